@@ -1,0 +1,144 @@
+"""The interface that every engine meets."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.kernels.vector_ir import WIDTH
+from wmsv_cli.model.dynamics import Dynamics, square_root
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The settings that reach an engine. Each takes the ones that apply to it."""
+
+    tolerance: float = 1e-6
+    steps: int = 50
+    paper_grid: bool = False
+    log_level: float = 0.0
+    """The log of the forward, on which the paper's grid rule depends."""
+    fixed_grid: tuple[float, int] | None = None
+    """Broadie and Kaya's h and N."""
+
+
+class StepLaw(Protocol):
+    """The law of each path's log-return Y over one step, given all else that was drawn."""
+
+    def below(self, k: Floats) -> tuple[Floats, Floats]:
+        """P(Y ≤ k) and E[exp(Y − k); Y ≤ k], path by path."""
+
+    def growth(self) -> Floats:
+        """E[exp Y], path by path."""
+
+
+class Move(NamedTuple):
+    """One step of a block: the log-returns, their law, and the series terms that they took."""
+
+    log_return: Floats
+    law: StepLaw
+    terms: int = 0
+
+
+class Step(Protocol):
+    """The tables for one step length, shared by all paths, dates and threads."""
+
+    @property
+    def route(self) -> str:
+        """How the step is simulated, in a few words."""
+
+    def advance(self, rng: np.random.Generator, state: Floats) -> Move:
+        """Move `state`, of shape (d², paths), in place.
+
+        For d = 1 the state is X itself; otherwise it is a factor N of X = NᵀN, by rows.
+        """
+
+
+@dataclass
+class Block:
+    """Simulated paths, with the dates first."""
+
+    log_price: Floats
+    """Z, of shape (dates, paths)."""
+    x: Floats | None
+    """X, of shape (dates, d, d, paths)."""
+    moves: dict[int, Move] = field(default_factory=dict)
+    """The steps that end on the dates that were asked for."""
+    terms: int = 0
+
+
+def padded(count: int) -> int:
+    """The number of paths that the kernels simulate when `count` are wanted."""
+    return -(-count // WIDTH) * WIDTH
+
+
+class Engine(ABC):
+    """A simulation scheme, prepared for one model and one list of dates."""
+
+    name: ClassVar[str]
+    one_factor_only: ClassVar[bool] = False
+
+    def __init__(self, model: Dynamics, times: Floats, settings: Settings) -> None:
+        if self.one_factor_only and model.d > 1:
+            raise UnsupportedError(
+                f"{self.name} needs a one-factor model, and this one has d = {model.d}; "
+                "use exact or euler"
+            )
+        self.model, self.times, self.settings = model, times, settings
+        # Steps that differ only by the rounding of the dates share their tables.
+        lengths = [float(f"{tau:.11e}") for tau in np.diff(times, prepend=0.0)]
+        prepared = {tau: self.prepare(tau) for tau in dict.fromkeys(lengths)}
+        self._steps = [prepared[tau] for tau in lengths]
+
+    @abstractmethod
+    def prepare(self, tau: float) -> Step:
+        """Build the step of `tau` years, or raise UnsupportedError."""
+
+    @property
+    def route(self) -> str:
+        return "; ".join(dict.fromkeys(step.route for step in self._steps))
+
+    @property
+    def time_steps(self) -> int | None:
+        """The number of discretisation steps to the last date, for a scheme that has them."""
+        return None
+
+    def simulate(
+        self,
+        rng: np.random.Generator,
+        count: int,
+        with_x: bool = False,
+        keep: Collection[int] = (),
+        x0: Floats | None = None,
+    ) -> Block:
+        """Simulate `padded(count)` paths, from `x0` if given, keeping the moves to the dates `keep`."""
+        d, paths = self.model.d, padded(count)
+        start = self.model.x0 if x0 is None else x0
+        state = np.repeat((start if d == 1 else square_root(start)).reshape(-1, 1), paths, axis=1)
+        dates = len(self._steps)
+        block = Block(np.empty((dates, paths)), np.empty((dates, d, d, paths)) if with_x else None)
+        for date, step in enumerate(self._steps):
+            move = step.advance(rng, state)
+            np.add(
+                block.log_price[date - 1] if date else 0.0, move.log_return, block.log_price[date]
+            )
+            block.terms += move.terms
+            if date in keep:
+                block.moves[date] = move
+            if block.x is not None:
+                factor = state.reshape(d, d, paths)
+                block.x[date] = factor if d == 1 else np.einsum("kip,kjp->ijp", factor, factor)
+        if not np.isfinite(block.log_price[-1]).all():
+            raise UnsupportedError(self.breakdown())
+        return block
+
+    def breakdown(self) -> str:
+        """Why a path may have come out as NaN or infinite."""
+        return (
+            f"{self.name} overflowed: the variance explodes over this horizon; "
+            "shorten the maturity or make H mean-reverting"
+        )

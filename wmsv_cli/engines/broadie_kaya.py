@@ -1,0 +1,83 @@
+"""Broadie and Kaya's exact simulation of the Heston model (the paper's Algorithm 1)."""
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.engines.base import Move, Step
+from wmsv_cli.engines.exact import InvertingEngine
+from wmsv_cli.engines.fixed_grid import fixed_quantiles, single_grid
+from wmsv_cli.engines.heston_step import ScalarInverter, VarianceStep
+from wmsv_cli.engines.inverter import FACTOR_SHARE, Inverter, SeriesLaw
+from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.kernels import talbot
+from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
+from wmsv_cli.kernels.tails import LOG_NORM
+from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.transforms.conditional_heston import BesselTransform, HestonTransform
+
+
+class _AutomaticStep:
+    route = "integrated variance, automatic grid"
+
+    def __init__(self, model: Dynamics, tau: float, tolerance: float, variance: float) -> None:
+        self._variance = step = VarianceStep(model, tau)
+        transform = HestonTransform(step.w, slope=1.0, spread=0.0)
+        scale = 1 + variance / (step.unit * tau)  # the variance of J is of the order of its mean
+        subject = f"bk cannot take a step of {tau:.6g} years"
+        self._inverter = ScalarInverter(transform, tolerance, scale, subject)
+
+    def advance(self, rng: np.random.Generator, state: Floats) -> Move:
+        features, shift = self._variance.draw(rng, state)
+        targets, J, inverter = rng.random(len(shift)), np.empty(len(shift)), self._inverter
+        quick, slow = inverter.divide(features)
+        terms = talbot.NODES * len(slow)
+        if len(slow):
+            J[slow] = inverter.on_contour(features.take(slow, axis=1), targets[slow])
+        if len(quick):
+            chosen = features.take(quick, axis=1)
+            J[quick], summed = inverter.quantiles(chosen, inverter.plan(chosen), targets[quick])
+            terms += summed
+        # A grid may start below 0, where the series is within the tolerance of the true 0.
+        return self._variance.given_integral(shift, np.maximum(J, 0)).draw(rng, terms)
+
+
+class _FixedStep:
+    def __init__(self, model: Dynamics, tau: float, tolerance: float, h: float, N: int) -> None:
+        if not model.delta:
+            raise UnsupportedError("bk with h and N needs kappa * theta > 0; leave h and N out")
+        self.route = f"integrated variance, h = {h:g}, N = {N}"
+        self._variance = step = VarianceStep(model, tau)
+        transform = BesselTransform(step.w, slope=1.0, spread=0.0)
+        factor = zonal_factor(3, 1, 1, model.delta / 2, max(FACTOR_SHARE * tolerance, 1e-16))
+        subject = f"bk with h and N cannot take a step of {tau:.6g} years (without them it can)"
+        self._inverter = Inverter(transform, factor, tolerance, 1.0, subject)
+        self._grid = single_grid(transform, h * step.unit * tau, N)
+
+    def advance(self, rng: np.random.Generator, state: Floats) -> Move:
+        step, start = self._variance, state[0].copy()
+        (s, _, _), shift = step.draw(rng, state)
+        a, ones = 2 * np.sqrt(start * state[0]) / step.unit, np.ones(len(s))
+        features = np.array([s, step.delta / 2 * ones, a, a, ones, a])
+        plan = np.zeros((3, len(s)))
+        plan[LOG_NORM] = self._inverter.log_norm(features)
+        law = SeriesLaw(self._inverter, features, plan)
+        J, terms = fixed_quantiles(law, self._grid, 0.0, rng.random(len(s)), folded=True)
+        return step.given_integral(shift, J).draw(rng, terms)
+
+
+class BroadieKayaEngine(InvertingEngine):
+    """Draws X_T, then ∫X dt by inverting its transform, then a normal log-price. For d = 1.
+
+    By default each path's grid meets `tolerance`. With `h` and `N` it is the paper's fixed cosine
+    series with the Bessel factor, whose bias is not controlled. It is slower than `exact`, since
+    the transform of ∫X dt decays more slowly; choose it as an independent check.
+    """
+
+    name = "bk"
+    one_factor_only = True
+
+    def prepare_random(self, tau: float) -> Step:
+        tolerance, grid = self.settings.tolerance, self.settings.fixed_grid
+        if grid is None:
+            return _AutomaticStep(self.model, tau, tolerance, self.total_variance)
+        return _FixedStep(self.model, tau, tolerance, *grid)

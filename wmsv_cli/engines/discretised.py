@@ -1,0 +1,53 @@
+"""What the biased schemes share: cutting each interval between dates into equal time steps."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.engines.base import Engine, Move, Step
+from wmsv_cli.engines.gaussian import GaussianLaw
+
+_NORMALS_AT_ONCE = 2**16
+"""Few enough to stay in the processor's cache between their draw and their use."""
+
+
+class DiscretisedEngine(Engine):
+    """A scheme whose time steps are no longer than the last date over `steps`."""
+
+    def _substeps(self, tau: float) -> int:
+        return max(1, math.ceil(self.settings.steps * tau / self.times[-1] - 1e-6))
+
+    @property
+    def time_steps(self) -> int:
+        return sum(map(self._substeps, np.diff(self.times, prepend=0.0)))
+
+    def prepare(self, tau: float) -> Step:
+        return _Interval(self, self._substeps(tau), tau / self._substeps(tau))
+
+    @abstractmethod
+    def run(
+        self, rng: np.random.Generator, dt: float, steps: int, state: Floats, moments: Floats
+    ) -> None:
+        """Take time steps, adding the log-return's conditional mean and variance to `moments`."""
+
+
+@dataclass(frozen=True)
+class _Interval:
+    engine: DiscretisedEngine
+    steps: int
+    dt: float
+
+    @property
+    def route(self) -> str:
+        return "time steps"
+
+    def advance(self, rng: np.random.Generator, state: Floats) -> Move:
+        moments = np.zeros((2, state.shape[1]))
+        chunk = max(1, _NORMALS_AT_ONCE // state.size)
+        for first in range(0, self.steps, chunk):
+            self.engine.run(rng, self.dt, min(chunk, self.steps - first), state, moments)
+        # Rounding can leave a variance of −1e-18 where R has a singular value of 1.
+        return GaussianLaw(moments[0], np.maximum(moments[1], 0)).draw(rng)

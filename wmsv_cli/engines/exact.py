@@ -1,0 +1,57 @@
+"""Kang and Kang's exact simulation."""
+
+import math
+from abc import abstractmethod
+from dataclasses import replace
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.engines.base import Engine, Settings, Step
+from wmsv_cli.engines.certain_variance import CertainStep, variance_is_certain
+from wmsv_cli.engines.heston_step import HestonStep
+from wmsv_cli.engines.wishart_step import WishartStep, choose_split
+from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.transforms.laplace import integrated_variance
+
+_LEAST_STEP_TOLERANCE = 1e-11
+
+
+class InvertingEngine(Engine):
+    """An engine that inverts a transform at each date, sharing the tolerance among the dates."""
+
+    def __init__(self, model: Dynamics, times: Floats, settings: Settings) -> None:
+        tolerance = settings.tolerance / len(times)
+        if tolerance < _LEAST_STEP_TOLERANCE * (1 - 1e-9):
+            raise UnsupportedError(
+                f"tolerance: {settings.tolerance:g} over {len(times)} dates is past double "
+                f"precision; raise it to {_LEAST_STEP_TOLERANCE * len(times):g} or more"
+            )
+        self.total_variance = integrated_variance(model, float(times[-1]))
+        if not math.isfinite(self.total_variance):
+            raise UnsupportedError(self.breakdown())
+        self._certain = model.d == 1 and variance_is_certain(model, times[-1], settings.tolerance)
+        super().__init__(model, times, replace(settings, tolerance=tolerance))
+
+    def prepare(self, tau: float) -> Step:
+        return CertainStep(self.model, tau) if self._certain else self.prepare_random(tau)
+
+    @abstractmethod
+    def prepare_random(self, tau: float) -> Step:
+        """The step for a model whose variance is random."""
+
+
+class ExactEngine(InvertingEngine):
+    """Draws X_T exactly, then the log-price from its law given X_T (the paper's Algorithm 2).
+
+    Its only error beyond sampling is `tolerance` in the conditional distribution functions. A step
+    costs about the same whatever its length, so choose it unless it refuses the model.
+    """
+
+    name = "exact"
+
+    def prepare_random(self, tau: float) -> Step:
+        model = self.model
+        if model.d == 1:
+            return HestonStep(model, tau, self.settings, self.total_variance)
+        split = choose_split(model.d, model.delta)
+        return WishartStep(model, tau, self.settings, self.total_variance, split)

@@ -1,0 +1,156 @@
+"""Exact steps for d = 1. The notation is that of `transforms.conditional_heston`."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats, Integers
+from wmsv_cli.engines.base import Move, Settings, StepLaw, padded
+from wmsv_cli.engines.fixed_grid import on_paper_grid
+from wmsv_cli.engines.gaussian import GaussianLaw
+from wmsv_cli.engines.inverter import ROOT_SHARE, Inverter, SeriesLaw
+from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.kernels import talbot
+from wmsv_cli.kernels.fourier_series import NO_ROOT
+from wmsv_cli.kernels.heston_draw import draw_heston
+from wmsv_cli.kernels.transform import NoFactor
+from wmsv_cli.kernels.variates import MIXTURE_UNIFORMS
+from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.transforms.conditional_heston import HestonTransform
+
+_CONTOUR_COSTS = 256
+"""A path whose Fourier series would be longer than this is cheaper on Talbot's contour."""
+_MAX_GROWTH = 300.0
+
+
+def decay_and_span(kappa: float, tau: float) -> tuple[float, float]:
+    """exp(−κτ) and its integral (1 − exp(−κτ)) / κ."""
+    if -kappa * tau > _MAX_GROWTH:
+        raise UnsupportedError("H: the variance overflows within one step; make H mean-reverting")
+    return math.exp(-kappa * tau), -math.expm1(-kappa * tau) / kappa if kappa else tau
+
+
+class VarianceStep:
+    """Draws X_T. Given J, the log-return is shift + slope·J + √(spread·J)·N(0, 1)."""
+
+    def __init__(self, model: Dynamics, tau: float) -> None:
+        kappa, level, sigma, rho = model.one_factor
+        self.delta, self.w = model.delta, (kappa * tau / 2) ** 2
+        self.unit = sigma**2 * tau / 2
+        self.slope = (rho * kappa / sigma - 0.5) * self.unit * tau
+        self.spread = (1 - rho**2) * self.unit * tau
+        self._decay, span = decay_and_span(kappa, tau)
+        self._scale, self._inflow, self._leverage = sigma**2 * span / 4, level * tau, rho / sigma
+
+    def draw(self, rng: np.random.Generator, state: Floats) -> tuple[Floats, Floats]:
+        """Advance X in place, and return the features and the shift."""
+        before, features = state[0] + self._inflow, np.empty((3, state.shape[1]))
+        uniforms = rng.random((MIXTURE_UNIFORMS, state.shape[1]))
+        draw_heston(self.delta, self._decay, self._scale, self.unit, uniforms, state, features)
+        return features, (state[0] - before) * self._leverage
+
+    def given_integral(self, shift: Floats, J: Floats) -> GaussianLaw:
+        return GaussianLaw(shift + self.slope * J, self.spread * J)
+
+
+class ScalarInverter(Inverter):
+    """An inverter that hands paths with long Fourier series to Talbot's contour."""
+
+    def __init__(
+        self, transform: HestonTransform, tolerance: float, variance: float, subject: str
+    ) -> None:
+        super().__init__(transform, NoFactor(2), tolerance, variance, subject)
+        self._heston, self._contour = transform, talbot.contour()
+        # The range of a path near zero is set by the strip alone, and so is its spacing.
+        low, high = transform.strip()
+        spacing = 2 * math.pi / (-math.log(tolerance) * (1 / high - 1 / low))
+        self._decay = transform.rows(np.array([-1j * _CONTOUR_COSTS * spacing]))[0, 1:].real
+
+    def divide(self, features: Floats) -> tuple[Integers, Integers]:
+        """The paths for the series and those for the contour, each padded by repeating one."""
+        log_size = self._decay[0] * features[0] + self._decay[1] * features[1]
+        slow = (log_size > math.log(30 * self.tolerance)) & (
+            features[2] < talbot.reach(self._heston.w)
+        )
+        return _pad(np.flatnonzero(~slow)), _pad(np.flatnonzero(slow))
+
+    def on_contour(self, features: Floats, targets: Floats) -> Floats:
+        """The quantiles of J."""
+        heston, out = self._heston, np.empty((1, len(targets)))
+        constants = self._contour, heston.w, heston.at_origin.copy(), heston.mean
+        residual = ROOT_SHARE * self.tolerance
+        if not talbot.invert_on_contour(*constants, residual, features, targets[None], out):
+            raise self.refusal(NO_ROOT)
+        return np.asarray(out[0])
+
+
+def _pad(paths: Integers) -> Integers:
+    return np.concatenate([paths, paths[-1:].repeat(padded(len(paths)) - len(paths))])
+
+
+@dataclass(frozen=True)
+class _DividedLaw:
+    paths: int
+    parts: list[tuple[Integers, StepLaw]]
+
+    def below(self, k: Floats) -> tuple[Floats, Floats]:
+        probability, asset = np.empty((2, self.paths))
+        for index, law in self.parts:
+            probability[index], asset[index] = law.below(k[index])
+        return probability, asset
+
+    def growth(self) -> Floats:
+        growth = np.empty(self.paths)
+        for index, law in self.parts:
+            growth[index] = law.growth()
+        return growth
+
+
+class HestonStep:
+    """Kang and Kang's step: inverts the log-return's own transform."""
+
+    route = "Poisson mixture"
+
+    def __init__(self, model: Dynamics, tau: float, settings: Settings, variance: float) -> None:
+        self._settings, self._correlation = settings, abs(model.one_factor.rho)
+        self._variance = step = VarianceStep(model, tau)
+        self._inverter = None
+        if step.slope or step.spread:  # with ρ = 1 and κ = σ/2, X_T alone fixes the price
+            transform = HestonTransform(step.w, step.slope, step.spread)
+            subject = f"exact cannot take a step of {tau:.6g} years"
+            self._inverter = ScalarInverter(transform, settings.tolerance, variance, subject)
+
+    def advance(self, rng: np.random.Generator, state: Floats) -> Move:
+        features, shift = self._variance.draw(rng, state)
+        inverter, paths = self._inverter, len(shift)
+        if inverter is None:
+            return Move(shift, GaussianLaw(shift, np.zeros(paths)))
+        # Both uniforms are drawn for every path, so the stream does not depend on the routes.
+        targets, for_noise = rng.random((2, paths))
+        if self._settings.paper_grid:
+            law = SeriesLaw(inverter, features, inverter.plan(features), shift)
+            return on_paper_grid(law, targets, self._settings.log_level, self._correlation)
+        quick, slow = inverter.divide(features)
+        if not len(slow):
+            return _by_series(inverter, features, shift, targets)
+        from scipy.special import ndtri
+
+        J = inverter.on_contour(features.take(slow, axis=1), targets[slow])
+        normal = self._variance.given_integral(shift[slow], J)
+        log_return, terms = np.empty(paths), talbot.NODES * len(slow)
+        log_return[slow] = normal.mean + np.sqrt(normal.variance) * ndtri(
+            for_noise[slow] + 2.0**-55
+        )
+        parts: list[tuple[Integers, StepLaw]] = [(slow, normal)]
+        if len(quick):
+            move = _by_series(inverter, features.take(quick, axis=1), shift[quick], targets[quick])
+            log_return[quick], terms = move.log_return, terms + move.terms
+            parts.append((quick, move.law))
+        return Move(log_return, _DividedLaw(paths, parts), terms)
+
+
+def _by_series(inverter: Inverter, features: Floats, shift: Floats, targets: Floats) -> Move:
+    plan = inverter.plan(features)
+    values, terms = inverter.quantiles(features, plan, targets)
+    return Move(values + shift, SeriesLaw(inverter, features, plan, shift), terms)

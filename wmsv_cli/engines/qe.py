@@ -1,0 +1,29 @@
+"""Andersen's quadratic-exponential scheme for the Heston model."""
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.engines.discretised import DiscretisedEngine
+from wmsv_cli.kernels.normals import standard_normals
+from wmsv_cli.kernels.qe import qe_steps
+
+
+class QeEngine(DiscretisedEngine):
+    """Moment-matched variance steps with the martingale correction (Andersen, 2008). For d = 1.
+
+    Its bias is far below Euler's at the same cost, but the standard error leaves it out. It is the
+    usual choice of practitioners, and so the fair rival of `exact`.
+    """
+
+    name = "qe"
+    one_factor_only = True
+
+    def run(
+        self, rng: np.random.Generator, dt: float, steps: int, state: Floats, moments: Floats
+    ) -> None:
+        normals = standard_normals(rng, steps, state.shape[1])
+        kappa, level, sigma, rho = self.model.one_factor
+        qe_steps((kappa, level, sigma, rho), dt, normals, rng.random(normals.shape), state, moments)
+
+    def breakdown(self) -> str:
+        return "qe's martingale correction does not exist at this step length; raise steps"

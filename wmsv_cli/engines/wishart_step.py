@@ -1,0 +1,77 @@
+"""An exact step for d ≥ 2, and the choice of its route."""
+
+import math
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.engines.base import Move, Settings
+from wmsv_cli.engines.fixed_grid import on_paper_grid
+from wmsv_cli.engines.inverter import FACTOR_SHARE, Inverter, SeriesLaw
+from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.kernels.hyp0f1_pair import pair_factor
+from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
+from wmsv_cli.kernels.transform import Factor, NoFactor
+from wmsv_cli.kernels.wishart_draw import Split, draw_wishart
+from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.transforms.conditional_matrix import MatrixTransform
+
+
+def choose_split(d: int, delta: float) -> Split:
+    """Take as many Gaussian rows as leave a valid Wishart remainder.
+
+    Each one lowers the rank of the ₀F₁ argument, and d of them remove the factor. For d = 2 the
+    factor is cheap at any size, so it is all or nothing.
+    """
+    if delta >= 2 * d - 1 or (delta >= d and delta.is_integer()):
+        return Split(d, d, delta - d)
+    if delta <= d - 1:
+        raise UnsupportedError(
+            f"exact needs delta above d - 1 = {d - 1} (got {delta:g}); "
+            "raise delta by any amount, or use fourier or euler"
+        )
+    rows = 0 if d == 2 else math.floor(delta - (d - 1))
+    return Split(d, rows, delta - rows)
+
+
+def _factor(split: Split, linear: int, tolerance: float) -> tuple[Factor, str]:
+    accuracy, b = max(FACTOR_SHARE * tolerance, 1e-16), split.degrees / 2
+    if not split.rank:
+        return NoFactor(linear), "Gaussian split"
+    if split.d == 2:
+        return pair_factor(linear, b, accuracy), "2 x 2 0F1"
+    factor = zonal_factor(linear, split.d, split.rank, b, accuracy)
+    return factor, f"zonal series of rank {split.rank}"
+
+
+class WishartStep:
+    """Draws X_T, then inverts the log-return's transform. `variance` is as for `Inverter`."""
+
+    def __init__(
+        self, model: Dynamics, tau: float, settings: Settings, variance: float, split: Split
+    ) -> None:
+        self._settings, self._split = settings, split
+        self._correlation = float(np.linalg.norm(model.R))
+        transform = MatrixTransform(model, tau)
+        self._maps = np.array([transform.to_white, transform.mean_map, transform.from_white])
+        factor, self.route = _factor(split, transform.linear_features, settings.tolerance)
+        subject = (
+            f"exact cannot take a step of {tau:.6g} years at d = {model.d}, delta = {model.delta:g}"
+        )
+        self._inverter = Inverter(transform, factor, settings.tolerance, variance, subject)
+
+    def draw_state(self, rng: np.random.Generator, state: Floats) -> SeriesLaw:
+        """Advance X in place, and return the law of the log-return given it."""
+        paths, (normals, uniforms) = state.shape[1], self._split.draws
+        features = np.empty((self._inverter.factor.linear + self._split.extra_features, paths))
+        draw_wishart(
+            self._split, normals, self._maps, rng.random((uniforms, paths)), state, features
+        )
+        return SeriesLaw(self._inverter, features, self._inverter.plan(features))
+
+    def advance(self, rng: np.random.Generator, state: Floats) -> Move:
+        law, targets = self.draw_state(rng, state), rng.random(state.shape[1])
+        if self._settings.paper_grid:
+            return on_paper_grid(law, targets, self._settings.log_level, self._correlation)
+        log_return, terms = self._inverter.quantiles(law.features, law.plan, targets)
+        return Move(log_return, law, terms)

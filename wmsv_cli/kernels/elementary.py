@@ -1,0 +1,107 @@
+"""exp, log, sincos and their kin as vector instructions, good to a few rounding errors.
+
+The C library's versions take one number at a time. These reduce the argument and sum a Taylor
+series. NaN passes through all of them.
+"""
+
+import math
+from collections.abc import Sequence
+
+from wmsv_cli.kernels.vector_ir import ComplexIR, Operand, RealIR, multiply
+
+_LN2_HIGH = 0.6931471803691238  # ends in 21 zero bits, so its product with an exponent is exact
+_LN2_LOW = 1.9082149292705877e-10
+_TWO_52 = 2.0**52
+_BITS_OF_ONE = 0x3FF << 52
+_BITS_OF_TWO_52 = 0x433 << 52
+
+
+def _polynomial(x: RealIR, coefficients: Sequence[float]) -> RealIR:
+    """Horner's rule on the even and odd terms side by side, which halves the latency."""
+    square = x * x
+
+    def horner(terms: Sequence[float]) -> RealIR:
+        total = x.constant(terms[-1])
+        for term in reversed(terms[:-1]):
+            total = total * square + term
+        return total
+
+    return horner(coefficients[1::2]) * x + horner(coefficients[::2])
+
+
+def _real_exp(x: RealIR) -> RealIR:
+    power = (x * (1 / math.log(2))).call("rint")
+    rest = x - power * _LN2_HIGH - power * _LN2_LOW
+    scale = (power + (_TWO_52 + 1023)).on_bits("shl", 52)
+    value = _polynomial(rest, [1 / math.factorial(k) for k in range(13)]) * scale
+    return (x < -708).pick(0, (x > 709).pick(math.inf, value))
+
+
+def _real_log(x: RealIR) -> RealIR:
+    """Subnormal numbers come out near log of the smallest normal one."""
+    power = x.on_bits("lshr", 52).on_bits("or_", _BITS_OF_TWO_52) - (_TWO_52 + 1023)
+    mantissa = x.on_bits("and_", 2**52 - 1).on_bits("or_", _BITS_OF_ONE)
+    high = mantissa > math.sqrt(2)
+    mantissa, power = high.pick(mantissa * 0.5, mantissa), high.pick(power + 1, power)
+    s = (mantissa - 1) / (mantissa + 1)
+    value = s * _polynomial(s * s, [2 / (2 * k + 1) for k in range(10)]) + power * math.log(2)
+    return (x > 0).pick((x < math.inf).pick(value, x), (x >= 0).pick(-math.inf, math.nan))
+
+
+def cis(angle: RealIR) -> ComplexIR:
+    """cos + i sin, from a quarter of the reduced angle, doubled twice."""
+    turns = angle * (0.5 / math.pi)
+    x = (turns - turns.call("rint")) * (math.pi / 2)
+    square = x * x
+    sin = x * _polynomial(square, [(-1) ** k / math.factorial(2 * k + 1) for k in range(8)])
+    cos = _polynomial(square, [(-1) ** k / math.factorial(2 * k) for k in range(9)])
+    for _ in range(2):
+        twice = sin + sin
+        sin, cos = twice * cos, -(twice * sin) + 1
+    return ComplexIR(cos, sin)
+
+
+def phase(z: ComplexIR) -> RealIR:
+    """The principal argument, and 0 at 0."""
+    x, y = abs(z.real), abs(z.imag)
+    steep = y > x
+    small, large = steep.pick(x, y), steep.pick(y, x)
+    far = small > large * math.tan(math.pi / 8)
+    t = far.pick(small - large, small) / far.pick(small + large, (large <= 0).pick(1, large))
+    angle = t * _polynomial(t * t, [(-1) ** k / (2 * k + 1) for k in range(20)])
+    angle = angle + far.pick(math.pi / 4, 0)
+    angle = steep.pick(-angle + math.pi / 2, angle)
+    angle = (z.real < 0).pick(-angle + math.pi, angle)
+    return (z.imag < 0).pick(-angle, angle)
+
+
+def exp(z: Operand) -> Operand:
+    if isinstance(z, RealIR):
+        return _real_exp(z)
+    return multiply(_real_exp(z.real), cis(z.imag))
+
+
+def log(z: Operand) -> Operand:
+    if isinstance(z, RealIR):
+        return _real_log(z)
+    return ComplexIR(_real_log(z.squared_norm()) * 0.5, phase(z))
+
+
+def sqrt(z: Operand) -> Operand:
+    """The principal root."""
+    if isinstance(z, RealIR):
+        return z.call("sqrt")
+    large = ((abs(z) + abs(z.real)) * 0.5).call("sqrt")
+    small = z.imag / (large <= 0).pick(1, large + large)
+    left = z.real < 0
+    signed = (z.imag < 0).pick(-large, large)
+    return ComplexIR(left.pick(abs(small), large), left.pick(signed, small))
+
+
+def rehash(uniform: RealIR) -> RealIR:
+    """A new uniform in (0, 1) from the bits of an old one, by the SplitMix64 mixing function."""
+    x = uniform.on_bits("add", 0x9E3779B97F4A7C15)
+    for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        x = x.on_bits("xor", x.on_bits("lshr", shift)).on_bits("mul", multiplier)
+    x = x.on_bits("xor", x.on_bits("lshr", 31))
+    return x.on_bits("lshr", 12).on_bits("or_", _BITS_OF_ONE) - (1 - 2.0**-53)

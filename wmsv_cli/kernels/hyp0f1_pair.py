@@ -1,0 +1,209 @@
+"""₀F₁(b; ¼SSᵀ) for a complex 2 × 2 matrix S of any size, with ½ < b < 3/2.
+
+With s₁, s₂ the singular values of S, p = s₁ + s₂, P = s₁s₂ = det S, z² = s₁² + s₂² = 4t and
+D = P²/16, the function is Σₖ Dᵏ fₖₖ / (k! (b)₂ₖ (b − ½)ₖ), where fₖₖ = ₀F₁(b + 2k; t) is scalar.
+Three methods cover the plane:
+
+- small z: two power series at the highest order, and a backward recurrence in the order;
+- large z, small s₂: Hankel's expansion at the lowest order, and a forward recurrence;
+- large s₂: the sum is an integral of the scalar function over r = p − y, with weight yᵇ⁻² e⁻ʸ,
+  which Gauss–Laguerre quadrature takes in a few nodes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wmsv_cli.arrays import Complexes, Floats
+from wmsv_cli.kernels.jit import inlined, shared
+from wmsv_cli.kernels.lanes import (
+    Complex,
+    Real,
+    every,
+    exp,
+    fill,
+    largest,
+    log,
+    maximum,
+    real,
+    some,
+    sqrt,
+    squared_norm,
+    where,
+)
+from wmsv_cli.kernels.memory import Scratch
+
+_LARGE_Z = 30.0
+_LARGE_S2 = 15.0
+_SERIES_REACH = 120.0
+_SERIES_TERMS = 130
+_MAX_K = 90
+_HANKEL_TERMS = 13
+_LAGUERRE_NODES = 6
+
+
+class PairFactor(NamedTuple):
+    """The tables for one b."""
+
+    linear: int
+    """The number of linear features, which come before this factor's own."""
+    accuracy: float
+    b: float
+    ratios: Floats
+    """ratios[n, j] = 1 / ((j + 1)(b + n + j)): of successive terms of ₀F₁(b + n; t), over t."""
+    hankel: Floats
+    laguerre: Floats
+    log_constants: tuple[float, float]
+
+
+def _laguerre_rule(alpha: float) -> Floats:
+    """Nodes and normalised weights for yᵅ e⁻ʸ, continued analytically to α ≤ −1."""
+    k = np.arange(_LAGUERRE_NODES)
+    jacobi = np.diag(2 * k + alpha + 1) + np.diag(k[1:] * (k[1:] + alpha), 1) + np.eye(len(k), k=-1)
+    nodes, vectors = np.linalg.eig(jacobi)
+    return np.array([nodes.real, (vectors[0] * np.linalg.inv(vectors)[:, 0]).real])
+
+
+def pair_factor(linear: int, b: float, accuracy: float) -> PairFactor:
+    orders, j = np.ogrid[: 2 * _MAX_K + 2, :_SERIES_TERMS]
+    k = np.arange(1, _HANKEL_TERMS)
+    hankel = [np.cumprod([1, *(((2 * k - 1) ** 2 - 4 * nu**2) / (8 * k))]) for nu in (b - 1, b)]
+    scalar = math.lgamma(b) + (b - 1) * math.log(2) - math.log(2 * math.pi) / 2
+    both = scalar + math.lgamma(b - 0.5) + (b - 2) * math.log(2) - math.log(math.pi) / 2
+    ratios = 1 / ((j + 1) * (b + orders + j))
+    return PairFactor(
+        linear, accuracy, b, ratios, np.array(hankel), _laguerre_rule(b - 2), (scalar, both)
+    )
+
+
+@inlined
+def _terms_in_k(factor: PairFactor, t: Real, D: Real) -> int:
+    """How many terms in k the lanes need, from a bound on the ratio of successive terms."""
+    b = factor.b
+    flat, steep = largest(D / (t + b * (b + 1))), largest(D)
+    term = total = 1.0
+    k = 0
+    while k < _MAX_K:
+        term *= min(flat, steep / ((b + 2 * k) * (b + 2 * k + 1))) / ((k + 1) * (b - 0.5 + k))
+        if not term > factor.accuracy * total:
+            break
+        total += term
+        k += 1
+    return k
+
+
+@inlined
+def _by_series(factor: PairFactor, t: Complex, D: Complex) -> Complex:
+    b, ratios, size = factor.b, factor.ratios, abs(t)
+    top = _terms_in_k(factor, size, abs(D))
+    reach, term, total, terms = largest(size), 1.0, 1.0, 0
+    while terms < _SERIES_TERMS and term > factor.accuracy * total:
+        term *= reach * ratios[0, terms]
+        total += term
+        terms += 1
+    f, above = fill(1.0 + 0j), fill(1.0 + 0j)
+    for j in range(terms - 2, -1, -1):
+        f = 1.0 + (t * ratios[2 * top, j]) * f
+        above = 1.0 + (t * ratios[2 * top + 1, j]) * above
+    result = f
+    for k in range(top - 1, -1, -1):
+        first, second, third = ratios[2 * k, 0], ratios[2 * k + 1, 0], ratios[2 * k + 2, 0]
+        above = f + (t * (second * third)) * above
+        f = above + (t * (first * second)) * f
+        result = f + (D * (first * second / ((k + 1) * (b - 0.5 + k)))) * result
+    return result
+
+
+@inlined
+def _hankel(coefficients: Floats, inverse: Complex) -> Complex:
+    """I_ν(z) √(2πz) e⁻ᶻ, as a series in 1/z."""
+    total = fill(0j)
+    for k in range(_HANKEL_TERMS - 1, -1, -1):
+        total = total * inverse + coefficients[k]
+    return total
+
+
+@inlined
+def _by_recurrence(factor: PairFactor, z: Complex, P: Complex) -> Complex:
+    """The function over exp(z + (½ − b) log z + constant)."""
+    b, inverse = factor.b, 1.0 / z
+    ratio = 0.25 * (P * inverse) * (P * inverse)
+    low, high = _hankel(factor.hankel[0], inverse), _hankel(factor.hankel[1], inverse)
+    weight, total = fill(1.0 + 0j), low
+    for k in range(_terms_in_k(factor, 0.25 * squared_norm(z), squared_norm(P) / 16.0)):
+        low -= (inverse * (2.0 * (b + 2 * k))) * high
+        high -= (inverse * (2.0 * (b + 2 * k + 1))) * low
+        weight *= ratio * (1.0 / ((k + 1) * (b - 0.5 + k)))
+        total += weight * low
+    return total
+
+
+@inlined
+def _by_quadrature(factor: PairFactor, p: Complex, P: Complex) -> Complex:
+    """The function over exp(p + (1 − b) log P − ½ log p + constant)."""
+    total, over_p, over_P = fill(0j), 1.0 / p, 0.25 / P
+    for node in range(_LAGUERRE_NODES):
+        y = factor.laguerre[0, node]
+        stretch = 1.0 / (1.0 - y * over_p)
+        base = (1.0 - 0.5 * y * over_p) * (1.0 - y * (2.0 * p - y) * over_P) * stretch
+        value = exp((factor.b - 2.0) * log(base)) * sqrt(stretch)
+        total += factor.laguerre[1, node] * value * _hankel(factor.hankel[0], stretch * over_p)
+    return total
+
+
+@shared
+def _any_size(
+    factor: PairFactor, trace: Complex, skew: Complex, P: Complex, rest: Real
+) -> tuple[Complex, Complex, Real]:
+    square = trace * trace + skew * skew
+    p, m, z = sqrt(square), sqrt(square - 4.0 * P), sqrt(square - 2.0 * P)
+    excess = where(real(trace) > 0.0, skew * skew / (p + trace), p - trace)  # p − tr S
+    s2 = 2.0 * P / (p + m)
+    envelope = real(excess) + maximum(-2.0 * real(s2), 0.0)
+    wanted = ~(rest + envelope < math.log(factor.accuracy) - 5.0)
+    far = real(s2) >= _LARGE_S2
+    modulus = abs(z)
+    tall = ~far & (modulus >= _LARGE_Z) & (real(z) >= 0.5 * _LARGE_Z)
+    tall = tall & (squared_norm(s2) <= 8.0 * modulus) & (abs(s2) < 4.0 * _LARGE_S2)
+    short = ~far & ~tall & (modulus + abs(s2) < _SERIES_REACH)
+    # Where no method applies the value is taken as 0, and the whole envelope is in doubt.
+    scale, value = fill(0j), fill(0j)
+    doubt = envelope - math.log(factor.accuracy)
+    lanes = wanted & short
+    if some(lanes):
+        t, D = where(lanes, 0.25 * z * z, 0.0), where(lanes, P * P / 16.0, 0.0)
+        scale, value = where(lanes, -trace, scale), where(lanes, _by_series(factor, t, D), value)
+        doubt = where(lanes, sqrt(modulus * modulus + 2.0 * abs(P)) - real(trace), doubt)
+    lanes = wanted & tall
+    if some(lanes):
+        lead = excess - 2.0 * P / (z + p)  # z − tr S
+        scale = where(lanes, lead + (0.5 - factor.b) * log(z) + factor.log_constants[0], scale)
+        sums = _by_recurrence(factor, where(lanes, z, _LARGE_Z), where(lanes, P, 0.0))
+        value = where(lanes, sums, value)
+        doubt = where(lanes, real(lead) + sqrt(modulus * modulus + 2.0 * abs(P)) - modulus, doubt)
+    lanes = wanted & far
+    if some(lanes):
+        powers = (1.0 - factor.b) * log(P) - 0.5 * log(p)
+        scale = where(lanes, excess + powers + factor.log_constants[1], scale)
+        value = where(lanes, _by_quadrature(factor, p, P), value)
+        doubt = where(lanes, real(excess), doubt)
+    return where(wanted & (short | tall | far), scale, -rest), value, doubt
+
+
+def evaluate_pair(
+    factor: PairFactor, row: Complexes, features: Scratch, rest: Real, log_norm: Real
+) -> tuple[Complex, Complex, Real]:
+    """See `transform.evaluate_factor`."""
+    first = factor.linear
+    trace, skew = fill(0j), fill(0j)
+    for k in range(4):
+        trace += row[first + 1 + k] * features[first + k]
+        skew += row[first + 1 + k] * features[first + 4 + k]
+    P = row[first + 5] * features[first + 8]
+    t = 0.25 * (trace * trace + skew * skew) - 0.5 * P
+    size = squared_norm(t) + squared_norm(P)
+    if every(size < (_LARGE_Z / 2) ** 4 / 2):
+        doubt = where(size < 16.0, 4.0, sqrt(4.5 * sqrt(size))) - real(trace)
+        return -trace, _by_series(factor, t, P * P / 16.0), doubt
+    return _any_size(factor, trace, skew, P, rest)

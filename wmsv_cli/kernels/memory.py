@@ -1,0 +1,178 @@
+"""Moving lanes to and from NumPy arrays, and scratch arrays of lanes on the stack.
+
+A NumPy array with a row for each quantity and a column for each path is read `WIDTH` columns at a
+time. Nothing here checks bounds: callers pad the number of paths to a multiple of `WIDTH`.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+from wmsv_cli.kernels.lanes import COMPLEX, LAYOUTS, REAL, LaneType, as_complex, as_lanes
+from wmsv_cli.kernels.vector_ir import DOUBLES, WIDTH
+
+STRIDE = 10
+"""Row length of a scratch array that is indexed as `a[i, j]`: the largest dimension."""
+MATRIX = STRIDE * STRIDE
+
+Scratch: TypeAlias = Any
+"""An array of lanes inside a kernel, indexed as `a[i]` or `a[i, j]`."""
+
+
+class _ScratchType(types.Type):  # type: ignore[misc]
+    def __init__(self, element: LaneType) -> None:
+        self.element = element
+        super().__init__(f"scratch({element})")
+
+
+class _ScratchModel(extending.models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, scratch: _ScratchType) -> None:
+        super().__init__(manager, scratch, LAYOUTS[scratch.element].as_pointer())
+
+
+extending.register_model(_ScratchType)(_ScratchModel)
+
+
+def _slot(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+    kind, index = signature.args[1], values[1]
+    if isinstance(kind, types.BaseTuple):
+        row, column = cgutils.unpack_tuple(builder, index)
+        index = builder.add(builder.mul(row, row.type(STRIDE)), column)
+    return builder.gep(values[0], [index])
+
+
+def _get(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+    return builder.load(_slot(context, builder, signature, values), align=8)
+
+
+def _set(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+    lanes = as_lanes(context, builder, signature.args[2], values[2])
+    if signature.args[0].element == COMPLEX:
+        lanes = as_complex(lanes)
+    builder.store(lanes.value, _slot(context, builder, signature, values), align=8)
+    return context.get_dummy_value()
+
+
+extending.type_callable(operator.getitem)(
+    lambda context: lambda a, index: a.element if isinstance(a, _ScratchType) else None
+)
+extending.type_callable(operator.setitem)(
+    lambda context: lambda a, index, value: types.none if isinstance(a, _ScratchType) else None
+)
+extending.lower_builtin(operator.getitem, _ScratchType, types.Any)(_get)
+extending.lower_builtin(operator.setitem, _ScratchType, types.Any, types.Any)(_set)
+
+
+def _intrinsic(define: Callable[..., Any]) -> Callable[..., Any]:
+    compiled: Callable[..., Any] = extending.intrinsic(prefer_literal=True)(define)
+    return compiled
+
+
+def _on_stack(element: LaneType, size: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        with builder.goto_entry_block():
+            block = builder.alloca(ir.ArrayType(LAYOUTS[element], size.literal_value))
+        return builder.bitcast(block, LAYOUTS[element].as_pointer())
+
+    return (_ScratchType(element)(size), lower) if isinstance(size, types.Literal) else None
+
+
+@_intrinsic
+def reals(typing: Any, size: Any) -> Any:
+    """Uninitialised real scratch of a constant size, alive until the calling function returns."""
+    return _on_stack(REAL, size)
+
+
+@_intrinsic
+def complexes(typing: Any, size: Any) -> Any:
+    """Uninitialised complex scratch of a constant size."""
+    return _on_stack(COMPLEX, size)
+
+
+@_intrinsic
+def integers(typing: Any, size: Any) -> Any:
+    """Uninitialised scratch of plain integers, of a constant size."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        return cgutils.alloca_once(builder, ir.IntType(64), size=size.literal_value)
+
+    return (types.CPointer(types.int64)(size), lower) if isinstance(size, types.Literal) else None
+
+
+def _address(context: Any, builder: Any, kind: Any, value: Any, *index: Any) -> Any:
+    array = context.make_array(kind)(context, builder, value)
+    return cgutils.get_item_pointer(context, builder, kind, array, list(index))
+
+
+@_intrinsic
+def complexes_in(typing: Any, array: Any) -> Any:
+    """Complex scratch in an array of shape (size, 2 × WIDTH), for sizes too large for the stack."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.bitcast(data, LAYOUTS[COMPLEX].as_pointer())
+
+    return _ScratchType(COMPLEX)(array), lower
+
+
+def _is_rows(array: Any) -> bool:
+    return bool(array.ndim == 2 and array.layout == "C" and array.dtype == types.float64)
+
+
+@_intrinsic
+def load(typing: Any, array: Any, row: Any, start: Any) -> Any:
+    """array[row, start : start + WIDTH]."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        first = _address(context, builder, array, *values)
+        return builder.load(builder.bitcast(first, DOUBLES.as_pointer()), align=8)
+
+    return (REAL(array, types.intp, types.intp), lower) if _is_rows(array) else None
+
+
+@_intrinsic
+def store(typing: Any, array: Any, row: Any, start: Any, value: Any) -> Any:
+    """array[row, start : start + WIDTH] = value."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        first = _address(context, builder, array, *values[:3])
+        builder.store(values[3], builder.bitcast(first, DOUBLES.as_pointer()), align=8)
+
+    return (types.none(array, types.intp, types.intp, REAL), lower) if _is_rows(array) else None
+
+
+def _scattered(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> list[Any]:
+    """The addresses of array[row, columns[lane]], lane by lane."""
+    array, _, columns = signature.args[:3]
+    slots = (
+        _address(context, builder, columns, values[2], values[1].type(i)) for i in range(WIDTH)
+    )
+    return [_address(context, builder, array, *values[:2], builder.load(slot)) for slot in slots]
+
+
+@_intrinsic
+def gather(typing: Any, array: Any, row: Any, columns: Any) -> Any:
+    """array[row, columns], for `WIDTH` column numbers."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        lanes = DOUBLES(None)
+        for lane, address in enumerate(_scattered(context, builder, signature, values)):
+            lanes = builder.insert_element(lanes, builder.load(address), ir.IntType(32)(lane))
+        return lanes
+
+    return REAL(array, types.intp, columns), lower
+
+
+@_intrinsic
+def scatter(typing: Any, array: Any, row: Any, columns: Any, value: Any) -> Any:
+    """array[row, columns] = value."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        for lane, address in enumerate(_scattered(context, builder, signature, values)):
+            builder.store(builder.extract_element(values[3], ir.IntType(32)(lane)), address)
+
+    return types.none(array, types.intp, columns, REAL), lower

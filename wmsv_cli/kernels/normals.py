@@ -1,0 +1,25 @@
+"""Arrays of standard normals, several times faster than drawing them one by one."""
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.kernels.jit import kernel
+from wmsv_cli.kernels.memory import load, store
+from wmsv_cli.kernels.variates import normal_pair
+from wmsv_cli.kernels.vector_ir import WIDTH
+
+
+@kernel
+def _transform(values: Floats) -> None:
+    for start in range(0, values.shape[1], WIDTH):
+        first, second = normal_pair(load(values, 0, start), load(values, 1, start))
+        store(values, 0, start, first)
+        store(values, 1, start, second)
+
+
+def standard_normals(rng: np.random.Generator, rows: int, paths: int) -> Floats:
+    """An array of shape (rows, paths)."""
+    count = rows * paths
+    values = rng.random((2, -(-count // (2 * WIDTH)) * WIDTH))
+    _transform(values)
+    return values.ravel()[:count].reshape(rows, paths)

@@ -1,0 +1,224 @@
+"""An exact step of X for d ≥ 2, with the features that the conditional transform needs.
+
+X is carried as a factor N with X = NᵀN, so it stays positive semidefinite and no rank is ever
+decided. In the basis where the step's covariance is I, the first rows of N move as Gaussian rows,
+and the remaining rows as a Wishart matrix with the remaining degrees of freedom.
+"""
+
+import math
+from typing import NamedTuple
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.kernels.jit import inlined, kernel, shared
+from wmsv_cli.kernels.lanes import fill, sqrt
+from wmsv_cli.kernels.matrices import (
+    broadcast,
+    column_product,
+    direction,
+    load_matrix,
+    multiply,
+    rotate_rows,
+    store_matrix,
+    triangularise,
+)
+from wmsv_cli.kernels.memory import MATRIX, Scratch, reals, store
+from wmsv_cli.kernels.variates import (
+    GAMMA_UNIFORMS,
+    MIXTURE_UNIFORMS,
+    fill_normals,
+    gamma,
+    noncentral_chi_square,
+)
+from wmsv_cli.kernels.vector_ir import WIDTH
+
+_TWO_MATRICES = 2 * MATRIX
+
+
+class Split(NamedTuple):
+    """How X is divided into Gaussian rows and a Wishart remainder."""
+
+    d: int
+    gaussian_rows: int
+    degrees: float
+    """Those of the remainder."""
+
+    @property
+    def rank(self) -> int:
+        """The number of rows of N that are left to the remainder."""
+        return self.d - self.gaussian_rows
+
+    @property
+    def draws(self) -> tuple[int, int]:
+        """The numbers of normals and of uniforms that a step takes."""
+        if self.rank:
+            normals, uniforms = self.d * (self.d - 1), self.d * MIXTURE_UNIFORMS
+        else:
+            rows = min(math.ceil(self.degrees), self.d)
+            normals, uniforms = sum(self.d - 1 - i for i in range(rows)), rows * GAMMA_UNIFORMS
+        normals += self.gaussian_rows * self.d
+        return normals, normals + normals % 2 + uniforms
+
+    @property
+    def extra_features(self) -> int:
+        """The number of features after the linear ones, as `_store_argument` lays them out."""
+        if not self.rank:
+            return 1
+        return 10 if self.d == 2 else (self.rank + self.d) * self.d + 2
+
+
+@inlined
+def _central(
+    split: Split, normals: Scratch, uniforms: Floats, row: int, start: int, M: Scratch
+) -> None:
+    """Bartlett's triangular factor of a central Wishart matrix."""
+    used = split.gaussian_rows * split.d
+    for i in range(split.d):
+        for j in range(split.d):
+            M[i, j] = 0.0
+        if i < split.degrees:
+            M[i, i] = sqrt(2.0 * gamma(fill(0.5 * (split.degrees - i)), uniforms, row, start))
+            row += GAMMA_UNIFORMS
+            for j in range(i + 1, split.d):
+                M[i, j] = normals[used]
+                used += 1
+
+
+@inlined
+def _noncentral(
+    split: Split,
+    mean: Scratch,
+    normals: Scratch,
+    uniforms: Floats,
+    row: int,
+    start: int,
+    M: Scratch,
+) -> None:
+    """Ahdida and Alfonsi's sampler, on a triangular factor.
+
+    Each coordinate takes a turn as the last column. Its last entry is then the root of the Schur
+    complement, which moves by a noncentral χ², and the other entries each gain a normal.
+    """
+    d, first = split.d, split.gaussian_rows
+    used = first * d
+    for i in range(d):
+        for j in range(d):
+            M[i, j] = mean[first + i, j] if first + i < d else fill(0.0)
+    for _ in range(d):
+        for i in range(d):
+            for j in range(d - 1):
+                M[i, j], M[i, j + 1] = M[i, j + 1], M[i, j]
+        triangularise(M, d, d)
+        for i in range(d - 1):
+            M[i, d - 1] += normals[used]
+            used += 1
+        centre = M[d - 1, d - 1] * M[d - 1, d - 1]
+        schur, _count = noncentral_chi_square(split.degrees - (d - 1), centre, uniforms, row, start)
+        M[d - 1, d - 1] = sqrt(schur)
+        row += MIXTURE_UNIFORMS
+
+
+@inlined
+def _align(mean: Scratch, M: Scratch) -> None:
+    """Rotate a 2 × 2 factor as close to its mean as it can be, which makes S(0) symmetric."""
+    along, across = fill(0.0), fill(0.0)
+    for j in range(2):
+        along += mean[0, j] * M[0, j] + mean[1, j] * M[1, j]
+        across += mean[0, j] * M[1, j] - mean[1, j] * M[0, j]
+    cos, sin = direction(along, across)
+    rotate_rows(M, 0, 1, cos, sin, 0, 2)
+
+
+@shared
+def _store_linear(split: Split, N: Scratch, z: Scratch, features: Floats, start: int) -> int:
+    """The upper triangles of NᵀN and zᵀz, then Nᵀz. Returns the next row."""
+    d = split.d
+    triangle, row = d * (d + 1) // 2, 0
+    for i in range(d):
+        for j in range(i, d):
+            store(features, row, start, column_product(N, i, N, j, d))
+            store(
+                features, row + triangle, start, column_product(z, i, z, j, split.gaussian_rows + d)
+            )
+            row += 1
+        for j in range(d):
+            store(features, 2 * triangle + i * d + j, start, column_product(N, i, z, j, d))
+    return 2 * triangle + d * d
+
+
+@inlined
+def _store_argument(
+    split: Split, N: Scratch, mean: Scratch, M: Scratch, features: Floats, row: int, start: int
+) -> None:
+    """What ₀F₁ needs to form S = N C Mᵀ, and ‖S(0)‖² in the last row as a measure of its cost.
+
+    For d = 2 these are the weights of C in tr S and in S₁₂ − S₂₁; otherwise N and M themselves.
+    """
+    d, first = split.d, split.gaussian_rows
+    size = fill(0.0)
+    if first < d:
+        if d == 2:
+            for i in range(2):
+                for j in range(2):
+                    store(features, row + 2 * i + j, start, column_product(N, i, M, j, 2))
+                    skew = N[0, i] * M[1, j] - N[1, i] * M[0, j]
+                    store(features, row + 4 + 2 * i + j, start, skew)
+        else:
+            row = store_matrix(features, row, start, N, first, d, d)
+            store_matrix(features, row, start, M, 0, d, d)
+        for i in range(first, d):
+            for j in range(d):
+                entry = fill(0.0)
+                for k in range(d):
+                    entry += mean[i, k] * M[j, k]
+                size += entry * entry
+    store(features, len(features) - 1, start, size)
+
+
+@kernel
+def draw_wishart(
+    split: Split,
+    normal_count: int,
+    maps: Floats,
+    uniforms: Floats,
+    state: Floats,
+    features: Floats,
+) -> None:
+    """Advance `state`, the factors by rows, in place, and fill `features`.
+
+    `maps` holds three matrices: into the step's basis, Ψ(0), and back out of the basis.
+    """
+    d, first = split.d, split.gaussian_rows
+    to_white, mean_map, from_white = reals(MATRIX), reals(MATRIX), reals(MATRIX)
+    broadcast(maps[0], d, to_white)
+    broadcast(maps[1], d, mean_map)
+    broadcast(maps[2], d, from_white)
+    N, mean, M = reals(MATRIX), reals(MATRIX), reals(_TWO_MATRICES)
+    z, normals = reals(_TWO_MATRICES), reals(_TWO_MATRICES)
+    for start in range(0, state.shape[1], WIDTH):
+        load_matrix(state, start, d, M)
+        multiply(M, to_white, d, N)
+        triangularise(N, d, d)
+        multiply(N, mean_map, d, mean)
+        row = fill_normals(uniforms, 0, start, normal_count, normals)
+        if first == d:
+            _central(split, normals, uniforms, row, start, M)
+        else:
+            _noncentral(split, mean, normals, uniforms, row, start, M)
+            volume = fill(1.0)  # det N det M, exact even when either is nearly singular
+            for i in range(d):
+                volume *= N[i, i] * M[i, i]
+            store(features, len(features) - 2, start, volume)
+            if d == 2:
+                _align(mean, M)
+        for j in range(d):
+            for i in range(first):
+                z[i, j] = normals[i * d + j]
+                M[d + i, j] = mean[i, j] + z[i, j]
+            for i in range(d):
+                z[first + i, j] = M[i, j] - mean[first + i, j] if first + i < d else M[i, j]
+        row = _store_linear(split, N, z, features, start)
+        _store_argument(split, N, mean, M, features, row, start)
+        if first:
+            triangularise(M, d + first, d)
+        multiply(M, from_white, d, N)
+        store_matrix(state, 0, start, N, 0, d, d)

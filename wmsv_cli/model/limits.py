@@ -1,0 +1,24 @@
+"""Limits on the size of a request. docs/config.md lists them for users."""
+
+MAX_DIMENSION = 10
+MAX_DATES = 5_000
+MAX_STEPS = 1_000_000
+MAX_PATHS = 10**12
+MAX_OPTIONS = 1_000
+MAX_WORKERS = 1_024
+MAX_SEED = 2**63 - 1
+MIN_YEARS = 1e-8
+MAX_YEARS = 200.0
+MAX_RATE = 10.0
+MAX_PARAMETER = 1e4
+"""Bound on the magnitude of a model parameter."""
+MIN_PRICE = 1e-12
+MAX_PRICE = 1e15
+"""Bounds on a spot, a strike or a barrier."""
+
+MAX_CONFIG_BYTES = 2_000_000
+MAX_CONFIG_DEPTH = 20
+MAX_CONFIG_VALUES = 100_000
+"""Counted after YAML aliases are expanded."""
+MAX_QUOTES_BYTES = 5_000_000
+MAX_QUOTES = 20_000

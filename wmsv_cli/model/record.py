@@ -1,0 +1,171 @@
+"""The base of every input record: frozen, validated once, and clear about what is wrong."""
+
+import difflib
+import reprlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from wmsv_cli.errors import InputError
+from wmsv_cli.model.values import word
+
+Location = tuple[str | int, ...]
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = 60
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing wrong with an input, and where it is."""
+
+    location: Location
+    message: str
+
+    def __str__(self) -> str:
+        key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in self.location)
+        return f"{key.removeprefix('.')}: {self.message}" if key else self.message
+
+
+class InvalidRecord(InputError):
+    """Every problem that was found in a record."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = tuple(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+@dataclass(frozen=True)
+class _Rejected:
+    """Stands in for the value of a key that does not belong, so that pydantic reports it."""
+
+    message: str
+    meant: str | None = None
+
+
+def _as_typed(value: object) -> str:
+    return _SHORT.repr(value).replace("'", "") or "nothing"
+
+
+def _problems(error: ValidationError) -> list[Problem]:
+    details = error.errors()
+    misspelt = {
+        (*detail["loc"][:-1], detail["input"].meant)
+        for detail in details
+        if isinstance(detail["input"], _Rejected)
+    }
+    found = []
+    for detail in details:
+        location, value = detail["loc"], detail["input"]
+        message = detail["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        if isinstance(value, _Rejected):
+            location, message = (*location[:-1], str(location[-1]).strip()), value.message
+        elif detail["type"] == "missing":
+            if location in misspelt:
+                continue
+            message = "is missing; add it"
+        elif detail["type"] == "model_type":
+            message = f"must be a section of `key: value` lines (got {_as_typed(value)})"
+        elif not isinstance(value, Mapping | BaseModel):
+            message += f" (got {_as_typed(value)})"
+        found.append(Problem(location, message))
+    return list(dict.fromkeys(found))
+
+
+def suggest(typed: str, choices: Iterable[str]) -> str | None:
+    """The choice that a misspelt word most likely meant."""
+    folded = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(typed.lower(), folded, n=1)
+    return folded[close[0]] if close else None
+
+
+def _hint(typed: str, choices: Iterable[str]) -> str:
+    names = list(choices)
+    meant = suggest(typed, names)
+    return f"did you mean {meant}?" if meant else f"use one of {', '.join(names)}"
+
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass as _Meta
+else:
+
+    class _Meta(type(BaseModel)):
+        """Makes a direct call of a record class raise InputError, as a config file does."""
+
+        def __call__(cls, **fields):
+            return cls.parse(fields)
+
+
+class Record(BaseModel, metaclass=_Meta):
+    """A frozen record whose keys may be typed in any letter case."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    synonyms: ClassVar[dict[str, str]] = {}
+    """Other names for keys, in lower case."""
+
+    @classmethod
+    def parse(cls, data: object) -> Self:
+        """Validate plain data, raising InputError with every problem in it."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise InvalidRecord(_problems(error)) from None
+
+    def replace(self, **changes: object) -> Self:
+        """A validated copy with some fields changed."""
+        changed = {self.field_for(key) for key in changes}
+        return self.parse({key: value for key, value in self if key not in changed} | changes)
+
+    @classmethod
+    def field_for(cls, key: str) -> str | None:
+        """The field that a typed key stands for."""
+        names = {name.lower(): name for name in cls.model_fields}
+        return (cls.synonyms | names).get(str(word(key)))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _canonical_keys(cls, data: object) -> object:
+        if not isinstance(data, Mapping):
+            return data
+        fields: dict[str, object] = {}
+        seen: dict[str, str] = {}
+        for key, value in ((str(key), value) for key, value in data.items()):
+            name = cls.field_for(key)
+            if name is None:
+                hint = _hint(key, cls.model_fields)
+                if key.isdigit():
+                    hint = "if a decimal comma came before it, write a point"
+                fields[key] = _Rejected(f"unknown key; {hint}", suggest(key, cls.model_fields))
+            elif name in seen:
+                fields[key + " "] = _Rejected(f"means the same as {seen[name]}; keep one of them")
+            else:
+                seen[name] = key
+                if value is not None:
+                    fields[name] = value
+        return fields
+
+
+R = TypeVar("R", bound=Record)
+
+
+def of_type(data: Any, kinds: Mapping[str, type[R]]) -> R:
+    """Validate a section as the record that its `type` key names. For use inside validators."""
+    if isinstance(data, tuple(kinds.values())):
+        return data
+    if not isinstance(data, Mapping):
+        raise ValueError("must be a section of `key: value` lines with a type")
+    typed = next((value for key, value in data.items() if word(key) == "type"), None)
+    if typed is None:
+        raise ValueError(f"needs a key `type`: one of {', '.join(kinds)}")
+    if (name := str(word(typed))) not in kinds:
+        reason = ValueError(f"unknown type; {_hint(name, kinds)}")
+        raise ValidationError.from_exception_data(
+            "type",
+            [{"type": "value_error", "loc": ("type",), "input": typed, "ctx": {"error": reason}}],
+        )
+    return kinds[name].model_validate(data)

@@ -1,0 +1,128 @@
+"""The path-independent part of the conditional transform (Theorem 2.3), for d ≥ 2.
+
+Write X = NᵀN at the start of a step and X_T = MᵀM at its end, in the basis where V(0) = I, and let
+z = M − NΨ(0). With G = V⁻¹, C = ΨG and Δ = Ψ(u) − Ψ(0), the transform is k(u)/k(0) for
+
+    log k(u) = −(δ/2) log det V − φ − tr[(ψ + ½ΔGΔᵀ) NᵀN] − ½ tr[G zᵀz] + tr[(ΔG)ᵀ Nᵀz]
+               + log ₀F₁(δ/2; ¼SSᵀ) − tr S,          S = N C Mᵀ.
+
+Unlike the printed form, no term here grows like 1/(Σ²τ), so short steps and a nearly singular Σ
+lose no digits. Rows of N that are simulated as Gaussian drop out of the last line.
+"""
+
+import numpy as np
+
+from wmsv_cli.arrays import Array, Booleans, Complexes, Floats
+from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.transforms import stacks
+from wmsv_cli.transforms.riccati import Flow, System, solve_by_doubling
+from wmsv_cli.transforms.stacks import product, transpose
+
+_WHITENING_PASSES = 6
+_MAX_SPREAD = 1e13
+"""The largest ratio of two of the step's principal standard deviations."""
+
+
+@np.errstate(all="ignore")
+def _bridges(flow: Flow) -> Booleans:
+    """Whether the state between two such steps can be integrated out, at a real u."""
+    G = stacks.inverse(flow.V)
+    precision = G + 2 * flow.psi + product(flow.Psi, G, transpose(flow.Psi))
+    return stacks.positive_definite(precision.real)
+
+
+def _triangle(symmetric: Array) -> Array:
+    """Coefficients of the upper triangle of a symmetric X, by rows, in tr[symmetric · X]."""
+    i, j = np.triu_indices(len(symmetric))
+    return np.asarray((symmetric[i, j] + symmetric[j, i]) * np.where(i == j, 0.5, 1.0)[:, None])
+
+
+class MatrixTransform:
+    """Tables for one step length. The features are NᵀN and zᵀz (upper triangles), then Nᵀz."""
+
+    def __init__(self, model: Dynamics, tau: float) -> None:
+        self.tau = tau
+        self.linear_features = model.d * (2 * model.d + 1)
+        self._whiten(model)
+        self._origins = [self._flow(np.zeros(1), extra) for extra in (0, 1)]
+        self.mean_map: Floats = self._origins[0].Psi[..., 0].real.copy()
+        scale = float(np.linalg.norm(model.Sigma, 2))
+        self._edge_guess = 1 + (1 / tau + float(np.linalg.norm(model.H, 2))) / scale
+
+    @np.errstate(all="ignore")
+    def _whiten(self, model: Dynamics) -> None:
+        """Find the basis in which V(0) = I, with the direction of least variance first.
+
+        Each pass only rotates and scales, which rounds like a tiny change of the parameters, and
+        resolves the eigenvalues of V(0) that the pass before could not.
+        """
+        H, Sigma = model.H, model.Sigma
+        self.to_white, self.from_white = np.eye(model.d), np.eye(model.d)
+        for _ in range(_WHITENING_PASSES):
+            B, M = Sigma.T @ model.R.T @ self.from_white.T, self.from_white @ self.from_white.T
+            self.system = System(model.delta, H, Sigma.T @ Sigma, B, M)
+            V = self._flow(np.zeros(1)).V[..., 0].real
+            if not np.isfinite(V).all() or not V.any():
+                break
+            if np.abs(V - np.eye(model.d)).max() < 1e-12:
+                if np.linalg.cond(self.to_white) < _MAX_SPREAD:
+                    return
+                break
+            variances, axes = np.linalg.eigh(V)
+            if variances[0] > 0.5 * variances[-1]:  # nearly white already: keep the axes' order
+                backward = np.linalg.cholesky(V).T
+                forward = np.linalg.inv(backward)
+            else:
+                deviations = np.sqrt(np.maximum(variances, 1e-14 * variances[-1]))
+                forward, backward = axes / deviations, (axes * deviations).T
+            H, Sigma = forward.T @ H @ backward.T, Sigma @ forward
+            self.to_white, self.from_white = self.to_white @ forward, backward @ self.from_white
+        raise UnsupportedError(
+            f"exact cannot take a step of {self.tau:.6g} years: the covariance of X over it is "
+            "singular in double precision, because Sigma is singular or H makes X explode; "
+            "euler and fourier take a singular Sigma, and more dates shorten the steps"
+        )
+
+    def _flow(self, u: Array, extra_doublings: int = 0) -> Flow:
+        return solve_by_doubling(self.system, u, self.tau, extra_doublings=extra_doublings)
+
+    def _coefficients(self, flow: Flow, origin: Flow) -> tuple[Array, Array]:
+        G, shift = stacks.inverse(flow.V), flow.Psi - origin.Psi
+        cross = product(shift, G)
+        log_det = np.log(stacks.eigenvalues(flow.V)).sum(axis=0)
+        exponent = [
+            [-self.system.delta / 2 * log_det - flow.phi],
+            -_triangle(flow.psi + product(cross, transpose(shift)) / 2),
+            -_triangle(G) / 2,
+            cross.reshape(-1, len(flow.phi)),
+        ]
+        return np.concatenate(exponent), product(flow.Psi, G)
+
+    @np.errstate(all="ignore")
+    def rows(self, u: Array, extra_doublings: int = 0) -> Complexes:
+        """For each u: the constant, a coefficient for each feature, C by rows, and det C."""
+        origin = self._origins[extra_doublings]
+        exponent, C = self._coefficients(self._flow(u, extra_doublings), origin)
+        exponent -= self._coefficients(origin, origin)[0]
+        if np.isrealobj(u):  # V may be negative inside the strip; its logarithm's iπ is spurious
+            exponent.imag = 0
+        columns = [exponent, C.reshape(-1, len(u)), [stacks.determinant(C)]]
+        return np.ascontiguousarray(np.concatenate(columns).T)
+
+    def rounding(self, u: Array) -> Floats:
+        """The rounding error in `rows`, estimated by computing them along another route."""
+        return np.abs(self.rows(u) - self.rows(u, extra_doublings=1))
+
+    def _last_inside(self, u: Floats) -> Floats:
+        """For each row of growing real arguments, the last before the transform turns infinite."""
+        flow = solve_by_doubling(self.system, u.ravel(), self.tau, _bridges)
+        inside = np.logical_and.accumulate(np.isfinite(flow.phi).reshape(u.shape), axis=1)
+        return np.asarray(u[np.arange(len(u)), np.maximum(inside.sum(axis=1) - 1, 0)])
+
+    def strip(self) -> tuple[float, float]:
+        """Real arguments just inside the two ends of the strip where the transform is finite."""
+        powers = np.arange(-12, np.log2(self._edge_guess) + 10)
+        coarse = self._last_inside(np.outer([-1, 1], 2.0**powers))
+        low, high = self._last_inside(np.outer(coarse, 2 ** (np.arange(16) / 16)))
+        return float(low), float(high)

@@ -1,0 +1,53 @@
+"""Moments of the price, which become infinite after a finite time in many models."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wmsv_cli.arrays import Array, Booleans
+from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.model.limits import MAX_YEARS
+from wmsv_cli.transforms import riccati
+from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.transforms.stacks import eigenvalues, product
+
+
+def _integrable(theta: Array, V: Array) -> Booleans:
+    """Whether exp(−tr[θX]) has a finite mean under a Wishart law of scale V."""
+    return np.asarray((eigenvalues(2 * product(theta, V)).real > -1).all(axis=0))
+
+
+def _real_flow(model: Dynamics, powers: ArrayLike, times: ArrayLike) -> riccati.Flow:
+    return riccati.solve_by_doubling(
+        riccati.System.of(model), np.negative(powers), times, lambda f: _integrable(f.psi, f.V)
+    )
+
+
+def explosion_time(model: Dynamics, power: float) -> float:
+    """The time from which E[S^power] is infinite; inf if that is past the longest maturity."""
+    low, high = 0.0, MAX_YEARS
+    for _ in range(6):
+        times = np.linspace(low, high, 33)
+        exploded = np.isnan(_real_flow(model, power, times).phi)
+        if not exploded.any():
+            return math.inf
+        first = int(exploded.argmax())
+        low, high = times[first - 1], times[first]
+    return float(high)
+
+
+@np.errstate(all="ignore")
+def log_moment(process: Process, times: Sequence[float], weights: Sequence[float]) -> float:
+    """log E[exp(Σᵢ weightsᵢ Z(timesᵢ))], which may be inf."""
+    model = process.dynamics
+    flows = _real_flow(model, np.cumsum(weights[::-1]), np.diff(times, prepend=0.0)[::-1])
+    theta = np.zeros((model.d, model.d, 1), dtype=complex)
+    for index in range(len(times)):
+        flow = flows.take(slice(index, index + 1))
+        if np.isnan(flow.phi).any() or not _integrable(theta, flow.V).all():
+            return math.inf
+        theta, _ = riccati.carry_back(flow, theta, model.delta)
+    value = float(process.log_mgf_of_sum(1.0, times, weights)[0].real)
+    return value if math.isfinite(value) else math.inf

@@ -1,0 +1,59 @@
+"""Option values, probabilities and densities from the transform of a log-price Z."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from wmsv_cli.arrays import Complexes, Floats
+from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.transforms.quadrature import Panels, cover
+
+LogMgf = Callable[[Complexes], Complexes]
+"""s ↦ log E[exp(sZ)], for a Z with E[exp Z] = 1."""
+
+ACCURACY = 1e-9
+"""What `fourier` promises, as a share of the forward. The quadrature aims far below it."""
+
+
+def _inside(values: Floats, top: Floats | float) -> Floats:
+    """Move values that are within the accuracy of a no-arbitrage bound back inside it."""
+    if not np.all((values > -ACCURACY) & (values < top + ACCURACY)):
+        raise UnsupportedError(
+            "fourier cannot reach its accuracy here: its value breaks the no-arbitrage bounds; "
+            "a Monte Carlo method may still price this option"
+        )
+    return np.clip(values, 0, top)
+
+
+def capped_panels(log_mgf: LogMgf, k: Floats, tolerance: float = 1e-13) -> Panels:
+    """Lewis's integrand: E[min(e^Z, e^k)] is e^(k/2) times its integral."""
+
+    def log_amplitude(frequency: Floats) -> Complexes:
+        return log_mgf(0.5 + 1j * frequency) - np.log(np.pi * (frequency**2 + 0.25))
+
+    return cover(log_amplitude, k, 0.5, tolerance)
+
+
+def capped_mean(log_mgf: LogMgf, k: Floats) -> Floats:
+    """E[min(e^Z, e^k)]. A call is worth 1 less this, and a put e^k less this."""
+    return _inside(np.exp(k / 2) * capped_panels(log_mgf, k).integrals(k), np.exp(np.minimum(k, 0)))
+
+
+def _damped(log_mgf: LogMgf, k: Floats, integrations: int, tolerance: float) -> Floats:
+    damping = 1 / (2 + float(np.abs(k).max()))
+
+    def log_amplitude(frequency: Floats) -> Complexes:
+        s = damping + 1j * frequency
+        return np.asarray(log_mgf(s) - integrations * np.log(s) - np.log(np.pi))
+
+    return np.exp(-damping * k) * cover(log_amplitude, k, damping, tolerance).integrals(k)
+
+
+def survival(log_mgf: LogMgf, k: Floats) -> Floats:
+    """P(Z > k)."""
+    return _inside(_damped(log_mgf, k, 1, 1e-11), 1.0)
+
+
+def density(log_mgf: LogMgf, k: Floats) -> Floats:
+    """The density of Z at k, to about 1e-7."""
+    return _damped(log_mgf, k, 0, 1e-8)

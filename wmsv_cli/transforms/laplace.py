@@ -1,0 +1,98 @@
+"""Joint transforms of the log-price at many dates, and the moments that follow from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wmsv_cli.arrays import Array, Complexes, Floats
+from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.model.volatility import Jumps, Model
+from wmsv_cli.transforms import riccati
+
+_ENTRIES_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True)
+class Process:
+    """The diffusion and its jumps."""
+
+    dynamics: Dynamics
+    jumps: Jumps | None = None
+
+    @classmethod
+    def of(cls, model: Model) -> "Process":
+        return cls(model.dynamics(), model.jumps)
+
+    def jump_exponent(self, s: Array) -> Array:
+        """log E[exp(sZ)] for one year of the jumps alone."""
+        if (jumps := self.jumps) is None:
+            return np.zeros_like(s)
+        size = np.expm1(s * jumps.mean + (s * jumps.stdev) ** 2 / 2)
+        return np.asarray(jumps.intensity * size - s * jumps.compensator)
+
+    def _at_start(self, theta: Array) -> Array:
+        return np.asarray(np.einsum("ijn,ji->n", theta, self.dynamics.x0))
+
+    @np.errstate(all="ignore")
+    def log_mgf(self, s: ArrayLike, time: ArrayLike, theta: Floats | None = None) -> Complexes:
+        """log E[exp(sZ − tr[θX])] at one date; `s` and `time` broadcast together."""
+        s = np.atleast_1d(np.asarray(s, dtype=complex))
+        flow = riccati.solve(self.dynamics, -s, time)
+        psi, phi = flow.psi, flow.phi
+        if theta is not None:
+            psi, phi = riccati.carry_back(flow, theta[:, :, None], self.dynamics.delta)
+        return np.asarray(np.asarray(time) * self.jump_exponent(s) - phi - self._at_start(psi))
+
+    @np.errstate(all="ignore")
+    def log_mgf_of_sum(
+        self, s: ArrayLike, times: Sequence[float], weights: Sequence[float]
+    ) -> Complexes:
+        """log E[exp(s Σᵢ weightsᵢ Z(timesᵢ))], by carrying the weight back from date to date."""
+        s = np.atleast_1d(np.asarray(s, dtype=complex))
+        if len(times) == 1:
+            return self.log_mgf(s * weights[0], times[0])
+        d, count = self.dynamics.d, len(s)
+        steps, loads = np.diff(times, prepend=0.0)[::-1], np.cumsum(weights[::-1])
+        theta, total = np.zeros((d, d, count), dtype=complex), np.zeros(count, dtype=complex)
+        chunk = max(1, _ENTRIES_AT_ONCE // (count * d * d))
+        for first in range(0, len(steps), chunk):
+            arguments = np.outer(loads[first : first + chunk], s).ravel()
+            spans = np.repeat(steps[first : first + chunk], count)
+            flows = riccati.solve(self.dynamics, -arguments, spans)
+            total += (spans * self.jump_exponent(arguments)).reshape(-1, count).sum(axis=0)
+            for start in range(0, len(spans), count):
+                flow = flows.take(slice(start, start + count))
+                theta, phi = riccati.carry_back(flow, theta, self.dynamics.delta)
+                total -= phi
+        return total - self._at_start(theta)
+
+    @np.errstate(all="ignore")
+    def squared_returns(self, times: Sequence[float], drifts: Floats) -> Floats:
+        """E[(driftᵢ + Z(timesᵢ) − Z(timesᵢ₋₁))²], from Cauchy's formula for the cumulants."""
+        nodes = 8
+        steps = np.diff(times, prepend=0.0)
+        radius = 1e-3 / (1 + integrated_variance(self.dynamics, times[-1]))
+        s = np.tile(radius * np.exp(2j * np.pi * np.arange(nodes) / nodes), len(steps))
+        spans, starts = np.repeat(steps, nodes), np.repeat(np.subtract(times, steps), nodes)
+        step = riccati.solve(self.dynamics, -s, spans)
+        before = riccati.solve(self.dynamics, 0.0, starts)
+        theta, phi = riccati.carry_back(before, step.psi, self.dynamics.delta)
+        exponent = spans * self.jump_exponent(s) - step.phi - phi - self._at_start(theta)
+        taylor = np.fft.fft(exponent.reshape(-1, nodes)).real / nodes
+        return np.asarray(2 * taylor[:, 2] / radius**2 + (drifts + taylor[:, 1] / radius) ** 2)
+
+
+@np.errstate(all="ignore")
+def mean_matrix(model: Dynamics, time: float) -> Floats:
+    """E[X] at `time`."""
+    flow = riccati.solve(model, 0.0, time)
+    Psi, V = flow.Psi[..., 0].real, flow.V[..., 0].real
+    return np.asarray(Psi.T @ model.x0 @ Psi + model.delta * V)
+
+
+def integrated_variance(model: Dynamics, time: float) -> float:
+    """E[∫ tr X dt] up to `time`, which is −2 E[Z], by a complex step."""
+    step = 1e-40
+    return max(float(-2 * Process(model).log_mgf(1j * step, time)[0].imag / step), 0.0)

@@ -1,0 +1,119 @@
+"""Fourier integrals Re ∫₀^∞ exp(−iλk) a(λ) dλ, adaptive in both range and detail.
+
+On each panel the amplitude's mean rate of turning is taken out, the rest is expanded in Legendre
+polynomials, and each polynomial is integrated against the oscillation exactly (Filon's idea). So
+panels double in width however fast the integrand oscillates, and a far strike, a short maturity
+or a transform that hardly decays needs only a few more of them.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from wmsv_cli.arrays import Complexes, Floats
+from wmsv_cli.errors import UnsupportedError
+
+_ORDER = 20
+_DEGREES = np.arange(_ORDER)
+_NODES, _WEIGHTS = legendre.leggauss(_ORDER)
+_TO_LEGENDRE = legendre.legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (_DEGREES + 0.5)
+_DOUBLINGS_AT_ONCE = 4
+_FIRST_DOUBLINGS = 8
+_MAX_PANELS = 4000
+_MAX_RANGE = 2.0**64
+
+LogAmplitude = Callable[[Floats], Complexes]
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Intervals of frequency, with the log-amplitude at each one's nodes."""
+
+    centre: Floats
+    half: Floats
+    logs: Complexes
+
+    @property
+    def nodes(self) -> Floats:
+        return _nodes(self.centre, self.half)
+
+    @property
+    def turning(self) -> Floats:
+        """Each panel's mean slope of the phase."""
+        return np.asarray((self.logs[:, -1] - self.logs[:, 0]).imag / (2 * _NODES[-1] * self.half))
+
+    @property
+    def _unturned(self) -> Complexes:
+        return np.exp(-1j * np.outer(self.turning * self.half, _NODES))
+
+    def errors(self, k: Floats) -> tuple[Floats, Floats]:
+        """Estimates, for each panel, of the error on it and of the integral beyond it."""
+        amplitude = np.exp(self.logs)
+        last_terms = np.abs((amplitude * self._unturned) @ _TO_LEGENDRE[:, -2:]).sum(axis=1)
+        period = 1 / np.abs(self.turning[:, None] - k).min(axis=1)
+        within = last_terms * np.minimum(self.half, 2 * _ORDER * period)
+        beyond = np.abs(amplitude).max(axis=1) * np.minimum(self.centre + self.half, 2 * period)
+        return within, beyond
+
+    def shares(self, k: Floats) -> Complexes:
+        """Each node's part of each integral, of shape (strikes, nodes). Sum and take Re."""
+        from scipy.special import spherical_jn
+
+        omega = (self.turning - k[:, None]) * self.half
+        moments = spherical_jn(_DEGREES, np.abs(omega)[..., None]) * 2 * 1j**_DEGREES
+        moments = np.where(omega[..., None] < 0, moments.conj(), moments)
+        weights = np.einsum("kpn,jn->kpj", moments, _TO_LEGENDRE)
+        weights *= (self.half * np.exp(-1j * np.outer(k, self.centre)))[..., None]
+        return np.asarray((weights * self._unturned * np.exp(self.logs)).reshape(len(k), -1))
+
+    def integrals(self, k: Floats) -> Floats:
+        chunks = np.array_split(k, 1 + len(k) * len(self.half) // 20_000)
+        return np.concatenate([self.shares(part).real.sum(axis=1) for part in chunks])
+
+
+def _nodes(centre: Floats, half: Floats) -> Floats:
+    return np.asarray((centre[:, None] + half[:, None] * _NODES).ravel())
+
+
+def _refuse(reason: str) -> UnsupportedError:
+    return UnsupportedError(
+        f"fourier cannot reach its accuracy on this model: {reason}; "
+        "a Monte Carlo method may still price it"
+    )
+
+
+@np.errstate(all="ignore")
+def cover(log_amplitude: LogAmplitude, k: Floats, first: float, tolerance: float) -> Panels:
+    """Panels on which the integral for each `k` is good to about `tolerance`.
+
+    `first` is the scale on which the amplitude varies near 0.
+    """
+    edges = np.concatenate([[0.0], first * 2.0 ** np.arange(_FIRST_DOUBLINGS)])
+    centre, half = np.empty(0), np.empty(0)
+    kept: list[tuple[Floats, Floats, Complexes]] = []
+    spent = 0
+    while len(edges) or len(centre):
+        extending = len(edges) > 0
+        if extending:
+            centre = np.concatenate([centre, (edges[1:] + edges[:-1]) / 2])
+            half = np.concatenate([half, np.diff(edges) / 2])
+        panels = Panels(centre, half, log_amplitude(_nodes(centre, half)).reshape(-1, _ORDER))
+        within, beyond = panels.errors(k)
+        spent += len(centre)
+        if not np.isfinite(within).all():
+            raise _refuse("its transform overflows")
+        if spent > _MAX_PANELS or centre.max() > first * _MAX_RANGE:
+            raise _refuse("the law of the price is too close to having an atom")
+        done = within <= tolerance
+        wanted = done & (beyond > 1e-3 * tolerance)
+        wanted[0] |= done[0]
+        kept.append((centre[wanted], half[wanted], panels.logs[wanted]))
+        more = extending and beyond[-1] > tolerance
+        edges = edges[-1] * 2.0 ** np.arange(_DOUBLINGS_AT_ONCE + 1) if more else np.empty(0)
+        quarter = half[~done] / 2
+        centre = np.concatenate([centre[~done] - quarter, centre[~done] + quarter])
+        half = np.tile(quarter, 2)
+    centres, halves, logs = (np.concatenate(parts) for parts in zip(*kept, strict=True))
+    return Panels(centres, halves, logs)

@@ -1,0 +1,154 @@
+"""The paper's ODE system (Theorem 2.3), solved without an ODE solver.
+
+The system is linear in disguise, so a short step is a matrix exponential. One exponential over a
+long step loses every digit at high frequency; instead a short step is doubled until it is long
+enough. For d = 1 there is a closed form.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wmsv_cli.arrays import Array, Booleans, Complexes, Floats, Integers
+from wmsv_cli.model.dynamics import Dynamics, OneFactor
+from wmsv_cli.transforms.stacks import (
+    identity,
+    inverse,
+    log1p,
+    log_det_one_plus,
+    product,
+    transpose,
+)
+
+_SHORT_STEP = 0.25
+_TAYLOR_ORDER = 12
+"""With a norm of at most `_SHORT_STEP`, the first omitted term is below 1e-17."""
+
+
+class Flow(NamedTuple):
+    """ψ, Ψ, V and φ at the start of a step, as stacks with one entry for each `u`."""
+
+    psi: Array
+    Psi: Array
+    V: Array
+    phi: Array
+
+    def take(self, index: slice | Integers) -> "Flow":
+        return Flow(*(part[..., index] for part in self))
+
+
+class System(NamedTuple):
+    """The equations' coefficients, in any basis: A(u) = H − uB, and the variance is tr[MX]."""
+
+    delta: float
+    H: Floats
+    Q: Floats
+    B: Floats
+    M: Floats
+
+    @classmethod
+    def of(cls, model: Dynamics) -> "System":
+        return cls(model.delta, model.H, model.Q, model.Sigma.T @ model.R.T, np.eye(model.d))
+
+
+def carry_back(flow: Flow, theta: Array, delta: float) -> tuple[Array, Array]:
+    """Turn a weight exp(−tr[θX]) at the end of a step into exp(−φ − tr[θ′X]) at its start."""
+    coupling = 2 * product(theta, flow.V)
+    damping = inverse(identity(len(theta)) + coupling)
+    carried = flow.psi + product(flow.Psi, damping, theta, transpose(flow.Psi))
+    return carried, flow.phi + delta / 2 * log_det_one_plus(coupling)
+
+
+def _doubled(flow: Flow, delta: float) -> Flow:
+    psi, Psi, V, phi = flow
+    coupling = 2 * product(psi, V)
+    damping = inverse(identity(len(psi)) + coupling)
+    forward = product(damping, Psi)
+    return Flow(
+        psi + product(Psi, damping, psi, transpose(Psi)),
+        product(Psi, forward),
+        V + product(transpose(Psi), V, forward),
+        2 * phi + delta / 2 * log_det_one_plus(coupling),
+    )
+
+
+def _short_step(system: System, A: Array, weight: Complexes, tau: Floats) -> Flow:
+    """E = exp(τ [[A, 2Q], [−weight·M, −Aᵀ]]) by Horner's rule.
+
+    E₂₂ − exp(−τAᵀ) is summed alongside, so that φ keeps its relative accuracy when δ is huge.
+    """
+    d = len(A)
+    generator = np.empty((2 * d, 2 * d, len(tau)), dtype=complex)
+    generator[:d, :d], generator[:d, d:] = A, 2 * system.Q[:, :, None]
+    generator[d:, :d], generator[d:, d:] = -weight * system.M[:, :, None], -transpose(A)
+    generator *= tau
+    E, excess = identity(2 * d) + 0 * generator, np.zeros_like(A)
+    for order in range(_TAYLOR_ORDER, 0, -1):
+        excess = product(generator[d:], np.concatenate([E[:d, d:], excess])) * (1 / order)
+        E = identity(2 * d) + product(generator, E) * (1 / order)
+    Psi = inverse(E[d:, d:])
+    phi = -system.delta / 2 * log_det_one_plus(-product(Psi, excess))
+    return Flow(product(Psi, E[d:, :d]), Psi, product(E[:d, d:], Psi) / 2, phi)
+
+
+def _broadcast(u: ArrayLike, tau: ArrayLike) -> tuple[Complexes, Floats]:
+    arguments, steps = np.broadcast_arrays(np.atleast_1d(u), tau)
+    return arguments.astype(complex), steps.astype(float)
+
+
+@np.errstate(all="ignore")
+def solve_by_doubling(
+    system: System,
+    u: ArrayLike,
+    tau: ArrayLike,
+    joins: Callable[[Flow], Booleans] | None = None,
+    extra_doublings: int = 0,
+) -> Flow:
+    """The flow over `tau` years for each `u`.
+
+    `joins` tells from a flow whether two such steps may be joined; where not, φ comes out as NaN.
+    """
+    u, tau = _broadcast(u, tau)
+    A, weight = system.H[:, :, None] - u * system.B[:, :, None], u * (u + 1) / 2
+    coupling = 2 * np.linalg.norm(system.Q) * np.linalg.norm(system.M) * np.abs(weight)
+    size = tau * (np.linalg.norm(A, axis=(0, 1)) + np.sqrt(coupling))
+    halvings = np.maximum(np.frexp(size / _SHORT_STEP)[1], 0) + extra_doublings
+    order = np.argsort(-halvings, kind="stable")
+    flow = _short_step(system, A[..., order], weight[order], np.ldexp(tau, -halvings)[order])
+    for remaining in range(halvings.max(), 0, -1):
+        active = flow.take(slice(np.count_nonzero(halvings >= remaining)))
+        if joins is not None:
+            active.phi[~joins(active)] = np.nan
+        for part, value in zip(active, _doubled(active, system.delta), strict=True):
+            part[...] = value
+    return flow.take(np.argsort(order))
+
+
+@np.errstate(all="ignore")
+def _one_factor(model: OneFactor, u: Complexes, tau: Floats) -> Flow:
+    """The paper's Appendix A.3, arranged so that nothing cancels as σ or κ goes to 0."""
+    kappa, level, sigma, rho = model
+    beta, weight = kappa + u * sigma * rho, u * (u + 1)
+    eta = np.sqrt(kappa**2 + u * sigma * (2 * kappa * rho - sigma - u * sigma * (1 - rho**2)))
+    span = np.where(eta == 0, tau, -np.expm1(-eta * tau) / eta)
+    # (β + η)(β − η) = σ²u(u + 1): take the larger factor as it is, and the other from it.
+    reverting = np.abs(beta + eta) >= np.abs(beta - eta)
+    gap = np.where(
+        reverting, np.where(weight == 0, 0, sigma**2 * weight / (beta + eta)), beta - eta
+    )
+    direct = (sigma**2 * weight / gap - gap * np.exp(-eta * tau)) / (2 * eta)
+    small = reverting | (np.abs(gap * span) < 1)
+    denominator = np.where(small, 1 + gap * span / 2, direct)
+    logarithm = np.where(small, log1p(gap * span / 2), np.log(direct))
+    matrices = np.array([-weight * span / 2, np.exp(-eta * tau / 2), sigma**2 * span / 4])
+    psi, Psi, V = (matrices / denominator)[:, None, None]
+    return Flow(psi, Psi, V, 2 * level / sigma**2 * (logarithm - gap * tau / 2))
+
+
+def solve(model: Dynamics, u: ArrayLike, tau: ArrayLike) -> Flow:
+    """The flow over `tau` years for each `u`; the two broadcast together."""
+    if model.d == 1:
+        return _one_factor(model.one_factor, *_broadcast(u, tau))
+    return solve_by_doubling(System.of(model), u, tau)
