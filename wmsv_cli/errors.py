@@ -1,5 +1,9 @@
 """The exceptions that the package raises on purpose."""
 
+from collections.abc import Iterable
+
+_MOST_PROBLEMS = 50
+
 
 class WmsvError(Exception):
     """A failure with a message meant for the user. The command line exits with status 1."""
@@ -11,3 +15,12 @@ class InputError(WmsvError, ValueError):
 
 class UnsupportedError(InputError):
     """The input is valid, but the chosen method cannot price it to its tolerance."""
+
+
+def report_all(file: str, problems: Iterable[tuple[int, object]]) -> None:
+    """Raise one InputError for all of a file's problems, given with their lines, if it has any."""
+    lines = [f"{file}:{line}: {problem}" for line, problem in sorted(problems, key=lambda p: p[0])]
+    if len(lines) > _MOST_PROBLEMS:
+        lines[_MOST_PROBLEMS:] = [f"{file}: and {len(lines) - _MOST_PROBLEMS} more problems"]
+    if lines:
+        raise InputError("\n".join(lines))

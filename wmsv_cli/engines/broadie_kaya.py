@@ -1,5 +1,7 @@
 """Broadie and Kaya's exact simulation of the Heston model (the paper's Algorithm 1)."""
 
+from functools import partial
+
 import numpy as np
 
 from wmsv_cli.arrays import Floats
@@ -7,7 +9,7 @@ from wmsv_cli.engines.base import Move, Step
 from wmsv_cli.engines.exact import InvertingEngine
 from wmsv_cli.engines.fixed_grid import fixed_quantiles, single_grid
 from wmsv_cli.engines.heston_step import ScalarInverter, VarianceStep
-from wmsv_cli.engines.inverter import FACTOR_SHARE, Inverter, SeriesLaw
+from wmsv_cli.engines.inverter import Inverter, SeriesLaw
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels import talbot
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
@@ -48,7 +50,7 @@ class _FixedStep:
         self.route = f"integrated variance, h = {h:g}, N = {N}"
         self._variance = step = VarianceStep(model, tau)
         transform = BesselTransform(step.w, slope=1.0, spread=0.0)
-        factor = zonal_factor(3, 1, 1, model.delta / 2, max(FACTOR_SHARE * tolerance, 1e-16))
+        factor = partial(zonal_factor, 3, 1, 1, model.delta / 2)
         subject = f"bk with h and N cannot take a step of {tau:.6g} years (without them it can)"
         self._inverter = Inverter(transform, factor, tolerance, 1.0, subject)
         self._grid = single_grid(transform, h * step.unit * tau, N)

@@ -15,7 +15,6 @@ from wmsv_cli.kernels import talbot
 from wmsv_cli.kernels.fourier_series import NO_ROOT
 from wmsv_cli.kernels.heston_draw import draw_heston
 from wmsv_cli.kernels.transform import NoFactor
-from wmsv_cli.kernels.variates import MIXTURE_UNIFORMS
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.transforms.conditional_heston import HestonTransform
 
@@ -46,7 +45,7 @@ class VarianceStep:
     def draw(self, rng: np.random.Generator, state: Floats) -> tuple[Floats, Floats]:
         """Advance X in place, and return the features and the shift."""
         before, features = state[0] + self._inflow, np.empty((3, state.shape[1]))
-        uniforms = rng.random((MIXTURE_UNIFORMS, state.shape[1]))
+        uniforms = rng.random((2, state.shape[1]))
         draw_heston(self.delta, self._decay, self._scale, self.unit, uniforms, state, features)
         return features, (state[0] - before) * self._leverage
 
@@ -60,7 +59,7 @@ class ScalarInverter(Inverter):
     def __init__(
         self, transform: HestonTransform, tolerance: float, variance: float, subject: str
     ) -> None:
-        super().__init__(transform, NoFactor(2), tolerance, variance, subject)
+        super().__init__(transform, lambda accuracy: NoFactor(2), tolerance, variance, subject)
         self._heston, self._contour = transform, talbot.contour()
         # The range of a path near zero is set by the strip alone, and so is its spacing.
         low, high = transform.strip()

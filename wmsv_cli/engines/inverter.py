@@ -7,6 +7,7 @@ their estimate is given a further margin of two.
 
 import math
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -24,7 +25,8 @@ _TAILS = 0.4
 _OMITTED_TERMS = 0.4 / 4
 ROOT_SHARE = 0.05
 _ROUNDING = 0.1
-FACTOR_SHARE = 0.05 / math.exp(series.MAX_DOUBT)
+_FACTOR = 0.05 / math.exp(series.MAX_DOUBT)
+_ROUGH_ACCURACY = 1e-4
 
 _FIRST_TERMS = 64
 _MAX_TABLE_ENTRIES = 2**19
@@ -53,21 +55,27 @@ def _chernoff_nodes(edges: Floats, variance: float) -> Floats:
     """|u| from just inside each edge of the strip down to what a very wide law would need."""
     lowest = 0.05 / math.sqrt(max(variance, 1e-30))
     count = int(np.clip(2 * math.log2(edges.max() / lowest), 16, 200))
-    return np.outer(edges, [0.97, 0.88, *(0.75 * 2 ** (-np.arange(count) / 2))])
+    return np.outer(edges, [0.93, 0.84, *(0.7 * 2 ** (-np.arange(count) / 2))])
 
 
 class Inverter:
     """Quantiles and partial expectations for paths given by their features.
 
-    `variance` is the order of the largest conditional variance that paths will have, and `subject`
+    `factor` builds the ₀F₁ factor for an accuracy. `variance` is the order of the largest conditional variance that paths will have, and `subject`
     opens the message of a refusal. Tables grow on demand, and their entries do not depend on the
     order in which they were asked for, so neither do the results.
     """
 
     def __init__(
-        self, transform: Transform, factor: Factor, tolerance: float, variance: float, subject: str
+        self,
+        transform: Transform,
+        factor: Callable[[float], Factor],
+        tolerance: float,
+        variance: float,
+        subject: str,
     ) -> None:
-        self.transform, self.factor, self.tolerance = transform, factor, tolerance
+        self.transform, self.tolerance = transform, tolerance
+        self.factor, self._rough = factor(max(_FACTOR * tolerance, 1e-16)), factor(_ROUGH_ACCURACY)
         self._subject = subject
         self._nodes = _chernoff_nodes(np.abs(transform.strip()), variance)
         rows = transform.rows(np.concatenate([[0.0, -1.0], -self._nodes[0], self._nodes[1]]))
@@ -94,7 +102,9 @@ class Inverter:
         plan = np.empty((3, features.shape[1]))
         log_odds = -math.log(_TAILS * self.tolerance)
         origin = self._origin_and_growth[0]
-        plan_grids(self.factor, origin, self._tail_rows, self._nodes, log_odds, features, plan)
+        plan_grids(
+            self.factor, self._rough, origin, self._tail_rows, self._nodes, log_odds, features, plan
+        )
         if not -_MAX_KEY < plan[KEY].min() <= plan[KEY].max() < _MAX_KEY:
             has_series = len(self.factor) > 1
             raise self.refusal(series.FACTOR_IN_DOUBT if has_series else series.NO_ROOT)

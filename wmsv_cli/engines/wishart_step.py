@@ -1,13 +1,15 @@
 """An exact step for d ≥ 2, and the choice of its route."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Move, Settings
 from wmsv_cli.engines.fixed_grid import on_paper_grid
-from wmsv_cli.engines.inverter import FACTOR_SHARE, Inverter, SeriesLaw
+from wmsv_cli.engines.inverter import Inverter, SeriesLaw
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.hyp0f1_pair import pair_factor
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
@@ -34,13 +36,12 @@ def choose_split(d: int, delta: float) -> Split:
     return Split(d, rows, delta - rows)
 
 
-def _factor(split: Split, linear: int, tolerance: float) -> tuple[Factor, str]:
-    accuracy, b = max(FACTOR_SHARE * tolerance, 1e-16), split.degrees / 2
+def _factor(split: Split, linear: int) -> tuple[Callable[[float], Factor], str]:
     if not split.rank:
-        return NoFactor(linear), "Gaussian split"
+        return lambda accuracy: NoFactor(linear), "Gaussian split"
     if split.d == 2:
-        return pair_factor(linear, b, accuracy), "2 x 2 0F1"
-    factor = zonal_factor(linear, split.d, split.rank, b, accuracy)
+        return partial(pair_factor, linear, split.degrees / 2), "2 x 2 0F1"
+    factor = partial(zonal_factor, linear, split.d, split.rank, split.degrees / 2)
     return factor, f"zonal series of rank {split.rank}"
 
 
@@ -54,7 +55,7 @@ class WishartStep:
         self._correlation = float(np.linalg.norm(model.R))
         transform = MatrixTransform(model, tau)
         self._maps = np.array([transform.to_white, transform.mean_map, transform.from_white])
-        factor, self.route = _factor(split, transform.linear_features, settings.tolerance)
+        factor, self.route = _factor(split, transform.linear_features)
         subject = (
             f"exact cannot take a step of {tau:.6g} years at d = {model.d}, delta = {model.delta:g}"
         )

@@ -21,6 +21,7 @@ from wmsv_cli.kernels.lanes import (
     log,
     maximum,
     minimum,
+    multiply_add,
     phase,
     real,
     sqrt,
@@ -107,8 +108,8 @@ def _solve(a: Scratch, terms: int, task: Task, target: Real) -> Real:
         turn = cis(-theta)
         value, slope = fill(0j), fill(0j)
         for n in range(terms - 1, -1, -1):
-            slope = slope * turn + value
-            value = value * turn + a[n]
+            slope = multiply_add(slope, turn, value)
+            value = multiply_add(value, turn, a[n])
         cdf = theta * (1 / top) + offset - imag(value * turn)
         done = abs(cdf - target) <= task.residual
         if every(done):

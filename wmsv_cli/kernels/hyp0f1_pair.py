@@ -2,14 +2,16 @@
 
 With s₁, s₂ the singular values of S, p = s₁ + s₂, P = s₁s₂ = det S, z² = s₁² + s₂² = 4t and
 D = P²/16, the function is Σₖ Dᵏ fₖₖ / (k! (b)₂ₖ (b − ½)ₖ), where fₖₖ = ₀F₁(b + 2k; t) is scalar.
-Three methods cover the plane:
+Four methods cover the plane:
 
+- tiny z, which long steps give: a short polynomial in t and D;
 - small z: two power series at the highest order, and a backward recurrence in the order;
 - large z, small s₂: Hankel's expansion at the lowest order, and a forward recurrence;
 - large s₂: the sum is an integral of the scalar function over r = p − y, with weight yᵇ⁻² e⁻ʸ,
   which Gauss–Laguerre quadrature takes in a few nodes.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -26,6 +28,7 @@ from wmsv_cli.kernels.lanes import (
     largest,
     log,
     maximum,
+    multiply_add,
     real,
     some,
     sqrt,
@@ -41,6 +44,9 @@ _SERIES_TERMS = 130
 _MAX_K = 90
 _HANKEL_TERMS = 13
 _LAGUERRE_NODES = 6
+_POLYNOMIAL_DEGREES = 14
+_POLYNOMIAL_SLACK = 200.0
+"""The polynomial's doubt is exact, so it needs little of the margin that the accuracy carries."""
 
 
 class PairFactor(NamedTuple):
@@ -50,6 +56,10 @@ class PairFactor(NamedTuple):
     """The number of linear features, which come before this factor's own."""
     accuracy: float
     b: float
+    polynomial: Floats
+    """polynomial[k, j] multiplies Dᵏ tʲ, which has the degree j + 2k."""
+    reach: Floats
+    """The terms past degree n are negligible while |t|² + 4|D| < reach[n]."""
     ratios: Floats
     """ratios[n, j] = 1 / ((j + 1)(b + n + j)): of successive terms of ₀F₁(b + n; t), over t."""
     hankel: Floats
@@ -65,16 +75,50 @@ def _laguerre_rule(alpha: float) -> Floats:
     return np.array([nodes.real, (vectors[0] * np.linalg.inv(vectors)[:, 0]).real])
 
 
+def _polynomial(b: float, accuracy: float) -> tuple[Floats, Floats]:
+    index = np.arange(2 * _POLYNOMIAL_DEGREES)
+    k, j = index[:_POLYNOMIAL_DEGREES, None], index
+    factorial, rising, lowered = (
+        np.cumprod([1.0, *(start + np.arange(4 * _POLYNOMIAL_DEGREES))])
+        for start in (1, b, b - 0.5)
+    )
+    coefficients = 1 / (factorial[j] * factorial[k] * rising[j + 2 * k] * lowered[k])
+    by_degree = np.bincount((j + 2 * k).ravel(), (coefficients / 4.0**k).ravel())[: len(index)]
+    radii = np.geomspace(1e-6, 30, 200)
+    omitted = np.cumsum((by_degree * radii[:, None] ** index)[:, ::-1], axis=1)[:, ::-1]
+    enough = omitted[:, 1 : _POLYNOMIAL_DEGREES + 1] <= _POLYNOMIAL_SLACK * accuracy
+    return coefficients, np.where(enough, radii[:, None] ** 2, 0).max(axis=0)
+
+
+@functools.lru_cache(maxsize=8)
 def pair_factor(linear: int, b: float, accuracy: float) -> PairFactor:
     orders, j = np.ogrid[: 2 * _MAX_K + 2, :_SERIES_TERMS]
     k = np.arange(1, _HANKEL_TERMS)
     hankel = [np.cumprod([1, *(((2 * k - 1) ** 2 - 4 * nu**2) / (8 * k))]) for nu in (b - 1, b)]
     scalar = math.lgamma(b) + (b - 1) * math.log(2) - math.log(2 * math.pi) / 2
     both = scalar + math.lgamma(b - 0.5) + (b - 2) * math.log(2) - math.log(math.pi) / 2
-    ratios = 1 / ((j + 1) * (b + orders + j))
-    return PairFactor(
-        linear, accuracy, b, ratios, np.array(hankel), _laguerre_rule(b - 2), (scalar, both)
-    )
+    tables = 1 / ((j + 1) * (b + orders + j)), np.array(hankel), _laguerre_rule(b - 2)
+    return PairFactor(linear, accuracy, b, *_polynomial(b, accuracy), *tables, (scalar, both))
+
+
+@inlined
+def _in_t(c: Floats, degree: int, t: Complex) -> Complex:
+    """Σ c[j] tʲ in real arithmetic (Goertzel's recurrence)."""
+    if degree == 0:
+        return fill(c[0] + 0j)
+    twice_real, norm = 2.0 * real(t), squared_norm(t)
+    current, previous = fill(c[degree]), fill(0.0)
+    for j in range(degree - 1, 0, -1):
+        current, previous = (c[j] - norm * previous) + twice_real * current, current
+    return (c[0] - norm * previous) + t * current
+
+
+@inlined
+def _by_polynomial(coefficients: Floats, degree: int, t: Complex, D: Complex) -> Complex:
+    total = _in_t(coefficients[degree // 2], degree % 2, t)
+    for k in range(degree // 2 - 1, -1, -1):
+        total = multiply_add(total, D, _in_t(coefficients[k], degree - 2 * k, t))
+    return total
 
 
 @inlined
@@ -202,8 +246,14 @@ def evaluate_pair(
         skew += row[first + 1 + k] * features[first + 4 + k]
     P = row[first + 5] * features[first + 8]
     t = 0.25 * (trace * trace + skew * skew) - 0.5 * P
-    size = squared_norm(t) + squared_norm(P)
-    if every(size < (_LARGE_Z / 2) ** 4 / 2):
-        doubt = where(size < 16.0, 4.0, sqrt(4.5 * sqrt(size))) - real(trace)
-        return -trace, _by_series(factor, t, P * P / 16.0), doubt
-    return _any_size(factor, trace, skew, P, rest)
+    size, D = squared_norm(t) + 0.25 * squared_norm(P), P * P * (1 / 16)
+    # Each degree is a constant, so that the polynomial unrolls and its rows run side by side.
+    if every(size < factor.reach[5]):
+        value = _by_polynomial(factor.polynomial, 5, t, D)
+    elif every(size < factor.reach[8]):
+        value = _by_polynomial(factor.polynomial, 8, t, D)
+    elif every(size < factor.reach[13]):
+        value = _by_polynomial(factor.polynomial, 13, t, D)
+    else:
+        return _any_size(factor, trace, skew, P, rest)
+    return -trace, value, math.log(_POLYNOMIAL_SLACK) - real(trace) - log_norm

@@ -1,132 +1,55 @@
-"""₀F₁(b; ¼SSᵀ) for a complex r × d matrix S, by the zonal series.
+"""₀F₁(b; ¼SSᵀ) for a complex r × d matrix S, by the series of `zonal_coefficients`.
 
-The series is regrouped in the coefficients e₁ … e_r of the argument's characteristic polynomial,
-so no eigenvalues are needed: ₀F₁ = Σₖ cₖ e₁^k₁ ⋯ e_r^k_r. The monomials of degree Σ j·kⱼ = m add up
-to Koev and Edelman's terms of order m. James's differential equations give every cₖ by a recurrence
-of positive terms, once for each (r, b). Each exponent is truncated on its own, where the sum of
-the absolute terms has fallen below the accuracy and is falling fast.
+Each exponent is truncated on its own, where the sum of the absolute terms has fallen below the
+accuracy and is falling fast. If the table ends before that, the value is marked as out of reach.
 """
 
-import functools
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from wmsv_cli.arrays import Complexes, Floats, Integers
-from wmsv_cli.kernels.jit import inlined, kernel, shared
+from wmsv_cli.arrays import Complexes
+from wmsv_cli.kernels.jit import inlined, shared
 from wmsv_cli.kernels.lanes import (
     Complex,
     Real,
     every,
-    exp,
     fill,
     imag,
     largest,
     log,
+    maximum,
+    minimum,
+    multiply_add,
     real,
-    squared_norm,
+    sqrt,
     where,
 )
 from wmsv_cli.kernels.memory import MATRIX, STRIDE, Scratch, complexes, integers, reals
+from wmsv_cli.kernels.zonal_coefficients import AXES, MAX_DEPTH, ZonalTable, row_number, zonal_table
 
-MAX_DEGREE = 240
-"""Beyond this the scaled coefficients leave the range of a double."""
-MAX_COEFFICIENTS = 1_000_000
-_AXES = STRIDE + 2
+_DEPTHS = MAX_DEPTH + 1
+_ORDERS = 2 * _DEPTHS
+_MAX_Z = 1e7
 
 
 class ZonalFactor(NamedTuple):
-    """The coefficients for one rank and b, in the order that `_position` defines."""
+    """The table for one rank and b."""
 
     linear: int
     """The number of linear features, which come before this factor's own."""
     accuracy: float
     d: int
-    rank: int
-    unit: float
-    """The coefficients are those of the argument divided by this."""
-    counts: Integers
-    """counts[j, m]: the number of monomials in e₁ … eⱼ of degree at most m."""
-    coefficients: Floats
-
-
-@inlined
-def _position(counts: Integers, rank: int, k: Scratch) -> tuple[int, int]:
-    """Where the row with exponents k₂ … k_r starts, and the largest k₁ that it holds."""
-    position, left = 0, counts.shape[1] - 1
-    for j in range(rank, 1, -1):
-        position += counts[j, left] - counts[j, left - j * k[j]]
-        left -= j * k[j]
-    return position, left
-
-
-@inlined
-def _next_coefficient(
-    b: float, rank: int, counts: Integers, c: Floats, k: Scratch, top: int
-) -> float:
-    """cₖ from earlier ones, where k_top is the last exponent that is not 0 and top ≥ 2."""
-    total = 0.0
-    k[top] -= 1
-    for i in range(1, top):
-        for j in range(top - i, top):
-            lowered = i + j - top
-            if lowered == 0 or k[lowered] > 0:
-                k[lowered] -= 1
-                k[i] += 1
-                weight = k[i]
-                k[j] += 1
-                total += weight * k[j] * c[_position(counts, rank, k)[0] + k[1]]
-                k[i] -= 1
-                k[j] -= 1
-                k[lowered] += 1
-    k[top] += 1
-    return float(total / (k[top] * (k[top] - 1 + (b - 0.5 * (top - 1)))))
-
-
-@kernel
-def _fill_coefficients(b: float, rank: int, unit: float, counts: Integers, c: Floats) -> None:
-    k = integers(_AXES)
-    for j in range(_AXES):
-        k[j] = 0
-    c[0] = 1.0
-    degree, top = 0, 1
-    for position in range(1, len(c)):
-        axis = 1
-        while degree + axis >= counts.shape[1]:
-            degree -= axis * k[axis]
-            k[axis] = 0
-            axis += 1
-        k[axis] += 1
-        degree, top = degree + axis, max(top, axis)
-        if top == 1:
-            c[position] = c[position - 1] * unit / (k[1] * (b + k[1] - 1))
-        else:
-            c[position] = _next_coefficient(b, rank, counts, c, k, top)
-
-
-@functools.lru_cache(maxsize=8)
-def _series(rank: int, b: float) -> tuple[float, Integers, Floats]:
-    counts = np.ones((rank + 1, MAX_DEGREE + 1), dtype=np.int64)
-    for j in range(1, rank + 1):
-        for offset in range(j):
-            counts[j, offset::j] = np.cumsum(counts[j - 1, offset::j])
-    degree = int(np.count_nonzero(counts[rank] <= MAX_COEFFICIENTS)) - 1
-    counts = np.ascontiguousarray(counts[:, : degree + 1])
-    unit = degree * (degree + b) / (2 * math.e**2)
-    coefficients = np.empty(counts[rank, degree])
-    _fill_coefficients(b, rank, unit, counts, coefficients)
-    return unit, counts, coefficients
+    table: ZonalTable
 
 
 def zonal_factor(linear: int, d: int, rank: int, b: float, accuracy: float) -> ZonalFactor:
-    return ZonalFactor(linear, accuracy, d, rank, *_series(rank, b))
+    return ZonalFactor(linear, accuracy, d, zonal_table(rank, b))
 
 
 @inlined
 def _characteristic(G: Scratch, rank: int, e: Scratch) -> None:
     """e₀ … e_r of a symmetric matrix, by Berkowitz's method from the last row up."""
-    vector, image, moments = complexes(_AXES), complexes(_AXES), complexes(_AXES)
+    vector, image, moments = complexes(AXES), complexes(AXES), complexes(AXES)
     e[0] = 1.0
     for i in range(rank - 1, -1, -1):
         size = rank - i
@@ -150,10 +73,10 @@ def _characteristic(G: Scratch, rank: int, e: Scratch) -> None:
 
 @shared
 def _argument(factor: ZonalFactor, row: Complexes, features: Scratch, e: Scratch) -> Complex:
-    """Fill in the characteristic coefficients of SSᵀ / (4 unit), and return tr S."""
-    d, rank, first = factor.d, factor.rank, factor.linear
+    """Fill in the characteristic coefficients of ¼SSᵀ, and return tr S."""
+    d, rank, first = factor.d, factor.table.rank, factor.linear
     left, S, G = complexes(STRIDE), complexes(MATRIX), complexes(MATRIX)
-    scale, trace = 0.25 / factor.unit, fill(0j)
+    trace = fill(0j)
     for i in range(rank):
         for j in range(d):
             total = fill(0j)
@@ -170,85 +93,130 @@ def _argument(factor: ZonalFactor, row: Complexes, features: Scratch, e: Scratch
             total = fill(0j)
             for k in range(d):
                 total += S[i, k] * S[j, k]
-            G[i, j] = G[j, i] = total * scale
+            G[i, j] = G[j, i] = 0.25 * total
     _characteristic(G, rank, e)
     if rank == d:  # its coefficient has a pole at δ = d − 1, so it needs relative accuracy
         volume = features[first + 2 * d * d] * row[first + 1 + d * d]
-        e[d] = volume * volume * scale**d
+        e[d] = volume * volume * 0.25**d
     return trace
 
 
 @inlined
-def _row_length(factor: ZonalFactor, reach: float) -> int:
-    """The k₁ at which the first row, which is the longest, has converged for |e₁| ≤ reach."""
-    c, term, total = factor.coefficients, 1.0, 1.0
-    for k in range(1, factor.counts.shape[1]):
-        term *= reach * (c[k] / c[k - 1])
-        if term <= factor.accuracy * total:
-            return k - 1
-        total += term
-    return int(factor.counts.shape[1])
+def _modulus(z: Complex) -> Real:
+    """An upper bound on |z| that cannot overflow."""
+    return abs(real(z)) + abs(imag(z))
 
 
 @inlined
-def _row_sum(c: Floats, first: int, last: int, x: Complex, size: Real) -> tuple[Complex, Real]:
-    """Σ cₖ xᵏ in real arithmetic (Goertzel's recurrence), and Σ cₖ |x|ᵏ."""
-    twice_real, norm = 2.0 * real(x), squared_norm(x)
-    current, previous, majorant = fill(0.0), fill(0.0), fill(0.0)
-    for k in range(last, first, -1):
-        current, previous = (c[k] - norm * previous) + twice_real * current, current
-        majorant = majorant * size + c[k]
-    return (c[first] - norm * previous) + x * current, majorant * size + c[first]
+def _scalar_functions(
+    factor: ZonalFactor, t: Complex, z: Complex, zeta: Real, last: int, phi: Scratch
+) -> Complex:
+    """Put ζⁿ φₙ / φ₀ in `phi` up to n = last, and return φ₀ exp(−z), where z = 2√t.
+
+    This is Miller's algorithm as a continued fraction, normalised by Gegenbauer's series for exp z.
+    """
+    b, size = factor.table.b, minimum(abs(z), _MAX_Z)
+    width = largest(minimum(size * size / (real(z) + 1e-300), size + size * size / 30.0))
+    spread = (6.0 * b - 2.0 * math.log(factor.accuracy)) * min(_MAX_Z, width)
+    ratio, total = fill(0j), fill(1.0 + 0j)
+    for n in range(4 + int(math.sqrt(last * last + spread)), 0, -1):
+        ratio = 1.0 / multiply_add(t, ratio, fill(b + (n - 1) + 0j))
+        step = b if n == 1 else (b + n - 1) * (2 * b + n - 3) / (2 * n * (b + (n - 2)))
+        total = 1.0 + (z * step) * ratio * total
+        if n <= last:
+            phi[n] = zeta * ratio
+    phi[0] = 1.0
+    for n in range(last):
+        phi[n + 1] *= phi[n]
+    return 1.0 / total
 
 
 @shared
-def sum_series(factor: ZonalFactor, e: Scratch) -> tuple[Complex, Real]:
-    """The series, and the sum of its absolute terms: infinite where the table is too small."""
-    rank, c, accuracy = factor.rank, factor.coefficients, factor.accuracy
-    k, weight = integers(_AXES), complexes(_AXES)
-    slab, previous = reals(_AXES), reals(_AXES)
-    for j in range(2, rank + 2):
+def _sum_rows(
+    factor: ZonalFactor, e: Scratch, powers: Scratch, phi: Scratch, room: int
+) -> tuple[Complex, Real]:
+    """The sum over rows to the depth `room`, and its absolute terms: infinite if rows are missing.
+
+    `e` holds e₁/ζ² and eⱼ/(ζ² unit^(j − 1)), and `powers` those of 1/ζ.
+    """
+    table, accuracy = factor.table, factor.accuracy
+    k, weight, slab, previous = integers(AXES), complexes(AXES), reals(AXES), reals(AXES)
+    for j in range(2, table.rank + 2):
         k[j], weight[j], slab[j], previous[j] = 0, 1.0, 0.0, 0.0
-    size = abs(e[1])
-    needed = _row_length(factor, largest(size))
-    result, total, missing = fill(0j), fill(0.0), fill(0.0)
-    axis = 0
-    while axis <= rank:
-        first, room = _position(factor.counts, rank, k)
-        value, majorant = _row_sum(c, first, first + min(needed, room), e[1], size)
-        modulus = abs(real(weight[2])) + abs(imag(weight[2]))
-        if needed > room:
-            missing += exp(math.log(c[first + room]) + room * log(size + 1e-300)) * modulus
-        result += weight[2] * value
-        slab[2] = majorant * modulus
+    result, total, missing, size = fill(0j), fill(0.0), fill(0.0), abs(e[1])
+    axis = order = 0
+    while axis <= table.rank:
+        row = row_number(table, k)
+        first, last = table.starts[row], table.starts[row + 1] - 1
+        value, majorant = fill(0j), fill(0.0)
+        for m in range(last - first, -1, -1):
+            term = (table.coefficients[first + m] * powers[last - first - m]) * phi[order + m]
+            value, majorant = multiply_add(value, e[1], term), majorant * size + _modulus(term)
+        result = multiply_add(weight[2], value, result)
+        slab[2] = majorant * _modulus(weight[2])
         total += slab[2]
         # Step to the next row like an odometer; an axis rolls over when its slabs have died out.
         axis = 2
-        while axis <= rank:
+        while axis <= table.rank:
             slab[axis + 1] += slab[axis]
             dead = (slab[axis] <= accuracy * total) & (slab[axis] <= 0.5 * previous[axis])
             if k[axis] == 0 or not every(dead):
-                if room >= axis:
-                    k[axis] += 1
+                if room >= axis - 1:
+                    k[axis], room, order = k[axis] + 1, room - (axis - 1), order + axis
                     weight[axis] *= e[axis]
                     previous[axis], slab[axis] = slab[axis], 0.0
                     for j in range(2, axis):
                         weight[j] = weight[axis]
                     break
                 missing += slab[axis]
-            room += axis * k[axis]
+            room, order = room + (axis - 1) * k[axis], order - axis * k[axis]
             k[axis], slab[axis] = 0, 0.0
             axis += 1
-    return result, where(missing <= 100.0 * accuracy * total, total, math.inf)
+    return result, where(missing <= accuracy * total, total, math.inf)
+
+
+@shared
+def _series(factor: ZonalFactor, e: Scratch) -> tuple[Complex, Complex, Real]:
+    """z, and over exp z: the function and the sum of its absolute terms. Overwrites `e`."""
+    table, t = factor.table, e[1]
+    phi, powers, z = complexes(_ORDERS), reals(_DEPTHS), 2.0 * sqrt(t)
+    if table.rank == 1:
+        first = _scalar_functions(factor, t, z, fill(1.0), 0, phi)
+        return z, first, _modulus(first)
+    square = maximum(maximum(fill(1.0), abs(t)), sqrt(abs(e[2])))
+    zeta, scale = sqrt(square), 1.0 / square
+    # Guess the depth from the sum of the singular values after the first, and retry if short.
+    others = math.sqrt(6.0 * (table.rank - 1) * min(1e6, largest(abs(e[2]) * scale)))
+    deepest = table.counts.shape[1] - 1
+    depth = (
+        table.rank + 3 + int(0.5 * others + math.sqrt(-0.5 * others * math.log(factor.accuracy)))
+    )
+    for j in range(1, table.rank + 1):
+        e[j] *= scale
+        scale *= 1.0 / table.unit
+    powers[0], powers[1] = 1.0, 1.0 / zeta
+    while True:
+        depth = min(depth, deepest)
+        for n in range(1, depth):
+            powers[n + 1] = powers[n] * powers[1]
+        first = _scalar_functions(factor, t, z, zeta, 2 * depth, phi)
+        value, majorant = _sum_rows(factor, e, powers, phi, depth)
+        if depth == deepest or every(majorant < math.inf):
+            return z, first * value, abs(first) * majorant
+        depth *= 2
 
 
 def evaluate_zonal(
     factor: ZonalFactor, row: Complexes, features: Scratch, rest: Real, log_norm: Real
 ) -> tuple[Complex, Complex, Real]:
     """See `transform.evaluate_factor`."""
-    e = complexes(_AXES)
+    e = complexes(AXES)
     trace = _argument(factor, row, features, e)
-    value, majorant = sum_series(factor, e)
-    shrink = 1.0 / majorant  # keeps the squares of the value in range
-    log_majorant = log(majorant)
-    return log_majorant - trace, value * shrink, log_majorant - real(trace) - log_norm
+    z, value, majorant = _series(factor, e)
+    # Rounding grows with the largest singular value, and with its square where an eⱼ past e₂ comes
+    # from Berkowitz's method.
+    size = abs(z)
+    rounding = size * size if min(factor.table.rank, factor.d - 1) > 2 else size
+    margin = where(size < _MAX_Z, 1.0 + rounding * (1e-16 / factor.accuracy), math.inf)
+    scale = z - trace + log(majorant)
+    return scale, value * (1.0 / majorant), real(scale) + log(margin) - log_norm

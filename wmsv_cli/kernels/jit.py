@@ -12,6 +12,7 @@ import os
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -28,6 +29,12 @@ OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 _log = logging.getLogger(__name__)
 _compiling = threading.Lock()
+_spent: list[float] = []
+
+
+def start_up_seconds() -> float:
+    """The time spent so far on compiling kernels or loading them from the cache."""
+    return sum(_spent)
 
 
 def _digest(text: str) -> str:
@@ -72,16 +79,14 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     folder = cache_folder() / f"{function.__name__}-{_digest(repr(types))}"
     try:
         return _through_cache(function, types, folder)
-    except numba.core.errors.NumbaError:
-        raise
     except Exception as error:  # an unwritable folder, a full disk or a damaged file
+        compiled = numba.njit(function, nogil=True, **OPTIONS)
+        compiled.compile(types)
         _log.warning(
             "the kernel cache cannot be used (%s), so each run compiles anew; set WMSV_CACHE_DIR "
             "to an empty, writable folder",
             getattr(error, "strerror", None) or "a file in it is damaged",
         )
-        compiled = numba.njit(function, nogil=True, **OPTIONS)
-        compiled.compile(types)
         return compiled
 
 
@@ -95,7 +100,9 @@ def kernel(function: F) -> F:
         if key not in variants:
             with _compiling:
                 if key not in variants:
+                    began = time.perf_counter()
                     variants[key] = _compile(function, arguments)
+                    _spent.append(time.perf_counter() - began)
         return variants[key](*arguments)
 
     return cast(F, call)

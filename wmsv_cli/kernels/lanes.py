@@ -112,6 +112,7 @@ def _where(mask: MaskIR, yes: Operand, no: Operand) -> Operand:
 
 
 where = _function(_where, arity=3)
+multiply_add = _function(vector_ir.multiply_add, arity=3)
 minimum = _function(lambda a, b: (b < a).pick(b, a), arity=2)
 """The smaller operand; the first if either is NaN."""
 maximum = _function(lambda a, b: (b > a).pick(b, a), arity=2)
@@ -120,7 +121,7 @@ every = _function(lambda mask: mask.builder.not_((~mask).any()), types.boolean)
 largest = _function(
     lambda x: x.intrinsic("vector.reduce.fmax", x.value.type.element), types.float64
 )
-real = _function(lambda z: z.real, REAL)
+real = _function(lambda z: as_complex(z).real, REAL)
 imag = _function(lambda z: z.imag, REAL)
 join = _function(ComplexIR, COMPLEX, arity=2)
 """The complex number with the given real and imaginary parts."""

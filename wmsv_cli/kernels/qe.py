@@ -31,10 +31,10 @@ def qe_steps(
     span = -math.expm1(-kappa * dt) / kappa if kappa != 0 else dt
     K2, K4 = 0.5 * dt * (kappa * rho / sigma - 0.5) + rho / sigma, 0.5 * dt * (1 - rho * rho)
     A = K2 + 0.5 * K4
-    for start in range(0, state.shape[1], WIDTH):
-        v = load(state, 0, start)
-        mean, variance = load(moments, 0, start), load(moments, 1, start)
-        for row in range(len(normals)):
+    # The paths are the inner loop: one step's long chain of divisions then overlaps the next's.
+    for row in range(len(normals)):
+        for start in range(0, state.shape[1], WIDTH):
+            v = load(state, 0, start)
             m = v * decay + level * span
             psi = (sigma * sigma * span) * (v * decay + 0.5 * level * span) / (m * m)
             z, inverse = load(normals, row, start), 2.0 / psi
@@ -58,9 +58,7 @@ def qe_steps(
                 correction = where(exponential, log(moment) - A * m, correction)
             absorbed = m < 1e-150
             end = where(absorbed, 0.0, end)
-            mean += where(absorbed, 0.0, K2 * deviation - correction) - (0.5 * K4) * (v + m)
-            variance += K4 * (v + end)
-            v = end
-        store(state, 0, start, v)
-        store(moments, 0, start, mean)
-        store(moments, 1, start, variance)
+            mean = where(absorbed, 0.0, K2 * deviation - correction) - (0.5 * K4) * (v + m)
+            store(state, 0, start, end)
+            store(moments, 0, start, load(moments, 0, start) + mean)
+            store(moments, 1, start, load(moments, 1, start) + K4 * (v + end))

@@ -6,7 +6,13 @@ from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.kernels.jit import inlined, kernel, shared
 from wmsv_cli.kernels.lanes import Real, exp, fill, floor, log, maximum, minimum, real, some, where
 from wmsv_cli.kernels.memory import Scratch, load, reals, store
-from wmsv_cli.kernels.transform import MAX_FEATURES, Factor, log_transform
+from wmsv_cli.kernels.transform import (
+    MAX_FEATURES,
+    NEVER_NEGLIGIBLE,
+    Factor,
+    evaluate_factor,
+    linear_part,
+)
 from wmsv_cli.kernels.vector_ir import WIDTH
 
 LEVELS = 4
@@ -16,14 +22,15 @@ CLASSES = 16
 LOW, LOG_NORM, KEY = 0, 1, 2
 """The rows of a plan. The key is level × CLASSES + class."""
 
-_WORTH_A_STEP = 0.03
+_WORTH_A_STEP = 0.06
 
 
 @shared
 def _cumulant(factor: Factor, row: Complexes, features: Scratch) -> Real:
     """log k at a real u; infinite where it cannot be evaluated, which is still an upper bound."""
-    value = real(log_transform(factor, row, features))
-    return where(abs(value) < math.inf, value, math.inf)
+    scale, value, doubt = evaluate_factor(factor, row, features, fill(NEVER_NEGLIGIBLE), fill(0.0))
+    total = real(linear_part(factor, row, features) + scale) + log(real(value))
+    return where(abs(total) + abs(doubt) < math.inf, total, math.inf)
 
 
 @inlined
@@ -60,6 +67,7 @@ def _tail(
 @kernel
 def plan_grids(
     factor: Factor,
+    rough: Factor,
     origin: Complexes,
     rows: Complexes,
     nodes: Floats,
@@ -70,7 +78,7 @@ def plan_grids(
     """Fill `plan` so that each tail outside a path's grid has mass at most exp(−log_odds).
 
     nodes[0] and nodes[1] hold decreasing |u| for the upper and the lower tail, and `rows` the
-    table at them.
+    table at them. `rough` is the factor to the little accuracy that the bounds need.
     """
     lanes = reals(MAX_FEATURES)
     upper_hint = lower_hint = nodes.shape[1] // 4
@@ -82,8 +90,8 @@ def plan_grids(
             plan[KEY] = math.nan
             return
         offset = log_odds - log_norm
-        high, upper_hint = _tail(factor, rows[0], nodes[0], lanes, offset, log_odds, upper_hint)
-        depth, lower_hint = _tail(factor, rows[1], nodes[1], lanes, offset, log_odds, lower_hint)
+        high, upper_hint = _tail(rough, rows[0], nodes[0], lanes, offset, log_odds, upper_hint)
+        depth, lower_hint = _tail(rough, rows[1], nodes[1], lanes, offset, log_odds, lower_hint)
         level = -floor(log(high + depth) * (-LEVELS / math.log(2)))
         period = exp(level * (math.log(2) / LEVELS))
         cost = floor(log(lanes[len(features) - 1]) * (1 / math.log(2))) + 2.0

@@ -4,6 +4,7 @@ A row holds a constant, a coefficient for each linear feature, and then whatever
 needs. The type of `factor` selects that code at compile time, so a run compiles only its own route.
 """
 
+import math
 from typing import Any, NamedTuple, TypeAlias
 
 from numba.extending import overload
@@ -62,22 +63,19 @@ def linear_part(factor: Factor, row: Complexes, features: Scratch) -> Complex:
     return total
 
 
-@inlined
-def log_transform(factor: Factor, row: Complexes, features: Scratch) -> Complex:
-    """log k(u), before division by k(0). NaN where the factor is out of reach."""
-    scale, value, doubt = evaluate_factor(factor, row, features, fill(NEVER_NEGLIGIBLE), fill(0.0))
-    exponent = linear_part(factor, row, features) + scale + log(value)
-    return where(doubt < NEVER_NEGLIGIBLE, exponent, doubt - doubt)
-
-
 @kernel
 def log_transforms(factor: Factor, rows: Complexes, features: Floats, out: Floats) -> None:
-    """Put the real and imaginary parts of log k at rows[i] in out[2i] and out[2i + 1]."""
+    """Put the real and imaginary parts of log k at rows[i] in out[2i] and out[2i + 1].
+
+    The real part is NaN where the factor is out of reach.
+    """
     lanes = reals(MAX_FEATURES)
     for start in range(0, features.shape[1], WIDTH):
         for k in range(len(features)):
             lanes[k] = load(features, k, start)
         for i in range(len(rows)):
-            value = log_transform(factor, rows[i], lanes)
-            store(out, 2 * i, start, real(value))
-            store(out, 2 * i + 1, start, imag(value))
+            rest = fill(NEVER_NEGLIGIBLE)
+            scale, value, doubt = evaluate_factor(factor, rows[i], lanes, rest, fill(0.0))
+            exponent = linear_part(factor, rows[i], lanes) + scale + log(value)
+            store(out, 2 * i, start, where(doubt < math.inf, real(exponent), math.nan))
+            store(out, 2 * i + 1, start, imag(exponent))

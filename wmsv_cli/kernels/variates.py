@@ -1,7 +1,7 @@
 """Exact normal, gamma and Poisson variates from uniforms.
 
-Each variate uses a fixed number of the generator's uniforms; a rejected attempt continues on hashes
-of its own uniform. So runs that share a seed but start from different states stay in step, which
+A gamma or Poisson variate takes one of the generator's uniforms, and draws whatever else it needs
+from hashes of it. So runs that share a seed but start from different states stay in step, which
 vega relies on. The acceptance tests keep their accuracy for parameters up to 1e20.
 """
 
@@ -27,8 +27,6 @@ from wmsv_cli.kernels.lanes import (
 )
 from wmsv_cli.kernels.memory import Scratch, load
 
-GAMMA_UNIFORMS = 4
-MIXTURE_UNIFORMS = 2 + GAMMA_UNIFORMS
 _POISSON_SEARCH_BELOW = 100.0
 
 
@@ -66,25 +64,24 @@ def _log_remainder(y: Real) -> Real:
 
 
 @shared
-def gamma(shape: Real, uniforms: Floats, row: int, start: int) -> Real:
+def gamma(shape: Real, uniform: Real) -> Real:
     """A gamma variate of unit scale and any shape ≥ 0 (Marsaglia and Tsang, 2000)."""
     boosted = shape < 1.0
     d = where(boosted, shape + 1.0, shape) - 1 / 3
     c = 1.0 / sqrt(9.0 * d)
-    first, second = load(uniforms, row, start), load(uniforms, row + 1, start)
-    test = load(uniforms, row + 2, start)
+    test = uniform
     result = fill(math.nan)
     pending = d < math.inf
     while some(pending):
+        first = rehash(test)
+        second = rehash(first)
+        test = rehash(second)
         y = c * normal_pair(first, second)[0]
         accepted = pending & (y > -1.0) & (log(test) < 3.0 * d * _log_remainder(y))
         result = where(accepted, d * (1.0 + y) * (1.0 + y) * (1.0 + y), result)
         pending = pending & ~accepted
-        first = rehash(test)
-        second = rehash(first)
-        test = rehash(second)
     if some(boosted):
-        power = exp(log(1.0 - load(uniforms, row + 3, start)) / shape)
+        power = exp(log(1.0 - uniform) / shape)
         result = where(boosted, where(shape > 0.0, result * power, 0.0), result)
     return result
 
@@ -105,7 +102,7 @@ def _poisson_by_search(mean: Real, uniform: Real) -> Real:
 
 
 @inlined
-def _poisson_by_rejection(mean: Real, uniform: Real, test: Real) -> Real:
+def _poisson_by_rejection(mean: Real, uniform: Real) -> Real:
     """Hörmann's transformed rejection (1993), for a mean of at least 100."""
     b = 0.931 + 2.53 * sqrt(mean)
     a = -0.059 + 0.02483 * b
@@ -113,7 +110,7 @@ def _poisson_by_rejection(mean: Real, uniform: Real, test: Real) -> Real:
     result = fill(math.nan)
     pending = mean < math.inf
     while some(pending):
-        margin = 0.5 - abs(uniform - 0.5)
+        margin, test = 0.5 - abs(uniform - 0.5), rehash(uniform)
         k = floor((2.0 * a / margin + b) * (uniform - 0.5) + mean + 0.43)
         y, inverse = (mean - k) / k, 1.0 / k
         deviance = k * (y * y * (0.5 - y * (1 / 3)) - _log_remainder(y))
@@ -123,28 +120,24 @@ def _poisson_by_rejection(mean: Real, uniform: Real, test: Real) -> Real:
         result = where(accepted, k, result)
         pending = pending & ~accepted
         uniform = rehash(test)
-        test = rehash(uniform)
     return result
 
 
 @shared
-def poisson(mean: Real, uniforms: Floats, row: int, start: int) -> Real:
+def poisson(mean: Real, uniform: Real) -> Real:
     """A Poisson variate, as a float."""
-    uniform = load(uniforms, row, start)
     small = mean < _POISSON_SEARCH_BELOW
     count = _poisson_by_search(where(small, mean, 0.0), uniform)
     if every(small):
         return count
     large = maximum(mean, _POISSON_SEARCH_BELOW)
-    return where(
-        small, count, _poisson_by_rejection(large, uniform, load(uniforms, row + 1, start))
-    )
+    return where(small, count, _poisson_by_rejection(large, uniform))
 
 
 @inlined
 def noncentral_chi_square(
     degrees: float, centre: Real, uniforms: Floats, row: int, start: int
 ) -> tuple[Real, Real]:
-    """A noncentral χ² variate as a Poisson mixture of gammas, and the Poisson count."""
-    count = poisson(0.5 * centre, uniforms, row, start)
-    return 2.0 * gamma(0.5 * degrees + count, uniforms, row + 2, start), count
+    """A noncentral χ² variate from two rows of uniforms, and its Poisson count."""
+    count = poisson(0.5 * centre, load(uniforms, row, start))
+    return 2.0 * gamma(0.5 * degrees + count, load(uniforms, row + 1, start)), count

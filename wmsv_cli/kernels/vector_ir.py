@@ -168,6 +168,12 @@ def multiply(a: Operand, b: Operand) -> Operand:
     return ComplexIR(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real)
 
 
+def multiply_add(a: ComplexIR, b: ComplexIR, c: ComplexIR) -> ComplexIR:
+    """ab + c, grouped so that it becomes two fused operations in a row instead of three."""
+    real = c.real + a.real * b.real - a.imag * b.imag
+    return ComplexIR(real, c.imag + a.real * b.imag + a.imag * b.real)
+
+
 def divide(a: Operand, b: Operand) -> Operand:
     if isinstance(b, ComplexIR):
         return divide(multiply(a, ComplexIR(b.real, -b.imag)), b.squared_norm())

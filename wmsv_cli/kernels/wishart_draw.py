@@ -21,10 +21,8 @@ from wmsv_cli.kernels.matrices import (
     store_matrix,
     triangularise,
 )
-from wmsv_cli.kernels.memory import MATRIX, Scratch, reals, store
+from wmsv_cli.kernels.memory import MATRIX, Scratch, load, reals, store
 from wmsv_cli.kernels.variates import (
-    GAMMA_UNIFORMS,
-    MIXTURE_UNIFORMS,
     fill_normals,
     gamma,
     noncentral_chi_square,
@@ -51,10 +49,10 @@ class Split(NamedTuple):
     def draws(self) -> tuple[int, int]:
         """The numbers of normals and of uniforms that a step takes."""
         if self.rank:
-            normals, uniforms = self.d * (self.d - 1), self.d * MIXTURE_UNIFORMS
+            normals, uniforms = self.d * (self.d - 1), 2 * self.d
         else:
             rows = min(math.ceil(self.degrees), self.d)
-            normals, uniforms = sum(self.d - 1 - i for i in range(rows)), rows * GAMMA_UNIFORMS
+            normals, uniforms = sum(self.d - 1 - i for i in range(rows)), rows
         normals += self.gaussian_rows * self.d
         return normals, normals + normals % 2 + uniforms
 
@@ -76,8 +74,9 @@ def _central(
         for j in range(split.d):
             M[i, j] = 0.0
         if i < split.degrees:
-            M[i, i] = sqrt(2.0 * gamma(fill(0.5 * (split.degrees - i)), uniforms, row, start))
-            row += GAMMA_UNIFORMS
+            M[i, i] = sqrt(
+                2.0 * gamma(fill(0.5 * (split.degrees - i)), load(uniforms, row + i, start))
+            )
             for j in range(i + 1, split.d):
                 M[i, j] = normals[used]
                 used += 1
@@ -114,7 +113,7 @@ def _noncentral(
         centre = M[d - 1, d - 1] * M[d - 1, d - 1]
         schur, _count = noncentral_chi_square(split.degrees - (d - 1), centre, uniforms, row, start)
         M[d - 1, d - 1] = sqrt(schur)
-        row += MIXTURE_UNIFORMS
+        row += 2
 
 
 @inlined

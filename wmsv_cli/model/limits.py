@@ -10,6 +10,8 @@ MAX_SEED = 2**63 - 1
 MIN_YEARS = 1e-8
 MAX_YEARS = 200.0
 MAX_RATE = 10.0
+MAX_ACCRUAL = 60.0
+"""Bound on |rate × time|, which keeps powers of prices within the range of a double."""
 MAX_PARAMETER = 1e4
 """Bound on the magnitude of a model parameter."""
 MIN_PRICE = 1e-12

@@ -77,16 +77,17 @@ def _problems(error: ValidationError) -> list[Problem]:
     return list(dict.fromkeys(found))
 
 
-def suggest(typed: str, choices: Iterable[str]) -> str | None:
+def _closest(typed: str, choices: Iterable[str]) -> str | None:
     """The choice that a misspelt word most likely meant."""
     folded = {choice.lower(): choice for choice in choices}
     close = difflib.get_close_matches(typed.lower(), folded, n=1)
     return folded[close[0]] if close else None
 
 
-def _hint(typed: str, choices: Iterable[str]) -> str:
+def suggestion(typed: str, choices: Iterable[str]) -> str:
+    """The remedy for a word that is not among the choices."""
     names = list(choices)
-    meant = suggest(typed, names)
+    meant = _closest(typed, names)
     return f"did you mean {meant}?" if meant else f"use one of {', '.join(names)}"
 
 
@@ -121,6 +122,12 @@ class Record(BaseModel, metaclass=_Meta):
         changed = {self.field_for(key) for key in changes}
         return self.parse({key: value for key, value in self if key not in changed} | changes)
 
+    def plain(self, exclude_defaults: bool = False) -> dict[str, Any]:
+        """The record as data for YAML or JSON. A function is given by its description."""
+        return self.model_dump(
+            mode="json", exclude_none=True, exclude_defaults=exclude_defaults, fallback=repr
+        )
+
     @classmethod
     def field_for(cls, key: str) -> str | None:
         """The field that a typed key stands for."""
@@ -137,10 +144,10 @@ class Record(BaseModel, metaclass=_Meta):
         for key, value in ((str(key), value) for key, value in data.items()):
             name = cls.field_for(key)
             if name is None:
-                hint = _hint(key, cls.model_fields)
+                hint = suggestion(key, cls.model_fields)
                 if key.isdigit():
                     hint = "if a decimal comma came before it, write a point"
-                fields[key] = _Rejected(f"unknown key; {hint}", suggest(key, cls.model_fields))
+                fields[key] = _Rejected(f"unknown key; {hint}", _closest(key, cls.model_fields))
             elif name in seen:
                 fields[key + " "] = _Rejected(f"means the same as {seen[name]}; keep one of them")
             else:
@@ -163,7 +170,7 @@ def of_type(data: Any, kinds: Mapping[str, type[R]]) -> R:
     if typed is None:
         raise ValueError(f"needs a key `type`: one of {', '.join(kinds)}")
     if (name := str(word(typed))) not in kinds:
-        reason = ValueError(f"unknown type; {_hint(name, kinds)}")
+        reason = ValueError(f"unknown type; {suggestion(name, kinds)}")
         raise ValidationError.from_exception_data(
             "type",
             [{"type": "value_error", "loc": ("type",), "input": typed, "ctx": {"error": reason}}],

@@ -6,7 +6,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.transforms.quadrature import Panels, cover
+from wmsv_cli.transforms.quadrature import LogAmplitude, cover
 
 LogMgf = Callable[[Complexes], Complexes]
 """s ↦ log E[exp(sZ)], for a Z with E[exp Z] = 1."""
@@ -25,18 +25,15 @@ def _inside(values: Floats, top: Floats | float) -> Floats:
     return np.clip(values, 0, top)
 
 
-def capped_panels(log_mgf: LogMgf, k: Floats, tolerance: float = 1e-13) -> Panels:
-    """Lewis's integrand: E[min(e^Z, e^k)] is e^(k/2) times its integral."""
-
-    def log_amplitude(frequency: Floats) -> Complexes:
-        return log_mgf(0.5 + 1j * frequency) - np.log(np.pi * (frequency**2 + 0.25))
-
-    return cover(log_amplitude, k, 0.5, tolerance)
+def capped_amplitude(log_mgf: LogMgf) -> LogAmplitude:
+    """Lewis's integrand: E[min(e^Z, e^k)] is e^(k/2) times its Fourier integral."""
+    return lambda frequency: log_mgf(0.5 + 1j * frequency) - np.log(np.pi * (frequency**2 + 0.25))
 
 
 def capped_mean(log_mgf: LogMgf, k: Floats) -> Floats:
     """E[min(e^Z, e^k)]. A call is worth 1 less this, and a put e^k less this."""
-    return _inside(np.exp(k / 2) * capped_panels(log_mgf, k).integrals(k), np.exp(np.minimum(k, 0)))
+    integrals = cover(capped_amplitude(log_mgf), k, 0.5, 1e-13).integrals(k)
+    return _inside(np.exp(k / 2) * integrals, np.exp(np.minimum(k, 0)))
 
 
 def _damped(log_mgf: LogMgf, k: Floats, integrations: int, tolerance: float) -> Floats:

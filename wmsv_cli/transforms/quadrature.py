@@ -15,10 +15,10 @@ from numpy.polynomial import legendre
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
 
-_ORDER = 20
-_DEGREES = np.arange(_ORDER)
-_NODES, _WEIGHTS = legendre.leggauss(_ORDER)
-_TO_LEGENDRE = legendre.legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (_DEGREES + 0.5)
+ORDER = 20
+_DEGREES = np.arange(ORDER)
+_NODES, _WEIGHTS = legendre.leggauss(ORDER)
+_TO_LEGENDRE = legendre.legvander(_NODES, ORDER - 1) * _WEIGHTS[:, None] * (_DEGREES + 0.5)
 _DOUBLINGS_AT_ONCE = 4
 _FIRST_DOUBLINGS = 8
 _MAX_PANELS = 4000
@@ -53,9 +53,15 @@ class Panels:
         amplitude = np.exp(self.logs)
         last_terms = np.abs((amplitude * self._unturned) @ _TO_LEGENDRE[:, -2:]).sum(axis=1)
         period = 1 / np.abs(self.turning[:, None] - k).min(axis=1)
-        within = last_terms * np.minimum(self.half, 2 * _ORDER * period)
+        within = last_terms * np.minimum(self.half, 2 * ORDER * period)
         beyond = np.abs(amplitude).max(axis=1) * np.minimum(self.centre + self.half, 2 * period)
         return within, beyond
+
+    @np.errstate(all="ignore")
+    def suffice(self, k: Floats, tolerance: float) -> bool:
+        """Whether panels that were laid out for another amplitude serve for this one."""
+        within, beyond = self.errors(k)
+        return bool(within.max() <= tolerance and beyond[self.centre.argmax()] <= tolerance)
 
     def shares(self, k: Floats) -> Complexes:
         """Each node's part of each integral, of shape (strikes, nodes). Sum and take Re."""
@@ -99,7 +105,7 @@ def cover(log_amplitude: LogAmplitude, k: Floats, first: float, tolerance: float
         if extending:
             centre = np.concatenate([centre, (edges[1:] + edges[:-1]) / 2])
             half = np.concatenate([half, np.diff(edges) / 2])
-        panels = Panels(centre, half, log_amplitude(_nodes(centre, half)).reshape(-1, _ORDER))
+        panels = Panels(centre, half, log_amplitude(_nodes(centre, half)).reshape(-1, ORDER))
         within, beyond = panels.errors(k)
         spent += len(centre)
         if not np.isfinite(within).all():
@@ -107,13 +113,14 @@ def cover(log_amplitude: LogAmplitude, k: Floats, first: float, tolerance: float
         if spent > _MAX_PANELS or centre.max() > first * _MAX_RANGE:
             raise _refuse("the law of the price is too close to having an atom")
         done = within <= tolerance
-        wanted = done & (beyond > 1e-3 * tolerance)
-        wanted[0] |= done[0]
-        kept.append((centre[wanted], half[wanted], panels.logs[wanted]))
+        kept.append((centre[done], half[done], panels.logs[done]))
         more = extending and beyond[-1] > tolerance
         edges = edges[-1] * 2.0 ** np.arange(_DOUBLINGS_AT_ONCE + 1) if more else np.empty(0)
         quarter = half[~done] / 2
         centre = np.concatenate([centre[~done] - quarter, centre[~done] + quarter])
         half = np.tile(quarter, 2)
     centres, halves, logs = (np.concatenate(parts) for parts in zip(*kept, strict=True))
-    return Panels(centres, halves, logs)
+    # Drop the far panels that add nothing, except the first, which shows that.
+    reach = centres[Panels(centres, halves, logs).errors(k)[1] > tolerance].max(initial=0.0)
+    near = centres <= centres[centres > reach].min(initial=np.inf)
+    return Panels(centres[near], halves[near], logs[near])

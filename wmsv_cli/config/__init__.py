@@ -1,0 +1,1 @@
+"""Config files: reading them as people type them, the bundled examples, and the JSON Schema."""

@@ -1,0 +1,98 @@
+"""Reading and writing config files."""
+
+import os
+from collections.abc import Iterator
+
+import numpy as np
+import yaml
+
+from wmsv_cli.config.document import Document, parse
+from wmsv_cli.errors import report_all
+from wmsv_cli.files import atomic_output, read_text
+from wmsv_cli.model.limits import MAX_CONFIG_BYTES
+from wmsv_cli.model.record import InvalidRecord, Location, Problem
+from wmsv_cli.model.values import word
+from wmsv_cli.model.volatility import Heston, Wishart
+from wmsv_cli.pricing.request import Config
+
+_SYNONYMS = Config.synonyms | Wishart.synonyms
+
+
+def _as_typed(document: Document, location: Location) -> tuple[int, Location]:
+    """The line of a record's location, or of its nearest parent, and its keys as they were typed."""
+    typed: Location = ()
+    data = document.data
+    for part in location:
+        if isinstance(data, dict) and part not in data:
+            spellings = (
+                k
+                for k in data
+                if str(part).lower() in (word(k), _SYNONYMS.get(str(word(k)), "").lower())
+            )
+            part = next(spellings, part)
+        if (*typed, part) not in document.lines:
+            break
+        typed, data = (*typed, part), data[part]
+    return document.lines[typed], (*typed, *location[len(typed) :])
+
+
+def parse_config(text: str, name: str = "config") -> Config:
+    """The config in a text. InputError lists every problem, each with its line and key."""
+    document = parse(text, name)
+    problems = document.problems
+    try:
+        config = Config.parse(document.data)
+    except InvalidRecord as error:
+        for problem in error.problems:
+            line, location = _as_typed(document, problem.location)
+            problems.append((line, Problem(location, problem.message)))
+    report_all(name, problems)
+    return config
+
+
+def load_config(path: str | os.PathLike[str]) -> Config:
+    """Read a YAML or JSON config file. InputError lists every problem, each with its line and key."""
+    return parse_config(read_text(path, MAX_CONFIG_BYTES), os.fspath(path))
+
+
+def save_config(config: Config, path: str | os.PathLike[str]) -> None:
+    """Write a config as YAML that `load_config` reads back unchanged."""
+    plain = config.plain(exclude_defaults=True)
+    plain["model"] = {"type": config.model.type} | plain["model"]
+    for entry, option in zip(plain.get("options", ()), config.options, strict=True):
+        entry["type"] = option.type
+    text = yaml.safe_dump(plain, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    with atomic_output(path) as file:
+        file.write(text.encode())
+
+
+def likely_slips(config: Config) -> Iterator[str]:
+    """Warnings about values that are valid but look like a mistake of units."""
+    model, market = config.model, config.market
+    for key, rates in (("rate", market.rate), ("dividend_yield", market.dividend_yield)):
+        rate = max((r for _, r in rates), key=abs) if isinstance(rates, tuple) else rates
+        if abs(rate) >= 0.5:
+            yield f"market.{key}: {rate:g} means {rate:.0%} a year; for {rate:g}% write {rate / 100:g}"
+    if isinstance(model, Heston):
+        variances = {"v0": model.v0, "theta": model.theta}
+    else:
+        variances = {"x0": float(np.trace(model.x0))}
+    for key, variance in variances.items():
+        if variance >= 4:
+            yield f"model.{key}: {variance:g} is a variance, so the volatility is {variance**0.5:.0%}"
+    if config.horizon > 50:
+        yield f"maturity: {config.horizon:g} means years; for days write {config.horizon:g}d"
+    for option in config.options:
+        strike = dict(option).get("strike")
+        if option.type == "variance_swap":
+            if strike and strike >= 4:
+                yield f"strike: {strike:g} is a variance; for a volatility of 20% write 0.04"
+        elif (
+            strike
+            and not 0.02 < strike / (1 if option.type == "forward_start" else market.spot) < 50
+        ):
+            unit = (
+                "a share of the price at the start" if option.type == "forward_start" else "a price"
+            )
+            yield f"strike: {strike:g} is {unit}, and is very far from the money"
+            return

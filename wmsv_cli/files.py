@@ -1,0 +1,100 @@
+"""Reading users' text files and writing files safely."""
+
+import codecs
+import contextlib
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+from wmsv_cli.errors import InputError, WmsvError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _encodings(data: bytes) -> list[str]:
+    marked = [name for mark, name in _MARKS if data.startswith(mark)]
+    if marked:
+        return marked[:1]
+    if (
+        b"\0" in data[:200]
+    ):  # UTF-16 without a mark: the zero is the high byte of an ASCII character
+        return ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
+    return ["utf-8", "cp1252"]
+
+
+def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
+    """A file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+    if len(data) > max_bytes:
+        raise InputError(
+            f"{path}: is past the limit of {max_bytes / 1e6:g} MB; is it the right file?"
+        )
+    for encoding in _encodings(data):
+        with contextlib.suppress(UnicodeDecodeError):
+            if "\0" not in (text := data.decode(encoding)):
+                text = text.lstrip("\ufeff").rstrip("\x1a")
+                return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"{path}: is not a text file; save it as plain text (YAML or CSV) in UTF-8")
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Find out before a run that its output could not be written."""
+    target = Path(path).resolve()
+    try:
+        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+            raise InputError(f"{path}: is not a writable regular file; choose another path")
+        tempfile.TemporaryFile(dir=target.parent).close()
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}); choose another path"
+        ) from None
+
+
+@contextlib.contextmanager
+def atomic_output(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is complete and on the disk.
+
+    Where the system allows it the file has no name until then, so even a kill leaves nothing behind.
+    """
+    check_writable(path)
+    target = Path(path).resolve()
+    draft = target.with_name(f".wmsv-{secrets.token_hex(6)}.part")
+    try:
+        unnamed = _unnamed_file(target.parent)
+        with unnamed or open(draft, "xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+            if unnamed:
+                os.link(f"/proc/self/fd/{file.fileno()}", draft, src_dir_fd=file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as error:
+        raise WmsvError(
+            f"{path}: could not be written ({error.strerror}); any earlier file is unchanged"
+        ) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _unnamed_file(folder: Path) -> IO[bytes] | None:
+    if not hasattr(os, "O_TMPFILE") or not os.path.isdir("/proc/self/fd"):
+        return None
+    try:
+        return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb")
+    except OSError:  # this file system has no such files
+        return None

@@ -1,0 +1,100 @@
+"""Control variates: quantities of known mean that move with an option's payoff."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats, Integers
+from wmsv_cli.pricing.payout import Payout, Tail, mean_underlying, tail_of
+from wmsv_cli.pricing.reference import Scenario, references
+from wmsv_cli.pricing.simulator import Draw, Simulator
+from wmsv_cli.pricing.statistics import FEW_PATHS
+from wmsv_cli.products.base import PowerProduct, StruckOption
+from wmsv_cli.transforms.laplace import mean_matrix
+
+
+@dataclass(frozen=True)
+class Control:
+    """A quantity on each path, and its exact mean."""
+
+    values: Callable[[Draw], Floats]
+    mean: float
+
+
+def _underlying(option: StruckOption, scenario: Scenario, dates: Integers, draw: Draw) -> Floats:
+    return option.underlying(draw.paths(scenario.market, dates))
+
+
+def _martingale(date: int, draw: Draw) -> Floats:
+    return np.exp(draw.block.log_price[date, : draw.count])
+
+
+def _variance(date: int, draw: Draw) -> Floats:
+    assert draw.block.x is not None
+    return np.asarray(np.trace(draw.block.x[date])[: draw.count])
+
+
+def _damped_variance(date: int, rate: float, draw: Draw) -> Floats:
+    return np.exp(-rate * _variance(date, draw))
+
+
+def _of_the_state(payout: Payout, time: float) -> list[Control]:
+    """What is left to vary once the last return is integrated out is mostly the final variance."""
+    process, date = payout.scenario.process, int(payout.dates[-1])
+    level = float(np.trace(mean_matrix(process.dynamics, time)))
+    controls = [Control(partial(_variance, date), level)]
+    if level > 0:
+        weight = np.eye(process.dynamics.d) / level
+        mean = float(np.exp(process.log_mgf(0.0, time, weight)[0].real))
+        controls.append(Control(partial(_damped_variance, date, 1 / level), mean))
+    return controls
+
+
+def candidates(payout: Payout, simulator: Simulator) -> list[Control]:
+    """The controls that suit an option. They are read from the paths without cash dividends."""
+    option, last = payout.option, int(payout.dates[-1])
+    scenario = replace(payout.scenario, market=payout.scenario.market.replace(dividends=()))
+    time = float(simulator.times[last])
+    light = tail_of(PowerProduct.price_at(time), scenario) is Tail.LIGHT
+    claim = option.claim()
+    if payout.conditioned and claim:
+        controls = _of_the_state(payout, time)
+        if tail_of(claim.on, scenario) is Tail.LIGHT:
+            controls.append(Control(payout.conditional_underlying, scenario.mean(claim.on)))
+        return controls
+    controls = [Control(partial(_martingale, last), 1.0)] if light else []
+    relatives = [r for r in option.relatives() if light or r.grows_with() is None]
+    for relative, price in zip(relatives, references(relatives, scenario), strict=True):
+        if isinstance(price, float):
+            dates = simulator.locate(relative.schedule(scenario.market))
+            controls.append(Control(Payout(relative, scenario, dates).values, price))
+    for averaged in (option, *relatives) if light else ():
+        if isinstance(averaged, StruckOption) and averaged.legs():
+            dates = simulator.locate(averaged.schedule(scenario.market))
+            values = partial(_underlying, averaged, scenario, dates)
+            controls.append(Control(values, mean_underlying(averaged, scenario)))
+    return controls
+
+
+def fit_weights(target: Floats, controls: Sequence[Floats]) -> Floats:
+    """Least-squares weights, from a pilot sample.
+
+    A control is left out if it is nearly always the same, or if with it the fit would be perfect.
+    The option would then be its own control in disguise, and its standard error a false 0.
+    """
+    centred = np.array([values - values.mean() for values in controls]).reshape(-1, len(target))
+    target, weights = target - target.mean(), np.zeros(len(controls))
+    norms, chosen = np.linalg.norm(centred, axis=1), list[int]()
+    for index, values in enumerate(centred):
+        if not norms[index] > 1e-9 * np.linalg.norm(controls[index]):
+            continue
+        if np.sum((values / norms[index]) ** 4) * FEW_PATHS > 1:
+            continue
+        trial = [*chosen, index]
+        columns = (centred[trial] / norms[trial, None]).T
+        solution = np.linalg.lstsq(columns, target, rcond=1e-8)[0]
+        if np.linalg.norm(target - columns @ solution) > 1e-7 * np.linalg.norm(target):
+            chosen, weights[trial] = trial, solution / norms[trial]
+    return weights

@@ -1,0 +1,49 @@
+"""Running blocks in parallel. Results come back in order, so the workers cannot affect them."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+Handle = TypeVar("Handle")
+
+_AHEAD = 3
+"""Tasks in flight for each worker. This bounds the memory, whatever the number of paths."""
+
+
+def default_workers() -> int:
+    """The number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_order(
+    submit: Callable[[Item], Handle], items: Iterable[Item], workers: int
+) -> Generator[Handle, None, None]:
+    """Submit the items a bounded way ahead of the consumer, and yield their handles in order."""
+    pending: deque[Handle] = deque()
+    for item in items:
+        pending.append(submit(item))
+        if len(pending) >= _AHEAD * workers:
+            yield pending.popleft()
+    while pending:
+        yield pending.popleft()
+
+
+def on_threads(
+    function: Callable[[Item], Value], items: Iterable[Item], workers: int | None
+) -> Generator[Value, None, None]:
+    """`map` on a thread pool. The caller's thread only waits, so Ctrl-C reaches it at once."""
+    count = workers or default_workers()
+    pool = ThreadPoolExecutor(count, "wmsv")
+
+    def submit(item: Item) -> Future[Value]:
+        return pool.submit(function, item)
+
+    try:
+        for future in in_order(submit, items, count):
+            yield future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

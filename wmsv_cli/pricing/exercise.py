@@ -1,0 +1,109 @@
+"""Longstaff and Schwartz's exercise rule, by regression on the price and the entries of X."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wmsv_cli.arrays import Booleans, Floats, Integers
+from wmsv_cli.model.market import Market
+from wmsv_cli.products.early_exercise import EarlyExercise
+from wmsv_cli.products.paths import Paths
+
+_MAX_TRAINING_PATHS = 200_000
+_MAX_TRAINING_NUMBERS = 6 * 10**7
+_PATHS_A_REGRESSOR = 5
+
+
+def training_paths(paths: int, dates: int, d: int) -> int:
+    """How many paths to fit on. They are all held in memory at once."""
+    return min(
+        max(paths, 10_000), _MAX_TRAINING_PATHS, _MAX_TRAINING_NUMBERS // (dates * (2 + d * d))
+    )
+
+
+def _state(option: EarlyExercise, price: Floats, x: Floats) -> Floats:
+    """Moneyness in [0, 1], volatility, and for d > 1 the entries of X: a row each."""
+    moneyness = np.minimum(price, option.strike) / np.maximum(price, option.strike)
+    i, j = np.triu_indices(x.shape[1] if x.shape[1] > 1 else 0)
+    return np.vstack([moneyness, np.sqrt(np.trace(x, axis1=1, axis2=2)), x[:, i, j].T])
+
+
+def _regressors(standard: Floats) -> Floats:
+    m, v, entries = standard[0], standard[1], standard[2:]
+    m2, mv = m * m, m * v
+    powers = [np.ones_like(m), m, m2, m2 * m, m2 * m2, v, mv, m * mv, m2 * mv, v * v, mv * v]
+    return np.vstack([*powers, entries, m * entries])
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """One date's regression of the value of waiting, in units of max(S, K) so that it is bounded."""
+
+    centre: Floats
+    spread: Floats
+    coefficients: Floats
+
+    def waiting(self, state: Floats) -> Floats:
+        regressors = _regressors((state - self.centre) / self.spread)
+        return np.asarray(np.einsum("r,rp->p", self.coefficients, regressors))
+
+    @classmethod
+    def of(cls, state: Floats, values: Floats) -> "_Fit | None":
+        if len(values) < _PATHS_A_REGRESSOR * len(_regressors(state[:, :1])):
+            return None
+        centre, spread = state.mean(axis=1, keepdims=True), state.std(axis=1, keepdims=True)
+        spread = np.where(spread > 1e-12 * np.abs(centre), spread, 1.0)
+        regressors = _regressors((state - centre) / spread)
+        solution = np.linalg.lstsq(regressors @ regressors.T, regressors @ values, rcond=1e-13)
+        return cls(centre, spread, solution[0])
+
+
+def _stops(option: EarlyExercise, fit: _Fit, price: Floats, state: Floats) -> Booleans:
+    return option.intrinsic(price) > fit.waiting(state) * np.maximum(price, option.strike)
+
+
+@dataclass(frozen=True)
+class ExerciseRule:
+    """When to exercise. On paths other than those it was fitted to, its value is a lower bound."""
+
+    option: EarlyExercise
+    fits: tuple[_Fit | None, ...]
+    """One for each date before the last; None where too few paths were in the money to fit."""
+    at_once: bool
+    fitted_on: int
+
+    @classmethod
+    def fit(cls, option: EarlyExercise, blocks: Sequence[Paths], market: Market) -> "ExerciseRule":
+        discount = market.discount(blocks[0].times)
+        prices = np.concatenate([option.exercise_prices(paths).T for paths in blocks], axis=1)
+        values = option.intrinsic(prices[-1]) * discount[-1]
+        fits: list[_Fit | None] = [None] * (len(discount) - 1)
+        for date in reversed(range(len(fits))):
+            paying = np.flatnonzero(option.intrinsic(prices[date]) > 0)
+            price, x = prices[date, paying], np.concatenate([paths.x[:, date] for paths in blocks])
+            state, unit = _state(option, price, x[paying]), np.maximum(price, option.strike)
+            if (fit := _Fit.of(state, values[paying] / (discount[date] * unit))) is not None:
+                stops = _stops(option, fit, price, state)
+                values[paying[stops]] = option.intrinsic(price[stops]) * discount[date]
+            fits[date] = fit
+        # Waiting is given the benefit of the doubt, since exercise at time 0 has no error to show it.
+        waiting = values.mean() + 2 * values.std() / np.sqrt(len(values))
+        at_once = option.at_time_zero and option.intrinsic(np.array(market.spot)) > waiting
+        return cls(option, tuple(fits), bool(at_once), len(values))
+
+    def values(self, paths: Paths, market: Market) -> Floats:
+        """The discounted cash flow of each path."""
+        option, prices = self.option, self.option.exercise_prices(paths).T
+        if self.at_once:
+            return option.intrinsic(np.full(prices.shape[1], market.spot))
+        discount = market.discount(paths.times)
+        values, alive = option.intrinsic(prices[-1]) * discount[-1], np.ones(prices.shape[1], bool)
+        for date, fit in enumerate(self.fits):
+            if fit is not None:
+                paying: Integers = np.flatnonzero(alive & (option.intrinsic(prices[date]) > 0))
+                price = prices[date, paying]
+                stops = _stops(option, fit, price, _state(option, price, paths.x[paying, date]))
+                values[paying[stops]] = option.intrinsic(price[stops]) * discount[date]
+                alive[paying[stops]] = False
+        return values

@@ -1,0 +1,137 @@
+"""Whole paths: as arrays, or streamed to a `.npz` file that may be larger than memory."""
+
+import json
+import os
+import shutil
+import tempfile
+import zipfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.errors import InputError
+from wmsv_cli.files import atomic_output
+from wmsv_cli.pricing.executors import on_threads
+from wmsv_cli.pricing.request import Config
+from wmsv_cli.pricing.results import Progress, quietly
+from wmsv_cli.pricing.simulator import BlockId, Purpose, Simulator
+from wmsv_cli.products.dates import parse_dates, times_of
+from wmsv_cli.version import SAMPLES_FORMAT_VERSION, __version__
+
+_MAX_BYTES_IN_MEMORY = 8 * 10**9
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Simulated paths. Time 0 is not included."""
+
+    times: Floats
+    """Of shape (dates,)."""
+    log_price: Floats
+    """log S, of shape (paths, dates)."""
+    x: Floats
+    """X, of shape (paths, dates, d, d)."""
+    method: str
+    seed: int
+
+
+class _Source:
+    def __init__(self, config: Config, dates: int | Sequence[float], progress: Progress) -> None:
+        self.config, self.settings, self._progress = config, config.simulation, progress
+        if self.settings.method == "fourier":
+            raise InputError("method: fourier draws no paths; use exact, bk, euler or qe")
+        try:
+            self.times = np.array(times_of(parse_dates(dates), config.horizon))
+        except ValueError as error:
+            raise InputError(f"dates: {error} (got {dates})") from None
+        self._simulator = Simulator(config, self.times.tolist())
+        d = self._simulator.engine.model.d
+        self.shape = (self.settings.paths, len(self.times), d, d)
+        self.bytes = 8 * self.settings.paths * len(self.times) * (1 + d * d)
+
+    def _block(self, which: BlockId) -> tuple[Floats, Floats]:
+        dates = self._simulator.locate(self.times.tolist())
+        paths = self._simulator.draw(which, True).paths(self.config.market, dates)
+        return np.ascontiguousarray(paths.log_price), np.ascontiguousarray(paths.x)
+
+    def __iter__(self) -> Iterator[tuple[Floats, Floats]]:
+        blocks, done = self._simulator.blocks(self.settings.paths, Purpose.PRICING), 0
+        for log_price, x in on_threads(self._block, blocks, self.settings.workers):
+            yield log_price, x
+            done += len(x)
+            self._progress(self.settings.method, done, self.settings.paths)
+
+
+def sample(
+    config: Config,
+    dates: int | Sequence[float] = 1,
+    *,
+    progress: Progress = quietly,
+    **settings: object,
+) -> Samples:
+    """Simulate paths into memory. `dates` lists times, or counts equal steps to the last maturity."""
+    source = _Source(config.with_settings(**settings).seeded(), dates, progress)
+    if source.bytes > _MAX_BYTES_IN_MEMORY:
+        raise InputError(
+            f"paths: these samples take {source.bytes / 1e9:.0f} GB, past the limit of "
+            f"{_MAX_BYTES_IN_MEMORY / 1e9:.0f} GB in memory; use fewer, or write them to a file"
+        )
+    log_price, x, first = np.empty(source.shape[:2]), np.empty(source.shape), 0
+    for block_log_price, block_x in source:
+        rows = slice(first, first := first + len(block_x))
+        log_price[rows], x[rows] = block_log_price, block_x
+    return Samples(source.times, log_price, x, source.settings.method, source.settings.seed or 0)
+
+
+def _start_array(archive: zipfile.ZipFile, name: str, shape: tuple[int, ...]) -> IO[bytes]:
+    member = archive.open(f"{name}.npy", "w", force_zip64=True)
+    header = {"descr": np.dtype(float).str, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(member, header)
+    return member
+
+
+def _meta(config: Config) -> str:
+    # Leaving the workers out keeps the file the same for any number of them.
+    plain = config.with_settings(workers=None).plain()
+    fields = {"format_version": SAMPLES_FORMAT_VERSION, "version": __version__, "config": plain}
+    return json.dumps(fields | {"method": config.simulation.method, "seed": config.simulation.seed})
+
+
+def write_samples(
+    config: Config,
+    path: str | os.PathLike[str],
+    dates: int | Sequence[float] = 1,
+    *,
+    progress: Progress = quietly,
+    **settings: object,
+) -> int:
+    """Stream the paths that `sample` would return to a `.npz` file, and return the seed."""
+    config = config.with_settings(**settings).seeded()
+    with atomic_output(path) as file:
+        source, folder = _Source(config, dates, progress), Path(path).resolve().parent
+        # A zip file takes one array at a time, so the log-prices wait in a file of their own.
+        needed, free = (
+            source.bytes + 8 * source.shape[0] * source.shape[1],
+            shutil.disk_usage(folder).free,
+        )
+        if needed > free:
+            raise InputError(
+                f"paths: these samples need {needed / 1e9:.3g} GB of disk and {free / 1e9:.3g} GB "
+                "are free; use fewer paths or dates"
+            )
+        with zipfile.ZipFile(file, "w") as archive, tempfile.TemporaryFile(dir=folder) as waiting:
+            for name, value in (("times", source.times), ("meta", np.array(_meta(config)))):
+                with archive.open(f"{name}.npy", "w") as member:
+                    np.lib.format.write_array(member, value)
+            with _start_array(archive, "x", source.shape) as member:
+                for log_price, x in source:
+                    member.write(x.tobytes())
+                    waiting.write(log_price.tobytes())
+            waiting.seek(0)
+            with _start_array(archive, "log_price", source.shape[:2]) as member:
+                shutil.copyfileobj(waiting, member)
+    return config.simulation.seed or 0

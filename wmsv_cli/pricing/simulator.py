@@ -1,0 +1,137 @@
+"""Seeded blocks of paths: an engine's output with the jumps and the market put in."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats, Integers
+from wmsv_cli.engines.registry import engine_class
+from wmsv_cli.errors import InputError
+from wmsv_cli.model.limits import MAX_DATES
+from wmsv_cli.model.market import Market
+from wmsv_cli.pricing.request import Config, check_accrual
+from wmsv_cli.products.dates import SAME_TIME, merged
+from wmsv_cli.products.paths import Paths
+from wmsv_cli.transforms.laplace import Process
+
+if TYPE_CHECKING:
+    from wmsv_cli.engines.base import Block, Engine
+
+_BLOCK_PATHS = 16_400
+_BLOCK_NUMBERS = 2**23
+
+
+class Purpose(IntEnum):
+    """Each purpose has its own paths, so nothing is priced on the paths that it was fitted to."""
+
+    PRICING = 0
+    EXERCISE = 1
+    CONTROLS = 2
+    REFERENCE = 3
+
+
+class BlockId(NamedTuple):
+    """All that determines a block's paths besides the seed, and how many of them count."""
+
+    replication: int
+    purpose: Purpose
+    number: int
+    paths: int
+
+
+@dataclass(frozen=True)
+class Draw:
+    """One simulated block, before any market is chosen."""
+
+    times: Floats
+    block: "Block"
+    count: int
+
+    def _with_dividends(self, market: Market, log_price: Floats) -> tuple[Floats, Floats]:
+        before, after = log_price.copy(), log_price.copy()
+        for dividend in sorted(market.dividends, key=lambda dividend: dividend.time):
+            date = int(self.times.searchsorted(dividend.time - SAME_TIME))
+            if date < len(self.times) and dividend.amount:
+                with np.errstate(divide="ignore", over="ignore"):
+                    kept = np.log1p(-np.minimum(dividend.amount * np.exp(-after[date]), 1.0))
+                after[date:] += kept
+                before[date + 1 :] += kept
+        return before, after
+
+    def paths(self, market: Market, dates: Integers | slice) -> Paths:
+        """The paths in `market` on some of the dates."""
+        times, z = self.times[dates], self.block.log_price[:, : self.count]
+        if market.dividends:
+            whole = z + market.log_forward(self.times)[:, None]
+            before, after = (part[dates] for part in self._with_dividends(market, whole))
+        else:
+            before = after = z[dates] + market.log_forward(times)[:, None]
+        x = np.empty(0)
+        if self.block.x is not None:
+            x = np.moveaxis(self.block.x[dates][..., : self.count], -1, 0)
+        return Paths(times, market.spot, after.T, before.T, x)
+
+
+class Simulator:
+    """Paths of a seeded config on the given dates and on those of the dividends before the last."""
+
+    def __init__(self, config: Config, dates: Collection[float]) -> None:
+        self.config, self.process = config, Process.of(config.model)
+        self.times = np.array(merged(*dates, *config.market.dividend_times(max(dates))))
+        check_accrual(config.market, self.times[-1])
+        if len(self.times) > MAX_DATES:
+            raise InputError(
+                f"dates: the options and dividends have {len(self.times)} distinct dates, past the "
+                f"limit of {MAX_DATES}; price fewer options at once"
+            )
+        # An odd multiple of 16: rows a power of two apart would collide in the processor's cache.
+        numbers = len(self.times) * (2 + self.process.dynamics.d**2)
+        self.block_paths = min(_BLOCK_PATHS, (_BLOCK_NUMBERS // numbers // 16 | 1) * 16)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Tables do not travel: a cluster's worker builds its own."""
+        return {key: value for key, value in vars(self).items() if key != "engine"}
+
+    @cached_property
+    def engine(self) -> "Engine":
+        from wmsv_cli.engines.base import Settings
+
+        chosen = self.config.simulation
+        settings = Settings(
+            tolerance=chosen.tolerance,
+            steps=chosen.steps,
+            paper_grid=chosen.grid == "paper",
+            log_level=float(self.config.market.log_forward(self.times[-1])),
+            fixed_grid=(chosen.h, chosen.N) if chosen.h and chosen.N else None,
+        )
+        return engine_class(chosen.method)(self.process.dynamics, self.times, settings)
+
+    def locate(self, times: Sequence[float]) -> Integers:
+        """The positions of some of the dates."""
+        return self.times.searchsorted(np.subtract(times, SAME_TIME))
+
+    def blocks(self, paths: int, purpose: Purpose, replication: int = 0) -> Iterator[BlockId]:
+        for number, first in enumerate(range(0, paths, self.block_paths)):
+            yield BlockId(replication, purpose, number, min(self.block_paths, paths - first))
+
+    def draw(
+        self, which: BlockId, with_x: bool, keep: Collection[int] = (), x0: Floats | None = None
+    ) -> Draw:
+        """Simulate a block. The arguments after `which` are those of `Engine.simulate`."""
+        seed = np.random.SeedSequence(self.config.simulation.seed, spawn_key=which[:3])
+        rng = np.random.Generator(np.random.SFC64(seed))
+        block = self.engine.simulate(rng, which.paths, with_x, keep, x0)
+        if (jumps := self.process.jumps) is not None:
+            steps = np.diff(self.times, prepend=0.0)[:, None]
+            counts = rng.poisson(jumps.intensity * steps, block.log_price.shape)
+            sizes = counts * jumps.mean - jumps.compensator * steps
+            jumped = np.nonzero(counts)
+            sizes[jumped] += (
+                jumps.stdev * np.sqrt(counts[jumped]) * rng.standard_normal(len(jumped[0]))
+            )
+            block.log_price += sizes.cumsum(axis=0)
+        return Draw(self.times, block, which.paths)

@@ -1,0 +1,136 @@
+"""The contract that every option meets."""
+
+from abc import abstractmethod
+from typing import Annotated, ClassVar, Literal, NamedTuple
+
+import numpy as np
+from pydantic import BeforeValidator, WithJsonSchema
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.model.market import Market
+from wmsv_cli.model.record import Record
+from wmsv_cli.model.values import Keyword, Price, Time, word
+from wmsv_cli.products.paths import Paths
+
+_MAX_NAME = 200
+
+
+def _name(value: object) -> str:
+    if not isinstance(value, str | int | float) or len(str(value)) > _MAX_NAME:
+        raise ValueError(f"must be text of at most {_MAX_NAME} characters; put it in quotes")
+    return str(value)
+
+
+def right_of(value: object) -> object:
+    """Accept `c` and `p` for call and put."""
+    return {"c": "call", "p": "put"}.get(str(word(value)), word(value))
+
+
+Right = Annotated[Literal["call", "put"], BeforeValidator(right_of)]
+Name = Annotated[str, BeforeValidator(_name), WithJsonSchema({"type": ["string", "number"]})]
+
+
+class PowerProduct(NamedTuple):
+    """The quantity Πᵢ S(timesᵢ)^weightsᵢ, whose transform is known."""
+
+    times: tuple[float, ...]
+    weights: tuple[float, ...]
+
+    @classmethod
+    def price_at(cls, time: float) -> "PowerProduct":
+        return cls((time,), (1.0,))
+
+
+class Claim(NamedTuple):
+    """A call (sign 1) or a put (sign −1), plain or digital, on a product of powers of prices."""
+
+    on: PowerProduct
+    sign: int
+    strike: float
+    digital: bool = False
+
+
+class Option(Record):
+    """An option whose payoff is paid at `maturity`."""
+
+    type: str
+    maturity: Time
+    name: Name | None = None
+    quantity: Annotated[Literal["price"], Keyword] = "price"
+    """What is wanted of the option. Tables of reference prices carry this key."""
+
+    needs_x: ClassVar[bool] = False
+
+    def schedule(self, market: Market) -> tuple[float, ...]:
+        """The increasing times at which the payoff looks at the paths."""
+        return (self.maturity,)
+
+    @abstractmethod
+    def payoff(self, paths: Paths) -> Floats:
+        """The undiscounted payoff of each path."""
+
+    def claim(self) -> Claim | None:
+        """The same payoff in the form that `fourier` prices, if it has one."""
+        return None
+
+    def grows_with(self) -> PowerProduct | None:
+        """What the payoff grows in proportion to; None if all its moments are finite."""
+        return PowerProduct.price_at(self.maturity)
+
+    def relatives(self) -> "tuple[Option, ...]":
+        """Options with a transform price that move with this one, as control variates."""
+        return ()
+
+    def scale(self, market: Market) -> float:
+        """The order of a large payoff."""
+        return market.spot
+
+    def distance_to_jump(self, market: Market) -> float:
+        """How far log-spot may move before the price, seen from the first date, has a jump."""
+        return np.inf
+
+    def terms(self) -> str:
+        """What tells this option from others of its type."""
+        return ""
+
+    @property
+    def label(self) -> str:
+        """The name, or else a short description."""
+        if self.name is not None:
+            return self.name
+        return " ".join(filter(None, [self.type, self.terms(), f"T={self.maturity:.6g}"]))
+
+
+class StruckOption(Option):
+    """A call or a put on some function of the path, by default the final price."""
+
+    right: Right
+    strike: Price
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.right == "call" else -1
+
+    def underlying(self, paths: Paths) -> Floats:
+        return np.exp(paths.log_price[:, -1])
+
+    def legs(self) -> tuple[PowerProduct, ...]:
+        """Where the payoff is a plain call or put, the quantities whose mean is the underlying."""
+        return ()
+
+    def intrinsic(self, level: Floats) -> Floats:
+        return np.maximum(level - self.strike if self.sign > 0 else self.strike - level, 0.0)
+
+    def payoff(self, paths: Paths) -> Floats:
+        return self.intrinsic(self.underlying(paths))
+
+    def grows_with(self) -> PowerProduct | None:
+        if self.right == "put":
+            return None
+        return self.legs()[-1] if self.legs() else super().grows_with()
+
+    def scale(self, market: Market) -> float:
+        return max(market.spot, self.strike)
+
+    def terms(self) -> str:
+        return f"{self.right} K={self.strike:.10g}"

@@ -1,0 +1,81 @@
+"""Options on the price at one date."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import ValidationInfo, field_validator
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.model.limits import MAX_YEARS
+from wmsv_cli.model.market import Market
+from wmsv_cli.model.values import Keyword, Number, between, years
+from wmsv_cli.products.base import Claim, PowerProduct, StruckOption
+from wmsv_cli.products.dates import SAME_TIME
+from wmsv_cli.products.paths import Paths
+
+
+class European(StruckOption):
+    """Pays (S_T − K)⁺ or (K − S_T)⁺."""
+
+    type: Annotated[Literal["european"], Keyword] = "european"
+
+    def legs(self) -> tuple[PowerProduct, ...]:
+        return (PowerProduct.price_at(self.maturity),)
+
+    def claim(self) -> Claim:
+        return Claim(self.legs()[0], self.sign, self.strike)
+
+
+class Digital(StruckOption):
+    """Pays 1 if S_T > K (call) or S_T ≤ K (put)."""
+
+    type: Annotated[Literal["digital"], Keyword] = "digital"
+
+    def payoff(self, paths: Paths) -> Floats:
+        return ((self.underlying(paths) > self.strike) == (self.sign > 0)).astype(float)
+
+    def claim(self) -> Claim:
+        return Claim(PowerProduct.price_at(self.maturity), self.sign, self.strike, digital=True)
+
+    def grows_with(self) -> None:
+        return None
+
+    def scale(self, market: Market) -> float:
+        return 1.0
+
+
+class ForwardStart(StruckOption):
+    """A call or a put on S_T / S_start, for a notional of 1."""
+
+    type: Annotated[Literal["forward_start"], Keyword] = "forward_start"
+    start: Annotated[Number, between(0, MAX_YEARS, years)]
+
+    @field_validator("start")
+    @classmethod
+    def _before_maturity(cls, start: float, info: ValidationInfo) -> float:
+        if start >= info.data.get("maturity", np.inf) - SAME_TIME:
+            raise ValueError("must come before the maturity")
+        return start if start > SAME_TIME else 0.0
+
+    def schedule(self, market: Market) -> tuple[float, ...]:
+        return (self.start, self.maturity) if self.start else (self.maturity,)
+
+    def underlying(self, paths: Paths) -> Floats:
+        return np.exp(paths.log_returns[:, -1])
+
+    def legs(self) -> tuple[PowerProduct, ...]:
+        return (PowerProduct((self.start, self.maturity), (-1.0, 1.0)),)
+
+    def claim(self) -> Claim:
+        return Claim(self.legs()[0], self.sign, self.strike)
+
+    def scale(self, market: Market) -> float:
+        return max(1.0, self.strike)
+
+    def terms(self) -> str:
+        return f"{super().terms()} start={self.start:.6g}"
+
+
+def european_twin(option: StruckOption) -> European:
+    """The European option with the same right, strike and maturity."""
+    return European(right=option.right, strike=option.strike, maturity=option.maturity)

@@ -1,0 +1,36 @@
+"""The path arrays that a payoff sees."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Paths:
+    """A block of paths on one option's dates. Time 0 is not among them."""
+
+    times: Floats
+    """The dates in years, of shape (dates,)."""
+    spot: float
+    """The price at time 0."""
+    log_price: Floats
+    """log S, of shape (paths, dates), after any cash dividend on the date. It is −inf where S = 0."""
+    log_price_before_dividend: Floats
+    x: Floats
+    """X, of shape (paths, dates, d, d). It is empty unless the option asks for it."""
+
+    @cached_property
+    def price(self) -> Floats:
+        """S, of shape (paths, dates)."""
+        return np.exp(self.log_price)
+
+    @cached_property
+    def log_returns(self) -> Floats:
+        """From each date, or time 0, to the next. A price that has reached 0 returns 0."""
+        with np.errstate(invalid="ignore"):
+            returns = np.diff(self.log_price, axis=1, prepend=np.log(self.spot))
+        returns[:, 1:][np.isneginf(self.log_price[:, :-1])] = 0
+        return returns

@@ -1,0 +1,93 @@
+"""The paper's experiments, as the files in `configs/paper/` describe them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import yaml
+
+from wmsv_cli.config.examples import FOLDER, example_path
+from wmsv_cli.config.load import load_config
+from wmsv_cli.pricing.price import price
+from wmsv_cli.pricing.request import Config
+from wmsv_cli.pricing.results import Interrupted, Progress, Result
+from wmsv_cli.studies.densities import Densities, densities
+
+_LEAST_PATHS = 100
+
+
+@dataclass(frozen=True)
+class Printed:
+    """A row as the paper prints it."""
+
+    price: float
+    std_error: float
+    covered: bool
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Row:
+    """Our result for one of the paper's rows."""
+
+    result: Result
+    h: float | None
+    N: int | None
+    printed: Printed
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """One of the paper's tables, or as much of it as ran before an interruption."""
+
+    name: str
+    title: str
+    printed_reference: float
+    rows: tuple[Row, ...]
+    footnotes: tuple[str, ...]
+    interrupted: bool
+
+
+def _experiment(name: str, settings: dict[str, object]) -> tuple[dict[str, Any], Config]:
+    experiment = yaml.safe_load((FOLDER / "paper" / f"{name}.yaml").read_text("utf-8"))
+    return experiment, load_config(example_path(experiment["example"])).with_settings(**settings)
+
+
+def _scaled(paths: int, scale: float) -> int:
+    return max(round(paths * scale), _LEAST_PATHS)
+
+
+def reproduce_table(
+    name: str, scale: float, settings: dict[str, object], client: Any, progress: Progress
+) -> Reproduction:
+    """Run a table. The rows take consecutive seeds, so that they are independent."""
+    experiment, config = _experiment(name, settings)
+    seed, rows, interrupted = config.seeded().simulation.seed or 0, list[Row](), False
+    for entry in experiment["rows"]:
+        run = entry["run"] | {
+            "paths": _scaled(entry["run"]["paths"], scale),
+            "seed": seed + len(rows),
+        }
+        try:
+            results = price(config, client=client, progress=progress, **run)
+        except KeyboardInterrupt as stop:
+            results, interrupted = stop.results if isinstance(stop, Interrupted) else (), True
+        rows += [
+            Row(result, run.get("h"), run.get("N"), Printed(*entry["printed"]))
+            for result in results
+        ]
+        if interrupted:
+            break
+    return Reproduction(
+        name,
+        experiment["title"],
+        experiment["printed_reference"],
+        tuple(rows),
+        tuple(experiment["footnotes"]),
+        interrupted,
+    )
+
+
+def reproduce_figure(scale: float, settings: dict[str, object], progress: Progress) -> Densities:
+    experiment, config = _experiment("figure1", settings)
+    config = config.with_settings(paths=_scaled(experiment["paths"], scale))
+    return densities(config, experiment["euler_steps"], progress)
