@@ -1,0 +1,5 @@
+"""`python -m wmsv_cli`."""
+
+from wmsv_cli.cli import main
+
+main()

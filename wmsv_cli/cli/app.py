@@ -1,0 +1,89 @@
+"""The `wmsv` command: its subcommands, and what each kind of failure exits with."""
+
+import contextlib
+import io
+import os
+import sys
+from typing import NoReturn
+
+import click
+
+from wmsv_cli.cli import fitting, inspecting, pricing, starting
+from wmsv_cli.errors import InputError, WmsvError
+from wmsv_cli.version import __version__
+
+_INTERRUPTED = 130
+
+
+class _Group(click.Group):
+    def invoke(self, context: click.Context) -> object:
+        try:
+            return super().invoke(context)
+        except KeyboardInterrupt:
+            _leave_now("interrupted", _INTERRUPTED)
+        except BrokenPipeError:
+            _leave_now("", 0)
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="wmsv")
+def wmsv() -> None:
+    """Exact Monte Carlo option pricing under the Wishart and Heston models.
+
+    \b
+    Example:
+      wmsv init && wmsv price config.yaml
+    """
+
+
+for _command in (
+    pricing.price,
+    pricing.compare,
+    pricing.sample,
+    inspecting.check,
+    inspecting.reproduce,
+    fitting.smile,
+    fitting.calibrate,
+    starting.init,
+    starting.schema,
+    starting.completion,
+):
+    wmsv.add_command(_command)
+
+
+def _leave_now(message: str, status: int) -> NoReturn:
+    """Exit without waiting for worker threads, which cannot be stopped inside a kernel."""
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+    with contextlib.suppress(OSError):
+        print(message, file=sys.stderr, end="\n" if message else "", flush=True)
+    os._exit(status)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    from wmsv_cli.report.text import printable
+
+    for line in message.split("\n"):
+        click.echo(f"error: {printable(line)}", err=True)
+    sys.exit(status)
+
+
+def main() -> None:
+    """Run the command line. Set WMSV_DEBUG to see the traceback of an unexpected error."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # The paths already use every core, and idle BLAS threads would spin against them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        wmsv(prog_name="wmsv")
+    except WmsvError as error:
+        _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        _fail("out of memory; use fewer workers, dates or options", 1)
+    except OSError as error:
+        _leave_now(f"error: {error.strerror or error}; the output may be incomplete", 1)
+    except Exception as error:
+        if os.environ.get("WMSV_DEBUG"):
+            raise
+        _fail(f"unexpected {type(error).__name__}: {error}\nplease report it, with WMSV_DEBUG=1 set", 1)

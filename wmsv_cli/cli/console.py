@@ -1,0 +1,88 @@
+"""Results to stdout or a file; progress, warnings and remarks to stderr."""
+
+import contextlib
+import logging
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from rich.console import Console
+
+from wmsv_cli.errors import InputError
+from wmsv_cli.files import atomic_output, check_writable
+from wmsv_cli.pricing.results import Progress, quietly
+from wmsv_cli.report.document import Report
+from wmsv_cli.report.formats import PAGE_WIDTH, WRITERS
+from wmsv_cli.report.plots import check_plot_path
+from wmsv_cli.report.terminal import styled
+from wmsv_cli.report.text import printable
+
+
+def remark(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+class _Messages(logging.Handler):
+    """Prints each warning once. Lesser messages are news of progress, for a terminal only."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message, warning = record.getMessage(), record.levelno >= logging.WARNING
+        if message not in self._seen and (warning or sys.stderr.isatty()):
+            self._seen.add(message)
+            remark(f"warning: {message}" if warning else message)
+
+
+def begin(source: str | None, out: str | None, plot: str | None = None) -> None:
+    """Route the package's messages to stderr, and find an unusable output path before the run."""
+    logger = logging.getLogger("wmsv_cli")
+    logger.handlers, logger.propagate = [_Messages()], False
+    logger.setLevel(logging.INFO)
+    files = [Path(path).resolve() for path in (source, out, plot) if path is not None]
+    if len(set(files)) < len(files):
+        raise InputError("--out and --plot must differ from the input and from each other; rename one")
+    if out is not None:
+        check_writable(out)
+    if plot is not None:
+        check_plot_path(plot)
+
+
+@contextlib.contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar on stderr if that is a terminal, which is gone when the work is done."""
+    if not sys.stderr.isatty():
+        yield quietly
+        return
+    from rich import progress
+
+    console = Console(stderr=True)
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("preparing", total=None)
+        # A task that reached its total would stop its clock, and more work may follow.
+        yield lambda name, done, total: bar.update(task, description=name, completed=done, total=total + 1)
+
+
+def deliver(report: Report, format_name: str, out: str | None) -> None:
+    """Print the report or write it to `out`, and put its warnings on stderr unless they are in view."""
+    in_view = format_name == "table" and out is None and sys.stdout.isatty()
+    for warning in () if in_view else report.warnings:
+        remark(f"warning: {warning}")
+    if in_view:
+        console = Console()
+        console.print(styled(report.tables, console.width or PAGE_WIDTH), soft_wrap=True)
+    elif out is None:
+        sys.stdout.write(WRITERS[format_name](report))
+        sys.stdout.flush()
+    else:
+        with atomic_output(out) as file:
+            file.write(WRITERS[format_name](report).encode())
+        remark(f"wrote {out}")

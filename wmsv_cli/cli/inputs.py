@@ -1,0 +1,96 @@
+"""Turning arguments and flags into the API's records."""
+
+import contextlib
+import logging
+import re
+from collections.abc import Callable
+from datetime import date
+from pathlib import Path
+from typing import Any, TypeVar
+
+from wmsv_cli.calibration.cells import as_date
+from wmsv_cli.cli.console import remark
+from wmsv_cli.cli.options import given
+from wmsv_cli.config.examples import HESTON_EXAMPLE, example_path
+from wmsv_cli.config.load import likely_slips, load_config
+from wmsv_cli.errors import InputError
+from wmsv_cli.model.record import InvalidRecord
+from wmsv_cli.model.values import whole, years
+from wmsv_cli.pricing.cluster import connect
+from wmsv_cli.pricing.request import Config
+from wmsv_cli.products.dates import CountOrTimes
+
+T = TypeVar("T")
+
+_log = logging.getLogger(__name__)
+
+_DEFAULT_CONFIG = "config.yaml"
+_FLAG_OF = {"h": "bk-h", "N": "bk-n"}
+
+
+def from_flags(build: Callable[..., T], values: dict[str, Any]) -> T:
+    """Call `build` with the typed flags, naming the flag in any error."""
+    try:
+        return build(**given(values))
+    except InvalidRecord as error:
+        lines = []
+        for problem in error.problems:
+            key = str(problem.location[0]) if problem.location else "h"
+            lines.append(f"--{_FLAG_OF.get(key, key).replace('_', '-')}: {problem.message}")
+        raise InputError("\n".join(lines)) from None
+
+
+def parsed(flag: str, text: str, parse: Callable[[str], T]) -> T:
+    """One flag's value."""
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error} (got {text})") from None
+
+
+def listed(flag: str, text: str | None, parse: Callable[[str], T]) -> list[T]:
+    """A flag's comma-separated values."""
+    if text is None:
+        return []
+    if re.search(r"(?<![\d.])\d+,0\d|^0,\d", text):
+        raise InputError(
+            f"{flag}: a comma separates values here; write numbers as 1e6 or 0.5 (got {text})"
+        )
+    return [parsed(flag, item, parse) for item in re.split(r"[,;]", text.strip("[] ,"))]
+
+
+def dates(text: str) -> CountOrTimes:
+    """A whole number is a count, and anything else lists times: `1` is the maturity, `1y` a year."""
+    if "," not in text and "." not in text:
+        with contextlib.suppress(ValueError):
+            return whole(text)
+    return tuple(listed("--dates", text, years))
+
+
+def valuation_date(text: str | None) -> date | None:
+    if text is None:
+        return None
+    if (day := parsed("--valuation-date", text, as_date)) is None:
+        raise InputError(f"--valuation-date: must be a date as YYYY-MM-DD (got {text})")
+    return day
+
+
+def config_from(path: str | None, settings: dict[str, Any]) -> Config:
+    """The config in `path`, or the default one, with the flags applied."""
+    if path is None:
+        own = Path(_DEFAULT_CONFIG).exists()
+        path = _DEFAULT_CONFIG if own else str(example_path(HESTON_EXAMPLE))
+        remark(f"using ./{path}" if own else "using the bundled Heston example")
+    config = from_flags(load_config(path).with_settings, settings)
+    warn_of_slips(config)
+    return config
+
+
+def warn_of_slips(config: Config) -> None:
+    for slip in likely_slips(config):
+        _log.warning("%s", slip)
+
+
+def cluster(address: str | None) -> contextlib.AbstractContextManager[Any]:
+    """A Dask client, or None without an address."""
+    return contextlib.nullcontext() if address is None else connect(address)

@@ -1,0 +1,70 @@
+"""Flags that several commands share. Values stay text here: the config's own parsers read them."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+FILE = click.Path(readable=False)
+
+_FLAGS: dict[str, tuple[list[str], dict[str, Any]]] = {
+    "method": (["--method"], {"metavar": "M", "help": "exact (or kk), bk, euler, qe or fourier."}),
+    "paths": (["--paths"], {"metavar": "N", "help": "Number of paths, such as 1e6."}),
+    "steps": (["--steps"], {"metavar": "N", "help": "Time steps to maturity, for euler and qe."}),
+    "seed": (["--seed"], {"metavar": "S", "help": "Without one, a fresh seed is drawn and shown."}),
+    "workers": (["--workers"], {"metavar": "N", "help": "Threads; one for each core by default."}),
+    "tolerance": (["--tolerance"], {"metavar": "E", "help": "Error in the conditional CDFs."}),
+    "grid": (["--grid"], {"metavar": "auto|paper", "help": "The rule for exact's inversion grid."}),
+    "h": (["--bk-h", "h"], {"metavar": "H", "help": "Fix bk's grid spacing, with --bk-n."}),
+    "n": (["--bk-n", "n"], {"metavar": "N", "help": "Fix bk's number of terms, with --bk-h."}),
+    "greeks": (
+        ["--greeks/--no-greeks"],
+        {"default": None, "help": "Add delta, gamma, rho and vega, with standard errors."},
+    ),
+    "variance_reduction": (
+        ["--variance-reduction/--no-variance-reduction"],
+        {"default": None, "help": "Use control variates and condition on the last step."},
+    ),
+    "target_error": (
+        ["--target-error"],
+        {"metavar": "E", "help": "Run until each standard error is this small, whatever --paths."},
+    ),
+    "scheduler": (["--scheduler"], {"metavar": "ADDRESS", "help": "Run on this Dask cluster."}),
+    "format": (
+        ["--format", "format_name"],
+        {
+            "type": click.Choice(["table", "json", "csv", "markdown", "latex"], case_sensitive=False),
+            "default": "table",
+            "show_default": True,
+            "help": "The form of the results.",
+        },
+    ),
+    "out": (["--out"], {"type": FILE, "metavar": "FILE", "help": "Write the results to a file."}),
+    "plot": (["--plot"], {"type": FILE, "metavar": "FILE", "help": "Draw a .png, .svg or .pdf."}),
+    "valuation_date": (
+        ["--valuation-date"],
+        {"metavar": "DATE", "help": "Today, for quotes whose maturities are dates."},
+    ),
+}
+
+ENGINE = ("seed", "workers", "tolerance", "grid", "h", "n")
+ESTIMATOR = ("variance_reduction", "target_error", "scheduler")
+
+
+def flags(*names: str) -> Callable[[F], F]:
+    """Add the named flags to a command, in this order."""
+
+    def decorate(command: F) -> F:
+        for name in reversed(names):
+            declarations, attributes = _FLAGS[name]
+            command = click.option(*declarations, **attributes)(command)
+        return command
+
+    return decorate
+
+
+def given(settings: dict[str, Any]) -> dict[str, Any]:
+    """The flags that were typed."""
+    return {key: value for key, value in settings.items() if value is not None}

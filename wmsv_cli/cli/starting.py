@@ -1,0 +1,64 @@
+"""The commands that set a user up: init, schema and completion."""
+
+import json
+import os
+
+import click
+
+from wmsv_cli.cli.options import FILE
+from wmsv_cli.errors import InputError
+
+
+@click.command()
+@click.argument("example", required=False)
+@click.option("--out", type=FILE, metavar="FILE", default="config.yaml", show_default=True, help="The file.")
+@click.option("--list", "list_them", is_flag=True, help="List the examples instead.")
+def init(example: str | None, out: str, list_them: bool) -> None:
+    """Write an example config, by default the paper's Wishart model. Never overwrites.
+
+    \b
+    Example:
+      wmsv init asian --out asian.yaml
+    """
+    from wmsv_cli.config.examples import DEFAULT_EXAMPLE, example_names, example_path
+    from wmsv_cli.files import atomic_output
+
+    if list_them:
+        for name in example_names():
+            summary = example_path(name).read_text("utf-8").partition("\n")[0]
+            click.echo(f"{name:18} {summary.removeprefix('# ')}")
+        return
+    content = example_path(example or DEFAULT_EXAMPLE).read_bytes()
+    if os.path.lexists(out):
+        raise InputError(f"{out}: exists already; move it, or choose another name with --out")
+    with atomic_output(out) as file:
+        file.write(content)
+    click.echo(f"wrote {out}; now try `wmsv price {out}`", err=True)
+
+
+@click.command()
+def schema() -> None:
+    """Print the JSON Schema of config files, for an editor.
+
+    \b
+    Example:
+      wmsv schema > wmsv.schema.json
+    """
+    from wmsv_cli.config.schema import json_schema
+
+    click.echo(json.dumps(json_schema(), indent=2))
+
+
+@click.command()
+@click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
+@click.pass_context
+def completion(context: click.Context, shell: str) -> None:
+    """Print the script that turns on tab completion in a shell.
+
+    \b
+    Example:
+      eval "$(wmsv completion bash)"
+    """
+    from click.shell_completion import shell_complete
+
+    shell_complete(context.find_root().command, {}, "wmsv", "_WMSV_COMPLETE", f"{shell}_source")

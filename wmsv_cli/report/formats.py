@@ -1,0 +1,100 @@
+"""A report as JSON, CSV, Markdown, LaTeX or plain text."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from wmsv_cli.report.document import Report, Table
+from wmsv_cli.report.terminal import styled
+from wmsv_cli.report.text import printable
+from wmsv_cli.version import JSON_FORMAT_VERSION
+
+PAGE_WIDTH = 80
+
+_LATEX = str.maketrans(
+    {c: "\\" + c for c in "&%$#_{}"}
+    | {c: "{" + c + "}" for c in "[]*"}  # these would be read as arguments of a `\\` before them
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+    }
+)
+
+
+def _as_json(report: Report) -> str:
+    document = {"format_version": JSON_FORMAT_VERSION, **report.extra, "results": report.results}
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+
+def _flat(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in record.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, "" if key == "greeks" else f"{prefix}{key}_")
+            continue
+        if isinstance(value, list | tuple):
+            value = "; ".join(value)
+        if isinstance(value, str):  # a leading apostrophe stops a spreadsheet from running a formula
+            value = ("'" if value.lstrip().startswith(tuple("=+-@")) else "") + printable(value)
+        yield prefix + key, str(value).lower() if isinstance(value, bool) else value
+
+
+def _as_csv(report: Report) -> str:
+    rows, text = [dict(_flat(record)) for record in report.results], io.StringIO()
+    writer = csv.DictWriter(text, list({key: None for row in rows for key in row}), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def _markdown(table: Table) -> Iterator[str]:
+    def escape(text: str) -> str:
+        return re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", printable(text).strip())
+
+    def row(cells: list[str]) -> str:
+        return "| " + " | ".join(cells + [""] * (len(table.columns) - len(cells))) + " |"
+
+    if table.title:
+        yield f"**{escape(table.title)}**\n"
+    yield row([escape(column) for column in table.columns])
+    yield row(["---" if i in table.text else "---:" for i in range(len(table.columns))])
+    for cells in table.rows:
+        yield row([f"*{escape(cells)}*"] if isinstance(cells, str) else list(map(escape, cells)))
+    yield from (f"\n{escape(note)}" for note in table.notes)
+
+
+def _latex(table: Table) -> Iterator[str]:
+    def escape(text: str) -> str:
+        return printable(text).strip().translate(_LATEX)
+
+    count = len(table.columns)
+    if table.title:
+        yield rf"\noindent\textbf{{{escape(table.title)}}}\par\noindent"
+    yield rf"\begin{{tabular}}{{{''.join('l' if i in table.text else 'r' for i in range(count))}}}"
+    yield "\\hline\n" + " & ".join(map(escape, table.columns)) + " \\\\\n\\hline"
+    for cells in table.rows:
+        if isinstance(cells, str):
+            yield rf"\multicolumn{{{count}}}{{p{{0.9\linewidth}}}}{{\emph{{{escape(cells)}}}}} \\"
+        else:
+            yield " & ".join(map(escape, cells)) + r" \\"
+    yield "\\hline\n\\end{tabular}"
+    yield from (rf"\par\noindent {escape(note)}" for note in table.notes)
+
+
+def _each_table(lines: Callable[[Table], Iterator[str]]) -> Callable[[Report], str]:
+    return lambda report: "\n\n".join("\n".join(lines(table)) for table in report.tables) + "\n"
+
+
+WRITERS: dict[str, Callable[[Report], str]] = {
+    "table": lambda report: styled(report.tables, PAGE_WIDTH).plain + "\n",
+    "json": _as_json,
+    "csv": _as_csv,
+    "markdown": _each_table(_markdown),
+    "latex": _each_table(_latex),
+}
