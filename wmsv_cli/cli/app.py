@@ -25,7 +25,9 @@ class _Group(click.Group):
             _leave_now("", 0)
 
 
-@click.group(cls=_Group, context_settings={"help_option_names": ["--help"], "max_content_width": 100})
+@click.group(
+    cls=_Group, context_settings={"help_option_names": ["--help"], "max_content_width": 100}
+)
 @click.version_option(__version__, prog_name="wmsv")
 def wmsv() -> None:
     """Exact Monte Carlo option pricing under the Wishart and Heston models.
@@ -86,4 +88,7 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("WMSV_DEBUG"):
             raise
-        _fail(f"unexpected {type(error).__name__}: {error}\nplease report it, with WMSV_DEBUG=1 set", 1)
+        _fail(
+            f"unexpected {type(error).__name__}: {error}\nplease report it, with WMSV_DEBUG=1 set",
+            1,
+        )

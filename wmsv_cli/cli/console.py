@@ -43,7 +43,9 @@ def begin(source: str | None, out: str | None, plot: str | None = None) -> None:
     logger.setLevel(logging.INFO)
     files = [Path(path).resolve() for path in (source, out, plot) if path is not None]
     if len(set(files)) < len(files):
-        raise InputError("--out and --plot must differ from the input and from each other; rename one")
+        raise InputError(
+            "--out and --plot must differ from the input and from each other; rename one"
+        )
     if out is not None:
         check_writable(out)
     if plot is not None:
@@ -68,7 +70,9 @@ def progress_bar() -> Iterator[Progress]:
     with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("preparing", total=None)
         # A task that reached its total would stop its clock, and more work may follow.
-        yield lambda name, done, total: bar.update(task, description=name, completed=done, total=total + 1)
+        yield lambda name, done, total: bar.update(
+            task, description=name, completed=done, total=total + 1
+        )
 
 
 def deliver(report: Report, format_name: str, out: str | None) -> None:

@@ -12,7 +12,9 @@ from wmsv_cli.cli.options import ENGINE, ESTIMATOR, FILE, flags, given
 @click.argument("config", type=FILE)
 @click.option("--strikes", metavar="K,K...", help="By default 80% to 120% of spot.")
 @click.option("--maturities", metavar="T,T...", help="By default 1m,3m,6m,1y,2y.")
-@click.option("--quotes", type=FILE, metavar="FILE", help="Compare with these quotes, at their points.")
+@click.option(
+    "--quotes", type=FILE, metavar="FILE", help="Compare with these quotes, at their points."
+)
 @click.option("--bands", is_flag=True, help="Add Monte Carlo 95% intervals.")
 @flags("valuation_date", "method", "paths", "steps", *ENGINE, *ESTIMATOR, "format", "out", "plot")
 def smile(
@@ -41,10 +43,15 @@ def smile(
 
     console.begin(config, out, plot)
     request, today = inputs.config_from(config, settings), inputs.valuation_date(valuation_date)
-    grid = inputs.listed("--strikes", strikes, number), inputs.listed("--maturities", maturities, years)
+    grid = (
+        inputs.listed("--strikes", strikes, number),
+        inputs.listed("--maturities", maturities, years),
+    )
     market = None if quotes is None else wmsv_cli.read_quotes(quotes, request.market, today)
     with inputs.cluster(scheduler) as client, console.progress_bar() as progress:
-        surface = wmsv_cli.smile(request, *grid, quotes=market, bands=bands, client=client, progress=progress)
+        surface = wmsv_cli.smile(
+            request, *grid, quotes=market, bands=bands, client=client, progress=progress
+        )
     console.deliver(smile_report(surface), format_name, out)
     if plot is not None:
         plot_smile(surface, plot)
@@ -56,7 +63,11 @@ class _Calibrate(click.Command):
         """Let `--fix` take every word up to the next flag, which click does not offer."""
         joined: list[str] = []
         for word in args:
-            if joined[-2:-1] == ["--fix"] and not word.startswith("-") and not word.endswith(".csv"):
+            if (
+                joined[-2:-1] == ["--fix"]
+                and not word.startswith("-")
+                and not word.endswith(".csv")
+            ):
                 joined.append("--fix")
             joined.append(word)
         return super().parse_args(ctx, joined)
@@ -72,7 +83,9 @@ class _Calibrate(click.Command):
 )
 @click.option("--jumps", is_flag=True, help="Fit jumps too.")
 @click.option("--start", type=FILE, metavar="CONFIG", help="Take the first start from this config.")
-@click.option("--fix", multiple=True, metavar="KEY...", help="Keep these keys of --start, or KEY=VALUE.")
+@click.option(
+    "--fix", multiple=True, metavar="KEY...", help="Keep these keys of --start, or KEY=VALUE."
+)
 @click.option("--rate", metavar="R", help="The rate, if the quotes have none; by default 0.")
 @click.option("--dividend-yield", metavar="Q", help="By default 0.")
 @click.option("--starts", metavar="N", help="By default 8 for wishart and 4 for heston.")

@@ -32,12 +32,16 @@ def check(config: str, format_name: str, out: str | None, **settings: Any) -> No
     if diagnosis.refusal is not None:
         raise wmsv_cli.UnsupportedError(diagnosis.refusal)
     if not diagnosis.passed:
-        raise wmsv_cli.WmsvError(f"the paths of {diagnosis.method} do not match the model's transforms")
+        raise wmsv_cli.WmsvError(
+            f"the paths of {diagnosis.method} do not match the model's transforms"
+        )
 
 
 @click.command()
 @click.argument("what", type=click.Choice([*_TABLES, "figure1", "all"], case_sensitive=False))
-@click.option("--scale", default="1", metavar="X", help="Multiply the paper's path counts, as by 0.1.")
+@click.option(
+    "--scale", default="1", metavar="X", help="Multiply the paper's path counts, as by 0.1."
+)
 @flags("seed", "workers", "tolerance", "grid", "scheduler", "format", "out", "plot")
 def reproduce(
     what: str,

@@ -35,7 +35,9 @@ _FLAGS: dict[str, tuple[list[str], dict[str, Any]]] = {
     "format": (
         ["--format", "format_name"],
         {
-            "type": click.Choice(["table", "json", "csv", "markdown", "latex"], case_sensitive=False),
+            "type": click.Choice(
+                ["table", "json", "csv", "markdown", "latex"], case_sensitive=False
+            ),
             "default": "table",
             "show_default": True,
             "help": "The form of the results.",

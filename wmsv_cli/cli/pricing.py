@@ -13,7 +13,10 @@ if TYPE_CHECKING:
 
 
 def _run_and_show(
-    job: "Callable[..., tuple[Result, ...]]", scheduler: str | None, format_name: str, out: str | None
+    job: "Callable[..., tuple[Result, ...]]",
+    scheduler: str | None,
+    format_name: str,
+    out: str | None,
 ) -> "tuple[Result, ...]":
     from wmsv_cli.cli import console, inputs
     from wmsv_cli.report.prices import price_report
@@ -33,7 +36,9 @@ def _run_and_show(
 @click.command()
 @click.argument("config", type=FILE)
 @flags("method", "paths", "steps", *ENGINE, "greeks", *ESTIMATOR, "format", "out")
-def price(config: str, scheduler: str | None, format_name: str, out: str | None, **settings: Any) -> None:
+def price(
+    config: str, scheduler: str | None, format_name: str, out: str | None, **settings: Any
+) -> None:
     """Price the options in CONFIG. Flags override its `simulation` section.
 
     \b
@@ -49,10 +54,14 @@ def price(config: str, scheduler: str | None, format_name: str, out: str | None,
 
 @click.command()
 @click.argument("config", type=FILE, required=False)
-@click.option("--methods", default="exact,euler", show_default=True, metavar="M,M...", help="The methods.")
+@click.option(
+    "--methods", default="exact,euler", show_default=True, metavar="M,M...", help="The methods."
+)
 @click.option("--paths", metavar="N,N...", help="Numbers of paths.")
 @click.option("--steps", metavar="N,N...", help="Numbers of time steps, for euler and qe.")
-@click.option("--replications", metavar="R", help="Repeat each run, and report coverage, bias and RMSE.")
+@click.option(
+    "--replications", metavar="R", help="Repeat each run, and report coverage, bias and RMSE."
+)
 @flags(*ENGINE, "greeks", *ESTIMATOR, "format", "out", "plot")
 def compare(
     config: str | None,
@@ -80,8 +89,14 @@ def compare(
     from wmsv_cli.report.plots import plot_errors
 
     console.begin(config, out, plot)
-    request, names = inputs.config_from(config, settings), inputs.listed("--methods", methods, method_name)
-    sizes = {"paths": inputs.listed("--paths", paths, whole), "steps": inputs.listed("--steps", steps, whole)}
+    request, names = (
+        inputs.config_from(config, settings),
+        inputs.listed("--methods", methods, method_name),
+    )
+    sizes = {
+        "paths": inputs.listed("--paths", paths, whole),
+        "steps": inputs.listed("--steps", steps, whole),
+    }
 
     def job(**how: Any) -> "tuple[Result, ...]":
         return wmsv_cli.compare(request, names, replications=replications, **sizes, **how)
@@ -104,7 +119,9 @@ def compare(
     help="A count of equal steps to the last maturity, or times; by default that maturity alone.",
 )
 @flags("method", "paths", "steps", *ENGINE, "plot")
-def sample(config: str | None, out: str | None, dates: str, plot: str | None, **settings: Any) -> None:
+def sample(
+    config: str | None, out: str | None, dates: str, plot: str | None, **settings: Any
+) -> None:
     """Write simulated paths to a .npz file. --plot draws the final log-price's density.
 
     Without CONFIG this takes ./config.yaml, or else the bundled Heston example.

@@ -11,7 +11,9 @@ from wmsv_cli.errors import InputError
 
 @click.command()
 @click.argument("example", required=False)
-@click.option("--out", type=FILE, metavar="FILE", default="config.yaml", show_default=True, help="The file.")
+@click.option(
+    "--out", type=FILE, metavar="FILE", default="config.yaml", show_default=True, help="The file."
+)
 @click.option("--list", "list_them", is_flag=True, help="List the examples instead.")
 def init(example: str | None, out: str, list_them: bool) -> None:
     """Write an example config, by default the paper's Wishart model. Never overwrites.

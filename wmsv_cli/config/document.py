@@ -143,7 +143,9 @@ def parse(text: str, name: str) -> Document:
             f"{name}:{line}: is not valid YAML ({error.problem}); check the indentation, brackets and "
             "quotes here and just above, and put text with special characters in quotes"
         ) from None
-    except (yaml.YAMLError, ValueError):
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError, OverflowError):
         raise InputError(
             f"{name}: has a character that YAML forbids; save it as plain text"
         ) from None

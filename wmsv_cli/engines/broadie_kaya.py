@@ -37,8 +37,8 @@ class _AutomaticStep:
             J[slow] = inverter.on_contour(features.take(slow, axis=1), targets[slow])
         if len(quick):
             chosen = features.take(quick, axis=1)
-            J[quick], summed = inverter.quantiles(chosen, inverter.plan(chosen), targets[quick])
-            terms += summed
+            move = inverter.law(chosen).draw(targets[quick])
+            J[quick], terms = move.log_return, terms + move.terms
         # A grid may start below 0, where the series is within the tolerance of the true 0.
         return self._variance.given_integral(shift, np.maximum(J, 0)).draw(rng, terms)
 
@@ -49,7 +49,7 @@ class _FixedStep:
             raise UnsupportedError("bk with h and N needs kappa * theta > 0; leave h and N out")
         self.route = f"integrated variance, h = {h:g}, N = {N}"
         self._variance = step = VarianceStep(model, tau)
-        transform = BesselTransform(step.w, slope=1.0, spread=0.0)
+        transform = self._transform = BesselTransform(step.w)
         factor = partial(zonal_factor, 3, 1, 1, model.delta / 2)
         subject = f"bk with h and N cannot take a step of {tau:.6g} years (without them it can)"
         self._inverter = Inverter(transform, factor, tolerance, 1.0, subject)
@@ -62,7 +62,7 @@ class _FixedStep:
         features = np.array([s, step.delta / 2 * ones, a, a, ones, a])
         plan = np.zeros((3, len(s)))
         plan[LOG_NORM] = self._inverter.log_norm(features)
-        law = SeriesLaw(self._inverter, features, plan)
+        law = SeriesLaw(self._inverter, features, plan, self._transform.centre(features))
         J, terms = fixed_quantiles(law, self._grid, 0.0, rng.random(len(s)), folded=True)
         return step.given_integral(shift, J).draw(rng, terms)
 

@@ -74,6 +74,10 @@ class ScalarInverter(Inverter):
         )
         return _pad(np.flatnonzero(~slow)), _pad(np.flatnonzero(slow))
 
+    def law(self, features: Floats, shift: Floats | float = 0.0) -> SeriesLaw:
+        """The law of the transform's variable, with its mean put back and `shift` added."""
+        return SeriesLaw(self, features, self.plan(features), shift + self._heston.centre(features))
+
     def on_contour(self, features: Floats, targets: Floats) -> Floats:
         """The quantiles of J."""
         heston, out = self._heston, np.empty((1, len(targets)))
@@ -128,11 +132,11 @@ class HestonStep:
         # Both uniforms are drawn for every path, so the stream does not depend on the routes.
         targets, for_noise = rng.random((2, paths))
         if self._settings.paper_grid:
-            law = SeriesLaw(inverter, features, inverter.plan(features), shift)
+            law = inverter.law(features, shift)
             return on_paper_grid(law, targets, self._settings.log_level, self._correlation)
         quick, slow = inverter.divide(features)
         if not len(slow):
-            return _by_series(inverter, features, shift, targets)
+            return inverter.law(features, shift).draw(targets)
         from scipy.special import ndtri
 
         J = inverter.on_contour(features.take(slow, axis=1), targets[slow])
@@ -143,13 +147,7 @@ class HestonStep:
         )
         parts: list[tuple[Integers, StepLaw]] = [(slow, normal)]
         if len(quick):
-            move = _by_series(inverter, features.take(quick, axis=1), shift[quick], targets[quick])
+            move = inverter.law(features.take(quick, axis=1), shift[quick]).draw(targets[quick])
             log_return[quick], terms = move.log_return, terms + move.terms
             parts.append((quick, move.law))
         return Move(log_return, _DividedLaw(paths, parts), terms)
-
-
-def _by_series(inverter: Inverter, features: Floats, shift: Floats, targets: Floats) -> Move:
-    plan = inverter.plan(features)
-    values, terms = inverter.quantiles(features, plan, targets)
-    return Move(values + shift, SeriesLaw(inverter, features, plan, shift), terms)

@@ -14,6 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from wmsv_cli.arrays import Array, Complexes, Floats, Integers
+from wmsv_cli.engines.base import Move
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels import fourier_series as series
 from wmsv_cli.kernels.fourier_series import Grids, Task
@@ -211,6 +212,11 @@ class SeriesLaw:
     features: Floats
     plan: Floats
     shift: Floats | float = 0.0
+
+    def draw(self, targets: Floats) -> Move:
+        """The quantiles at one uniform for each path."""
+        values, terms = self.inverter.quantiles(self.features, self.plan, targets)
+        return Move(values + self.shift, self, terms)
 
     def below(self, k: Floats) -> tuple[Floats, Floats]:
         return self.inverter.below(self.features, self.plan, k - self.shift)

@@ -61,7 +61,7 @@ class WishartStep:
         )
         self._inverter = Inverter(transform, factor, settings.tolerance, variance, subject)
 
-    def draw_state(self, rng: np.random.Generator, state: Floats) -> SeriesLaw:
+    def _draw_state(self, rng: np.random.Generator, state: Floats) -> SeriesLaw:
         """Advance X in place, and return the law of the log-return given it."""
         paths, (normals, uniforms) = state.shape[1], self._split.draws
         features = np.empty((self._inverter.factor.linear + self._split.extra_features, paths))
@@ -71,8 +71,7 @@ class WishartStep:
         return SeriesLaw(self._inverter, features, self._inverter.plan(features))
 
     def advance(self, rng: np.random.Generator, state: Floats) -> Move:
-        law, targets = self.draw_state(rng, state), rng.random(state.shape[1])
+        law, targets = self._draw_state(rng, state), rng.random(state.shape[1])
         if self._settings.paper_grid:
             return on_paper_grid(law, targets, self._settings.log_level, self._correlation)
-        log_return, terms = self._inverter.quantiles(law.features, law.plan, targets)
-        return Move(log_return, law, terms)
+        return law.draw(targets)

@@ -16,10 +16,16 @@ def _facts(found: Diagnosis) -> Table:
     long_run, delta = found.long_run_volatility, found.delta
     boundary = "can reach" if found.hits_boundary else "stays away from"
     rows: list[tuple[str, ...] | str] = [
-        ("model", f"valid; d = {found.factors}" + ("" if delta is None else f", delta = {delta:.6g}")),
+        (
+            "model",
+            f"valid; d = {found.factors}" + ("" if delta is None else f", delta = {delta:.6g}"),
+        ),
         ("variance", "certain" if delta is None else f"{boundary} a singular matrix"),
         ("spot volatility", text.percent(found.spot_volatility)),
-        ("long-run volatility", "none: not mean-reverting" if long_run is None else text.percent(long_run)),
+        (
+            "long-run volatility",
+            "none: not mean-reverting" if long_run is None else text.percent(long_run),
+        ),
         ("E[S^2]", _explosion(found.second_moment_explodes)),
         ("E[S^4]", _explosion(found.fourth_moment_explodes)),
         ("method", found.method),
@@ -33,7 +39,13 @@ def _facts(found: Diagnosis) -> Table:
 def _cells(finding: Finding) -> tuple[str, ...]:
     verdict = {True: "pass", False: "FAIL", None: "undecided"}[finding.passed]
     values = text.fixed(finding.estimate, 6), text.fixed(finding.expected, 6)
-    return finding.test, *values, text.fixed(finding.z, 2), text.general(finding.p_value, 2), verdict
+    return (
+        finding.test,
+        *values,
+        text.fixed(finding.z, 2),
+        text.general(finding.p_value, 2),
+        verdict,
+    )
 
 
 def diagnosis_report(found: Diagnosis) -> Report:

@@ -20,7 +20,9 @@ class Table:
     def trimmed(self, *optional: str) -> "Table":
         """Without those of the named columns that are empty throughout."""
         rows = [row for row in self.rows if not isinstance(row, str)]
-        kept = [i for i, c in enumerate(self.columns) if c not in optional or any(r[i] for r in rows)]
+        kept = [
+            i for i, c in enumerate(self.columns) if c not in optional or any(r[i] for r in rows)
+        ]
         return Table(
             tuple(self.columns[i] for i in kept),
             [row if isinstance(row, str) else tuple(row[i] for i in kept) for row in self.rows],

@@ -40,14 +40,18 @@ def _flat(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
             continue
         if isinstance(value, list | tuple):
             value = "; ".join(value)
-        if isinstance(value, str):  # a leading apostrophe stops a spreadsheet from running a formula
+        if isinstance(
+            value, str
+        ):  # a leading apostrophe stops a spreadsheet from running a formula
             value = ("'" if value.lstrip().startswith(tuple("=+-@")) else "") + printable(value)
         yield prefix + key, str(value).lower() if isinstance(value, bool) else value
 
 
 def _as_csv(report: Report) -> str:
     rows, text = [dict(_flat(record)) for record in report.results], io.StringIO()
-    writer = csv.DictWriter(text, list({key: None for row in rows for key in row}), lineterminator="\n")
+    writer = csv.DictWriter(
+        text, list({key: None for row in rows for key in row}), lineterminator="\n"
+    )
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue()

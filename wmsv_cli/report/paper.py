@@ -51,6 +51,8 @@ def paper_report(tables: Sequence[Reproduction]) -> Report:
         for table in tables
         for row in table.rows
     ]
-    partial = warnings_of([row.result for table in tables for row in table.rows if row.result.partial])
+    partial = warnings_of(
+        [row.result for table in tables for row in table.rows if row.result.partial]
+    )
     footnotes = {table.name: table.footnotes for table in tables}
     return Report(list(map(_table, tables)), results, {"footnotes": footnotes}, partial)

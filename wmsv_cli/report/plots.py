@@ -56,10 +56,14 @@ def plot_densities(found: Densities, path: str) -> None:
     }
     title = f"Density of the log-price at T = {found.maturity:.4g}, {found.paths:,} paths"
     with _panels(path, 4, 2, (5.2, 3.7)) as panels:
-        for axes, (name, (low, high)) in zip(panels, ({title: grid[[0, -1]]} | windows).items(), strict=True):
+        for axes, (name, (low, high)) in zip(
+            panels, ({title: grid[[0, -1]]} | windows).items(), strict=True
+        ):
             inside = (grid >= low) & (grid <= high)
             if found.transform is not None:
-                axes.plot(grid[inside], found.transform[inside], "k", lw=3.5, alpha=0.3, label="transform")
+                axes.plot(
+                    grid[inside], found.transform[inside], "k", lw=3.5, alpha=0.3, label="transform"
+                )
             for (label, curve), style in zip(found.estimates.items(), ("C0-", "C3--"), strict=True):
                 axes.plot(grid[inside], curve[inside], style, lw=1.3, label=label)
             axes.set(title=name, xlabel="log-price", ylabel="density")
@@ -75,13 +79,21 @@ def plot_errors(results: Sequence[Result], path: str) -> None:
         if r.price is not None and r.std_error and r.seconds:
             miss = 0.0 if r.reference is None else abs(r.price - r.reference)
             label = r.method + (f", {r.steps} steps" if r.steps else "")
-            curves[r.option][label].append((r.seconds, r.study.rmse if r.study else max(miss, r.std_error)))
+            curves[r.option][label].append(
+                (r.seconds, r.study.rmse if r.study else max(miss, r.std_error))
+            )
     if not curves:
-        raise InputError("--plot: no simulated result to draw; add a Monte Carlo method that applies")
-    measure = "RMSE" if any(r.study for r in results) else "larger of the error and the standard error"
+        raise InputError(
+            "--plot: no simulated result to draw; add a Monte Carlo method that applies"
+        )
+    measure = (
+        "RMSE" if any(r.study for r in results) else "larger of the error and the standard error"
+    )
     with _panels(path, min(len(curves), _MOST_PANELS), 3, (6.2, 4.2)) as panels:
         for axes, (option, lines) in zip(panels, curves.items(), strict=False):
-            for (label, points), marker in zip(lines.items(), "os^Dv<>P" * len(lines), strict=False):
+            for (label, points), marker in zip(
+                lines.items(), "os^Dv<>P" * len(lines), strict=False
+            ):
                 axes.loglog(*zip(*sorted(points), strict=True), marker=marker, label=label)
             axes.set(xlabel="seconds a run", ylabel=measure)
             axes.set_title(printable(option), parse_math=False)
@@ -100,7 +112,9 @@ def plot_smile(smile: Smile, path: str) -> None:
             model, low, high, quoted = 100 * np.array(columns, dtype=float).T
             axes.plot(strikes, model, "C0.-" if len(points) == 1 else "C0-", label="model")
             if smile.seed is not None:
-                axes.fill_between(strikes, low, high, color="C0", alpha=0.25, lw=0, label="Monte Carlo 95%")
+                axes.fill_between(
+                    strikes, low, high, color="C0", alpha=0.25, lw=0, label="Monte Carlo 95%"
+                )
             if np.isfinite(quoted).any():
                 axes.plot(strikes, quoted, "C3o", ms=4, label="market")
             axes.set(title=f"T = {time:.4g}", xlabel="strike", ylabel="implied volatility, %")

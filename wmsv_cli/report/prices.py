@@ -40,7 +40,9 @@ def _price_rows(r: Result) -> list[Cells]:
         decimals = text.decimals_for(r.std_error)
         estimate = text.fixed(r.price, decimals)
         interval = f"{text.fixed(r.ci_low, decimals)}..{text.fixed(r.ci_high, decimals)}"
-        reference = "" if r.reference is None else text.fixed(r.reference, decimals) + mark(r.covered)
+        reference = (
+            "" if r.reference is None else text.fixed(r.reference, decimals) + mark(r.covered)
+        )
     error, volatility = text.scientific(r.std_error), text.percent(r.implied_vol)
     return [(*_size(r), estimate, error, interval, reference, volatility, text.seconds(r.seconds))]
 
@@ -49,7 +51,11 @@ def _greek_rows(result: Result) -> list[Cells]:
     rows = []
     for name, greek in (result.greeks or {}).items():
         error = greek.std_error
-        value = text.fixed(greek.value, text.decimals_for(error)) if error else text.general(greek.value, 6)
+        value = (
+            text.fixed(greek.value, text.decimals_for(error))
+            if error
+            else text.general(greek.value, 6)
+        )
         rows.append((*_size(result), name, value, text.scientific(error)))
     return list(rows)
 
@@ -63,10 +69,14 @@ def _study_rows(result: Result) -> list[Cells]:
     return [(*_size(result), share, interval, *errors, text.seconds(result.seconds))]
 
 
-def _by_option(results: Iterable[Result], cells: Callable[[Result], list[Cells]]) -> list[Cells | str]:
+def _by_option(
+    results: Iterable[Result], cells: Callable[[Result], list[Cells]]
+) -> list[Cells | str]:
     groups: dict[str, list[Cells | str]] = defaultdict(list)
     for result in results:
-        groups[result.option] += [f"{result.method}: {result.error}"] if result.error else cells(result)
+        groups[result.option] += (
+            [f"{result.method}: {result.error}"] if result.error else cells(result)
+        )
     return [row for option, rows in groups.items() if rows for row in (option, *rows)]
 
 
@@ -89,7 +99,9 @@ def warnings_of(results: Sequence[Result]) -> tuple[str, ...]:
 
 def _footer(results: Sequence[Result]) -> list[str]:
     seeds = dict.fromkeys(f"seed {r.seed}" for r in results if r.seed is not None)
-    routes = dict.fromkeys(f"{r.method} route: {r.route}" for r in results if r.route and not r.steps)
+    routes = dict.fromkeys(
+        f"{r.method} route: {r.route}" for r in results if r.route and not r.steps
+    )
     return ["; ".join([*seeds, *routes])] if seeds else []
 
 
@@ -115,5 +127,7 @@ def price_report(results: Sequence[Result]) -> Report:
         table = Table(columns, _by_option(results, _price_rows), notes=(*marks, *notes), keys=3)
         tables = [table.trimmed("vol")]
     if greeks := _by_option((result for result in results if result.greeks), _greek_rows):
-        tables.append(Table((*_SIZE, "Greek", "value", "std err"), greeks, keys=4, text=frozenset({0, 3})))
+        tables.append(
+            Table((*_SIZE, "Greek", "value", "std err"), greeks, keys=4, text=frozenset({0, 3}))
+        )
     return Report(tables, list(map(record, results)), warnings=warnings)

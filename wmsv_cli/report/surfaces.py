@@ -22,7 +22,9 @@ def _as_grid(points: tuple[SmilePoint, ...]) -> tuple[tuple[str, ...], list[tupl
 def smile_report(smile: Smile) -> Report:
     points = smile.points
     notes = [_TOO_SMALL] if any(p.implied_vol is None for p in points) else []
-    notes += [] if smile.seed is None else [f"MC is the Monte Carlo 95% interval; seed {smile.seed}"]
+    notes += (
+        [] if smile.seed is None else [f"MC is the Monte Carlo 95% interval; seed {smile.seed}"]
+    )
     if smile.seed is None and points[0].market_vol is None:
         columns, rows = _as_grid(points)
     else:
@@ -71,7 +73,9 @@ def calibration_report(fit: Calibration) -> Report:
         f"Best of {fit.starts} starts, seed {fit.seed}, in {text.seconds(fit.seconds)}",
     )
     title = "Errors in volatility points (model less market)"
-    errors_table = Table(("maturity", "quotes", "RMSE", "worst"), rows, title, summary, text=frozenset())
+    errors_table = Table(
+        ("maturity", "quotes", "RMSE", "worst"), rows, title, summary, text=frozenset()
+    )
     extra = {
         "rmse": fit.rmse,
         "squared_points": fit.squared_points,

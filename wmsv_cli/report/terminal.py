@@ -32,7 +32,10 @@ def _wrapped(text: str, limit: int, style: str = "", indent: str = "") -> Iterat
 
 
 def _lines(table: Table, limit: int) -> Iterator[Text]:
-    rows = [row if isinstance(row, str) else tuple(printable(c) or "-" for c in row) for row in table.rows]
+    rows = [
+        row if isinstance(row, str) else tuple(printable(c) or "-" for c in row)
+        for row in table.rows
+    ]
     cells = [table.columns, *(row for row in rows if not isinstance(row, str))]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
 

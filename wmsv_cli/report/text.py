@@ -40,4 +40,6 @@ def count(value: int | None) -> str:
 
 
 def seconds(value: float | None) -> str:
-    return "" if value is None else fixed(value, 3 if value < 0.1 else 2 if value < 100 else 0) + "s"
+    return (
+        "" if value is None else fixed(value, 3 if value < 0.1 else 2 if value < 100 else 0) + "s"
+    )

@@ -35,7 +35,11 @@ def bridge_functions(w: Array) -> Complexes:
 
 
 class HestonTransform:
-    """Tables for the variable slope·J + √(spread·J)·N(0, 1) over one step. Features: s and n."""
+    """Tables for slope·(J − E[J]) + √(spread·J)·N(0, 1) over one step. Features: s and n.
+
+    As σ → 0 the features grow like 1/σ². With the mean taken out, and the rest from a Taylor series
+    near z = 0, every term of the exponent stays of order 1.
+    """
 
     linear_features = 2
 
@@ -45,26 +49,33 @@ class HestonTransform:
         circle = self.pole / 2 * np.exp(2j * np.pi * np.arange(_CAUCHY_NODES) / _CAUCHY_NODES)
         taylor = np.fft.fft(bridge_functions(w + circle)).real[:, :_TAYLOR_TERMS] / _CAUCHY_NODES
         self.at_origin: Floats = bridge_functions(np.array(w)).real
-        taylor[:, 0] = 0
-        self._taylor = taylor.T
         self.mean: Floats = taylor[:, 1] * [2, -2] / self.pole
         """E[J] is the features' product with this."""
+        taylor[:, :2] = 0
+        self._remainders = taylor.T * [-1, 1]
 
     @np.errstate(all="ignore")
     def rows(self, u: Array) -> Complexes:
         """For each u: the constant (0), and the coefficients of s and n."""
         z = u * (self.slope - u * self.spread / 2) + 0j
-        # As σ → 0, s and n grow like 1/σ², so the differences need relative accuracy.
-        f, g = np.where(
-            np.abs(z) < _TAYLOR_REACH * self.pole,
-            polyval(2 * z / self.pole, self._taylor),
-            bridge_functions(self.w + z) - self.at_origin[:, None],
+        near = polyval(2 * z / self.pole, self._remainders) + np.outer(
+            self.mean, u * u * self.spread / 2
         )
-        return np.stack([np.zeros_like(f), -f, g], axis=1)
+        far = (bridge_functions(self.w + z) - self.at_origin[:, None]) * [[-1], [1]]
+        s, n = np.where(
+            np.abs(z) < _TAYLOR_REACH * self.pole, near, far + np.outer(self.mean, u * self.slope)
+        )
+        return np.stack([np.zeros_like(s), s, n], axis=1)
+
+    def centre(self, features: Floats) -> Floats:
+        """slope·E[J] for each path."""
+        return np.asarray(
+            self.slope * self.mean[0] * features[0] + self.slope * self.mean[1] * features[1]
+        )
 
     def rounding(self, u: Array) -> Floats:
         """The rounding error in `rows`."""
-        return np.abs(self.rows(u)) * 2.0**-51
+        return np.abs(self.rows(u)) * 2.0**-50
 
     def strip(self) -> tuple[float, float]:
         """The real arguments at which z reaches the first pole."""
@@ -84,7 +95,10 @@ class BesselTransform(HestonTransform):
 
     linear_features = 3
 
+    def __init__(self, w: float) -> None:
+        super().__init__(w, slope=1.0, spread=0.0)
+
     def rows(self, u: Array) -> Complexes:
         rows = super().rows(u)
-        C = np.exp(rows[:, 2] + self.at_origin[1])
+        C = np.exp(bridge_functions(self.w + u)[1])
         return np.column_stack([rows, C - np.exp(self.at_origin[1]), C, C])

@@ -1,0 +1,98 @@
+"""A real Dask scheduler and worker processes, all started here on loopback."""
+
+import json
+import os
+import signal
+import socket
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import wmsv_cli as wmsv
+from tests.cases import config_of
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "dashboard_address": None,
+        "silence_logs": 50,
+    }
+    with LocalCluster(host="127.0.0.1", **options) as cluster, Client(cluster) as connected:
+        yield connected
+
+
+def numbers(results):
+    return [(r.price, r.std_error, r.paths, r.greeks) for r in results]
+
+
+def test_the_cluster_gives_the_local_result_bit_for_bit(client):
+    options = [
+        wmsv.European(right="call", strike=100, maturity=1),
+        wmsv.Bermudan(right="put", strike=100, maturity=1, dates=2),
+        wmsv.Custom(function=lambda paths: np.sqrt(paths.price[:, 0]), maturity=1),
+    ]
+    config = config_of("paper-heston-T-1", options=options)
+    config = config.with_settings(seed=3, paths=300_000, greeks=True, variance_reduction=True)
+    assert numbers(wmsv.price(config, client=client)) == numbers(wmsv.price(config))
+
+
+def test_a_killed_worker_changes_nothing_and_tasks_are_bounded(client):
+    config = config_of("paper-heston-T-1").with_settings(seed=3, paths=8_000_000)
+    victims, in_flight = list(client.run(os.getpid).values())[:1], []
+
+    earlier = set(client.futures)
+
+    def progress(task, done, total):
+        in_flight.append(len(client.futures.keys() - earlier))
+        if done > total / 4 and victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    assert numbers(wmsv.price(config, client=client, progress=progress)) == numbers(
+        wmsv.price(config)
+    )
+    assert not victims
+    assert max(in_flight) <= 8
+
+
+def test_the_scheduler_flag(client, cli):
+    arguments = "price", wmsv.example_path("heston"), "--format", "json"
+    remote, local = cli(*arguments, "--scheduler", client.scheduler.address), cli(*arguments)
+    assert (
+        json.loads(remote[1])["results"][0]["price"] == json.loads(local[1])["results"][0]["price"]
+    )
+
+
+def test_a_refusal_on_a_worker_arrives_as_itself(client):
+    config = config_of(
+        "d3-delta-2.5-T-1", options=wmsv.European(right="put", strike=1, maturity=1e-4)
+    )
+    with pytest.raises(wmsv.UnsupportedError, match="past its reach"):
+        wmsv.price(config, client=client, seed=1)
+
+
+def test_a_worker_with_another_version_is_refused(client):
+    def claim(version):
+        import wmsv_cli.version
+
+        wmsv_cli.version.__version__ = version
+
+    client.wait_for_workers(2)
+    client.run(claim, "0.0.1", workers=list(client.nthreads())[:1])
+    try:
+        with pytest.raises(wmsv.WmsvError, match=r"a worker has 0\.0\.1"):
+            wmsv.price(config_of("paper-heston-T-1"), client=client)
+    finally:
+        client.run(claim, wmsv.__version__)
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(cli):
+    with socket.socket() as ours:  # bound and not listening, so that nothing else has the port
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        status, out, err = cli("price", wmsv.example_path("heston"), "--scheduler", address)
+    assert (status, out) == (1, "")
+    assert "no Dask scheduler answered" in err

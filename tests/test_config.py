@@ -1,0 +1,218 @@
+"""Config files as people type them."""
+
+import codecs
+import json
+import tracemalloc
+
+import jsonschema
+import pytest
+import yaml
+
+import wmsv_cli as wmsv
+from tests.cases import ENTRIES, ROOT, config_of
+from wmsv_cli.config.examples import example_names
+from wmsv_cli.config.load import likely_slips, parse_config
+from wmsv_cli.config.schema import json_schema
+
+CLEAN = """\
+# café
+model:
+  type: wishart
+  delta: 1.1
+  x0: [[0.03, 0.01], [0.01, 0.02]]
+  H: [[-1.2, -0.9], [-0.1, -1.1]]
+  Sigma: [[0.3, 0.2], [0.1, 0.3]]
+  R: [[-0.2, -0.1], [-0.2, -0.7]]
+market:
+  spot: 100
+  rate: 0.03
+option:
+  type: european
+  right: call
+  strike: 100
+  maturity: 0.5
+simulation:
+  method: exact
+  paths: 1000000
+  tolerance: 0.001
+  seed: 10
+"""
+
+
+def edited(old, new):
+    assert old in CLEAN
+    return CLEAN.replace(old, new)
+
+
+def problems(text):
+    with pytest.raises(wmsv.InputError) as error:
+        parse_config(text, "f.yaml")
+    return str(error.value).split("\n")
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        codecs.BOM_UTF8 + CLEAN.encode(),
+        *(CLEAN.encode(name) for name in ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
+        CLEAN.replace("\n", "\r\n").encode(),
+        CLEAN.replace("\n", "\r").encode(),
+        CLEAN.replace(" ", "\xa0").encode(),
+        edited("-1.2", "–1.2").encode("cp1252"),
+        json.dumps(yaml.safe_load(CLEAN), indent="\t").encode(),
+    ],
+    ids=lambda data: str(len(data)),
+)
+def test_encodings_and_line_ends(data, tmp_path):
+    (tmp_path / "c.yaml").write_bytes(data)
+    assert wmsv.load_config(tmp_path / "c.yaml") == parse_config(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        *(("1000000", form) for form in ("1e6", "1_000_000", "'1000000'", "1.0E+6")),
+        ("0.001", "1e-3"),
+        ("seed: 10", "seed: 010"),
+        *(("rate: 0.03", f"rate: {form}") for form in ("3%", "'3 %'", '"0.03"', "+.03", "3e-2")),
+        ("-1.2", "−1.2"),
+        *(
+            ("maturity: 0.5", f"maturity: {form}")
+            for form in ("6m", "6M", "182.5d", "0.5y", "1/2", "6 months")
+        ),
+        ("wishart", "Wishart"),
+        ("call", "CALL"),
+        ("method: exact", "Method: KK"),
+        ("Sigma:", "sigma:"),
+        ("market:", "MARKET:"),
+        ("  H:", "  M:"),
+        ("Sigma:", "Q:"),
+        ("delta:", "beta:"),
+        *(
+            ("[[-1.2, -0.9], [-0.1, -1.1]]", form)
+            for form in (
+                "[-1.2 -0.9; -0.1 -1.1]",
+                "'[-1.2, -0.9; -0.1, -1.1]'",
+                "[-1.2, -0.9; -0.1, -1.1]",
+                "[[-1.2,-0.9],[-0.1,-1.1]]",
+            )
+        ),
+        ("strike: 100", "strike: [100]"),
+        ("spot: 100", "spot:\t100\t"),
+        ("  spot: 100\n", "  <<: {spot: 100}\n"),
+        ("  rate: 0.03\n", "  rate: 0.03\n  dividends:\n"),
+    ],
+)
+def test_other_spellings_mean_the_same(old, new):
+    assert parse_config(edited(old, new)) == parse_config(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "start", "rule"),
+    [
+        (
+            "  rate: 0.03\n",
+            "  rate: 0.03\n  rate: 0.04\n",
+            "12: market.rate",
+            "duplicate of the key on line 11",
+        ),
+        ("  R:", "  M: 1\n  R:", "8: model.M", "same as H"),
+        ("strike:", "stirke:", "15: option.stirke", "did you mean strike?"),
+        ("  spot", "\tspot", "10: spot", "tab"),
+        ("strike: 100", "strike: 99,5", "15: option.strike", "comma could mark decimals"),
+        ("strike: 100", "strike: [99,5, 100,5]", "15: option.strike", "comma could mark decimals"),
+        ("1000000", "1,000,000", "19: simulation.paths", "comma"),
+        ("1000000", "100.000", "19: simulation.paths", "thousands"),
+        ("1000000", "10⁶", "19: simulation.paths", "must be a number"),
+        ("rate: 0.03", "rate: .nan", "11: market.rate", "finite"),
+        ("-0.9]", "NaN]", "6: model.H", "finite"),
+        ("delta: 1.1", "beta: 0.58", "4: model.beta", "at least d - 1 = 1"),
+        ("[0.01, 0.02]]", "[0.02, 0.02]]", "5: model.x0", "symmetric"),
+        ("[0.01, 0.02]]", "[0.01, 0.001]]", "5: model.x0", "positive semidefinite"),
+        ("-0.7]]", "-1.7]]", "8: model.R", "I - R R^T must be positive semidefinite"),
+        ("[[0.3, 0.2], [0.1, 0.3]]", "[[0.3, 0.2]]", "7: model.Sigma", "square"),
+        ("[[0.3, 0.2], [0.1, 0.3]]", "0.3", "7: model.Sigma", "2 x 2, like x0"),
+        ("european", "europian", "13: option.type", "did you mean european?"),
+        ("european", "asian\n  dates: [0.25, 0.75]", "14: option.dates", "end by the maturity"),
+        ("european", "asian\n  dates: 1e9", "14: option.dates", "between 1 and 5000"),
+        ("1000000", "1e13", "19: simulation.paths", "between 2 and"),
+        ("maturity: 0.5", "maturity: -1", "16: option.maturity", "(got -1)"),
+        ("  spot: 100\n", "", "9: market.spot", "missing"),
+        ("right: call", "right: [call", "15:", "not valid YAML"),
+    ],
+)
+def test_each_mistake_names_its_line_key_and_rule(old, new, start, rule):
+    (message,) = problems(edited(old, new))
+    assert message.startswith(f"f.yaml:{start}")
+    assert rule in message
+
+
+def test_all_mistakes_are_reported_at_once():
+    text = (
+        edited("delta: 1.1", "delta: 0.5").replace("spot", "spott").replace("call", "cal")
+        + "  seed: 2\n"
+    )
+    assert [line.split(":")[1] for line in problems(text)] == ["4", "10", "14", "22"]
+
+
+def test_the_python_api_raises_the_same_errors():
+    with pytest.raises(wmsv.InputError, match=r"rho: must be between -1 and 1 \(got 2\)"):
+        wmsv.Heston(v0=0.04, kappa=1, theta=0.04, sigma=0.3, rho=2)
+
+
+BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
+    f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(30)
+)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        BOMB,
+        "a: &a [*a]",
+        "a: " + "[" * 100_000,
+        "#" * 2_000_001,
+        edited("[[0.03, 0.01], [0.01, 0.02]]", str([[0] * 11] * 11)),
+        edited("strike: 100", f"strike: {list(range(1, 1002))}"),
+        edited("rate: 0.03", "rate: 5").replace("0.5", "100"),
+    ],
+    ids=["aliases", "cycle", "nesting", "size", "factors", "options", "accrual"],
+)
+def test_past_a_limit_is_refused_in_little_memory(text, tmp_path):
+    (tmp_path / "c.yaml").write_text(text)
+    tracemalloc.start()
+    with pytest.raises(wmsv.InputError, match="limit of"):
+        wmsv.load_config(tmp_path / "c.yaml")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20e6
+
+
+def test_likely_unit_slips_are_warned_of():
+    assert not list(likely_slips(parse_config(CLEAN)))
+    (warning,) = likely_slips(parse_config(edited("rate: 0.03", "rate: 3")))
+    assert "write 0.03" in warning
+    (warning,) = likely_slips(parse_config(edited("maturity: 0.5", "maturity: 90")))
+    assert "90d" in warning
+
+
+@pytest.mark.parametrize("name", example_names())
+def test_examples_fit_the_schema_and_survive_saving(name, tmp_path):
+    path = wmsv.example_path(name)
+    config = wmsv.load_config(path)
+    wmsv.save_config(config, tmp_path / "saved.yaml")
+    assert wmsv.load_config(tmp_path / "saved.yaml") == config
+    assert not list(likely_slips(config))
+    jsonschema.validate(yaml.safe_load(path.read_text()), json_schema())
+
+
+def test_the_published_schema_is_current_and_strict():
+    assert json.loads((ROOT / "docs/config.schema.json").read_text()) == json_schema()
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(yaml.safe_load(edited("strike:", "stirke:")), json_schema())
+
+
+def test_every_reference_entry_is_a_valid_json_config():
+    for name, entry in ENTRIES.items():
+        text = json.dumps({key: entry[key] for key in ("model", "market", "option")})
+        assert parse_config(text) == config_of(name)

@@ -1,0 +1,161 @@
+"""Real processes: signals, full disks, closed pipes, odd terminals and the kernel cache."""
+
+import contextlib
+import json
+import os
+import pty
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import wmsv_cli as wmsv
+from tests.cases import ROOT
+
+HESTON = wmsv.example_path("heston")
+QUICK = ("price", HESTON, "--method", "qe", "--steps", "2", "--paths", "100", "--format", "json")
+
+
+def start(*arguments, environment=(), **how):
+    command = [sys.executable, "-m", "wmsv_cli", *map(str, arguments)]
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": ROOT}
+    return subprocess.Popen(command, env=os.environ | dict(environment), **streams | how)
+
+
+def finish(process):
+    try:
+        out, err = process.communicate(timeout=120)
+    finally:
+        process.kill()
+    return process.returncode, out, err
+
+
+@contextlib.contextmanager
+def on_terminal(stream, *arguments, **how):
+    ours, theirs = pty.openpty()
+    environment = {"TERM": "xterm", **how.pop("environment", {})}
+    process = start(*arguments, environment=environment, **{stream: theirs}, **how)
+    os.close(theirs)
+    try:
+        yield process, ours
+    finally:
+        process.kill()
+        os.close(ours)
+
+
+def read_until(terminal, wanted):
+    seen = b""
+    while wanted not in seen:
+        seen += os.read(terminal, 4096)
+    return seen
+
+
+def test_ctrl_c_prints_a_partial_estimate_and_exits_130(tmp_path):
+    out = tmp_path / "earlier.json"
+    out.write_text("earlier")
+    arguments = "price", HESTON, "--paths", "1e11", "--format", "json", "--out", out
+    restore = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    with on_terminal("stderr", *arguments, **restore) as (process, terminal):
+        read_until(terminal, b"exact")  # the progress bar names the method once a block is done
+        process.send_signal(signal.SIGINT)
+        assert b"PARTIAL" in read_until(terminal, b"interrupted\r\n")
+        status, printed, _ = finish(process)
+    (result,) = json.loads(printed)["results"]
+    assert (status, result["partial"], out.read_text()) == (130, True, "earlier")
+    assert abs(result["price"] - result["reference"]) < 4 * result["std_error"] < 0.3
+
+
+def test_a_kill_leaves_no_half_file(tmp_path):
+    out = tmp_path / "s.npz"
+    out.write_text("earlier")
+    with on_terminal("stderr", "sample", HESTON, "--out", out, "--paths", "2e7") as (
+        process,
+        terminal,
+    ):
+        read_until(terminal, b"exact")
+        process.kill()
+        finish(process)
+    assert out.read_text() == "earlier"
+    assert list(tmp_path.iterdir()) == [out] or not hasattr(os, "O_TMPFILE")
+
+
+def test_a_failed_write_keeps_the_earlier_file(tmp_path):
+    out = tmp_path / "s.npz"
+    out.write_text("earlier")
+    limit = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2**21, 2**21))}
+    status, _, err = finish(start("sample", HESTON, "--out", out, "--paths", "1e6", **limit))
+    assert (status, out.read_text(), list(tmp_path.iterdir())) == (1, "earlier", [out])
+    assert "earlier file is unchanged" in err
+    assert "Traceback" not in err
+
+
+@pytest.mark.parametrize(
+    "arguments", [("price", HESTON, "--method", "fourier"), ("schema",), ("--help",)]
+)
+def test_a_closed_pipe_is_quiet(arguments):
+    reader, writer = os.pipe()
+    os.close(reader)
+    assert finish(start(*arguments, stdout=writer))[2] == ""
+    os.close(writer)
+
+
+def test_no_color_in_a_narrow_ascii_terminal(tmp_path):
+    config = tmp_path / "c.yaml"
+    config.write_text(HESTON.read_text().replace("  right:", "  name: Ω€\n  right:"), "utf-8")
+    plain = {"NO_COLOR": "1", "COLUMNS": "40", "LC_ALL": "C", "PYTHONIOENCODING": "ascii"}
+    with on_terminal("stdout", "price", config, "--method", "fourier", environment=plain) as (
+        process,
+        terminal,
+    ):
+        screen = read_until(terminal, b"12.95%")
+        assert finish(process)[0] == 0
+    assert rb"\u03a9\u20ac" in screen
+    assert b"6.806113313" in screen
+    assert b"\x1b[3" not in screen
+
+
+def test_help_imports_nothing_heavy():
+    code = (
+        "import sys, wmsv_cli.cli; print({'numpy', 'numba', 'pydantic', 'rich'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "set()\n"
+
+
+def quick_price(process):
+    status, out, err = finish(process)
+    assert status == 0, err
+    return json.loads(out)["results"][0]["price"], err
+
+
+def test_the_cache_survives_races_and_damage_and_is_never_stale(tmp_path):
+    shutil.copytree(
+        ROOT / "wmsv_cli", tmp_path / "wmsv_cli", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    how = {"cwd": tmp_path, "environment": {"WMSV_CACHE_DIR": str(tmp_path / "cache")}}
+    first, second = [
+        quick_price(process)[0] for process in [start(*QUICK, **how), start(*QUICK, **how)]
+    ]
+    stored = list((tmp_path / "cache").rglob("*.nbc"))
+    assert (first, len(stored)) == (second, 2), "only the two kernels that qe needs are compiled"
+    assert not list((tmp_path / "wmsv_cli").rglob("*.nb?")), "the install may be read-only"
+
+    stored[0].write_bytes(b"damaged")
+    assert quick_price(start(*QUICK, **how))[0] == first
+
+    callee = tmp_path / "wmsv_cli/kernels/variates.py"
+    callee.write_text(
+        callee.read_text("utf-8").replace("sqrt(-2.0 * log(1.0", "sqrt(-3.00 * log(1.0"), "utf-8"
+    )
+    assert quick_price(start(*QUICK, **how))[0] != first
+
+
+def test_without_a_writable_cache_it_warns_and_prices(tmp_path):
+    (tmp_path / "file").touch()
+    price, err = quick_price(
+        start(*QUICK, environment={"WMSV_CACHE_DIR": str(tmp_path / "file/cache")})
+    )
+    assert "WMSV_CACHE_DIR" in err
+    assert price == quick_price(start(*QUICK))[0]
