@@ -54,7 +54,7 @@ def test_the_statistical_tests_would_catch_a_transposed_matrix(name, key):
         model=config.model.replace(**{key: np.transpose(getattr(config.model, key))})
     )
     (result,) = wmsv.price(config, seed=1, paths=1_000_000, variance_reduction=True)
-    assert_priced(result, ENTRIES[name]["value"], 4e-5)
+    assert_priced(result, ENTRIES[name]["value"], 2.5e-4 * result.price)
     assert abs(result.price - wmsv.price(wrong, method="fourier")[0].price) > 8 * result.std_error
 
 

@@ -65,7 +65,7 @@ def test_memory_is_flat_in_the_number_of_paths():
     [
         (config_of("paper-delta-1.1"), {}),
         (config_of("paper-heston-T-0.25"), {"variance_reduction": True}),
-        (config_of("paper-heston-T-1"), {"target_error": 0.04}),
+        (config_of("paper-heston-T-1"), {"target_error": 0.035}),
         (
             config_of(
                 "paper-heston-T-1",

@@ -65,6 +65,17 @@ def test_fourier_is_convex_and_within_the_bounds_at_far_strikes(model, maturity)
     assert np.diff(np.diff(calls) / np.diff(strikes)).min() > -1e-9
 
 
+def test_fourier_keeps_its_accuracy_at_extreme_strikes():
+    model, strikes = HESTON.replace(v0=4, theta=4, sigma=0), np.array([1e-12, 1e4, 1e9, 1e15])
+    option = {"type": "european", "right": "call", "strike": strikes, "maturity": 10}
+    results = wmsv.price(
+        wmsv.Config(model=model, market={"spot": 1}, option=option), method="fourier"
+    )
+    d1 = (20 - np.log(strikes)) / np.sqrt(40)
+    expected = stats.norm.cdf(d1) - strikes * stats.norm.cdf(d1 - np.sqrt(40))
+    np.testing.assert_allclose([result.price for result in results], expected, atol=1e-11, rtol=0)
+
+
 def test_with_certain_variance_every_transform_price_is_black_and_scholes():
     variance, rate, dates = 0.04, 0.05, np.arange(1, 5) / 2
     common = {"right": "call", "maturity": 2}

@@ -17,16 +17,13 @@ _BITS_OF_TWO_52 = 0x433 << 52
 
 
 def _polynomial(x: RealIR, coefficients: Sequence[float]) -> RealIR:
-    """Horner's rule on the even and odd terms side by side, which halves the latency."""
-    square = x * x
-
-    def horner(terms: Sequence[float]) -> RealIR:
-        total = x.constant(terms[-1])
-        for term in reversed(terms[:-1]):
-            total = total * square + term
-        return total
-
-    return horner(coefficients[1::2]) * x + horner(coefficients[::2])
+    """Estrin's scheme, whose chain of dependent operations is the shortest."""
+    terms = [x.constant(coefficient) for coefficient in coefficients]
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        terms = [high * x + low for low, high in pairs] + terms[len(terms) // 2 * 2 :]
+        x = x * x
+    return terms[0]
 
 
 def _real_exp(x: RealIR) -> RealIR:

@@ -25,9 +25,12 @@ from wmsv_cli.kernels.lanes import (
     every,
     exp,
     fill,
+    imag,
+    join,
     largest,
     log,
     maximum,
+    minimum,
     multiply_add,
     real,
     some,
@@ -37,8 +40,10 @@ from wmsv_cli.kernels.lanes import (
 )
 from wmsv_cli.kernels.memory import Scratch
 
-_LARGE_Z = 30.0
+_LARGE_Z = 20.0
 _LARGE_S2 = 15.0
+_FINER = 1e-4
+"""Where z is nearly imaginary the terms cancel, so the sums go this far beyond the accuracy."""
 _SERIES_REACH = 120.0
 _SERIES_TERMS = 130
 _MAX_K = 90
@@ -122,6 +127,11 @@ def _by_polynomial(coefficients: Floats, degree: int, t: Complex, D: Complex) ->
 
 
 @inlined
+def _cutoff(factor: PairFactor) -> float:
+    return max(_FINER * factor.accuracy, 1e-16)
+
+
+@inlined
 def _terms_in_k(factor: PairFactor, t: Real, D: Real) -> int:
     """How many terms in k the lanes need, from a bound on the ratio of successive terms."""
     b = factor.b
@@ -130,7 +140,7 @@ def _terms_in_k(factor: PairFactor, t: Real, D: Real) -> int:
     k = 0
     while k < _MAX_K:
         term *= min(flat, steep / ((b + 2 * k) * (b + 2 * k + 1))) / ((k + 1) * (b - 0.5 + k))
-        if not term > factor.accuracy * total:
+        if not term > _cutoff(factor) * total:
             break
         total += term
         k += 1
@@ -142,7 +152,7 @@ def _by_series(factor: PairFactor, t: Complex, D: Complex) -> Complex:
     b, ratios, size = factor.b, factor.ratios, abs(t)
     top = _terms_in_k(factor, size, abs(D))
     reach, term, total, terms = largest(size), 1.0, 1.0, 0
-    while terms < _SERIES_TERMS and term > factor.accuracy * total:
+    while terms < _SERIES_TERMS and term > _cutoff(factor) * total:
         term *= reach * ratios[0, terms]
         total += term
         terms += 1
@@ -174,6 +184,11 @@ def _by_recurrence(factor: PairFactor, z: Complex, P: Complex) -> Complex:
     b, inverse = factor.b, 1.0 / z
     ratio = 0.25 * (P * inverse) * (P * inverse)
     low, high = _hankel(factor.hankel[0], inverse), _hankel(factor.hankel[1], inverse)
+    if some(real(z) < _LARGE_Z):  # the expansion's second exponential, which makes it oscillate
+        turn = where(imag(z) < 0.0, -math.pi, math.pi) * (b - 0.5)
+        reflected = exp(join(0.0, turn) - 2.0 * z)
+        low += reflected * _hankel(factor.hankel[0], -inverse)
+        high -= reflected * _hankel(factor.hankel[1], -inverse)
     weight, total = fill(1.0 + 0j), low
     for k in range(_terms_in_k(factor, 0.25 * squared_norm(z), squared_norm(P) / 16.0)):
         low -= (inverse * (2.0 * (b + 2 * k))) * high
@@ -208,24 +223,31 @@ def _any_size(
     wanted = ~(rest + envelope < math.log(factor.accuracy) - 5.0)
     far = real(s2) >= _LARGE_S2
     modulus = abs(z)
-    tall = ~far & (modulus >= _LARGE_Z) & (real(z) >= 0.5 * _LARGE_Z)
-    tall = tall & (squared_norm(s2) <= 8.0 * modulus) & (abs(s2) < 4.0 * _LARGE_S2)
+    tall = ~far & (modulus >= _LARGE_Z)
+    tall = (
+        tall
+        & (squared_norm(s2) <= 8.0 * modulus)
+        & (abs(s2) < minimum(0.4 * modulus, 4.0 * _LARGE_S2))
+    )
     short = ~far & ~tall & (modulus + abs(s2) < _SERIES_REACH)
     # Where no method applies the value is taken as 0, and the whole envelope is in doubt.
     scale, value = fill(0j), fill(0j)
     doubt = envelope - math.log(factor.accuracy)
+    majorant = sqrt(modulus * modulus + 2.0 * abs(P))  # |s₁| + |s₂| at most
+    margin = math.log(_cutoff(factor) / factor.accuracy)
     lanes = wanted & short
     if some(lanes):
         t, D = where(lanes, 0.25 * z * z, 0.0), where(lanes, P * P / 16.0, 0.0)
         scale, value = where(lanes, -trace, scale), where(lanes, _by_series(factor, t, D), value)
-        doubt = where(lanes, sqrt(modulus * modulus + 2.0 * abs(P)) - real(trace), doubt)
+        doubt = where(lanes, majorant - real(trace) + margin, doubt)
     lanes = wanted & tall
     if some(lanes):
         lead = excess - 2.0 * P / (z + p)  # z − tr S
         scale = where(lanes, lead + (0.5 - factor.b) * log(z) + factor.log_constants[0], scale)
         sums = _by_recurrence(factor, where(lanes, z, _LARGE_Z), where(lanes, P, 0.0))
         value = where(lanes, sums, value)
-        doubt = where(lanes, real(lead) + sqrt(modulus * modulus + 2.0 * abs(P)) - modulus, doubt)
+        rounding = squared_norm(s2) / modulus + math.log(1e-16 / factor.accuracy)
+        doubt = where(lanes, real(lead) + majorant - modulus + maximum(rounding, margin), doubt)
     lanes = wanted & far
     if some(lanes):
         powers = (1.0 - factor.b) * log(P) - 0.5 * log(p)

@@ -51,12 +51,11 @@ def cache_folder() -> Path:
 
 
 def _signature(argument: object) -> Hashable:
+    """What decides an argument's numba type. A named tuple's fields always have the same types."""
     if isinstance(argument, np.ndarray):
         flags = argument.flags
         return argument.dtype.char, argument.ndim, flags.c_contiguous, flags.writeable
-    if isinstance(argument, tuple):
-        return type(argument).__name__, *map(_signature, argument)
-    return "float" if isinstance(argument, float) else type(argument).__name__
+    return type(argument), len(argument) if isinstance(argument, tuple) else 0
 
 
 def _through_cache(function: Callable[..., Any], types: tuple[Any, ...], folder: Path) -> Any:
@@ -70,8 +69,7 @@ def _through_cache(function: Callable[..., Any], types: tuple[Any, ...], folder:
         compiled = numba.njit(function, nogil=True, cache=True, **OPTIONS)
     finally:
         numba.config.CACHE_DIR = previous
-    compiled.compile(types)
-    return compiled
+    return compiled.compile(types)
 
 
 def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
@@ -80,8 +78,7 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     try:
         return _through_cache(function, types, folder)
     except Exception as error:  # an unwritable folder, a full disk or a damaged file
-        compiled = numba.njit(function, nogil=True, **OPTIONS)
-        compiled.compile(types)
+        compiled = numba.njit(function, nogil=True, **OPTIONS).compile(types)
         _log.warning(
             "the kernel cache cannot be used (%s), so each run compiles anew; set WMSV_CACHE_DIR "
             "to an empty, writable folder",
@@ -96,7 +93,7 @@ def kernel(function: F) -> F:
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        key = _signature(arguments)
+        key = tuple(map(_signature, arguments))
         if key not in variants:
             with _compiling:
                 if key not in variants:

@@ -5,7 +5,7 @@ import math
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.kernels.jit import inlined, kernel, shared
 from wmsv_cli.kernels.lanes import Real, exp, fill, floor, log, maximum, minimum, real, some, where
-from wmsv_cli.kernels.memory import Scratch, load, reals, store
+from wmsv_cli.kernels.memory import Scratch, integers, load, reals, store
 from wmsv_cli.kernels.transform import (
     MAX_FEATURES,
     NEVER_NEGLIGIBLE,
@@ -23,6 +23,7 @@ LOW, LOG_NORM, KEY = 0, 1, 2
 """The rows of a plan. The key is level × CLASSES + class."""
 
 _WORTH_A_STEP = 0.06
+_REST = 6
 
 
 @shared
@@ -41,27 +42,36 @@ def _tail(
     features: Scratch,
     offset: Real,
     log_odds: float,
-    hint: int,
-) -> tuple[Real, int]:
-    """The least (log k(u) + offset) / |u| over the nodes, and a hint for the next paths.
+    search: Scratch,
+) -> Real:
+    """The least (log k(u) + offset) / |u| over the nodes that are worth trying.
 
-    Every node gives a valid bound and the bound is unimodal, so the search walks outwards from the
-    hint for as long as some lane gains.
+    Every node gives a valid bound and the bound is unimodal, so this walks outwards from the node
+    search[0] for as long as some lane gains. Where a ₀F₁ factor makes each try costly, a direction
+    that gained nothing rests for a few batches, which search[1] and search[2] count down.
     """
-    at_hint = best = (_cumulant(factor, rows[hint], features) + offset) / nodes[hint]
+    start = search[0]
+    at_start = best = (_cumulant(factor, rows[start], features) + offset) / nodes[start]
     ends = 0
-    for step in (1, -1):
-        index, last = hint, at_hint
+    for slot, step in ((1, 1), (2, -1)):
+        index, last = start, at_start
+        search[slot] -= 1
         while 0 <= index + step < len(nodes):
-            index += step
-            bound = (_cumulant(factor, rows[index], features) + offset) / nodes[index]
-            best = minimum(best, bound)
-            gains = bound < last - _WORTH_A_STEP * log_odds / nodes[index]
-            if not (some(gains) or (step > 0 and some(best >= math.inf))):
+            stranded = step > 0 and some(best >= math.inf)
+            if search[slot] > 0 and not stranded:
                 break
-            last = bound
+            bound = (_cumulant(factor, rows[index + step], features) + offset) / nodes[index + step]
+            best = minimum(best, bound)
+            if not (
+                stranded or some(bound < last - _WORTH_A_STEP * log_odds / nodes[index + step])
+            ):
+                search[slot] = _REST if index == start and len(factor) > 1 else 0
+                break
+            index, last = index + step, bound
         ends += index
-    return best, ends // 2
+    # Move half-way to the ends, rounding away from the start.
+    search[0] = (ends + (ends > 2 * start)) // 2
+    return best
 
 
 @kernel
@@ -81,7 +91,9 @@ def plan_grids(
     table at them. `rough` is the factor to the little accuracy that the bounds need.
     """
     lanes = reals(MAX_FEATURES)
-    upper_hint = lower_hint = nodes.shape[1] // 4
+    upper, lower = integers(3), integers(3)
+    for i in range(3):
+        upper[i] = lower[i] = 0
     for start in range(0, features.shape[1], WIDTH):
         for k in range(len(features)):
             lanes[k] = load(features, k, start)
@@ -90,8 +102,8 @@ def plan_grids(
             plan[KEY] = math.nan
             return
         offset = log_odds - log_norm
-        high, upper_hint = _tail(rough, rows[0], nodes[0], lanes, offset, log_odds, upper_hint)
-        depth, lower_hint = _tail(rough, rows[1], nodes[1], lanes, offset, log_odds, lower_hint)
+        high = _tail(rough, rows[0], nodes[0], lanes, offset, log_odds, upper)
+        depth = _tail(rough, rows[1], nodes[1], lanes, offset, log_odds, lower)
         level = -floor(log(high + depth) * (-LEVELS / math.log(2)))
         period = exp(level * (math.log(2) / LEVELS))
         cost = floor(log(lanes[len(features) - 1]) * (1 / math.log(2))) + 2.0

@@ -47,10 +47,8 @@ def _claim_values(scenario: Scenario, claims: Sequence[Claim]) -> Floats:
     """Undiscounted values of claims that differ only in sign and strike."""
     product, convexity = claims[0].on, scenario.log_convexity(claims[0].on)
     log_mean = scenario.log_level(product) + convexity
-    k, is_call = (
-        np.log([c.strike for c in claims]) - log_mean,
-        np.array([c.sign > 0 for c in claims]),
-    )
+    strikes, signs = np.array([(claim.strike, claim.sign) for claim in claims]).T
+    k, is_call = np.log(strikes) - log_mean, signs > 0
 
     def log_mgf(s: Complexes) -> Complexes:
         return scenario.process.log_mgf_of_sum(s, *product) - s * convexity
@@ -58,11 +56,11 @@ def _claim_values(scenario: Scenario, claims: Sequence[Claim]) -> Floats:
     if claims[0].digital:
         above = survival(log_mgf, k)
         return np.where(is_call, above, 1 - above)
-    return np.asarray(
-        np.exp(log_mean) * (np.where(is_call, 1, np.exp(k)) - capped_mean(log_mgf, k))
-    )
+    capped = np.exp(log_mean) * capped_mean(log_mgf, k)
+    return np.maximum(np.where(is_call, np.exp(log_mean), strikes) - capped, 0.0)  # −1e-16 at worst
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def transform_prices(options: Sequence[Option], scenario: Scenario) -> Floats:
     """The price of each option. Options on the same underlying share one set of nodes."""
     market, values = scenario.market, np.empty(len(options))

@@ -21,7 +21,9 @@ from wmsv_cli.transforms.laplace import Process
 if TYPE_CHECKING:
     from wmsv_cli.engines.base import Block, Engine
 
-_BLOCK_PATHS = 16_400
+_BLOCK_STEPS = 2**15
+_LEAST_BLOCK = 2**13
+"""Blocks are large enough that threads seldom wait for the GIL, unless memory forbids."""
 _BLOCK_NUMBERS = 2**23
 
 
@@ -90,7 +92,8 @@ class Simulator:
             )
         # An odd multiple of 16: rows a power of two apart would collide in the processor's cache.
         numbers = len(self.times) * (2 + self.process.dynamics.d**2)
-        self.block_paths = min(_BLOCK_PATHS, (_BLOCK_NUMBERS // numbers // 16 | 1) * 16)
+        paths = min(max(_BLOCK_STEPS // len(self.times), _LEAST_BLOCK), _BLOCK_NUMBERS // numbers)
+        self.block_paths = (paths // 16 | 1) * 16
 
     def __getstate__(self) -> dict[str, object]:
         """Tables do not travel: a cluster's worker builds its own."""

@@ -14,6 +14,9 @@ LogMgf = Callable[[Complexes], Complexes]
 ACCURACY = 1e-9
 """What `fourier` promises, as a share of the forward. The quadrature aims far below it."""
 
+_FAR_STRIKE = 8.0
+"""Past this log-strike the usual contour would magnify the quadrature's error too much."""
+
 
 def _inside(values: Floats, top: Floats | float) -> Floats:
     """Move values that are within the accuracy of a no-arbitrage bound back inside it."""
@@ -25,15 +28,24 @@ def _inside(values: Floats, top: Floats | float) -> Floats:
     return np.clip(values, 0, top)
 
 
-def capped_amplitude(log_mgf: LogMgf) -> LogAmplitude:
-    """Lewis's integrand: E[min(e^Z, e^k)] is e^(k/2) times its Fourier integral."""
-    return lambda frequency: log_mgf(0.5 + 1j * frequency) - np.log(np.pi * (frequency**2 + 0.25))
+def capped_amplitude(log_mgf: LogMgf, damping: float = 0.5) -> LogAmplitude:
+    """Lewis's integrand: E[min(e^Z, e^k)] is exp((1 − damping) k) times its Fourier integral."""
+
+    def log_amplitude(frequency: Floats) -> Complexes:
+        s = damping + 1j * frequency
+        return log_mgf(s) - np.log(np.pi * s * (1 - s))
+
+    return log_amplitude
 
 
 def capped_mean(log_mgf: LogMgf, k: Floats) -> Floats:
     """E[min(e^Z, e^k)]. A call is worth 1 less this, and a put e^k less this."""
-    integrals = cover(capped_amplitude(log_mgf), k, 0.5, 1e-13).integrals(k)
-    return _inside(np.exp(k / 2) * integrals, np.exp(np.minimum(k, 0)))
+    values, far = np.empty(len(k)), k > _FAR_STRIKE
+    for group, gap in ((~far, 0.5), (far, 1 / max(k.max(), _FAR_STRIKE))):
+        if group.any():
+            panels = cover(capped_amplitude(log_mgf, 1 - gap), k[group], gap, 1e-13)
+            values[group] = np.exp(gap * k[group]) * panels.integrals(k[group])
+    return _inside(values, np.exp(np.minimum(k, 0)))
 
 
 def _damped(log_mgf: LogMgf, k: Floats, integrations: int, tolerance: float) -> Floats:
