@@ -230,7 +230,7 @@ if __name__ == "__main__":
         function.__name__: function for function in (cost, rivals, scale, growth, variance, startup)
     }
     print(
-        f"{platform.machine()}, {os.cpu_count()} cores; one draw takes {seconds_a_draw() * 1e9:.1f} ns\n"
+        f"{platform.machine()}, {os.cpu_count()} cores; a draw is {seconds_a_draw() * 1e9:.1f} ns\n"
     )
     for section in sys.argv[1:] or sections:
         sections[section]()

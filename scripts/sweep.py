@@ -220,7 +220,8 @@ def put_result(case, seed, paths):
 
 def describe(index, case):
     model = case.model.dynamics()
-    return f"model {index}: d = {model.d}, delta = {model.delta:.6g}, step {case.step:.3g} [{case.corner}]"
+    size = f"d = {model.d}, delta = {model.delta:.6g}, step {case.step:.3g}"
+    return f"model {index}: {size} [{case.corner}]"
 
 
 def main(count=500, seed=1):
@@ -250,11 +251,13 @@ def main(count=500, seed=1):
             )
     print(f"{count} models, {len(refusals)} refused, {len(misses)} missed")
     print(
-        f"CDF error at a tolerance of {TOLERANCE:g}: largest {max(errors):.1e}, median {np.median(errors):.1e}"
+        f"CDF error at a tolerance of {TOLERANCE:g}: largest {max(errors):.1e}, "
+        f"median {np.median(errors):.1e}"
     )
     print(
-        f"{len(scores)} z-scores: mean {np.mean(scores):+.3f}, deviation {np.std(scores):.3f}, largest "
-        f"{np.abs(scores).max():.2f}, Kolmogorov-Smirnov p-value {stats.kstest(scores, 'norm').pvalue:.2f}"
+        f"{len(scores)} z-scores: mean {np.mean(scores):+.3f}, deviation {np.std(scores):.3f}, "
+        f"largest {np.abs(scores).max():.2f}, "
+        f"Kolmogorov-Smirnov p-value {stats.kstest(scores, 'norm').pvalue:.2f}"
     )
     print("routes:", ", ".join(f"{route} {n}" for route, n in routes.most_common()))
     print(f"slowest: {slowest[0]:.1f} s, {slowest[1]}")

@@ -1,4 +1,4 @@
-"""The accuracy studies that are too long for the tests. Usage: python scripts/validate.py [SECTION ...]
+"""Accuracy studies too long for the tests. Usage: python scripts/validate.py [SECTION ...]
 
 The sections are prices, coverage and grids; by default all are run.
 """

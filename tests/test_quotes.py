@@ -37,11 +37,14 @@ def assert_clean(quotes):
         "sep=;\nDAX quotes;;;\n;;;\n"
         + CLEAN.replace(",", ";").replace("\n", "\r\n\r\n")
         + "Source: a broker;;;\n",
-        "Strike Price;Days to Expiry;Implied Vol (%);Rate (%)\n3.400;73;30,5;3,5\n4.500,50;365;25;4\n",
+        "Strike Price;Days to Expiry;Implied Vol (%);Rate (%)\n"
+        "3.400;73;30,5;3,5\n4.500,50;365;25;4\n",
         'K,T,IV,r\n"3,400",0.2,30.5%,3.5%\n"$4,500.50",1,25%,4%\n',
         'K,tenor,IV,r\n"3 400",73d,"0,305","0,035"\n"4500,5",1Y,"0,25","0,04"\n',
-        "comment,rate,vol,maturity (months),strike\nwing,0.035,0.305,2.4,3400\n,0.04,0.25,12,4500.5\n",
-        "valuation date,expiry,strike,iv,rate\n2002-07-05,16/09/2002,3400,0.305,0.035\n2002-07-05,05/07/2003,4500.5,0.25,0.04\n",
+        "comment,rate,vol,maturity (months),strike\n"
+        "wing,0.035,0.305,2.4,3400\n,0.04,0.25,12,4500.5\n",
+        "valuation date,expiry,strike,iv,rate\n2002-07-05,16/09/2002,3400,0.305,0.035\n"
+        "2002-07-05,05/07/2003,4500.5,0.25,0.04\n",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -64,7 +67,8 @@ def test_prices_become_volatilities(read):
         d1 = np.log(4400 / strike) / deviation + deviation / 2
         return sign * (4400 * norm.cdf(sign * d1) - strike * norm.cdf(sign * (d1 - deviation)))
 
-    rows = f"3400,0.2,{black(1, 3400, 0.2, 0.305, 0.035)},Call,0.035\n4500.5,1,{black(-1, 4500.5, 1, 0.25, 0.04)},P,0.04\n"
+    rows = f"3400,0.2,{black(1, 3400, 0.2, 0.305, 0.035)},Call,0.035\n"
+    rows += f"4500.5,1,{black(-1, 4500.5, 1, 0.25, 0.04)},P,0.04\n"
     assert_clean(read("strike,maturity,price,right,rate\n" + rows))
 
 
@@ -76,6 +80,7 @@ def test_prices_become_volatilities(read):
         (CLEAN.replace("0.04", "4"), "q.csv:3: rate: .*add a % sign"),
         (CLEAN.replace("0.25", ""), "q.csv:3: implied_vol: is empty"),
         (CLEAN.replace("0.25", "#N/A"), "q.csv:3: implied_vol: must be a number"),
+        (CLEAN.replace("3400", "#N/A"), "q.csv:2: strike: must be a number"),
         (CLEAN.replace("0.25", "0,25"), "q.csv:3: has more cells"),
         (CLEAN.replace(",365,", ",73,"), "q.csv:3: rate: 0.04 differs from 0.035 on line 2"),
         (CLEAN.replace("3400", "3.4"), "q.csv:2: strike: 3.4 is over 100 times"),

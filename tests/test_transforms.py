@@ -113,6 +113,17 @@ def test_with_certain_variance_every_transform_price_is_black_and_scholes():
     )
 
 
+@pytest.mark.parametrize("sigma", [0.3, 6.0])
+def test_moments_without_mean_reversion_where_a_moment_explodes_near_zero(sigma):
+    """With H = R = 0, I = ∫X dt has known moments, and E[Z²] = E[I] + E[I²]/4."""
+    x, T, level = 0.04, 50, 0.5 * sigma**2 / 4
+    model = wmsv.Wishart(delta=0.5, x0=x, H=0, Sigma=sigma / 2, R=0)
+    mean, variance = x * T + level * T**2 / 2, sigma**2 * (x * T**3 / 3 + level * T**4 / 12)
+    assert integrated_variance(model.dynamics(), T) == pytest.approx(mean, rel=1e-12)
+    (squared,) = Process.of(model).squared_returns([T], np.zeros(1))
+    assert squared == pytest.approx(mean + (variance + mean**2) / 4, rel=1e-9)
+
+
 def test_explosion_time_matches_andersen_and_piterbarg():
     kappa, sigma, rho, power = 1.0, 1.2, 0.5, 2
     chi = rho * sigma * power - kappa

@@ -47,7 +47,7 @@ def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
             if "\0" not in (text := data.decode(encoding)):
                 text = text.lstrip("\ufeff").rstrip("\x1a")
                 return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path}: is not a text file; save it as plain text (YAML or CSV) in UTF-8")
+    raise InputError(f"{path}: is not text in a known encoding; save it as YAML or CSV in UTF-8")
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
@@ -67,7 +67,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 def atomic_output(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only once it is complete and on the disk.
 
-    Where the system allows it the file has no name until then, so even a kill leaves nothing behind.
+    Where the system allows it the file has no name until then, so even a kill leaves nothing.
     """
     check_writable(path)
     target = Path(path).resolve()

@@ -37,7 +37,7 @@ def _own_decimal_mark(text: str) -> str | None:
 
 
 def decimal_mark(cells: Iterable[str], default: str | None) -> str | None:
-    """The mark that the unambiguous cells agree on: `default` if none shows one, None if they differ."""
+    """The mark that the clear cells agree on: `default` if there are none, None if they differ."""
     marks = {mark for cell in cells if (mark := _own_decimal_mark(_digits(cell)))}
     return default if not marks else marks.pop() if len(marks) == 1 else None
 

@@ -28,7 +28,7 @@ _log = logging.getLogger(__name__)
 _STARTS = {"heston": 4, "wishart": 8}
 _SCOUTING_EVALUATIONS = 30
 _FINALISTS = 2
-_FINAL_EVALUATIONS = 150
+_FINAL_EVALUATIONS = 100
 _RELATIVE_STEP = 1e-6
 _EXACT_FIT = 1e-6
 """An error in volatility below which there is nothing left to gain."""
@@ -78,7 +78,7 @@ class _Search:
 
     def _residuals(self, point: Floats) -> Floats:
         try:
-            return self._root_weight * (self.volatilities(point) - self._target)
+            return np.asarray(self._root_weight * (self.volatilities(point) - self._target))
         except UnsupportedError:  # the optimiser answers NaN with a shorter step
             return np.full(len(self._target), np.nan)
 

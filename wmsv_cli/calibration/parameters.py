@@ -139,7 +139,7 @@ def random_start(
     kind: str, jumps: bool, short: float, long: float, d: int, rng: np.random.Generator
 ) -> Model:
     """A plausible model whose variance goes from `short` to `long`."""
-    extra = {}
+    extra: dict[str, Any] = {}
     if jumps:
         intensity, mean, stdev = rng.uniform([0.1, -0.3, 0.05], [1.0, 0.0, 0.3])
         extra["jumps"] = Jumps(intensity=intensity, mean=mean, stdev=stdev)

@@ -18,7 +18,7 @@ from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import number, time_in_range
 from wmsv_cli.pricing.reference import implied_volatility
 from wmsv_cli.pricing.request import check_accrual
-from wmsv_cli.products.base import right_of
+from wmsv_cli.products.base import Right, right_of
 from wmsv_cli.products.european import European
 
 T = TypeVar("T")
@@ -70,7 +70,7 @@ class _Reader:
                 raise ValueError("is empty; fill it in or remove the row")
             return parse(text)
         except ValueError as error:
-            got = f" (got {text[:40]})" if text else ""
+            got = f" (got {' '.join(text[:40].split())})" if text else ""
             raise ValueError(f"{self._sheet.columns[role].heading}: {error}{got}") from None
 
     def _number(self, line: int, role: str, low: float, high: float, hint: str = "") -> float:
@@ -116,10 +116,10 @@ class _Reader:
             )
         return float(time_in_range(years))
 
-    def _right(self, text: str) -> str:
+    def _right(self, text: str) -> Right:
         if (right := right_of(text)) not in ("call", "put"):
             raise ValueError("must be call or put")
-        return str(right)
+        return "call" if right == "call" else "put"
 
     def row(self, line: int) -> _Row:
         sheet = self._sheet
@@ -175,7 +175,8 @@ def _volatility(row: _Row, market: Market) -> float:
         low, high = option.intrinsic(forward), forward if option.right == "call" else option.strike
         raise ValueError(
             f"price: {row.price:g} is not strictly inside the no-arbitrage bounds of this "
-            f"{option.right}, {low * discount:.6g} and {high * discount:.6g}; check it, the spot and the rate"
+            f"{option.right}, {low * discount:.6g} and {high * discount:.6g}; "
+            "check it, the spot and the rate"
         )
     return volatility
 

@@ -14,7 +14,8 @@ _log = logging.getLogger(__name__)
 
 _NAMES = {
     "strike": "strike strikes strikeprice k exerciseprice",
-    "maturity": "maturity t ttm tau tenor expiry expiration timetomaturity timetoexpiry time tomaturity toexpiry",
+    "maturity": "maturity t ttm tau tenor expiry expiration timetomaturity timetoexpiry "
+    "time tomaturity toexpiry",
     "implied_vol": "impliedvol impliedvolatility iv vol volatility implvol ivol sigma midiv",
     "price": "price premium mid optionprice midprice",
     "right": "right type optiontype callput putcall cp",
@@ -99,7 +100,7 @@ def _read(text: str, name: str, delimiter: str) -> Sheet | None:
             if reader.line_num > _HEADER_WITHIN:
                 return None
             header, columns = row, _header(row, name, reader.line_num)
-        elif not filled or filled[0].startswith("#") or row == header:
+        elif not filled or filled[0].startswith("# ") or row == header:
             continue
         elif len(filled) == 1 and re.search(r"[^\W\d]{3}", filled[0]):
             _log.warning("%s:%d: skipped, as it holds only text", name, reader.line_num)
@@ -130,6 +131,6 @@ def find_sheet(text: str, name: str) -> Sheet:
                 )
             return sheet
     raise InputError(
-        f"{name}: has no header row with a strike and a maturity; start the table with one, such as "
-        "`strike,maturity,implied_vol`"
+        f"{name}: has no header row with a strike and a maturity; start the table with "
+        "one, such as `strike,maturity,implied_vol`"
     )

@@ -76,7 +76,7 @@ def progress_bar() -> Iterator[Progress]:
 
 
 def deliver(report: Report, format_name: str, out: str | None) -> None:
-    """Print the report or write it to `out`, and put its warnings on stderr unless they are in view."""
+    """Print the report or write it to `out`. Its warnings go to stderr unless they are in view."""
     in_view = format_name == "table" and out is None and sys.stdout.isatty()
     for warning in () if in_view else report.warnings:
         remark(f"warning: {warning}")

@@ -60,7 +60,7 @@ def listed(flag: str, text: str | None, parse: Callable[[str], T]) -> list[T]:
 
 
 def dates(text: str) -> CountOrTimes:
-    """A whole number is a count, and anything else lists times: `1` is the maturity, `1y` a year."""
+    """A whole number is a count, and all else lists times: `1` is the maturity, `1y` a year."""
     if "," not in text and "." not in text:
         with contextlib.suppress(ValueError):
             return whole(text)

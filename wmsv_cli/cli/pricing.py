@@ -55,7 +55,12 @@ def price(
 @click.command()
 @click.argument("config", type=FILE, required=False)
 @click.option(
-    "--methods", default="exact,euler", show_default=True, metavar="M,M...", help="The methods."
+    "--methods",
+    "--method",
+    default="exact,euler",
+    show_default=True,
+    metavar="M,M...",
+    help="The methods.",
 )
 @click.option("--paths", metavar="N,N...", help="Numbers of paths.")
 @click.option("--steps", metavar="N,N...", help="Numbers of time steps, for euler and qe.")
@@ -93,7 +98,7 @@ def compare(
         inputs.config_from(config, settings),
         inputs.listed("--methods", methods, method_name),
     )
-    sizes = {
+    sizes: dict[str, Any] = {
         "paths": inputs.listed("--paths", paths, whole),
         "steps": inputs.listed("--steps", steps, whole),
     }

@@ -140,8 +140,8 @@ def parse(text: str, name: str) -> Document:
         mark = error.problem_mark or error.context_mark
         line = mark.line + 1 if mark else 1
         raise InputError(
-            f"{name}:{line}: is not valid YAML ({error.problem}); check the indentation, brackets and "
-            "quotes here and just above, and put text with special characters in quotes"
+            f"{name}:{line}: is not valid YAML ({error.problem}); check the indentation, "
+            "brackets and quotes here and just above, and put unusual text in quotes"
         ) from None
     except InputError:
         raise

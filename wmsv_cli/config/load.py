@@ -19,7 +19,7 @@ _SYNONYMS = Config.synonyms | Wishart.synonyms
 
 
 def _as_typed(document: Document, location: Location) -> tuple[int, Location]:
-    """The line of a record's location, or of its nearest parent, and its keys as they were typed."""
+    """The line of a record's location, or of its nearest parent, and its keys as typed."""
     typed: Location = ()
     data = document.data
     for part in location:
@@ -51,7 +51,7 @@ def parse_config(text: str, name: str = "config") -> Config:
 
 
 def load_config(path: str | os.PathLike[str]) -> Config:
-    """Read a YAML or JSON config file. InputError lists every problem, each with its line and key."""
+    """Read a YAML or JSON config file. InputError lists every problem, with its line and key."""
     return parse_config(read_text(path, MAX_CONFIG_BYTES), os.fspath(path))
 
 
@@ -72,14 +72,15 @@ def likely_slips(config: Config) -> Iterator[str]:
     for key, rates in (("rate", market.rate), ("dividend_yield", market.dividend_yield)):
         rate = max((r for _, r in rates), key=abs) if isinstance(rates, tuple) else rates
         if abs(rate) >= 0.5:
-            yield f"market.{key}: {rate:g} means {rate:.0%} a year; for {rate:g}% write {rate / 100:g}"
+            remedy = f"for {rate:g}% write {rate / 100:g}"
+            yield f"market.{key}: {rate:g} means {rate:.0%} a year; {remedy}"
     if isinstance(model, Heston):
         variances = {"v0": model.v0, "theta": model.theta}
     else:
         variances = {"x0": float(np.trace(model.x0))}
     for key, variance in variances.items():
         if variance >= 4:
-            yield f"model.{key}: {variance:g} is a variance, so the volatility is {variance**0.5:.0%}"
+            yield f"model.{key}: {variance:g} is a variance: a volatility of {variance**0.5:.0%}"
     if config.horizon > 50:
         yield f"maturity: {config.horizon:g} means years; for days write {config.horizon:g}d"
     for option in config.options:

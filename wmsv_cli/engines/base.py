@@ -115,7 +115,7 @@ class Engine(ABC):
         keep: Collection[int] = (),
         x0: Floats | None = None,
     ) -> Block:
-        """Simulate `padded(count)` paths, from `x0` if given, keeping the moves to the dates `keep`."""
+        """Simulate `padded(count)` paths, from `x0` if given, with the moves to dates `keep`."""
         d, paths = self.model.d, padded(count)
         start = self.model.x0 if x0 is None else x0
         state = np.repeat((start if d == 1 else square_root(start)).reshape(-1, 1), paths, axis=1)

@@ -62,9 +62,10 @@ def _chernoff_nodes(edges: Floats, variance: float) -> Floats:
 class Inverter:
     """Quantiles and partial expectations for paths given by their features.
 
-    `factor` builds the ₀F₁ factor for an accuracy. `variance` is the order of the largest conditional variance that paths will have, and `subject`
-    opens the message of a refusal. Tables grow on demand, and their entries do not depend on the
-    order in which they were asked for, so neither do the results.
+    `factor` builds the ₀F₁ factor for an accuracy. `variance` is the order of the largest
+    conditional variance that paths will have, and `subject` opens the message of a refusal. Tables
+    grow on demand, and their entries do not depend on the order in which they were asked for, so
+    neither do the results.
     """
 
     def __init__(
@@ -91,8 +92,8 @@ class Inverter:
             series.TABLE_TOO_SHORT: "the log-price given X is almost certain, so its transform "
             "hardly decays; lower the largest singular value of R, or use fourier or euler",
             series.FACTOR_IN_DOUBT: "the argument of the 0F1 series is past its reach, as happens "
-            "for short steps or a small Sigma; take longer steps or a delta that is an integer "
-            ">= d or at least 2d - 1, or use fourier or euler",
+            "for short steps or a nearly singular Sigma; take longer steps or a delta that is an "
+            "integer >= d or at least 2d - 1, or use fourier or euler",
             series.NO_ROOT: "rounding errors exceed the tolerance, as happens when Sigma is nearly "
             "singular or the variance explodes; raise the tolerance, or use fourier or euler",
         }[status]
@@ -222,4 +223,4 @@ class SeriesLaw:
         return self.inverter.below(self.features, self.plan, k - self.shift)
 
     def growth(self) -> Floats:
-        return np.exp(self.shift + self.inverter.log_transform(self.features)[0].real)
+        return np.asarray(np.exp(self.shift + self.inverter.log_transform(self.features)[0].real))

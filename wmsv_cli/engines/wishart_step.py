@@ -71,7 +71,7 @@ class WishartStep:
         return SeriesLaw(self._inverter, features, self._inverter.plan(features))
 
     def advance(self, rng: np.random.Generator, state: Floats) -> Move:
-        law, targets = self._draw_state(rng, state), rng.random(state.shape[1])
+        law, targets = self._draw_state(rng, state), rng.random(len(state[0]))
         if self._settings.paper_grid:
             return on_paper_grid(law, targets, self._settings.log_level, self._correlation)
         return law.draw(targets)

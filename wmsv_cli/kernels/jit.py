@@ -55,7 +55,7 @@ def _signature(argument: object) -> Hashable:
     if isinstance(argument, np.ndarray):
         flags = argument.flags
         return argument.dtype.char, argument.ndim, flags.c_contiguous, flags.writeable
-    return type(argument), len(argument) if isinstance(argument, tuple) else 0
+    return type(argument).__name__, len(argument) if isinstance(argument, tuple) else 0
 
 
 def _through_cache(function: Callable[..., Any], types: tuple[Any, ...], folder: Path) -> Any:

@@ -7,7 +7,7 @@ coefficients by a recurrence of positive terms. The sum over the power of e₁ h
     ₀F₁(b; Y) = Σₖ e₂^k₂ ⋯ e_r^k_r Σₘ A[k, m] e₁ᵐ φₙ,      φₙ = ₀F₁(b + n; e₁) / (b)ₙ,
 
 with a scalar ₀F₁, n = m + Σ j·kⱼ and m ≤ Σ (j − 2)kⱼ. So no eigenvalues are needed, and the size of
-the largest one hardly matters. The table holds every row k whose depth Σ (j − 1)kⱼ is within a limit.
+the largest one hardly matters. The table holds every row k up to a depth Σ (j − 1)kⱼ.
 """
 
 import functools

@@ -48,10 +48,12 @@ def accrued(rates: Rates, times: ArrayLike) -> Floats:
     """Zero rate × time: linear between points, with the end points' zero rates held outside."""
     t = np.asarray(times, dtype=float)
     if not isinstance(rates, tuple):
-        return rates * t
+        return np.asarray(rates * t)
     pillars, zero = np.array(rates).T
     inside = np.interp(t, pillars, pillars * zero)
-    return np.where(t < pillars[0], zero[0] * t, np.where(t > pillars[-1], zero[-1] * t, inside))
+    return np.asarray(
+        np.where(t < pillars[0], zero[0] * t, np.where(t > pillars[-1], zero[-1] * t, inside))
+    )
 
 
 class Dividend(Record):

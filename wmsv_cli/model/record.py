@@ -4,7 +4,7 @@ import difflib
 import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, cast
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -163,7 +163,7 @@ R = TypeVar("R", bound=Record)
 def of_type(data: Any, kinds: Mapping[str, type[R]]) -> R:
     """Validate a section as the record that its `type` key names. For use inside validators."""
     if isinstance(data, tuple(kinds.values())):
-        return data
+        return cast(R, data)
     if not isinstance(data, Mapping):
         raise ValueError("must be a section of `key: value` lines with a type")
     typed = next((value for key, value in data.items() if word(key) == "type"), None)

@@ -84,7 +84,8 @@ def _threads(client: Any) -> int:
     while not (threads := sum(client.nthreads().values())):
         if time.monotonic() > deadline:
             raise WmsvError(
-                f"scheduler: it has had no worker for {_WAIT_FOR_WORKERS} s; start one with `dask worker`"
+                f"scheduler: it has had no worker for {_WAIT_FOR_WORKERS} s; "
+                "start one with `dask worker`"
             )
         time.sleep(0.1)
     return int(threads)

@@ -38,7 +38,7 @@ def _regressors(standard: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class _Fit:
-    """One date's regression of the value of waiting, in units of max(S, K) so that it is bounded."""
+    """One date's regression of the value of waiting, which is bounded in units of max(S, K)."""
 
     centre: Floats
     spread: Floats
@@ -56,7 +56,7 @@ class _Fit:
         spread = np.where(spread > 1e-12 * np.abs(centre), spread, 1.0)
         regressors = _regressors((state - centre) / spread)
         solution = np.linalg.lstsq(regressors @ regressors.T, regressors @ values, rcond=1e-13)
-        return cls(centre, spread, solution[0])
+        return cls(centre, spread, solution[0].astype(float))
 
 
 def _stops(option: EarlyExercise, fit: _Fit, price: Floats, state: Floats) -> Booleans:
@@ -87,7 +87,7 @@ class ExerciseRule:
                 stops = _stops(option, fit, price, state)
                 values[paying[stops]] = option.intrinsic(price[stops]) * discount[date]
             fits[date] = fit
-        # Waiting is given the benefit of the doubt, since exercise at time 0 has no error to show it.
+        # Waiting has the benefit of the doubt, as exercise at time 0 has no error to show it.
         waiting = values.mean() + 2 * values.std() / np.sqrt(len(values))
         at_once = option.at_time_zero and option.intrinsic(np.array(market.spot)) > waiting
         return cls(option, tuple(fits), bool(at_once), len(values))
@@ -106,4 +106,4 @@ class ExerciseRule:
                 stops = _stops(option, fit, price, _state(option, price, paths.x[paying, date]))
                 values[paying[stops]] = option.intrinsic(price[stops]) * discount[date]
                 alive[paying[stops]] = False
-        return values
+        return np.asarray(values)

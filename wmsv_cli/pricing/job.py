@@ -39,7 +39,7 @@ class Estimator:
         for control, weight in self.controls:
             price = price - weight * (control.values(draw) - control.mean)
         if self.differences is None:
-            return price[None]
+            return np.asarray(price[None])
         return np.vstack([price, self.differences.apply(prices)])
 
 
@@ -79,7 +79,7 @@ class Job:
             for j, payout in enumerate(estimator.payouts[1:], start=1):
                 users[payout.scenario.process.dynamics.x0.tobytes()].append((i, j))
         users.pop(unmoved.tobytes(), None)
-        values = {}
+        values: dict[tuple[int, int], Floats] = {}
         for start, places in users.items():
             draw = self.draw(which, np.frombuffer(start).reshape(unmoved.shape))
             values |= {(i, j): self.estimators[i].payouts[j].values(draw) for i, j in places}
@@ -94,8 +94,8 @@ class Job:
             moments.append(Moments.of(estimator.rows(np.array(prices), draw)))
             if not np.isfinite(moments[-1].m4).all():
                 raise UnsupportedError(
-                    f"{estimator.payout.option.label}: its payoff is NaN or too large on some paths, "
-                    "as when a cash dividend takes the price to 0 or the variance explodes; "
-                    "check the option, or shorten its maturity"
+                    f"{estimator.payout.option.label}: its payoff is NaN or too large "
+                    "on some paths, as when a cash dividend takes the price to 0 or the variance "
+                    "explodes; check the option, or shorten its maturity"
                 )
         return Tally(tuple(moments), draw.block.terms)

@@ -57,7 +57,9 @@ def _claim_values(scenario: Scenario, claims: Sequence[Claim]) -> Floats:
         above = survival(log_mgf, k)
         return np.where(is_call, above, 1 - above)
     capped = np.exp(log_mean) * capped_mean(log_mgf, k)
-    return np.maximum(np.where(is_call, np.exp(log_mean), strikes) - capped, 0.0)  # −1e-16 at worst
+    return np.asarray(
+        np.maximum(np.where(is_call, np.exp(log_mean), strikes) - capped, 0.0)
+    )  # −1e-16 at worst
 
 
 @np.errstate(over="ignore", invalid="ignore")

@@ -1,4 +1,4 @@
-"""A Monte Carlo run: what is prepared once, what is fitted on paths of its own, and the main loop."""
+"""A Monte Carlo run: what is prepared once, what is fitted on other paths, and the main loop."""
 
 import time
 from contextlib import closing
@@ -131,7 +131,7 @@ class Run:
         least = max(sampled * np.sqrt(tally.paths / MAX_PATHS), worst * tally.paths / MAX_PATHS)
         if least > target:
             raise InputError(
-                f"target_error: {target:g} would take more than the limit of {MAX_PATHS:.0e} paths; "
+                f"target_error: {target:g} needs more than the limit of {MAX_PATHS:.0e} paths; "
                 f"raise it above {least:.1e}"
             )
         return int(tally.paths * max(worst / target, (sampled / target) ** 2)) + 1

@@ -73,7 +73,7 @@ def sample(
     progress: Progress = quietly,
     **settings: object,
 ) -> Samples:
-    """Simulate paths into memory. `dates` lists times, or counts equal steps to the last maturity."""
+    """Simulate paths into memory. `dates` lists times, or counts equal steps to maturity."""
     source = _Source(config.with_settings(**settings).seeded(), dates, progress)
     if source.bytes > _MAX_BYTES_IN_MEMORY:
         raise InputError(

@@ -49,4 +49,11 @@ class Cliquet(Option):
         return 1.0
 
     def terms(self) -> str:
-        return describe(self.dates)
+        def limits(*ends: float | None) -> str:
+            return "..".join("" if end is None else f"{end:g}" for end in ends)
+
+        local, total = (
+            limits(self.local_floor, self.local_cap),
+            limits(self.global_floor, self.global_cap),
+        )
+        return f"local [{local}] global [{total}] {describe(self.dates)}"

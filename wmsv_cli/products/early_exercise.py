@@ -18,7 +18,7 @@ _MAX_GRID = 512
 
 
 class EarlyExercise(StruckOption):
-    """A call or a put that may be exercised on each date of its schedule. `payoff` is the last's."""
+    """A call or a put that may be exercised on each date of its schedule."""
 
     needs_x: ClassVar[bool] = True
     at_time_zero: ClassVar[bool] = False

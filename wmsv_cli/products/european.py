@@ -32,7 +32,7 @@ class Digital(StruckOption):
     type: Annotated[Literal["digital"], Keyword] = "digital"
 
     def payoff(self, paths: Paths) -> Floats:
-        return ((self.underlying(paths) > self.strike) == (self.sign > 0)).astype(float)
+        return np.asarray(((self.underlying(paths) > self.strike) == (self.sign > 0)).astype(float))
 
     def claim(self) -> Claim:
         return Claim(PowerProduct.price_at(self.maturity), self.sign, self.strike, digital=True)

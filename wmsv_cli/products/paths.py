@@ -17,7 +17,7 @@ class Paths:
     spot: float
     """The price at time 0."""
     log_price: Floats
-    """log S, of shape (paths, dates), after any cash dividend on the date. It is −inf where S = 0."""
+    """log S, of shape (paths, dates), after any cash dividend on the date; −inf where S = 0."""
     log_price_before_dividend: Floats
     x: Floats
     """X, of shape (paths, dates, d, d). It is empty unless the option asks for it."""

@@ -35,7 +35,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Report:
-    """`tables` are for people; `results` are the rows of JSON and CSV, and `extra` joins the JSON."""
+    """`tables` are for people; `results` are the rows of JSON and CSV; `extra` joins the JSON."""
 
     tables: list[Table]
     results: list[dict[str, Any]]

@@ -49,7 +49,7 @@ def plot_densities(found: Densities, path: str) -> None:
     grid, shape = found.log_price, next(iter(found.estimates.values()))
     mass = np.cumsum(shape) / shape.sum()
     left, right = grid[shape > 0.8 * shape.max()][[0, -1]]
-    windows = {
+    windows: dict[str, Any] = {
         "left tail": np.interp([0.01, 0.08], mass, grid),
         "peak": (left - 2 * (grid[1] - grid[0]), right + 2 * (grid[1] - grid[0])),
         "right tail": np.interp([0.93, 0.997], mass, grid),

@@ -17,7 +17,7 @@ _SIZE = ("method", "steps", "paths")
 
 
 def record(result: Result) -> dict[str, Any]:
-    """The fields of JSON and CSV. The Greeks and those of replications appear only when asked for."""
+    """The fields of JSON and CSV. Those of Greeks and replications appear only when asked for."""
     fields = asdict(result)
     study = fields.pop("study") or {}
     if fields["greeks"] is None:

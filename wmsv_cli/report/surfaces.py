@@ -55,8 +55,8 @@ def _parameters(fit: Calibration) -> Table:
     notes = [f"binds: {bound}" for bound in fit.binding] or ["No constraint binds."]
     if any(bound.startswith("delta is at its lower") for bound in fit.binding):
         notes.append(
-            "The quotes ask for a delta below d - 1, where the process does not exist. Heston has no "
-            "such limit and may fit them better: try --model heston."
+            "The quotes ask for a delta below d - 1, where the process does not exist. Heston has "
+            "no such limit and may fit them better: try --model heston."
         )
     return Table(("", ""), rows, title, tuple(notes), text=frozenset({0, 1}))
 
@@ -69,7 +69,8 @@ def calibration_report(fit: Calibration) -> Report:
         by_maturity.append({"maturity": time, "quotes": len(errors), "rmse": rmse, "worst": worst})
         rows.append((f"{time:.4g}", str(len(errors)), f"{100 * rmse:.3f}", f"{100 * worst:+.3f}"))
     summary = (
-        f"All {len(fit.errors)} quotes: RMSE {100 * fit.rmse:.3f}, sum of squares {fit.squared_points:.1f}",
+        f"All {len(fit.errors)} quotes: RMSE {100 * fit.rmse:.3f}, "
+        f"sum of squares {fit.squared_points:.1f}",
         f"Best of {fit.starts} starts, seed {fit.seed}, in {text.seconds(fit.seconds)}",
     )
     title = "Errors in volatility points (model less market)"

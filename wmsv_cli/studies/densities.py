@@ -1,4 +1,4 @@
-"""The density of the final log-price, from samples and from the transform (the paper's Figure 1)."""
+"""The final log-price's density, from samples and from the transform (the paper's Figure 1)."""
 
 import contextlib
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ def densities(
     settings, maturity = config.simulation, config.horizon
     paths = min(settings.paths, _MOST_PATHS)
     first = "exact" if settings.method == "euler" else settings.method
-    runs = {
+    runs: dict[str, dict[str, object]] = {
         first: {"method": first},
         f"euler, {euler_steps} steps": {"method": "euler", "steps": euler_steps},
     }

@@ -92,7 +92,7 @@ class MatrixTransform:
         cross = product(shift, G)
         log_det = np.log(stacks.eigenvalues(flow.V)).sum(axis=0)
         exponent = [
-            [-self.system.delta / 2 * log_det - flow.phi],
+            (-self.system.delta / 2 * log_det - flow.phi)[None],
             -_triangle(flow.psi + product(cross, transpose(shift)) / 2),
             -_triangle(G) / 2,
             cross.reshape(-1, len(flow.phi)),
@@ -107,7 +107,7 @@ class MatrixTransform:
         exponent -= self._coefficients(origin, origin)[0]
         if np.isrealobj(u):  # V may be negative inside the strip; its logarithm's iπ is spurious
             exponent.imag = 0
-        columns = [exponent, C.reshape(-1, len(u)), [stacks.determinant(C)]]
+        columns = [exponent, C.reshape(-1, len(u)), stacks.determinant(C)[None]]
         return np.ascontiguousarray(np.concatenate(columns).T)
 
     def rounding(self, u: Array) -> Floats:

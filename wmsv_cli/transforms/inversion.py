@@ -33,7 +33,7 @@ def capped_amplitude(log_mgf: LogMgf, damping: float = 0.5) -> LogAmplitude:
 
     def log_amplitude(frequency: Floats) -> Complexes:
         s = damping + 1j * frequency
-        return log_mgf(s) - np.log(np.pi * s * (1 - s))
+        return np.asarray(log_mgf(s) - np.log(np.pi * s * (1 - s)))
 
     return log_amplitude
 

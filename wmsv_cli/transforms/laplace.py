@@ -1,5 +1,6 @@
 """Joint transforms of the log-price at many dates, and the moments that follow from them."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -68,20 +69,32 @@ class Process:
                 total -= phi
         return total - self._at_start(theta)
 
-    @np.errstate(all="ignore")
-    def squared_returns(self, times: Sequence[float], drifts: Floats) -> Floats:
-        """E[(driftᵢ + Z(timesᵢ) − Z(timesᵢ₋₁))²], from Cauchy's formula for the cumulants."""
+    def _squared_returns_on_circle(
+        self, times: Sequence[float], drifts: Floats, radius: float
+    ) -> Floats:
         nodes = 8
         steps = np.diff(times, prepend=0.0)
-        radius = 1e-3 / (1 + integrated_variance(self.dynamics, times[-1]))
         s = np.tile(radius * np.exp(2j * np.pi * np.arange(nodes) / nodes), len(steps))
         spans, starts = np.repeat(steps, nodes), np.repeat(np.subtract(times, steps), nodes)
-        step = riccati.solve(self.dynamics, -s, spans)
-        before = riccati.solve(self.dynamics, 0.0, starts)
+        system = riccati.System.of(self.dynamics)
+        step = riccati.solve_by_doubling(system, -s, spans)
+        before = riccati.solve_by_doubling(system, 0.0, starts)
         theta, phi = riccati.carry_back(before, step.psi, self.dynamics.delta)
         exponent = spans * self.jump_exponent(s) - step.phi - phi - self._at_start(theta)
         taylor = np.fft.fft(exponent.reshape(-1, nodes)).real / nodes
         return np.asarray(2 * taylor[:, 2] / radius**2 + (drifts + taylor[:, 1] / radius) ** 2)
+
+    @np.errstate(all="ignore")
+    def squared_returns(self, times: Sequence[float], drifts: Floats) -> Floats:
+        """E[(driftᵢ + Z(timesᵢ) − Z(timesᵢ₋₁))²], from Cauchy's formula for the cumulants.
+
+        The circle shrinks until two agree, as a moment may explode close to 0. NaN if none do.
+        """
+        circles = (self._squared_returns_on_circle(times, drifts, 8.0**-n) for n in range(2, 24))
+        for wider, narrower in itertools.pairwise(circles):
+            if np.abs(wider - narrower).sum() <= 1e-10 * narrower.sum():
+                return narrower
+        return np.full(len(times), np.nan)
 
 
 @np.errstate(all="ignore")
@@ -95,4 +108,5 @@ def mean_matrix(model: Dynamics, time: float) -> Floats:
 def integrated_variance(model: Dynamics, time: float) -> float:
     """E[∫ tr X dt] up to `time`, which is −2 E[Z], by a complex step."""
     step = 1e-40
-    return max(float(-2 * Process(model).log_mgf(1j * step, time)[0].imag / step), 0.0)
+    flow = riccati.solve_by_doubling(riccati.System.of(model), -1j * step, time)
+    return max(2 * float(flow.phi[0].imag + np.sum(flow.psi[..., 0].imag * model.x0)) / step, 0.0)

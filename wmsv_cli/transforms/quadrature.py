@@ -46,7 +46,7 @@ class Panels:
 
     @property
     def _unturned(self) -> Complexes:
-        return np.exp(-1j * np.outer(self.turning * self.half, _NODES))
+        return np.asarray(np.exp(-1j * np.outer(self.turning * self.half, _NODES)))
 
     def errors(self, k: Floats) -> tuple[Floats, Floats]:
         """Estimates, for each panel, of the error on it and of the integral beyond it."""

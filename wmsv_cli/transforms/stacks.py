@@ -60,7 +60,7 @@ def eigenvalues(a: Array) -> Array:
     if len(a) > 2:
         return _by_lapack(np.linalg.eigvals, a, _finite(a)).astype(complex)
     if len(a) == 1:
-        return a[0].astype(complex)
+        return np.asarray(a[0].astype(complex))
     mean = (a[0, 0] + a[1, 1]) / 2
     gap = np.sqrt(((a[0, 0] - a[1, 1]) / 2) ** 2 + a[0, 1] * a[1, 0] + 0j)
     return np.array([mean + gap, mean - gap])
