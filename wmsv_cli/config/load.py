@@ -1,19 +1,20 @@
 """Reading and writing config files."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import yaml
 
 from wmsv_cli.config.document import Document, parse
-from wmsv_cli.errors import report_all
+from wmsv_cli.errors import InputError, report_all
 from wmsv_cli.files import atomic_output, read_text
 from wmsv_cli.model.limits import MAX_CONFIG_BYTES
 from wmsv_cli.model.record import InvalidRecord, Location, Problem
 from wmsv_cli.model.values import word
 from wmsv_cli.model.volatility import Heston, Wishart
 from wmsv_cli.pricing.request import Config
+from wmsv_cli.products.registry import PRODUCTS
 
 _SYNONYMS = Config.synonyms | Wishart.synonyms
 
@@ -55,13 +56,29 @@ def load_config(path: str | os.PathLike[str]) -> Config:
     return parse_config(read_text(path, MAX_CONFIG_BYTES), os.fspath(path))
 
 
+class _Dumper(yaml.SafeDumper):
+    """Sections as lines, and rows of numbers in brackets."""
+
+    def represent_list(self, data: Iterable[object]) -> yaml.SequenceNode:
+        items = list(data)
+        flat = not any(isinstance(item, list | dict) for item in items)
+        return self.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=flat)
+
+
+_Dumper.add_representer(list, _Dumper.represent_list)
+
+
 def save_config(config: Config, path: str | os.PathLike[str]) -> None:
     """Write a config as YAML that `load_config` reads back unchanged."""
+    if any(option.type not in PRODUCTS for option in config.options):
+        raise InputError("options: a Custom payoff cannot be saved in a file; leave it out")
     plain = config.plain(exclude_defaults=True)
     plain["model"] = {"type": config.model.type} | plain["model"]
-    for entry, option in zip(plain.get("options", ()), config.options, strict=True):
-        entry["type"] = option.type
-    text = yaml.safe_dump(plain, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    plain["options"] = [{"type": o.type} | o.plain(exclude_defaults=True) for o in config.options]
+    plain["market"] |= {
+        k: dict(v) for k, v in config.market if k != "dividends" and isinstance(v, tuple)
+    }
+    text = yaml.dump(plain, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
     with atomic_output(path) as file:
         file.write(text.encode())
 

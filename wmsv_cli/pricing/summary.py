@@ -68,6 +68,10 @@ def _method_notes(
             f"a lower bound: Longstaff-Schwartz fitted on {rule.fitted_on:,} other paths, with "
             f"exercise on {rule.option.exercise_dates(payout.scenario.market)}"
         )
+        if settings.greeks:
+            notes.append(
+                "the Greeks hold the exercise rule fixed; their errors leave out its flaws"
+            )
     if settings.method == "exact" and settings.grid == "paper":
         notes.append("the paper's grid rule does not guarantee the tolerance")
     elif settings.method == "bk" and settings.h:
