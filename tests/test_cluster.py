@@ -66,12 +66,10 @@ def test_the_scheduler_flag(client, cli):
     )
 
 
-def test_a_refusal_on_a_worker_arrives_as_itself(client):
-    config = config_of(
-        "d3-delta-2.5-T-1", options=wmsv.European(right="put", strike=1, maturity=1e-4)
-    )
-    with pytest.raises(wmsv.UnsupportedError, match="past its reach"):
-        wmsv.price(config, client=client, seed=1)
+def test_an_error_on_a_worker_arrives_as_itself(client):
+    option = wmsv.Custom(function=lambda paths: paths.price[:, 0] * np.nan, maturity=1)
+    with pytest.raises(wmsv.UnsupportedError, match="payoff is NaN"):
+        wmsv.price(config_of("paper-heston-T-1", options=option), client=client, seed=1)
 
 
 def test_a_worker_with_another_version_is_refused(client):

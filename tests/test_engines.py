@@ -17,6 +17,8 @@ from tests.cases import (
     model_of,
 )
 from tests.oracles import euler_as_printed
+from wmsv_cli.engines.base import Settings
+from wmsv_cli.engines.exact import ExactEngine
 
 EUROPEANS = [name for name, entry in ENTRIES.items() if entry["option"]["type"] == "european"]
 ONE_FACTOR = [name for name in EUROPEANS if ENTRIES[name]["model"]["type"] == "heston"]
@@ -156,6 +158,13 @@ def test_the_papers_grid_prices_its_own_cases(name):
     (result,) = wmsv.price(config_of(name), grid="paper", seed=1, paths=300_000)
     assert_priced(result, ENTRIES[name]["value"], 0.004 * ENTRIES[name]["value"])
     assert "does not guarantee" in result.notes[0]
+
+
+def test_a_late_date_past_the_series_is_refused_before_the_run():
+    """From x0 = 0 the first step is easy; the short one at the end is not."""
+    model = THREE.replace(x0=np.zeros((3, 3))).dynamics()
+    with pytest.raises(wmsv.UnsupportedError, match=r"step of 0\.0001 years.*past its reach"):
+        ExactEngine(model, np.array([1, 1.0001]), Settings())
 
 
 def test_an_impossible_tolerance_is_refused():

@@ -107,6 +107,11 @@ class Engine(ABC):
         """The number of discretisation steps to the last date, for a scheme that has them."""
         return None
 
+    def start(self, paths: int, x0: Floats | None = None) -> Floats:
+        """The state at time 0, by default the model's."""
+        x0 = self.model.x0 if x0 is None else x0
+        return np.repeat((x0 if len(x0) == 1 else square_root(x0)).reshape(-1, 1), paths, axis=1)
+
     def simulate(
         self,
         rng: np.random.Generator,
@@ -117,8 +122,7 @@ class Engine(ABC):
     ) -> Block:
         """Simulate `padded(count)` paths, from `x0` if given, with the moves to dates `keep`."""
         d, paths = self.model.d, padded(count)
-        start = self.model.x0 if x0 is None else x0
-        state = np.repeat((start if d == 1 else square_root(start)).reshape(-1, 1), paths, axis=1)
+        state = self.start(paths, x0)
         dates = len(self._steps)
         block = Block(np.empty((dates, paths)), np.empty((dates, d, d, paths)) if with_x else None)
         for date, step in enumerate(self._steps):

@@ -5,15 +5,16 @@ from abc import abstractmethod
 from dataclasses import replace
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.base import Engine, Settings, Step
+from wmsv_cli.engines.base import Engine, Settings, Step, padded
 from wmsv_cli.engines.certain_variance import CertainStep, variance_is_certain
 from wmsv_cli.engines.heston_step import HestonStep
-from wmsv_cli.engines.wishart_step import WishartStep, choose_split
+from wmsv_cli.engines.wishart_step import WishartStep, choose_split, rehearse
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.transforms.laplace import integrated_variance
 
 _LEAST_STEP_TOLERANCE = 1e-11
+_REHEARSAL_STEPS = 50_000
 
 
 class InvertingEngine(Engine):
@@ -48,6 +49,12 @@ class ExactEngine(InvertingEngine):
     """
 
     name = "exact"
+
+    def __init__(self, model: Dynamics, times: Floats, settings: Settings) -> None:
+        super().__init__(model, times, settings)
+        if model.d > 2 and choose_split(model.d, model.delta).rank:
+            steps = [step for step in self._steps if isinstance(step, WishartStep)]
+            rehearse(steps, self.start(padded(max(_REHEARSAL_STEPS // len(times), 200))))
 
     def prepare_random(self, tau: float) -> Step:
         model = self.model

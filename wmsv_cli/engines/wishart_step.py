@@ -1,7 +1,7 @@
 """An exact step for d ≥ 2, and the choice of its route."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -14,6 +14,7 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.hyp0f1_pair import pair_factor
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
 from wmsv_cli.kernels.transform import Factor, NoFactor
+from wmsv_cli.kernels.vector_ir import WIDTH
 from wmsv_cli.kernels.wishart_draw import Split, draw_wishart
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.transforms.conditional_matrix import MatrixTransform
@@ -61,17 +62,35 @@ class WishartStep:
         )
         self._inverter = Inverter(transform, factor, settings.tolerance, variance, subject)
 
-    def _draw_state(self, rng: np.random.Generator, state: Floats) -> SeriesLaw:
-        """Advance X in place, and return the law of the log-return given it."""
+    def draw_features(self, rng: np.random.Generator, state: Floats) -> Floats:
+        """Advance X in place, and return what the log-return's law depends on."""
         paths, (normals, uniforms) = state.shape[1], self._split.draws
         features = np.empty((self._inverter.factor.linear + self._split.extra_features, paths))
         draw_wishart(
             self._split, normals, self._maps, rng.random((uniforms, paths)), state, features
         )
+        return features
+
+    def law(self, features: Floats) -> SeriesLaw:
         return SeriesLaw(self._inverter, features, self._inverter.plan(features))
 
     def advance(self, rng: np.random.Generator, state: Floats) -> Move:
-        law, targets = self._draw_state(rng, state), rng.random(len(state[0]))
+        law, targets = self.law(self.draw_features(rng, state)), rng.random(len(state[0]))
         if self._settings.paper_grid:
             return on_paper_grid(law, targets, self._settings.log_level, self._correlation)
         return law.draw(targets)
+
+
+def rehearse(steps: Sequence[WishartStep], state: Floats) -> None:
+    """Refuse now if the zonal series would run out of reach later in the run.
+
+    X alone is cheap to simulate, so this draws many paths of it and tries only the hardest: those
+    with the largest determinant or norm of the argument, which are the last two features.
+    """
+    rng, hardest = np.random.default_rng(0), dict[WishartStep, Floats]()
+    for step in steps:
+        features = step.draw_features(rng, state)
+        features = np.hstack([features, hardest.get(step, features[:, :0])])
+        hardest[step] = features.take(np.argsort(features[-2:])[:, -WIDTH // 2 :].ravel(), axis=1)
+    for step, features in hardest.items():
+        step.law(features).draw(np.full(WIDTH, 0.5))

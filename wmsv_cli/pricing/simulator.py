@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.limits import MAX_DATES
 from wmsv_cli.model.market import Market
+from wmsv_cli.pricing.executors import on_threads
 from wmsv_cli.pricing.request import Config, check_accrual
 from wmsv_cli.products.dates import SAME_TIME, merged
 from wmsv_cli.products.paths import Paths
@@ -111,7 +112,9 @@ class Simulator:
             log_level=float(self.config.market.log_forward(self.times[-1])),
             fixed_grid=(chosen.h, chosen.N) if chosen.h and chosen.N else None,
         )
-        return engine_class(chosen.method)(self.process.dynamics, self.times, settings)
+        build = partial(engine_class(chosen.method), self.process.dynamics, self.times)
+        (engine,) = on_threads(build, [settings], 1)  # it may compile, which Ctrl-C cannot stop
+        return engine
 
     def locate(self, times: Sequence[float]) -> Integers:
         """The positions of some of the dates."""
