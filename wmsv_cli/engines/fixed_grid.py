@@ -9,7 +9,7 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Move
 from wmsv_cli.engines.inverter import ROOT_SHARE, Inverter, SeriesLaw, Transform
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.kernels.fourier_series import DONE, Grids, Task
+from wmsv_cli.kernels.fourier_series import Grids, Task
 from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, LOW
 
 MAX_TERMS = 100_000
@@ -18,9 +18,8 @@ _C1, _C2 = 0.1, 0.5
 
 def single_grid(transform: Transform, spacing: float, terms: int) -> Grids:
     """The table at the frequencies h, 2h, …, Nh."""
-    return Grids(
-        0, np.array([spacing]), transform.rows(-1j * spacing * np.arange(1, terms + 1))[None]
-    )
+    rows = transform.rows(-1j * spacing * np.arange(1, terms + 1))
+    return Grids(0, np.array([spacing]), rows[None], np.zeros(1))
 
 
 def fixed_quantiles(
@@ -29,11 +28,9 @@ def fixed_quantiles(
     """The quantiles on a grid that starts at `low`, and the number of terms summed."""
     plan = law.plan.copy()
     plan[LOW], plan[KEY] = low - law.shift, 0
-    task = Task(True, ROOT_SHARE * law.inverter.tolerance, -1.0, folded)
-    out, paths = np.empty((1, len(targets))), np.arange(len(targets))
-    status, _, terms = law.inverter.run(grid, task, law.features, plan, paths, targets, out)
-    if status != DONE:
-        raise law.inverter.refusal(status)
+    task = Task(True, ROOT_SHARE * law.inverter.tolerance, -1.0, math.inf, folded)
+    out = np.empty((1, len(targets)))
+    _, terms, _ = law.inverter.run(grid, task, law.features, plan, targets, out)
     return out[0] + law.shift, terms
 
 

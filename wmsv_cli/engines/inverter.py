@@ -13,7 +13,7 @@ from typing import Protocol
 
 import numpy as np
 
-from wmsv_cli.arrays import Array, Complexes, Floats, Integers
+from wmsv_cli.arrays import Array, Complexes, Floats
 from wmsv_cli.engines.base import Move
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels import fourier_series as series
@@ -23,16 +23,16 @@ from wmsv_cli.kernels.transform import Factor, log_transforms
 from wmsv_cli.kernels.vector_ir import WIDTH
 
 _TAILS = 0.4
-_OMITTED_TERMS = 0.4 / 4
+_OMITTED_TERMS = 0.35 / 4
 ROOT_SHARE = 0.05
-_ROUNDING = 0.1
+_ROUNDING = 0.15
 _FACTOR = 0.05 / math.exp(series.MAX_DOUBT)
 _ROUGH_ACCURACY = 1e-4
 
 _FIRST_TERMS = 64
 _MAX_TABLE_ENTRIES = 2**19
 _ROUNDING_PROBES = 4
-_MAX_KEY = 2**15
+_FEATURES_IN_CACHE = 2**16
 
 
 class Transform(Protocol):
@@ -43,13 +43,6 @@ class Transform(Protocol):
     def rows(self, u: Array) -> Complexes: ...
     def rounding(self, u: Array) -> Floats: ...
     def strip(self) -> tuple[float, float]: ...
-
-
-@dataclass(frozen=True)
-class _Octave:
-    grids: Grids
-    rounding: Floats
-    """The error that one unit of each linear feature adds to the distribution function."""
 
 
 def _chernoff_nodes(edges: Floats, variance: float) -> Floats:
@@ -83,7 +76,7 @@ class Inverter:
         rows = transform.rows(np.concatenate([[0.0, -1.0], -self._nodes[0], self._nodes[1]]))
         self._origin_and_growth = rows[:2]
         self._tail_rows = rows[2:].reshape(2, self._nodes.shape[1], -1)
-        self._octaves: dict[int, _Octave] = {}
+        self._octaves: dict[int, Grids] = {}
         self._lock = threading.Lock()
 
     def refusal(self, status: int) -> UnsupportedError:
@@ -107,7 +100,7 @@ class Inverter:
         plan_grids(
             self.factor, self._rough, origin, self._tail_rows, self._nodes, log_odds, features, plan
         )
-        if not -_MAX_KEY < plan[KEY].min() <= plan[KEY].max() < _MAX_KEY:
+        if not math.isfinite(plan[KEY].sum()):
             has_series = len(self.factor) > 1
             raise self.refusal(series.FACTOR_IN_DOUBT if has_series else series.NO_ROOT)
         return plan
@@ -144,25 +137,20 @@ class Inverter:
     def _on_ladder(
         self, quantiles: bool, features: Floats, plan: Floats, given: Floats
     ) -> tuple[Floats, int]:
-        task = Task(quantiles, ROOT_SHARE * self.tolerance, _OMITTED_TERMS * self.tolerance, False)
-        keys = plan[KEY].astype(np.int16)
-        order = np.argsort(keys, kind="stable")
-        keys, out, terms = keys[order], np.empty((1 if quantiles else 2, len(order))), 0
-        position, length = 0, 0
-        while position < len(order):
-            index = int(keys[position]) // (LEVELS * CLASSES)
-            end = int(keys.searchsorted(np.int16((index + 1) * LEVELS * CLASSES - 1), "right"))
-            octave, paths = self._octave(index, length), order[position:end]
-            typical = np.abs(features[: self.transform.linear_features, paths[-WIDTH:]]).mean(
-                axis=1
-            )
-            if not octave.rounding[0] + octave.rounding[1:] @ typical <= _ROUNDING * self.tolerance:
-                raise self.refusal(series.NO_ROOT)
-            status, done, summed = self.run(octave.grids, task, features, plan, paths, given, out)
-            if status not in (series.DONE, series.TABLE_TOO_SHORT):
-                raise self.refusal(status)
-            position, terms = position + done, terms + summed
-            length = 0 if status == series.DONE else octave.grids.rows.shape[1]
+        residual, tail, rounding = (
+            s * self.tolerance for s in (ROOT_SHARE, _OMITTED_TERMS, _ROUNDING)
+        )
+        task = Task(quantiles, residual, tail, rounding, folded=False)
+        out = np.empty((1 if quantiles else 2, len(given)))
+        key, terms = float(plan[KEY].min()), 0
+        while key < math.inf:
+            index, key, position, length = int(key) // (LEVELS * CLASSES), math.inf, 0, 0
+            while position < len(given):
+                grids = self._octave(index, length)
+                position, summed, beyond = self.run(
+                    grids, task, features, plan, given, out, position
+                )
+                key, terms, length = min(key, beyond), terms + summed, grids.rows.shape[1]
         return out, terms
 
     def run(
@@ -171,38 +159,40 @@ class Inverter:
         task: Task,
         features: Floats,
         plan: Floats,
-        paths: Integers,
         given: Floats,
         out: Floats,
-    ) -> tuple[int, int, int]:
-        """Call the series kernel on the given grids."""
-        work, columns = np.empty((grids.rows.shape[1], 2 * WIDTH)), np.empty(WIDTH, np.int64)
-        return series.invert_series(
-            self.factor, grids, task, features, plan, paths, given[None], out, work, columns
+        begin: int = 0,
+    ) -> tuple[int, int, float]:
+        """Call the series kernel. It stops before the last path if the tables are too short."""
+        work = np.empty((grids.rows.shape[1], 2 * WIDTH))
+        order = np.empty(max(_FEATURES_IN_CACHE // len(features), 1024) + WIDTH, np.int64)
+        status, position, terms, beyond = series.invert_series(
+            self.factor, grids, task, features, plan, given[None], out, begin, work, order
         )
+        if status not in (series.DONE, series.TABLE_TOO_SHORT):
+            raise self.refusal(status)
+        return position, terms, beyond
 
     def _rows(self, spacings: Floats, first: int, last: int) -> Complexes:
         u = -1j * np.outer(spacings, np.arange(first + 1, last + 1))
         return self.transform.rows(u.ravel()).reshape(*u.shape, -1)
 
-    def _octave(self, index: int, longer_than: int) -> _Octave:
+    def _octave(self, index: int, longer_than: int) -> Grids:
         with self._lock:
             if index not in self._octaves:
                 spacings = 2 * np.pi / 2 ** (index + np.arange(LEVELS) / LEVELS)
                 n = np.arange(1, _ROUNDING_PROBES + 1)
                 errors = self.transform.rounding(-1j * spacings[-1] * n) / (np.pi * n[:, None])
-                grids = Grids(index * LEVELS, spacings, self._rows(spacings, 0, _FIRST_TERMS))
                 rounding = errors.sum(axis=0)[: self.transform.linear_features + 1]
-                self._octaves[index] = _Octave(grids, rounding)
-            octave = self._octaves[index]
-            rows = octave.grids.rows
-            if rows.shape[1] <= longer_than:
-                if rows[0].size >= _MAX_TABLE_ENTRIES:
+                rows = self._rows(spacings, 0, _FIRST_TERMS)
+                self._octaves[index] = Grids(index * LEVELS, spacings, rows, rounding)
+            grids = self._octaves[index]
+            if (length := grids.rows.shape[1]) <= longer_than:
+                if grids.rows[0].size >= _MAX_TABLE_ENTRIES:
                     raise self.refusal(series.TABLE_TOO_SHORT)
-                more = self._rows(octave.grids.spacings, rows.shape[1], 2 * rows.shape[1])
-                grids = octave.grids._replace(rows=np.concatenate([rows, more], axis=1))
-                octave = self._octaves[index] = _Octave(grids, octave.rounding)
-            return octave
+                rows = np.hstack([grids.rows, self._rows(grids.spacings, length, 2 * length)])
+                grids = self._octaves[index] = grids._replace(rows=rows)
+            return grids
 
 
 @dataclass(frozen=True)

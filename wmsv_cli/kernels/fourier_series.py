@@ -27,9 +27,9 @@ from wmsv_cli.kernels.lanes import (
     sqrt,
     where,
 )
-from wmsv_cli.kernels.memory import Scratch, complexes_in, gather, reals, scatter
+from wmsv_cli.kernels.memory import Scratch, complexes_in, gather, integers, reals, scatter
 from wmsv_cli.kernels.roots import MAX_ITERATIONS, newton_step
-from wmsv_cli.kernels.tails import CLASSES, KEY, LOG_NORM, LOW
+from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, LOG_NORM, LOW
 from wmsv_cli.kernels.transform import MAX_FEATURES, Factor, evaluate_factor, linear_part
 from wmsv_cli.kernels.variates import rough_normal_quantile
 from wmsv_cli.kernels.vector_ir import WIDTH
@@ -37,14 +37,19 @@ from wmsv_cli.kernels.vector_ir import WIDTH
 DONE, TABLE_TOO_SHORT, FACTOR_IN_DOUBT, NO_ROOT = 0, -1, -2, -3
 MAX_DOUBT = math.log(1e3)
 """How far the factor's absolute terms may exceed k(0) before its rounding would matter."""
+_CLOSE = 4.0
+_KEYS = LEVELS * CLASSES
+_BUCKETS = _KEYS + 1
 
 
 class Grids(NamedTuple):
-    """Tables for consecutive levels: rows[i, n − 1] is the row at the frequency n·spacings[i]."""
+    """Tables for an octave's levels: rows[i, n − 1] is the row at the frequency n·spacings[i]."""
 
     first_level: int
     spacings: Floats
     rows: Complexes
+    rounding: Floats
+    """The rounding error in F: a constant, then what one unit of each linear feature adds."""
 
 
 class Task(NamedTuple):
@@ -56,6 +61,8 @@ class Task(NamedTuple):
     """The error allowed in the root's probability."""
     tail: float
     """The sum of |aₙ| that may be left out. If negative, the whole table is used."""
+    rounding: float
+    """The rounding error that is allowed."""
     folded: bool
     """Use Broadie and Kaya's cosine series for a positive variable, on [0, π]."""
 
@@ -71,7 +78,7 @@ def _fill_series(
     a: Scratch,
 ) -> int:
     """Fill a[0 …] with a₁ … and return their number, or a negative status."""
-    previous, was_small = fill(0.0), False
+    previous, was_close = fill(0.0), False
     for n in range(1, len(rows) + 1):
         row = rows[n - 1]
         exponent = linear_part(factor, row, features)
@@ -81,11 +88,12 @@ def _fill_series(
         term = exp(exponent + scale - join(log_norm, n * angle)) * (value * (1 / (math.pi * n)))
         a[n - 1] = join(2.0 * real(term), 0.0) if task.folded else term
         # If the terms keep falling at their last ratio, the rest sums to size² / (previous − size).
+        # The term before must have come close too, in case this one is a dip.
         size = abs(term)
-        small = every(size * size <= task.tail * (previous - size) + 1e-60)
-        if small and was_small and task.tail >= 0:
+        square, allowed = size * size, task.tail * (previous - size) + 1e-60
+        if was_close and task.tail >= 0 and every(square <= allowed):
             return n
-        previous, was_small = size, small
+        previous, was_close = size, every(square <= _CLOSE * allowed)
     return len(rows) if task.tail < 0 else TABLE_TOO_SHORT
 
 
@@ -136,6 +144,41 @@ def _integrate(a: Scratch, terms: int, spacing: float, theta: Real) -> tuple[Rea
     return inside * (0.5 / math.pi) + offset - imag(plain), asset * beyond
 
 
+@inlined
+def _sort(
+    plan: Floats, first_key: int, begin: int, end: int, order: Integers, ends: Scratch
+) -> float:
+    """Counting sort of the paths from `begin` to `end` whose keys are in this octave.
+
+    The paths with the octave's kth key end at order[ends[k]]. Returns the least key past them.
+    """
+    beyond = math.inf
+    for key in range(_KEYS + 1):
+        ends[key] = 0
+    for path in range(begin, end):
+        key = int(plan[KEY, path]) - first_key
+        if key >= _KEYS:
+            beyond = min(beyond, plan[KEY, path])
+        elif key >= 0:
+            ends[key + 1] += 1
+    for key in range(_KEYS):
+        ends[key + 1] += ends[key]
+    for path in range(begin, end):
+        key = int(plan[KEY, path]) - first_key
+        if 0 <= key < _KEYS:
+            order[ends[key]] = path
+            ends[key] += 1
+    return beyond
+
+
+@inlined
+def _rounding(grids: Grids, features: Scratch) -> Real:
+    total = fill(grids.rounding[0])
+    for k in range(1, len(grids.rounding)):
+        total += grids.rounding[k] * abs(features[k - 1])
+    return total
+
+
 @kernel
 def invert_series(
     factor: Factor,
@@ -143,46 +186,49 @@ def invert_series(
     task: Task,
     features: Floats,
     plan: Floats,
-    order: Integers,
     given: Floats,
     out: Floats,
+    begin: int,
     work: Floats,
-    columns: Integers,
-) -> tuple[int, int, int]:
-    """Do the task for the paths in `order`, which is sorted by level.
+    order: Integers,
+) -> tuple[int, int, int, float]:
+    """Do the task for the paths from `begin` on that belong to these grids.
 
-    Returns a status, how many paths were done, and the terms summed over them. `work` has shape
-    (table length, 2 × WIDTH) and `columns` has shape (WIDTH,).
+    Paths are sorted by key in runs of len(order) − WIDTH, short enough to stay in the processor's
+    cache. `work` has shape (table length, 2 × WIDTH). Returns a status, the first path of the run
+    that it stopped in, the terms summed before that run, and the least key seen past these grids.
     """
-    lanes, a = reals(MAX_FEATURES), complexes_in(work)
-    position = summed = 0
-    while position < len(order):
-        level = int(plan[KEY, order[position]]) // CLASSES
-        count = min(WIDTH, len(order) - position)
-        while plan[KEY, order[position + count - 1]] >= (level + 1) * CLASSES:
-            count -= 1
-        for lane in range(WIDTH):
-            columns[lane] = order[position + min(lane, count - 1)]
-        for k in range(len(features)):
-            lanes[k] = gather(features, k, columns)
-        spacing, rows = (
-            grids.spacings[level - grids.first_level],
-            grids.rows[level - grids.first_level],
-        )
-        low, log_norm = gather(plan, LOW, columns), gather(plan, LOG_NORM, columns)
-        terms = _fill_series(factor, rows, task, lanes, spacing * low, log_norm, a)
-        if terms < 0:
-            return terms, position, summed
-        point = gather(given, 0, columns)
-        if task.quantiles:
-            theta = _solve(a, terms, task, point)
-            if not every(theta >= 0.0):
-                return NO_ROOT, position, summed
-            scatter(out, 0, columns, low + theta * (1 / spacing))
-        else:
-            probability, asset = _integrate(a, terms, spacing, spacing * (point - low))
-            scatter(out, 0, columns, probability)
-            scatter(out, 1, columns, asset)
-        position += count
-        summed += count * terms
-    return DONE, position, summed
+    lanes, a, ends = reals(MAX_FEATURES), complexes_in(work), integers(_BUCKETS)
+    run, paths, summed, beyond = len(order) - WIDTH, plan.shape[1], 0, math.inf
+    columns = order[run:]
+    for first in range(begin, paths, run):
+        last = min(first + run, paths)
+        beyond = min(beyond, _sort(plan, grids.first_level * CLASSES, first, last, order, ends))
+        position = in_run = level = 0
+        while position < ends[_KEYS - 1]:
+            while position == ends[(level + 1) * CLASSES - 1]:
+                level += 1
+            count = min(WIDTH, ends[(level + 1) * CLASSES - 1] - position)
+            for lane in range(WIDTH):
+                columns[lane] = order[position + min(lane, count - 1)]
+            for k in range(len(features)):
+                lanes[k] = gather(features, k, columns)
+            if not every(_rounding(grids, lanes) <= task.rounding):
+                return NO_ROOT, first, summed, beyond
+            spacing, point = grids.spacings[level], gather(given, 0, columns)
+            low, log_norm = gather(plan, LOW, columns), gather(plan, LOG_NORM, columns)
+            terms = _fill_series(factor, grids.rows[level], task, lanes, spacing * low, log_norm, a)
+            if terms < 0:
+                return terms, first, summed, beyond
+            if task.quantiles:
+                theta = _solve(a, terms, task, point)
+                if not every(theta >= 0.0):
+                    return NO_ROOT, first, summed, beyond
+                scatter(out, 0, columns, low + theta * (1 / spacing))
+            else:
+                probability, asset = _integrate(a, terms, spacing, spacing * (point - low))
+                scatter(out, 0, columns, probability)
+                scatter(out, 1, columns, asset)
+            position, in_run = position + count, in_run + count * terms
+        summed += in_run
+    return DONE, paths, summed, beyond

@@ -1,10 +1,13 @@
 """Running blocks in parallel. Results come back in order, so the workers cannot affect them."""
 
+import functools
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
+
+import numpy as np
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -17,6 +20,15 @@ _AHEAD = 3
 def default_workers() -> int:
     """The number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Stop glibc from handing each block's arrays back to the system, only to fault them in again.
+
+    It keeps up to twice the largest allocation that it has seen freed. This one is never touched.
+    """
+    np.empty(30 * 2**20, np.uint8)
 
 
 def in_order(
@@ -37,6 +49,7 @@ def on_threads(
 ) -> Generator[Value, None, None]:
     """`map` on a thread pool. The caller's thread only waits, so Ctrl-C reaches it at once."""
     count = workers or default_workers()
+    _keep_freed_memory()
     pool = ThreadPoolExecutor(count, "wmsv")
 
     def submit(item: Item) -> Future[Value]:
