@@ -137,6 +137,7 @@ def test_other_spellings_mean_the_same(old, new):
         ("european", "asian\n  dates: 1e9", "14: option.dates", "between 1 and 5000"),
         ("1000000", "1e13", "19: simulation.paths", "between 2 and"),
         ("maturity: 0.5", "maturity: -1", "16: option.maturity", "(got -1)"),
+        ("rate: 0.03", "dividends: {0.5: 2}", "11: market.dividends", "must be a list"),
         ("  spot: 100\n", "", "9: market.spot", "missing"),
         ("right: call", "right: [call", "15:", "not valid YAML"),
     ],

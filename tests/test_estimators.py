@@ -115,8 +115,10 @@ def test_few_or_no_paying_paths_are_said_and_widen_the_interval():
     assert (none.price, none.ci_low, none.covered) == (0, 0, True)
     assert none.ci_high > 0
     assert "no path paid" in none.notes[0]
-    far = config_of("paper-delta-1.1", options=wmsv.European(right="call", strike=2.4, maturity=1))
-    (few,) = wmsv.price(far, seed=1, paths=20_000)
+    terms = {"right": "call", "strike": 2, "maturity": 1}
+    far = config_of("paper-delta-1.1", options=[wmsv.European(**terms), wmsv.Digital(**terms)])
+    few, digital = wmsv.price(far, seed=1, paths=20_000)
+    assert 8 < digital.reference * 20_000 < 30, "about this many paths should pay"
     assert few.price > 0
     assert "few paths" in few.notes[0]
 

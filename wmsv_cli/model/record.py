@@ -69,6 +69,8 @@ def _problems(error: ValidationError) -> list[Problem]:
             if location in misspelt:
                 continue
             message = "is missing; add it"
+        elif detail["type"] == "tuple_type":
+            message = f"must be a list, with `- ` before each entry (got {_as_typed(value)})"
         elif detail["type"] == "model_type":
             message = f"must be a section of `key: value` lines (got {_as_typed(value)})"
         elif not isinstance(value, Mapping | BaseModel):

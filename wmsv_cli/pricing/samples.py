@@ -15,7 +15,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import InputError
 from wmsv_cli.files import atomic_output
-from wmsv_cli.pricing.executors import on_threads
+from wmsv_cli.pricing.executors import default_workers, on_threads
 from wmsv_cli.pricing.request import Config
 from wmsv_cli.pricing.results import Progress, quietly
 from wmsv_cli.pricing.simulator import BlockId, Purpose, Simulator
@@ -23,6 +23,8 @@ from wmsv_cli.products.dates import parse_dates, times_of
 from wmsv_cli.version import SAMPLES_FORMAT_VERSION, __version__
 
 _MAX_BYTES_IN_MEMORY = 8 * 10**9
+_MOST_WORKERS = 8
+"""Each worker keeps whole blocks of paths in flight, and more could not be stored any faster."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,8 @@ class _Source:
 
     def __iter__(self) -> Iterator[tuple[Floats, Floats]]:
         blocks, done = self._simulator.blocks(self.settings.paths, Purpose.PRICING), 0
-        for log_price, x in on_threads(self._block, blocks, self.settings.workers):
+        workers = min(self.settings.workers or default_workers(), _MOST_WORKERS)
+        for log_price, x in on_threads(self._block, blocks, workers):
             yield log_price, x
             done += len(x)
             self._progress(self.settings.method, done, self.settings.paths)
