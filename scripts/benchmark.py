@@ -33,6 +33,14 @@ TARGETS = {
 ROUNDS = 5
 WANTED_RMSE = 0.001
 """As a share of the price."""
+MEASURE = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - began, usage.ru_maxrss, file=sys.stderr)
+"""
+"""Runs a command from a small parent, since a child's peak memory starts at its parent's."""
 
 
 def cpu_seconds(work):
@@ -113,13 +121,10 @@ def rivals():
 
 def command(*arguments, **environment):
     """Wall seconds, peak megabytes and output of `wmsv` in a process of its own."""
-    began = time.perf_counter()
-    call = [sys.executable, "-m", "wmsv_cli", *map(str, arguments)]
-    with subprocess.Popen(call, stdout=subprocess.PIPE, env=os.environ | environment) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return time.perf_counter() - began, usage.ru_maxrss / 1024, output
+    call = [sys.executable, "-c", MEASURE, sys.executable, "-m", "wmsv_cli", *map(str, arguments)]
+    done = subprocess.run(call, capture_output=True, env=os.environ | environment, check=True)
+    seconds, kilobytes = map(float, done.stderr.split()[-2:])
+    return seconds, kilobytes / 1024, done.stdout
 
 
 def scale():
@@ -130,7 +135,7 @@ def scale():
         "paper-heston-T-1",
         "paper-geometric-asian-12",
     ):
-        config, paths = config_of(name), 300_000 if "asian" in name else 8_000_000
+        config, paths = config_of(name), 400_000 if "asian" in name else 10_000_000
         wmsv.price(config, paths=16)
         times = [
             [wmsv.price(config, paths=paths, workers=n)[0].seconds for n in (1, 2)]

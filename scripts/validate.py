@@ -44,14 +44,15 @@ def prices():
 
 
 def coverage():
-    def share(name, reduced):
-        settings = {"paths": 10_000, "replications": 1000, "seed": 1, "variance_reduction": reduced}
+    def share(name, **settings):
+        settings |= {"paths": 10_000, "replications": 1000, "seed": 1}
         return f"{wmsv.compare(config_of(name), ['exact'], **settings)[0].study.coverage:.1%}"
 
-    rows = [(name, share(name, False), share(name, True)) for name in PAPER]
+    rows = [(name, share(name), share(name, variance_reduction=True)) for name in PAPER]
     print_table(
         "Coverage of 1,000 intervals of 10,000 paths", ("case", "plain", "variance reduction"), rows
     )
+    print(f"{PAPER[2]} with a target error of 0.02: {share(PAPER[2], target_error=0.02)}\n")
 
 
 def grids():

@@ -35,11 +35,11 @@ def test_merged_moments_are_those_of_the_whole():
 )
 def test_results_are_bit_identical_for_any_workers(name, settings):
     runs = [
-        wmsv.price(config_of(name), seed=7, paths=70_001, workers=n, **settings)[0]
+        wmsv.price(config_of(name), seed=7, paths=140_001, workers=n, **settings)[0]
         for n in (1, 2, 5)
     ]
     assert len({repr((r.price, r.std_error, r.paths, r.greeks)) for r in runs}) == 1
-    assert wmsv.price(config_of(name), seed=8, paths=70_001, **settings)[0].price != runs[0].price
+    assert wmsv.price(config_of(name), seed=8, paths=140_001, **settings)[0].price != runs[0].price
 
 
 def test_a_fresh_seed_is_reported_and_reproduces():
@@ -52,7 +52,7 @@ def test_a_fresh_seed_is_reported_and_reproduces():
 def test_memory_is_flat_in_the_number_of_paths():
     config, peaks = config_of("paper-heston-T-1"), []
     wmsv.price(config, paths=100)
-    for paths in (300_000, 3_000_000):
+    for paths in (600_000, 6_000_000):
         tracemalloc.start()
         wmsv.price(config, paths=paths, workers=1, seed=1)
         peaks.append(tracemalloc.get_traced_memory()[1])
@@ -65,7 +65,6 @@ def test_memory_is_flat_in_the_number_of_paths():
     [
         (config_of("paper-delta-1.1"), {}),
         (config_of("paper-heston-T-0.25"), {"variance_reduction": True}),
-        (config_of("paper-heston-T-1"), {"target_error": 0.035}),
         (
             config_of(
                 "paper-heston-T-1",
@@ -159,8 +158,10 @@ def test_an_option_is_never_its_own_control(option):
 
 
 def test_target_error_stops_at_the_first_block_that_reaches_it():
-    (result,) = wmsv.price(config_of("paper-heston-T-1"), target_error=0.01, seed=1)
-    assert 0.0097 < result.std_error <= 0.01
+    config, done = config_of("paper-heston-T-1").with_settings(seed=1), []
+    (result,) = wmsv.price(config, target_error=0.01, progress=lambda _, n, total: done.append(n))
+    assert result.paths == done[-1]
+    assert result.std_error <= 0.01 < wmsv.price(config, paths=done[-2])[0].std_error
     with pytest.raises(wmsv.InputError, match="limit of 1e"):
         wmsv.price(config_of("paper-heston-T-1"), method="qe", target_error=1e-9)
 

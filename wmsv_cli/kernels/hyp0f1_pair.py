@@ -50,7 +50,7 @@ _MAX_K = 90
 _HANKEL_TERMS = 13
 _LAGUERRE_NODES = 6
 _POLYNOMIAL_DEGREES = 14
-_DECADES = 7
+_RUNG = 3.0
 _POLYNOMIAL_SLACK = 200.0
 """The polynomial's doubt is exact, so it needs little of the margin that the accuracy carries."""
 
@@ -65,7 +65,7 @@ class PairFactor(NamedTuple):
     polynomial: Floats
     """polynomial[k, j] multiplies Dᵏ tʲ, which has the degree j + 2k."""
     reach: Floats
-    """In a transform below 10⁻ⁱ, terms past degree n are dropped if |t|² + 4|D| < reach[i, n]."""
+    """Degree n is enough for a transform i rungs below 1 while |t|² + 4|D| < reach[i, n]."""
     ratios: Floats
     """ratios[n, j] = 1 / ((j + 1)(b + n + j)): of successive terms of ₀F₁(b + n; t), over t."""
     hankel: Floats
@@ -92,7 +92,7 @@ def _polynomial(b: float, accuracy: float) -> tuple[Floats, Floats]:
     by_degree = np.bincount((j + 2 * k).ravel(), (coefficients / 4.0**k).ravel())[: len(index)]
     radii = np.geomspace(1e-6, 30, 200)
     omitted = np.cumsum((by_degree * radii[:, None] ** index)[:, ::-1], axis=1)[:, ::-1]
-    allowed = _POLYNOMIAL_SLACK * accuracy * 10.0 ** np.arange(_DECADES)
+    allowed = _POLYNOMIAL_SLACK * accuracy * np.exp(_RUNG * np.arange(4))
     enough = omitted[:, 1 : _POLYNOMIAL_DEGREES + 1] <= allowed[:, None, None]
     return coefficients, np.where(enough, radii[:, None] ** 2, 0).max(axis=1)
 
@@ -272,14 +272,15 @@ def evaluate_pair(
     t = 0.25 * (trace * trace + skew * skew) - 0.5 * P
     size, D = squared_norm(t) + 0.25 * squared_norm(P), P * P * (1 / 16)
     height = -real(trace) - log_norm
-    decade = int(min(_DECADES - 1.0, max(0.0, largest(rest + height) * (-1 / math.log(10)))))
+    level = rest + height
+    rung = every(level < -_RUNG) + every(level < -2 * _RUNG) + every(level < -3 * _RUNG)
     # Each degree is a constant, so that the polynomial unrolls and its rows run side by side.
-    if every(size < factor.reach[decade, 5]):
+    if every(size < factor.reach[rung, 5]):
         value = _by_polynomial(factor.polynomial, 5, t, D)
-    elif every(size < factor.reach[decade, 8]):
+    elif every(size < factor.reach[rung, 8]):
         value = _by_polynomial(factor.polynomial, 8, t, D)
-    elif every(size < factor.reach[decade, 13]):
+    elif every(size < factor.reach[rung, 13]):
         value = _by_polynomial(factor.polynomial, 13, t, D)
     else:
         return _any_size(factor, trace, skew, P, rest)
-    return -trace, value, height + (math.log(_POLYNOMIAL_SLACK) + decade * math.log(10))
+    return -trace, value, height + (math.log(_POLYNOMIAL_SLACK) + rung * _RUNG)

@@ -14,7 +14,7 @@ from wmsv_cli.version import __version__
 
 _CONNECT_SECONDS = 5
 _WAIT_FOR_WORKERS = 10
-_BLOCKS_A_TASK = 8
+_BLOCKS_A_TASK = 4
 
 
 @contextlib.contextmanager

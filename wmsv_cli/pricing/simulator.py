@@ -22,9 +22,9 @@ from wmsv_cli.transforms.laplace import Process
 if TYPE_CHECKING:
     from wmsv_cli.engines.base import Block, Engine
 
-_BLOCK_STEPS = 2**15
-_LEAST_BLOCK = 2**13
-"""Blocks are large enough that threads seldom wait for the GIL, unless memory forbids."""
+_BLOCK_STEPS = 2**16
+_LEAST_BLOCK = 2**14
+"""Blocks are large enough that threads seldom wait for the GIL. These are for d ≤ 2."""
 _BLOCK_NUMBERS = 2**23
 
 
@@ -91,9 +91,10 @@ class Simulator:
                 f"dates: the options and dividends have {len(self.times)} distinct dates, past the "
                 f"limit of {MAX_DATES}; price fewer options at once"
             )
+        dates, entries = len(self.times), self.process.dynamics.d**2
+        paths = max(_BLOCK_STEPS // dates, _LEAST_BLOCK) * 4 // max(entries, 4)
+        paths = min(paths, _BLOCK_NUMBERS // (dates * (2 + entries)))
         # An odd multiple of 16: rows a power of two apart would collide in the processor's cache.
-        numbers = len(self.times) * (2 + self.process.dynamics.d**2)
-        paths = min(max(_BLOCK_STEPS // len(self.times), _LEAST_BLOCK), _BLOCK_NUMBERS // numbers)
         self.block_paths = (paths // 16 | 1) * 16
 
     def __getstate__(self) -> dict[str, object]:
