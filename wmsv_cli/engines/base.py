@@ -110,7 +110,8 @@ class Engine(ABC):
     def start(self, paths: int, x0: Floats | None = None) -> Floats:
         """The state at time 0, by default the model's."""
         x0 = self.model.x0 if x0 is None else x0
-        return np.repeat((x0 if len(x0) == 1 else square_root(x0)).reshape(-1, 1), paths, axis=1)
+        # Unlike np.repeat, this copy releases the GIL.
+        return (x0 if len(x0) == 1 else square_root(x0)).reshape(-1, 1) * np.ones(paths)
 
     def simulate(
         self,
