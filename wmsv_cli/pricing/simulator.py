@@ -91,9 +91,9 @@ class Simulator:
                 f"dates: the options and dividends have {len(self.times)} distinct dates, past the "
                 f"limit of {MAX_DATES}; price fewer options at once"
             )
-        dates, entries = len(self.times), self.process.dynamics.d**2
-        paths = max(_BLOCK_STEPS // dates, _LEAST_BLOCK) * 4 // max(entries, 4)
-        paths = min(paths, _BLOCK_NUMBERS // (dates * (2 + entries)))
+        count, entries = len(self.times), self.process.dynamics.d**2
+        paths = max(_BLOCK_STEPS // count, _LEAST_BLOCK) * 4 // max(entries, 4)
+        paths = min(paths, _BLOCK_NUMBERS // (count * (2 + entries)))
         # An odd multiple of 16: rows a power of two apart would collide in the processor's cache.
         self.block_paths = (paths // 16 | 1) * 16
 
