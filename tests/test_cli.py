@@ -209,6 +209,7 @@ def test_reproduce_shows_every_row_beside_the_papers(cli):
         (["compare", "--plot", "p.bmp"], ".png, .svg or .pdf"),
         (["sample", "--out", "no/such/folder.npz", "--paths", "1e9"], "cannot be written"),
         (["sample", "--out", "s.npz", "--dates", "1,0.5"], "increasing order"),
+        (["price", HESTON, "--out", "/dev/stdout"], "is a stream"),
         (["price", HESTON, "--out", HESTON], "must differ from the input"),
     ],
 )

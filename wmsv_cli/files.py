@@ -53,6 +53,9 @@ def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Find out before a run that its output could not be written."""
     target = Path(path).resolve()
+    # These may lead to a file that a shell has open, which must not be replaced under it.
+    if os.path.abspath(path).startswith(("/dev/std", "/dev/fd/", "/proc/")):
+        raise InputError(f"{path}: is a stream, not a file; leave it out to print the results")
     try:
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
             raise InputError(f"{path}: is not a writable regular file; choose another path")

@@ -81,6 +81,7 @@ class Engine(ABC):
 
     name: ClassVar[str]
     one_factor_only: ClassVar[bool] = False
+    has_time_steps: ClassVar[bool] = False
 
     def __init__(self, model: Dynamics, times: Floats, settings: Settings) -> None:
         if self.one_factor_only and model.d > 1:

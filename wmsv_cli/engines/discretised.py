@@ -17,6 +17,8 @@ _NORMALS_AT_ONCE = 2**16
 class DiscretisedEngine(Engine):
     """A scheme whose time steps are no longer than the last date over `steps`."""
 
+    has_time_steps = True
+
     def _substeps(self, tau: float) -> int:
         return max(1, math.ceil(self.settings.steps * tau / self.times[-1] - 1e-6))
 

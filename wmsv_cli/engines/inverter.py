@@ -19,7 +19,7 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels import fourier_series as series
 from wmsv_cli.kernels.fourier_series import Grids, Task
 from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, plan_grids
-from wmsv_cli.kernels.transform import Factor, log_transforms
+from wmsv_cli.kernels.transform import Factor, NoFactor, log_transforms
 from wmsv_cli.kernels.vector_ir import WIDTH
 
 _TAILS = 0.4
@@ -101,7 +101,7 @@ class Inverter:
             self.factor, self._rough, origin, self._tail_rows, self._nodes, log_odds, features, plan
         )
         if not math.isfinite(plan[KEY].sum()):
-            has_series = len(self.factor) > 1
+            has_series = not isinstance(self.factor, NoFactor)
             raise self.refusal(series.FACTOR_IN_DOUBT if has_series else series.NO_ROOT)
         return plan
 

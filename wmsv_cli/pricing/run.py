@@ -68,7 +68,7 @@ class Run:
             and can_condition(option, market),
         )
         least = tolerance_error(payout, self._config.simulation.tolerance)
-        if self._engine.time_steps:
+        if self._engine.has_time_steps:
             least = 0.0
         target = self._config.simulation.target_error
         if target is not None and target < least:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.pricing.job import Estimator
 from wmsv_cli.pricing.payout import Payout, Tail
 from wmsv_cli.pricing.request import Simulation
@@ -76,7 +77,7 @@ def _method_notes(
         notes.append("the paper's grid rule does not guarantee the tolerance")
     elif settings.method == "bk" and settings.h:
         notes.append("a fixed h and N have a bias that the interval leaves out")
-    elif settings.method in ("euler", "qe"):
+    elif engine_class(settings.method).has_time_steps:
         notes.append("the interval leaves out the bias of the time steps")
     elif error <= estimator.least_error:
         notes.append(

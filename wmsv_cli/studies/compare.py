@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.model.limits import MAX_PATHS
 from wmsv_cli.model.values import whole, within
@@ -20,7 +21,6 @@ from wmsv_cli.pricing.statistics import wilson_interval
 _LONG_RUN = 100
 """A long exact run has this many times the paths, and so a tenth of the error."""
 _MAX_REPLICATIONS = 100_000
-_STEPPED = ("euler", "qe")
 
 
 def _variants(
@@ -29,8 +29,10 @@ def _variants(
     for method in methods:
         chosen = config.with_settings(method=method)
         settings = chosen.simulation
-        for step in (steps if settings.method in _STEPPED else ()) or [settings.steps]:
-            for count in (paths if settings.method != "fourier" else ()) or [settings.paths]:
+        simulated = settings.method != "fourier"
+        stepped = simulated and engine_class(settings.method).has_time_steps
+        for step in (steps if stepped else ()) or [settings.steps]:
+            for count in (paths if simulated else ()) or [settings.paths]:
                 yield chosen.with_settings(paths=count, steps=step)
 
 
