@@ -66,8 +66,8 @@ class _Search:
 
     def __init__(self, quotes: Quotes, start: Model, fixed: Iterable[str]) -> None:
         self.coordinates, self._surface = Coordinates(start, set(fixed)), Surface(quotes)
-        self._target, weight = quotes.implied_vol, quotes.weight * self._surface.resolved
-        self._root_weight = np.sqrt(weight / weight.sum())
+        self._target = quotes.implied_vol
+        self._root_weight = np.sqrt(quotes.weight / quotes.weight.sum())
         self.point, self.error = self.coordinates.start, np.inf
 
     def _process(self, point: Floats) -> Process:
@@ -175,6 +175,22 @@ def _starts(
     return [_with_values(model, fixed) for model in models], list(fixed)
 
 
+def _best_of(searches: list[_Search], progress: Progress) -> _Search:
+    """Run every start a little, and the most promising ones further."""
+    finalists, done = min(_FINALISTS, len(searches)), itertools.count()
+    total = len(searches) * _SCOUTING_EVALUATIONS + finalists * _FINAL_EVALUATIONS
+
+    def tick() -> None:
+        progress("calibrating", next(done), total)
+
+    for search in searches:
+        search.advance(_SCOUTING_EVALUATIONS, tick)
+    leaders = sorted(searches, key=lambda search: search.error)[:finalists]
+    for search in leaders:
+        search.advance(_FINAL_EVALUATIONS, tick)
+    return min(leaders, key=lambda search: search.error)
+
+
 def calibrate(
     quotes: Quotes,
     model: str = "wishart",
@@ -215,17 +231,7 @@ def calibrate(
         )
         quotes = quotes.take(usable)
     models, fixed = _starts(quotes, model, request, start, fix)
-    searches = [_Search(quotes, first, fixed) for first in models]
-    budgets = [_SCOUTING_EVALUATIONS] * len(searches) + [_FINAL_EVALUATIONS] * min(
-        _FINALISTS, len(searches)
-    )
-    for stage, budget in enumerate(budgets):
-        if stage == len(searches):
-            searches.sort(key=lambda search: search.error)
-        done = itertools.count(sum(budgets[:stage]))
-        tick = lambda done=done: progress("calibrating", next(done), sum(budgets))  # noqa: E731
-        searches[stage % len(searches)].advance(budget, tick)
-    best = min(searches, key=lambda search: search.error)
+    best = _best_of([_Search(quotes, first, fixed) for first in models], progress)
     if not np.isfinite(best.error):
         raise UnsupportedError(
             "start: no start could be priced; free the fixed keys or change their values"

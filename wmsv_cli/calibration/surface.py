@@ -9,7 +9,7 @@ from wmsv_cli.calibration.quotes import Quotes
 from wmsv_cli.transforms import black
 from wmsv_cli.transforms.inversion import capped_amplitude
 from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.quadrature import ORDER, Panels, cover
+from wmsv_cli.transforms.quadrature import ORDER, UNIT_NODES, Panels, cover
 
 _TOLERANCE = 1e-12
 _FRESH_EVERY = 25
@@ -18,8 +18,7 @@ _FRESH_EVERY = 25
 # A small change of the model changes the log-transform very smoothly, so a few nodes of each panel
 # are enough to interpolate the change for the Jacobian.
 _PROBES = np.array([1, 5, 10, 14, 18])
-_UNIT_NODES = np.polynomial.legendre.leggauss(ORDER)[0]
-_FROM_PROBES = np.vander(_UNIT_NODES, len(_PROBES)) @ np.linalg.inv(np.vander(_UNIT_NODES[_PROBES]))
+_FROM_PROBES = np.vander(UNIT_NODES, len(_PROBES)) @ np.linalg.inv(np.vander(UNIT_NODES[_PROBES]))
 
 
 class Surface:

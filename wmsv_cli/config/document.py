@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from wmsv_cli.errors import InputError
+from wmsv_cli.errors import InputError, report_all
 from wmsv_cli.model import limits
 from wmsv_cli.model.record import Location, Problem
 
@@ -118,13 +118,9 @@ class _Builder:
 
 
 def _refuse_tab_indents(text: str, name: str) -> None:
-    indented = re.finditer(r"^ *\t[ \t]*([^\s#:][^:\n]*)", text, re.MULTILINE)
-    found = [
-        (text.count("\n", 0, match.start()) + 1, match[1][:40]) for match in list(indented)[:50]
-    ]
-    if found:
-        advice = "is indented with a tab, which YAML forbids; use spaces"
-        raise InputError("\n".join(f"{name}:{line}: {key}: {advice}" for line, key in found))
+    advice = "is indented with a tab, which YAML forbids; use spaces"
+    matches = (re.match(r" *\t[ \t]*([^\s#:][^:]*)", line) for line in text.split("\n"))
+    report_all(name, ((n, f"{m[1][:40]}: {advice}") for n, m in enumerate(matches, 1) if m))
 
 
 def parse(text: str, name: str) -> Document:

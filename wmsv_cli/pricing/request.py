@@ -116,6 +116,10 @@ class Config(Record):
         """The last maturity, or a year if there is no option."""
         return max((option.maturity for option in self.options), default=1.0)
 
+    def observation_times(self) -> set[float]:
+        """The times at which any of the options looks at the paths."""
+        return {time for option in self.options for time in option.schedule(self.market)}
+
     def with_settings(self, **settings: object) -> Self:
         """A copy with some keys of `simulation` changed."""
         return self.model_copy(update={"simulation": self.simulation.replace(**settings)})

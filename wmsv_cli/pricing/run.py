@@ -41,10 +41,9 @@ class Run:
     def __init__(self, config: Config, client: Any, progress: Progress) -> None:
         self._config, self._client, self._progress = config, client, progress
         settings, market = config.simulation, config.market
-        engine_class(settings.method)
+        engine_class(settings.method)  # imports numba before the clock starts
         began = _clock()
-        dates = {time for option in config.options for time in option.schedule(market)}
-        self._simulator = Simulator(config, dates)
+        self._simulator = Simulator(config, config.observation_times())
         self._engine = self._simulator.engine
         self._scenario = Scenario(market, self._simulator.process)
         products = {option.grows_with() for option in config.options}
@@ -67,10 +66,8 @@ class Run:
             conditioned=self._config.simulation.variance_reduction
             and can_condition(option, market),
         )
-        least = tolerance_error(payout, self._config.simulation.tolerance)
-        if self._engine.has_time_steps:
-            least = 0.0
-        target = self._config.simulation.target_error
+        tolerance, target = self._config.simulation.tolerance, self._config.simulation.target_error
+        least = 0.0 if self._engine.has_time_steps else tolerance_error(payout, tolerance)
         if target is not None and target < least:
             raise InputError(
                 f"target_error: {target:g} is below the {least:.1e} that the tolerance allows for "

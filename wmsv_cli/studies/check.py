@@ -160,7 +160,7 @@ def check(config: Config, *, progress: Progress = quietly, **settings: object) -
         put = European(right="put", strike=config.market.spot, maturity=config.horizon)
         config = config.replace(options=put)
     model = process.dynamics
-    dates = {time for option in config.options for time in option.schedule(config.market)}
+    dates = config.observation_times()
     explosions = [explosion_time(model, power) for power in (2, 4)]
     second, fourth = (time if math.isfinite(time) else None for time in explosions)
     diagnosis = Diagnosis(

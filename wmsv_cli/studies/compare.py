@@ -39,8 +39,10 @@ def _variants(
 class _Study:
     """Replications against references, which a long exact run supplies where no transform does."""
 
-    def __init__(self, config: Config, most_paths: int, client: Any, progress: Progress) -> None:
-        self._client, self._progress = client, progress
+    def __init__(
+        self, config: Config, count: int, most_paths: int, client: Any, progress: Progress
+    ) -> None:
+        self._count, self._client, self._progress = count, client, progress
         self._references = references(config.options, scenario_of(config))
         self._kinds = ["transform"] * len(config.options)
         if not all(isinstance(value, float) for value in self._references):
@@ -77,11 +79,11 @@ class _Study:
             summaries.append(replace(results[0], study=study, seconds=seconds, partial=partial))
         return tuple(summaries)
 
-    def replicate(self, config: Config, count: int) -> tuple[Result, ...]:
+    def replicate(self, config: Config) -> tuple[Result, ...]:
         run, runs = Run(config, self._client, quietly), list[tuple[Result, ...]]()
         try:
-            for index in range(count):
-                self._progress(f"{config.simulation.method} replications", index, count)
+            for index in range(self._count):
+                self._progress(f"{config.simulation.method} replications", index, self._count)
                 runs.append(against(run.replicate(index), config, self._references))
         except KeyboardInterrupt:
             raise Interrupted(self._summary(runs, partial=True)) from None
@@ -111,11 +113,11 @@ def compare(
         raise InputError("methods: is empty; name at least one, such as exact")
     if replications is not None:
         try:
-            replications = within(whole, 2, _MAX_REPLICATIONS)(replications)
+            count = within(whole, 2, _MAX_REPLICATIONS)(replications)
         except ValueError as error:
             raise InputError(f"replications: {error} (got {replications})") from None
-        config = config.with_settings(greeks=False)
-        study = _Study(config, max(v.simulation.paths for v in variants), client, progress)
+        most_paths = max(variant.simulation.paths for variant in variants)
+        study = _Study(config.with_settings(greeks=False), count, most_paths, client, progress)
     results: list[Result] = []
     try:
         for variant in variants:
@@ -123,10 +125,10 @@ def compare(
             try:
                 if method == "fourier":
                     results += _by_transform_where_possible(variant)
-                elif study is None or replications is None:
+                elif study is None:
                     results += price(variant, client=client, progress=progress)
                 else:
-                    results += study.replicate(variant.with_settings(greeks=False), replications)
+                    results += study.replicate(variant.with_settings(greeks=False))
             except UnsupportedError as error:
                 results += [
                     Result(option.label, method, error=str(error)) for option in config.options

@@ -17,8 +17,8 @@ from wmsv_cli.errors import UnsupportedError
 
 ORDER = 20
 _DEGREES = np.arange(ORDER)
-_NODES, _WEIGHTS = legendre.leggauss(ORDER)
-_TO_LEGENDRE = legendre.legvander(_NODES, ORDER - 1) * _WEIGHTS[:, None] * (_DEGREES + 0.5)
+UNIT_NODES, _WEIGHTS = legendre.leggauss(ORDER)
+_TO_LEGENDRE = legendre.legvander(UNIT_NODES, ORDER - 1) * _WEIGHTS[:, None] * (_DEGREES + 0.5)
 _DOUBLINGS_AT_ONCE = 4
 _FIRST_DOUBLINGS = 8
 _MAX_PANELS = 4000
@@ -42,11 +42,13 @@ class Panels:
     @property
     def turning(self) -> Floats:
         """Each panel's mean slope of the phase."""
-        return np.asarray((self.logs[:, -1] - self.logs[:, 0]).imag / (2 * _NODES[-1] * self.half))
+        return np.asarray(
+            (self.logs[:, -1] - self.logs[:, 0]).imag / (2 * UNIT_NODES[-1] * self.half)
+        )
 
     @property
     def _unturned(self) -> Complexes:
-        return np.asarray(np.exp(-1j * np.outer(self.turning * self.half, _NODES)))
+        return np.asarray(np.exp(-1j * np.outer(self.turning * self.half, UNIT_NODES)))
 
     def errors(self, k: Floats) -> tuple[Floats, Floats]:
         """Estimates, for each panel, of the error on it and of the integral beyond it."""
@@ -80,7 +82,7 @@ class Panels:
 
 
 def _nodes(centre: Floats, half: Floats) -> Floats:
-    return np.asarray((centre[:, None] + half[:, None] * _NODES).ravel())
+    return np.asarray((centre[:, None] + half[:, None] * UNIT_NODES).ravel())
 
 
 def _refuse(reason: str) -> UnsupportedError:
