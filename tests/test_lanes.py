@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 from tests.cases import generator
-from wmsv_cli.kernels import jit
-from wmsv_cli.kernels.lanes import exp, imag, join, log, real, sqrt
-from wmsv_cli.kernels.memory import load, store
 from wmsv_cli.kernels.normals import standard_normals
 from wmsv_cli.kernels.variates import noncentral_chi_square
-from wmsv_cli.kernels.vector_ir import WIDTH
+from wmsv_cli.simd import jit
+from wmsv_cli.simd.lanes import exp, imag, join, log, real, sqrt
+from wmsv_cli.simd.memory import load, store
+from wmsv_cli.simd.vector_ir import WIDTH
 
 
 def compiled(function):

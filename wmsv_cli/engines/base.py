@@ -9,8 +9,8 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.kernels.vector_ir import WIDTH
 from wmsv_cli.model.dynamics import Dynamics, square_root
+from wmsv_cli.simd.vector_ir import WIDTH
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from wmsv_cli.kernels import fourier_series as series
 from wmsv_cli.kernels.fourier_series import Grids, Task
 from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, plan_grids
 from wmsv_cli.kernels.transform import Factor, NoFactor, log_transforms
-from wmsv_cli.kernels.vector_ir import WIDTH
+from wmsv_cli.simd.vector_ir import WIDTH
 
 _TAILS = 0.4
 _OMITTED_TERMS = 0.35 / 4

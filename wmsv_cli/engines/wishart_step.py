@@ -14,9 +14,9 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.hyp0f1_pair import pair_factor
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
 from wmsv_cli.kernels.transform import Factor, NoFactor
-from wmsv_cli.kernels.vector_ir import WIDTH
 from wmsv_cli.kernels.wishart_draw import Split, draw_wishart
 from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.simd.vector_ir import WIDTH
 from wmsv_cli.transforms.conditional_matrix import MatrixTransform
 
 

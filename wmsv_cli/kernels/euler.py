@@ -3,9 +3,9 @@
 import math
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.kernels.jit import inlined, kernel
-from wmsv_cli.kernels.lanes import maximum, sqrt
-from wmsv_cli.kernels.matrices import (
+from wmsv_cli.simd.jit import inlined, kernel
+from wmsv_cli.simd.lanes import maximum, sqrt
+from wmsv_cli.simd.matrices import (
     broadcast,
     column_product,
     diagonalise,
@@ -13,8 +13,8 @@ from wmsv_cli.kernels.matrices import (
     multiply,
     store_matrix,
 )
-from wmsv_cli.kernels.memory import MATRIX, Scratch, load, reals, store
-from wmsv_cli.kernels.vector_ir import WIDTH
+from wmsv_cli.simd.memory import MATRIX, Scratch, load, reals, store
+from wmsv_cli.simd.vector_ir import WIDTH
 
 
 @inlined

@@ -9,8 +9,12 @@ import math
 from typing import NamedTuple
 
 from wmsv_cli.arrays import Complexes, Floats, Integers
-from wmsv_cli.kernels.jit import inlined, kernel, shared
-from wmsv_cli.kernels.lanes import (
+from wmsv_cli.kernels.roots import MAX_ITERATIONS, newton_step
+from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, LOG_NORM, LOW
+from wmsv_cli.kernels.transform import MAX_FEATURES, Factor, evaluate_factor, linear_part
+from wmsv_cli.kernels.variates import rough_normal_quantile
+from wmsv_cli.simd.jit import inlined, kernel, shared
+from wmsv_cli.simd.lanes import (
     Real,
     cis,
     every,
@@ -27,12 +31,8 @@ from wmsv_cli.kernels.lanes import (
     sqrt,
     where,
 )
-from wmsv_cli.kernels.memory import Scratch, complexes_in, gather, integers, reals, scatter
-from wmsv_cli.kernels.roots import MAX_ITERATIONS, newton_step
-from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, LOG_NORM, LOW
-from wmsv_cli.kernels.transform import MAX_FEATURES, Factor, evaluate_factor, linear_part
-from wmsv_cli.kernels.variates import rough_normal_quantile
-from wmsv_cli.kernels.vector_ir import WIDTH
+from wmsv_cli.simd.memory import Scratch, complexes_in, gather, integers, reals, scatter
+from wmsv_cli.simd.vector_ir import WIDTH
 
 DONE, TABLE_TOO_SHORT, FACTOR_IN_DOUBT, NO_ROOT = 0, -1, -2, -3
 MAX_DOUBT = math.log(1e3)

@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
-from wmsv_cli.kernels.jit import inlined, shared
-from wmsv_cli.kernels.lanes import (
+from wmsv_cli.simd.jit import inlined, shared
+from wmsv_cli.simd.lanes import (
     Complex,
     Real,
     every,
@@ -38,7 +38,7 @@ from wmsv_cli.kernels.lanes import (
     squared_norm,
     where,
 )
-from wmsv_cli.kernels.memory import Scratch
+from wmsv_cli.simd.memory import Scratch
 
 _LARGE_Z = 20.0
 _LARGE_S2 = 15.0

@@ -8,8 +8,9 @@ import math
 from typing import NamedTuple
 
 from wmsv_cli.arrays import Complexes
-from wmsv_cli.kernels.jit import inlined, shared
-from wmsv_cli.kernels.lanes import (
+from wmsv_cli.kernels.zonal_coefficients import AXES, MAX_DEPTH, ZonalTable, row_number, zonal_table
+from wmsv_cli.simd.jit import inlined, shared
+from wmsv_cli.simd.lanes import (
     Complex,
     Real,
     every,
@@ -24,8 +25,7 @@ from wmsv_cli.kernels.lanes import (
     sqrt,
     where,
 )
-from wmsv_cli.kernels.memory import MATRIX, STRIDE, Scratch, complexes, integers, reals
-from wmsv_cli.kernels.zonal_coefficients import AXES, MAX_DEPTH, ZonalTable, row_number, zonal_table
+from wmsv_cli.simd.memory import MATRIX, STRIDE, Scratch, complexes, integers, reals
 
 _DEPTHS = MAX_DEPTH + 1
 _ORDERS = 2 * _DEPTHS

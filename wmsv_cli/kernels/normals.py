@@ -3,10 +3,10 @@
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.kernels.jit import kernel
-from wmsv_cli.kernels.memory import load, store
 from wmsv_cli.kernels.variates import normal_pair
-from wmsv_cli.kernels.vector_ir import WIDTH
+from wmsv_cli.simd.jit import kernel
+from wmsv_cli.simd.memory import load, store
+from wmsv_cli.simd.vector_ir import WIDTH
 
 
 @kernel

@@ -1,7 +1,7 @@
 """One step of the bracketed Newton iteration that inverts a distribution function."""
 
-from wmsv_cli.kernels.jit import inlined
-from wmsv_cli.kernels.lanes import Mask, Real, log, where
+from wmsv_cli.simd.jit import inlined
+from wmsv_cli.simd.lanes import Mask, Real, log, where
 
 MAX_ITERATIONS = 200
 _NEWTON_ITERATIONS = 20

@@ -3,9 +3,6 @@
 import math
 
 from wmsv_cli.arrays import Complexes, Floats
-from wmsv_cli.kernels.jit import inlined, kernel, shared
-from wmsv_cli.kernels.lanes import Real, exp, fill, floor, log, maximum, minimum, real, some, where
-from wmsv_cli.kernels.memory import Scratch, integers, load, reals, store
 from wmsv_cli.kernels.transform import (
     MAX_FEATURES,
     NEVER_NEGLIGIBLE,
@@ -13,7 +10,10 @@ from wmsv_cli.kernels.transform import (
     evaluate_factor,
     linear_part,
 )
-from wmsv_cli.kernels.vector_ir import WIDTH
+from wmsv_cli.simd.jit import inlined, kernel, shared
+from wmsv_cli.simd.lanes import Real, exp, fill, floor, log, maximum, minimum, real, some, where
+from wmsv_cli.simd.memory import Scratch, integers, load, reals, store
+from wmsv_cli.simd.vector_ir import WIDTH
 
 LEVELS = 4
 """Grids to an octave. The grid of level ℓ has the period 2^(ℓ / LEVELS)."""

@@ -12,12 +12,12 @@ import math
 import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
-from wmsv_cli.kernels.jit import inlined, kernel
-from wmsv_cli.kernels.lanes import Real, every, exp, fill, imag, log, maximum, minimum, sqrt, where
-from wmsv_cli.kernels.memory import load, store
 from wmsv_cli.kernels.roots import MAX_ITERATIONS, newton_step
 from wmsv_cli.kernels.variates import rough_normal_quantile
-from wmsv_cli.kernels.vector_ir import WIDTH
+from wmsv_cli.simd.jit import inlined, kernel
+from wmsv_cli.simd.lanes import Real, every, exp, fill, imag, log, maximum, minimum, sqrt, where
+from wmsv_cli.simd.memory import load, store
+from wmsv_cli.simd.vector_ir import WIDTH
 
 NODES = 14
 _ABSORBED = 1e-40

@@ -12,10 +12,10 @@ from numba.extending import overload
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.kernels.hyp0f1_pair import PairFactor, evaluate_pair
 from wmsv_cli.kernels.hyp0f1_zonal import ZonalFactor, evaluate_zonal
-from wmsv_cli.kernels.jit import OPTIONS, inlined, kernel
-from wmsv_cli.kernels.lanes import Complex, Real, fill, imag, log, real, where
-from wmsv_cli.kernels.memory import MATRIX, Scratch, load, reals, store
-from wmsv_cli.kernels.vector_ir import WIDTH
+from wmsv_cli.simd.jit import OPTIONS, inlined, kernel
+from wmsv_cli.simd.lanes import Complex, Real, fill, imag, log, real, where
+from wmsv_cli.simd.memory import MATRIX, Scratch, load, reals, store
+from wmsv_cli.simd.vector_ir import WIDTH
 
 MAX_FEATURES = 5 * MATRIX
 NEVER_NEGLIGIBLE = 1e300

@@ -8,8 +8,8 @@ vega relies on. The acceptance tests keep their accuracy for parameters up to 1e
 import math
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.kernels.jit import inlined, shared
-from wmsv_cli.kernels.lanes import (
+from wmsv_cli.simd.jit import inlined, shared
+from wmsv_cli.simd.lanes import (
     Real,
     cis,
     every,
@@ -25,7 +25,7 @@ from wmsv_cli.kernels.lanes import (
     sqrt,
     where,
 )
-from wmsv_cli.kernels.memory import Scratch, load
+from wmsv_cli.simd.memory import Scratch, load
 
 _POISSON_SEARCH_BELOW = 100.0
 

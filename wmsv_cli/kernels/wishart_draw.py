@@ -9,9 +9,14 @@ import math
 from typing import NamedTuple
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.kernels.jit import inlined, kernel, shared
-from wmsv_cli.kernels.lanes import fill, sqrt
-from wmsv_cli.kernels.matrices import (
+from wmsv_cli.kernels.variates import (
+    fill_normals,
+    gamma,
+    noncentral_chi_square,
+)
+from wmsv_cli.simd.jit import inlined, kernel, shared
+from wmsv_cli.simd.lanes import fill, sqrt
+from wmsv_cli.simd.matrices import (
     broadcast,
     column_product,
     direction,
@@ -21,13 +26,8 @@ from wmsv_cli.kernels.matrices import (
     store_matrix,
     triangularise,
 )
-from wmsv_cli.kernels.memory import MATRIX, Scratch, load, reals, store
-from wmsv_cli.kernels.variates import (
-    fill_normals,
-    gamma,
-    noncentral_chi_square,
-)
-from wmsv_cli.kernels.vector_ir import WIDTH
+from wmsv_cli.simd.memory import MATRIX, Scratch, load, reals, store
+from wmsv_cli.simd.vector_ir import WIDTH
 
 _TWO_MATRICES = 2 * MATRIX
 

@@ -30,7 +30,7 @@ _PILOT_PATHS = 8_000
 
 def _clock() -> float:
     """Seconds, not counting those spent on compiling or loading kernels."""
-    from wmsv_cli.kernels.jit import start_up_seconds
+    from wmsv_cli.simd.jit import start_up_seconds
 
     return time.perf_counter() - start_up_seconds()
 

@@ -12,8 +12,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-from wmsv_cli.kernels.lanes import COMPLEX, LAYOUTS, REAL, LaneType, as_complex, as_lanes
-from wmsv_cli.kernels.vector_ir import DOUBLES, WIDTH
+from wmsv_cli.simd.lanes import COMPLEX, LAYOUTS, REAL, LaneType, as_complex, as_lanes
+from wmsv_cli.simd.vector_ir import DOUBLES, WIDTH
 
 STRIDE = 10
 """Row length of a scratch array that is indexed as `a[i, j]`: the largest dimension."""

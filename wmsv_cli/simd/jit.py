@@ -44,7 +44,9 @@ def _digest(text: str) -> str:
 @functools.cache
 def cache_folder() -> Path:
     """Where compiled kernels are kept: under $WMSV_CACHE_DIR, or the user's cache folder."""
-    sources = [path.read_text("utf-8") for path in sorted(Path(__file__).parent.glob("*.py"))]
+    package = Path(__file__).parent.parent
+    files = sorted(path for name in ("simd", "kernels") for path in (package / name).rglob("*.py"))
+    sources = [path.read_text("utf-8") for path in files]
     processor = llvmlite.binding.get_host_cpu_name(), numba.core.codegen.get_host_cpu_features()
     root = os.environ.get("WMSV_CACHE_DIR") or platformdirs.user_cache_dir("wmsv")
     return Path(root) / _digest(repr((sources, sys.version, numba.__version__, processor)))

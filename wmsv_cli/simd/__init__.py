@@ -1,0 +1,1 @@
+"""Vectors of paths and their compilation. There is no finance here."""
