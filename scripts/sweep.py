@@ -16,8 +16,8 @@ from scipy import stats
 import wmsv_cli as wmsv
 from wmsv_cli.engines.base import Settings
 from wmsv_cli.engines.exact import ExactEngine
-from wmsv_cli.engines.heston_step import ScalarInverter, VarianceStep
-from wmsv_cli.engines.inverter import SeriesLaw
+from wmsv_cli.engines.exact_step.heston_step import ScalarInverter, VarianceStep
+from wmsv_cli.engines.exact_step.inverter import SeriesLaw
 from wmsv_cli.kernels.hyp0f1_pair import PairFactor, pair_factor
 from wmsv_cli.kernels.hyp0f1_zonal import ZonalFactor
 from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS

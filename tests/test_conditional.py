@@ -12,8 +12,8 @@ from tests.cases import HESTON, PAPER, THREE, generator, model_of
 from tests.oracles import heston_corollary, theorem_2_3
 from wmsv_cli.engines.base import Settings
 from wmsv_cli.engines.exact import ExactEngine
-from wmsv_cli.engines.heston_step import ScalarInverter, VarianceStep
-from wmsv_cli.engines.wishart_step import WishartStep
+from wmsv_cli.engines.exact_step.heston_step import ScalarInverter, VarianceStep
+from wmsv_cli.engines.exact_step.wishart_step import WishartStep
 from wmsv_cli.kernels import talbot
 from wmsv_cli.kernels.wishart_draw import Split
 from wmsv_cli.model.dynamics import square_root

@@ -7,9 +7,9 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Move, Step
 from wmsv_cli.engines.exact import InvertingEngine
-from wmsv_cli.engines.fixed_grid import fixed_quantiles, single_grid
-from wmsv_cli.engines.heston_step import ScalarInverter, VarianceStep
-from wmsv_cli.engines.inverter import Inverter, SeriesLaw
+from wmsv_cli.engines.exact_step.fixed_grid import fixed_quantiles, single_grid
+from wmsv_cli.engines.exact_step.heston_step import ScalarInverter, VarianceStep
+from wmsv_cli.engines.exact_step.inverter import Inverter, SeriesLaw
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels import talbot
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor

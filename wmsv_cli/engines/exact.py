@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Engine, Settings, Step, padded
-from wmsv_cli.engines.certain_variance import CertainStep, variance_is_certain
-from wmsv_cli.engines.heston_step import HestonStep
-from wmsv_cli.engines.wishart_step import WishartStep, choose_split, rehearse
+from wmsv_cli.engines.exact_step.certain_variance import CertainStep, variance_is_certain
+from wmsv_cli.engines.exact_step.heston_step import HestonStep
+from wmsv_cli.engines.exact_step.wishart_step import WishartStep, choose_split, rehearse
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.transforms.laplace import integrated_variance

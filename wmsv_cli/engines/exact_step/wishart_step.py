@@ -8,8 +8,8 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Move, Settings
-from wmsv_cli.engines.fixed_grid import on_paper_grid
-from wmsv_cli.engines.inverter import Inverter, SeriesLaw
+from wmsv_cli.engines.exact_step.fixed_grid import on_paper_grid
+from wmsv_cli.engines.exact_step.inverter import Inverter, SeriesLaw
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.hyp0f1_pair import pair_factor
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor

@@ -7,8 +7,8 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Move
+from wmsv_cli.engines.exact_step.heston_step import decay_and_span
 from wmsv_cli.engines.gaussian import GaussianLaw
-from wmsv_cli.engines.heston_step import decay_and_span
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.transforms.laplace import integrated_variance

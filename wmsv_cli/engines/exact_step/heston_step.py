@@ -7,9 +7,9 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.engines.base import Move, Settings, StepLaw, padded
-from wmsv_cli.engines.fixed_grid import on_paper_grid
+from wmsv_cli.engines.exact_step.fixed_grid import on_paper_grid
+from wmsv_cli.engines.exact_step.inverter import ROOT_SHARE, Inverter, SeriesLaw
 from wmsv_cli.engines.gaussian import GaussianLaw
-from wmsv_cli.engines.inverter import ROOT_SHARE, Inverter, SeriesLaw
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels import talbot
 from wmsv_cli.kernels.fourier_series import NO_ROOT

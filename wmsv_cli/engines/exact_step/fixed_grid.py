@@ -7,7 +7,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Move
-from wmsv_cli.engines.inverter import ROOT_SHARE, Inverter, SeriesLaw, Transform
+from wmsv_cli.engines.exact_step.inverter import ROOT_SHARE, Inverter, SeriesLaw, Transform
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.fourier_series import Grids, Task
 from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, LOW

@@ -1,0 +1,1 @@
+"""The parts of an exact step, which `exact` and `bk` share."""
