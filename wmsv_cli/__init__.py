@@ -18,9 +18,6 @@ if TYPE_CHECKING:
     from wmsv_cli.model.market import Dividend, Market
     from wmsv_cli.model.volatility import Heston, Jumps, Wishart
     from wmsv_cli.pricing.price import price
-    from wmsv_cli.pricing.request import Config, Simulation
-    from wmsv_cli.pricing.results import Estimate, Interrupted, Replications, Result
-    from wmsv_cli.pricing.samples import Samples, sample, write_samples
     from wmsv_cli.products.asian import Asian
     from wmsv_cli.products.barrier import Barrier
     from wmsv_cli.products.cliquet import Cliquet
@@ -30,6 +27,9 @@ if TYPE_CHECKING:
     from wmsv_cli.products.lookback import Lookback
     from wmsv_cli.products.paths import Paths
     from wmsv_cli.products.variance_swap import VarianceSwap
+    from wmsv_cli.request.config import Config, Simulation
+    from wmsv_cli.request.results import Estimate, Interrupted, Replications, Result
+    from wmsv_cli.simulation.samples import Samples, sample, write_samples
     from wmsv_cli.studies.check import Diagnosis, check
     from wmsv_cli.studies.compare import compare
     from wmsv_cli.studies.smile import Smile, smile
@@ -43,9 +43,9 @@ _MODULES = {
     "model.market": ("Dividend", "Market"),
     "model.volatility": ("Heston", "Jumps", "Wishart"),
     "pricing.price": ("price",),
-    "pricing.request": ("Config", "Simulation"),
-    "pricing.results": ("Estimate", "Interrupted", "Replications", "Result"),
-    "pricing.samples": ("Samples", "sample", "write_samples"),
+    "request.config": ("Config", "Simulation"),
+    "request.results": ("Estimate", "Interrupted", "Replications", "Result"),
+    "simulation.samples": ("Samples", "sample", "write_samples"),
     "products.asian": ("Asian",),
     "products.barrier": ("Barrier",),
     "products.cliquet": ("Cliquet",),

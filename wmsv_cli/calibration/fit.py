@@ -18,9 +18,9 @@ from wmsv_cli.model.limits import MAX_SEED
 from wmsv_cli.model.record import Record, suggestion
 from wmsv_cli.model.values import Flag, Whole, between, whole
 from wmsv_cli.model.volatility import MODELS, Jumps, Model
-from wmsv_cli.pricing.request import Config
-from wmsv_cli.pricing.results import Progress, quietly
 from wmsv_cli.products.european import European
+from wmsv_cli.request.config import Config
+from wmsv_cli.request.results import Progress, quietly
 from wmsv_cli.transforms.laplace import Process
 
 _log = logging.getLogger(__name__)

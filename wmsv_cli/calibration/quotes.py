@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from wmsv_cli.analytic.prices import implied_volatility
 from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.calibration import cells
 from wmsv_cli.calibration.sheet import Sheet, find_sheet
@@ -16,10 +17,9 @@ from wmsv_cli.files import read_text
 from wmsv_cli.model import limits
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import number, time_in_range
-from wmsv_cli.pricing.reference import implied_volatility
-from wmsv_cli.pricing.request import check_accrual
 from wmsv_cli.products.base import Right, right_of
 from wmsv_cli.products.european import European
+from wmsv_cli.request.config import check_accrual
 
 T = TypeVar("T")
 

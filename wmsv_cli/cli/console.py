@@ -10,12 +10,12 @@ from rich.console import Console
 
 from wmsv_cli.errors import InputError
 from wmsv_cli.files import atomic_output, check_writable
-from wmsv_cli.pricing.results import Progress, quietly
 from wmsv_cli.report.document import Report
 from wmsv_cli.report.formats import PAGE_WIDTH, WRITERS
 from wmsv_cli.report.plots import check_plot_path
 from wmsv_cli.report.terminal import styled
 from wmsv_cli.report.text import printable
+from wmsv_cli.request.results import Progress, quietly
 
 
 def remark(message: str) -> None:

@@ -16,9 +16,9 @@ from wmsv_cli.config.load import likely_slips, load_config
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.record import InvalidRecord
 from wmsv_cli.model.values import whole, years
-from wmsv_cli.pricing.cluster import connect
-from wmsv_cli.pricing.request import Config
 from wmsv_cli.products.dates import CountOrTimes
+from wmsv_cli.request.config import Config
+from wmsv_cli.simulation.cluster import connect
 
 T = TypeVar("T")
 

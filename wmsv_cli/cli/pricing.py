@@ -9,7 +9,7 @@ import wmsv_cli
 from wmsv_cli.cli.options import ENGINE, ESTIMATOR, FILE, flags
 
 if TYPE_CHECKING:
-    from wmsv_cli.pricing.results import Result
+    from wmsv_cli.request.results import Result
 
 
 def _run_and_show(
@@ -90,8 +90,8 @@ def compare(
     """
     from wmsv_cli.cli import console, inputs
     from wmsv_cli.model.values import whole
-    from wmsv_cli.pricing.request import method_name
     from wmsv_cli.report.plots import plot_errors
+    from wmsv_cli.request.config import method_name
 
     console.begin(config, out, plot)
     request, names = (

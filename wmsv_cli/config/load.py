@@ -13,8 +13,8 @@ from wmsv_cli.model.limits import MAX_CONFIG_BYTES
 from wmsv_cli.model.record import InvalidRecord, Location, Problem
 from wmsv_cli.model.values import word
 from wmsv_cli.model.volatility import Heston, Wishart
-from wmsv_cli.pricing.request import Config
 from wmsv_cli.products.registry import PRODUCTS
+from wmsv_cli.request.config import Config
 
 _SYNONYMS = Config.synonyms | Wishart.synonyms
 

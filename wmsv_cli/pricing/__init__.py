@@ -1,1 +1,1 @@
-"""From a request to results: blocks of paths, statistics, and where the blocks run."""
+"""`price` and the run loop."""

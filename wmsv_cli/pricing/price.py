@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from wmsv_cli.analytic.prices import Scenario, implied_volatility, references, transform_prices
 from wmsv_cli.errors import InputError
-from wmsv_cli.pricing import greeks
-from wmsv_cli.pricing.reference import Scenario, implied_volatility, references, transform_prices
-from wmsv_cli.pricing.request import Config
-from wmsv_cli.pricing.results import Interrupted, Progress, Result, quietly
+from wmsv_cli.estimators import greeks
 from wmsv_cli.pricing.run import Run
+from wmsv_cli.request.config import Config
+from wmsv_cli.request.results import Interrupted, Progress, Result, quietly
 from wmsv_cli.transforms.laplace import Process
 
 _TRANSFORM_STEP = 0.1

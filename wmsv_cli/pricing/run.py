@@ -7,23 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from wmsv_cli.analytic.prices import Scenario
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import InputError
+from wmsv_cli.estimators import controls, greeks
+from wmsv_cli.estimators.exercise import ExerciseRule, training_paths
+from wmsv_cli.estimators.job import Estimator, Job, Tally
+from wmsv_cli.estimators.payout import Payout, Tail, can_condition, has_parity, tail_of
+from wmsv_cli.estimators.summary import result_of, tolerance_error, trusted_error
 from wmsv_cli.model.limits import MAX_PATHS
-from wmsv_cli.pricing import controls, greeks
-from wmsv_cli.pricing.cluster import on_cluster
-from wmsv_cli.pricing.executors import on_threads
-from wmsv_cli.pricing.exercise import ExerciseRule, training_paths
-from wmsv_cli.pricing.job import Estimator, Job, Tally
-from wmsv_cli.pricing.payout import Payout, Tail, can_condition, has_parity, tail_of
-from wmsv_cli.pricing.reference import Scenario
-from wmsv_cli.pricing.request import Config
-from wmsv_cli.pricing.results import Interrupted, Progress, Result
-from wmsv_cli.pricing.simulator import BlockId, Purpose, Simulator
-from wmsv_cli.pricing.summary import result_of, tolerance_error, trusted_error
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.early_exercise import EarlyExercise
+from wmsv_cli.request.config import Config
+from wmsv_cli.request.results import Interrupted, Progress, Result
+from wmsv_cli.simulation.cluster import on_cluster
+from wmsv_cli.simulation.executors import on_threads
+from wmsv_cli.simulation.simulator import BlockId, Purpose, Simulator
 
 _PILOT_PATHS = 8_000
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from wmsv_cli.errors import InputError
 from wmsv_cli.files import atomic_output, check_writable
-from wmsv_cli.pricing.results import Result
 from wmsv_cli.report.text import printable
+from wmsv_cli.request.results import Result
 from wmsv_cli.studies.densities import Densities
 from wmsv_cli.studies.smile import Smile
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from wmsv_cli.pricing.results import Result
 from wmsv_cli.report import text
 from wmsv_cli.report.document import Report, Table
+from wmsv_cli.request.results import Result
 
 Cells = tuple[str, ...]
 

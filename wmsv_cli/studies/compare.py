@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from wmsv_cli.analytic.prices import references
 from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import InputError, UnsupportedError
+from wmsv_cli.estimators.statistics import wilson_interval
 from wmsv_cli.model.limits import MAX_PATHS
 from wmsv_cli.model.values import whole, within
 from wmsv_cli.pricing.price import against, by_transform, price, scenario_of
-from wmsv_cli.pricing.reference import references
-from wmsv_cli.pricing.request import Config
-from wmsv_cli.pricing.results import Interrupted, Progress, Replications, Result, quietly
 from wmsv_cli.pricing.run import Run
-from wmsv_cli.pricing.simulator import Purpose
-from wmsv_cli.pricing.statistics import wilson_interval
+from wmsv_cli.request.config import Config
+from wmsv_cli.request.results import Interrupted, Progress, Replications, Result, quietly
+from wmsv_cli.simulation.simulator import Purpose
 
 _LONG_RUN = 100
 """A long exact run has this many times the paths, and so a tenth of the error."""

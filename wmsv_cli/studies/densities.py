@@ -7,9 +7,9 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.pricing.request import Config
-from wmsv_cli.pricing.results import Progress, quietly
-from wmsv_cli.pricing.samples import sample
+from wmsv_cli.request.config import Config
+from wmsv_cli.request.results import Progress, quietly
+from wmsv_cli.simulation.samples import sample
 from wmsv_cli.transforms.inversion import density
 from wmsv_cli.transforms.laplace import Process
 

@@ -8,8 +8,8 @@ import yaml
 from wmsv_cli.config.examples import FOLDER, example_path
 from wmsv_cli.config.load import load_config
 from wmsv_cli.pricing.price import price
-from wmsv_cli.pricing.request import Config
-from wmsv_cli.pricing.results import Interrupted, Progress, Result
+from wmsv_cli.request.config import Config
+from wmsv_cli.request.results import Interrupted, Progress, Result
 from wmsv_cli.studies.densities import Densities, densities
 
 _LEAST_PATHS = 100

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from wmsv_cli.analytic.prices import implied_volatility
 from wmsv_cli.calibration.quotes import Quotes
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.limits import MAX_QUOTES
 from wmsv_cli.pricing.price import price
-from wmsv_cli.pricing.reference import implied_volatility
-from wmsv_cli.pricing.request import Config, check_accrual
-from wmsv_cli.pricing.results import Progress, quietly
 from wmsv_cli.products.european import European
+from wmsv_cli.request.config import Config, check_accrual
+from wmsv_cli.request.results import Progress, quietly
 
 _MATURITIES = (1 / 12, 0.25, 0.5, 1.0, 2.0)
 _MONEYNESS = np.linspace(0.8, 1.2, 9)

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from wmsv_cli.analytic.prices import Scenario
 from wmsv_cli.arrays import Floats, Integers
+from wmsv_cli.estimators.exercise import ExerciseRule
 from wmsv_cli.model.market import Market
-from wmsv_cli.pricing.exercise import ExerciseRule
-from wmsv_cli.pricing.reference import Scenario
-from wmsv_cli.pricing.simulator import Draw
 from wmsv_cli.products.base import Option, PowerProduct, StruckOption
+from wmsv_cli.simulation.simulator import Draw
 from wmsv_cli.transforms.explosion import log_moment
 
 _HEAVY = 20.0

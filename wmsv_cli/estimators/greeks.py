@@ -12,13 +12,13 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from wmsv_cli.analytic.prices import Scenario
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.volatility import Heston
-from wmsv_cli.pricing.reference import Scenario
-from wmsv_cli.pricing.request import Config
-from wmsv_cli.pricing.results import Estimate
 from wmsv_cli.products.base import Option
+from wmsv_cli.request.config import Config
+from wmsv_cli.request.results import Estimate
 from wmsv_cli.transforms.laplace import integrated_variance
 
 _CENTRAL = (0, -1, 1, -2, 2, -3, 3)

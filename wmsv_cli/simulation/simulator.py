@@ -13,10 +13,10 @@ from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.limits import MAX_DATES
 from wmsv_cli.model.market import Market
-from wmsv_cli.pricing.executors import on_threads
-from wmsv_cli.pricing.request import Config, check_accrual
 from wmsv_cli.products.dates import SAME_TIME, merged
 from wmsv_cli.products.paths import Paths
+from wmsv_cli.request.config import Config, check_accrual
+from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.transforms.laplace import Process
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any
 
 from wmsv_cli.errors import InputError, WmsvError
-from wmsv_cli.pricing.executors import Item, Value, in_order
+from wmsv_cli.simulation.executors import Item, Value, in_order
 from wmsv_cli.version import __version__
 
 _CONNECT_SECONDS = 5
@@ -63,7 +63,7 @@ def _remote(expected: str) -> Callable[..., Any]:
             found = "no version"
         if found != expected:
             return found
-        from wmsv_cli.pricing.cluster import run_task
+        from wmsv_cli.simulation.cluster import run_task
 
         return [] if payload is None else run_task(payload, items)
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.pricing.controls import Control
-from wmsv_cli.pricing.greeks import Differences
-from wmsv_cli.pricing.payout import Payout
-from wmsv_cli.pricing.simulator import BlockId, Draw, Simulator
-from wmsv_cli.pricing.statistics import Moments
+from wmsv_cli.estimators.controls import Control
+from wmsv_cli.estimators.greeks import Differences
+from wmsv_cli.estimators.payout import Payout
+from wmsv_cli.estimators.statistics import Moments
+from wmsv_cli.simulation.simulator import BlockId, Draw, Simulator
 
 
 @dataclass(frozen=True)

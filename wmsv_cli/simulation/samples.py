@@ -15,11 +15,11 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import InputError
 from wmsv_cli.files import atomic_output
-from wmsv_cli.pricing.executors import default_workers, on_threads
-from wmsv_cli.pricing.request import Config
-from wmsv_cli.pricing.results import Progress, quietly
-from wmsv_cli.pricing.simulator import BlockId, Purpose, Simulator
 from wmsv_cli.products.dates import parse_dates, times_of
+from wmsv_cli.request.config import Config
+from wmsv_cli.request.results import Progress, quietly
+from wmsv_cli.simulation.executors import default_workers, on_threads
+from wmsv_cli.simulation.simulator import BlockId, Purpose, Simulator
 from wmsv_cli.version import SAMPLES_FORMAT_VERSION, __version__
 
 _MAX_BYTES_IN_MEMORY = 8 * 10**9

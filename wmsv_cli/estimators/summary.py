@@ -4,11 +4,11 @@ import math
 from dataclasses import replace
 
 from wmsv_cli.engines.registry import engine_class
-from wmsv_cli.pricing.job import Estimator
-from wmsv_cli.pricing.payout import Payout, Tail
-from wmsv_cli.pricing.request import Simulation
-from wmsv_cli.pricing.results import Result
-from wmsv_cli.pricing.statistics import FEW_PATHS, Z_95, Moments
+from wmsv_cli.estimators.job import Estimator
+from wmsv_cli.estimators.payout import Payout, Tail
+from wmsv_cli.estimators.statistics import FEW_PATHS, Z_95, Moments
+from wmsv_cli.request.config import Simulation
+from wmsv_cli.request.results import Result
 from wmsv_cli.transforms.laplace import integrated_variance
 
 

@@ -1,0 +1,1 @@
+"""Prices by transform, with no sampling."""

@@ -1,0 +1,1 @@
+"""From paths to numbers with errors."""

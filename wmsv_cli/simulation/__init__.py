@@ -1,0 +1,1 @@
+"""Seeded blocks of paths, and where they run."""
