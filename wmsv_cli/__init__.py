@@ -11,7 +11,6 @@ from wmsv_cli.version import __version__
 
 if TYPE_CHECKING:
     from wmsv_cli.calibration.fit import Calibration, calibrate
-    from wmsv_cli.calibration.quotes import Quotes, read_quotes
     from wmsv_cli.config.examples import example_path
     from wmsv_cli.config.load import load_config, save_config
     from wmsv_cli.errors import InputError, UnsupportedError, WmsvError
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
     from wmsv_cli.products.lookback import Lookback
     from wmsv_cli.products.paths import Paths
     from wmsv_cli.products.variance_swap import VarianceSwap
+    from wmsv_cli.quotes.reading import Quotes, read_quotes
     from wmsv_cli.request.config import Config, Simulation
     from wmsv_cli.request.results import Estimate, Interrupted, Replications, Result
     from wmsv_cli.simulation.samples import Samples, sample, write_samples
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "calibration.fit": ("Calibration", "calibrate"),
-    "calibration.quotes": ("Quotes", "read_quotes"),
+    "quotes.reading": ("Quotes", "read_quotes"),
     "config.examples": ("example_path",),
     "config.load": ("load_config", "save_config"),
     "errors": ("InputError", "UnsupportedError", "WmsvError"),

@@ -1,1 +1,1 @@
-"""From a file of market quotes to a model that `exact` can simulate."""
+"""Fitting a model to quotes."""

@@ -11,7 +11,6 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.calibration.parameters import Coordinates, keys_of, random_start
-from wmsv_cli.calibration.quotes import Quotes
 from wmsv_cli.calibration.surface import Surface
 from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.model.limits import MAX_SEED
@@ -19,6 +18,7 @@ from wmsv_cli.model.record import Record, suggestion
 from wmsv_cli.model.values import Flag, Whole, between, whole
 from wmsv_cli.model.volatility import MODELS, Jumps, Model
 from wmsv_cli.products.european import European
+from wmsv_cli.quotes.reading import Quotes
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Progress, quietly
 from wmsv_cli.transforms.laplace import Process

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
-from wmsv_cli.calibration.quotes import Quotes
+from wmsv_cli.quotes.reading import Quotes
 from wmsv_cli.transforms import black
 from wmsv_cli.transforms.inversion import capped_amplitude
 from wmsv_cli.transforms.laplace import Process

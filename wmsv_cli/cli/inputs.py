@@ -8,7 +8,6 @@ from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
 
-from wmsv_cli.calibration.cells import as_date
 from wmsv_cli.cli.console import remark
 from wmsv_cli.cli.options import given
 from wmsv_cli.config.examples import HESTON_EXAMPLE, example_path
@@ -17,6 +16,7 @@ from wmsv_cli.errors import InputError
 from wmsv_cli.model.record import InvalidRecord
 from wmsv_cli.model.values import whole, years
 from wmsv_cli.products.dates import CountOrTimes
+from wmsv_cli.quotes.cells import as_date
 from wmsv_cli.request.config import Config
 from wmsv_cli.simulation.cluster import connect
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from wmsv_cli.analytic.prices import implied_volatility
-from wmsv_cli.calibration.quotes import Quotes
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.limits import MAX_QUOTES
 from wmsv_cli.pricing.price import price
 from wmsv_cli.products.european import European
+from wmsv_cli.quotes.reading import Quotes
 from wmsv_cli.request.config import Config, check_accrual
 from wmsv_cli.request.results import Progress, quietly
 

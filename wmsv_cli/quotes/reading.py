@@ -10,8 +10,6 @@ import numpy as np
 
 from wmsv_cli.analytic.prices import implied_volatility
 from wmsv_cli.arrays import Booleans, Floats
-from wmsv_cli.calibration import cells
-from wmsv_cli.calibration.sheet import Sheet, find_sheet
 from wmsv_cli.errors import InputError, report_all
 from wmsv_cli.files import read_text
 from wmsv_cli.model import limits
@@ -19,6 +17,8 @@ from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import number, time_in_range
 from wmsv_cli.products.base import Right, right_of
 from wmsv_cli.products.european import European
+from wmsv_cli.quotes import cells
+from wmsv_cli.quotes.sheet import Sheet, find_sheet
 from wmsv_cli.request.config import check_accrual
 
 T = TypeVar("T")

@@ -1,0 +1,1 @@
+"""Users' quote files, read into a clean surface."""
