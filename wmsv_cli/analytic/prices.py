@@ -90,11 +90,11 @@ def references(options: Sequence[Option], scenario: Scenario) -> list[float | st
     """For each option its transform price, None if it has none, or why it could not be computed."""
     wanted = [option for option in options if has_transform(option, scenario.market)]
     try:
-        found: list[float | str | None] = transform_prices(wanted, scenario).tolist()
+        prices: list[float | str | None] = transform_prices(wanted, scenario).tolist()
     except UnsupportedError as error:
         alone = len(wanted) == 1
-        found = [str(error)] if alone else [references([one], scenario)[0] for one in wanted]
-    return [found.pop(0) if has_transform(o, scenario.market) else None for o in options]
+        prices = [str(error)] if alone else [references([one], scenario)[0] for one in wanted]
+    return [prices.pop(0) if has_transform(o, scenario.market) else None for o in options]
 
 
 def implied_volatility(option: Option, market: Market, price: float) -> float | None:

@@ -20,7 +20,7 @@ from wmsv_cli.model.volatility import MODELS, Jumps, Model
 from wmsv_cli.products.european import European
 from wmsv_cli.quotes.reading import Quotes
 from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Progress, quietly
+from wmsv_cli.request.results import Progress, no_progress
 from wmsv_cli.transforms.laplace import Process
 
 _log = logging.getLogger(__name__)
@@ -200,7 +200,7 @@ def calibrate(
     fix: Iterable[str] = (),
     starts: int | None = None,
     seed: int = 1,
-    progress: Progress = quietly,
+    progress: Progress = no_progress,
 ) -> Calibration:
     """Fit a `wishart` (d = 2, or that of `start`) or `heston` model to the quotes.
 

@@ -15,7 +15,7 @@ from wmsv_cli.report.formats import PAGE_WIDTH, WRITERS
 from wmsv_cli.report.plots import check_plot_path
 from wmsv_cli.report.terminal import styled
 from wmsv_cli.report.text import printable
-from wmsv_cli.request.results import Progress, quietly
+from wmsv_cli.request.results import Progress, no_progress
 
 
 def remark(message: str) -> None:
@@ -56,7 +56,7 @@ def begin(source: str | None, out: str | None, plot: str | None = None) -> None:
 def progress_bar() -> Iterator[Progress]:
     """A bar on stderr if that is a terminal, which is gone when the work is done."""
     if not sys.stderr.isatty():
-        yield quietly
+        yield no_progress
         return
     from rich import progress
 

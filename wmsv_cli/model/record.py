@@ -59,7 +59,7 @@ def _problems(error: ValidationError) -> list[Problem]:
         for detail in details
         if isinstance(detail["input"], _Rejected)
     }
-    found = []
+    problems = []
     for detail in details:
         location, value = detail["loc"], detail["input"]
         message = detail["msg"].removeprefix("Value error, ").replace("Input should", "must")
@@ -75,8 +75,8 @@ def _problems(error: ValidationError) -> list[Problem]:
             message = f"must be a section of `key: value` lines (got {_as_typed(value)})"
         elif not isinstance(value, Mapping | BaseModel):
             message += f" (got {_as_typed(value)})"
-        found.append(Problem(location, message))
-    return list(dict.fromkeys(found))
+        problems.append(Problem(location, message))
+    return list(dict.fromkeys(problems))
 
 
 def _closest(typed: str, choices: Iterable[str]) -> str | None:

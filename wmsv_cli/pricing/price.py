@@ -12,7 +12,7 @@ from wmsv_cli.errors import InputError
 from wmsv_cli.estimators import greeks
 from wmsv_cli.pricing.run import Run
 from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Interrupted, Progress, Result, quietly
+from wmsv_cli.request.results import Interrupted, Progress, Result, no_progress
 from wmsv_cli.transforms.laplace import Process
 
 _TRANSFORM_STEP = 0.1
@@ -41,15 +41,15 @@ def by_transform(config: Config) -> tuple[Result, ...]:
             sensitivities = plan.estimates(plan.apply(prices)[:, 0])
         results.append(Result(option.label, "fourier", price=float(value), greeks=sensitivities))
     timed = [replace(result, seconds=time.perf_counter() - began) for result in results]
-    return against(timed, config, [result.price for result in results])
+    return with_references(timed, config, [result.price for result in results])
 
 
-def against(
-    results: Sequence[Result], config: Config, found: Sequence[float | str | None]
+def with_references(
+    results: Sequence[Result], config: Config, known: Sequence[float | str | None]
 ) -> tuple[Result, ...]:
     """Add the references, as `references` gives them, and the implied volatilities."""
     completed = []
-    for result, option, reference in zip(results, config.options, found, strict=False):
+    for result, option, reference in zip(results, config.options, known, strict=False):
         if isinstance(reference, str):
             result = replace(result, notes=(*result.notes, f"no reference: {reference}"))
         elif reference is not None:
@@ -64,7 +64,7 @@ def against(
 
 
 def price(
-    config: Config, *, client: Any = None, progress: Progress = quietly, **settings: object
+    config: Config, *, client: Any = None, progress: Progress = no_progress, **settings: object
 ) -> tuple[Result, ...]:
     """Price the config's options on one set of paths, and return a result for each.
 
@@ -77,8 +77,8 @@ def price(
         return by_transform(config)
     scenario = scenario_of(config)
     run = Run(config, client, progress)
-    found = references(config.options, scenario)
+    known = references(config.options, scenario)
     try:
-        return against(run.replicate(), config, found)
+        return with_references(run.replicate(), config, known)
     except Interrupted as stop:
-        raise Interrupted(against(stop.results, config, found)) from None
+        raise Interrupted(with_references(stop.results, config, known)) from None

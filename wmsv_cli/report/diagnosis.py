@@ -12,26 +12,26 @@ def _explosion(time: float | None) -> str:
     return f"finite for {MAX_YEARS:g} years" if time is None else f"infinite from {time:.4g} years"
 
 
-def _facts(found: Diagnosis) -> Table:
-    long_run, delta = found.long_run_volatility, found.delta
-    boundary = "can reach" if found.hits_boundary else "stays away from"
+def _facts(diagnosis: Diagnosis) -> Table:
+    long_run, delta = diagnosis.long_run_volatility, diagnosis.delta
+    boundary = "can reach" if diagnosis.hits_boundary else "stays away from"
     rows: list[tuple[str, ...] | str] = [
         (
             "model",
-            f"valid; d = {found.factors}" + ("" if delta is None else f", delta = {delta:.6g}"),
+            f"valid; d = {diagnosis.factors}" + ("" if delta is None else f", delta = {delta:.6g}"),
         ),
         ("variance", "certain" if delta is None else f"{boundary} a singular matrix"),
-        ("spot volatility", text.percent(found.spot_volatility)),
+        ("spot volatility", text.percent(diagnosis.spot_volatility)),
         (
             "long-run volatility",
             "none: not mean-reverting" if long_run is None else text.percent(long_run),
         ),
-        ("E[S^2]", _explosion(found.second_moment_explodes)),
-        ("E[S^4]", _explosion(found.fourth_moment_explodes)),
-        ("method", found.method),
-        ("route", found.route or "refused"),
-        ("mean terms a step", text.fixed(found.terms, 1)),
-        ("expected time", text.seconds(found.expected_seconds)),
+        ("E[S^2]", _explosion(diagnosis.second_moment_explodes)),
+        ("E[S^4]", _explosion(diagnosis.fourth_moment_explodes)),
+        ("method", diagnosis.method),
+        ("route", diagnosis.route or "refused"),
+        ("mean terms a step", text.fixed(diagnosis.terms, 1)),
+        ("expected time", text.seconds(diagnosis.expected_seconds)),
     ]
     return Table(("", ""), rows, text=frozenset({0, 1}))
 
@@ -48,14 +48,14 @@ def _cells(finding: Finding) -> tuple[str, ...]:
     )
 
 
-def diagnosis_report(found: Diagnosis) -> Report:
-    tables = [_facts(found)]
-    undecided = tuple(f"{f.test}: {f.detail}" for f in found.findings if f.detail)
-    if found.findings:
-        title = f"Tests at T = {found.horizon:.6g} on {found.paths:,} paths, seed {found.seed}"
+def diagnosis_report(diagnosis: Diagnosis) -> Report:
+    tables = [_facts(diagnosis)]
+    undecided = tuple(f"{f.test}: {f.detail}" for f in diagnosis.findings if f.detail)
+    if diagnosis.findings:
+        title = f"Tests at T = {diagnosis.horizon:.6g} on {diagnosis.paths:,} paths, seed {diagnosis.seed}"
         columns = ("test", "estimate", "expected", "z", "p-value", "result")
         notes = (*undecided, f"A test fails below a p-value of {LEVEL:g}.")
-        tables.append(Table(columns, list(map(_cells, found.findings)), title, notes))
-    fields = asdict(found)
+        tables.append(Table(columns, list(map(_cells, diagnosis.findings)), title, notes))
+    fields = asdict(diagnosis)
     results = list(fields.pop("findings"))
-    return Report(tables, results, {"passed": found.passed, **fields}, undecided)
+    return Report(tables, results, {"passed": diagnosis.passed, **fields}, undecided)

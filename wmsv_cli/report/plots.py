@@ -44,9 +44,9 @@ def _panels(path: str, count: int, columns: int, size: tuple[float, float]) -> I
             figure.savefig(file, format=Path(path).suffix.lower()[1:], dpi=130)
 
 
-def plot_densities(found: Densities, path: str) -> None:
+def plot_densities(densities: Densities, path: str) -> None:
     """The whole density, and its left tail, peak and right shoulder magnified."""
-    grid, shape = found.log_price, next(iter(found.estimates.values()))
+    grid, shape = densities.log_price, next(iter(densities.estimates.values()))
     mass = np.cumsum(shape) / shape.sum()
     left, right = grid[shape > 0.8 * shape.max()][[0, -1]]
     windows: dict[str, Any] = {
@@ -54,17 +54,24 @@ def plot_densities(found: Densities, path: str) -> None:
         "peak": (left - 2 * (grid[1] - grid[0]), right + 2 * (grid[1] - grid[0])),
         "right tail": np.interp([0.93, 0.997], mass, grid),
     }
-    title = f"Density of the log-price at T = {found.maturity:.4g}, {found.paths:,} paths"
+    title = f"Density of the log-price at T = {densities.maturity:.4g}, {densities.paths:,} paths"
     with _panels(path, 4, 2, (5.2, 3.7)) as panels:
         for axes, (name, (low, high)) in zip(
             panels, ({title: grid[[0, -1]]} | windows).items(), strict=True
         ):
             inside = (grid >= low) & (grid <= high)
-            if found.transform is not None:
+            if densities.transform is not None:
                 axes.plot(
-                    grid[inside], found.transform[inside], "k", lw=3.5, alpha=0.3, label="transform"
+                    grid[inside],
+                    densities.transform[inside],
+                    "k",
+                    lw=3.5,
+                    alpha=0.3,
+                    label="transform",
                 )
-            for (label, curve), style in zip(found.estimates.items(), ("C0-", "C3--"), strict=True):
+            for (label, curve), style in zip(
+                densities.estimates.items(), ("C0-", "C3--"), strict=True
+            ):
                 axes.plot(grid[inside], curve[inside], style, lw=1.3, label=label)
             axes.set(title=name, xlabel="log-price", ylabel="density")
         for low, high in windows.values():

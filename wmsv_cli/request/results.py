@@ -8,7 +8,7 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 """Called with what is being done, how much of it is done, and how much there is."""
 
 
-def quietly(task: str, done: int, total: int) -> None:
+def no_progress(task: str, done: int, total: int) -> None:
     """The default `Progress`, which shows nothing."""
 
 

@@ -58,11 +58,11 @@ def _remote(expected: str) -> Callable[..., Any]:
 
     def remote(payload: bytes | None = None, items: Any = None) -> Any:
         try:
-            from wmsv_cli.version import __version__ as found
+            from wmsv_cli.version import __version__ as installed
         except ImportError:
-            found = "no version"
-        if found != expected:
-            return found
+            installed = "no version"
+        if installed != expected:
+            return installed
         from wmsv_cli.simulation.cluster import run_task
 
         return [] if payload is None else run_task(payload, items)

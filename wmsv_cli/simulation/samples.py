@@ -17,7 +17,7 @@ from wmsv_cli.errors import InputError
 from wmsv_cli.files import atomic_output
 from wmsv_cli.products.dates import parse_dates, times_of
 from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Progress, quietly
+from wmsv_cli.request.results import Progress, no_progress
 from wmsv_cli.simulation.executors import default_workers, on_threads
 from wmsv_cli.simulation.simulator import BlockId, Purpose, Simulator
 from wmsv_cli.version import SAMPLES_FORMAT_VERSION, __version__
@@ -73,7 +73,7 @@ def sample(
     config: Config,
     dates: int | Sequence[float] = 1,
     *,
-    progress: Progress = quietly,
+    progress: Progress = no_progress,
     **settings: object,
 ) -> Samples:
     """Simulate paths into memory. `dates` lists times, or counts equal steps to maturity."""
@@ -109,7 +109,7 @@ def write_samples(
     path: str | os.PathLike[str],
     dates: int | Sequence[float] = 1,
     *,
-    progress: Progress = quietly,
+    progress: Progress = no_progress,
     **settings: object,
 ) -> int:
     """Stream the paths that `sample` would return to a `.npz` file, and return the seed."""

@@ -16,7 +16,7 @@ from wmsv_cli.pricing.price import price
 from wmsv_cli.products.base import PowerProduct
 from wmsv_cli.products.european import European
 from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Progress, quietly
+from wmsv_cli.request.results import Progress, no_progress
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.simulator import BlockId, Purpose, Simulator
 from wmsv_cli.transforms.explosion import explosion_time
@@ -150,7 +150,7 @@ def _terminal_values(simulator: Simulator, paths: int, progress: Progress) -> tu
     return z, x
 
 
-def check(config: Config, *, progress: Progress = quietly, **settings: object) -> Diagnosis:
+def check(config: Config, *, progress: Progress = no_progress, **settings: object) -> Diagnosis:
     """Describe the model, and test the config's method on it through the options' dates."""
     config = config.with_settings(**settings).seeded()
     chosen, process = config.simulation, Process.of(config.model)

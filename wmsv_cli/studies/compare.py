@@ -12,10 +12,10 @@ from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.estimators.statistics import wilson_interval
 from wmsv_cli.model.limits import MAX_PATHS
 from wmsv_cli.model.values import whole, within
-from wmsv_cli.pricing.price import against, by_transform, price, scenario_of
+from wmsv_cli.pricing.price import by_transform, price, scenario_of, with_references
 from wmsv_cli.pricing.run import Run
 from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Interrupted, Progress, Replications, Result, quietly
+from wmsv_cli.request.results import Interrupted, Progress, Replications, Result, no_progress
 from wmsv_cli.simulation.simulator import Purpose
 
 _LONG_RUN = 100
@@ -80,11 +80,11 @@ class _Study:
         return tuple(summaries)
 
     def replicate(self, config: Config) -> tuple[Result, ...]:
-        run, runs = Run(config, self._client, quietly), list[tuple[Result, ...]]()
+        run, runs = Run(config, self._client, no_progress), list[tuple[Result, ...]]()
         try:
             for index in range(self._count):
                 self._progress(f"{config.simulation.method} replications", index, self._count)
-                runs.append(against(run.replicate(index), config, self._references))
+                runs.append(with_references(run.replicate(index), config, self._references))
         except KeyboardInterrupt:
             raise Interrupted(self._summary(runs, partial=True)) from None
         return self._summary(runs, partial=False)
@@ -98,7 +98,7 @@ def compare(
     steps: int | Sequence[int] = (),
     replications: int | None = None,
     client: Any = None,
-    progress: Progress = quietly,
+    progress: Progress = no_progress,
     **settings: object,
 ) -> tuple[Result, ...]:
     """A result for each method, number of steps, number of paths and option, in that order.

@@ -8,7 +8,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Progress, quietly
+from wmsv_cli.request.results import Progress, no_progress
 from wmsv_cli.simulation.samples import sample
 from wmsv_cli.transforms.inversion import density
 from wmsv_cli.transforms.laplace import Process
@@ -40,7 +40,7 @@ def _kernel_estimate(values: Floats, edges: Floats, bandwidth: float) -> Floats:
 
 
 def densities(
-    config: Config, euler_steps: int = EULER_STEPS, progress: Progress = quietly
+    config: Config, euler_steps: int = EULER_STEPS, progress: Progress = no_progress
 ) -> Densities:
     """Estimates from the config's method (`exact` if that is `euler`) and from Euler steps."""
     settings, maturity = config.simulation, config.horizon

@@ -13,7 +13,7 @@ from wmsv_cli.pricing.price import price
 from wmsv_cli.products.european import European
 from wmsv_cli.quotes.reading import Quotes
 from wmsv_cli.request.config import Config, check_accrual
-from wmsv_cli.request.results import Progress, quietly
+from wmsv_cli.request.results import Progress, no_progress
 
 _MATURITIES = (1 / 12, 0.25, 0.5, 1.0, 2.0)
 _MONEYNESS = np.linspace(0.8, 1.2, 9)
@@ -70,7 +70,7 @@ def smile(
     quotes: Quotes | None = None,
     bands: bool = False,
     client: Any = None,
-    progress: Progress = quietly,
+    progress: Progress = no_progress,
     **settings: object,
 ) -> Smile:
     """Implied volatilities from the transform, on a grid or at the quotes.
