@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from wmsv_cli.analytic.prices import Scenario, references
+from wmsv_cli.analytic.prices import references
+from wmsv_cli.analytic.scenario import Scenario
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.estimators.payout import Payout, Tail, mean_underlying, tail_of
 from wmsv_cli.estimators.statistics import FEW_PATHS

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wmsv_cli.analytic.prices import Scenario
+from wmsv_cli.analytic.scenario import Scenario
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.estimators.exercise import ExerciseRule
 from wmsv_cli.model.market import Market

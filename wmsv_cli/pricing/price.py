@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from wmsv_cli.analytic.prices import Scenario, implied_volatility, references, transform_prices
+from wmsv_cli.analytic.prices import implied_volatility, references, transform_prices
+from wmsv_cli.analytic.scenario import Scenario
 from wmsv_cli.errors import InputError
 from wmsv_cli.estimators import greeks
 from wmsv_cli.pricing.run import Run

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wmsv_cli.analytic.prices import Scenario
+from wmsv_cli.analytic.scenario import Scenario
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import InputError

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wmsv_cli.analytic.prices import Scenario
+from wmsv_cli.analytic.scenario import Scenario
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.estimators.payout import Tail, tail_of
