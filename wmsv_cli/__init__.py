@@ -27,8 +27,9 @@ if TYPE_CHECKING:
     from wmsv_cli.products.paths import Paths
     from wmsv_cli.products.variance_swap import VarianceSwap
     from wmsv_cli.quotes.reading import Quotes, read_quotes
-    from wmsv_cli.request.config import Config, Simulation
+    from wmsv_cli.request.config import Config
     from wmsv_cli.request.results import Estimate, Interrupted, Replications, Result
+    from wmsv_cli.request.settings import Simulation
     from wmsv_cli.simulation.samples import Samples, sample, write_samples
     from wmsv_cli.studies.check import Diagnosis, check
     from wmsv_cli.studies.compare import compare
@@ -43,7 +44,8 @@ _MODULES = {
     "model.market": ("Dividend", "Market"),
     "model.volatility": ("Heston", "Jumps", "Wishart"),
     "pricing.price": ("price",),
-    "request.config": ("Config", "Simulation"),
+    "request.config": ("Config",),
+    "request.settings": ("Simulation",),
     "request.results": ("Estimate", "Interrupted", "Replications", "Result"),
     "simulation.samples": ("Samples", "sample", "write_samples"),
     "products.asian": ("Asian",),

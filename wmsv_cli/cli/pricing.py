@@ -91,7 +91,7 @@ def compare(
     from wmsv_cli.cli import console, inputs
     from wmsv_cli.model.values import whole
     from wmsv_cli.report.plots import plot_errors
-    from wmsv_cli.request.config import method_name
+    from wmsv_cli.request.settings import method_name
 
     console.begin(config, out, plot)
     request, names = (

@@ -8,7 +8,7 @@ from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import NUMBER_SCHEMA
 from wmsv_cli.model.volatility import MODELS, Wishart
 from wmsv_cli.products.registry import PRODUCTS
-from wmsv_cli.request.config import METHODS, Simulation
+from wmsv_cli.request.settings import METHODS, Simulation
 
 
 def _reference(record: type) -> dict[str, str]:

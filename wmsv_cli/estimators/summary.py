@@ -7,8 +7,8 @@ from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.estimators.job import Estimator
 from wmsv_cli.estimators.payout import Payout, Tail
 from wmsv_cli.estimators.statistics import FEW_PATHS, Z_95, Moments
-from wmsv_cli.request.config import Simulation
 from wmsv_cli.request.results import Result
+from wmsv_cli.request.settings import Simulation
 from wmsv_cli.transforms.laplace import integrated_variance
 
 
