@@ -52,7 +52,10 @@ def diagnosis_report(diagnosis: Diagnosis) -> Report:
     tables = [_facts(diagnosis)]
     undecided = tuple(f"{f.test}: {f.detail}" for f in diagnosis.findings if f.detail)
     if diagnosis.findings:
-        title = f"Tests at T = {diagnosis.horizon:.6g} on {diagnosis.paths:,} paths, seed {diagnosis.seed}"
+        title = (
+            f"Tests at T = {diagnosis.horizon:.6g} on {diagnosis.paths:,} paths, "
+            f"seed {diagnosis.seed}"
+        )
         columns = ("test", "estimate", "expected", "z", "p-value", "result")
         notes = (*undecided, f"A test fails below a p-value of {LEVEL:g}.")
         tables.append(Table(columns, list(map(_cells, diagnosis.findings)), title, notes))
