@@ -1,0 +1,92 @@
+"""The two promises: programs written for a release keep working, and its files keep opening.
+
+scripts/snapshot_release.py records a release. Never edit what it wrote.
+"""
+
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import wmsv_cli as wmsv
+from tests.compatibility import interface
+
+RELEASES = sorted((Path(__file__).parent / "releases").iterdir())
+FIXED_BY_THE_INPUT = {"format_version", "option", "method", "seed", "maturity", "strike", "paper"}
+BY_TRANSFORM = {"reference", "model_vol", "market_vol", "spot_volatility", "long_run_volatility"}
+
+pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+
+
+def stored(release, name):
+    return json.loads((release / f"{name}.json").read_text("utf-8"))
+
+
+def test_no_name_argument_flag_or_key_is_gone(release):
+    promised = {line for line in stored(release, "interface") if " needs " not in line}
+    assert sorted(promised - set(interface.promises())) == []
+
+
+def test_nothing_released_needs_more_than_it_did(release):
+    released = set(stored(release, "interface"))
+    for line in set(interface.promises()) - released:
+        subject, needs, _ = line.partition(" needs ")
+        assert not needs or not released & {subject, f"{subject} exists"}, line
+
+
+def assert_same_estimate(old, new, key):
+    errors = math.hypot(old["std_error"] or 0, new["std_error"] or 0)
+    assert new[key] == pytest.approx(old[key], abs=4 * errors, rel=0 if errors else 1e-4)
+
+
+def assert_same_meaning(old, new, key=None):
+    if isinstance(old, dict):
+        assert old.keys() <= new.keys(), key
+        for name in old:
+            assert_same_meaning(old[name], new[name], name)
+        for name in old.keys() & {"price", "value"} if "std_error" in old else ():
+            if old[name] is not None and key != "paper":
+                assert_same_estimate(old, new, name)
+    elif key == "csv":
+        assert [name for name in new if name in old] == old
+    elif key == "results":
+        for before, after in zip(old, new, strict=True):
+            assert_same_meaning(before, after)
+    elif old is not None:
+        assert isinstance(new, int | float if isinstance(old, float) else type(old)), key
+        if key in FIXED_BY_THE_INPUT:
+            assert new == old
+        elif key in BY_TRANSFORM:
+            assert new == pytest.approx(old, rel=1e-7)
+
+
+@pytest.mark.parametrize("line", interface.COMMANDS)
+def test_json_fields_keep_their_meaning(release, line, cli):
+    def run(*arguments):
+        status, out, err = cli(*arguments)
+        assert status == 0, err
+        return out
+
+    assert_same_meaning(stored(release, "outputs")[line], interface.output_of(line, run))
+
+
+def test_saved_configs_open_whole(release):
+    sources = [path for path in interface.TYPED.iterdir() if path.suffix != ".csv"]
+    assert sources
+    for source in sources:
+        assert wmsv.load_config(release / f"saved-{source.stem}.yaml") == wmsv.load_config(source)
+
+
+def test_samples_open_whole_and_keep_their_layout(release, tmp_path):
+    with np.load(release / "samples.npz") as old:
+        meta = json.loads(str(old["meta"]))
+        config = wmsv.Config(**meta["config"])
+        assert config.model == wmsv.load_config(release / "saved-wishart.yaml").model
+        wmsv.write_samples(config, tmp_path / "new.npz", old["times"].tolist())
+        with np.load(tmp_path / "new.npz") as new:
+            for name in ("times", "log_price", "x"):
+                assert (new[name].shape, new[name].dtype) == (old[name].shape, old[name].dtype)
+                assert np.isfinite(old[name]).all()
+            assert_same_meaning(meta, json.loads(str(new["meta"])))
