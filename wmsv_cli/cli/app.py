@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import click
 
-from wmsv_cli.cli import fitting, inspecting, pricing, starting
+from wmsv_cli.cli.commands import COMMANDS
 from wmsv_cli.errors import InputError, WmsvError
 from wmsv_cli.version import __version__
 
@@ -26,7 +26,9 @@ class _Group(click.Group):
 
 
 @click.group(
-    cls=_Group, context_settings={"help_option_names": ["--help"], "max_content_width": 100}
+    cls=_Group,
+    commands=COMMANDS,
+    context_settings={"help_option_names": ["--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="wmsv")
 def wmsv() -> None:
@@ -36,21 +38,6 @@ def wmsv() -> None:
     Example:
       wmsv init && wmsv price config.yaml
     """
-
-
-for _command in (
-    pricing.price,
-    pricing.compare,
-    pricing.sample,
-    inspecting.check,
-    inspecting.reproduce,
-    fitting.smile,
-    fitting.calibrate,
-    starting.init,
-    starting.schema,
-    starting.completion,
-):
-    wmsv.add_command(_command)
 
 
 def _leave_now(message: str, status: int) -> NoReturn:

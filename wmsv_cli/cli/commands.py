@@ -1,0 +1,16 @@
+"""The subcommands of `wmsv`."""
+
+from wmsv_cli.cli import fitting, inspecting, pricing, starting
+
+COMMANDS = [
+    pricing.price,
+    pricing.compare,
+    pricing.sample,
+    inspecting.check,
+    inspecting.reproduce,
+    fitting.smile,
+    fitting.calibrate,
+    starting.init,
+    starting.schema,
+    starting.completion,
+]
