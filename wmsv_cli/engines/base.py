@@ -24,6 +24,7 @@ class Settings:
     """The log of the forward, on which the paper's grid rule depends."""
     fixed_grid: tuple[float, int] | None = None
     """Broadie and Kaya's h and N."""
+    truncation: str = "absorb"
 
 
 class StepLaw(Protocol):
