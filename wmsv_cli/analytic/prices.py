@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wmsv_cli.analytic.scenario import Scenario
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market
-from wmsv_cli.products.base import Claim, Option, PowerProduct
+from wmsv_cli.products.base import Claim, Option
 from wmsv_cli.products.european import European
 from wmsv_cli.products.variance_swap import VarianceSwap
 from wmsv_cli.transforms.inversion import capped_mean, survival
+from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 
 def has_transform(option: Option, market: Market) -> bool:

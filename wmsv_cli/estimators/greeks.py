@@ -12,7 +12,6 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from wmsv_cli.analytic.scenario import Scenario
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.volatility import Heston
@@ -20,6 +19,7 @@ from wmsv_cli.products.base import Option
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Estimate
 from wmsv_cli.transforms.laplace import integrated_variance
+from wmsv_cli.transforms.scenario import Scenario
 
 _CENTRAL = (0, -1, 1, -2, 2, -3, 3)
 _ONE_SIDED = (0, 1, 2, 3, 4)

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from wmsv_cli.analytic.scenario import Scenario
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.estimators.exercise import ExerciseRule
 from wmsv_cli.model.market import Market
-from wmsv_cli.products.base import Option, PowerProduct, StruckOption
+from wmsv_cli.products.base import Option, StruckOption
 from wmsv_cli.simulation.simulator import Draw
 from wmsv_cli.transforms.explosion import log_moment
+from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 _HEAVY = 20.0
 """A ratio E[S²] / E[S]² past which a sample's standard error is too often far too small."""

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from wmsv_cli.analytic.prices import implied_volatility, references, transform_prices
-from wmsv_cli.analytic.scenario import Scenario
 from wmsv_cli.errors import InputError
 from wmsv_cli.estimators import greeks
 from wmsv_cli.pricing.run import Run
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Interrupted, Progress, Result, no_progress
 from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.transforms.scenario import Scenario
 
 _TRANSFORM_STEP = 0.1
 """Transform prices have no noise, so their differences can be this much narrower."""

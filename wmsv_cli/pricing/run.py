@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from wmsv_cli.analytic.scenario import Scenario
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import InputError
@@ -24,6 +23,7 @@ from wmsv_cli.request.results import Interrupted, Progress, Result
 from wmsv_cli.simulation.cluster import on_cluster
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.simulator import BlockId, Purpose, Simulator
+from wmsv_cli.transforms.scenario import Scenario
 
 _PILOT_PATHS = 8_000
 

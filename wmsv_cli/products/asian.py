@@ -7,10 +7,11 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword
-from wmsv_cli.products.base import Claim, Option, PowerProduct, StruckOption
+from wmsv_cli.products.base import Claim, Option, StruckOption
 from wmsv_cli.products.dates import Dates, describe, times_of
 from wmsv_cli.products.european import european_twin
 from wmsv_cli.products.paths import Paths
+from wmsv_cli.transforms.scenario import PowerProduct
 
 
 class Asian(StruckOption):

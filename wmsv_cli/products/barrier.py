@@ -8,10 +8,11 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword, Price
-from wmsv_cli.products.base import Option, PowerProduct, StruckOption
+from wmsv_cli.products.base import Option, StruckOption
 from wmsv_cli.products.dates import Dates, describe, merged, times_of
 from wmsv_cli.products.european import european_twin
 from wmsv_cli.products.paths import Paths
+from wmsv_cli.transforms.scenario import PowerProduct
 
 
 class Barrier(StruckOption):

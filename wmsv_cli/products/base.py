@@ -11,6 +11,7 @@ from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import Record
 from wmsv_cli.model.values import Keyword, Price, Time, word
 from wmsv_cli.products.paths import Paths
+from wmsv_cli.transforms.scenario import PowerProduct
 
 _MAX_NAME = 200
 
@@ -28,17 +29,6 @@ def right_of(value: object) -> object:
 
 Right = Annotated[Literal["call", "put"], BeforeValidator(right_of)]
 Name = Annotated[str, BeforeValidator(_name), WithJsonSchema({"type": ["string", "number"]})]
-
-
-class PowerProduct(NamedTuple):
-    """The quantity Πᵢ S(timesᵢ)^weightsᵢ, whose transform is known."""
-
-    times: tuple[float, ...]
-    weights: tuple[float, ...]
-
-    @classmethod
-    def price_at(cls, time: float) -> "PowerProduct":
-        return cls((time,), (1.0,))
 
 
 class Claim(NamedTuple):

@@ -8,9 +8,10 @@ from pydantic import ValidationInfo, field_validator
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword, Signed
-from wmsv_cli.products.base import Option, PowerProduct
+from wmsv_cli.products.base import Option
 from wmsv_cli.products.dates import Dates, describe, times_of
 from wmsv_cli.products.paths import Paths
+from wmsv_cli.transforms.scenario import PowerProduct
 
 
 class Cliquet(Option):

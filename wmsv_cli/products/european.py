@@ -9,9 +9,10 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.model.limits import MAX_YEARS
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword, Number, between, years
-from wmsv_cli.products.base import Claim, PowerProduct, StruckOption
+from wmsv_cli.products.base import Claim, StruckOption
 from wmsv_cli.products.dates import SAME_TIME
 from wmsv_cli.products.paths import Paths
+from wmsv_cli.transforms.scenario import PowerProduct
 
 
 class European(StruckOption):

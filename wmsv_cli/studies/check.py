@@ -6,14 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wmsv_cli.analytic.scenario import Scenario
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.estimators.payout import Tail, tail_of
 from wmsv_cli.estimators.statistics import FEW_PATHS, Moments
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.pricing.price import price
-from wmsv_cli.products.base import PowerProduct
 from wmsv_cli.products.european import European
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Progress, no_progress
@@ -22,6 +20,7 @@ from wmsv_cli.simulation.simulator import BlockId, Purpose, Simulator
 from wmsv_cli.transforms.explosion import explosion_time
 from wmsv_cli.transforms.inversion import survival
 from wmsv_cli.transforms.laplace import Process, mean_matrix
+from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 LEVEL = 6.3e-5
 """A test fails below this p-value, which is four standard errors."""

@@ -1,12 +1,23 @@
 """A market and a process together."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from wmsv_cli.model.market import Market
-from wmsv_cli.products.base import PowerProduct
 from wmsv_cli.transforms.laplace import Process
+
+
+class PowerProduct(NamedTuple):
+    """The quantity Πᵢ S(timesᵢ)^weightsᵢ, whose transform is known."""
+
+    times: tuple[float, ...]
+    weights: tuple[float, ...]
+
+    @classmethod
+    def price_at(cls, time: float) -> "PowerProduct":
+        return cls((time,), (1.0,))
 
 
 @dataclass(frozen=True)
