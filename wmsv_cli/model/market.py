@@ -9,6 +9,7 @@ from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model import limits
+from wmsv_cli.model.clock import before
 from wmsv_cli.model.record import Record
 from wmsv_cli.model.values import Number, Price, Time, between, is_list, number, within, years
 
@@ -82,7 +83,7 @@ class Market(Record):
 
     def dividend_times(self, until: float) -> list[float]:
         """The times of the cash dividends up to and including `until`, in order."""
-        paid = {d.time for d in self.dividends if d.amount > 0 and d.time <= until * (1 + 1e-12)}
+        paid = {d.time for d in self.dividends if d.amount > 0 and not before(until, d.time)}
         return sorted(paid)
 
     def shifted(self, log_spot: float = 0.0, rate: float = 0.0) -> "Market":

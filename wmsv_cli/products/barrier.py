@@ -6,10 +6,11 @@ from typing import Annotated, Literal
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.model.clock import before, merged
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword, Price
 from wmsv_cli.products.base import Option, StruckOption
-from wmsv_cli.products.dates import Dates, describe, merged, times_of
+from wmsv_cli.products.dates import Dates, describe, times_of
 from wmsv_cli.products.european import european_twin
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.transforms.scenario import PowerProduct
@@ -35,7 +36,9 @@ class Barrier(StruckOption):
         return np.where(touched == self.kind.endswith("in"), super().payoff(paths), 0.0)
 
     def grows_with(self) -> PowerProduct | None:
-        capped = self.kind == "up_out" and times_of(self.dates, self.maturity)[-1] >= self.maturity
+        capped = self.kind == "up_out" and not before(
+            times_of(self.dates, self.maturity)[-1], self.maturity
+        )
         return None if capped else super().grows_with()
 
     def relatives(self) -> tuple[Option, ...]:

@@ -5,13 +5,11 @@ from typing import Annotated, Any, TypeAlias
 
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
 
+from wmsv_cli.model.clock import before
 from wmsv_cli.model.limits import MAX_DATES
 from wmsv_cli.model.values import is_list, time_in_range, whole
 
 CountOrTimes: TypeAlias = int | tuple[float, ...]
-
-SAME_TIME = 1e-9
-"""Dates closer than this many years (a thirtieth of a second) are one date."""
 
 
 def parse_dates(value: Any, maturity: float | None = None) -> CountOrTimes:
@@ -30,9 +28,9 @@ def parse_dates(value: Any, maturity: float | None = None) -> CountOrTimes:
         times = tuple(map(time_in_range, value))
     except ValueError as error:
         raise ValueError(f"each time {error}") from None
-    if any(later - earlier <= SAME_TIME for earlier, later in pairwise(times)):
+    if not all(before(earlier, later) for earlier, later in pairwise(times)):
         raise ValueError("must be in increasing order, without repeats")
-    if maturity is not None and times[-1] > maturity + SAME_TIME:
+    if maturity is not None and before(maturity, times[-1]):
         raise ValueError(f"must end by the maturity, {maturity:.10g}")
     return times
 
@@ -54,15 +52,6 @@ def times_of(dates: CountOrTimes, maturity: float) -> tuple[float, ...]:
     if isinstance(dates, int):
         return tuple(maturity * (i / dates) for i in range(1, dates + 1))
     return dates
-
-
-def merged(*times: float) -> tuple[float, ...]:
-    """The distinct times, in order."""
-    kept: list[float] = []
-    for time in sorted(times):
-        if not kept or time - kept[-1] > SAME_TIME:
-            kept.append(time)
-    return tuple(kept)
 
 
 def describe(dates: CountOrTimes) -> str:

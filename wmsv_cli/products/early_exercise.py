@@ -6,10 +6,11 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.model.clock import merged
 from wmsv_cli.model.market import Market, Rates, accrued
 from wmsv_cli.model.values import Keyword
 from wmsv_cli.products.base import Option, StruckOption
-from wmsv_cli.products.dates import Dates, describe, merged, times_of
+from wmsv_cli.products.dates import Dates, describe, times_of
 from wmsv_cli.products.european import european_twin
 from wmsv_cli.products.paths import Paths
 

@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import ValidationInfo, field_validator
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.model.clock import before
 from wmsv_cli.model.limits import MAX_YEARS
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword, Number, between, years
 from wmsv_cli.products.base import Claim, StruckOption
-from wmsv_cli.products.dates import SAME_TIME
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.transforms.scenario import PowerProduct
 
@@ -54,9 +54,9 @@ class ForwardStart(StruckOption):
     @field_validator("start")
     @classmethod
     def _before_maturity(cls, start: float, info: ValidationInfo) -> float:
-        if start >= info.data.get("maturity", np.inf) - SAME_TIME:
+        if not before(start, info.data.get("maturity", np.inf)):
             raise ValueError("must come before the maturity")
-        return start if start > SAME_TIME else 0.0
+        return start if before(0.0, start) else 0.0
 
     def schedule(self, market: Market) -> tuple[float, ...]:
         return (self.start, self.maturity) if self.start else (self.maturity,)

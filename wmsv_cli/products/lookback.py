@@ -5,10 +5,11 @@ from typing import Annotated, Literal
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.model.clock import merged
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword, Price
 from wmsv_cli.products.base import Option, Right
-from wmsv_cli.products.dates import Dates, describe, merged, times_of
+from wmsv_cli.products.dates import Dates, describe, times_of
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.transforms.scenario import PowerProduct
 

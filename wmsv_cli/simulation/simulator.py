@@ -11,9 +11,9 @@ import numpy as np
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import InputError
+from wmsv_cli.model.clock import locate, merged
 from wmsv_cli.model.limits import MAX_DATES
 from wmsv_cli.model.market import Market
-from wmsv_cli.products.dates import SAME_TIME, merged
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.request.config import Config, check_accrual
 from wmsv_cli.simulation.executors import on_threads
@@ -57,7 +57,7 @@ class Draw:
     def _with_dividends(self, market: Market, log_price: Floats) -> tuple[Floats, Floats]:
         before, after = log_price.copy(), log_price.copy()
         for dividend in sorted(market.dividends, key=lambda dividend: dividend.time):
-            date = int(self.times.searchsorted(dividend.time - SAME_TIME))
+            date = int(locate(self.times, dividend.time))
             if date < len(self.times) and dividend.amount:
                 with np.errstate(divide="ignore", over="ignore"):
                     kept = np.log1p(-np.minimum(dividend.amount * np.exp(-after[date]), 1.0))
@@ -119,7 +119,7 @@ class Simulator:
 
     def locate(self, times: Sequence[float]) -> Integers:
         """The positions of some of the dates."""
-        return self.times.searchsorted(np.subtract(times, SAME_TIME))
+        return locate(self.times, times)
 
     def blocks(self, paths: int, purpose: Purpose, replication: int = 0) -> Iterator[BlockId]:
         for number, first in enumerate(range(0, paths, self.block_paths)):
