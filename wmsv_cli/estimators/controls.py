@@ -11,7 +11,8 @@ from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.estimators.payout import Payout, Tail, mean_underlying, tail_of
 from wmsv_cli.estimators.statistics import FEW_PATHS
 from wmsv_cli.products.base import StruckOption
-from wmsv_cli.simulation.simulator import Draw, Simulator
+from wmsv_cli.simulation.draw import Draw
+from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.transforms.laplace import mean_matrix
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 

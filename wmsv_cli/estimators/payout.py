@@ -11,7 +11,7 @@ from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.estimators.exercise import ExerciseRule
 from wmsv_cli.model.market import Market
 from wmsv_cli.products.base import Option, StruckOption
-from wmsv_cli.simulation.simulator import Draw
+from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.transforms.explosion import log_moment
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 

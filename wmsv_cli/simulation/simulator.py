@@ -1,7 +1,6 @@
 """Seeded blocks of paths: an engine's output with the jumps and the market put in."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -13,14 +12,13 @@ from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.clock import locate, merged
 from wmsv_cli.model.limits import MAX_DATES
-from wmsv_cli.model.market import Market
-from wmsv_cli.products.paths import Paths
 from wmsv_cli.request.config import Config, check_accrual
+from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.transforms.laplace import Process
 
 if TYPE_CHECKING:
-    from wmsv_cli.engines.base import Block, Engine
+    from wmsv_cli.engines.base import Engine
 
 _BLOCK_STEPS = 2**16
 _LEAST_BLOCK = 2**14
@@ -44,39 +42,6 @@ class BlockId(NamedTuple):
     purpose: Purpose
     number: int
     paths: int
-
-
-@dataclass(frozen=True)
-class Draw:
-    """One simulated block, before any market is chosen."""
-
-    times: Floats
-    block: "Block"
-    count: int
-
-    def _with_dividends(self, market: Market, log_price: Floats) -> tuple[Floats, Floats]:
-        before, after = log_price.copy(), log_price.copy()
-        for dividend in sorted(market.dividends, key=lambda dividend: dividend.time):
-            date = int(locate(self.times, dividend.time))
-            if date < len(self.times) and dividend.amount:
-                with np.errstate(divide="ignore", over="ignore"):
-                    kept = np.log1p(-np.minimum(dividend.amount * np.exp(-after[date]), 1.0))
-                after[date:] += kept
-                before[date + 1 :] += kept
-        return before, after
-
-    def paths(self, market: Market, dates: Integers | slice) -> Paths:
-        """The paths in `market` on some of the dates."""
-        times, z = self.times[dates], self.block.log_price[:, : self.count]
-        if market.dividends:
-            whole = z + market.log_forward(self.times)[:, None]
-            before, after = (part[dates] for part in self._with_dividends(market, whole))
-        else:
-            before = after = z[dates] + market.log_forward(times)[:, None]
-        x = np.empty(0)
-        if self.block.x is not None:
-            x = np.moveaxis(self.block.x[dates][..., : self.count], -1, 0)
-        return Paths(times, market.spot, after.T, before.T, x)
 
 
 class Simulator:
