@@ -67,12 +67,12 @@ def candidates(payout: Payout, simulator: Simulator) -> list[Control]:
             controls.append(Control(payout.conditional_underlying, scenario.mean(claim.on)))
         return controls
     controls = [Control(partial(_martingale, last), 1.0)] if light else []
-    relatives = [r for r in option.relatives() if light or r.grows_with() is None]
-    for relative, price in zip(relatives, references(relatives, scenario), strict=True):
+    proxies = [r for r in option.control_options() if light or r.grows_with() is None]
+    for proxy, price in zip(proxies, references(proxies, scenario), strict=True):
         if isinstance(price, float):
-            dates = simulator.locate(relative.schedule(scenario.market))
-            controls.append(Control(Payout(relative, scenario, dates).values, price))
-    for averaged in (option, *relatives) if light else ():
+            dates = simulator.locate(proxy.schedule(scenario.market))
+            controls.append(Control(Payout(proxy, scenario, dates).values, price))
+    for averaged in (option, *proxies) if light else ():
         if isinstance(averaged, StruckOption) and averaged.legs():
             dates = simulator.locate(averaged.schedule(scenario.market))
             values = partial(_underlying, averaged, scenario, dates)

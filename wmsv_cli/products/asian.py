@@ -40,7 +40,7 @@ class Asian(StruckOption):
             Claim(self.legs()[0], self.sign, self.strike) if self.average == "geometric" else None
         )
 
-    def relatives(self) -> tuple[Option, ...]:
+    def control_options(self) -> tuple[Option, ...]:
         last = european_twin(self).replace(maturity=times_of(self.dates, self.maturity)[-1])
         return (last,) if self.average == "geometric" else (last, self.replace(average="geometric"))
 

@@ -41,7 +41,7 @@ class Barrier(StruckOption):
         )
         return None if capped else super().grows_with()
 
-    def relatives(self) -> tuple[Option, ...]:
+    def control_options(self) -> tuple[Option, ...]:
         return (european_twin(self),)
 
     def distance_to_jump(self, market: Market) -> float:

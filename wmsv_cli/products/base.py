@@ -67,7 +67,7 @@ class Option(Record):
         """What the payoff grows in proportion to; None if all its moments are finite."""
         return PowerProduct.price_at(self.maturity)
 
-    def relatives(self) -> "tuple[Option, ...]":
+    def control_options(self) -> "tuple[Option, ...]":
         """Options with a transform price that move with this one, as control variates."""
         return ()
 

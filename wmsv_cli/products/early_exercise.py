@@ -28,7 +28,7 @@ class EarlyExercise(StruckOption):
         """The price at which exercise would settle, of shape (paths, dates)."""
         return paths.price
 
-    def relatives(self) -> tuple[Option, ...]:
+    def control_options(self) -> tuple[Option, ...]:
         return (european_twin(self),)
 
     def exercise_dates(self, market: Market) -> str:
