@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,17 +11,16 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market
 from wmsv_cli.products.base import Claim, Option
 from wmsv_cli.products.european import European
-from wmsv_cli.products.variance_swap import VarianceSwap
+from wmsv_cli.products.payments import Payments
 from wmsv_cli.transforms.inversion import capped_mean, survival
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 
 def has_transform(option: Option, market: Market) -> bool:
-    known = option.claim() is not None or isinstance(option, VarianceSwap)
-    return known and not market.dividend_times(option.maturity)
+    return option.settlement(market) is not None or option.has_transform(market)
 
 
-def _claim_values(scenario: Scenario, claims: Sequence[Claim]) -> Floats:
+def claim_values(scenario: Scenario, claims: Sequence[Claim]) -> Floats:
     """Undiscounted values of claims that differ only in sign and strike."""
     product, convexity = claims[0].on, scenario.log_convexity(claims[0].on)
     log_mean = scenario.log_level(product) + convexity
@@ -28,7 +28,7 @@ def _claim_values(scenario: Scenario, claims: Sequence[Claim]) -> Floats:
     k, is_call = np.log(strikes) - log_mean, signs > 0
 
     def log_mgf(s: Complexes) -> Complexes:
-        return scenario.process.log_mgf_of_sum(s, *product) - s * convexity
+        return scenario.log_mgf(s, product) - s * convexity
 
     if claims[0].digital:
         above = survival(log_mgf, k)
@@ -39,28 +39,49 @@ def _claim_values(scenario: Scenario, claims: Sequence[Claim]) -> Floats:
     )  # −1e-16 at worst
 
 
-@np.errstate(over="ignore", invalid="ignore")
-def transform_prices(options: Sequence[Option], scenario: Scenario) -> Floats:
-    """The price of each option. Options on the same underlying share one set of nodes."""
-    market, values = scenario.market, np.empty(len(options))
+class Sorted(NamedTuple):
+    """The positions of some options, by how each is priced."""
+
+    settled: dict[int, Payments]
+    claims: list[dict[int, Claim]]
+    """In groups that differ only in sign and strike, and so share one set of nodes."""
+    others: list[int]
+
+
+def sort_options(options: Sequence[Option], market: Market) -> Sorted:
+    """Raises UnsupportedError if an option has no transform price."""
+    settled, others = {}, []
     groups: dict[tuple[PowerProduct, bool], dict[int, Claim]] = defaultdict(dict)
     for index, option in enumerate(options):
-        if not has_transform(option, market):
+        if (payments := option.settlement(market)) is not None:
+            settled[index] = payments
+        elif not option.has_transform(market):
             cause = "cash dividends" if market.dividend_times(option.maturity) else "this option"
             raise UnsupportedError(
                 f"fourier cannot price {option.label}: there is no transform for {cause}; use exact"
             )
-        if isinstance(option, VarianceSwap):
-            times = option.schedule(market)
-            drifts = np.diff(market.log_forward([0.0, *times]))
-            values[index] = option.settle(scenario.process.squared_returns(times, drifts))
         elif claim := option.claim():
             groups[claim.on, claim.digital][index] = claim
-    for group in groups.values():
-        values[list(group)] = _claim_values(scenario, list(group.values()))
+        else:
+            others.append(index)
+    return Sorted(settled, list(groups.values()), others)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def transform_prices(options: Sequence[Option], scenario: Scenario) -> Floats:
+    """The price of each option, for a notional of 1."""
+    values = np.empty(len(options))
+    settled, claims, others = sort_options(options, scenario.market)
+    for index, payments in settled.items():
+        values[index] = payments.value(scenario)[0]
+    for group in claims:
+        discounts = scenario.discount([options[index].maturity for index in group])
+        values[list(group)] = claim_values(scenario, list(group.values())) * discounts
+    for index in others:
+        values[index] = options[index].transform_price(scenario)
     if not np.isfinite(values).all():
         raise UnsupportedError("fourier overflowed: the variance explodes; shorten the maturity")
-    return values * market.discount([option.maturity for option in options])
+    return values
 
 
 def references(options: Sequence[Option], scenario: Scenario) -> list[float | str | None]:
@@ -78,7 +99,9 @@ def implied_volatility(option: Option, market: Market, price: float) -> float | 
     """Black's volatility for a European option's price, where that price implies one."""
     from wmsv_cli.transforms.black import SMALLEST_TIME_VALUE, implied_deviation
 
-    if not isinstance(option, European) or market.dividend_times(option.maturity):
+    if not isinstance(option, European) or not option.has_transform(market):
+        return None
+    if option.settlement(market) is not None:
         return None
     forward = np.exp(market.log_forward([option.maturity]))
     time_value = (price / market.discount(option.maturity) - option.intrinsic(forward)) / forward

@@ -86,7 +86,7 @@ class Payout:
             return (
                 self._forward - np.minimum(option.underlying(paths), option.strike)
             ) * self.discount
-        return option.payoff(paths) * self.discount
+        return option.payments(paths).value(self.scenario)
 
     def _log_base(self, draw: Draw) -> Floats:
         """The logarithm of the underlying without the last step's log-return, padding included."""

@@ -7,11 +7,13 @@ import numpy as np
 from pydantic import BeforeValidator, WithJsonSchema
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.model.limits import MAX_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import Record
-from wmsv_cli.model.values import Keyword, Price, Time, word
+from wmsv_cli.model.values import Keyword, Number, Price, Time, between, word
 from wmsv_cli.products.paths import Paths
-from wmsv_cli.transforms.scenario import PowerProduct
+from wmsv_cli.products.payments import Payments
+from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 _MAX_NAME = 200
 
@@ -41,23 +43,62 @@ class Claim(NamedTuple):
 
 
 class Option(Record):
-    """An option whose payoff is paid at `maturity`."""
+    """A trade: a timeline on which it looks at the paths, and the dated payments that follow."""
 
     type: str
     maturity: Time
     name: Name | None = None
+    notional: Annotated[Number, between(-MAX_PRICE, MAX_PRICE)] = 1.0
     quantity: Annotated[Literal["price"], Keyword] = "price"
     """What is wanted of the option. Tables of reference prices carry this key."""
 
     needs_x: ClassVar[bool] = False
+    exercisable: ClassVar[bool] = False
+    """Whether the payments also depend on the holder's choices."""
 
     def schedule(self, market: Market) -> tuple[float, ...]:
-        """The increasing times at which the payoff looks at the paths."""
+        """The increasing times, all after today, at which the payments look at the paths."""
         return (self.maturity,)
 
     @abstractmethod
     def payoff(self, paths: Paths) -> Floats:
-        """The undiscounted payoff of each path."""
+        """What each path pays at maturity."""
+
+    def payments(self, paths: Paths) -> Payments:
+        """All that each path pays, for a notional of 1."""
+        return Payments.at(self.maturity, self.payoff(paths))
+
+    def settlement(self, market: Market) -> Payments | None:
+        """The payments, as one path, if nothing is left to chance. The trade is not simulated."""
+        return None
+
+    def grid_errors(self, paths: Paths) -> tuple[Payments, ...]:
+        """Payments whose values estimate, each for one cause, what a grid leaves in the price."""
+        return ()
+
+    def remarks(self, market: Market) -> tuple[str, ...]:
+        """What a reader of the price should know about the trade's state."""
+        return ()
+
+    def is_continuous(self) -> bool:
+        """Whether a small move of the whole path moves the payments only a little."""
+        return False
+
+    def moves_with_spot(self, market: Market) -> bool:
+        """False if the price is the same for any spot, as it is for a payoff on future returns."""
+        return True
+
+    def is_kinked_at_spot(self, market: Market) -> bool:
+        """Whether the price has one delta just above today's spot and another just below."""
+        return False
+
+    def has_transform(self, market: Market) -> bool:
+        """Whether `fourier` can price it: through `claim`, or else through `transform_price`."""
+        return self.claim() is not None and not market.dividend_times(self.maturity)
+
+    def transform_price(self, scenario: Scenario) -> float:
+        """Today's value for a notional of 1, where there is a transform but no `claim`."""
+        raise NotImplementedError
 
     def claim(self) -> Claim | None:
         """The same payoff in the form that `fourier` prices, if it has one."""
@@ -69,6 +110,10 @@ class Option(Record):
 
     def control_options(self) -> "tuple[Option, ...]":
         """Options with a transform price that move with this one, as control variates."""
+        return ()
+
+    def legs(self) -> tuple[PowerProduct, ...]:
+        """Where the payoff is a plain call or put, the quantities whose mean is the underlying."""
         return ()
 
     def scale(self, market: Market) -> float:
@@ -104,9 +149,8 @@ class StruckOption(Option):
     def underlying(self, paths: Paths) -> Floats:
         return np.exp(paths.log_price[:, -1])
 
-    def legs(self) -> tuple[PowerProduct, ...]:
-        """Where the payoff is a plain call or put, the quantities whose mean is the underlying."""
-        return ()
+    def is_continuous(self) -> bool:
+        return bool(self.legs())
 
     def intrinsic(self, level: Floats) -> Floats:
         return np.maximum(level - self.strike if self.sign > 0 else self.strike - level, 0.0)

@@ -46,6 +46,12 @@ class Cliquet(Option):
         last_of_longest = len(times) - 1 - int(np.diff(times).round(9)[::-1].argmax())
         return PowerProduct(times[last_of_longest - 1 : last_of_longest + 1], (-1.0, 1.0))
 
+    def is_continuous(self) -> bool:
+        return True
+
+    def moves_with_spot(self, market: Market) -> bool:
+        return bool(market.dividend_times(self.maturity))
+
     def scale(self, market: Market) -> float:
         return 1.0
 

@@ -22,6 +22,7 @@ class EarlyExercise(StruckOption):
     """A call or a put that may be exercised on each date of its schedule."""
 
     needs_x: ClassVar[bool] = True
+    exercisable: ClassVar[bool] = True
     at_time_zero: ClassVar[bool] = False
 
     def exercise_prices(self, paths: Paths) -> Floats:

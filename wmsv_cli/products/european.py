@@ -70,6 +70,9 @@ class ForwardStart(StruckOption):
     def claim(self) -> Claim:
         return Claim(self.legs()[0], self.sign, self.strike)
 
+    def moves_with_spot(self, market: Market) -> bool:
+        return bool(market.dividend_times(self.maturity))
+
     def scale(self, market: Market) -> float:
         return max(1.0, self.strike)
 

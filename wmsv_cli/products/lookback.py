@@ -37,6 +37,12 @@ class Lookback(Option):
             gain = against - np.minimum(np.exp(watched.min(axis=1)), paths.spot)
         return np.asarray(np.maximum(gain, 0.0))
 
+    def is_continuous(self) -> bool:
+        return True
+
+    def is_kinked_at_spot(self, market: Market) -> bool:
+        return self.strike == market.spot
+
     def grows_with(self) -> PowerProduct | None:
         return None if self.right == "put" and self.strike is not None else super().grows_with()
 

@@ -10,6 +10,7 @@ from wmsv_cli.model.values import Keyword, NonNegative
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.dates import Dates, describe, times_of
 from wmsv_cli.products.paths import Paths
+from wmsv_cli.transforms.scenario import Scenario
 
 
 class VarianceSwap(Option):
@@ -28,6 +29,21 @@ class VarianceSwap(Option):
 
     def payoff(self, paths: Paths) -> Floats:
         return self.settle(paths.log_returns**2)
+
+    def is_continuous(self) -> bool:
+        return True
+
+    def moves_with_spot(self, market: Market) -> bool:
+        return bool(market.dividend_times(self.maturity))
+
+    def has_transform(self, market: Market) -> bool:
+        return not market.dividend_times(self.maturity)
+
+    def transform_price(self, scenario: Scenario) -> float:
+        times = self.schedule(scenario.market)
+        drifts = np.diff(scenario.log_forward([0.0, *times]))
+        squares = scenario.process.squared_returns(scenario.remaining(times).tolist(), drifts)
+        return float(self.settle(squares) * scenario.discount(self.maturity))
 
     def grows_with(self) -> None:
         return None

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.model.market import Market
 from wmsv_cli.transforms.laplace import Process
 
@@ -26,16 +28,41 @@ class Scenario:
 
     market: Market
     process: Process
+    elapsed: float = 0.0
+    """Years that have passed with spot and X unmoved, for theta. Times still count from today,
+    forward rates stay with their dates, and no date may have been reached."""
+
+    def remaining(self, times: ArrayLike) -> Floats:
+        """The years that are left until each time."""
+        return np.asarray(np.maximum(np.subtract(times, self.elapsed), 0.0))
+
+    def discount(self, times: ArrayLike) -> Floats:
+        if not self.elapsed:
+            return self.market.discount(times)
+        later = self.market.discount(np.maximum(times, self.elapsed))
+        return np.asarray(later / self.market.discount(self.elapsed))
+
+    def log_forward(self, times: ArrayLike) -> Floats:
+        """The logarithm of the forward price at each time, leaving out cash dividends."""
+        if not self.elapsed:
+            return self.market.log_forward(times)
+        missed = self.market.log_forward(self.elapsed) - self.market.log_forward(0.0)
+        return np.asarray(self.market.log_forward(np.maximum(times, self.elapsed)) - missed)
 
     def log_level(self, product: PowerProduct) -> float:
         """The logarithm of the product with each price at its forward."""
-        return float(np.dot(product.weights, self.market.log_forward(product.times)))
+        return float(np.dot(product.weights, self.log_forward(product.times)))
+
+    def log_mgf(self, s: ArrayLike, product: PowerProduct) -> Complexes:
+        """log E[(product / its level)ˢ]."""
+        times = self.remaining(product.times).tolist()
+        return self.process.log_mgf_of_sum(s, times, product.weights)
 
     def log_convexity(self, product: PowerProduct) -> float:
         """What the logarithm of the product's mean has beyond `log_level`."""
         if product.weights[-1] == 1:  # a price or a ratio of prices: a martingale
             return 0.0
-        return float(self.process.log_mgf_of_sum(1.0, *product)[0].real)
+        return float(self.log_mgf(1.0, product)[0].real)
 
     def mean(self, product: PowerProduct) -> float:
         """The product's mean, leaving out cash dividends."""
