@@ -13,8 +13,9 @@ from wmsv_cli.estimators.controls import Control
 from wmsv_cli.estimators.greeks import Differences
 from wmsv_cli.estimators.payout import Payout
 from wmsv_cli.estimators.statistics import Moments
+from wmsv_cli.simulation.blocks import BlockId
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.simulation.simulator import BlockId, Simulator
+from wmsv_cli.simulation.simulator import Simulator
 
 
 @dataclass(frozen=True)

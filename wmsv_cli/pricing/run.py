@@ -20,9 +20,10 @@ from wmsv_cli.products.base import Option
 from wmsv_cli.products.early_exercise import EarlyExercise
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Interrupted, Progress, Result
+from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.cluster import on_cluster
 from wmsv_cli.simulation.executors import on_threads
-from wmsv_cli.simulation.simulator import BlockId, Purpose, Simulator
+from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.transforms.scenario import Scenario
 
 _PILOT_PATHS = 8_000

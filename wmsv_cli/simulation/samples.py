@@ -18,8 +18,9 @@ from wmsv_cli.files import atomic_output
 from wmsv_cli.products.dates import parse_dates, times_of
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Progress, no_progress
+from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.executors import default_workers, on_threads
-from wmsv_cli.simulation.simulator import BlockId, Purpose, Simulator
+from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.version import SAMPLES_FORMAT_VERSION, __version__
 
 _MAX_BYTES_IN_MEMORY = 8 * 10**9

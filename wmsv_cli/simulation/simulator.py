@@ -1,9 +1,8 @@
 """Seeded blocks of paths: an engine's output with the jumps and the market put in."""
 
 from collections.abc import Collection, Iterator, Sequence
-from enum import IntEnum
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from wmsv_cli.errors import InputError
 from wmsv_cli.model.clock import locate, merged
 from wmsv_cli.model.limits import MAX_DATES
 from wmsv_cli.request.config import Config, check_accrual
+from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.transforms.laplace import Process
@@ -24,24 +24,6 @@ _BLOCK_STEPS = 2**16
 _LEAST_BLOCK = 2**14
 """Blocks are large enough that threads seldom wait for the GIL. These are for d ≤ 2."""
 _BLOCK_NUMBERS = 2**23
-
-
-class Purpose(IntEnum):
-    """Each purpose has its own paths, so nothing is priced on the paths that it was fitted to."""
-
-    PRICING = 0
-    EXERCISE = 1
-    CONTROLS = 2
-    REFERENCE = 3
-
-
-class BlockId(NamedTuple):
-    """All that determines a block's paths besides the seed, and how many of them count."""
-
-    replication: int
-    purpose: Purpose
-    number: int
-    paths: int
 
 
 class Simulator:

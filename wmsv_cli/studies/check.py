@@ -15,8 +15,9 @@ from wmsv_cli.pricing.price import price
 from wmsv_cli.products.european import European
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Progress, no_progress
+from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.executors import on_threads
-from wmsv_cli.simulation.simulator import BlockId, Purpose, Simulator
+from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.transforms.explosion import explosion_time
 from wmsv_cli.transforms.inversion import survival
 from wmsv_cli.transforms.laplace import Process, mean_matrix

@@ -16,7 +16,7 @@ from wmsv_cli.pricing.price import by_transform, price, scenario_of, with_refere
 from wmsv_cli.pricing.run import Run
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Interrupted, Progress, Replications, Result, no_progress
-from wmsv_cli.simulation.simulator import Purpose
+from wmsv_cli.simulation.blocks import Purpose
 
 _LONG_RUN = 100
 """A long exact run has this many times the paths, and so a tenth of the error."""
