@@ -57,6 +57,11 @@ def accrued(rates: Rates, times: ArrayLike) -> Floats:
     )
 
 
+def short_rate(rates: Rates) -> float:
+    """The rate that applies just after today."""
+    return float(accrued(rates, limits.MIN_YEARS) / limits.MIN_YEARS)
+
+
 class Dividend(Record):
     """A cash dividend: at `time` the price drops by `amount`, floored at 0."""
 

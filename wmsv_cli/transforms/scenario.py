@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wmsv_cli.arrays import Complexes, Floats
-from wmsv_cli.model.market import Market
+from wmsv_cli.model.market import Market, short_rate
 from wmsv_cli.transforms.laplace import Process
 
 
@@ -29,25 +29,28 @@ class Scenario:
     market: Market
     process: Process
     elapsed: float = 0.0
-    """Years that have passed with spot and X unmoved, for theta. Times still count from today,
-    forward rates stay with their dates, and no date may have been reached."""
+    """For theta: years that have passed with spot and X unmoved, or if negative that are put in
+    before today. Times keep their names, time 0 stays the present, and today's short rates apply."""
+
+    def _shifts(self, times: ArrayLike) -> Floats:
+        return np.where(np.greater(times, 0), self.elapsed, 0.0)
 
     def remaining(self, times: ArrayLike) -> Floats:
         """The years that are left until each time."""
-        return np.asarray(np.maximum(np.subtract(times, self.elapsed), 0.0))
+        return np.asarray(np.subtract(times, self._shifts(times)))
 
     def discount(self, times: ArrayLike) -> Floats:
         if not self.elapsed:
             return self.market.discount(times)
-        later = self.market.discount(np.maximum(times, self.elapsed))
-        return np.asarray(later / self.market.discount(self.elapsed))
+        earned = short_rate(self.market.rate) * self._shifts(times)
+        return np.asarray(self.market.discount(times) * np.exp(earned))
 
     def log_forward(self, times: ArrayLike) -> Floats:
         """The logarithm of the forward price at each time, leaving out cash dividends."""
         if not self.elapsed:
             return self.market.log_forward(times)
-        missed = self.market.log_forward(self.elapsed) - self.market.log_forward(0.0)
-        return np.asarray(self.market.log_forward(np.maximum(times, self.elapsed)) - missed)
+        carry = short_rate(self.market.rate) - short_rate(self.market.dividend_yield)
+        return np.asarray(self.market.log_forward(times) - carry * self._shifts(times))
 
     def log_level(self, product: PowerProduct) -> float:
         """The logarithm of the product with each price at its forward."""
