@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.model.market import Market, short_rate
+from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.volatility import Model
 from wmsv_cli.transforms.laplace import Process
 
 
@@ -31,6 +33,10 @@ class Scenario:
     elapsed: float = 0.0
     """For theta: years that have passed with spot and X unmoved, or if negative that are put in
     before today. Times keep their names, time 0 stays the present, and today's short rates apply."""
+
+    @classmethod
+    def shifted(cls, market: Market, model: Model, shift: Shift) -> "Scenario":
+        return cls(market, Process.of(shift.applied(model)), shift.elapsed)
 
     def _shifts(self, times: ArrayLike) -> Floats:
         return np.where(np.greater(times, 0), self.elapsed, 0.0)
