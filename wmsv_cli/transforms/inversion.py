@@ -58,6 +58,31 @@ def _damped(log_mgf: LogMgf, k: Floats, integrations: int, tolerance: float) -> 
     return np.exp(-damping * k) * cover(log_amplitude, k, damping, tolerance).integrals(k)
 
 
+def sensitivities(
+    log_mgf: LogMgf, k: Floats, digital: bool, width: float, factors: LogMgf
+) -> Floats:
+    """The changes in E[min(e^Z, e^k)], or in P(Z > k), of shape (changes, strikes).
+
+    `factors(s)` has a row for each: the change in E[exp(sZ)] over E[exp(sZ)] itself. It may grow
+    like s², so the nodes are those that the density or its slope needs. `width` is the order of
+    Z's standard deviation.
+    """
+    gap = 1 / (2 + float(np.abs(k).max())) if digital or k.max() > _FAR_STRIKE else 0.5
+    damping = gap if digital else 1 - gap
+
+    def log_amplitude(frequency: Floats) -> Complexes:
+        s = damping + 1j * frequency
+        return np.asarray(log_mgf(s) + (np.log(s) if digital else 0) - np.log(np.pi))
+
+    tolerance = max(1e-9, 1e-13 / width) / (min(width, 1.0) if digital else 1.0)
+    panels = cover(log_amplitude, k, gap, tolerance)
+    s = damping + 1j * panels.nodes
+    weights = factors(s) / (s * s if digital else s * (1 - s))
+    chunks = np.array_split(k, 1 + len(k) * len(s) // 400_000)
+    integrals = np.hstack([np.einsum("gn,kn->gk", weights, panels.shares(c)).real for c in chunks])
+    return np.asarray(integrals * np.exp((-gap if digital else gap) * k))
+
+
 def survival(log_mgf: LogMgf, k: Floats) -> Floats:
     """P(Z > k)."""
     return _inside(_damped(log_mgf, k, 1, 1e-11), 1.0)

@@ -1,0 +1,140 @@
+"""Greeks by transform.
+
+A claim's Greeks are differentiated under the Fourier integral: exactly in spot and the rate, and
+otherwise through the logarithm of the transform, which is far smoother than the price. All strikes
+share those transforms.
+"""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wmsv_cli.analytic.directions import Direction, Directions, stencil
+from wmsv_cli.analytic.prices import claim_values, sort_options
+from wmsv_cli.arrays import Array, Complexes, Floats
+from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.market import Market, short_rate
+from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.volatility import Model
+from wmsv_cli.products.base import Claim, Option
+from wmsv_cli.products.payments import Payments
+from wmsv_cli.transforms.inversion import sensitivities
+from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.transforms.scenario import Scenario
+
+_STEP = 2e-3
+"""As a share of a direction's scale. The differences are of third or fourth order."""
+_CENTRAL = (-2, -1, 0, 1, 2)
+
+
+def _points(direction: Direction) -> list[float]:
+    step = _STEP * direction.scale
+    if min(direction.below, direction.above) >= 2 * step:
+        return [n * step for n in _CENTRAL if n]
+    step = min(step, max(direction.below, direction.above) / 3)
+    return [n * (step if direction.above >= direction.below else -step) for n in range(4)]
+
+
+class TransformGreeks:
+    """The Greeks in `groups` of options that have a transform price, for a notional of 1."""
+
+    def __init__(self, model: Model, market: Market, groups: Collection[str]) -> None:
+        self._model, self._market, self._groups = model, market, groups
+        self._base = Scenario(market, Process.of(model))
+        self._directions = Directions(model, market, groups)
+
+    def _slope(
+        self, function: Callable[[Scenario], Array], direction: Direction, linear: bool = False
+    ) -> Array:
+        points = [0.0, max(direction.scale, 1.0)] if linear else _points(direction)
+        shifts = (Shift(direction.axis, point) for point in points)
+        values = np.array(
+            [function(Scenario.shifted(self._market, self._model, s)) for s in shifts]
+        )
+        return np.asarray(np.tensordot(stencil(points, 1), values - values[0], 1))
+
+    def _in_model(
+        self, option: Option, function: Callable[[Scenario], Array], linear: bool = False
+    ) -> dict[str, Array]:
+        return {
+            name: np.sum(
+                [w * self._slope(function, way, linear and way.linear) for way, w in terms.items()],
+                0,
+            )
+            for name, terms in self._directions.of(option).items()
+        }
+
+    def _of_settled(self, payments: Payments) -> dict[str, float]:
+        values = payments.discounts(self._base) * payments.amounts[:, 0] * payments.discounted
+        theta = short_rate(self._market.rate) * values[payments.times > 0].sum()
+        return {"rho": 0.0 - float(values @ payments.times), "theta": float(theta)}
+
+    def _of_other(self, option: Option) -> dict[str, float]:
+        def price(scenario: Scenario) -> Floats:
+            return np.array(option.transform_price(scenario))
+
+        def in_market(key: str, step: float) -> tuple[float, float]:
+            points = [n * step for n in _CENTRAL]
+            markets = (self._market.shifted(**{key: point}) for point in points)
+            prices = np.array([price(replace(self._base, market=market)) for market in markets])
+            first, second = (float(stencil(points, n) @ (prices - prices[2])) for n in (1, 2))
+            return first, second
+
+        greeks = {name: float(slope) for name, slope in self._in_model(option, price).items()}
+        if "rho" in self._groups:
+            greeks["rho"] = in_market("rate", _STEP / option.maturity)[0]
+        if {"delta", "gamma"} & set(self._groups) and option.moves_with_spot(self._market):
+            (slope, curvature), spot = in_market("log_spot", _STEP), self._market.spot
+            greeks |= {"delta": slope / spot, "gamma": (curvature - slope) / spot**2}
+        return greeks
+
+    def _of_claims(self, options: Sequence[Option], claims: Sequence[Claim]) -> dict[str, Floats]:
+        base, on, spot = self._base, claims[0].on, self._market.spot
+        convexity, names = base.log_convexity(on), self._directions.names()
+        log_mean, power = base.log_level(on) + convexity, sum(on.weights)
+        strikes, signs = np.array([(claim.strike, claim.sign) for claim in claims]).T
+        rate = short_rate(self._market.rate)
+        carry = rate - short_rate(self._market.dividend_yield)
+
+        def factors(s: Complexes) -> Complexes:
+            rows = self._in_model(options[0], lambda moved: moved.log_mgf(s, on), linear=True)
+            rows["delta"] = s * power / spot
+            rows["gamma"] = s * power * (s * power - 1) / spot**2
+            rows["rho"] = s * np.dot(on.weights, on.times)
+            if "theta" in rows:
+                rows["theta"] = rows["theta"] - s * carry * np.dot(on.weights, np.sign(on.times))
+            return np.array([rows[name] for name in names])
+
+        changes = sensitivities(
+            lambda s: base.log_mgf(s, on) - s * convexity,
+            np.log(strikes) - log_mean,
+            claims[0].digital,
+            self._directions.deviation(on.times[-1]),
+            factors,
+        )
+        if claims[0].digital:
+            changes = signs * changes
+        else:
+            changes = np.exp(log_mean) * ((signs > 0) * factors(np.ones(1, complex)).real - changes)
+        maturities, values = np.array([o.maturity for o in options]), claim_values(base, claims)
+        of_discount = {"rho": -maturities * values, "theta": rate * values}
+        discounts = base.discount(maturities)
+        return {
+            n: (row + of_discount.get(n, 0.0)) * discounts
+            for n, row in zip(names, changes, strict=True)
+        }
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def of(self, options: Sequence[Option]) -> list[dict[str, float]]:
+        settled, claims, others = sort_options(options, self._market)
+        greeks = {index: self._of_settled(payments) for index, payments in settled.items()}
+        greeks |= {index: self._of_other(options[index]) for index in others}
+        for group in claims:
+            rows = self._of_claims([options[index] for index in group], list(group.values()))
+            for column, index in enumerate(group):
+                greeks[index] = {name: float(row[column]) + 0.0 for name, row in rows.items()}
+        if not all(np.isfinite(list(values.values())).all() for values in greeks.values()):
+            raise UnsupportedError("greeks: the variance explodes nearby; shorten the maturity")
+        names = self._directions.names()
+        return [{name: greeks[i].get(name, 0.0) for name in names} for i in range(len(options))]
