@@ -28,10 +28,13 @@ from .products.variance_swap import VarianceSwap as VarianceSwap
 from .quotes.reading import Quotes as Quotes
 from .quotes.reading import read_quotes as read_quotes
 from .request.config import Config as Config
+from .request.results import CashFlow as CashFlow
 from .request.results import Estimate as Estimate
 from .request.results import Interrupted as Interrupted
 from .request.results import Replications as Replications
 from .request.results import Result as Result
+from .request.results import Results as Results
+from .request.results import Total as Total
 from .request.settings import Simulation as Simulation
 from .simulation.samples import Samples as Samples
 from .simulation.samples import sample as sample

@@ -53,6 +53,8 @@ class Option(Record):
     """What is wanted of the option. Tables of reference prices carry this key."""
 
     needs_x: ClassVar[bool] = False
+    is_discounted: ClassVar[bool] = True
+    """False for a future, whose price is its expected settlement."""
     exercisable: ClassVar[bool] = False
     """Whether the payments also depend on the holder's choices."""
 
@@ -66,7 +68,8 @@ class Option(Record):
 
     def payments(self, paths: Paths) -> Payments:
         """All that each path pays, for a notional of 1."""
-        return Payments.at(self.maturity, self.payoff(paths))
+        payment = Payments.at(self.maturity, self.payoff(paths))
+        return payment._replace(discounted=self.is_discounted)
 
     def settlement(self, market: Market) -> Payments | None:
         """The payments, as one path, if nothing is left to chance. The trade is not simulated."""

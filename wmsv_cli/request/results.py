@@ -37,6 +37,20 @@ class Replications:
 
 
 @dataclass(frozen=True)
+class CashFlow:
+    """What a trade is expected to pay on one date."""
+
+    time: float
+    date: str | None
+    """As YYYY-MM-DD, where the market has a valuation date."""
+    probability: float | None
+    """That of redemption, a knock-out or exercise on the date; otherwise that of any payment."""
+    amount: float
+    """The mean over all paths, not discounted."""
+    std_error: float | None = None
+
+
+@dataclass(frozen=True)
 class Result:
     """One option priced by one method at one size. A field that does not apply is None."""
 
@@ -64,6 +78,29 @@ class Result:
     """Why there is no price. Only `compare` returns such results."""
     greeks: Mapping[str, Estimate] | None = None
     study: Replications | None = None
+    grid_gap: float | None = None
+    """The estimated error that a grid, standing in for continuous time, leaves in the price."""
+    upper: Estimate | None = None
+    """A dual bound for early exercise: the other end of the range that holds the true price."""
+    cash_flows: tuple[CashFlow, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Total:
+    """The sum of several results. Its errors allow for how they move together."""
+
+    price: float
+    std_error: float | None = None
+    ci_low: float | None = None
+    ci_high: float | None = None
+    greeks: Mapping[str, Estimate] | None = None
+    grid_gap: float | None = None
+
+
+class Results(tuple[Result, ...]):
+    """A result for each option, and their `total` if there are several."""
+
+    total: Total | None = None
 
 
 class Interrupted(KeyboardInterrupt):
@@ -72,3 +109,6 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, results: tuple[Result, ...]) -> None:
         super().__init__()
         self.results = results
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Interrupted, (self.results,)

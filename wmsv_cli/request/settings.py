@@ -1,16 +1,17 @@
 """How to price: the `simulation` section of a config."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
+    WithJsonSchema,
     model_validator,
 )
 
 from wmsv_cli.engines.registry import ENGINES
 from wmsv_cli.model import limits
 from wmsv_cli.model.record import Record, suggestion
-from wmsv_cli.model.values import Flag, Keyword, Number, Whole, between, whole, word
+from wmsv_cli.model.values import Flag, Keyword, Number, Whole, between, is_list, whole, word
 
 METHODS = (*ENGINES, "fourier")
 
@@ -21,6 +22,25 @@ def method_name(value: object) -> str:
     if name not in METHODS:
         raise ValueError(f"unknown method; {suggestion(name, METHODS)}")
     return name
+
+
+GREEKS = ("delta", "gamma", "rho", "vega")
+RISKS = (*GREEKS, "theta", "parameters")
+
+
+def _risks(value: Any) -> tuple[str, ...]:
+    typed = value if is_list(value) else str(value).replace(",", " ").split()
+    names = {str(word(name)) for name in typed}
+    if not names:
+        raise ValueError(f"is empty; name some of {', '.join(RISKS)}")
+    for name in sorted(names - {*RISKS, "all"}):
+        raise ValueError(f"unknown risk {name}; {suggestion(name, [*RISKS, 'all'])}")
+    return tuple(name for name in RISKS if names & {name, "all"})
+
+
+Risks = Annotated[
+    tuple[str, ...], BeforeValidator(_risks), WithJsonSchema({"type": ["array", "string"]})
+]
 
 
 class Simulation(Record):
@@ -38,6 +58,21 @@ class Simulation(Record):
     greeks: Flag = False
     variance_reduction: Flag = False
     target_error: Annotated[Number, between(1e-300, 1e300)] | None = None
+    risk: Risks | None = None
+    cash_flows: Flag = False
+    upper_bound: Flag = False
+    sampler: Annotated[Literal["random", "sobol"], Keyword] = "random"
+
+    @property
+    def greek_groups(self) -> tuple[str, ...]:
+        """Those of `risk`, or else what `greeks` stands for."""
+        return self.risk or (GREEKS if self.greeks else ())
+
+    def replace(self, **changes: object) -> Self:
+        """A validated copy with some keys changed. A new `greeks` also overrides an old `risk`."""
+        keys = {self.field_for(key) for key in changes}
+        overridden = {"risk": None} if "greeks" in keys and "risk" not in keys else {}
+        return super().replace(**changes, **overridden)
 
     @model_validator(mode="after")
     def _whole_grid(self) -> Self:

@@ -32,7 +32,7 @@ class Scenario:
     process: Process
     elapsed: float = 0.0
     """For theta: years that have passed with spot and X unmoved, or if negative that are put in
-    before today. Times keep their names, time 0 stays the present, and today's short rates apply."""
+    before today. Times keep their names, time 0 stays now, and today's short rates apply."""
 
     @classmethod
     def shifted(cls, market: Market, model: Model, shift: Shift) -> "Scenario":
