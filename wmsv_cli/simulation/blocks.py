@@ -3,6 +3,10 @@
 from enum import IntEnum
 from typing import NamedTuple
 
+import numpy as np
+
+from wmsv_cli.arrays import Integers
+
 
 class Purpose(IntEnum):
     """Each purpose has its own paths, so nothing is priced on the paths that it was fitted to."""
@@ -20,3 +24,29 @@ class BlockId(NamedTuple):
     purpose: Purpose
     number: int
     paths: int
+
+
+class Part(IntEnum):
+    """Each part of a path has its own random numbers, so that a change to one moves no other."""
+
+    DIFFUSION = 0
+    JUMPS = 1
+    SPARE = 2
+    SIDES = 3
+
+
+class Batches(NamedTuple):
+    """A block's paths, cut into stretches that each belong to one of the run's batches.
+
+    Batches are independent and alike, so their scatter gives the error of any sum of estimates.
+    """
+
+    starts: Integers
+    """The first path of each stretch, from 0 upwards. No stretch is empty."""
+    labels: Integers
+    """The batch of each stretch. None is repeated."""
+    total: int
+    """The number of batches in the run."""
+
+    def sizes(self, paths: int) -> Integers:
+        return np.diff(self.starts, append=paths)

@@ -1,0 +1,52 @@
+"""Where a block's uniforms come from."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.request.settings import Simulation
+from wmsv_cli.simulation.blocks import Batches, BlockId, Part, Purpose
+
+_BATCHES = 128
+
+
+class Sampler:
+    """Pseudo-random numbers. `stream` tells apart the sets of paths that share a seed."""
+
+    independent_paths: ClassVar[bool] = True
+    """If not, an error can only come from the scatter of the batches."""
+
+    def __init__(self, settings: Simulation, stream: int, times: Floats, most_paths: int) -> None:
+        self.seed, self.stream = settings.seed, stream
+        # An odd multiple of 16: rows a power of two apart would collide in the processor's cache.
+        self.block_paths = (most_paths // 16 | 1) * 16
+
+    def paths_used(self, wanted: int) -> int:
+        """How many paths a run has when `wanted` are asked for."""
+        return wanted
+
+    def may_stop(self, paths: int) -> bool:
+        """Whether a run that has reached its target error may end after this many paths."""
+        return True
+
+    def blocks(self, paths: int, purpose: Purpose, replication: int = 0) -> Iterator[BlockId]:
+        for number, first in enumerate(range(0, paths, self.block_paths)):
+            yield BlockId(replication, purpose, number, min(self.block_paths, paths - first))
+
+    def batches(self, which: BlockId) -> Batches:
+        stretches = np.arange(count := min(which.paths, _BATCHES))
+        labels = (which.number * self.block_paths + stretches) % _BATCHES
+        return Batches(stretches * which.paths // count, labels, _BATCHES)
+
+    def uniforms(self, which: BlockId, part: Part) -> np.random.Generator:
+        """The same numbers each time that it is called."""
+        key = (*which[:3], self.stream, part) if self.stream or part else which[:3]
+        return np.random.Generator(
+            np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key))
+        )
+
+
+def sampler_for(settings: Simulation, stream: int, times: Floats, most_paths: int) -> Sampler:
+    return Sampler(settings, stream, times, most_paths)
