@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.simulation.blocks import Batches
 
 Z_95 = 1.959963984540054
 FEW_PATHS = 30
@@ -20,16 +21,25 @@ class Moments:
     m2: Floats
     m3: Floats
     m4: Floats
+    batch_sums: Floats
+    """Of shape (quantities, batches)."""
+    batch_counts: Floats
 
     @classmethod
-    def of(cls, values: Floats) -> "Moments":
+    def of(cls, values: Floats, batches: Batches | None = None) -> "Moments":
         """From an array of shape (quantities, paths)."""
         deviations = values - values[:, :1]  # exactly 0 for a constant, which a mean need not give
         offset = deviations.mean(axis=1)
         deviations -= offset[:, None]
         squares = deviations * deviations
         m3, m4 = (np.einsum("qp,qp->q", squares, other) for other in (deviations, squares))
-        return cls(values.shape[1], values[:, 0] + offset, squares.sum(axis=1), m3, m4)
+        count, mean = values.shape[1], values[:, 0] + offset
+        counts = np.zeros(batches.total if batches else 0)
+        sums = np.zeros((len(values), len(counts)))
+        if batches:
+            sums[:, batches.labels] = np.add.reduceat(values, batches.starts, axis=1)
+            counts[batches.labels] = batches.sizes(count)
+        return cls(count, mean, squares.sum(axis=1), m3, m4, sums, counts)
 
     def __add__(self, other: "Moments") -> "Moments":
         """Pébay's pairwise update. It is not associative in rounding, so merge in a fixed order."""
@@ -40,11 +50,22 @@ class Moments:
         m4 = between * gap * (1 - 3 * a * b) + 6 * gap * (a * a * other.m2 + b * b * self.m2)
         m4 = gap * (m4 + 4 * (a * other.m3 - b * self.m3))
         sums = self.m2 + other.m2 + between, self.m3 + other.m3 + m3, self.m4 + other.m4 + m4
-        return Moments(count, self.mean + b * gap, *sums)
+        batches = self.batch_sums + other.batch_sums, self.batch_counts + other.batch_counts
+        return Moments(count, self.mean + b * gap, *sums, *batches)
 
     @property
     def std_error(self) -> Floats:
         return np.sqrt(self.m2 / (self.count * max(self.count - 1, 1)))
+
+    @property
+    def batches(self) -> int:
+        return int(np.count_nonzero(self.batch_counts))
+
+    def scatter(self, row: int) -> Floats:
+        """How each batch departs from the mean, scaled so that the norm is a standard error."""
+        used = self.batches
+        departures = self.batch_sums[row] - self.mean[row] * self.batch_counts
+        return np.asarray(departures * np.sqrt(used / max(used - 1, 1)) / self.count)
 
     @property
     def carriers(self) -> Floats:

@@ -1,0 +1,109 @@
+"""Estimates with their errors, in a form that can be added up."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.estimators.statistics import FEW_PATHS, Z_95, Moments
+from wmsv_cli.request.results import Estimate
+from wmsv_cli.simulation.blocks import Batches
+
+_UNSEEN = 3 / Z_95
+"""An event that none of n paths showed has a probability below 3/n, at 95% (the rule of three)."""
+_CLEAR_OF_ROUNDING = 30
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A value and its error."""
+
+    value: float
+    noise: float = 0.0
+    """The standard error that the sample shows."""
+    scatter: Floats | float = 0.0
+    """As `Moments.scatter`: it tells how readings from the same paths move together."""
+    allowance: float = 0.0
+    """A standard error for what the sample cannot show."""
+
+    @property
+    def error(self) -> float:
+        return math.hypot(self.noise, self.allowance)
+
+    def estimate(self) -> Estimate:
+        return Estimate(self.value + 0.0, self.error)
+
+    def times(self, factor: float) -> "Reading":
+        return weighted_sum([(factor, self)])
+
+    def allowing(self, *errors: float) -> "Reading":
+        """With room for further, independent errors."""
+        return replace(self, allowance=math.hypot(self.allowance, *errors))
+
+    def at_least(self, error: float) -> "Reading":
+        return self.allowing(math.sqrt(max(error**2 - self.error**2, 0)))
+
+    def clear_size(self, deviations: float) -> float:
+        """How far the value stands out from so many of its errors."""
+        return max(abs(self.value) - deviations * self.error, 0.0)
+
+
+def weighted_sum(terms: Iterable[tuple[float, Reading]]) -> Reading:
+    """Of readings from the same paths."""
+    value = allowance = shown = by_batches = 0.0
+    scatter: Floats | float = 0.0
+    for weight, reading in terms:
+        value += weight * reading.value
+        scatter = scatter + weight * reading.scatter
+        allowance += abs(weight) * reading.allowance
+        shown += (weight * reading.noise) ** 2
+        by_batches += weight**2 * float(np.sum(np.square(reading.scatter)))
+    # The batches give the correlations, and each reading's own, better known error the size.
+    share = float(np.sum(np.square(scatter))) / by_batches if by_batches else 1.0
+    return Reading(value, math.sqrt(shown * share), scatter, allowance)
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The moments of some quantities, and of the part of them that each case of jumps gives."""
+
+    whole: Moments
+    parts: tuple[Moments, ...]
+    independent_paths: bool
+
+    @classmethod
+    def of(cls, values: Floats, batches: Batches, independent_paths: bool) -> "Observed":
+        """From an array of shape (cases, quantities, paths)."""
+        if len(values) == 1:
+            return cls(Moments.of(values[0], batches), (), independent_paths)
+        parts = tuple(Moments.of(part) for part in values)
+        return cls(Moments.of(values.sum(axis=0), batches), parts, independent_paths)
+
+    def __add__(self, other: "Observed") -> "Observed":
+        parts = tuple(a + b for a, b in zip(self.parts, other.parts, strict=True))
+        return Observed(self.whole + other.whole, parts, self.independent_paths)
+
+    def unseen(self, size: float) -> float:
+        """The error from an event of this size that was too rare to be seen."""
+        return _UNSEEN * size / self.whole.count
+
+    def deviation(self, row: int) -> float:
+        return math.sqrt(self.whole.m2[row] / self.whole.count)
+
+    def reading(self, row: int, sizes: Sequence[float] = (), rounding: float = 0.0) -> Reading:
+        """One quantity's mean, each of whose values may be off by `rounding`.
+
+        Where few paths inform a case, the error is widened for an unseen event of its size.
+        """
+        whole, scatter = self.whole, self.whole.scatter(row)
+        noise = float(whole.std_error[row] if self.independent_paths else np.linalg.norm(scatter))
+        least = whole.count * (_CLEAR_OF_ROUNDING * rounding) ** 2
+        hidden = sum(
+            size
+            for size, part in zip(sizes, self.parts or (whole,), strict=False)
+            if part.carriers[row] < FEW_PATHS or part.m2[row] <= least
+        )
+        reading = Reading(float(whole.mean[row]), noise, scatter, rounding)
+        return reading.at_least(noise + self.unseen(hidden))
