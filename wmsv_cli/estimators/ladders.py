@@ -1,0 +1,151 @@
+"""Delta, gamma and rho, which need no new paths: only the payoff in other markets.
+
+Where the payoff is continuous, a first derivative takes one tiny step, and so is the pathwise
+derivative. Anything else is taken on a ladder of steps. A wide step has little noise but smooths
+over whatever is sharp near spot, so the run reports the rung below the widest one that all
+narrower rungs agree with (Lepski's rule, with one rung to spare).
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wmsv_cli.analytic.directions import Directions
+from wmsv_cli.arrays import Floats
+from wmsv_cli.estimators.payout import Payout
+from wmsv_cli.estimators.readings import Observed, Reading, weighted_sum
+from wmsv_cli.estimators.sizes import Sizes
+from wmsv_cli.model.market import Market
+from wmsv_cli.simulation.draw import Draw
+
+_SHARES = 2.0 ** -np.array([0, 1, 2, 3, 4, 6, 8, 10])
+_WIDEST = 0.48
+"""In standard deviations of the log-price."""
+_WIDEST_MOVE = 0.4
+_NEGLIGIBLE = 0.3
+"""A gap between rungs of this many standard errors is no disagreement, however well it is known."""
+_TOLERANCE_GAIN = 5.0
+"""A series that is within the tolerance has about this many waves a standard deviation."""
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """One Greek: central differences at `steps`, of which neighbours are combined into rungs."""
+
+    order: int
+    steps: Floats
+    removed: tuple[int, ...]
+    """The powers of the step that each rung cancels from the differences' error."""
+    unit: float
+    """Turns a derivative in the relative move into the Greek."""
+    deviation: float
+
+    @cached_property
+    def _weights(self) -> Floats:
+        """Of shape (differences in a rung, rungs). They include the division by the step."""
+        size = len(self.removed) + 1
+        rungs = np.lib.stride_tricks.sliding_window_view(self.steps, size)
+        powers = (rungs / rungs[:, :1])[:, None, :] ** np.array([0, *self.removed])[:, None]
+        weights = np.linalg.inv(powers)[..., 0] / (2 * rungs if self.order == 1 else rungs**2)
+        return np.ascontiguousarray(weights.T * self.unit)
+
+    def rows(self, up: Floats, down: Floats, middle: Floats) -> Floats:
+        """Each rung, from values that end with those at this ladder's steps."""
+        up, down, count = up[-len(self.steps) :], down[-len(self.steps) :], self._weights.shape[1]
+        differences = up - down if self.order == 1 else (up - middle) + (down - middle)
+        rows = self._weights[0, :, None] * differences[:count]
+        for first, weights in enumerate(self._weights[1:], start=1):
+            rows += weights[:, None] * differences[first : first + count]
+        return np.asarray(rows)
+
+    def _rung(
+        self, rung: int, observed: Observed, payout: Payout, sizes: Sizes, spread: float
+    ) -> Reading:
+        gain = float(np.abs(self._weights[:, rung]).sum())
+        if payout.option.is_continuous():  # a path's value moves no more than its prices do
+            event = sizes.scale * gain * float(self.steps[rung]) * (2 if self.order == 1 else 0.5)
+            typical, unseen = event, [event * chance for chance in sizes.chances]
+        else:
+            typical, unseen = spread * gain, [size * gain for size in sizes.unseen]
+        reading = observed.reading(rung, unseen, sizes.rounding * gain * self.order)
+        return reading if payout.conditioned else reading.allowing(observed.unseen(typical))
+
+    def reading(self, observed: Observed, payout: Payout, sizes: Sizes, spread: float) -> Reading:
+        """`spread` is the standard deviation of one path's value."""
+        count = self._weights.shape[1]
+        rungs = [self._rung(rung, observed, payout, sizes, spread) for rung in range(count)]
+
+        def gap(wide: int, narrow: int) -> Reading:
+            return weighted_sum([(1, rungs[wide]), (-1, rungs[narrow])])
+
+        def holds(wide: int) -> bool:
+            slack = _NEGLIGIBLE * rungs[wide].error
+            narrower = range(wide + 1, count)
+            return all(
+                gap(wide, n).clear_size(3 if n == wide + 1 else 4) <= slack for n in narrower
+            )
+
+        chosen = min(next(filter(holds, range(count))) + 1, count - 1)
+        remainder = gap(chosen - 1, chosen).clear_size(1.5) if chosen else 0.0
+        series = sizes.least_error * (_TOLERANCE_GAIN / self.deviation) ** self.order * self.unit
+        return rungs[chosen].allowing(remainder, series)
+
+
+@dataclass(frozen=True)
+class MarketMoves:
+    """Markets on both sides of today's, and the Greeks that are taken from them."""
+
+    up: tuple[Market, ...]
+    down: tuple[Market, ...]
+    ladders: dict[str, Ladder]
+
+    def rows(self, payout: Payout, draw: Draw, values: Floats) -> dict[str, Floats]:
+        """Each Greek's rungs, of shape (cases, rungs, paths), from the cases' unmoved values."""
+        rows: dict[str, list[Floats]] = {name: [] for name in self.ladders}
+        up, down = np.empty((2, len(self.up), draw.count))
+        for case, middle in zip(payout.cases(draw), values, strict=True):
+            for side, markets in ((up, self.up), (down, self.down)):
+                for row, market in zip(side, markets, strict=True):
+                    np.multiply(payout.values(case, market), case.weight, out=row)
+            for name, ladder in self.ladders.items():
+                rows[name].append(ladder.rows(up, down, middle))
+        return {
+            name: parts[0][None] if len(parts) == 1 else np.array(parts)
+            for name, parts in rows.items()
+        }
+
+
+def market_moves(
+    payout: Payout, market: Market, directions: Directions, groups: Collection[str]
+) -> list[MarketMoves]:
+    """Those in spot and those in the rates, as far as `groups` needs them."""
+    option, moves = payout.option, []
+    times = option.schedule(market)
+    first, last = directions.deviation(times[0]), directions.deviation(times[-1])
+    widest = min(_WIDEST * last, _WIDEST_MOVE)
+
+    def slope(steps: Floats, unit: float) -> Ladder:
+        if option.is_continuous():
+            return Ladder(1, steps[-1:], (), unit, last)
+        return Ladder(1, steps, (2,), unit, last)
+
+    near = max(_WIDEST * first, option.distance_to_jump(market) / 2)
+    steps, kinked = min(widest, near) * _SHARES, option.is_kinked_at_spot(market)
+    in_spot = {
+        "delta": slope(steps, 1 / market.spot),
+        # Across a kink this gives the mean of the gammas on its two sides.
+        "gamma": Ladder(2, steps, (-1, 1) if kinked else (2,), market.spot**-2, last),
+    }
+    in_spot = {name: ladder for name, ladder in in_spot.items() if name in groups}
+    if in_spot and option.moves_with_spot(market):
+        steps = max((ladder.steps for ladder in in_spot.values()), key=len)
+        up, down = (tuple(market.shifted(log_spot=u) for u in np.log1p(s)) for s in (steps, -steps))
+        moves.append(MarketMoves(up, down, in_spot))
+    if "rho" in groups:
+        ladder = slope(widest * _SHARES, option.maturity)
+        shifts = ladder.steps / option.maturity
+        up, down = (tuple(market.shifted(rate=float(r)) for r in s) for s in (shifts, -shifts))
+        moves.append(MarketMoves(up, down, {"rho": ladder}))
+    return moves

@@ -1,0 +1,49 @@
+"""How large an option's values are: what sets the errors that a sample cannot show."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from wmsv_cli.estimators.payout import Payout
+from wmsv_cli.transforms import laplace
+from wmsv_cli.transforms.scenario import Scenario
+
+_integrated_variance = functools.lru_cache(maxsize=64)(laplace.integrated_variance)
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """All are in today's money, for a notional of 1."""
+
+    scale: float
+    """A large payoff."""
+    chances: tuple[float, ...]
+    """Of each case of jumps."""
+    unseen: tuple[float, ...]
+    """For each case, its chance times what a path might pay beyond all that were seen."""
+    rounding: float
+    """In one path's value."""
+    least_error: float
+    """Half the bias if a distribution function is off by the tolerance over four deviations."""
+
+    @classmethod
+    def of(cls, payout: Payout, scenario: Scenario, tolerance: float) -> "Sizes":
+        option, market, process = payout.option, scenario.market, scenario.process
+        scale = option.scale(market) * float(scenario.discount(option.maturity))
+        deviation = math.sqrt(_integrated_variance(process.dynamics, option.maturity))
+        claim = option.claim()
+        width = 1.0 if claim and claim.digital else min(1.0, 4 * deviation)
+        # A plain call or put pays only the distance past its strike, which is of the order of the
+        # diffusion's deviation, or of the length of the exponential tail that the variance adds.
+        tail = 2 * float(np.linalg.norm(process.dynamics.Sigma, 2)) * option.maturity
+        without_jumps = min(1.0, 3 * deviation + tail) if option.legs() else 1.0
+        chances: tuple[float, ...] = (1.0,)
+        reaches: tuple[float, ...] = (1.0 if process.jumps else without_jumps,)
+        if payout.by_cases and process.jumps:
+            calm = math.exp(-process.jumps.intensity * option.schedule(market)[-1])
+            chances, reaches = (calm, 1 - calm), (without_jumps, 1.0)
+        unseen = tuple(scale * p * reach for p, reach in zip(chances, reaches, strict=True))
+        rounding = 2.0**-52 * scale * (2 + abs(math.log(market.spot)))
+        return cls(scale, chances, unseen, rounding, tolerance * scale * width / 2)
