@@ -17,12 +17,20 @@ class Table:
     text: frozenset[int] = frozenset({0})
     """The columns that are aligned left."""
 
+    @property
+    def width(self) -> int:
+        """With one space between the columns."""
+        cells = [self.columns, *(row for row in self.rows if not isinstance(row, str))]
+        return sum(max(map(len, column)) + 1 for column in zip(*cells, strict=True)) - 1
+
     def trimmed(self, *optional: str) -> "Table":
         """Without those of the named columns that are empty throughout."""
         rows = [row for row in self.rows if not isinstance(row, str)]
-        kept = [
-            i for i, c in enumerate(self.columns) if c not in optional or any(r[i] for r in rows)
-        ]
+        empty = (c for i, c in enumerate(self.columns) if not any(row[i] for row in rows))
+        return self.without(*set(optional).intersection(empty))
+
+    def without(self, *names: str) -> "Table":
+        kept = [i for i, column in enumerate(self.columns) if column not in names]
         return Table(
             tuple(self.columns[i] for i in kept),
             [row if isinstance(row, str) else tuple(row[i] for i in kept) for row in self.rows],

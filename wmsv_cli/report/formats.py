@@ -39,7 +39,7 @@ def _flat(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
             yield from _flat(value, "" if key == "greeks" else f"{prefix}{key}_")
             continue
         if isinstance(value, list | tuple):
-            value = "; ".join(value)
+            value = "; ".join(v if isinstance(v, str) else json.dumps(v) for v in value)
         if isinstance(
             value, str
         ):  # a leading apostrophe stops a spreadsheet from running a formula

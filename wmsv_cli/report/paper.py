@@ -18,10 +18,10 @@ def _cells(row: Row, decimals: int) -> tuple[str, ...]:
         text.count(row.N),
         text.count(ours.paths),
         text.fixed(ours.price, decimals) + mark(ours.covered),
-        text.scientific(ours.std_error),
+        text.error(ours.std_error),
         text.seconds(ours.seconds),
         text.fixed(paper.price, decimals) + mark(paper.covered),
-        text.scientific(paper.std_error),
+        text.error(paper.std_error),
         f"{paper.seconds:g}s",
     )
 

@@ -14,7 +14,11 @@ def printable(text: str) -> str:
 
 def decimals_for(error: float) -> int:
     """The decimals that show a standard error to two digits."""
-    return min(max(1 - math.floor(math.log10(error)), 0), _MOST_DECIMALS) if error > 0 else 6
+    return (
+        min(max(1 - math.floor(math.log10(float(f"{error:.1e}"))), 0), _MOST_DECIMALS)
+        if error > 0
+        else 6
+    )
 
 
 def fixed(value: float | None, decimals: int) -> str:
@@ -29,6 +33,20 @@ def general(value: float | None, digits: int) -> str:
 
 def scientific(value: float | None) -> str:
     return "" if value is None else f"{value:.1e}"
+
+
+def error(value: float | None) -> str:
+    """A standard error to two digits, with an exponent only where zeros would crowd it out."""
+    if value is None:
+        return ""
+    if not value:
+        return "0"
+    return fixed(value, decimals_for(value)) if 1e-6 <= value < 1e7 else scientific(value)
+
+
+def estimate(value: float | None, error: float | None, digits: int) -> str:
+    """To the digits of its error, or to `digits` significant ones if it has none."""
+    return fixed(value, decimals_for(error)) if error else general(value, digits)
 
 
 def percent(value: float | None, decimals: int = 2) -> str:
