@@ -1,0 +1,146 @@
+"""All that is estimated for one option: what to measure on a block, and what that comes to."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self, TypeAlias
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.estimators.bumps import Bump
+from wmsv_cli.estimators.controls import Control
+from wmsv_cli.estimators.ladders import MarketMoves
+from wmsv_cli.estimators.payout import Payout
+from wmsv_cli.estimators.readings import Observed, Reading, weighted_sum
+from wmsv_cli.estimators.sizes import Sizes
+from wmsv_cli.estimators.statistics import FEW_PATHS
+from wmsv_cli.model.market import Market
+from wmsv_cli.request.results import CashFlow, Progress, Result
+from wmsv_cli.simulation.draw import Draw
+from wmsv_cli.simulation.simulator import Simulator
+
+Observations: TypeAlias = Mapping[Hashable, Observed]
+"""Under the keys of `measure`, and under each bump."""
+
+PRICE, GRID, FLOWS = "price", "grid", "flows"
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """Everything here is for a notional of 1."""
+
+    payout: Payout
+    sizes: Sizes
+    greeks: tuple[str, ...] = ()
+    market_moves: tuple[MarketMoves, ...] = ()
+    bumps: Mapping[str, Mapping[Bump, float]] = field(default_factory=dict)
+    """The Greeks that need new paths, each as a weighted sum of derivatives."""
+    cash_flows: bool = False
+    controls: tuple[tuple[Control, float], ...] = ()
+    """With their weights."""
+
+    def trained(self, simulator: Simulator, replication: int, progress: Progress) -> Self:
+        """With whatever has to be fitted on other paths first."""
+        return self
+
+    def _controlled(self, case: Draw) -> Floats:
+        terms = (weight * (c.values(case) - c.mean) for c, weight in self.controls)
+        return np.asarray(sum(terms, np.zeros(case.count)))
+
+    def _grid_errors(self, case: Draw) -> Floats:
+        errors = self.payout.option.grid_errors(self.payout.paths(case, case.scenario))
+        return np.array([payments.value(case.scenario) for payments in errors])
+
+    def _flows(self, case: Draw) -> Floats:
+        """Each payment's amount, and then each one's chance."""
+        payments = self.payout.payments(case, case.scenario)
+        chances = payments.amounts != 0 if payments.endings is None else payments.endings
+        return np.concatenate([payments.amounts, chances])
+
+    def measure(self, draw: Draw) -> dict[Hashable, Floats]:
+        """The quantities to average, of shape (cases, quantities, paths), under any keys.
+
+        The first under `PRICE` estimates the price, and the last is the plain value.
+        """
+        payout = self.payout
+        values = payout.weighted(draw, payout.values)
+        rows: dict[Hashable, Floats] = {PRICE: values[:, None]}
+        if self.controls:
+            rows[PRICE] = np.stack([values - payout.weighted(draw, self._controlled), values], 1)
+        if not payout.conditioned and (errors := payout.weighted(draw, self._grid_errors)).size:
+            rows[GRID] = errors
+        if self.cash_flows:
+            rows[FLOWS] = payout.weighted(draw, self._flows).sum(axis=0, keepdims=True)
+        for moves in self.market_moves:
+            rows.update(moves.rows(payout, draw, values).items())
+        return rows
+
+    def measure_bump(
+        self, bump: Bump, draw: Draw, moved: Sequence[Draw], signs: Floats | None
+    ) -> Floats:
+        payout = self.payout
+        values = [payout.weighted(draw, payout.values)]
+        for other in moved:
+            pairs = zip(payout.cases(draw), payout.cases(other), strict=True)
+            values.append(
+                np.array([new.weight * payout.moved_values(old, new) for old, new in pairs])
+            )
+        return bump.rows(values, signs)
+
+    def price(self, observations: Observations) -> Reading:
+        reading = observations[PRICE].reading(0, self.sizes.unseen, self.sizes.rounding)
+        return reading.at_least(self.sizes.least_error)
+
+    def greek_readings(self, observations: Observations) -> dict[str, Reading]:
+        """A Greek that nothing was measured for is exactly 0."""
+        spread, readings = observations[PRICE].deviation(-1), {}
+        for moves in self.market_moves:
+            for name, ladder in moves.ladders.items():
+                readings[name] = ladder.reading(observations[name], self.payout, self.sizes, spread)
+        for name, terms in self.bumps.items():
+            readings[name] = weighted_sum(
+                (weight, bump.reading(observations[bump], self.sizes, spread))
+                for bump, weight in terms.items()
+            )
+        return {name: readings.get(name, Reading(0.0)) for name in self.greeks}
+
+    def sampling_notes(self, observations: Observations) -> list[str]:
+        observed = observations[PRICE]
+        moments = observed.whole
+        if not moments.m2[0]:
+            seen = "every path gave the same value" if moments.mean[0] else "no path paid"
+            return [f"{seen}, so the interval only allows for an event too rare to have been seen"]
+        if moments.carriers[0] < FEW_PATHS:
+            return [
+                f"few paths decide this estimate (about {moments.carriers[0]:.0f} carry its "
+                "variance), so its interval is rough; use more paths"
+            ]
+        return []
+
+    def _expected_flows(self, observed: Observed, price: Reading, draw: Draw) -> list[CashFlow]:
+        payments = self.payout.payments(draw, draw.scenario)
+        count, market = len(payments.times), draw.scenario.market
+        amounts = [observed.reading(row) for row in range(count)]
+        if count == 1:  # the price is the better estimate, and the two should agree
+            amounts = [price.times(1 / payments.discounts(draw.scenario)[0])]
+        rows = zip(
+            payments.times.tolist(), observed.whole.mean[count:].tolist(), amounts, strict=True
+        )
+        return [cash_flow(market, t, chance, a.value, a.error) for t, chance, a in rows]
+
+    def completed(self, result: Result, observations: Observations, simulator: Simulator) -> Result:
+        """Add what only some options have to a result that has its price and Greeks."""
+        if (grid := observations.get(GRID)) is not None:
+            errors = (grid.reading(row) for row in range(len(grid.whole.mean)))
+            result = replace(result, grid_gap=sum(abs(e.value) + e.error for e in errors))
+        if (flows := observations.get(FLOWS)) is not None:
+            draw = simulator.specimen(self.payout.needs)
+            expected = self._expected_flows(flows, self.price(observations), draw)
+            result = replace(result, cash_flows=tuple(expected))
+        return result
+
+
+def cash_flow(
+    market: Market, time: float, chance: float | None, amount: float, error: float | None
+) -> CashFlow:
+    return CashFlow(time, None, chance, amount, error)

@@ -1,0 +1,77 @@
+"""Choosing each option's estimator. Nothing in the choice depends on the other options."""
+
+import functools
+from dataclasses import replace
+
+from wmsv_cli.analytic.directions import Directions
+from wmsv_cli.errors import InputError
+from wmsv_cli.estimators.bumps import Bump
+from wmsv_cli.estimators.estimator import Estimator
+from wmsv_cli.estimators.exercise import ExerciseEstimator
+from wmsv_cli.estimators.ladders import market_moves
+from wmsv_cli.estimators.payout import (
+    Payout,
+    Tail,
+    can_condition,
+    has_parity,
+    has_rare_jumps,
+    tail_of,
+)
+from wmsv_cli.estimators.sizes import Sizes
+from wmsv_cli.products.base import Option
+from wmsv_cli.request.config import Config
+from wmsv_cli.simulation.simulator import Simulator
+from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.transforms.scenario import Scenario
+
+_PATHS_TO_A_TARGET = 10**7
+"""Stands in for a run's length where that is not known beforehand."""
+
+
+class Planner:
+    """Makes the estimators of a config's options."""
+
+    def __init__(self, config: Config) -> None:
+        self._settings, self._market = config.simulation, config.market
+        self._scenario = Scenario(config.market, Process.of(config.model))
+        self._directions = Directions(config.model, config.market, self._settings.greek_groups)
+        self._tail_of = functools.cache(functools.partial(tail_of, scenario=self._scenario))
+
+    def tail(self, option: Option) -> Tail:
+        return self._tail_of(option.grows_with())
+
+    def conditions(self, option: Option) -> bool:
+        return self._settings.variance_reduction and can_condition(option, self._market)
+
+    def _with_greeks(self, estimator: Estimator) -> Estimator:
+        settings, payout, directions = self._settings, estimator.payout, self._directions
+        paths = _PATHS_TO_A_TARGET if settings.target_error else settings.paths
+        moves = market_moves(payout, self._market, directions, settings.greek_groups)
+        bumps = {
+            name: {Bump.along(direction, paths): weight for direction, weight in terms.items()}
+            for name, terms in directions.of(payout.option).items()
+        }
+        return replace(
+            estimator, greeks=tuple(directions.names()), market_moves=tuple(moves), bumps=bumps
+        )
+
+    def estimator(self, option: Option, simulator: Simulator) -> Estimator:
+        settings, times = self._settings, option.schedule(self._market)
+        payout = Payout(
+            option,
+            simulator.locate(times),
+            by_parity=self.tail(option) is not Tail.LIGHT and has_parity(option, self._market),
+            conditioned=self.conditions(option),
+            by_cases=has_rare_jumps(self._scenario.process, times[-1]),
+        )
+        tolerance = 0.0 if simulator.engine.has_time_steps else settings.tolerance
+        sizes = Sizes.of(payout, self._scenario, tolerance)
+        least, target = abs(option.notional) * sizes.least_error, settings.target_error
+        if target is not None and target < least:
+            raise InputError(
+                f"target_error: {target:g} is below the {least:.1e} that the tolerance allows for "
+                f"{option.label}; lower the tolerance or raise the target"
+            )
+        kind = ExerciseEstimator if option.exercisable else Estimator
+        estimator = kind(payout, sizes, cash_flows=settings.cash_flows)
+        return self._with_greeks(estimator) if settings.greek_groups else estimator
