@@ -39,6 +39,10 @@ def claim_values(scenario: Scenario, claims: Sequence[Claim]) -> Floats:
     )  # −1e-16 at worst
 
 
+def chance_of_paying(scenario: Scenario, claim: Claim) -> float:
+    return float(claim_values(scenario, [claim._replace(digital=True)])[0])
+
+
 class Sorted(NamedTuple):
     """The positions of some options, by how each is priced."""
 
