@@ -115,20 +115,28 @@ class Engine(ABC):
         # Unlike np.repeat, this copy releases the GIL.
         return (x0 if len(x0) == 1 else square_root(x0)).reshape(-1, 1) * np.ones(paths)
 
+    def stretched(self, times: Floats, settings: Settings) -> "Engine":
+        """An engine on as many other dates, which takes the same random numbers on each."""
+        return type(self)(self.model, times, settings)
+
     def simulate(
         self,
         rng: np.random.Generator,
         count: int,
         with_x: bool = False,
         keep: Collection[int] = (),
-        x0: Floats | None = None,
+        state: Floats | None = None,
+        dates: int | None = None,
     ) -> Block:
-        """Simulate `padded(count)` paths, from `x0` if given, with the moves to dates `keep`."""
+        """Simulate `padded(count)` paths, with the moves to dates `keep`.
+
+        They start from `state` if it is given, and stop after the first `dates` dates.
+        """
         d, paths = self.model.d, padded(count)
-        state = self.start(paths, x0)
-        dates = len(self._steps)
+        state = self.start(paths) if state is None else state
+        dates = dates or len(self.times)
         block = Block(np.empty((dates, paths)), np.empty((dates, d, d, paths)) if with_x else None)
-        for date, step in enumerate(self._steps):
+        for date, step in enumerate(self._steps[:dates]):
             move = step.advance(rng, state)
             np.add(
                 block.log_price[date - 1] if date else 0.0, move.log_return, block.log_price[date]

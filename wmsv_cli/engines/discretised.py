@@ -1,5 +1,6 @@
 """What the biased schemes share: cutting each interval between dates into equal time steps."""
 
+import copy
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.base import Engine, Move, Step
+from wmsv_cli.engines.base import Engine, Move, Settings, Step
 from wmsv_cli.engines.gaussian import GaussianLaw
 
 _NORMALS_AT_ONCE = 2**16
@@ -28,6 +29,13 @@ class DiscretisedEngine(Engine):
 
     def prepare(self, tau: float) -> Step:
         return _Interval(self, self._substeps(tau), tau / self._substeps(tau))
+
+    def stretched(self, times: Floats, settings: Settings) -> Engine:
+        engine = copy.copy(self)
+        counts = map(self._substeps, np.diff(self.times, prepend=0.0))
+        lengths = zip(counts, np.diff(times, prepend=0.0).tolist(), strict=True)
+        engine._steps = [_Interval(self, count, tau / count) for count, tau in lengths]
+        return engine
 
     @abstractmethod
     def run(

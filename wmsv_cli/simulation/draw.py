@@ -1,47 +1,153 @@
 """A simulated block, and its paths in any market."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.model.clock import locate
-from wmsv_cli.model.market import Market
 from wmsv_cli.products.paths import Paths
+from wmsv_cli.simulation.jumps import Events, JumpDraw
+from wmsv_cli.transforms.scenario import Scenario
 
 if TYPE_CHECKING:
     from wmsv_cli.engines.base import Block
 
+T = TypeVar("T")
+
+
+def _rows(array: Floats, dates: Integers) -> Floats:
+    """A view where the dates are consecutive, and otherwise a copy."""
+    consecutive = dates[-1] - dates[0] == len(dates) - 1
+    return array[dates[0] : dates[-1] + 1] if consecutive else array[dates]
+
 
 @dataclass(frozen=True)
 class Draw:
-    """One simulated block, before any market is chosen."""
+    """One simulated block, before any market is chosen. One thread uses it at a time."""
 
     times: Floats
-    block: "Block"
     count: int
+    scenario: Scenario
+    """The process and the clock of these paths, with the config's market."""
+    diffusion: "Block"
+    start_variance: Floats | float
+    spare_uniforms: Callable[[], np.random.Generator]
+    jumps: JumpDraw | None = None
+    events: Events | None = None
+    weight: float = 1.0
+    """The chance of the case that these paths are drawn given."""
+    _memory: dict[str, tuple[Hashable, Any]] = field(default_factory=dict, init=False)
 
-    def _with_dividends(self, market: Market, log_price: Floats) -> tuple[Floats, Floats]:
-        before, after = log_price.copy(), log_price.copy()
-        for dividend in sorted(market.dividends, key=lambda dividend: dividend.time):
-            date = int(locate(self.times, dividend.time))
-            if date < len(self.times) and dividend.amount:
-                with np.errstate(divide="ignore", over="ignore"):
-                    kept = np.log1p(-np.minimum(dividend.amount * np.exp(-after[date]), 1.0))
-                after[date:] += kept
-                before[date + 1 :] += kept
-        return before, after
+    def remembered(self, slot: str, key: Hashable, compute: Callable[[], T]) -> T:
+        """`compute()`, kept until the slot is asked for another key."""
+        if slot not in self._memory or self._memory[slot][0] != key:
+            self._memory[slot] = key, compute()
+        value: T = self._memory[slot][1]
+        return value
 
-    def paths(self, market: Market, dates: Integers | slice) -> Paths:
-        """The paths in `market` on some of the dates."""
-        times, z = self.times[dates], self.block.log_price[:, : self.count]
-        if market.dividends:
-            whole = z + market.log_forward(self.times)[:, None]
-            before, after = (part[dates] for part in self._with_dividends(market, whole))
-        else:
-            before = after = z[dates] + market.log_forward(times)[:, None]
-        x = np.empty(0)
-        if self.block.x is not None:
-            x = np.moveaxis(self.block.x[dates][..., : self.count], -1, 0)
-        return Paths(times, market.spot, after.T, before.T, x)
+    def _with_jumps(self) -> Floats:
+        z, jumps = self.diffusion.log_price, self.scenario.process.jumps
+        if jumps is None or self.jumps is None:
+            return z
+        drift = -jumps.compensator * self.jumps.law.elapsed[: len(z), None]
+        if self.events is None:
+            return np.asarray(z + drift)
+        total = self.events.by_step(z.shape)
+        for date in range(1, len(total)):  # several times faster than cumsum along this axis
+            total[date] += total[date - 1]
+        total += drift
+        total += z
+        return total
+
+    @property
+    def log_price(self) -> Floats:
+        """log(S / forward), jumps and padding included, of shape (dates, paths)."""
+        return self.remembered("log_price", None, self._with_jumps)
+
+    def cases(self, date: int) -> "tuple[Draw, Draw]":
+        """The same diffusion with no jump by `date`, and with at least one."""
+        jumps = self.jumps
+        assert jumps is not None
+
+        def split() -> tuple[Draw, Draw]:
+            chance = jumps.law.chance_by(date)
+            without = replace(self, events=None, weight=1 - chance)
+            return without, replace(self, events=jumps.given_one_by(date), weight=chance)
+
+        return self.remembered("cases", date, split)
+
+    def _dividends(self, scenario: Scenario, last: int) -> tuple[Integers, Floats]:
+        """The dates of the cash dividends, and what the first so many of them add to log S."""
+        paid = sorted((d.time, d.amount) for d in scenario.market.dividends if d.amount)
+        dates = locate(self.times, [time for time, _ in paid])
+        dates = dates[dates <= last]
+        drops, levels = (
+            np.zeros((len(dates) + 1, self.count)),
+            scenario.log_forward(self.times[dates]),
+        )
+        for i, date in enumerate(dates):
+            log_price = self.log_price[date, : self.count] + levels[i] + drops[i]
+            with np.errstate(divide="ignore", over="ignore"):
+                drops[i + 1] = drops[i] + np.log1p(-np.minimum(paid[i][1] * np.exp(-log_price), 1))
+        return dates, drops
+
+    def paths(self, scenario: Scenario, dates: Integers, with_x: bool = True) -> Paths:
+        """The paths on some of the dates. `scenario` may differ from ours in its market."""
+        times, key, x = self.times[dates], dates.tobytes(), np.empty(0)
+        z = self.remembered("z", key, lambda: _rows(self.log_price, dates)[:, : self.count])
+        before = after = z + scenario.log_forward(times)[:, None]
+        if scenario.market.dividends:
+            paid, drops = self._dividends(scenario, dates[-1])
+            if len(paid):
+                before = before + drops[paid.searchsorted(dates, "left")]
+                after += drops[paid.searchsorted(dates, "right")]
+        if with_x and (stored := self.diffusion.x) is not None:
+            x = self.remembered("x", key, lambda: _rows(stored, dates))
+            x = np.moveaxis(x[..., : self.count], -1, 0)
+        origin = _Origin(self, scenario, dates)
+        return Paths(times, scenario.market.spot, after.T, before.T, x, origin)
+
+
+@dataclass(frozen=True)
+class _Origin:
+    draw: Draw
+    scenario: Scenario
+    dates: Integers
+
+    def _remembered(self, slot: str, compute: Callable[[], Floats]) -> Floats:
+        return self.draw.remembered(slot, self.dates.tobytes(), compute)[:, : self.draw.count].T
+
+    def step_variances(self) -> Floats:
+        def compute() -> Floats:
+            x, draw = self.draw.diffusion.x, self.draw
+            assert x is not None
+            ends = np.einsum("tiip->tp", _rows(x, self.dates))
+            sums = ends.copy()
+            sums[0] += draw.start_variance
+            sums[1:] += ends[:-1]
+            steps = np.diff(self.scenario.remaining(draw.times[self.dates]), prepend=0.0)
+            return np.asarray(sums * (steps[:, None] / 2))
+
+        return self._remembered("step_variances", compute)
+
+    def step_jumps(self) -> Floats | None:
+        def compute() -> Floats:
+            events = self.draw.events
+            jumps = np.zeros((len(self.dates) + 1, self.draw.diffusion.log_price.shape[1]))
+            if events is not None:
+                np.add.at(
+                    jumps, (self.dates.searchsorted(events.dates), events.paths), events.sizes
+                )
+            return jumps[:-1]
+
+        return None if self.draw.jumps is None else self._remembered("step_jumps", compute)
+
+    def uniforms(self) -> Floats:
+        def compute() -> Floats:
+            shape = self.dates[-1] + 1, self.draw.diffusion.log_price.shape[1]
+            return _rows(self.draw.spare_uniforms().random(shape), self.dates)
+
+        return self._remembered("uniforms", compute)

@@ -20,7 +20,7 @@ from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Progress, no_progress
 from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.executors import default_workers, on_threads
-from wmsv_cli.simulation.simulator import Simulator
+from wmsv_cli.simulation.simulator import Needs, Simulator
 from wmsv_cli.version import SAMPLES_FORMAT_VERSION, __version__
 
 _MAX_BYTES_IN_MEMORY = 8 * 10**9
@@ -58,11 +58,11 @@ class _Source:
 
     def _block(self, which: BlockId) -> tuple[Floats, Floats]:
         dates = self._simulator.locate(self.times.tolist())
-        paths = self._simulator.draw(which, True).paths(self.config.market, dates)
+        paths = self._simulator.draw(which, Needs(x=True)).paths(self._simulator.scenario, dates)
         return np.ascontiguousarray(paths.log_price), np.ascontiguousarray(paths.x)
 
     def __iter__(self) -> Iterator[tuple[Floats, Floats]]:
-        blocks, done = self._simulator.blocks(self.settings.paths, Purpose.PRICING), 0
+        blocks, done = self._simulator.sampler.blocks(self.settings.paths, Purpose.PRICING), 0
         workers = min(self.settings.workers or default_workers(), _MOST_WORKERS)
         for log_price, x in on_threads(self._block, blocks, workers):
             yield log_price, x

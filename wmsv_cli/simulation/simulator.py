@@ -1,24 +1,31 @@
-"""Seeded blocks of paths: an engine's output with the jumps and the market put in."""
+"""Seeded blocks of paths: an engine's output with the jumps put in, and the same under a shift."""
 
-from collections.abc import Collection, Iterator, Sequence
-from functools import cached_property, partial
-from typing import TYPE_CHECKING
+import threading
+from collections.abc import Callable, Collection, Hashable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from wmsv_cli.arrays import Floats, Integers
+from wmsv_cli.arrays import Booleans, Floats, Integers
 from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.clock import locate, merged
 from wmsv_cli.model.limits import MAX_DATES
+from wmsv_cli.model.shifts import Shift
 from wmsv_cli.request.config import Config, check_accrual
-from wmsv_cli.simulation.blocks import BlockId, Purpose
+from wmsv_cli.simulation.blocks import BlockId, Part, Purpose
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.executors import on_threads
+from wmsv_cli.simulation.jumps import JumpLaw
+from wmsv_cli.simulation.samplers import sampler_for
 from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.transforms.scenario import Scenario
 
 if TYPE_CHECKING:
-    from wmsv_cli.engines.base import Engine
+    from wmsv_cli.engines.base import Block, Engine, Settings
+
+T = TypeVar("T")
 
 _BLOCK_STEPS = 2**16
 _LEAST_BLOCK = 2**14
@@ -26,12 +33,27 @@ _LEAST_BLOCK = 2**14
 _BLOCK_NUMBERS = 2**23
 
 
-class Simulator:
-    """Paths of a seeded config on the given dates and on those of the dividends before the last."""
+class Needs(NamedTuple):
+    """What a block must hold besides the prices."""
 
-    def __init__(self, config: Config, dates: Collection[float]) -> None:
+    x: bool = False
+    moves: Collection[int] = ()
+    """The dates whose last step's law is kept."""
+    dates: int | None = None
+    """How many of the dates, by default all."""
+
+
+def timeline(config: Config, dates: Collection[float]) -> Floats:
+    """The dates, and those of the dividends before the last."""
+    return np.array(merged(*dates, *config.market.dividend_times(max(dates))))
+
+
+class Simulator:
+    """Paths of a seeded config on a `timeline`. Each `stream` has paths of its own."""
+
+    def __init__(self, config: Config, dates: Collection[float], stream: int = 0) -> None:
         self.config, self.process = config, Process.of(config.model)
-        self.times = np.array(merged(*dates, *config.market.dividend_times(max(dates))))
+        self.scenario, self.times = Scenario(config.market, self.process), timeline(config, dates)
         check_accrual(config.market, self.times[-1])
         if len(self.times) > MAX_DATES:
             raise InputError(
@@ -41,51 +63,135 @@ class Simulator:
         count, entries = len(self.times), self.process.dynamics.d**2
         paths = max(_BLOCK_STEPS // count, _LEAST_BLOCK) * 4 // max(entries, 4)
         paths = min(paths, _BLOCK_NUMBERS // (count * (2 + entries)))
-        # An odd multiple of 16: rows a power of two apart would collide in the processor's cache.
-        self.block_paths = (paths // 16 | 1) * 16
+        self.sampler = sampler_for(config.simulation, stream, self.times, paths)
+        self._tables: dict[Hashable, Any] = {}
+        self._lock = threading.RLock()
 
     def __getstate__(self) -> dict[str, object]:
         """Tables do not travel: a cluster's worker builds its own."""
-        return {key: value for key, value in vars(self).items() if key != "engine"}
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
-    @cached_property
-    def engine(self) -> "Engine":
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state, _tables={}, _lock=threading.RLock())
+
+    def _table(self, key: Hashable, build: Callable[[], T]) -> T:
+        with self._lock:
+            if key not in self._tables:
+                self._tables[key] = build()
+            table: T = self._tables[key]
+        return table
+
+    def _settings(self) -> "Settings":
         from wmsv_cli.engines.base import Settings
 
         chosen = self.config.simulation
-        settings = Settings(
+        return Settings(
             tolerance=chosen.tolerance,
             steps=chosen.steps,
             paper_grid=chosen.grid == "paper",
             log_level=float(self.config.market.log_forward(self.times[-1])),
             fixed_grid=(chosen.h, chosen.N) if chosen.h and chosen.N else None,
         )
-        build = partial(engine_class(chosen.method), self.process.dynamics, self.times)
-        (engine,) = on_threads(build, [settings], 1)  # it may compile, which Ctrl-C cannot stop
+
+    def _build_engine(self, process: Process) -> "Engine":
+        build = partial(engine_class(self.config.simulation.method), process.dynamics, self.times)
+        (engine,) = on_threads(build, [self._settings()], 1)  # Ctrl-C cannot stop a compilation
         return engine
+
+    @property
+    def engine(self) -> "Engine":
+        return self._table("engine", lambda: self._build_engine(self.process))
 
     def locate(self, times: Sequence[float]) -> Integers:
         """The positions of some of the dates."""
         return locate(self.times, times)
 
-    def blocks(self, paths: int, purpose: Purpose, replication: int = 0) -> Iterator[BlockId]:
-        for number, first in enumerate(range(0, paths, self.block_paths)):
-            yield BlockId(replication, purpose, number, min(self.block_paths, paths - first))
+    def _times_under(self, shift: Shift | None) -> Floats:
+        if shift is None or not shift.elapsed:
+            return self.times
+        return np.asarray(
+            self.times - shift.elapsed * np.minimum(self.times / shift.axis.vector, 1)
+        )
 
-    def draw(
-        self, which: BlockId, with_x: bool, keep: Collection[int] = (), x0: Floats | None = None
+    def _simulate(
+        self, engine: "Engine", which: BlockId, needs: Needs, state: Floats | None = None
+    ) -> "Block":
+        rng = self.sampler.uniforms(which, Part.DIFFUSION)
+        return engine.simulate(rng, which.paths, needs.x, needs.moves, state, needs.dates)
+
+    def _completed(
+        self,
+        which: BlockId,
+        block: "Block",
+        scenario: Scenario,
+        shift: Shift | None = None,
+        start_variance: Floats | None = None,
     ) -> Draw:
-        """Simulate a block. The arguments after `which` are those of `Engine.simulate`."""
-        seed = np.random.SeedSequence(self.config.simulation.seed, spawn_key=which[:3])
-        rng = np.random.Generator(np.random.SFC64(seed))
-        block = self.engine.simulate(rng, which.paths, with_x, keep, x0)
-        if (jumps := self.process.jumps) is not None:
-            steps = np.diff(self.times, prepend=0.0)[:, None]
-            counts = rng.poisson(jumps.intensity * steps, block.log_price.shape)
-            sizes = counts * jumps.mean - jumps.compensator * steps
-            jumped = np.nonzero(counts)
-            sizes[jumped] += (
-                jumps.stdev * np.sqrt(counts[jumped]) * rng.standard_normal(len(jumped[0]))
-            )
-            block.log_price += sizes.cumsum(axis=0)
-        return Draw(self.times, block, which.paths)
+        jumps, process = None, scenario.process
+        if process.jumps is not None:
+            steps = np.diff(self._times_under(shift), prepend=0.0)
+            law = self._table(("jumps", shift), partial(JumpLaw, process.jumps, steps))
+            jumps = law.draw(self.sampler.uniforms(which, Part.JUMPS), *block.log_price.shape)
+        return Draw(
+            self.times,
+            which.paths,
+            scenario,
+            block,
+            float(np.trace(process.dynamics.x0)) if start_variance is None else start_variance,
+            partial(self.sampler.uniforms, which, Part.SPARE),
+            jumps,
+            jumps.events if jumps else None,
+        )
+
+    def draw(self, which: BlockId, needs: Needs) -> Draw:
+        return self._completed(which, self._simulate(self.engine, which, needs), self.scenario)
+
+    def specimen(self, needs: Needs) -> Draw:
+        """A few paths, to see the form of what an option makes of them."""
+        return self.draw(next(self.sampler.blocks(2, Purpose.CONTROLS)), needs)
+
+    def _scenario_under(self, shift: Shift) -> Scenario:
+        config = self.config
+        return self._table(shift, partial(Scenario.shifted, config.market, config.model, shift))
+
+    def shifted(self, which: BlockId, needs: Needs, shift: Shift, unshifted: Draw) -> Draw:
+        """The block again from the same random numbers."""
+        scenario = self._scenario_under(shift)
+        if shift.axis.moves_jumps:
+            return self._completed(which, unshifted.diffusion, scenario, shift)
+        engine, state = self.engine, None
+        if shift.axis.moves_start:
+            state = engine.start(unshifted.log_price.shape[1], scenario.process.dynamics.x0)
+        elif shift.elapsed:
+            stretch = partial(engine.stretched, self._times_under(shift), self._settings())
+            engine = self._table(("engine", shift), stretch)
+        else:
+            engine = self._table(("engine", shift), partial(self._build_engine, scenario.process))
+        return self._completed(which, self._simulate(engine, which, needs, state), scenario, shift)
+
+    def _upper_sides(self, which: BlockId, paths: int) -> Booleans:
+        """Half of each stretch of the block, and so half of each batch."""
+        batches = self.sampler.batches(which)
+        sizes = batches.sizes(which.paths)
+        coins = self.sampler.uniforms(which, Part.SIDES).random(len(sizes)) < 0.5
+        halves = np.column_stack([sizes // 2, sizes - sizes // 2]).ravel()
+        sides = np.repeat(np.column_stack([coins, ~coins]).ravel(), halves)
+        return np.pad(sides, (0, paths - which.paths))
+
+    def both_ways(
+        self, which: BlockId, needs: Needs, shift: Shift, unshifted: Draw
+    ) -> tuple[Draw, Floats]:
+        """The block with x0 shifted up on half the paths and down on the rest, and those signs.
+
+        That is a central difference for the cost of one simulation.
+        """
+        upper = self._upper_sides(which, unshifted.log_price.shape[1])
+        starts = [
+            self._scenario_under(shift._replace(step=step)).process.dynamics.x0
+            for step in (shift.step, -shift.step)
+        ]
+        state = np.where(upper, *(self.engine.start(1, x0) for x0 in starts))
+        block = self._simulate(self.engine, which, needs, state)
+        variance = np.where(upper, *map(np.trace, starts))
+        draw = self._completed(which, block, self.scenario, start_variance=variance)
+        return draw, np.where(upper[: which.paths], 1.0, -1.0)

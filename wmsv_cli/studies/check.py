@@ -17,7 +17,7 @@ from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Progress, no_progress
 from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.executors import on_threads
-from wmsv_cli.simulation.simulator import Simulator
+from wmsv_cli.simulation.simulator import Needs, Simulator
 from wmsv_cli.transforms.explosion import explosion_time
 from wmsv_cli.transforms.inversion import survival
 from wmsv_cli.transforms.laplace import Process, mean_matrix
@@ -138,14 +138,15 @@ def _findings(
 
 def _terminal_values(simulator: Simulator, paths: int, progress: Progress) -> tuple[Floats, Floats]:
     def terminal(which: BlockId) -> tuple[Floats, Floats]:
-        block = simulator.draw(which, True).block
-        assert block.x is not None
-        return block.log_price[-1, : which.paths].copy(), block.x[-1, ..., : which.paths].copy()
+        draw = simulator.draw(which, Needs(x=True))
+        x = draw.diffusion.x
+        assert x is not None
+        return draw.log_price[-1, : which.paths].copy(), x[-1, ..., : which.paths].copy()
 
-    blocks, parts = simulator.blocks(paths, Purpose.PRICING), []
+    blocks, parts = simulator.sampler.blocks(paths, Purpose.PRICING), []
     for part in on_threads(terminal, blocks, simulator.config.simulation.workers):
         parts.append(part)
-        progress("checking", min(len(parts) * simulator.block_paths, paths), paths)
+        progress("checking", min(len(parts) * simulator.sampler.block_paths, paths), paths)
     z, x = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
     return z, x
 
