@@ -10,10 +10,11 @@ from wmsv_cli.analytic.prices import references
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.estimators.payout import Payout, Tail, mean_underlying, tail_of
 from wmsv_cli.estimators.statistics import FEW_PATHS
+from wmsv_cli.model.market import Market
 from wmsv_cli.products.base import StruckOption
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Simulator
-from wmsv_cli.transforms.laplace import mean_matrix
+from wmsv_cli.transforms.laplace import Process, mean_matrix
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 
@@ -25,26 +26,25 @@ class Control:
     mean: float
 
 
-def _underlying(option: StruckOption, scenario: Scenario, dates: Integers, draw: Draw) -> Floats:
-    return option.underlying(draw.paths(scenario.market, dates))
+def _underlying(option: StruckOption, market: Market, dates: Integers, draw: Draw) -> Floats:
+    return option.underlying(draw.paths(replace(draw.scenario, market=market), dates, False))
 
 
 def _martingale(date: int, draw: Draw) -> Floats:
-    return np.exp(draw.block.log_price[date, : draw.count])
+    return np.exp(draw.log_price[date, : draw.count])
 
 
 def _variance(date: int, draw: Draw) -> Floats:
-    assert draw.block.x is not None
-    return np.asarray(np.trace(draw.block.x[date])[: draw.count])
+    assert draw.diffusion.x is not None
+    return np.asarray(np.trace(draw.diffusion.x[date])[: draw.count])
 
 
 def _damped_variance(date: int, rate: float, draw: Draw) -> Floats:
     return np.exp(-rate * _variance(date, draw))
 
 
-def _of_the_state(payout: Payout, time: float) -> list[Control]:
+def _of_the_state(process: Process, date: int, time: float) -> list[Control]:
     """What is left to vary once the last return is integrated out is mostly the final variance."""
-    process, date = payout.scenario.process, int(payout.dates[-1])
     level = float(np.trace(mean_matrix(process.dynamics, time)))
     controls = [Control(partial(_variance, date), level)]
     if level > 0:
@@ -57,26 +57,26 @@ def _of_the_state(payout: Payout, time: float) -> list[Control]:
 def candidates(payout: Payout, simulator: Simulator) -> list[Control]:
     """The controls that suit an option. They are read from the paths without cash dividends."""
     option, last = payout.option, int(payout.dates[-1])
-    scenario = replace(payout.scenario, market=payout.scenario.market.replace(dividends=()))
-    time = float(simulator.times[last])
+    market = simulator.config.market.model_copy(update={"dividends": ()})
+    scenario, time = Scenario(market, simulator.process), float(simulator.times[last])
     light = tail_of(PowerProduct.price_at(time), scenario) is Tail.LIGHT
     claim = option.claim()
     if payout.conditioned and claim:
-        controls = _of_the_state(payout, time)
+        controls = _of_the_state(simulator.process, last, time)
         if tail_of(claim.on, scenario) is Tail.LIGHT:
             controls.append(Control(payout.conditional_underlying, scenario.mean(claim.on)))
         return controls
     controls = [Control(partial(_martingale, last), 1.0)] if light else []
-    proxies = [r for r in option.control_options() if light or r.grows_with() is None]
+    proxies = [proxy for proxy in option.control_options() if light or proxy.grows_with() is None]
     for proxy, price in zip(proxies, references(proxies, scenario), strict=True):
         if isinstance(price, float):
-            dates = simulator.locate(proxy.schedule(scenario.market))
-            controls.append(Control(Payout(proxy, scenario, dates).values, price))
+            values = Payout(proxy, simulator.locate(proxy.schedule(market))).values
+            controls.append(Control(partial(values, market=market), price))
     for averaged in (option, *proxies) if light else ():
         if isinstance(averaged, StruckOption) and averaged.legs():
-            dates = simulator.locate(averaged.schedule(scenario.market))
-            values = partial(_underlying, averaged, scenario, dates)
-            controls.append(Control(values, mean_underlying(averaged, scenario)))
+            dates = simulator.locate(averaged.schedule(market))
+            underlying = partial(_underlying, averaged, market, dates)
+            controls.append(Control(underlying, mean_underlying(averaged, scenario)))
     return controls
 
 

@@ -1,14 +1,25 @@
 """Longstaff and Schwartz's exercise rule, by regression on the price and the entries of X."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from wmsv_cli.arrays import Booleans, Floats, Integers
+from wmsv_cli.estimators.estimator import Estimator, Observations
+from wmsv_cli.estimators.payout import Payout
+from wmsv_cli.model.limits import MAX_PATHS
 from wmsv_cli.model.market import Market
 from wmsv_cli.products.early_exercise import EarlyExercise
 from wmsv_cli.products.paths import Paths
+from wmsv_cli.products.payments import Payments
+from wmsv_cli.request.results import Progress, Result
+from wmsv_cli.simulation.blocks import Purpose
+from wmsv_cli.simulation.draw import Draw
+from wmsv_cli.simulation.executors import on_threads
+from wmsv_cli.simulation.simulator import Needs, Simulator
+from wmsv_cli.transforms.scenario import Scenario
 
 _MAX_TRAINING_PATHS = 200_000
 _MAX_TRAINING_NUMBERS = 6 * 10**7
@@ -92,18 +103,68 @@ class ExerciseRule:
         at_once = option.at_time_zero and option.intrinsic(np.array(market.spot)) > waiting
         return cls(option, tuple(fits), bool(at_once), len(values))
 
-    def values(self, paths: Paths, market: Market) -> Floats:
-        """The discounted cash flow of each path."""
+    def payments(self, paths: Paths) -> Payments:
         option, prices = self.option, self.option.exercise_prices(paths).T
         if self.at_once:
-            return option.intrinsic(np.full(prices.shape[1], market.spot))
-        discount = market.discount(paths.times)
-        values, alive = option.intrinsic(prices[-1]) * discount[-1], np.ones(prices.shape[1], bool)
+            return Payments.at(0.0, option.intrinsic(np.full(prices.shape[1], paths.spot)))
+        amounts, alive = np.zeros(prices.shape), np.ones(prices.shape[1], bool)
         for date, fit in enumerate(self.fits):
             if fit is not None:
                 paying: Integers = np.flatnonzero(alive & (option.intrinsic(prices[date]) > 0))
                 price = prices[date, paying]
                 stops = _stops(option, fit, price, _state(option, price, paths.x[paying, date]))
-                values[paying[stops]] = option.intrinsic(price[stops]) * discount[date]
+                amounts[date, paying[stops]] = option.intrinsic(price[stops])
                 alive[paying[stops]] = False
-        return np.asarray(values)
+        amounts[-1] = option.intrinsic(prices[-1]) * alive
+        return Payments(paths.times, amounts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _RuledPayout(Payout):
+    rule: ExerciseRule
+
+    def payments(self, draw: Draw, scenario: Scenario) -> Payments:
+        return self.rule.payments(self.paths(draw, scenario))
+
+
+@dataclass(frozen=True)
+class ExerciseEstimator(Estimator):
+    """An option whose holder follows a rule that is fitted on other paths."""
+
+    def trained(self, simulator: Simulator, replication: int, progress: Progress) -> Self:
+        option, config = self.payout.option, simulator.config
+        assert isinstance(option, EarlyExercise)
+        settings, own = config.simulation, Simulator(config, option.schedule(config.market))
+        wanted = MAX_PATHS if settings.target_error else settings.paths
+        count = training_paths(wanted, len(own.times), own.process.dynamics.d)
+        blocks, paths = own.sampler.blocks(count, Purpose.EXERCISE, replication), list[Paths]()
+        for draw in on_threads(
+            lambda which: own.draw(which, Needs(x=True)), blocks, settings.workers
+        ):
+            paths.append(draw.paths(own.scenario, own.locate(option.schedule(config.market))))
+            progress("fitting the exercise rule", sum(len(p.log_price) for p in paths), count)
+        rule = ExerciseRule.fit(option, paths, config.market)
+        return replace(self, payout=_RuledPayout(**vars(self.payout), rule=rule))
+
+    @property
+    def _rule(self) -> ExerciseRule:
+        assert isinstance(self.payout, _RuledPayout)
+        return self.payout.rule
+
+    def sampling_notes(self, observations: Observations) -> list[str]:
+        if self._rule.at_once:
+            return ["exercise at time 0 was best, so this is the intrinsic value"]
+        return super().sampling_notes(observations)
+
+    def completed(self, result: Result, observations: Observations, simulator: Simulator) -> Result:
+        rule = self._rule
+        notes = [
+            f"a lower bound: Longstaff-Schwartz fitted on {rule.fitted_on:,} other paths, with "
+            f"exercise on {rule.option.exercise_dates(simulator.config.market)}"
+        ]
+        if self.greeks:
+            notes.append(
+                "the Greeks hold the exercise rule fixed; their errors leave out its flaws"
+            )
+        result = replace(result, lower_bound=True, notes=(*result.notes, *notes))
+        return super().completed(result, observations, simulator)

@@ -1,22 +1,27 @@
 """The discounted value of one option on each path, and how heavy tails change it."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from enum import Enum
-from functools import cached_property
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
-from wmsv_cli.estimators.exercise import ExerciseRule
 from wmsv_cli.model.market import Market
 from wmsv_cli.products.base import Option, StruckOption
+from wmsv_cli.products.paths import Paths
+from wmsv_cli.products.payments import Payments
 from wmsv_cli.simulation.draw import Draw
+from wmsv_cli.simulation.simulator import Needs
 from wmsv_cli.transforms.explosion import log_moment
+from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 _HEAVY = 20.0
 """A ratio E[S²] / E[S]² past which a sample's standard error is too often far too small."""
+_RARE = 0.2
+"""A mean number of jumps below which a sample, or a pilot, might have too few of them."""
 
 
 class Tail(Enum):
@@ -39,79 +44,99 @@ def tail_of(product: PowerProduct | None, scenario: Scenario) -> Tail:
 
 def has_parity(option: Option, market: Market) -> bool:
     """Whether the option is a call that equals a put plus a forward of known value."""
-    plain = isinstance(option, StruckOption) and bool(option.legs())
-    return plain and not market.dividend_times(option.maturity)
+    return bool(option.legs()) and not market.dividend_times(option.maturity)
 
 
 def can_condition(option: Option, market: Market) -> bool:
     """Whether the last step enters the payoff only as a factor of the underlying."""
     claim = option.claim()
-    return bool(claim and claim.on.weights[-1] == 1 and not market.dividend_times(option.maturity))
+    return bool(claim and claim.on.weights[-1] == 1 and option.has_transform(market))
 
 
-def mean_underlying(option: StruckOption, scenario: Scenario) -> float:
+def mean_underlying(option: Option, scenario: Scenario) -> float:
     return float(np.mean([scenario.mean(leg) for leg in option.legs()]))
+
+
+def has_rare_jumps(process: Process, horizon: float) -> bool:
+    return process.jumps is not None and process.jumps.intensity * horizon < _RARE
 
 
 @dataclass(frozen=True)
 class Payout:
-    """An unbiased estimator of an option's price, in one scenario."""
+    """An unbiased estimator of an option's price for a notional of 1, in any scenario."""
 
     option: Option
-    scenario: Scenario
     dates: Integers
     by_parity: bool = False
     conditioned: bool = False
     """Replace the payoff by its mean over the last step's log-return."""
-    rule: ExerciseRule | None = None
+    by_cases: bool = False
+    """Value each path with no jump and with at least one, and weigh the two by their chances."""
 
-    @cached_property
-    def discount(self) -> float:
-        return float(self.scenario.market.discount(self.option.maturity))
+    @property
+    def needs(self) -> Needs:
+        last = int(self.dates[-1])
+        moves = {last} if self.conditioned else set()
+        return Needs(self.conditioned or self.option.needs_x, moves, last + 1)
 
-    @cached_property
-    def _forward(self) -> float:
-        assert isinstance(self.option, StruckOption)
-        return mean_underlying(self.option, self.scenario)
+    def cases(self, draw: Draw) -> tuple[Draw, ...]:
+        return draw.cases(int(self.dates[-1])) if self.by_cases else (draw,)
 
-    def values(self, draw: Draw) -> Floats:
-        option, market = self.option, self.scenario.market
+    def weighted(self, draw: Draw, function: Callable[[Draw], Floats]) -> Floats:
+        """What each case adds to a function of the paths, along a new first axis."""
+        if not self.by_cases:
+            return function(draw)[None]
+        return np.array([case.weight * function(case) for case in self.cases(draw)])
+
+    def paths(self, draw: Draw, scenario: Scenario) -> Paths:
+        return draw.paths(scenario, self.dates, self.option.needs_x)
+
+    def payments(self, draw: Draw, scenario: Scenario) -> Payments:
+        return self.option.payments(self.paths(draw, scenario))
+
+    def values(self, draw: Draw, market: Market | None = None) -> Floats:
+        """Each path's value today, by default in the config's market."""
+        option = self.option
+        scenario = draw.scenario if market is None else replace(draw.scenario, market=market)
         if self.conditioned:
-            return self._given_all_but_last_return(draw) * self.discount
-        paths = draw.paths(market, self.dates)
-        if self.rule is not None:
-            return self.rule.values(paths, market)
-        if self.by_parity:
+            payoffs = self._given_all_but_last_return(draw, scenario)
+        elif self.by_parity:
             assert isinstance(option, StruckOption)
-            return (
-                self._forward - np.minimum(option.underlying(paths), option.strike)
-            ) * self.discount
-        return option.payments(paths).value(self.scenario)
+            capped = np.minimum(option.underlying(self.paths(draw, scenario)), option.strike)
+            payoffs = mean_underlying(option, scenario) - capped
+        else:
+            return self.payments(draw, scenario).value(scenario)
+        return np.asarray(payoffs * scenario.discount(option.maturity))
 
-    def _log_base(self, draw: Draw) -> Floats:
+    def moved_values(self, draw: Draw, moved: Draw) -> Floats:
+        """The values on `draw`'s paths, simulated again under a shift."""
+        return self.values(moved)
+
+    def _log_base(self, draw: Draw, scenario: Scenario) -> Floats:
         """The logarithm of the underlying without the last step's log-return, padding included."""
-        claim, block = self.option.claim(), draw.block
+        claim = self.option.claim()
         assert claim is not None
         weights = claim.on.weights[-len(self.dates) :]  # a price at time 0 is certain
-        z = np.einsum("d,dp->p", weights, block.log_price[self.dates])
-        last = block.moves[int(self.dates[-1])].log_return
-        return np.asarray(z - last + self.scenario.log_level(claim.on))
+        z = np.einsum("d,dp->p", weights, draw.log_price[self.dates])
+        last = draw.diffusion.moves[int(self.dates[-1])].log_return
+        return np.asarray(z - last + scenario.log_level(claim.on))
 
-    def conditional_underlying(self, draw: Draw) -> Floats:
+    def conditional_underlying(self, draw: Draw, scenario: Scenario | None = None) -> Floats:
         """The underlying's mean over the last step's log-return."""
-        growth = draw.block.moves[int(self.dates[-1])].law.growth()
-        return (np.exp(self._log_base(draw)) * growth)[: draw.count]
+        last = int(self.dates[-1])
+        growth = draw.remembered("growth", last, draw.diffusion.moves[last].law.growth)
+        return (np.exp(self._log_base(draw, scenario or draw.scenario)) * growth)[: draw.count]
 
-    def _given_all_but_last_return(self, draw: Draw) -> Floats:
-        claim, law = self.option.claim(), draw.block.moves[int(self.dates[-1])].law
+    def _given_all_but_last_return(self, draw: Draw, scenario: Scenario) -> Floats:
+        claim, law = self.option.claim(), draw.diffusion.moves[int(self.dates[-1])].law
         assert claim is not None
-        below, asset = (
-            p[: draw.count] for p in law.below(np.log(claim.strike) - self._log_base(draw))
-        )
+        log_moneyness = np.log(claim.strike) - self._log_base(draw, scenario)
+        below, asset = (part[: draw.count] for part in law.below(log_moneyness))
         if claim.digital:
             return 1 - below if claim.sign > 0 else below
         put = claim.strike * (below - asset)
         if claim.sign < 0:
             return put
-        forward = self._forward if self.by_parity else self.conditional_underlying(draw)
-        return put + forward - claim.strike
+        if self.by_parity:
+            return put + mean_underlying(self.option, scenario) - claim.strike
+        return put + self.conditional_underlying(draw, scenario) - claim.strike
