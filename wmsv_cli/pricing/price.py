@@ -5,19 +5,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from wmsv_cli.analytic.prices import implied_volatility, references, transform_prices
+from wmsv_cli.analytic.prices import implied_volatility, references
 from wmsv_cli.errors import InputError
-from wmsv_cli.estimators import greeks
+from wmsv_cli.pricing.book import position, with_total
+from wmsv_cli.pricing.by_transform import without_paths
 from wmsv_cli.pricing.run import Run
 from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Interrupted, Progress, Result, no_progress
+from wmsv_cli.request.results import Interrupted, Progress, Result, Results, no_progress
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import Scenario
-
-_TRANSFORM_STEP = 0.1
-"""Transform prices have no noise, so their differences can be this much narrower."""
 
 
 def scenario_of(config: Config) -> Scenario:
@@ -27,47 +23,49 @@ def scenario_of(config: Config) -> Scenario:
     return Scenario(config.market, Process.of(config.model))
 
 
-def by_transform(config: Config) -> tuple[Result, ...]:
+def references_of(config: Config) -> list[float | str | None]:
+    """For each position its transform price, None if it has none, or why it was not computed."""
+    pairs = zip(references(config.options, scenario_of(config)), config.options, strict=True)
+    return [p * option.notional + 0.0 if isinstance(p, float) else p for p, option in pairs]
+
+
+def by_transform(config: Config) -> Results:
     """The results of the `fourier` method."""
-    scenario, results = scenario_of(config), []
+    scenario_of(config)
     import scipy.special  # noqa: F401  (start-up is not timed)
 
     began = time.perf_counter()
-    values = transform_prices(config.options, scenario)
-    plans = greeks.differences(config, scenario, _TRANSFORM_STEP)
-    for option, value, plan in zip(config.options, values, plans, strict=True):
-        sensitivities = None
-        if plan is not None:
-            prices = np.array([transform_prices([option], moved) for moved in plan.scenarios])
-            sensitivities = plan.estimates(plan.apply(prices)[:, 0])
-        results.append(Result(option.label, "fourier", price=float(value), greeks=sensitivities))
-    timed = [replace(result, seconds=time.perf_counter() - began) for result in results]
-    return with_references(timed, config, [result.price for result in results])
+    pairs = zip(without_paths(config, config.options, None), config.options, strict=True)
+    seconds = time.perf_counter() - began
+    results = with_total([replace(position(r, o.notional), seconds=seconds) for r, o in pairs])
+    return with_references(results, config, [result.price for result in results])
 
 
 def with_references(
-    results: Sequence[Result], config: Config, known: Sequence[float | str | None]
-) -> tuple[Result, ...]:
-    """Add the references, as `references` gives them, and the implied volatilities."""
+    results: Sequence[Result], config: Config, prices: Sequence[float | str | None]
+) -> Results:
+    """Add the references, as `references_of` gives them, and the implied volatilities."""
     completed = []
-    for result, option, reference in zip(results, config.options, known, strict=False):
+    for result, option, reference in zip(results, config.options, prices, strict=False):
         if isinstance(reference, str):
             result = replace(result, notes=(*result.notes, f"no reference: {reference}"))
         elif reference is not None:
             low, high = result.ci_low, result.ci_high
             covered = None if low is None or high is None else low <= reference <= high
             result = replace(result, reference=reference, covered=covered)
-        if result.price is not None:
-            volatility = implied_volatility(option, config.market, result.price)
+        if result.price is not None and option.notional:
+            volatility = implied_volatility(option, config.market, result.price / option.notional)
             result = replace(result, implied_vol=volatility)
         completed.append(result)
-    return tuple(completed)
+    book = Results(completed)
+    book.total = getattr(results, "total", None)
+    return book
 
 
 def price(
     config: Config, *, client: Any = None, progress: Progress = no_progress, **settings: object
-) -> tuple[Result, ...]:
-    """Price the config's options on one set of paths, and return a result for each.
+) -> Results:
+    """Price the config's options on common paths, and return a result for each and their total.
 
     `settings` override the keys of the config's `simulation`. With a Dask `client`, the blocks run
     on its cluster. Raises UnsupportedError if the method cannot meet its tolerance, and
@@ -76,9 +74,8 @@ def price(
     config = config.with_settings(**settings).seeded()
     if config.simulation.method == "fourier":
         return by_transform(config)
-    scenario = scenario_of(config)
-    run = Run(config, client, progress)
-    known = references(config.options, scenario)
+    scenario_of(config)
+    run, known = Run(config, client, progress), references_of(config)
     try:
         return with_references(run.replicate(), config, known)
     except Interrupted as stop:

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from wmsv_cli.analytic.prices import references
 from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.estimators.statistics import wilson_interval
 from wmsv_cli.model.limits import MAX_PATHS
 from wmsv_cli.model.values import whole, within
-from wmsv_cli.pricing.price import by_transform, price, scenario_of, with_references
+from wmsv_cli.pricing.price import by_transform, price, references_of, with_references
 from wmsv_cli.pricing.run import Run
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Interrupted, Progress, Replications, Result, no_progress
@@ -43,7 +42,7 @@ class _Study:
         self, config: Config, count: int, most_paths: int, client: Any, progress: Progress
     ) -> None:
         self._count, self._client, self._progress = count, client, progress
-        self._references = references(config.options, scenario_of(config))
+        self._references = references_of(config)
         self._kinds = ["transform"] * len(config.options)
         if not all(isinstance(value, float) for value in self._references):
             paths = min(_LONG_RUN * most_paths, MAX_PATHS)

@@ -67,6 +67,7 @@ def reproduce_table(
             "paths": _scaled(entry["run"]["paths"], scale),
             "seed": seed + len(rows),
         }
+        results: tuple[Result, ...]
         try:
             results = price(config, client=client, progress=progress, **run)
         except KeyboardInterrupt as stop:
