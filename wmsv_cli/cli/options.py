@@ -23,6 +23,19 @@ _FLAGS: dict[str, tuple[list[str], dict[str, Any]]] = {
         ["--greeks/--no-greeks"],
         {"default": None, "help": "Add delta, gamma, rho and vega, with standard errors."},
     ),
+    "risk": (
+        ["--risk"],
+        {"metavar": "G,G...", "help": "Only these: delta, gamma, rho, vega, theta, parameters."},
+    ),
+    "cash_flows": (
+        ["--cash-flows/--no-cash-flows"],
+        {"default": None, "help": "Add the expected payments by date."},
+    ),
+    "upper_bound": (
+        ["--upper-bound/--no-upper-bound"],
+        {"default": None, "help": "Add a dual bound for early exercise."},
+    ),
+    "sampler": (["--sampler"], {"metavar": "random|sobol", "help": "The source of the paths."}),
     "variance_reduction": (
         ["--variance-reduction/--no-variance-reduction"],
         {"default": None, "help": "Use control variates and condition on the last step."},
@@ -51,7 +64,8 @@ _FLAGS: dict[str, tuple[list[str], dict[str, Any]]] = {
     ),
 }
 
-ENGINE = ("seed", "workers", "tolerance", "grid", "h", "n")
+EXTRAS = ("greeks", "risk", "cash_flows", "upper_bound")
+ENGINE = ("seed", "sampler", "workers", "tolerance", "grid", "h", "n")
 ESTIMATOR = ("variance_reduction", "target_error", "scheduler")
 
 

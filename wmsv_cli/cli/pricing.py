@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import wmsv_cli
-from wmsv_cli.cli.options import ENGINE, ESTIMATOR, FILE, flags
+from wmsv_cli.cli.options import ENGINE, ESTIMATOR, EXTRAS, FILE, flags
 
 if TYPE_CHECKING:
     from wmsv_cli.request.results import Result
@@ -35,7 +35,7 @@ def _run_and_show(
 
 @click.command()
 @click.argument("config", type=FILE)
-@flags("method", "paths", "steps", *ENGINE, "greeks", *ESTIMATOR, "format", "out")
+@flags("method", "paths", "steps", *ENGINE, *EXTRAS, *ESTIMATOR, "format", "out")
 def price(
     config: str, scheduler: str | None, format_name: str, out: str | None, **settings: Any
 ) -> None:
@@ -67,7 +67,7 @@ def price(
 @click.option(
     "--replications", metavar="R", help="Repeat each run, and report coverage, bias and RMSE."
 )
-@flags(*ENGINE, "greeks", *ESTIMATOR, "format", "out", "plot")
+@flags(*ENGINE, *EXTRAS, *ESTIMATOR, "format", "out", "plot")
 def compare(
     config: str | None,
     methods: str,

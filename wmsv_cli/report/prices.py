@@ -5,23 +5,30 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from wmsv_cli.report import text
+from wmsv_cli.report import book, text
 from wmsv_cli.report.document import Report, Table
-from wmsv_cli.request.results import Result
+from wmsv_cli.report.formats import PAGE_WIDTH
+from wmsv_cli.request.results import Result, Total
 
 Cells = tuple[str, ...]
 
 OUTSIDE = "* the reference lies outside the 95% interval"
 _TRANSFORM_DIGITS = 10
 _SIZE = ("method", "steps", "paths")
+_PRICE = ("estimate", "std err", "95% interval", "reference", "vol")
+_BEYOND = ("grid gap", "upper bound", "its err")
+_BEYOND_TITLE = "What the intervals leave out"
+_MOST_NAMED = 8
+"""A note names at most this many of the options that it is about."""
 
 
 def record(result: Result) -> dict[str, Any]:
-    """The fields of JSON and CSV. Those of Greeks and replications appear only when asked for."""
+    """The fields of JSON and CSV. Those that must be asked for appear only when they were."""
     fields = asdict(result)
     study = fields.pop("study") or {}
-    if fields["greeks"] is None:
-        del fields["greeks"]
+    for name in ("greeks", "upper", "cash_flows"):
+        if fields[name] is None:
+            del fields[name]
     return fields | study
 
 
@@ -33,38 +40,46 @@ def _size(result: Result) -> Cells:
     return result.method, text.count(result.steps), text.count(result.paths)
 
 
-def _price_rows(r: Result) -> list[Cells]:
-    if r.std_error is None:
-        estimate, interval, reference = text.general(r.price, _TRANSFORM_DIGITS), "", ""
-    else:
+def _price_cells(r: Result) -> Cells:
+    """Under `_PRICE`."""
+    estimate, interval, reference = text.estimate(r.price, r.std_error, _TRANSFORM_DIGITS), "", ""
+    if r.std_error:
         decimals = text.decimals_for(r.std_error)
-        estimate = text.fixed(r.price, decimals)
         interval = f"{text.fixed(r.ci_low, decimals)}..{text.fixed(r.ci_high, decimals)}"
-        reference = (
-            "" if r.reference is None else text.fixed(r.reference, decimals) + mark(r.covered)
-        )
-    error, volatility = text.scientific(r.std_error), text.percent(r.implied_vol)
-    return [(*_size(r), estimate, error, interval, reference, volatility, text.seconds(r.seconds))]
+        if r.reference is not None:
+            reference = text.fixed(r.reference, decimals) + mark(r.covered)
+    return estimate, text.error(r.std_error), interval, reference, text.percent(r.implied_vol)
+
+
+def _price_rows(result: Result) -> list[Cells]:
+    return [(*_size(result), *_price_cells(result), text.seconds(result.seconds))]
 
 
 def _greek_rows(result: Result) -> list[Cells]:
-    rows = []
-    for name, greek in (result.greeks or {}).items():
-        error = greek.std_error
-        value = (
-            text.fixed(greek.value, text.decimals_for(error))
-            if error
-            else text.general(greek.value, 6)
-        )
-        rows.append((*_size(result), name, value, text.scientific(error)))
-    return list(rows)
+    return [
+        (*_size(result), name, text.estimate(g.value, g.std_error, 6), text.error(g.std_error))
+        for name, g in (result.greeks or {}).items()
+    ]
+
+
+def _beyond_rows(result: Result) -> list[Cells]:
+    """Under `_BEYOND`: the errors that are not in the interval."""
+    upper = result.upper
+    bound = (
+        ("", "")
+        if upper is None
+        else (text.estimate(upper.value, upper.std_error, 6), text.error(upper.std_error))
+    )
+    cells = (text.error(result.grid_gap), *bound)
+    return [cells] if any(cells) else []
 
 
 def _study_rows(result: Result) -> list[Cells]:
     if (study := result.study) is None:
         return []
     interval = f"{100 * study.coverage_low:.1f}..{study.coverage_high:.1%}"
-    errors = f"{study.bias:+.1e}", text.scientific(study.bias_std_error), f"{study.rmse:.2e}"
+    bias = text.estimate(study.bias, study.bias_std_error, 2)
+    errors = bias, text.error(study.bias_std_error), text.error(study.rmse)
     share = text.percent(study.coverage, 1)
     return [(*_size(result), share, interval, *errors, text.seconds(result.seconds))]
 
@@ -92,7 +107,8 @@ def warnings_of(results: Sequence[Result]) -> tuple[str, ...]:
         subjects = list(dict.fromkeys(result.method for result in noted))
         options = list(dict.fromkeys(result.option for result in noted))
         if len(options) < len({result.option for result in results}):
-            subjects += options
+            more = len(options) - _MOST_NAMED
+            subjects += options[:_MOST_NAMED] + ([f"and {more} more"] if more > 0 else [])
         lines.append(f"{', '.join(subjects)}: {note}")
     return tuple(lines)
 
@@ -116,18 +132,41 @@ def _study_table(results: Sequence[Result], notes: Iterable[str]) -> Table:
     return Table(columns, _by_option(results, _study_rows), title, (*references, *notes), keys=3)
 
 
+def _run_tables(results: Sequence[Result], notes: Cells) -> list[Table]:
+    """A row for each method and size, under a heading for each option."""
+    columns, rows = (*_SIZE, *_PRICE, "time"), _by_option(results, _price_rows)
+    tables = [Table(columns, rows, notes=notes, keys=3).trimmed("vol")]
+    priced = [result for result in results if not result.error]
+    if rows := _by_option(priced, lambda r: [(*_size(r), *row) for row in _beyond_rows(r)]):
+        tables.append(Table((*_SIZE, *_BEYOND), rows, _BEYOND_TITLE, keys=3).trimmed(*_BEYOND))
+    if rows := _by_option(priced, _greek_rows):
+        columns = (*_SIZE, "Greek", "value", "std err")
+        tables.append(Table(columns, rows, keys=4, text=frozenset({0, 3})))
+    return tables
+
+
+def _book_tables(results: Sequence[Result], total: Total, notes: Cells) -> list[Table]:
+    """A row for each option, and one for the total."""
+    rows = [*results, Result("total", results[0].method, **vars(total))]
+    prices = book.by_name((result.option, _price_cells(result)) for result in rows)
+    table = Table(("option", *_PRICE), prices, book.title(results), notes).trimmed(*_PRICE[1:])
+    tables = [table if table.width <= PAGE_WIDTH else table.without("vol")]
+    if beyond := book.by_name((r.option, cells) for r in rows for cells in _beyond_rows(r)):
+        tables.append(Table(("option", *_BEYOND), beyond, _BEYOND_TITLE).trimmed(*_BEYOND))
+    return [*tables, book.greek_table(rows)] if total.greeks else tables
+
+
 def price_report(results: Sequence[Result]) -> Report:
-    warnings = warnings_of(results)
+    warnings, total = warnings_of(results), getattr(results, "total", None)
     notes = (*warnings, *_footer(results))
+    marks = [OUTSIDE] if any(result.covered is False for result in results) else []
     if any(result.study for result in results):
         tables = [_study_table(results, notes)]
+    elif total is None:
+        tables = _run_tables(results, (*marks, *notes))
     else:
-        columns = (*_SIZE, "estimate", "std err", "95% interval", "reference", "vol", "time")
-        marks = [OUTSIDE] if any(result.covered is False for result in results) else []
-        table = Table(columns, _by_option(results, _price_rows), notes=(*marks, *notes), keys=3)
-        tables = [table.trimmed("vol")]
-    if greeks := _by_option((result for result in results if result.greeks), _greek_rows):
-        tables.append(
-            Table((*_SIZE, "Greek", "value", "std err"), greeks, keys=4, text=frozenset({0, 3}))
-        )
-    return Report(tables, list(map(record, results)), warnings=warnings)
+        tables = _book_tables(results, total, (*marks, *notes))
+    if any(result.cash_flows for result in results):
+        tables.append(book.cash_flow_table(results))
+    extra = {} if total is None else {"total": asdict(total)}
+    return Report(tables, list(map(record, results)), extra, warnings)
