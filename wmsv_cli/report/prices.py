@@ -140,8 +140,8 @@ def _run_tables(results: Sequence[Result], notes: Cells) -> list[Table]:
     if rows := _by_option(priced, lambda r: [(*_size(r), *row) for row in _beyond_rows(r)]):
         tables.append(Table((*_SIZE, *_BEYOND), rows, _BEYOND_TITLE, keys=3).trimmed(*_BEYOND))
     if rows := _by_option(priced, _greek_rows):
-        columns = (*_SIZE, "Greek", "value", "std err")
-        tables.append(Table(columns, rows, keys=4, text=frozenset({0, 3})))
+        headings = (*_SIZE, "Greek", "value", "std err")
+        tables.append(Table(headings, rows, keys=4, text=frozenset({0, 3})))
     return tables
 
 
