@@ -93,10 +93,15 @@ class Directions:
         """The x0 that alone would give the same variance until `time`."""
         return self.deviation(time) ** 2 / self._unit_variance(time)
 
+    def _time_to_jump(self, option: Option, first: float, last: float) -> float:
+        """How long the log-price takes to come within two deviations of a jump in the payoff."""
+        reach = last * (option.distance_to_jump(self._market) / self.deviation(last)) ** 2 / 4
+        return min(max(first, reach), last)
+
     def _clock(self, option: Option, first: float, last: float) -> Direction:
         # A payoff with jumps needs long steps, and can have them until a jump is within reach.
-        reach = last * (option.distance_to_jump(self._market) / self.deviation(last)) ** 2 / 4
-        scale = first if option.is_continuous() else min(max(first, reach), last)
+        short = option.is_continuous() or option.resets
+        scale = first if short else self._time_to_jump(option, first, last)
         first = min([first, *self._market.dividend_times(first)])
         return Direction(Axis(CLOCK, (_rounded(first / 2, 4),)), _rounded(scale), above=0.0)
 
@@ -106,9 +111,9 @@ class Directions:
         first, last = times[0], times[-1]
         sensitivities: Sensitivities = {}
         if "vega" in self._groups:
-            early = 2 * self._level(math.sqrt(first * last))
+            horizon = min(sum(times) / len(times), 4 * self._time_to_jump(option, first, last))
             sensitivities |= self._vegas_at(
-                _rounded(min(self._level(sum(times) / len(times)), early))
+                _rounded(self._level(first if option.resets else horizon))
             )
         if "theta" in self._groups:
             sensitivities["theta"] = {self._clock(option, first, last): 1.0}
@@ -132,7 +137,7 @@ def _vegas(model: Model, dynamics: Dynamics, scale: float) -> Sensitivities:
     for i, j in combinations_with_replacement(range(d), 2):
         entry = np.maximum(_unit(d, i, j), _unit(d, j, i))
         terms = {(direction := along(entry)): 1.0}
-        if max(direction.below, direction.above) < _AMPLE * scale:  # x0 is nearly singular
+        if min(direction.below, direction.above) < 2 * _AMPLE * scale:  # x0 is too near singular
             one, other = _unit(d, i, i), _unit(d, j, j)
             terms = {along(entry + one + other): 1.0, along(one): -1.0, along(other): -1.0}
         vegas[f"vega_x0_{i + 1}_{j + 1}"] = terms

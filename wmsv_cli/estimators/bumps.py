@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wmsv_cli.analytic.directions import Direction, stencil
-from wmsv_cli.arrays import Floats
+from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.estimators.readings import Observed, Reading
 from wmsv_cli.estimators.sizes import Sizes
 from wmsv_cli.model.shifts import CLOCK, Axis, Shift
@@ -21,7 +21,7 @@ from wmsv_cli.simulation.simulator import Needs, Simulator
 
 _STEP = 0.07
 """As a share of the scale. Past `_MANY_PATHS` it shrinks, so that the bias falls with the noise."""
-_MANY_PATHS = 10**6
+_MANY_PATHS = 300_000
 _OFF_THE_EDGE = 1e-3
 
 
@@ -37,43 +37,53 @@ class Bump:
     def along(cls, direction: Direction, paths: int) -> "Bump":
         axis, below, above = direction.axis, direction.below, direction.above
         step = _STEP * direction.scale * min(1.0, _MANY_PATHS / paths) ** 0.2
+        side = 1 if above >= below else -1
+        if axis.moves_start:
+            if min(below, above) >= 1.5 * step:  # nearer a singular x0 the noise grows
+                return cls(axis, direction.scale, (0.0, step, -step))
+            step = side * min(1.6 * step, max(below, above) / 4)
+            return cls(axis, direction.scale, (0.0, step, 4 * step))
         if min(below, above) >= min(step / 4, max(below, above) / 6):
             step = min(step, below, above)
             return cls(axis, direction.scale, (0.0, step, -step))
-        step = min(step * 0.6, max(below, above) / 3) * (1 if above >= below else -1)
+        step = side * min(step * 0.6, max(below, above) / 3)
         # On the edge of its range a parameter may have another sampler than just inside it.
-        on_edge = not min(below, above) and not axis.moves_start and axis.key != CLOCK
+        on_edge = not min(below, above) and axis.key != CLOCK
         return cls(axis, direction.scale, (_OFF_THE_EDGE * step * on_edge, step, 3 * step))
+
+    @property
+    def _share(self) -> float:
+        """Of the paths that take the first step, where each path takes only one."""
+        return 0.5 if self.points[1] == -self.points[2] else 0.75
 
     def simulate(
         self, simulator: Simulator, which: BlockId, needs: Needs, draw: Draw
-    ) -> tuple[list[Draw], Floats | None]:
-        """The blocks at the points other than 0, or one block with each path's sign."""
-        if self.axis.moves_start and self.points[1] == -self.points[2]:
-            moved, signs = simulator.both_ways(which, needs, Shift(self.axis, self.points[1]), draw)
-            return [moved], signs
-        shifts = (Shift(self.axis, point) for point in self.points if point)
+    ) -> tuple[list[Draw], Booleans | None]:
+        """The blocks at the points other than 0; or one block, and which paths took the first."""
+        shifts = [Shift(self.axis, point) for point in self.points if point]
+        if self.axis.moves_start:
+            moved, took_first = simulator.from_two_starts(which, needs, shifts, self._share, draw)
+            return [moved], took_first
         return [simulator.shifted(which, needs, shift, draw) for shift in shifts], None
 
-    def rows(self, values: Sequence[Floats], signs: Floats | None) -> Floats:
+    def rows(self, values: Sequence[Floats], took_first: Booleans | None) -> Floats:
         """The first and second derivatives, from the unmoved values and then the moved ones."""
-        if signs is not None:
-            change, step = values[1] - values[0], self.points[1]
-            return np.stack([change * (signs / step), change * (2 / step**2)], axis=1)
-        first, second, third = values[-3:]
-        near, far = second - first, third - first
-        weights = (stencil(self.points, derivative) for derivative in (1, 2))
-        return np.stack([w[1] * near + w[2] * far for w in weights], axis=1)
+        weights = [stencil(self.points, derivative)[1:] for derivative in (1, 2)]
+        if took_first is not None:
+            change, shares = values[1] - values[0], (self._share, 1 - self._share)
+            return np.stack([change * np.where(took_first, *(w / shares)) for w in weights], axis=1)
+        near, far = values[-2] - values[-3], values[-1] - values[-3]
+        return np.stack([w[0] * near + w[1] * far for w in weights], axis=1)
 
     def reading(self, observed: Observed, sizes: Sizes, spread: float) -> Reading:
         """`spread` is the standard deviation of one path's value."""
         gain = 1 / abs(self.points[1])
         slope = observed.reading(0, [size * gain for size in sizes.unseen], sizes.rounding * gain)
         size, curvature = abs(slope.value), observed.reading(1).clear_size(2)
-        # The third derivative is that of an exponential, plus what the scale leads one to expect.
-        third = (curvature + size / 2 / self.scale) / self.scale
+        # The third derivative is that of a power, plus what the scale leads one to expect.
+        third = (curvature + size / 2 / self.scale) / self.scale / 2
         if curvature:
-            third += curvature**2 / (size + curvature / gain)
+            third += 2 * curvature**2 / (size + curvature / gain)
         missed = abs(float(stencil(self.points, 1) @ np.array(self.points) ** 3)) / 6 * third
         series = sizes.least_error / self.scale
-        return slope.allowing(observed.unseen(spread * gain), missed / 2, series)
+        return slope.allowing(observed.unseen(spread * gain), missed, series)

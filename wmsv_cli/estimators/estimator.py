@@ -6,7 +6,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from wmsv_cli.arrays import Floats
+from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.estimators.bumps import Bump
 from wmsv_cli.estimators.controls import Control
 from wmsv_cli.estimators.ladders import MarketMoves
@@ -76,7 +76,7 @@ class Estimator:
         return rows
 
     def measure_bump(
-        self, bump: Bump, draw: Draw, moved: Sequence[Draw], signs: Floats | None
+        self, bump: Bump, draw: Draw, moved: Sequence[Draw], took_first: Booleans | None
     ) -> Floats:
         payout = self.payout
         values = [payout.weighted(draw, payout.values)]
@@ -85,7 +85,7 @@ class Estimator:
             values.append(
                 np.array([new.weight * payout.moved_values(old, new) for old, new in pairs])
             )
-        return bump.rows(values, signs)
+        return bump.rows(values, took_first)
 
     def price(self, observations: Observations) -> Reading:
         reading = observations[PRICE].reading(0, self.sizes.unseen, self.sizes.rounding)

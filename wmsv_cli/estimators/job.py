@@ -80,10 +80,12 @@ class Job:
         for bump, users in self._users().items():
             needs = _needs(self.estimators[index] for index in users)
             try:
-                moved, signs = bump.simulate(self.simulator, which, needs, draw)
+                moved, took_first = bump.simulate(self.simulator, which, needs, draw)
             except UnsupportedError as error:
                 raise UnsupportedError(f"risk: a step in {bump.axis.key} fails: {error}") from None
             for index in users:
-                record(index, bump, self.estimators[index].measure_bump(bump, draw, moved, signs))
+                record(
+                    index, bump, self.estimators[index].measure_bump(bump, draw, moved, took_first)
+                )
         of_total = Observed.of(total[None, None], batches, sampler.independent_paths)
         return Tally(tuple(options), of_total, draw.diffusion.terms)

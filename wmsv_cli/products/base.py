@@ -55,6 +55,8 @@ class Option(Record):
     needs_x: ClassVar[bool] = False
     is_discounted: ClassVar[bool] = True
     """False for a future, whose price is its expected settlement."""
+    resets: ClassVar[bool] = False
+    """Whether the payoff may bend within each period, so that Greeks need short steps."""
     exercisable: ClassVar[bool] = False
     """Whether the payments also depend on the holder's choices."""
 

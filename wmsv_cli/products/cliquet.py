@@ -1,6 +1,6 @@
 """Cliquets: sums of clipped returns."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import ValidationInfo, field_validator
@@ -23,6 +23,8 @@ class Cliquet(Option):
     local_cap: Signed | None = None
     global_floor: Signed | None = None
     global_cap: Signed | None = None
+
+    resets: ClassVar[bool] = True
 
     @field_validator("local_cap", "global_cap")
     @classmethod

@@ -25,6 +25,7 @@ class Custom(Option):
     dates: Dates = 1
 
     needs_x: ClassVar[bool] = True
+    resets: ClassVar[bool] = True
 
     def schedule(self, market: Market) -> tuple[float, ...]:
         return times_of(self.dates, self.maturity)

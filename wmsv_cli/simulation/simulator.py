@@ -159,39 +159,32 @@ class Simulator:
         scenario = self._scenario_under(shift)
         if shift.axis.moves_jumps:
             return self._completed(which, unshifted.diffusion, scenario, shift)
-        engine, state = self.engine, None
-        if shift.axis.moves_start:
-            state = engine.start(unshifted.log_price.shape[1], scenario.process.dynamics.x0)
-        elif shift.elapsed:
-            stretch = partial(engine.stretched, self._times_under(shift), self._settings())
-            engine = self._table(("engine", shift), stretch)
+        if shift.elapsed:
+            build = partial(self.engine.stretched, self._times_under(shift), self._settings())
         else:
-            engine = self._table(("engine", shift), partial(self._build_engine, scenario.process))
-        return self._completed(which, self._simulate(engine, which, needs, state), scenario, shift)
+            build = partial(self._build_engine, scenario.process)
+        engine = self._table(("engine", shift), build)
+        return self._completed(which, self._simulate(engine, which, needs), scenario, shift)
 
-    def _upper_sides(self, which: BlockId, paths: int) -> Booleans:
-        """Half of each stretch of the block, and so half of each batch."""
-        batches = self.sampler.batches(which)
-        sizes = batches.sizes(which.paths)
-        coins = self.sampler.uniforms(which, Part.SIDES).random(len(sizes)) < 0.5
-        halves = np.column_stack([sizes // 2, sizes - sizes // 2]).ravel()
-        sides = np.repeat(np.column_stack([coins, ~coins]).ravel(), halves)
-        return np.pad(sides, (0, paths - which.paths))
+    def _leading(self, which: BlockId, share: float, paths: int) -> Booleans:
+        """The first `share` of each stretch of the block, and so that share of each batch."""
+        sizes = self.sampler.batches(which).sizes(which.paths)
+        rounding = self.sampler.uniforms(which, Part.SIDES).random(len(sizes))
+        leading = (share * sizes + rounding).astype(int)
+        lengths = np.column_stack([leading, sizes - leading]).ravel()
+        return np.pad(np.tile([True, False], len(sizes)).repeat(lengths), (0, paths - which.paths))
 
-    def both_ways(
-        self, which: BlockId, needs: Needs, shift: Shift, unshifted: Draw
-    ) -> tuple[Draw, Floats]:
-        """The block with x0 shifted up on half the paths and down on the rest, and those signs.
+    def from_two_starts(
+        self, which: BlockId, needs: Needs, shifts: Sequence[Shift], share: float, unshifted: Draw
+    ) -> tuple[Draw, Booleans]:
+        """The block with one shift of x0 on a share of the paths and another on the rest.
 
-        That is a central difference for the cost of one simulation.
+        That gives a second-order difference for one simulation. The array marks the first kind.
         """
-        upper = self._upper_sides(which, unshifted.log_price.shape[1])
-        starts = [
-            self._scenario_under(shift._replace(step=step)).process.dynamics.x0
-            for step in (shift.step, -shift.step)
-        ]
-        state = np.where(upper, *(self.engine.start(1, x0) for x0 in starts))
+        first = self._leading(which, share, unshifted.log_price.shape[1])
+        starts = [self._scenario_under(shift).process.dynamics.x0 for shift in shifts]
+        state = np.where(first, *(self.engine.start(1, x0) for x0 in starts))
         block = self._simulate(self.engine, which, needs, state)
-        variance = np.where(upper, *map(np.trace, starts))
+        variance = np.where(first, *map(np.trace, starts))
         draw = self._completed(which, block, self.scenario, start_variance=variance)
-        return draw, np.where(upper[: which.paths], 1.0, -1.0)
+        return draw, first[: which.paths]
