@@ -137,7 +137,8 @@ def _vegas(model: Model, dynamics: Dynamics, scale: float) -> Sensitivities:
     for i, j in combinations_with_replacement(range(d), 2):
         entry = np.maximum(_unit(d, i, j), _unit(d, j, i))
         terms = {(direction := along(entry)): 1.0}
-        if min(direction.below, direction.above) < 2 * _AMPLE * scale:  # x0 is too near singular
+        if i != j and min(direction.below, direction.above) < 2 * _AMPLE * scale:
+            # x0 is too near singular, so take directions in which it can only grow.
             one, other = _unit(d, i, i), _unit(d, j, j)
             terms = {along(entry + one + other): 1.0, along(one): -1.0, along(other): -1.0}
         vegas[f"vega_x0_{i + 1}_{j + 1}"] = terms
