@@ -4,14 +4,15 @@ A matrix is written as rotations around its spectrum, so each rule on it (x0 pos
 H mean-reverting, Σ nonsingular, R a contraction) is a bound on a coordinate.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import accumulate, combinations, pairwise
 from typing import Any
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.volatility import Heston, Jumps, Model, Wishart
+from wmsv_cli.model.volatility import Jumps, Model, Wishart
 
 _SCALARS = {
     "v0": (0.0, 16.0, 0.05),
@@ -25,30 +26,48 @@ _SCALARS = {
 }
 """Lower bound, upper bound and typical size."""
 _DELTA_MARGIN = 0.01
-_BINDS_WITHIN = 1e-3
+_BINDS_WITHIN = 5e-4
+_SINGULAR = "singular value"
 
 
 @dataclass(frozen=True)
 class _Part:
-    """One key of the model. Its leading coordinates are bounded, and the rest are free angles."""
+    """One key of the model. Its leading coordinates are bounded, and the rest are free angles.
+
+    `build` takes a row of coordinates for each of several points, and gives the key's values.
+    """
 
     start: Floats
     bounded: int
     box: tuple[float, float, float]
     what: str
-    build: Callable[[Floats], Any]
+    build: Callable[[Floats], Floats]
+    spectrum: str = ""
+    """What the bounded coordinates are to a matrix."""
+
+    def binding(self, coordinates: Floats) -> Iterator[str]:
+        values, (*ends, size) = coordinates[: self.bounded], self.box
+        if self.spectrum == _SINGULAR:  # a sign stands for a reflection
+            values = np.abs(values)
+        for side, end in zip(("lower", "upper"), ends, strict=True):
+            count = np.count_nonzero(np.abs(values - end) < _BINDS_WITHIN * size)
+            if count > 1:
+                yield f"{count} {self.spectrum}s of {self.what} are at their {side} bound, {end:g}"
+            elif count:
+                subject = f"one {self.spectrum} of {self.what}" if self.spectrum else self.what
+                yield f"{subject} is at its {side} bound, {end:g}"
 
 
-def _rotation(angles: Floats, d: int) -> Floats:
-    rotation = np.eye(d)
-    for angle, i, j in zip(angles, *np.triu_indices(d, 1), strict=True):
-        cos, sin = np.cos(angle), np.sin(angle)
-        rotation[:, [i, j]] = rotation[:, [i, j]] @ np.array([[cos, -sin], [sin, cos]])
-    return rotation
+def _turned(axes: Floats, angles: Floats) -> Floats:
+    turned, planes = np.tile(axes, (len(angles), 1, 1)), combinations(range(len(axes)), 2)
+    for angle, (i, j) in zip(angles.T[:, :, None], planes, strict=True):
+        cos, sin, first, second = np.cos(angle), np.sin(angle), turned[..., i], turned[..., j]
+        turned[..., i], turned[..., j] = cos * first + sin * second, cos * second - sin * first
+    return turned
 
 
 def _scalar(key: str, value: float, box: tuple[float, float, float]) -> _Part:
-    return _Part(np.array([value]), 1, box, key, lambda c: float(c[0]))
+    return _Part(np.array([value]), 1, box, key, lambda c: c[:, 0])
 
 
 def _by_eigenvalues(
@@ -58,51 +77,65 @@ def _by_eigenvalues(
     values, axes = np.linalg.eigh((matrix + matrix.T) / 2)
 
     def build(c: Floats) -> Floats:
-        turned, upper = axes @ _rotation(c[d : d + len(pairs[0])], d), np.zeros((d, d))
-        upper[pairs] = c[d + len(pairs[0]) :] * box[2] if skew else 0
-        symmetric = (turned * c[:d]) @ turned.T
-        return np.asarray((symmetric + symmetric.T) / 2 + upper - upper.T)
+        turned, upper = _turned(axes, c[:, d : d + len(pairs[0])]), np.zeros((len(c), d, d))
+        upper[:, *pairs] = c[:, d + len(pairs[0]) :] * box[2] if skew else 0
+        symmetric = (turned * c[:, None, :d]) @ turned.mT
+        return np.asarray((symmetric + symmetric.mT) / 2 + upper - upper.mT)
 
     twist = (matrix - matrix.T)[pairs] / (2 * box[2]) if skew else np.empty(0)
-    return _Part(np.concatenate([values, np.zeros(len(pairs[0])), twist]), d, box, what, build)
+    start = np.concatenate([values, np.zeros(len(pairs[0])), twist])
+    return _Part(start, d, box, what, build, "eigenvalue")
 
 
 def _by_singular_values(matrix: Floats, box: tuple[float, float, float], what: str) -> _Part:
     d, (left, values, right) = len(matrix), np.linalg.svd(matrix)
+    middle = d * (d + 1) // 2
 
     def build(c: Floats) -> Floats:
-        first, second = (_rotation(angles, d) for angles in np.split(c[d:], 2))
-        return np.asarray((left @ first * c[:d]) @ second @ right)
+        first, second = _turned(left, c[:, d:middle]), _turned(right.T, c[:, middle:])
+        return np.asarray((first * c[:, None, :d]) @ second.mT)
 
-    return _Part(np.concatenate([values, np.zeros(d * (d - 1))]), d, box, what, build)
+    return _Part(np.concatenate([values, np.zeros(d * (d - 1))]), d, box, what, build, _SINGULAR)
+
+
+def values_of(model: Model) -> dict[str, Any]:
+    """The keys that can be fitted or fixed, with their values."""
+    values = dict(model) | dict(model.jumps or ())
+    return {key: value for key, value in values.items() if key not in ("type", "jumps")}
 
 
 def _parts(model: Model) -> dict[str, _Part]:
-    values = dict(model) | dict(model.jumps or ())
+    values = values_of(model)
     parts = {key: _scalar(key, values[key], box) for key, box in _SCALARS.items() if key in values}
     if isinstance(model, Wishart):
         m = model.dynamics()
         parts |= {
             "delta": _scalar("delta", m.delta, (m.d - 1 + _DELTA_MARGIN, 1e4, 1.0)),
-            "x0": _by_eigenvalues(m.x0, (0.0, 16.0, 0.05), "an eigenvalue of x0", False),
-            "H": _by_eigenvalues(m.H, (-100.0, 0.0, 2.0), "an eigenvalue of (H + H^T)/2", True),
-            "Sigma": _by_singular_values(m.Sigma, (1e-3, 10.0, 0.3), "a singular value of Sigma"),
-            "R": _by_singular_values(m.R, (-0.999, 0.999, 0.5), "a singular value of R"),
+            "x0": _by_eigenvalues(m.x0, (0.0, 16.0, 0.05), "x0", False),
+            "H": _by_eigenvalues(m.H, (-100.0, 0.0, 2.0), "(H + H^T)/2", True),
+            "Sigma": _by_singular_values(m.Sigma, (1e-3, 10.0, 0.3), "Sigma"),
+            "R": _by_singular_values(m.R, (-0.999, 0.999, 0.5), "R"),
         }
     return parts
 
 
-def keys_of(model: Model) -> list[str]:
-    """The keys that can be fitted or fixed."""
-    return list(_parts(model))
+def with_values(model: Model, values: Mapping[str, Any]) -> Model:
+    """The model with other values for some keys, among them those of its jumps."""
+    own = {key: value for key, value in values.items() if key not in Jumps.model_fields}
+    if model.jumps is not None:
+        own["jumps"] = model.jumps.replace(**{k: v for k, v in values.items() if k not in own})
+    return model.replace(**own)
 
 
 class Coordinates:
     """The keys of `start` that are not fixed, as one vector with bounds."""
 
     def __init__(self, start: Model, fixed: Collection[str]) -> None:
-        self._model = start
+        self.template = start
         self._parts = {key: part for key, part in _parts(start).items() if key not in fixed}
+        self._fixed = {key: np.array(values_of(start)[key]) for key in fixed}
+        ends = pairwise(accumulate((len(part.start) for part in self._parts.values()), initial=0))
+        self._places = {key: slice(*pair) for key, pair in zip(self._parts, ends, strict=True)}
         rows = [
             (value, *(part.box if index < part.bounded else (-np.inf, np.inf, 1.0)))
             for part in self._parts.values()
@@ -111,47 +144,19 @@ class Coordinates:
         values, self.low, self.high, self.scale = np.array(rows).reshape(-1, 4).T
         self.start: Floats = np.clip(values, self.low, self.high)
 
-    def _split(self, vector: Floats) -> list[tuple[str, _Part, Floats]]:
-        ends = np.cumsum([len(part.start) for part in self._parts.values()])
-        pieces = zip(self._parts.items(), np.split(vector, ends), strict=False)
-        return [(key, part, piece) for (key, part), piece in pieces]
+    def values(self, points: Floats) -> dict[str, Floats]:
+        """Each key's values at the points, which are rows."""
+        kept = {key: np.broadcast_to(v, (len(points), *v.shape)) for key, v in self._fixed.items()}
+        return kept | {k: part.build(points[:, self._places[k]]) for k, part in self._parts.items()}
 
-    def model(self, vector: Floats) -> Model:
-        """The model at a point. It skips validation, which the bounds make needless."""
-        values = {key: part.build(piece) for key, part, piece in self._split(vector)}
-        if self._model.jumps is not None:
-            jumps = {key: values.pop(key) for key in Jumps.model_fields if key in values}
-            values["jumps"] = self._model.jumps.model_copy(update=jumps)
-        return self._model.model_copy(update=values)
+    def model(self, point: Floats) -> Model:
+        values = {key: value[0].tolist() for key, value in self.values(point[None]).items()}
+        return with_values(self.template, values)
 
-    def binding(self, vector: Floats) -> tuple[str, ...]:
+    def binding(self, point: Floats) -> tuple[str, ...]:
         """The bounds that the point lies on, in words."""
-        found = []
-        for _, part, piece in self._split(vector):
-            *ends, size = part.box
-            for side, end in zip(("lower", "upper"), ends, strict=True):
-                if (np.abs(piece[: part.bounded] - end) < _BINDS_WITHIN * size).any():
-                    found.append(f"{part.what} is at its {side} bound, {end:g}")
-        return tuple(found)
-
-
-def random_start(
-    kind: str, jumps: bool, short: float, long: float, d: int, rng: np.random.Generator
-) -> Model:
-    """A plausible model whose variance goes from `short` to `long`."""
-    extra: dict[str, Any] = {}
-    if jumps:
-        intensity, mean, stdev = rng.uniform([0.1, -0.3, 0.05], [1.0, 0.0, 0.3])
-        extra["jumps"] = Jumps(intensity=intensity, mean=mean, stdev=stdev)
-    if kind == "heston":
-        kappa, sigma = np.exp(rng.uniform(np.log([0.5, 0.3]), np.log([10.0, 2.0])))
-        return Heston(
-            v0=short, kappa=kappa, theta=long, sigma=sigma, rho=rng.uniform(-0.8, 0), **extra
+        return tuple(
+            bound
+            for key, part in self._parts.items()
+            for bound in part.binding(point[self._places[key]])
         )
-    delta, shares = d - 1 + rng.uniform(0.05, 1.0), rng.dirichlet(np.full(d, 2.0), 2)
-    speeds = np.exp(rng.uniform(np.log(0.3), np.log(10.0), d))
-    mixing = np.eye(d) + 0.3 * rng.standard_normal((3, d, d))
-    R = -mixing[2] * rng.uniform(0.3, 0.9) / np.linalg.norm(mixing[2], 2)
-    Sigma = mixing[1] * np.sqrt(2 * speeds * long * shares[1] / delta)
-    matrices = {"x0": np.diag(short * shares[0]), "H": -mixing[0] * speeds, "Sigma": Sigma, "R": R}
-    return Wishart.parse({"delta": delta, **matrices, **extra})

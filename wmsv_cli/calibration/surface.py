@@ -1,89 +1,149 @@
-"""A model's implied volatilities at the quotes, and their derivatives, fast enough to optimise."""
+"""A model's implied volatilities at the quotes, and their derivatives, fast enough to optimise.
 
-from collections.abc import Sequence
+Quadrature weights cost more than the transform. So they are kept from one model to the next, for as
+long as their panels pass the check of accuracy, and prices are then one matrix product.
+"""
+
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from wmsv_cli.arrays import Complexes, Floats
+from wmsv_cli.arrays import Booleans, Complexes, Floats, Integers
+from wmsv_cli.calibration.exponent import Exponent
+from wmsv_cli.model.volatility import Model
 from wmsv_cli.quotes.reading import Quotes
 from wmsv_cli.transforms import black
-from wmsv_cli.transforms.inversion import capped_amplitude
+from wmsv_cli.transforms.inversion import capped_mean
 from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.quadrature import ORDER, UNIT_NODES, Panels, cover
+from wmsv_cli.transforms.quadrature import ORDER, Gauge, cover
 
-_TOLERANCE = 1e-12
-_FRESH_EVERY = 25
-"""Panels are reused while they pass their checks, and rebuilt this often in case fewer would do."""
+_LEAST_TOLERANCE = 1e-11
+_MARGIN = 30
+"""Panels are made this much better than they need to be, so that they serve nearby models too."""
+_MOST_PANELS = 400
+_FRESH_EVERY = 50
+"""Panels are made anew this often, in case fewer would do."""
 
-# A small change of the model changes the log-transform very smoothly, so a few nodes of each panel
-# are enough to interpolate the change for the Jacobian.
-_PROBES = np.array([1, 5, 10, 14, 18])
-_FROM_PROBES = np.vander(UNIT_NODES, len(_PROBES)) @ np.linalg.inv(np.vander(UNIT_NODES[_PROBES]))
+
+def log_moneyness(quotes: Quotes) -> Floats:
+    return np.asarray(np.log(quotes.strike) - quotes.market.log_forward(quotes.maturity))
+
+
+def _values(quotes: Quotes) -> tuple[Floats, Floats]:
+    """The time values, as shares of the forward, and the least that imply a volatility."""
+    k = log_moneyness(quotes)
+    value = black.time_value(k, quotes.implied_vol * np.sqrt(quotes.maturity))
+    return value, black.SMALLEST_TIME_VALUE * np.exp(np.maximum(k, 0))
+
+
+def resolved(quotes: Quotes) -> Booleans:
+    """Which quotes are worth enough for a transform price to imply their volatility."""
+    return np.asarray(np.greater_equal(*_values(quotes)))
+
+
+def by_maturity(quotes: Quotes) -> tuple[Floats, list[Integers]]:
+    """The maturities, and the places of each one's quotes in order of strike."""
+    order = np.lexsort((quotes.strike, quotes.maturity))
+    maturities, firsts = np.unique(quotes.maturity[order], return_index=True)
+    return maturities, np.split(order, firsts[1:])
+
+
+def model_volatilities(model: Model, quotes: Quotes) -> Floats:
+    """The volatilities of `fourier`'s prices, or of the least price that implies one if greater."""
+    process, k = Process.of(model), log_moneyness(quotes)
+    value = np.exp(np.minimum(k, 0))
+    for maturity, group in zip(*by_maturity(quotes), strict=True):
+        value[group] -= capped_mean(partial(process.log_mgf, time=maturity), k[group])
+    deviation = black.implied_deviation(k, np.maximum(value, _values(quotes)[1]))
+    return deviation / np.sqrt(quotes.maturity)
+
+
+def _lewis(frequencies: Floats) -> Floats:
+    return 1 / (np.pi * (0.25 + frequencies**2))
+
+
+class _Rule(NamedTuple):
+    """The quadrature of one maturity."""
+
+    nodes: Floats
+    weights: Complexes
+    gauge: Gauge
 
 
 class Surface:
-    """Evaluates one model after another at the same quotes. `changes` refers to the last one."""
+    """Evaluates one model after another at the same quotes.
 
-    def __init__(self, quotes: Quotes) -> None:
-        self._times, which = np.unique(quotes.maturity, return_inverse=True)
-        self._groups = [np.flatnonzero(which == index) for index in range(len(self._times))]
-        self._k = np.log(quotes.strike) - quotes.market.log_forward(quotes.maturity)
-        self._root_time = np.sqrt(quotes.maturity)
-        self._floor = black.SMALLEST_TIME_VALUE * np.exp(np.maximum(self._k, 0))
-        self._panels: list[Panels] = []
-        self._shares: list[Complexes] = []
-        self._slopes = np.empty(0)
+    Each maturity's prices are good to `accuracy` times its cheapest quote.
+    """
+
+    def __init__(self, quotes: Quotes, accuracy: float) -> None:
+        self._maturities, self._groups = by_maturity(quotes)
+        self._k, self._root_time = log_moneyness(quotes), np.sqrt(quotes.maturity)
+        self._deviation = quotes.implied_vol * self._root_time
+        value, least = _values(quotes)
+        cheapest = np.array([value[group].min() for group in self._groups])
+        self._tolerances = np.maximum(accuracy * cheapest, _LEAST_TOLERANCE)
+        which = np.searchsorted(self._maturities, quotes.maturity)
+        self._floor = np.maximum(10 * accuracy * cheapest[which], least)
+        self._rules: dict[int, _Rule] = {}
         self._evaluations = 0
-        quoted = black.time_value(self._k, quotes.implied_vol * self._root_time)
-        self.resolved = quoted >= self._floor
-        """Which quotes are worth enough for a transform price to imply their volatility."""
 
-    def _at(self, process: Process, nodes: Sequence[Floats]) -> list[Complexes]:
-        """The log-amplitude at each maturity's nodes, in one call."""
+    def _new_rule(self, exponent: Exponent, index: int) -> _Rule:
+        def log_amplitude(frequencies: Floats) -> Complexes:
+            times = np.full(len(frequencies), self._maturities[index])
+            return exponent.logs(frequencies, times) + np.log(_lewis(frequencies))
+
+        k, tolerance = self._k[self._groups[index]], self._tolerances[index] / _MARGIN
+        panels = cover(log_amplitude, k, 0.5, tolerance, _MOST_PANELS)
+        gauge = panels.gauge(k)
+        gauge.reach[panels.centre < panels.centre.max()] = 0
+        return _Rule(panels.nodes, panels.weights(k) * np.exp(k / 2)[:, None], gauge)
+
+    def _renew(self, exponent: Exponent, indices: list[int]) -> None:
+        self._rules |= {index: self._new_rule(exponent, index) for index in indices}
+        nodes, self._weights, gauges = zip(*self._rules.values(), strict=True)
         counts = [len(part) for part in nodes]
-        times = np.repeat(self._times, counts)
-        logs = capped_amplitude(lambda s: process.log_mgf(s, times))(np.concatenate(nodes))
-        return np.split(logs, np.cumsum(counts)[:-1])
+        self._nodes, self._times = np.concatenate(nodes), np.repeat(self._maturities, counts)
+        self._gauge = Gauge(*map(np.concatenate, zip(*gauges, strict=True)))
+        self._firsts = np.cumsum([0, *counts[:-1]])
 
-    def _update_panels(self, process: Process) -> None:
-        reused: list[Panels | None] = [None] * len(self._times)
-        if self._panels and self._evaluations % _FRESH_EVERY:
-            logs = self._at(process, [panels.nodes for panels in self._panels])
-            pairs = zip(self._panels, logs, strict=True)
-            reused = [Panels(p.centre, p.half, values.reshape(-1, ORDER)) for p, values in pairs]
-        self._evaluations += 1
-        updated = []
-        for time, group, panels in zip(self._times, self._groups, reused, strict=True):
-            if panels is None or not panels.suffice(self._k[group], 10 * _TOLERANCE):
-                amplitude = capped_amplitude(lambda s, time=time: process.log_mgf(s, time))  # type: ignore[misc]
-                panels = cover(amplitude, self._k[group], 0.5, _TOLERANCE)
-            updated.append(panels)
-        self._panels = updated
+    def _take(self, exponent: Exponent) -> None:
+        self._exponent = exponent
+        self._amplitude = np.exp(exponent.logs(self._nodes, self._times)) * _lewis(self._nodes)
 
-    def volatilities(self, process: Process) -> Floats:
+    def _stale(self, exponent: Exponent) -> list[int]:
+        if not self._rules or not self._evaluations % _FRESH_EVERY:
+            return list(range(len(self._maturities)))
+        self._take(exponent)
+        errors = np.maximum(*self._gauge.errors(self._amplitude.reshape(-1, ORDER)))
+        served = np.maximum.reduceat(errors, self._firsts // ORDER) <= self._tolerances
+        return np.flatnonzero(~served).tolist()
+
+    def _integrals(self, amplitudes: Complexes) -> Floats:
+        integrals = np.empty((len(self._k), *amplitudes.shape[1:]))
+        for group, weights, first in zip(self._groups, self._weights, self._firsts, strict=True):
+            integrals[group] = (weights @ amplitudes[first : first + weights.shape[1]]).real
+        return integrals
+
+    @np.errstate(all="ignore")
+    def volatilities(self, exponent: Exponent) -> Floats:
         """Where a price is too small to imply a volatility, that of the smallest price that can."""
-        self._update_panels(process)
-        k, capped = self._k, np.empty(len(self._k))
-        self._shares = [
-            p.shares(k[group]) for p, group in zip(self._panels, self._groups, strict=True)
-        ]
-        for group, shares in zip(self._groups, self._shares, strict=True):
-            capped[group] = np.exp(k[group] / 2) * shares.real.sum(axis=1)
-        value = np.exp(np.minimum(k, 0)) - capped
-        deviation = black.implied_deviation(k, np.maximum(value, self._floor))
-        slopes = -np.exp(k / 2) / (black.vega(k, deviation) * self._root_time)
-        self._slopes = np.where(value > self._floor, slopes, 0.0)
+        self._evaluations += 1
+        if stale := self._stale(exponent):
+            self._renew(exponent, stale)
+            self._take(exponent)
+        value = np.exp(np.minimum(self._k, 0)) - self._integrals(self._amplitude)
+        deviation = black.implied_deviation(
+            self._k, np.maximum(value, self._floor), self._deviation
+        )
+        vega = black.vega(self._k, deviation) * self._root_time
+        self._by_integral = np.where(value > self._floor, -1 / vega, 0.0)
         return deviation / self._root_time
 
-    def changes(self, moved: Sequence[Process]) -> Floats:
-        """To first order, how far each of these nearby models moves each volatility."""
-        nodes = [panels.nodes.reshape(-1, ORDER)[:, _PROBES].ravel() for panels in self._panels]
-        logs = zip(*(self._at(process, nodes) for process in moved), strict=True)
-        changes = np.empty((len(self._k), len(moved)))
-        for group, panels, shares, values in zip(
-            self._groups, self._panels, self._shares, logs, strict=True
-        ):
-            weights = (shares.reshape(len(group), -1, ORDER) @ _FROM_PROBES).reshape(len(group), -1)
-            steps = np.array(values) - panels.logs[:, _PROBES].ravel()
-            changes[group] = np.einsum("kn,mn->km", weights, steps).real
-        return np.asarray(changes * self._slopes[:, None])
+    @np.errstate(all="ignore")
+    def slopes(self) -> Floats:
+        """The derivatives of the latest volatilities in the coordinates."""
+        slopes, chain = self._exponent.slopes(self._nodes, self._times)
+        integrals = self._integrals(slopes * self._amplitude[:, None])
+        return np.asarray(self._by_integral[:, None] * (integrals @ chain))

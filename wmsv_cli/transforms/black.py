@@ -24,11 +24,11 @@ def vega(k: Floats, deviation: Floats) -> Floats:
 
 
 @np.errstate(all="ignore")
-def implied_deviation(k: Floats, value: Floats) -> Floats:
+def implied_deviation(k: Floats, value: Floats, guess: Floats | None = None) -> Floats:
     """Invert `time_value` by bracketed Newton steps on its logarithm. NaN outside its range."""
     valid = (value > 0) & (value < np.exp(np.minimum(k, 0)))
     low, high = np.zeros_like(value), np.full_like(value, 50.0)
-    deviation = np.abs(k) / np.sqrt(2 - 2 * np.log(value)) + 2.5 * value
+    deviation = np.abs(k) / np.sqrt(2 - 2 * np.log(value)) + 2.5 * value if guess is None else guess
     for _ in range(100):
         current = time_value(k, deviation)
         below = current < value

@@ -8,6 +8,7 @@ or a transform that hardly decays needs only a few more of them.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -19,6 +20,10 @@ ORDER = 20
 _DEGREES = np.arange(ORDER)
 UNIT_NODES, _WEIGHTS = legendre.leggauss(ORDER)
 _TO_LEGENDRE = legendre.legvander(UNIT_NODES, ORDER - 1) * _WEIGHTS[:, None] * (_DEGREES + 0.5)
+_FROM_BESSEL = (_TO_LEGENDRE * 2 * 1j**_DEGREES).T
+_FINE = 36
+_FINE_NODES, _FINE_WEIGHTS = legendre.leggauss(_FINE)
+_FROM_FINE = _FINE_WEIGHTS[:, None] * legendre.legvander(_FINE_NODES, ORDER - 1) @ _TO_LEGENDRE.T
 _DOUBLINGS_AT_ONCE = 4
 _FIRST_DOUBLINGS = 8
 _MAX_PANELS = 4000
@@ -50,35 +55,57 @@ class Panels:
     def _unturned(self) -> Complexes:
         return np.asarray(np.exp(-1j * np.outer(self.turning * self.half, UNIT_NODES)))
 
-    def errors(self, k: Floats) -> tuple[Floats, Floats]:
-        """Estimates, for each panel, of the error on it and of the integral beyond it."""
-        amplitude = np.exp(self.logs)
-        last_terms = np.abs((amplitude * self._unturned) @ _TO_LEGENDRE[:, -2:]).sum(axis=1)
+    def gauge(self, k: Floats) -> "Gauge":
         period = 1 / np.abs(self.turning[:, None] - k).min(axis=1)
-        within = last_terms * np.minimum(self.half, 2 * ORDER * period)
-        beyond = np.abs(amplitude).max(axis=1) * np.minimum(self.centre + self.half, 2 * period)
-        return within, beyond
+        return Gauge(
+            self._unturned,
+            np.minimum(self.half, 2 * ORDER * period),
+            np.minimum(self.centre + self.half, 2 * period),
+        )
 
-    @np.errstate(all="ignore")
-    def suffice(self, k: Floats, tolerance: float) -> bool:
-        """Whether panels that were laid out for another amplitude serve for this one."""
-        within, beyond = self.errors(k)
-        return bool(within.max() <= tolerance and beyond[self.centre.argmax()] <= tolerance)
+    def errors(self, k: Floats) -> tuple[Floats, Floats]:
+        return self.gauge(k).errors(np.exp(self.logs))
 
-    def shares(self, k: Floats) -> Complexes:
-        """Each node's part of each integral, of shape (strikes, nodes). Sum and take Re."""
-        from scipy.special import spherical_jn
-
-        omega = (self.turning - k[:, None]) * self.half
-        moments = spherical_jn(_DEGREES, np.abs(omega)[..., None]) * 2 * 1j**_DEGREES
-        moments = np.where(omega[..., None] < 0, moments.conj(), moments)
-        weights = np.einsum("kpn,jn->kpj", moments, _TO_LEGENDRE)
+    def weights(self, k: Floats) -> Complexes:
+        """Of shape (strikes, nodes). The integrals are Re(weights @ amplitude)."""
+        weights = _oscillating_weights((self.turning - k[:, None]) * self.half)
         weights *= (self.half * np.exp(-1j * np.outer(k, self.centre)))[..., None]
-        return np.asarray((weights * self._unturned * np.exp(self.logs)).reshape(len(k), -1))
+        return np.asarray((weights * self._unturned).reshape(len(k), -1))
 
     def integrals(self, k: Floats) -> Floats:
         chunks = np.array_split(k, 1 + len(k) * len(self.half) // 20_000)
-        return np.concatenate([self.shares(part).real.sum(axis=1) for part in chunks])
+        amplitude = np.exp(self.logs).ravel()
+        return np.concatenate([(self.weights(part) * amplitude).real.sum(1) for part in chunks])
+
+
+class Gauge(NamedTuple):
+    """Measures how well panels serve an amplitude, which need not be the one they were made for."""
+
+    unturned: Complexes
+    width: Floats
+    reach: Floats
+
+    def errors(self, amplitude: Complexes) -> tuple[Floats, Floats]:
+        """Estimates, for each panel, of the error on it and of the integral beyond it."""
+        last_terms = np.abs((amplitude * self.unturned) @ _TO_LEGENDRE[:, -2:]).sum(axis=1)
+        return last_terms * self.width, np.abs(amplitude).max(axis=1) * self.reach
+
+
+def _oscillating_weights(omega: Floats) -> Complexes:
+    """Weights at the unit nodes for ∫ exp(iωx) f(x) dx over [−1, 1], along a new last axis.
+
+    The Legendre polynomials' integrals are spherical Bessel functions. Their recurrence is stable
+    for ω above the degree, and below that a finer Gauss rule is exact.
+    """
+    weights, slow = np.empty((*omega.shape, ORDER), dtype=complex), np.abs(omega) < ORDER
+    waves = np.exp(1j * np.outer(omega[slow], _FINE_NODES[_FINE // 2 :]))
+    weights[slow] = np.hstack([waves[:, ::-1].conj(), waves]) @ _FROM_FINE
+    fast = omega[~slow]
+    bessel = [np.cos(fast) / fast, np.sin(fast) / fast]
+    for degree in range(ORDER - 1):
+        bessel.append((2 * degree + 1) / fast * bessel[-1] - bessel[-2])
+    weights[~slow] = np.transpose(bessel[1:]) @ _FROM_BESSEL
+    return weights
 
 
 def _nodes(centre: Floats, half: Floats) -> Floats:
@@ -93,10 +120,12 @@ def _refuse(reason: str) -> UnsupportedError:
 
 
 @np.errstate(all="ignore")
-def cover(log_amplitude: LogAmplitude, k: Floats, first: float, tolerance: float) -> Panels:
+def cover(
+    log_amplitude: LogAmplitude, k: Floats, first: float, tolerance: float, most: int = _MAX_PANELS
+) -> Panels:
     """Panels on which the integral for each `k` is good to about `tolerance`.
 
-    `first` is the scale on which the amplitude varies near 0.
+    `first` is the scale on which the amplitude varies near 0. At most `most` panels are tried.
     """
     edges = np.concatenate([[0.0], first * 2.0 ** np.arange(_FIRST_DOUBLINGS)])
     centre, half = np.empty(0), np.empty(0)
@@ -112,7 +141,7 @@ def cover(log_amplitude: LogAmplitude, k: Floats, first: float, tolerance: float
         spent += len(centre)
         if not np.isfinite(within).all():
             raise _refuse("its transform overflows")
-        if spent > _MAX_PANELS or centre.max() > first * _MAX_RANGE:
+        if spent > most or centre.max() > first * _MAX_RANGE:
             raise _refuse("the law of the price is too close to having an atom")
         done = within <= tolerance
         kept.append((centre[done], half[done], panels.logs[done]))
