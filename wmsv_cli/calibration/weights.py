@@ -1,0 +1,29 @@
+"""How much each quote counts, and smaller surfaces that stand for a large one."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from wmsv_cli.calibration.surface import by_maturity
+from wmsv_cli.quotes.reading import Quotes
+
+
+def thinned(quotes: Quotes, maturities: int, strikes: int) -> Quotes:
+    """About `maturities` × `strikes` quotes at most. Each takes the weight of those near it."""
+    quotes = quotes.take(quotes.weight > 0)
+    if len(quotes.weight) <= maturities * strikes:
+        return quotes
+    times, groups = by_maturity(quotes)
+    usual = np.mean([min(len(group), strikes) for group in groups])
+    count = min(math.ceil(maturities * strikes / usual), len(times))
+    chosen = np.linspace(0, len(times) - 1, count).round().astype(int)
+    borders = np.sqrt(times[chosen[1:]] * times[chosen[:-1]])
+    totals = np.bincount(np.searchsorted(borders, quotes.maturity), quotes.weight)
+    weight = np.zeros(len(quotes.weight))
+    for index, total in zip(chosen, totals, strict=True):
+        group = groups[index]
+        for run in np.array_split(group, min(strikes, len(group))):
+            weight[run[len(run) // 2]] = quotes.weight[run].sum()
+        weight[group] *= total / weight[group].sum()
+    return replace(quotes, weight=weight).take(weight > 0)
