@@ -39,7 +39,8 @@ class Bump:
         step = _STEP * direction.scale * min(1.0, _MANY_PATHS / paths) ** 0.2
         side = 1 if above >= below else -1
         if axis.moves_start:
-            if min(below, above) >= 1.5 * step:  # nearer a singular x0 the noise grows
+            if (room := 0.75 * min(below, above)) >= step / 3:  # a singular x0 would be noisy
+                step = min(step, room)
                 return cls(axis, direction.scale, (0.0, step, -step))
             step = side * min(1.6 * step, max(below, above) / 4)
             return cls(axis, direction.scale, (0.0, step, 4 * step))
@@ -66,17 +67,20 @@ class Bump:
             return [moved], took_first
         return [simulator.shifted(which, needs, shift, draw) for shift in shifts], None
 
-    def rows(self, values: Sequence[Floats], took_first: Booleans | None) -> Floats:
-        """The first and second derivatives, from the unmoved values and then the moved ones."""
-        weights = [stencil(self.points, derivative)[1:] for derivative in (1, 2)]
+    def derivative(
+        self, order: int, values: Sequence[Floats], took_first: Booleans | None
+    ) -> Floats:
+        """Path by path, from the unmoved values and then the moved ones."""
+        weights = stencil(self.points, order)[1:]
         if took_first is not None:
-            change, shares = values[1] - values[0], (self._share, 1 - self._share)
-            return np.stack([change * np.where(took_first, *(w / shares)) for w in weights], axis=1)
-        near, far = values[-2] - values[-3], values[-1] - values[-3]
-        return np.stack([w[0] * near + w[1] * far for w in weights], axis=1)
+            shares = self._share, 1 - self._share
+            return np.asarray((values[1] - values[0]) * np.where(took_first, *(weights / shares)))
+        return np.asarray(
+            weights[0] * (values[-2] - values[-3]) + weights[1] * (values[-1] - values[-3])
+        )
 
     def reading(self, observed: Observed, sizes: Sizes, spread: float) -> Reading:
-        """`spread` is the standard deviation of one path's value."""
+        """From the first and second derivatives. `spread` is the deviation of a path's value."""
         gain = 1 / abs(self.points[1])
         slope = observed.reading(0, [size * gain for size in sizes.unseen], sizes.rounding * gain)
         size, curvature = abs(slope.value), observed.reading(1).clear_size(2)

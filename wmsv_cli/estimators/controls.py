@@ -34,19 +34,19 @@ def _martingale(date: int, draw: Draw) -> Floats:
     return np.exp(draw.log_price[date, : draw.count])
 
 
-def _variance(date: int, draw: Draw) -> Floats:
+def total_variance(date: int, draw: Draw) -> Floats:
     assert draw.diffusion.x is not None
     return np.asarray(np.trace(draw.diffusion.x[date])[: draw.count])
 
 
 def _damped_variance(date: int, rate: float, draw: Draw) -> Floats:
-    return np.exp(-rate * _variance(date, draw))
+    return np.exp(-rate * total_variance(date, draw))
 
 
 def _of_the_state(process: Process, date: int, time: float) -> list[Control]:
     """What is left to vary once the last return is integrated out is mostly the final variance."""
     level = float(np.trace(mean_matrix(process.dynamics, time)))
-    controls = [Control(partial(_variance, date), level)]
+    controls = [Control(partial(total_variance, date), level)]
     if level > 0:
         weight = np.eye(process.dynamics.d) / level
         mean = float(np.exp(process.log_mgf(0.0, time, weight)[0].real))

@@ -7,6 +7,7 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from wmsv_cli.arrays import Booleans, Floats
+from wmsv_cli.estimators.bump_controls import PathControls, controlled
 from wmsv_cli.estimators.bumps import Bump
 from wmsv_cli.estimators.controls import Control
 from wmsv_cli.estimators.ladders import MarketMoves
@@ -35,6 +36,9 @@ class Estimator:
     market_moves: tuple[MarketMoves, ...] = ()
     bumps: Mapping[str, Mapping[Bump, float]] = field(default_factory=dict)
     """The Greeks that need new paths, each as a weighted sum of derivatives."""
+    path_controls: PathControls | None = None
+    control_slopes: Mapping[Bump, Floats] = field(default_factory=dict)
+    """The mean that each bump's first derivative has for the `path_controls`."""
     cash_flows: bool = False
     controls: tuple[tuple[Control, float], ...] = ()
     """With their weights."""
@@ -85,7 +89,12 @@ class Estimator:
             values.append(
                 np.array([new.weight * payout.moved_values(old, new) for old, new in pairs])
             )
-        return bump.rows(values, took_first)
+        slope, curvature = (bump.derivative(order, values, took_first) for order in (1, 2))
+        if self.path_controls and bump in self.control_slopes:
+            controls = [self.path_controls.values(each) for each in (draw, *moved)]
+            noise = bump.derivative(1, controls, took_first) - self.control_slopes[bump][:, None]
+            slope = controlled(slope, noise)
+        return np.stack([slope, curvature], axis=1)
 
     def price(self, observations: Observations) -> Reading:
         reading = observations[PRICE].reading(0, self.sizes.unseen, self.sizes.rounding)

@@ -3,8 +3,12 @@
 import functools
 from dataclasses import replace
 
-from wmsv_cli.analytic.directions import Directions
+import numpy as np
+
+from wmsv_cli.analytic.directions import Directions, stencil
+from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import InputError
+from wmsv_cli.estimators.bump_controls import PathControls, Quantity, mean_of
 from wmsv_cli.estimators.bumps import Bump
 from wmsv_cli.estimators.estimator import Estimator
 from wmsv_cli.estimators.exercise import ExerciseEstimator
@@ -18,21 +22,25 @@ from wmsv_cli.estimators.payout import (
     tail_of,
 )
 from wmsv_cli.estimators.sizes import Sizes
+from wmsv_cli.model.shifts import Shift
 from wmsv_cli.products.base import Option
 from wmsv_cli.request.config import Config
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.scenario import Scenario
+from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 _PATHS_TO_A_TARGET = 10**7
 """Stands in for a run's length where that is not known beforehand."""
+_LEAST_DEVIATION = 1e-4
+"""Below this, rounding in the means of a bump's controls would outweigh them."""
 
 
 class Planner:
     """Makes the estimators of a config's options."""
 
     def __init__(self, config: Config) -> None:
-        self._settings, self._market = config.simulation, config.market
+        self._settings, self._market, self._model = config.simulation, config.market, config.model
+        self._slope_of = functools.cache(self._slope)
         self._scenario = Scenario(config.market, Process.of(config.model))
         self._directions = Directions(config.model, config.market, self._settings.greek_groups)
         self._tail_of = functools.cache(functools.partial(tail_of, scenario=self._scenario))
@@ -43,7 +51,7 @@ class Planner:
     def conditions(self, option: Option) -> bool:
         return self._settings.variance_reduction and can_condition(option, self._market)
 
-    def _with_greeks(self, estimator: Estimator) -> Estimator:
+    def _with_greeks(self, estimator: Estimator, times: Floats) -> Estimator:
         settings, payout, directions = self._settings, estimator.payout, self._directions
         paths = _PATHS_TO_A_TARGET if settings.target_error else settings.paths
         moves = market_moves(payout, self._market, directions, settings.greek_groups)
@@ -51,9 +59,27 @@ class Planner:
             name: {Bump.along(direction, paths): weight for direction, weight in terms.items()}
             for name, terms in directions.of(payout.option).items()
         }
-        return replace(
+        estimator = replace(
             estimator, greeks=tuple(directions.names()), market_moves=tuple(moves), bumps=bumps
         )
+        if not bumps or directions.deviation(times[payout.dates[0]]) < _LEAST_DEVIATION:
+            return estimator
+        light = self._tail_of(PowerProduct.price_at(times[payout.dates[-1]])) is Tail.LIGHT
+        controls = PathControls.of(payout, light)
+        dated = tuple((quantity, float(times[date])) for quantity, date in controls.quantities)
+        wanted = (bump for terms in bumps.values() for bump in terms if not bump.axis.moves_jumps)
+        slopes = {
+            bump: np.array([self._slope_of(bump, *each) for each in dated]) for bump in wanted
+        }
+        return replace(estimator, path_controls=controls, control_slopes=slopes)
+
+    def _slope(self, bump: Bump, quantity: Quantity, time: float) -> float:
+        shifts = (Shift(bump.axis, point) for point in bump.points)
+        scenarios = (Scenario.shifted(self._market, self._model, shift) for shift in shifts)
+        means = np.array(
+            [mean_of(quantity, s.process, float(s.remaining(time))) for s in scenarios]
+        )
+        return float(stencil(bump.points, 1) @ (means - means[0]))
 
     def estimator(self, option: Option, simulator: Simulator) -> Estimator:
         settings, times = self._settings, option.schedule(self._market)
@@ -74,4 +100,4 @@ class Planner:
             )
         kind = ExerciseEstimator if option.exercisable else Estimator
         estimator = kind(payout, sizes, cash_flows=settings.cash_flows)
-        return self._with_greeks(estimator) if settings.greek_groups else estimator
+        return self._with_greeks(estimator, simulator.times) if settings.greek_groups else estimator

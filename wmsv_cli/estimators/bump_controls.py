@@ -1,0 +1,91 @@
+"""Control variates for a bump. Most of its noise is the path's own change, of known mean."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self, TypeAlias
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.estimators.controls import total_variance
+from wmsv_cli.estimators.payout import Payout
+from wmsv_cli.simulation.draw import Draw
+from wmsv_cli.transforms.laplace import Process, integrated_variance, mean_matrix
+
+Quantity: TypeAlias = Callable[[int, Draw], Floats]
+
+_LEAST_PATHS = 400
+"""A smaller block could not fit the weights well enough to gain from them."""
+
+
+def _log_price(date: int, draw: Draw) -> Floats:
+    return draw.diffusion.log_price[date, : draw.count]
+
+
+def _bend(date: int, draw: Draw) -> Floats:
+    """Nearly Z²/8, with a mean that the transform gives and a variance that is always finite."""
+    half = _log_price(date, draw) / 2
+    return np.asarray(np.expm1(half) - half)
+
+
+def _growth(date: int, draw: Draw) -> Floats:
+    """The mean of exp Z over the last step's log-return."""
+    move = draw.diffusion.moves[date]
+    growth = draw.remembered("growth", date, move.law.growth)
+    return np.asarray(np.exp(draw.diffusion.log_price[date] - move.log_return) * growth)[
+        : draw.count
+    ]
+
+
+def mean_of(quantity: Quantity, process: Process, time: float) -> float:
+    if quantity is _growth:
+        return 1.0
+    if quantity is total_variance:
+        return float(np.trace(mean_matrix(process.dynamics, time)))
+    log_price = -integrated_variance(process.dynamics, time) / 2
+    if quantity is _log_price:
+        return log_price
+    return float(np.expm1(replace(process, jumps=None).log_mgf(0.5, time)[0].real)) - log_price / 2
+
+
+@dataclass(frozen=True)
+class PathControls:
+    """Functions of the diffusion at some of an option's dates."""
+
+    quantities: tuple[tuple[Quantity, int], ...]
+
+    @classmethod
+    def of(cls, payout: Payout, light_tail: bool) -> Self:
+        last, middle = int(payout.dates[-1]), int(payout.dates[(len(payout.dates) - 1) // 2])
+        if payout.conditioned:
+            return cls(((total_variance, last), (_growth, last))[: 1 + light_tail])
+        return cls(tuple((f, date) for date in sorted({middle, last}) for f in (_log_price, _bend)))
+
+    def values(self, draw: Draw) -> Floats:
+        """Of shape (quantities, paths)."""
+
+        def compute() -> Floats:
+            return np.array([quantity(date, draw) for quantity, date in self.quantities])
+
+        return draw.remembered("path controls", self, compute)
+
+
+def controlled(rows: Floats, controls: Floats) -> Floats:
+    """Rows of shape (cases, paths), less what `controls` of mean 0 explain of them.
+
+    Each half of the paths takes its weights from the other, so no bias comes in.
+    """
+    count = rows.shape[1]
+    if count < _LEAST_PATHS:
+        return rows
+    halves, result = (slice(0, count // 2), slice(count // 2, None)), np.empty_like(rows)
+    for fitted, used in (halves, halves[::-1]):
+        sample = controls[:, fitted] - controls[:, fitted].mean(axis=1, keepdims=True)
+        products = np.einsum("ip,jp->ij", sample, sample)
+        norms = np.sqrt(np.diag(products))[:, None]
+        weights = np.zeros((len(controls), len(rows)))
+        if np.isfinite(products).all() and norms.all():
+            targets = np.einsum("ip,cp->ic", sample, rows[:, fitted]) / norms
+            weights = np.linalg.pinv(products / (norms * norms.T), 1e-8) @ targets / norms
+        result[:, used] = rows[:, used] - np.einsum("ic,ip->cp", weights, controls[:, used])
+    return result
