@@ -77,9 +77,11 @@ def sensitivities(
     tolerance = max(1e-9, 1e-13 / width) / (min(width, 1.0) if digital else 1.0)
     panels = cover(log_amplitude, k, gap, tolerance)
     s = damping + 1j * panels.nodes
-    weights = factors(s) / (s * s if digital else s * (1 - s))
+    amplitudes = factors(s) * np.exp(panels.logs).ravel() / (s * s if digital else s * (1 - s))
     chunks = np.array_split(k, 1 + len(k) * len(s) // 400_000)
-    integrals = np.hstack([np.einsum("gn,kn->gk", weights, panels.shares(c)).real for c in chunks])
+    integrals = np.hstack(
+        [np.einsum("gn,kn->gk", amplitudes, panels.weights(c)).real for c in chunks]
+    )
     return np.asarray(integrals * np.exp((-gap if digital else gap) * k))
 
 
