@@ -7,11 +7,12 @@ import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.calibration.parameters import Coordinates
-from wmsv_cli.model.volatility import Jumps
+from wmsv_cli.model.volatility import Jumps, Model
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.quadrature import ORDER, UNIT_NODES
 
 _RELATIVE_STEP = 1e-7
+_LEAST_NOISE = 1e-4
 
 # A small change of the model changes the logarithm very smoothly, so a few nodes of each panel are
 # enough to interpolate the change.
@@ -109,6 +110,8 @@ class TwoFactor(Exponent):
         return self._gradients, self._chain(self._parameters)
 
 
-def exponent_at(coordinates: Coordinates, point: Floats) -> Exponent:
-    kind = TwoFactor if coordinates.template.dynamics().d == 2 else Differenced
-    return kind(coordinates, point)
+def exponent_for(model: Model) -> type[Exponent]:
+    """The closed form needs noise in both factors, which only a fixed Σ can lack."""
+    Sigma = model.dynamics().Sigma
+    closed = len(Sigma) == 2 and np.linalg.norm(Sigma, -2) > _LEAST_NOISE
+    return TwoFactor if closed else Differenced

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.calibration.exponent import exponent_at
+from wmsv_cli.calibration.exponent import exponent_for
 from wmsv_cli.calibration.parameters import Coordinates
 from wmsv_cli.calibration.surface import Surface
 from wmsv_cli.calibration.weights import thinned
@@ -64,6 +64,7 @@ class Descent:
 
     def run(self, quotes: Quotes, stage: _Round, stop: threading.Event) -> None:
         box, surface = self.coordinates, Surface(quotes, stage.accuracy)
+        exponent_at = exponent_for(self.model)
         root_weight = np.sqrt(quotes.weight / quotes.weight.sum())
 
         def residuals(point: Floats) -> Floats:
