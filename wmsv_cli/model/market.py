@@ -1,5 +1,6 @@
 """Spot, rates and dividends."""
 
+import datetime
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeAlias
 
@@ -10,6 +11,7 @@ from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model import limits
 from wmsv_cli.model.clock import before
+from wmsv_cli.model.days import DAYS_A_YEAR, Day
 from wmsv_cli.model.record import Record
 from wmsv_cli.model.values import Number, Price, Time, between, is_list, number, within, years
 
@@ -73,9 +75,16 @@ class Market(Record):
     """The spot price, with continuously compounded zero rates and yields."""
 
     spot: Price
+    valuation_date: Day | None = None
     rate: Curve = 0.0
     dividend_yield: Curve = 0.0
     dividends: tuple[Dividend, ...] = ()
+
+    def date_of(self, time: float) -> datetime.date | None:
+        """The calendar date nearest to a time, if there is a valuation date."""
+        if self.valuation_date is None:
+            return None
+        return self.valuation_date + datetime.timedelta(days=round(time * DAYS_A_YEAR))
 
     def discount(self, times: ArrayLike) -> Floats:
         """Today's value of 1 paid at each time."""
