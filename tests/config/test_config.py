@@ -11,8 +11,9 @@ import yaml
 import wmsv_cli as wmsv
 from tests.cases import ENTRIES, ROOT, config_of
 from wmsv_cli.config.examples import example_names
-from wmsv_cli.config.load import likely_slips, parse_config
+from wmsv_cli.config.load import parse_config
 from wmsv_cli.config.schema import json_schema
+from wmsv_cli.config.slips import likely_slips
 
 CLEAN = """\
 # café

@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 from wmsv_cli.cli.console import remark
 from wmsv_cli.cli.options import given
 from wmsv_cli.config.examples import HESTON_EXAMPLE, example_path
-from wmsv_cli.config.load import likely_slips, load_config
+from wmsv_cli.config.load import load_config
+from wmsv_cli.config.slips import likely_slips
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.record import InvalidRecord
 from wmsv_cli.model.values import whole, years
