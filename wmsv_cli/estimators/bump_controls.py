@@ -9,11 +9,13 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.estimators.controls import total_variance
 from wmsv_cli.estimators.payout import Payout
+from wmsv_cli.estimators.statistics import Moments
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.transforms.laplace import Process, integrated_variance, mean_matrix
 
 Quantity: TypeAlias = Callable[[int, Draw], Floats]
 
+_LEAST_CARRIERS = 5
 _LEAST_PATHS = 400
 """A smaller block could not fit the weights well enough to gain from them."""
 
@@ -70,6 +72,22 @@ class PathControls:
         return draw.remembered("path controls", self, compute)
 
 
+def _weights(rows: Floats, controls: Floats) -> Floats:
+    """By least squares, of shape (controls, cases).
+
+    A control is left out unless many paths move it and their mean is near its true one, 0. Where
+    nearly all bumped paths merge with the unbumped, its weight would magnify what was not seen.
+    """
+    moments, weights = Moments.of(controls), np.zeros((len(controls), len(rows)))
+    usable = (moments.carriers >= _LEAST_CARRIERS) & (np.abs(moments.mean) < 5 * moments.std_error)
+    if usable.any():
+        norms = np.sqrt(moments.m2[usable, None])
+        sample = (controls[usable] - moments.mean[usable, None]) / norms
+        inverse = np.linalg.pinv(np.einsum("ip,jp->ij", sample, sample), 1e-8)
+        weights[usable] = inverse @ np.einsum("ip,cp->ic", sample, rows) / norms
+    return weights
+
+
 def controlled(rows: Floats, controls: Floats) -> Floats:
     """Rows of shape (cases, paths), less what `controls` of mean 0 explain of them.
 
@@ -80,12 +98,6 @@ def controlled(rows: Floats, controls: Floats) -> Floats:
         return rows
     halves, result = (slice(0, count // 2), slice(count // 2, None)), np.empty_like(rows)
     for fitted, used in (halves, halves[::-1]):
-        sample = controls[:, fitted] - controls[:, fitted].mean(axis=1, keepdims=True)
-        products = np.einsum("ip,jp->ij", sample, sample)
-        norms = np.sqrt(np.diag(products))[:, None]
-        weights = np.zeros((len(controls), len(rows)))
-        if np.isfinite(products).all() and norms.all():
-            targets = np.einsum("ip,cp->ic", sample, rows[:, fitted]) / norms
-            weights = np.linalg.pinv(products / (norms * norms.T), 1e-8) @ targets / norms
+        weights = _weights(rows[:, fitted], controls[:, fitted])
         result[:, used] = rows[:, used] - np.einsum("ic,ip->cp", weights, controls[:, used])
     return result
