@@ -12,7 +12,7 @@ import numpy as np
 
 from wmsv_cli.analytic.directions import Direction, stencil
 from wmsv_cli.arrays import Booleans, Floats
-from wmsv_cli.estimators.readings import Observed, Reading
+from wmsv_cli.estimators.readings import Observed, Reading, Spread
 from wmsv_cli.estimators.sizes import Sizes
 from wmsv_cli.model.shifts import CLOCK, Axis, Shift
 from wmsv_cli.simulation.blocks import BlockId
@@ -79,10 +79,10 @@ class Bump:
             weights[0] * (values[-2] - values[-3]) + weights[1] * (values[-1] - values[-3])
         )
 
-    def reading(self, observed: Observed, sizes: Sizes, spread: float) -> Reading:
-        """From the first and second derivatives. `spread` is the deviation of a path's value."""
+    def reading(self, observed: Observed, sizes: Sizes, spread: Spread) -> Reading:
+        """From the first and second derivatives."""
         gain = 1 / abs(self.points[1])
-        slope = observed.reading(0, [size * gain for size in sizes.unseen], sizes.rounding * gain)
+        slope = observed.reading(0, spread.times(gain).large, sizes.rounding * gain)
         size, curvature = abs(slope.value), observed.reading(1).clear_size(2)
         # The third derivative is that of a power, plus what the scale leads one to expect.
         third = (curvature + size / 2 / self.scale) / self.scale / 2
@@ -90,4 +90,4 @@ class Bump:
             third += 2 * curvature**2 / (size + curvature / gain)
         missed = abs(float(stencil(self.points, 1) @ np.array(self.points) ** 3)) / 6 * third
         series = sizes.least_error / self.scale
-        return slope.allowing(observed.unseen(spread * gain), missed, series)
+        return slope.allowing(observed.unseen(spread.usual * gain), missed, series)

@@ -102,7 +102,10 @@ class Estimator:
 
     def greek_readings(self, observations: Observations) -> dict[str, Reading]:
         """A Greek that nothing was measured for is exactly 0."""
-        spread, readings = observations[PRICE].deviation(-1), {}
+        spread, readings = (
+            observations[PRICE].spread(-1, self.sizes.unseen, self.sizes.rounding),
+            {},
+        )
         for moves in self.market_moves:
             for name, ladder in moves.ladders.items():
                 readings[name] = ladder.reading(observations[name], self.payout, self.sizes, spread)

@@ -15,7 +15,7 @@ import numpy as np
 from wmsv_cli.analytic.directions import Directions
 from wmsv_cli.arrays import Floats
 from wmsv_cli.estimators.payout import Payout
-from wmsv_cli.estimators.readings import Observed, Reading, weighted_sum
+from wmsv_cli.estimators.readings import Observed, Reading, Spread, weighted_sum
 from wmsv_cli.estimators.sizes import Sizes
 from wmsv_cli.model.market import Market
 from wmsv_cli.simulation.draw import Draw
@@ -61,19 +61,18 @@ class Ladder:
         return np.asarray(rows)
 
     def _rung(
-        self, rung: int, observed: Observed, payout: Payout, sizes: Sizes, spread: float
+        self, rung: int, observed: Observed, payout: Payout, sizes: Sizes, spread: Spread
     ) -> Reading:
         gain = float(np.abs(self._weights[:, rung]).sum())
         if payout.option.is_continuous():  # a path's value moves no more than its prices do
             event = sizes.scale * gain * float(self.steps[rung]) * (2 if self.order == 1 else 0.5)
-            typical, unseen = event, [event * chance for chance in sizes.chances]
+            events = Spread(1.0, sizes.chances).times(event)
         else:
-            typical, unseen = spread * gain, [size * gain for size in sizes.unseen]
-        reading = observed.reading(rung, unseen, sizes.rounding * gain * self.order)
-        return reading if payout.conditioned else reading.allowing(observed.unseen(typical))
+            events = spread.times(gain)
+        reading = observed.reading(rung, events.large, sizes.rounding * gain * self.order)
+        return reading if payout.conditioned else reading.allowing(observed.unseen(events.usual))
 
-    def reading(self, observed: Observed, payout: Payout, sizes: Sizes, spread: float) -> Reading:
-        """`spread` is the standard deviation of one path's value."""
+    def reading(self, observed: Observed, payout: Payout, sizes: Sizes, spread: Spread) -> Reading:
         count = self._weights.shape[1]
         rungs = [self._rung(rung, observed, payout, sizes, spread) for rung in range(count)]
 

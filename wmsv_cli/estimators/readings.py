@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -65,6 +66,17 @@ def weighted_sum(terms: Iterable[tuple[float, Reading]]) -> Reading:
     return Reading(value, math.sqrt(shown * share), scatter, allowance)
 
 
+class Spread(NamedTuple):
+    """How far one path's value strays, and so how far it can jump when the path is disturbed."""
+
+    usual: float
+    large: tuple[float, ...]
+    """For each case of jumps, with its chance."""
+
+    def times(self, gain: float) -> "Spread":
+        return Spread(self.usual * gain, tuple(size * gain for size in self.large))
+
+
 @dataclass(frozen=True)
 class Observed:
     """The moments of some quantities, and of the part of them that each case of jumps gives."""
@@ -89,8 +101,17 @@ class Observed:
         """The error from an event of this size that was too rare to be seen."""
         return _UNSEEN * size / self.whole.count
 
-    def deviation(self, row: int) -> float:
-        return math.sqrt(self.whole.m2[row] / self.whole.count)
+    def _informed(self, row: int, rounding: float) -> list[bool]:
+        """For each case, whether enough paths carry the variance for it to be believed."""
+        least = self.whole.count * (_CLEAR_OF_ROUNDING * rounding) ** 2
+        parts = self.parts or (self.whole,)
+        return [part.carriers[row] >= FEW_PATHS and part.m2[row] > least for part in parts]
+
+    def spread(self, row: int, sizes: Sequence[float], rounding: float) -> Spread:
+        """`sizes` stand in for the cases that few paths inform."""
+        cases = zip(self.parts or (self.whole,), sizes, self._informed(row, rounding), strict=True)
+        large = (math.sqrt(p.m4[row] / p.m2[row]) if known else size for p, size, known in cases)
+        return Spread(math.sqrt(self.whole.m2[row] / self.whole.count), tuple(large))
 
     def reading(self, row: int, sizes: Sequence[float] = (), rounding: float = 0.0) -> Reading:
         """One quantity's mean, each of whose values may be off by `rounding`.
@@ -99,11 +120,7 @@ class Observed:
         """
         whole, scatter = self.whole, self.whole.scatter(row)
         noise = float(whole.std_error[row] if self.independent_paths else np.linalg.norm(scatter))
-        least = whole.count * (_CLEAR_OF_ROUNDING * rounding) ** 2
-        hidden = sum(
-            size
-            for size, part in zip(sizes, self.parts or (whole,), strict=False)
-            if part.carriers[row] < FEW_PATHS or part.m2[row] <= least
-        )
+        cases = zip(sizes, self._informed(row, rounding), strict=False)
+        hidden = sum(size for size, informed in cases if not informed)
         reading = Reading(float(whole.mean[row]), noise, scatter, rounding)
         return reading.at_least(noise + self.unseen(hidden))
