@@ -257,6 +257,7 @@ def test_a_narrow_table_loses_no_digit(width):
 @pytest.mark.parametrize("command", group.commands)
 def test_every_help_has_an_example(cli, command):
     assert re.search(rf"Example:\n.*wmsv {command}", cli(command, "--help")[1])
+    assert cli(command, "-h") == cli(command, "--help")
 
 
 def test_version_and_completion(cli, monkeypatch):

@@ -28,7 +28,7 @@ class _Group(click.Group):
 @click.group(
     cls=_Group,
     commands=COMMANDS,
-    context_settings={"help_option_names": ["--help"], "max_content_width": 100},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="wmsv")
 def wmsv() -> None:
