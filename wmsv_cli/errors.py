@@ -17,10 +17,15 @@ class UnsupportedError(InputError):
     """The input is valid, but the chosen method cannot price it to its tolerance."""
 
 
-def report_all(file: str, problems: Iterable[tuple[int, object]]) -> None:
-    """Raise one InputError for all of a file's problems, given with their lines, if it has any."""
+def listing(file: str, problems: Iterable[tuple[int, object]]) -> list[str]:
+    """A message for each of a file's problems, which are given with their lines."""
     lines = [f"{file}:{line}: {problem}" for line, problem in sorted(problems, key=lambda p: p[0])]
     if len(lines) > _MOST_PROBLEMS:
         lines[_MOST_PROBLEMS:] = [f"{file}: and {len(lines) - _MOST_PROBLEMS} more problems"]
-    if lines:
+    return lines
+
+
+def report_all(file: str, problems: Iterable[tuple[int, object]]) -> None:
+    """Raise one InputError for all of a file's problems, if it has any."""
+    if lines := listing(file, problems):
         raise InputError("\n".join(lines))

@@ -50,6 +50,14 @@ def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
     raise InputError(f"{path}: is not text in a known encoding; save it as YAML or CSV in UTF-8")
 
 
+def same_file(first: str | os.PathLike[str], second: str | os.PathLike[str]) -> bool:
+    """Whether two paths lead to one file, which need not exist yet."""
+    try:
+        return os.path.samefile(first, second)
+    except OSError:
+        return os.path.realpath(first) == os.path.realpath(second)
+
+
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Find out before a run that its output could not be written."""
     target = Path(path).resolve()

@@ -3,13 +3,12 @@
 import contextlib
 import logging
 import sys
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterable, Iterator
 
 from rich.console import Console
 
 from wmsv_cli.errors import InputError
-from wmsv_cli.files import atomic_output, check_writable
+from wmsv_cli.files import atomic_output, check_writable, same_file
 from wmsv_cli.report.document import Report
 from wmsv_cli.report.formats import PAGE_WIDTH, WRITERS
 from wmsv_cli.report.plots import check_plot_path
@@ -36,16 +35,24 @@ class _Messages(logging.Handler):
             remark(f"warning: {message}" if warning else message)
 
 
+def protect(sources: Iterable[str | None], *outputs: str | None) -> None:
+    """Refuse an output that would overwrite an input, or another output."""
+    taken = [path for path in sources if path is not None]
+    for output in (path for path in outputs if path is not None):
+        if any(same_file(output, path) for path in taken):
+            raise InputError(
+                f"{output}: --out and --plot must differ from the inputs and from each other; "
+                "choose another name"
+            )
+        taken.append(output)
+
+
 def begin(source: str | None, out: str | None, plot: str | None = None) -> None:
     """Route the package's messages to stderr, and find an unusable output path before the run."""
     logger = logging.getLogger("wmsv_cli")
     logger.handlers, logger.propagate = [_Messages()], False
     logger.setLevel(logging.INFO)
-    files = [Path(path).resolve() for path in (source, out, plot) if path is not None]
-    if len(set(files)) < len(files):
-        raise InputError(
-            "--out and --plot must differ from the input and from each other; rename one"
-        )
+    protect([source], out, plot)
     if out is not None:
         check_writable(out)
     if plot is not None:

@@ -3,15 +3,15 @@
 import contextlib
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
 
-from wmsv_cli.cli.console import remark
+from wmsv_cli.cli.console import protect, remark
 from wmsv_cli.cli.options import given
 from wmsv_cli.config.examples import HESTON_EXAMPLE, example_path
-from wmsv_cli.config.load import load_config
+from wmsv_cli.config.load import ConfigFiles
 from wmsv_cli.config.slips import likely_slips
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.record import InvalidRecord
@@ -76,13 +76,20 @@ def valuation_date(text: str | None) -> date | None:
     return day
 
 
-def config_from(path: str | None, settings: dict[str, Any]) -> Config:
-    """The config in `path`, or the default one, with the flags applied."""
-    if path is None:
+def config_from(
+    paths: str | Sequence[str], settings: dict[str, Any], *outputs: str | None
+) -> Config:
+    """The config in `paths`, or the default one, with the flags applied.
+
+    None of `outputs` may be a file that it is read from.
+    """
+    if not paths:
         own = Path(_DEFAULT_CONFIG).exists()
-        path = _DEFAULT_CONFIG if own else str(example_path(HESTON_EXAMPLE))
-        remark(f"using ./{path}" if own else "using the bundled Heston example")
-    config = from_flags(load_config(path).with_settings, settings)
+        paths = _DEFAULT_CONFIG if own else str(example_path(HESTON_EXAMPLE))
+        remark(f"using ./{paths}" if own else "using the bundled Heston example")
+    files = ConfigFiles.read([paths] if isinstance(paths, str) else paths)
+    protect(files.paths, *outputs)
+    config = from_flags(files.config().with_settings, settings)
     warn_of_slips(config)
     return config
 

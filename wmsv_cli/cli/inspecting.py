@@ -12,9 +12,9 @@ _DEFAULT_FIGURE = "figure1.png"
 
 
 @click.command()
-@click.argument("config", type=FILE)
+@click.argument("config", type=FILE, nargs=-1, required=True)
 @flags("method", "paths", "steps", *ENGINE, "format", "out")
-def check(config: str, format_name: str, out: str | None, **settings: Any) -> None:
+def check(config: tuple[str, ...], format_name: str, out: str | None, **settings: Any) -> None:
     """Explain the model in CONFIG and test the sampler on it. Exits 1 if a test fails.
 
     \b
@@ -24,8 +24,8 @@ def check(config: str, format_name: str, out: str | None, **settings: Any) -> No
     from wmsv_cli.cli import console, inputs
     from wmsv_cli.report.diagnosis import diagnosis_report
 
-    console.begin(config, out)
-    request = inputs.config_from(config, settings)
+    console.begin(None, out)
+    request = inputs.config_from(config, settings, out)
     with console.progress_bar() as progress:
         diagnosis = wmsv_cli.check(request, progress=progress)
     console.deliver(diagnosis_report(diagnosis), format_name, out)

@@ -34,26 +34,33 @@ def _run_and_show(
 
 
 @click.command()
-@click.argument("config", type=FILE)
+@click.argument("config", type=FILE, nargs=-1, required=True)
 @flags("method", "paths", "steps", *ENGINE, *EXTRAS, *ESTIMATOR, "format", "out")
 def price(
-    config: str, scheduler: str | None, format_name: str, out: str | None, **settings: Any
+    config: tuple[str, ...],
+    scheduler: str | None,
+    format_name: str,
+    out: str | None,
+    **settings: Any,
 ) -> None:
     """Price the options in CONFIG. Flags override its `simulation` section.
+
+    Several files are merged, and the later ones win: one may hold the model, and one the trades.
 
     \b
     Example:
       wmsv price config.yaml --paths 1e6 --seed 1 --greeks
+      wmsv price fitted.yaml trades.yaml
     """
     from wmsv_cli.cli import console, inputs
 
-    console.begin(config, out)
-    request = inputs.config_from(config, settings)
+    console.begin(None, out)
+    request = inputs.config_from(config, settings, out)
     _run_and_show(lambda **how: wmsv_cli.price(request, **how), scheduler, format_name, out)
 
 
 @click.command()
-@click.argument("config", type=FILE, required=False)
+@click.argument("config", type=FILE, nargs=-1)
 @click.option(
     "--methods",
     "--method",
@@ -69,7 +76,7 @@ def price(
 )
 @flags(*ENGINE, *EXTRAS, *ESTIMATOR, "format", "out", "plot")
 def compare(
-    config: str | None,
+    config: tuple[str, ...],
     methods: str,
     paths: str | None,
     steps: str | None,
@@ -93,11 +100,9 @@ def compare(
     from wmsv_cli.report.plots import plot_errors
     from wmsv_cli.request.settings import method_name
 
-    console.begin(config, out, plot)
-    request, names = (
-        inputs.config_from(config, settings),
-        inputs.listed("--methods", methods, method_name),
-    )
+    console.begin(None, out, plot)
+    request = inputs.config_from(config, settings, out, plot)
+    names = inputs.listed("--methods", methods, method_name)
     sizes: dict[str, Any] = {
         "paths": inputs.listed("--paths", paths, whole),
         "steps": inputs.listed("--steps", steps, whole),
@@ -115,7 +120,7 @@ def compare(
 
 
 @click.command()
-@click.argument("config", type=FILE, required=False)
+@click.argument("config", type=FILE, nargs=-1)
 @click.option("--out", type=FILE, metavar="FILE", help="The .npz file to write.")
 @click.option(
     "--dates",
@@ -125,7 +130,7 @@ def compare(
 )
 @flags("method", "paths", "steps", *ENGINE, "plot")
 def sample(
-    config: str | None, out: str | None, dates: str, plot: str | None, **settings: Any
+    config: tuple[str, ...], out: str | None, dates: str, plot: str | None, **settings: Any
 ) -> None:
     """Write simulated paths to a .npz file. --plot draws the final log-price's density.
 
@@ -141,8 +146,8 @@ def sample(
 
     if out is None and plot is None:
         raise wmsv_cli.InputError("--out: is missing; name the file to write, such as samples.npz")
-    console.begin(config, out, plot)
-    request, when = inputs.config_from(config, settings).seeded(), inputs.dates(dates)
+    console.begin(None, out, plot)
+    request, when = inputs.config_from(config, settings, out, plot).seeded(), inputs.dates(dates)
     with console.progress_bar() as progress:
         if out is not None:
             seed = wmsv_cli.write_samples(request, out, when, progress=progress)

@@ -25,9 +25,13 @@ _PASTED = str.maketrans(
 class Document:
     """The data of a file, the line of each location in it, and the problems met on the way."""
 
+    name: str
     data: Any = None
     lines: dict[Location, int] = field(default_factory=dict)
     problems: list[tuple[int, Problem]] = field(default_factory=list)
+
+    def complain(self, line: int, location: Location, message: str) -> None:
+        self.problems.append((line, Problem(location, message)))
 
 
 def _line(marked: Any) -> int:
@@ -72,10 +76,10 @@ def _has_decimal_commas(items: list[Any]) -> bool:
 
 class _Builder:
     def __init__(self, name: str) -> None:
-        self.name, self.document = name, Document()
+        self.name, self.document = name, Document(name)
 
     def _complain(self, node: Any, location: Location, message: str) -> None:
-        self.document.problems.append((_line(node), Problem(location, message)))
+        self.document.complain(_line(node), location, message)
 
     def build(self, node: Any, location: Location = (), depth: int = 0) -> Any:
         if depth > limits.MAX_CONFIG_DEPTH:

@@ -1,58 +1,62 @@
 """Reading and writing config files."""
 
+import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Self
 
 import yaml
 
 from wmsv_cli.config.document import Document, parse
-from wmsv_cli.errors import InputError, report_all
+from wmsv_cli.config.merge import Merged
+from wmsv_cli.errors import InputError, listing
 from wmsv_cli.files import atomic_output, read_text
 from wmsv_cli.model.limits import MAX_CONFIG_BYTES
-from wmsv_cli.model.record import InvalidRecord, Location, Problem
-from wmsv_cli.model.values import word
-from wmsv_cli.model.volatility import Wishart
+from wmsv_cli.model.record import InvalidRecord
 from wmsv_cli.products.registry import PRODUCTS
 from wmsv_cli.request.config import Config
 
-_SYNONYMS = Config.synonyms | Wishart.synonyms
+_log = logging.getLogger(__name__)
 
 
-def _as_typed(document: Document, location: Location) -> tuple[int, Location]:
-    """The line of a record's location, or of its nearest parent, and its keys as typed."""
-    typed: Location = ()
-    data = document.data
-    for part in location:
-        if isinstance(data, dict) and part not in data:
-            spellings = (
-                k
-                for k in data
-                if str(part).lower() in (word(k), _SYNONYMS.get(str(word(k)), "").lower())
-            )
-            part = next(spellings, part)
-        if (*typed, part) not in document.lines:
-            break
-        typed, data = (*typed, part), data[part]
-    return document.lines[typed], (*typed, *location[len(typed) :])
+class ConfigFiles:
+    """The files that make up one config."""
+
+    def __init__(self, documents: Sequence[Document]) -> None:
+        self._documents, self._merged = documents, Merged(documents)
+        self.paths = [document.name for document in documents]
+
+    @classmethod
+    def read(cls, paths: Iterable[str | os.PathLike[str]]) -> Self:
+        return cls([parse(read_text(path, MAX_CONFIG_BYTES), os.fspath(path)) for path in paths])
+
+    def config(self) -> Config:
+        """InputError lists every problem, each with its file, line and key."""
+        if all(isinstance(document.data, dict) for document in self._documents):
+            try:
+                config = Config.parse(self._merged.data)
+            except InvalidRecord as error:
+                for problem in error.problems:
+                    self._merged.complain(problem)
+        if lines := [line for d in self._documents for line in listing(d.name, d.problems)]:
+            raise InputError("\n".join(lines))
+        for warning in self._merged.warnings:
+            _log.warning("%s", warning)
+        return config
 
 
 def parse_config(text: str, name: str = "config") -> Config:
-    """The config in a text. InputError lists every problem, each with its line and key."""
-    document = parse(text, name)
-    problems = document.problems
-    try:
-        config = Config.parse(document.data)
-    except InvalidRecord as error:
-        for problem in error.problems:
-            line, location = _as_typed(document, problem.location)
-            problems.append((line, Problem(location, problem.message)))
-    report_all(name, problems)
-    return config
+    """The config in a text."""
+    return ConfigFiles([parse(text, name)]).config()
 
 
-def load_config(path: str | os.PathLike[str]) -> Config:
-    """Read a YAML or JSON config file. InputError lists every problem, with its line and key."""
-    return parse_config(read_text(path, MAX_CONFIG_BYTES), os.fspath(path))
+def load_config(path: str | os.PathLike[str], *more: str | os.PathLike[str]) -> Config:
+    """Read a YAML or JSON config file, or merge several, each of which may leave sections out.
+
+    A later file's `model` or options replace an earlier one's; `market` and `simulation` merge
+    key by key. InputError lists every problem, with its file, line and key.
+    """
+    return ConfigFiles.read([path, *more]).config()
 
 
 class _Dumper(yaml.SafeDumper):

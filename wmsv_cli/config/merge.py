@@ -1,0 +1,93 @@
+"""Several config files as one, and the file and line that each value came from."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from wmsv_cli.config.document import Document
+from wmsv_cli.model.market import Market
+from wmsv_cli.model.record import Location, Problem, Record
+from wmsv_cli.model.values import word
+from wmsv_cli.model.volatility import Wishart
+from wmsv_cli.request.config import Config
+from wmsv_cli.request.settings import Simulation
+
+_MERGED_BY_KEY: dict[str, type[Record]] = {"market": Market, "simulation": Simulation}
+_SYNONYMS = Config.synonyms | Wishart.synonyms
+
+
+def _field(record: type[Record], key: str) -> str:
+    return record.field_for(key) or key.strip()
+
+
+def _spelling(data: Any, key: str | int) -> str | int:
+    """The key as it was typed in a section."""
+    if not isinstance(data, dict) or key in data:
+        return key
+    name = str(key).lower()
+    return next(
+        (k for k in data if name in (word(k), _SYNONYMS.get(str(word(k)), "").lower())), key
+    )
+
+
+class Merged:
+    """A later model or list of options replaces an earlier one. Other sections merge by key."""
+
+    def __init__(self, documents: Sequence[Document]) -> None:
+        self.data: dict[str, Any] = {}
+        self.warnings: list[str] = []
+        self._origins: dict[Location, Document] = {(): documents[-1]}
+        for document in documents:
+            if isinstance(document.data, dict):
+                self.data = self._overlaid(Config, (), self.data, document.data, document)
+            else:
+                document.complain(1, (), "must hold sections such as `model:` and `market:`")
+
+    def _overlaid(
+        self,
+        record: type[Record],
+        location: Location,
+        earlier: dict[str, Any],
+        later: dict[str, Any],
+        document: Document,
+    ) -> dict[str, Any]:
+        spellings = {_field(record, key): key for key in earlier}
+        kept, added = dict(earlier), {}
+        for key, value in later.items():
+            name = _field(record, key)
+            if value is None and name in spellings:  # a blank counts as left out
+                continue
+            replaced = kept.pop(spellings[name], None) if name in spellings else None
+            if record is Config and name in _MERGED_BY_KEY and isinstance(value, dict):
+                base = replaced if isinstance(replaced, dict) else {}
+                value = self._overlaid(_MERGED_BY_KEY[name], (name,), base, value, document)
+            elif record is Config and name == "options" and replaced:
+                self._warn_of_lost_trades(document)
+            elif record is Simulation and name == "greeks" and "risk" in spellings:
+                kept.pop(spellings["risk"], None)
+            added[key], self._origins[(*location, name)] = value, document
+        return kept | added
+
+    def _warn_of_lost_trades(self, document: Document) -> None:
+        """The options beside a model are often a sample; those in a file of their own are not."""
+        earlier = self._origins["options",]
+        if _spelling(earlier.data, "model") not in earlier.data:
+            self.warnings.append(f"the options of {document.name} replace those of {earlier.name}")
+
+    def origin(self, location: Location) -> Document:
+        """The file that gave a value, or else the last to give its section."""
+        places = (location[:2], location[:1], ())
+        return next(self._origins[place] for place in places if place in self._origins)
+
+    def complain(self, problem: Problem) -> None:
+        """Note a record's problem in the file that caused it, with the keys as they were typed."""
+        document, message = self.origin(problem.location), problem.message
+        if len(problem.location) == 1 and message.startswith("is missing"):
+            message += ", or also name a file that has it"
+        typed: Location = ()
+        data = document.data
+        for part in problem.location:
+            key = _spelling(data, part)
+            if (*typed, key) not in document.lines:
+                break
+            typed, data = (*typed, key), data[key]
+        document.complain(document.lines[typed], (*typed, *problem.location[len(typed) :]), message)
