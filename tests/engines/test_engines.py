@@ -62,6 +62,10 @@ def test_the_statistical_tests_would_catch_a_transposed_matrix(name, key):
 
 CORNERS = {
     "delta just above d - 1": (PAPER.replace(delta=1 + 1e-12), 0.5),
+    "delta d - 1": (PAPER.replace(delta=1), 1 / 52),
+    "delta d - 1, x0 singular": (PAPER.replace(delta=1, x0=[[0.04, 0.02], [0.02, 0.01]]), 0.3),
+    "d3 delta d - 1": (THREE.replace(delta=2), 0.5),
+    "d4 delta d - 1": (model_of("d4-delta-3.6-T-1", delta=3), 0.5),
     "delta between": (PAPER.replace(delta=2.5), 0.1),
     "x0 singular": (PAPER.replace(x0=[[0.04, 0.02], [0.02, 0.01]]), 1 / 365),
     "x0 zero": (PAPER.replace(x0=np.zeros((2, 2))), 1 / 8760),
@@ -94,10 +98,17 @@ def test_joint_law_in_the_corners_over_three_steps(name):
     assert sum(finding.passed is True for finding in found.findings) >= 4
 
 
+def test_the_least_delta_matches_an_independent_transform_pricer():
+    config = config_of("paper-delta-1.1", model=PAPER.replace(delta=1))
+    (result,) = wmsv.price(
+        config.replace(market={"spot": 1, "rate": 0.03}), seed=1, variance_reduction=True
+    )
+    assert_priced(result, 0.124077086, 1e-4)
+
+
 @pytest.mark.parametrize(
     ("model", "maturity", "cause"),
     [
-        (PAPER.replace(delta=1), 1, "delta above d - 1"),
         (PAPER.replace(Sigma=[[0.3, 0], [0, 0]], H=-np.eye(2)), 1, "Sigma is singular"),
         (THREE, 1 / 8760, "past its reach"),
     ],
@@ -105,7 +116,7 @@ def test_joint_law_in_the_corners_over_three_steps(name):
 def test_exact_refuses_with_a_cause_and_euler_takes_it(model, maturity, cause):
     option = wmsv.European(right="put", strike=1, maturity=maturity)
     config = wmsv.Config(model=model, market={"spot": 1}, option=option)
-    with pytest.raises(wmsv.UnsupportedError, match=f"{cause}.*euler"):
+    with pytest.raises(wmsv.UnsupportedError, match=f"{cause}.*split"):
         wmsv.price(config, seed=1)
     (result,) = wmsv.price(config, seed=1, method="euler", paths=20_000)
     assert result.price == pytest.approx(result.reference, rel=0.15)

@@ -88,7 +88,7 @@ class Engine(ABC):
         if self.one_factor_only and model.d > 1:
             raise UnsupportedError(
                 f"{self.name} needs a one-factor model, and this one has d = {model.d}; "
-                "use exact or euler"
+                "use exact or split"
             )
         self.model, self.times, self.settings = model, times, settings
         # Steps that differ only by the rounding of the dates share their tables.

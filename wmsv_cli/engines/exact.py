@@ -25,7 +25,8 @@ class InvertingEngine(Engine):
         if tolerance < _LEAST_STEP_TOLERANCE * (1 - 1e-9):
             raise UnsupportedError(
                 f"tolerance: {settings.tolerance:g} over {len(times)} dates is past double "
-                f"precision; raise it to {_LEAST_STEP_TOLERANCE * len(times):g} or more"
+                f"precision; raise it to {_LEAST_STEP_TOLERANCE * len(times):g} or more, "
+                "or use split"
             )
         self.total_variance = integrated_variance(model, float(times[-1]))
         if not math.isfinite(self.total_variance):

@@ -81,7 +81,7 @@ class MatrixTransform:
         raise UnsupportedError(
             f"exact cannot take a step of {self.tau:.6g} years: the covariance of X over it is "
             "singular in double precision, because Sigma is singular or H makes X explode; "
-            "euler and fourier take a singular Sigma, and more dates shorten the steps"
+            "split and fourier take a singular Sigma, and more dates shorten the steps"
         )
 
     def _flow(self, u: Array, extra_doublings: int = 0) -> Flow:

@@ -27,7 +27,8 @@ def variance_is_certain(model: Dynamics, horizon: float, tolerance: float) -> bo
     if 1e-16 / noise > tolerance:
         raise UnsupportedError(
             f"sigma: {model.one_factor.sigma:g} is too small to simulate and too large to "
-            f"ignore at a tolerance of {tolerance:g}; set it to 0 or raise the tolerance to 1e-7"
+            f"ignore at a tolerance of {tolerance:g}; set it to 0, raise the tolerance to 1e-7, "
+            "or use split"
         )
     return False
 

@@ -83,12 +83,12 @@ class Inverter:
         """The error for a status of the series kernel."""
         reason = {
             series.TABLE_TOO_SHORT: "the log-price given X is almost certain, so its transform "
-            "hardly decays; lower the largest singular value of R, or use fourier or euler",
+            "hardly decays; lower the largest singular value of R, or use split or fourier",
             series.FACTOR_IN_DOUBT: "the argument of the 0F1 series is past its reach, as happens "
             "for short steps or a nearly singular Sigma; take longer steps or a delta that is an "
-            "integer >= d or at least 2d - 1, or use fourier or euler",
+            "integer >= d or at least 2d - 1, or use split or fourier",
             series.NO_ROOT: "rounding errors exceed the tolerance, as happens when Sigma is nearly "
-            "singular or the variance explodes; raise the tolerance, or use fourier or euler",
+            "singular or the variance explodes; raise the tolerance, or use split or fourier",
         }[status]
         return UnsupportedError(f"{self._subject}: {reason}")
 

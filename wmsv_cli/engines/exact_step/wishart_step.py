@@ -10,7 +10,6 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Move, Settings
 from wmsv_cli.engines.exact_step.fixed_grid import on_paper_grid
 from wmsv_cli.engines.exact_step.inverter import Inverter, SeriesLaw
-from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.hyp0f1_pair import pair_factor
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
 from wmsv_cli.kernels.transform import Factor, NoFactor
@@ -28,11 +27,8 @@ def choose_split(d: int, delta: float) -> Split:
     """
     if delta >= 2 * d - 1 or (delta >= d and delta.is_integer()):
         return Split(d, d, delta - d)
-    if delta <= d - 1:
-        raise UnsupportedError(
-            f"exact needs delta above d - 1 = {d - 1} (got {delta:g}); "
-            "raise delta by any amount, or use fourier or euler"
-        )
+    # The factor's pole at δ = d − 1 cancels in k(u)/k(0), so the next double gives the limit.
+    delta = max(delta, math.nextafter(d - 1, math.inf))
     rows = 0 if d == 2 else math.floor(delta - (d - 1))
     return Split(d, rows, delta - rows)
 
