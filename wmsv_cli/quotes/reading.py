@@ -2,14 +2,12 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from wmsv_cli.analytic.prices import implied_volatility
-from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.errors import InputError, report_all
 from wmsv_cli.files import read_text
 from wmsv_cli.model import limits
@@ -18,6 +16,7 @@ from wmsv_cli.model.values import number, time_in_range
 from wmsv_cli.products.base import Right, right_of
 from wmsv_cli.products.european import European
 from wmsv_cli.quotes import cells
+from wmsv_cli.quotes.quotes import Quotes as Quotes
 from wmsv_cli.quotes.sheet import Sheet, find_sheet
 from wmsv_cli.request.config import check_accrual
 
@@ -27,22 +26,6 @@ _PER_YEAR = {"days": 365, "months": 12}
 _SURELY_YEARS = 10
 _LONGEST_YEARS = 50
 _AS_PERCENT = "; if it is a percentage, add a % sign to the cells or to the heading"
-
-
-@dataclass(frozen=True)
-class Quotes:
-    """Implied volatilities, as arrays of one length, and the market that they were quoted in."""
-
-    market: Market
-    maturity: Floats
-    strike: Floats
-    implied_vol: Floats
-    weight: Floats
-
-    def take(self, which: Booleans) -> "Quotes":
-        """Some of the quotes."""
-        columns = self.maturity, self.strike, self.implied_vol, self.weight
-        return Quotes(self.market, *(column[which] for column in columns))
 
 
 class _Row(NamedTuple):

@@ -1,0 +1,56 @@
+"""A clean surface of implied volatilities."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wmsv_cli.arrays import Booleans, Floats, Integers
+from wmsv_cli.model.market import Market
+
+
+@dataclass(frozen=True)
+class Quotes:
+    """Implied volatilities, as arrays of one length, and the market that they were quoted in.
+
+    The market's curves reproduce the forward and the discount factor of every expiry.
+    """
+
+    market: Market
+    maturity: Floats
+    strike: Floats
+    implied_vol: Floats
+    weight: Floats
+    expiry: NDArray[np.datetime64] | None = None
+    """Each quote's expiry date, if the file has dates."""
+    bid_vol: Floats | None = None
+    """With `ask_vol`, if the file has spreads. NaN where a quote has none."""
+    ask_vol: Floats | None = None
+    valuation_date: date | None = None
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    """How many of the file's quotes were left out, for each reason."""
+    notes: tuple[str, ...] = ()
+    """What was assumed in reading the file, as sentences."""
+
+    @property
+    def forward(self) -> Floats:
+        """The forward price at each quote's maturity."""
+        return np.exp(self.market.log_forward(self.maturity))
+
+    @property
+    def discount(self) -> Floats:
+        """The discount factor to each quote's maturity."""
+        return self.market.discount(self.maturity)
+
+    def expiry_date(self, index: int) -> date | None:
+        """The expiry of one quote, if it is known as a date."""
+        return None if self.expiry is None else self.expiry[index].item()
+
+    def take(self, which: Booleans | Integers) -> "Quotes":
+        """Some of the quotes."""
+        values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        return replace(
+            self, **{key: v[which] for key, v in values.items() if isinstance(v, np.ndarray)}
+        )
