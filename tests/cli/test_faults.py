@@ -1,11 +1,10 @@
-"""Real processes: signals, full disks, closed pipes, odd terminals and the kernel cache."""
+"""Real processes: signals, full disks, closed pipes and odd terminals."""
 
 import contextlib
 import json
 import os
 import pty
 import resource
-import shutil
 import signal
 import subprocess
 import sys
@@ -14,23 +13,9 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.cases import ROOT
+from tests.processes import finish, start
 
 HESTON = wmsv.example_path("heston")
-QUICK = ("price", HESTON, "--method", "qe", "--steps", "2", "--paths", "100", "--format", "json")
-
-
-def start(*arguments, environment=(), **how):
-    command = [sys.executable, "-m", "wmsv_cli", *map(str, arguments)]
-    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": ROOT}
-    return subprocess.Popen(command, env=os.environ | dict(environment), **streams | how)
-
-
-def finish(process):
-    try:
-        out, err = process.communicate(timeout=120)
-    finally:
-        process.kill()
-    return process.returncode, out, err
 
 
 @contextlib.contextmanager
@@ -122,40 +107,3 @@ def test_help_imports_nothing_heavy():
         "import sys, wmsv_cli.cli; print({'numpy', 'numba', 'pydantic', 'rich'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "set()\n"
-
-
-def quick_price(process):
-    status, out, err = finish(process)
-    assert status == 0, err
-    return json.loads(out)["results"][0]["price"], err
-
-
-def test_the_cache_survives_races_and_damage_and_is_never_stale(tmp_path):
-    shutil.copytree(
-        ROOT / "wmsv_cli", tmp_path / "wmsv_cli", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    how = {"cwd": tmp_path, "environment": {"WMSV_CACHE_DIR": str(tmp_path / "cache")}}
-    first, second = [
-        quick_price(process)[0] for process in [start(*QUICK, **how), start(*QUICK, **how)]
-    ]
-    stored = list((tmp_path / "cache").rglob("*.nbc"))
-    assert (first, len(stored)) == (second, 2), "only the two kernels that qe needs are compiled"
-    assert not list((tmp_path / "wmsv_cli").rglob("*.nb?")), "the install may be read-only"
-
-    stored[0].write_bytes(b"damaged")
-    assert quick_price(start(*QUICK, **how))[0] == first
-
-    callee = tmp_path / "wmsv_cli/kernels/variates.py"
-    callee.write_text(
-        callee.read_text("utf-8").replace("sqrt(-2.0 * log(1.0", "sqrt(-3.00 * log(1.0"), "utf-8"
-    )
-    assert quick_price(start(*QUICK, **how))[0] != first
-
-
-def test_without_a_writable_cache_it_warns_and_prices(tmp_path):
-    (tmp_path / "file").touch()
-    price, err = quick_price(
-        start(*QUICK, environment={"WMSV_CACHE_DIR": str(tmp_path / "file/cache")})
-    )
-    assert "WMSV_CACHE_DIR" in err
-    assert price == quick_price(start(*QUICK))[0]

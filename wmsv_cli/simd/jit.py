@@ -1,16 +1,15 @@
-"""Compilation, and a disk cache that never serves stale code.
+"""Compilation, through a disk cache that never serves stale or damaged code.
 
-numba's own cache looks at one source file only, and two processes that compile different
-signatures of a function at once can mix up its index. So each signature gets a folder of its own,
-under a folder named after every kernel source, the compiler and the processor.
+numba's own cache looks at one source file only, checks nothing that it reads, and can mix up its
+index when two processes write at once. So only its way of serialising a function is used.
 """
 
 import functools
-import hashlib
+import inspect
 import logging
 import os
+import pickle
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Hashable
@@ -20,16 +19,31 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 import numpy as np
-import platformdirs
+from numba.core import codegen, serialize
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
+
+from wmsv_cli.errors import WmsvError
+from wmsv_cli.simd.cache import Cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 """No reference counts: their atomic updates on shared tables would make threads contend."""
 
+_NUMBA_SETTINGS = ("OPT", "BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")
+
 _log = logging.getLogger(__name__)
 _compiling = threading.Lock()
 _spent: list[float] = []
+
+
+if numba.config.DISABLE_JIT:
+    raise WmsvError(
+        "NUMBA_DISABLE_JIT is set, and the kernels are vector code that cannot run uncompiled; "
+        "unset it, or use the fourier method"
+    )
 
 
 def start_up_seconds() -> float:
@@ -37,19 +51,18 @@ def start_up_seconds() -> float:
     return sum(_spent)
 
 
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
 @functools.cache
-def cache_folder() -> Path:
-    """Where compiled kernels are kept: under $WMSV_CACHE_DIR, or the user's cache folder."""
+def _cache() -> Cache:
+    """The cache for these kernel sources, this compiler and this processor."""
     package = Path(__file__).parent.parent
     files = sorted(path for name in ("simd", "kernels") for path in (package / name).rglob("*.py"))
     sources = [path.read_text("utf-8") for path in files]
-    processor = llvmlite.binding.get_host_cpu_name(), numba.core.codegen.get_host_cpu_features()
-    root = os.environ.get("WMSV_CACHE_DIR") or platformdirs.user_cache_dir("wmsv")
-    return Path(root) / _digest(repr((sources, sys.version, numba.__version__, processor)))
+    compiler = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+    settings = [getattr(numba.config, name) for name in _NUMBA_SETTINGS]
+    host = llvmlite.binding.get_process_triple(), llvmlite.binding.get_host_cpu_name()
+    cache = Cache((sources, compiler, settings, host, codegen.get_host_cpu_features()))
+    cache.delete_unused_versions()
+    return cache
 
 
 def _signature(argument: object) -> Hashable:
@@ -60,33 +73,45 @@ def _signature(argument: object) -> Hashable:
     return type(argument).__name__, len(argument) if isinstance(argument, tuple) else 0
 
 
-def _through_cache(function: Callable[..., Any], types: tuple[Any, ...], folder: Path) -> Any:
-    folder.mkdir(parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=folder).close()
-    if not any(folder.glob("*/*.nbi")):
-        _log.info("compiling kernels (first run only)")
-    # numba reads this setting while it decorates, so other users of numba are not affected.
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+def _path_of(function: Callable[..., Any], types: tuple[Any, ...]) -> Path:
+    source = Path(inspect.getfile(function)).read_bytes()
+    captured = serialize.dumps([cell.cell_contents for cell in function.__closure__ or ()])
+    key = source, function.__code__.co_firstlineno, captured, types
+    return _cache().path(function.__name__.strip("<>"), key)
+
+
+def _load(content: bytes, context: Any) -> Any:
+    with global_compiler_lock:
+        # Not `context.refresh()`, which spends 0.3 s on importing what only a compilation needs.
+        rtsys.initialize(context)
+        return CompileResult._rebuild(context, *pickle.loads(content)).entry_point
+
+
+def _store(compiled: Any, path: Path) -> None:
+    if compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
+        return
     try:
-        compiled = numba.njit(function, nogil=True, cache=True, **OPTIONS)
-    finally:
-        numba.config.CACHE_DIR = previous
-    return compiled.compile(types)
+        with global_compiler_lock:
+            _cache().write(path, serialize.dumps(compiled._reduce()))
+    except (OSError, WmsvError):
+        _log.warning(
+            "the kernel cache in %s cannot be written, so each run compiles anew; set "
+            "WMSV_CACHE_DIR to a writable folder with some free space",
+            path.parent.parent,
+        )
 
 
 def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     types = tuple(numba.typeof(argument) for argument in arguments)
-    folder = cache_folder() / f"{function.__name__}-{_digest(repr(types))}"
-    try:
-        return _through_cache(function, types, folder)
-    except Exception as error:  # an unwritable folder, a full disk or a damaged file
-        compiled = numba.njit(function, nogil=True, **OPTIONS).compile(types)
-        _log.warning(
-            "the kernel cache cannot be used (%s), so each run compiles anew; set WMSV_CACHE_DIR "
-            "to an empty, writable folder",
-            getattr(error, "strerror", None) or "a file in it is damaged",
-        )
-        return compiled
+    dispatcher, path = numba.njit(function, nogil=True, **OPTIONS), _path_of(function, types)
+    if content := _cache().read(path):
+        return _load(content, dispatcher.targetctx)
+    if os.path.exists(path):
+        _log.warning("a file in the kernel cache was damaged, and is being compiled again")
+    _log.info("compiling kernels (first run only)")
+    entry_point = dispatcher.compile(types)
+    _store(dispatcher.overloads[types], path)
+    return entry_point
 
 
 def kernel(function: F) -> F:
