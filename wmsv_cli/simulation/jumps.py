@@ -8,7 +8,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.model.volatility import Jumps
 
-_EDGE = 2.0**-53
+_SMALLEST = 2.0**-54
 
 
 class Events(NamedTuple):
@@ -37,7 +37,7 @@ def _given_a_jump(mean: float) -> tuple[Floats, Floats]:
 
 
 class JumpLaw:
-    """The law of the jumps in each step. One uniform gives a step's count and its size."""
+    """The law of the jumps in each step."""
 
     def __init__(self, jumps: Jumps, steps: Floats) -> None:
         self._jumps, self.elapsed = jumps, np.cumsum(steps)
@@ -46,26 +46,28 @@ class JumpLaw:
         tables = [_given_a_jump(jumps.intensity * length) for length in lengths]
         # The tables of all step lengths lie end to end: that of length k covers k to k + 1.
         self._counts = np.concatenate([counts for counts, _ in tables])
-        self._edges = np.concatenate([[0.0], *(k + sums for k, (_, sums) in enumerate(tables))])
+        self._edges = np.concatenate([k + sums for k, (_, sums) in enumerate(tables)])
 
     def chance_by(self, date: int) -> float:
         """That of at least one jump."""
         return float(-np.expm1(-self._jumps.intensity * self.elapsed[date]))
 
-    def _sizes(self, dates: Integers, uniforms: Floats) -> Floats:
+    def _sizes(self, dates: Integers, for_count: Floats, for_size: Floats) -> Floats:
         from scipy.special import ndtri
 
         kinds = self._kinds[dates]
-        places = np.minimum(kinds + uniforms, np.nextafter(kinds + 1.0, 0))
-        rows = self._edges.searchsorted(places, "right") - 1
-        low, high, counts = self._edges[rows], self._edges[rows + 1], self._counts[rows]
-        normals = ndtri(np.clip((places - low) / (high - low), _EDGE, 1 - _EDGE))
+        places = np.minimum(kinds + for_count, np.nextafter(kinds + 1.0, 0))
+        counts = self._counts[self._edges.searchsorted(places, "right")]
+        normals = ndtri(np.maximum(for_size, _SMALLEST))
         return np.asarray(counts * self._jumps.mean + np.sqrt(counts) * self._jumps.stdev * normals)
 
     def draw(self, rng: np.random.Generator, dates: int, paths: int) -> "JumpDraw":
-        for_first, uniforms = rng.random((2, paths)), rng.random((dates, paths))
-        when, which = np.nonzero(uniforms < self._chances[:dates, None])
-        sizes = self._sizes(when, uniforms[when, which] / self._chances[when])
+        for_first, uniforms = rng.random((3, paths)), rng.random((2 * dates, paths))
+        for_count, for_size = uniforms[::2], uniforms[1::2]
+        when, which = np.nonzero(for_count < self._chances[:dates, None])
+        # From the top, so that a greater intensity only ever adds jumps.
+        given_one = 1 - for_count[when, which] / self._chances[when]
+        sizes = self._sizes(when, given_one, for_size[when, which])
         return JumpDraw(self, Events(when, which, sizes), for_first)
 
     def first_jumps(self, date: int, uniforms: Floats) -> Events:
@@ -75,7 +77,7 @@ class JumpLaw:
         if rate:
             waits = -np.log1p(-uniforms[1] * self.chance_by(date)) / rate
         dates = np.minimum(self.elapsed.searchsorted(waits), date)
-        return Events(dates, np.arange(len(dates)), self._sizes(dates, uniforms[0]))
+        return Events(dates, np.arange(len(dates)), self._sizes(dates, uniforms[0], uniforms[2]))
 
 
 @dataclass(frozen=True)
