@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement, product
 from typing import TypeAlias
@@ -32,6 +32,8 @@ class Direction:
     above: float = math.inf
     linear: bool = False
     """Whether the logarithm of every transform is linear along it."""
+    stride: float = 1.0
+    """How many times the usual share of the scale a simulated step should be."""
 
 
 Sensitivities: TypeAlias = dict[str, dict[Direction, float]]
@@ -98,12 +100,19 @@ class Directions:
         reach = last * (option.distance_to_jump(self._market) / self.deviation(last)) ** 2 / 4
         return min(max(first, reach), last)
 
-    def _clock(self, option: Option, first: float, last: float) -> Direction:
-        # A payoff with jumps needs long steps, and can have them until a jump is within reach.
-        short = option.is_continuous() or option.resets
-        scale = first if short else self._time_to_jump(option, first, last)
+    def _clock(self, option: Option, times: Sequence[float]) -> Direction:
+        first, mean = times[0], sum(times) / len(times)
+        if option.legs() and not option.resets:
+            scale = mean if option.moves_with_spot(self._market) else first
+        elif option.is_continuous() or option.resets:
+            scale = first
+        else:  # a payoff with jumps needs long steps, and can have them until one is within reach
+            scale = self._time_to_jump(option, first, times[-1])
+        # A step that is short beside the trade's life is noisy, so more bias is worth its while.
+        stride = 1.0 if 2 * scale > mean else 4.0
         first = min([first, *self._market.dividend_times(first)])
-        return Direction(Axis(CLOCK, (_rounded(first / 2, 4),)), _rounded(scale), above=0.0)
+        axis = Axis(CLOCK, (_rounded(first / 2, 4),))
+        return Direction(axis, _rounded(scale), above=0.0, stride=stride)
 
     def of(self, option: Option) -> Sensitivities:
         """All but those in spot and the rate."""
@@ -116,7 +125,7 @@ class Directions:
                 _rounded(self._level(first if option.resets else horizon))
             )
         if "theta" in self._groups:
-            sensitivities["theta"] = {self._clock(option, first, last): 1.0}
+            sensitivities["theta"] = {self._clock(option, times): 1.0}
         if "parameters" in self._groups:
             variance, pace = self.deviation(last) ** 2 / last, min(1.0, 1 / last)
             sensitivities |= self._parameters_at(_rounded(variance), _rounded(pace))

@@ -36,7 +36,7 @@ class Bump:
     @classmethod
     def along(cls, direction: Direction, paths: int) -> "Bump":
         axis, below, above = direction.axis, direction.below, direction.above
-        step = _STEP * direction.scale * min(1.0, _MANY_PATHS / paths) ** 0.2
+        step = _STEP * direction.stride * direction.scale * min(1.0, _MANY_PATHS / paths) ** 0.2
         side = 1 if above >= below else -1
         if axis.moves_start:
             if (room := 0.75 * min(below, above)) >= step / 3:  # a singular x0 would be noisy
