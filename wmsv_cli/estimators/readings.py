@@ -52,17 +52,23 @@ class Reading:
 
 
 def weighted_sum(terms: Iterable[tuple[float, Reading]]) -> Reading:
-    """Of readings from the same paths."""
-    value = allowance = shown = by_batches = 0.0
+    """Of readings from the same paths. Allowances are taken to move together as the noises do."""
+    value = shown = by_batches = apart = 0.0
     scatter: Floats | float = 0.0
+    together: Floats | float = 0.0
     for weight, reading in terms:
+        size = float(np.linalg.norm(reading.scatter))
         value += weight * reading.value
         scatter = scatter + weight * reading.scatter
-        allowance += abs(weight) * reading.allowance
         shown += (weight * reading.noise) ** 2
-        by_batches += weight**2 * float(np.sum(np.square(reading.scatter)))
+        by_batches += (weight * size) ** 2
+        if size > 1e-6 * reading.allowance:
+            together = together + weight * reading.allowance / size * reading.scatter
+        else:
+            apart += abs(weight) * reading.allowance
     # The batches give the correlations, and each reading's own, better known error the size.
     share = float(np.sum(np.square(scatter))) / by_batches if by_batches else 1.0
+    allowance = math.hypot(float(np.linalg.norm(together)), apart)
     return Reading(value, math.sqrt(shown * share), scatter, allowance)
 
 
