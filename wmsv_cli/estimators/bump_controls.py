@@ -6,7 +6,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from wmsv_cli.arrays import Floats
+from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.estimators.controls import total_variance
 from wmsv_cli.estimators.payout import Payout
 from wmsv_cli.estimators.statistics import Moments
@@ -55,21 +55,21 @@ class PathControls:
     """Functions of the diffusion at some of an option's dates."""
 
     quantities: tuple[tuple[Quantity, int], ...]
+    """Each with the position of its date among the option's."""
 
     @classmethod
     def of(cls, payout: Payout, light_tail: bool) -> Self:
-        last, middle = int(payout.dates[-1]), int(payout.dates[(len(payout.dates) - 1) // 2])
+        last = len(payout.dates) - 1
         if payout.conditioned:
             return cls(((total_variance, last), (_growth, last))[: 1 + light_tail])
-        return cls(tuple((f, date) for date in sorted({middle, last}) for f in (_log_price, _bend)))
+        return cls(tuple((f, at) for at in sorted({last // 2, last}) for f in (_log_price, _bend)))
 
-    def values(self, draw: Draw) -> Floats:
+    def values(self, draw: Draw, dates: Integers) -> Floats:
         """Of shape (quantities, paths)."""
-
-        def compute() -> Floats:
-            return np.array([quantity(date, draw) for quantity, date in self.quantities])
-
-        return draw.remembered("path controls", self, compute)
+        dated = tuple((quantity, int(dates[at])) for quantity, at in self.quantities)
+        return draw.remembered(
+            "path controls", dated, lambda: np.array([f(date, draw) for f, date in dated])
+        )
 
 
 def _weights(rows: Floats, controls: Floats) -> Floats:

@@ -91,7 +91,7 @@ class Estimator:
             )
         slope, curvature = (bump.derivative(order, values, took_first) for order in (1, 2))
         if self.path_controls and bump in self.control_slopes:
-            controls = [self.path_controls.values(each) for each in (draw, *moved)]
+            controls = [self.path_controls.values(each, payout.dates) for each in (draw, *moved)]
             noise = bump.derivative(1, controls, took_first) - self.control_slopes[bump][:, None]
             slope = controlled(slope, noise)
         return np.stack([slope, curvature], axis=1)

@@ -1,8 +1,8 @@
 """The work done on each block of paths: the same here, on any thread, and on a cluster."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,9 @@ from wmsv_cli.estimators.readings import Observed
 from wmsv_cli.simulation.blocks import BlockId
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Needs, Simulator
+
+_MOST_TIMELINES = 64
+"""Each has tables of its own for every bump, so their number bounds the memory."""
 
 
 class Tally(NamedTuple):
@@ -40,22 +43,66 @@ def _needs(estimators: Iterable[Estimator]) -> Needs:
     return Needs(any(needs.x for needs in each), moves, max(needs.dates or 0 for needs in each))
 
 
+def _measure_bumps(
+    simulator: Simulator, estimators: Mapping[int, Estimator], which: BlockId, draw: Draw
+) -> Iterator[tuple[int, Bump, Floats]]:
+    """Each distinct bump is simulated once, as far as its last user's last date."""
+    users: dict[Bump, dict[int, Estimator]] = defaultdict(dict)
+    for index, estimator in estimators.items():
+        for terms in estimator.bumps.values():
+            for bump in terms:
+                users[bump][index] = estimator
+    for bump, using in users.items():
+        try:
+            moved, took_first = bump.simulate(simulator, which, _needs(using.values()), draw)
+        except UnsupportedError as error:
+            raise UnsupportedError(f"risk: a step in {bump.axis.key} fails: {error}") from None
+        for index, estimator in using.items():
+            yield index, bump, estimator.measure_bump(bump, draw, moved, took_first)
+
+
+def simulators_for_bumps(
+    simulator: Simulator, estimators: Sequence[Estimator]
+) -> dict[int, Simulator]:
+    """For each option with far fewer dates than the paths have, a simulator on its dates alone.
+
+    Every exact step adds noise and cost to a bump. A scheme takes many time steps in any case.
+    """
+    by_dates: dict[bytes, Simulator] = {}
+    chosen = {}
+    for index, estimator in enumerate(() if simulator.engine.has_time_steps else estimators):
+        dates = estimator.payout.dates
+        if estimator.bumps and dates[-1] > 2 * len(dates) + 1:
+            if (key := dates.tobytes()) not in by_dates and len(by_dates) < _MOST_TIMELINES:
+                by_dates[key] = simulator.on_fewer_dates(simulator.times[dates].tolist())
+            if key in by_dates:
+                chosen[index] = by_dates[key]
+    return chosen
+
+
 @dataclass(frozen=True)
 class Job:
     """Maps a block's identity to its statistics. It holds one option's values at a time."""
 
     simulator: Simulator
     estimators: tuple[Estimator, ...]
+    for_bumps: Mapping[int, Simulator]
+    """As `simulators_for_bumps` gives them."""
 
     def draw(self, which: BlockId) -> Draw:
         return self.simulator.draw(which, _needs(self.estimators))
 
-    def _users(self) -> dict[Bump, list[int]]:
-        users = defaultdict(list)
+    def _bumped(self, which: BlockId, draw: Draw) -> Iterator[tuple[int, Bump, Floats]]:
+        groups: dict[Simulator, dict[int, Estimator]] = defaultdict(dict)
         for index, estimator in enumerate(self.estimators):
-            for bump in {bump: None for terms in estimator.bumps.values() for bump in terms}:
-                users[bump].append(index)
-        return users
+            if (own := self.for_bumps.get(index)) is not None:
+                dates = own.locate(self.simulator.times[estimator.payout.dates].tolist())
+                estimator = replace(estimator, payout=replace(estimator.payout, dates=dates))
+            groups[own or self.simulator][index] = estimator
+        for simulator, estimators in groups.items():
+            shared = simulator is self.simulator
+            unmoved = draw if shared else simulator.draw(which, _needs(estimators.values()))
+            yield from _measure_bumps(simulator, estimators, which, unmoved)
 
     @np.errstate(over="ignore", invalid="ignore")
     def __call__(self, which: BlockId) -> Tally:
@@ -77,15 +124,7 @@ class Job:
             total += estimator.payout.option.notional * measured[PRICE][:, 0].sum(axis=0)
             for key, rows in measured.items():
                 record(index, key, rows)
-        for bump, users in self._users().items():
-            needs = _needs(self.estimators[index] for index in users)
-            try:
-                moved, took_first = bump.simulate(self.simulator, which, needs, draw)
-            except UnsupportedError as error:
-                raise UnsupportedError(f"risk: a step in {bump.axis.key} fails: {error}") from None
-            for index in users:
-                record(
-                    index, bump, self.estimators[index].measure_bump(bump, draw, moved, took_first)
-                )
+        for index, bump, rows in self._bumped(which, draw):
+            record(index, bump, rows)
         of_total = Observed.of(total[None, None], batches, sampler.independent_paths)
         return Tally(tuple(options), of_total, draw.diffusion.terms)

@@ -66,7 +66,9 @@ class Planner:
             return estimator
         light = self._tail_of(PowerProduct.price_at(times[payout.dates[-1]])) is Tail.LIGHT
         controls = PathControls.of(payout, light)
-        dated = tuple((quantity, float(times[date])) for quantity, date in controls.quantities)
+        dated = tuple(
+            (quantity, float(times[payout.dates[at]])) for quantity, at in controls.quantities
+        )
         wanted = (bump for terms in bumps.values() for bump in terms if not bump.axis.moves_jumps)
         slopes = {
             bump: np.array([self._slope_of(bump, *each) for each in dated]) for bump in wanted

@@ -12,7 +12,7 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import InputError
 from wmsv_cli.estimators import controls
 from wmsv_cli.estimators.estimator import PRICE, Estimator
-from wmsv_cli.estimators.job import Job, Tally
+from wmsv_cli.estimators.job import Job, Tally, simulators_for_bumps
 from wmsv_cli.estimators.planning import Planner
 from wmsv_cli.estimators.readings import Reading, weighted_sum
 from wmsv_cli.estimators.summary import quantile_for, summarised
@@ -63,6 +63,7 @@ class PathSet:
         dates = {time for option in options for time in option.schedule(config.market)}
         self._simulator = simulator = Simulator(config, dates, stream)
         self._estimators = [planner.estimator(option, simulator) for option in options]
+        self._for_bumps = simulators_for_bumps(simulator, self._estimators)
         self._controls = [
             controls.candidates(e.payout, simulator) if self._settings.variance_reduction else []
             for e in self._estimators
@@ -87,7 +88,7 @@ class PathSet:
                 weights = controls.fit_weights(pilot[0], list(pilot[1:]))
             used = tuple((c, float(w)) for c, w in zip(offered, weights, strict=True) if w)
             estimators.append(replace(estimator, controls=used))
-        return Job(self._simulator, tuple(estimators))
+        return replace(job, estimators=tuple(estimators))
 
     def _paths_wanted(self, job: Job, tally: Tally) -> int:
         """The run's length, which with a target error is a forecast from the paths so far."""
@@ -140,7 +141,7 @@ class PathSet:
         """After Ctrl-C the results are `partial`, or if there are none it is raised again."""
         settings, simulator = self._settings, self._simulator
         trained = (e.trained(simulator, replication, progress) for e in self._estimators)
-        job = self._with_controls(Job(simulator, tuple(trained)), replication)
+        job = self._with_controls(Job(simulator, tuple(trained), self._for_bumps), replication)
         most = simulator.sampler.paths_used(MAX_PATHS if settings.target_error else settings.paths)
         blocks = simulator.sampler.blocks(most, purpose, replication)
         if client is None:

@@ -51,7 +51,13 @@ def timeline(config: Config, dates: Collection[float]) -> Floats:
 class Simulator:
     """Paths of a seeded config on a `timeline`. Each `stream` has paths of its own."""
 
-    def __init__(self, config: Config, dates: Collection[float], stream: int = 0) -> None:
+    def __init__(
+        self,
+        config: Config,
+        dates: Collection[float],
+        stream: int = 0,
+        most_paths: int | None = None,
+    ) -> None:
         self.config, self.process = config, Process.of(config.model)
         self.scenario, self.times = Scenario(config.market, self.process), timeline(config, dates)
         check_accrual(config.market, self.times[-1])
@@ -63,9 +69,14 @@ class Simulator:
         count, entries = len(self.times), self.process.dynamics.d**2
         paths = max(_BLOCK_STEPS // count, _LEAST_BLOCK) * 4 // max(entries, 4)
         paths = min(paths, _BLOCK_NUMBERS // (count * (2 + entries)))
-        self.sampler = sampler_for(config.simulation, stream, self.times, paths)
+        self.stream, self.most_paths = stream, most_paths or paths
+        self.sampler = sampler_for(config.simulation, stream, self.times, self.most_paths)
         self._tables: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
+
+    def on_fewer_dates(self, dates: Collection[float]) -> "Simulator":
+        """Other paths, in the same blocks and batches."""
+        return Simulator(self.config, dates, self.stream, self.most_paths)
 
     def __getstate__(self) -> dict[str, object]:
         """Tables do not travel: a cluster's worker builds its own."""
