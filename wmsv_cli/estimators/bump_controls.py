@@ -15,6 +15,8 @@ from wmsv_cli.transforms.laplace import Process, integrated_variance, mean_matri
 
 Quantity: TypeAlias = Callable[[int, Draw], Floats]
 
+_COLLINEAR = 1e-2
+"""Large weights that cancel on most paths would not on a rare one."""
 _LEAST_CARRIERS = 5
 _LEAST_PATHS = 400
 """A smaller block could not fit the weights well enough to gain from them."""
@@ -83,7 +85,7 @@ def _weights(rows: Floats, controls: Floats) -> Floats:
     if usable.any():
         norms = np.sqrt(moments.m2[usable, None])
         sample = (controls[usable] - moments.mean[usable, None]) / norms
-        inverse = np.linalg.pinv(np.einsum("ip,jp->ij", sample, sample), 1e-8)
+        inverse = np.linalg.pinv(np.einsum("ip,jp->ij", sample, sample), _COLLINEAR)
         weights[usable] = inverse @ np.einsum("ip,cp->ic", sample, rows) / norms
     return weights
 

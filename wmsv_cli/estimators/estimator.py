@@ -12,7 +12,7 @@ from wmsv_cli.estimators.bumps import Bump
 from wmsv_cli.estimators.controls import Control
 from wmsv_cli.estimators.ladders import MarketMoves
 from wmsv_cli.estimators.payout import Payout
-from wmsv_cli.estimators.readings import Observed, Reading, weighted_sum
+from wmsv_cli.estimators.readings import Observed, Reading, Spread, weighted_sum
 from wmsv_cli.estimators.sizes import Sizes
 from wmsv_cli.estimators.statistics import FEW_PATHS
 from wmsv_cli.model.market import Market
@@ -42,6 +42,8 @@ class Estimator:
     cash_flows: bool = False
     controls: tuple[tuple[Control, float], ...] = ()
     """With their weights."""
+    control_spread: float = 0.0
+    """The sum of the weighted controls' deviations, before any of them cancel."""
 
     def trained(self, simulator: Simulator, replication: int, progress: Progress) -> Self:
         """With whatever has to be fitted on other paths first."""
@@ -96,16 +98,23 @@ class Estimator:
             slope = controlled(slope, noise)
         return np.stack([slope, curvature], axis=1)
 
+    def _spread(self, observations: Observations) -> Spread:
+        return observations[PRICE].spread(-1, self.sizes.unseen, self.sizes.rounding)
+
     def price(self, observations: Observations) -> Reading:
-        reading = observations[PRICE].reading(0, self.sizes.unseen, self.sizes.rounding)
-        return reading.at_least(self.sizes.least_error)
+        observed, sizes, payout = observations[PRICE], self.sizes, self.payout
+        if not self.controls:
+            return observed.reading(0, sizes.unseen, sizes.rounding).at_least(sizes.least_error)
+        # Controls can fit all paths but a rare kind, which neither the pilot nor the run has seen.
+        large = self._spread(observations).large
+        reading = observed.reading(0, large, sizes.rounding)
+        if payout.conditioned or not payout.option.is_continuous():
+            reading = reading.allowing(observed.unseen(2 * self.control_spread))
+        return reading.at_least(sizes.least_error)
 
     def greek_readings(self, observations: Observations) -> dict[str, Reading]:
         """A Greek that nothing was measured for is exactly 0."""
-        spread, readings = (
-            observations[PRICE].spread(-1, self.sizes.unseen, self.sizes.rounding),
-            {},
-        )
+        spread, readings = self._spread(observations), {}
         for moves in self.market_moves:
             for name, ladder in moves.ladders.items():
                 readings[name] = ladder.reading(observations[name], self.payout, self.sizes, spread)

@@ -87,7 +87,8 @@ class PathSet:
             if offered and np.abs(pilot).max() < 1e100:
                 weights = controls.fit_weights(pilot[0], list(pilot[1:]))
             used = tuple((c, float(w)) for c, w in zip(offered, weights, strict=True) if w)
-            estimators.append(replace(estimator, controls=used))
+            spread = float(np.abs(weights) @ pilot[1:].std(axis=1)) if used else 0.0
+            estimators.append(replace(estimator, controls=used, control_spread=spread))
         return replace(job, estimators=tuple(estimators))
 
     def _paths_wanted(self, job: Job, tally: Tally) -> int:
