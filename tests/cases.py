@@ -42,3 +42,13 @@ def assert_priced(result, expected, largest_error, slack=0.0):
 
 def assert_mean(values, expected, largest_error):
     assert_agrees(values.mean(), values.std() / np.sqrt(len(values)), expected, largest_error)
+
+
+# The example of the NAG Library's s30ndf.
+NAG_CONFIG = wmsv.Config(
+    model=wmsv.Heston(v0=0.0175, kappa=1.5768, theta=0.0398, sigma=0.5751, rho=-0.5711),
+    market=wmsv.Market(spot=100, rate=0.025, dividend_yield=0.01),
+    options=wmsv.European(right="call", strike=100, maturity=1),
+)
+NAG_RISK = {"delta": 0.6616, "gamma": 0.027, "rho": 59.5669, "vega_v0": 53.0023, "theta": -4.2941}
+NAG_RISK |= {"d_kappa": 0.8097, "d_theta": 60.3297, "d_sigma": -1.9804, "d_rho": 0.3217}

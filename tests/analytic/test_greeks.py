@@ -1,0 +1,100 @@
+"""Greeks by transform, against published values and against differences of prices."""
+
+import numpy as np
+import pytest
+
+import wmsv_cli as wmsv
+from tests.cases import NAG_CONFIG, NAG_RISK, PAPER
+from wmsv_cli.transforms import riccati
+
+MODEL = PAPER.replace(jumps={"intensity": 0.5, "mean": -0.1, "stdev": 0.1})
+OPTIONS = [
+    wmsv.European(right="put", strike=90, maturity=1),
+    wmsv.Digital(right="put", strike=105, maturity=0.5),
+    wmsv.ForwardStart(right="call", strike=1.1, start=0.3, maturity=1),
+    wmsv.Asian(right="call", strike=100, maturity=1, dates=[0.4, 0.9], average="geometric"),
+    wmsv.VarianceSwap(strike=0.04, maturity=1, dates=[0.4, 1]),
+]
+
+
+def values_of(result):
+    return {name: greek.value for name, greek in result.greeks.items()}
+
+
+def test_the_nag_example():
+    (result,) = wmsv.price(NAG_CONFIG, method="fourier", risk="all")
+    assert values_of(result) == pytest.approx(NAG_RISK, abs=6e-5)
+
+
+def priced(spot=100.0, rate=0.0, model=MODEL, options=OPTIONS, **settings):
+    market = {"spot": spot, "rate": {0.25: 0.01 + rate, 1: 0.05 + rate}, "dividend_yield": 0.02}
+    config = wmsv.Config(model=model, market=market, options=options)
+    return wmsv.price(config, method="fourier", **settings)
+
+
+def test_each_greek_is_the_slope_of_the_price():
+    def prices(**changes):
+        return np.array([result.price for result in priced(**changes)])
+
+    def along(key, i, j):
+        return lambda h: prices(
+            model=MODEL.replace(
+                **{key: getattr(MODEL, key) + h * np.outer(np.eye(2)[i], np.eye(2)[j])}
+            )
+        )
+
+    moves = {
+        "delta": lambda h: prices(spot=100 + h),
+        "rho": lambda h: prices(rate=h),
+        "vega_x0_2_2": along("x0", 1, 1),
+        "d_H_1_2": along("H", 0, 1),
+        "d_Sigma_2_1": along("Sigma", 1, 0),
+        "d_R_1_2": along("R", 0, 1),
+        "d_delta": lambda h: prices(model=MODEL.replace(delta=1.1 + h)),
+        "d_jump_stdev": lambda h: prices(
+            model=MODEL.replace(jumps=MODEL.jumps.replace(stdev=0.1 + h))
+        ),
+    }
+    expected = {name: (moved(1e-4) - moved(-1e-4)) / 2e-4 for name, moved in moves.items()}
+    expected["gamma"] = (prices(spot=100.02) - 2 * prices() + prices(spot=99.98)) / 4e-4
+    results = list(map(values_of, priced(risk="all")))
+    for name, slopes in expected.items():
+        assert [greeks[name] for greeks in results] == pytest.approx(slopes, rel=2e-5, abs=2e-8), (
+            name
+        )
+
+
+def test_theta_brings_every_date_nearer():
+    def prices(wait, **settings):
+        options = [
+            option.replace(
+                **{
+                    key: np.subtract(value, wait)
+                    for key, value in option
+                    if key in ("maturity", "start", "dates")
+                }
+            )
+            for option in OPTIONS[:4]
+        ]
+        config = wmsv.Config(
+            model=MODEL, market={"spot": 100, "rate": 0.05, "dividend_yield": 0.02}, options=options
+        )
+        return wmsv.price(config, method="fourier", **settings)
+
+    for now, later, earlier in zip(
+        prices(0.0, risk="theta"), prices(1e-4), prices(-1e-4), strict=True
+    ):
+        assert now.greeks["theta"].value == pytest.approx(
+            (later.price - earlier.price) / 2e-4, rel=1e-5
+        )
+
+
+def test_strikes_share_their_transforms(monkeypatch):
+    calls, solve = [], riccati.solve
+    monkeypatch.setattr(riccati, "solve", lambda *given: calls.append(1) or solve(*given))
+    counts = []
+    for strikes in (2, 100):
+        calls.clear()
+        priced(options=dict(OPTIONS[0]) | {"strike": np.linspace(80, 120, strikes)}, greeks=True)
+        counts.append(len(calls))
+    assert 0 < counts[1] < 1.5 * counts[0]

@@ -1,0 +1,150 @@
+"""Simulated Greeks against transforms, closed forms and published values."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import wmsv_cli as wmsv
+from tests.cases import HESTON, NAG_CONFIG, NAG_RISK, PAPER, assert_agrees, config_of
+from wmsv_cli.engines.base import Engine
+
+FLAT = wmsv.Heston(v0=0.04, kappa=1, theta=0.04, sigma=0, rho=0)
+CURVES = {"spot": 100, "rate": {0.25: 0.01, 1: 0.06}, "dividend_yield": {0.5: 0.03, 2: 0.0}}
+JUMPS = {"intensity": 0.8, "mean": -0.1, "stdev": 0.1}
+CALL = wmsv.European(right="call", strike=100, maturity=1)
+
+
+def assert_like_transform(config, largest_errors, **settings):
+    """`largest_errors` maps the start of a name to a bound; others get 15% of their value."""
+    (true,) = wmsv.price(config, method="fourier", risk=settings["risk"])
+    (result,) = wmsv.price(config, seed=1, **settings)
+    assert list(result.greeks) == list(true.greeks)
+    for name, greek in result.greeks.items():
+        expected = true.greeks[name].value
+        bounds = [bound for start, bound in largest_errors.items() if name.startswith(start)]
+        assert_agrees(greek.value, greek.std_error, expected, max([0.15 * abs(expected), *bounds]))
+
+
+@pytest.mark.parametrize("settings", [{}, {"variance_reduction": True}, {"method": "qe"}])
+def test_every_risk_matches_the_nag_example(settings):
+    (result,) = wmsv.price(NAG_CONFIG, risk="all", seed=1, paths=100_000, **settings)
+    assert list(result.greeks) == list(NAG_RISK)
+    for name, expected in NAG_RISK.items():
+        greek = result.greeks[name]
+        assert_agrees(greek.value, greek.std_error, expected, 0.1 * abs(expected), slack=5e-5)
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        CALL.replace(right="put"),
+        wmsv.Asian(right="call", strike=100, maturity=1, dates=3, average="geometric"),
+    ],
+)
+def test_risk_with_curves_and_jumps(option):
+    config = wmsv.Config(model=HESTON.replace(jumps=JUMPS), market=CURVES, options=option)
+    bounds = {"d_kappa": 0.02, "d_rho": 0.03, "d_sigma": 0.05, "theta": 0.3}
+    assert_like_transform(config, bounds, risk="all", paths=100_000)
+
+
+def test_each_entry_of_each_matrix():
+    """H, Sigma and R are far from symmetric here, so a transposed entry would show."""
+    config = config_of("paper-delta-1.1")
+    bounds = {"d_H": 4e-4, "d_R": 4e-4, "d_Sigma": 2e-3}
+    assert_like_transform(config, bounds, risk="vega,parameters", paths=40_000)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        PAPER.replace(x0=np.zeros((2, 2)), delta=3, R=-np.eye(2)),
+        wmsv.Heston(v0=0, kappa=2, theta=0.04, sigma=0.3, rho=-1),
+        FLAT.replace(rho=-0.5, jumps=JUMPS | {"intensity": 0}),
+    ],
+)
+def test_parameters_on_the_edge_of_their_range(model):
+    config = wmsv.Config(model=model, market={"spot": 100}, options=CALL.replace(strike=110))
+    assert_like_transform(config, {"d_": 1.0}, risk="vega,parameters", paths=20_000)
+
+
+def black(strike, spot=100.0, rate=0.03):
+    d = (np.log(spot / strike) + rate) / 0.2 + 0.1
+    return spot * norm.cdf(d) - strike * np.exp(-rate) * norm.cdf(d - 0.2)
+
+
+def test_a_cash_dividend_stays_fixed_when_spot_and_rates_move():
+    def price(spot=100.0, rate=0.03, wait=0.0):
+        """By quadrature over the price just before a dividend of 8, a year before maturity."""
+        z, weights = np.polynomial.hermite_e.hermegauss(40)
+        time = 0.5 + wait
+        before = spot * np.exp((rate - 0.02) * time + 0.2 * np.sqrt(time) * z)
+        after = black(100, before - 8, rate)
+        return np.exp(-rate * time) * weights @ after / weights.sum()
+
+    expected = {
+        "delta": (price(spot=100.1) - price(spot=99.9)) / 0.2,
+        "gamma": (price(spot=100.1) - 2 * price() + price(spot=99.9)) / 0.01,
+        "rho": (price(rate=0.0301) - price(rate=0.0299)) / 2e-4,
+        "theta": (price(wait=-1e-3) - price(wait=1e-3)) / 2e-3,
+    }
+    market = {"spot": 100, "rate": 0.03, "dividends": [{"time": 0.5, "amount": 8}]}
+    config = wmsv.Config(model=FLAT, market=market, options=CALL.replace(maturity=1.5))
+    (result,) = wmsv.price(config, risk=list(expected), seed=1, paths=200_000)
+    for name, greek in result.greeks.items():
+        assert_agrees(greek.value, greek.std_error, expected[name], 0.04 * abs(expected[name]))
+
+
+def test_a_lookback_struck_at_spot_has_the_mean_of_its_two_sides():
+    """With one date it is a call below the strike, and above it S − K plus a call struck at S."""
+    option = wmsv.Lookback(right="call", strike=100, maturity=1, dates=1)
+    config = wmsv.Config(model=FLAT, market={"spot": 100, "rate": 0.03}, options=option)
+    (result,) = wmsv.price(config, risk="delta,gamma", seed=1, paths=400_000)
+    above = np.exp(-0.03) + black(100) / 100
+    expected = {"delta": (norm.cdf(0.25) + above) / 2, "gamma": norm.pdf(0.25) / 20 / 2}
+    for name, greek in result.greeks.items():
+        assert_agrees(greek.value, greek.std_error, expected[name], 0.06 * expected[name])
+    assert "kink" in result.notes[0]
+
+
+def test_a_digital_on_a_peaked_density():
+    model = wmsv.Heston(v0=0.0025, kappa=0.3, theta=0.01, sigma=2, rho=-0.5)
+    digital = wmsv.Digital(right="call", strike=103, maturity=1)
+    config = wmsv.Config(model=model, market={"spot": 100, "rate": 0.03}, options=digital)
+    assert_like_transform(config, {"gamma": 1.0}, risk="delta,gamma,rho", paths=200_000)
+
+
+def test_the_error_includes_what_a_step_misses():
+    """With a certain variance and conditioning there is no noise to hide the bias behind."""
+    config = wmsv.Config(model=FLAT, market={"spot": 100}, options=CALL.replace(strike=150))
+    settings = {"variance_reduction": True, "paths": 300_000, "tolerance": 1e-9}
+    assert_like_transform(config, {}, risk="vega,theta", **settings)
+
+
+def test_only_what_is_asked_for_is_simulated(monkeypatch):
+    calls, simulate = [], Engine.simulate
+    monkeypatch.setattr(Engine, "simulate", lambda *given: calls.append(1) or simulate(*given))
+    config = config_of("paper-delta-1.1").with_settings(paths=1000, seed=1)
+    (plain,) = wmsv.price(config)
+    for risk, simulations in (("delta,gamma,rho", 1), ("vega", 4), ("theta", 3)):
+        calls.clear()
+        (result,) = wmsv.price(config, risk=risk)
+        assert (len(calls), result.price) == (simulations, plain.price)
+    assert list(wmsv.price(config.with_settings(greeks=True), risk="rho")[0].greeks) == ["rho"]
+    assert wmsv.price(config.with_settings(risk="rho"), greeks=False)[0].greeks is None
+    with pytest.raises(wmsv.InputError, match="did you mean gamma"):
+        wmsv.price(config, risk="delta,gama")
+
+
+def test_memory_does_not_grow_with_the_strikes():
+    peaks = []
+    for count in (2, 2, 30):
+        strikes = dict(CALL) | {"strike": np.linspace(80, 120, count)}
+        tracemalloc.start()
+        wmsv.price(
+            config_of("paper-heston-T-1", options=strikes), greeks=True, paths=60_000, seed=1
+        )
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.3 * peaks[1]
