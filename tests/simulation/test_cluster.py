@@ -4,6 +4,10 @@ import json
 import os
 import signal
 import socket
+import sys
+import threading
+import types
+from concurrent.futures import CancelledError
 
 import numpy as np
 import pytest
@@ -70,6 +74,71 @@ def test_an_error_on_a_worker_arrives_as_itself(client):
     option = wmsv.Custom(function=lambda paths: paths.price[:, 0] * np.nan, maturity=1)
     with pytest.raises(wmsv.UnsupportedError, match="payoff is NaN"):
         wmsv.price(config_of("paper-heston-T-1", options=option), client=client, seed=1)
+
+
+def price_with(function, client):
+    option = wmsv.Custom(function=function, maturity=1)
+    config = config_of("paper-heston-T-1", options=option)
+    return wmsv.price(config, client=client, seed=1, paths=1000)
+
+
+def raising_on_workers(make_error):
+    here = os.getpid()
+
+    def payoff(paths):
+        if os.getpid() != here:
+            raise make_error()
+        return paths.price[:, 0]
+
+    return payoff
+
+
+@pytest.mark.parametrize("kind", [TimeoutError, OSError, CancelledError, KeyError, SystemExit])
+def test_a_payoffs_error_is_not_taken_for_the_clusters(client, kind):
+    with pytest.raises(kind, match="my own") as raised:
+        price_with(raising_on_workers(lambda: kind("my own")), client)
+    assert "in payoff" in raised.value.__notes__[-1]
+
+
+def test_a_payoff_that_stops_an_iteration_does_not_just_lose_its_blocks(client):
+    with pytest.raises(RuntimeError, match="StopIteration"):
+        price_with(raising_on_workers(StopIteration), client)
+
+
+def test_an_error_that_cannot_travel_arrives_as_text(client):
+    with pytest.raises(wmsv.WmsvError, match=r"(?s)cannot be sent back.*ValueError: .*my own"):
+        price_with(raising_on_workers(lambda: ValueError("my own", threading.Lock())), client)
+
+
+def test_a_payoff_that_cannot_travel(client, monkeypatch):
+    lock = threading.Lock()
+    with pytest.raises(wmsv.InputError, match="cannot be sent to the cluster"):
+        price_with(lambda paths: paths.price[:, 0] + lock.locked(), client)
+    monkeypatch.setitem(sys.modules, "only_here", module := types.ModuleType("only_here"))
+    exec("def payoff(paths): return paths.price[:, 0]", vars(module))
+    with pytest.raises(wmsv.WmsvError, match=r"cannot load the job .*only_here"):
+        price_with(module.payoff, client)
+
+
+@pytest.mark.parametrize(
+    ("package", "version", "message"),
+    [("python", "3.9.1.final.0", "Python 3.9 with"), ("distributed", "2021.1.0", "Dask 2021.1.0")],
+)
+def test_a_worker_with_another_python_or_dask_is_refused(client, cli, package, version, message):
+    def claim(dask_worker, **packages):
+        versions = dask_worker.versions()
+        dask_worker.handlers["versions"] = lambda **_: {"packages": versions["packages"] | packages}
+
+    client.wait_for_workers(2)
+    client.run(claim, workers=list(client.nthreads())[:1], **{package: version})
+    try:
+        status, _, err = cli(
+            "price", wmsv.example_path("heston"), "--scheduler", client.scheduler.address
+        )
+    finally:
+        client.run(claim)
+    assert (status, err.startswith("error: scheduler: a worker runs")) == (1, True)
+    assert message in err
 
 
 def test_a_worker_with_another_version_is_refused(client):

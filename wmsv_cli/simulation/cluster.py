@@ -5,8 +5,10 @@ import functools
 import itertools
 import pickle
 import time
+import traceback
+import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from wmsv_cli.errors import InputError, WmsvError
 from wmsv_cli.simulation.executors import Item, Value, in_order
@@ -17,17 +19,23 @@ _WAIT_FOR_WORKERS = 10
 _BLOCKS_A_TASK = 4
 
 
+def _described(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
 @contextlib.contextmanager
 def connect(address: str) -> Iterator[Any]:
     """A client of the scheduler at `address`."""
     try:
         from distributed import Client
+        from distributed.versions import VersionMismatchWarning
     except ImportError:
         raise InputError(
             "scheduler: needs Dask; install wmsv-cli with its `cluster` extra"
         ) from None
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
         raise InputError(
             f"scheduler: must be like tcp://host:8786 (got {address}): {error}"
@@ -36,6 +44,11 @@ def connect(address: str) -> Iterator[Any]:
         raise WmsvError(
             f"scheduler: no Dask scheduler answered at {address} within {_CONNECT_SECONDS} s; "
             "check the address, or leave --scheduler out to run here"
+        ) from None
+    except Exception as error:
+        raise WmsvError(
+            f"scheduler: the answer from {address} was not understood ({_described(error)}); "
+            "check the address, and that it runs the same versions of Python and Dask"
         ) from None
     try:
         yield client
@@ -48,9 +61,46 @@ def _unpickled(payload: bytes) -> Any:
     return pickle.loads(payload)
 
 
-def run_task(payload: bytes, items: list[Any]) -> list[Any]:
+class _Raised(NamedTuple):
+    """A job's own exception. It travels as a value, so that it is never taken for Dask's."""
+
+    pickled: bytes
+    trace: str
+
+    @classmethod
+    def of(cls, error: BaseException) -> "_Raised":
+        import cloudpickle
+
+        trace = "".join(traceback.format_exception(error)).rstrip()
+        try:
+            return cls(cloudpickle.dumps(error), trace)
+        except Exception:
+            return cls(b"", trace)
+
+    def exception(self) -> BaseException:
+        try:
+            error: BaseException = pickle.loads(self.pickled)
+        except Exception:
+            return WmsvError(f"a worker raised an error that cannot be sent back:\n{self.trace}")
+        if not isinstance(error, WmsvError):
+            error.add_note(f"On the worker:\n{self.trace}")
+        return error
+
+
+def run_task(payload: bytes, items: list[Any]) -> list[Any] | _Raised:
     """What a worker runs. It keeps the job, and so its tables, from one task to the next."""
-    return list(map(_unpickled(payload), items))
+    try:
+        job = _unpickled(payload)
+    except Exception as error:
+        message = (
+            f"scheduler: a worker cannot load the job ({_described(error)}); install the same "
+            "packages on every worker, with any module that a custom payoff comes from"
+        )
+        return _Raised.of(WmsvError(message))
+    try:
+        return [job(item) for item in items]
+    except BaseException as error:
+        return _Raised.of(error)
 
 
 def _remote(expected: str) -> Callable[..., Any]:
@@ -71,12 +121,52 @@ def _remote(expected: str) -> Callable[..., Any]:
 
 
 def _checked(answer: Any) -> list[Any]:
+    if isinstance(answer, _Raised):
+        raise answer.exception()
     if isinstance(answer, str):
         raise WmsvError(
             f"scheduler: a worker has {answer} of wmsv-cli and this is {__version__}; "
             "install the same version on every worker"
         )
     return list(answer)
+
+
+def _stack(versions: dict[str, Any]) -> str:
+    packages = versions["packages"]
+    python = ".".join(packages["python"].split(".")[:2])
+    return f"Python {python} with Dask {packages['distributed']}"
+
+
+def _check_stacks(client: Any) -> None:
+    """Dask's messages change between its versions, and pickled functions between Python's."""
+    versions = client.get_versions()
+    ours = _stack(versions["client"])
+    workers = (("a worker", each) for each in versions["workers"].values())
+    for member, theirs in (("it", versions["scheduler"]), *workers):
+        if _stack(theirs) != ours:
+            raise WmsvError(
+                f"scheduler: {member} runs {_stack(theirs)} and this is {ours}; "
+                "use the same versions on the whole cluster"
+            )
+
+
+@contextlib.contextmanager
+def _failures_of(client: Any) -> Iterator[None]:
+    """Report whatever Dask raises as the cluster's failure."""
+    try:
+        yield
+    except (WmsvError, MemoryError):
+        raise
+    except Exception as error:
+        try:
+            _check_stacks(client)  # a worker may have joined since the start
+        except WmsvError as mismatch:
+            raise mismatch from None
+        except Exception:
+            pass
+        raise WmsvError(
+            f"scheduler: the cluster failed ({_described(error)}); check it and run again"
+        ) from None
 
 
 def _threads(client: Any) -> int:
@@ -92,32 +182,41 @@ def _threads(client: Any) -> int:
 
 
 def _result(client: Any, future: Any) -> Any:
-    while True:
-        try:
+    while not future.done():
+        with contextlib.suppress(TimeoutError):
             return future.result(timeout=2)
-        except TimeoutError:
-            _threads(client)
+        _threads(client)
+    return future.result()
+
+
+def _pickled(function: Callable[..., Any]) -> bytes:
+    import cloudpickle
+
+    try:
+        return bytes(cloudpickle.dumps(function))
+    except Exception as error:
+        raise InputError(
+            f"function: a custom payoff cannot be sent to the cluster ({_described(error)}); "
+            "let it hold only what can be pickled"
+        ) from None
+
+
+def _answers(payload: bytes, items: Iterator[Any], client: Any) -> Generator[Any, None, None]:
+    remote = _remote(__version__)
+    batches = iter(lambda: list(itertools.islice(items, _BLOCKS_A_TASK)), [])
+    with _failures_of(client):
+        threads = _threads(client)
+        _check_stacks(client)
+        yield from client.run(remote, on_error="ignore").values()
+        submit = functools.partial(client.submit, remote, payload, pure=False)
+        for future in in_order(submit, batches, threads):
+            yield _result(client, future)
 
 
 def on_cluster(
     function: Callable[[Item], Value], items: Iterable[Item], client: Any
 ) -> Generator[Value, None, None]:
     """`map` on the client's workers. Dask runs the tasks of a lost worker again elsewhere."""
-    from concurrent.futures import CancelledError
-
-    from distributed import KilledWorker
-    from distributed.protocol.pickle import dumps
-
-    remote, payload, source = _remote(__version__), dumps(function), iter(items)
-    batches = iter(lambda: list(itertools.islice(source, _BLOCKS_A_TASK)), [])
-    try:
-        threads = _threads(client)
-        for answer in client.run(remote, on_error="ignore").values():
-            _checked(answer)
-        submit = functools.partial(client.submit, remote, payload, pure=False)
-        for future in in_order(submit, batches, threads):
-            yield from _checked(_result(client, future))
-    except (OSError, CancelledError, KilledWorker) as error:
-        raise WmsvError(
-            f"scheduler: the cluster failed ({error}); check it and run again"
-        ) from None
+    with contextlib.closing(_answers(_pickled(function), iter(items), client)) as answers:
+        for answer in answers:
+            yield from _checked(answer)
