@@ -1,7 +1,6 @@
 """Running blocks in parallel. Results come back in order, so the workers cannot affect them."""
 
 import functools
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -9,17 +8,15 @@ from typing import TypeVar
 
 import numpy as np
 
+from wmsv_cli.errors import WmsvError
+from wmsv_cli.simulation.cores import usable_cores
+
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 Handle = TypeVar("Handle")
 
 _AHEAD = 3
 """Tasks in flight for each worker. This bounds the memory, whatever the number of paths."""
-
-
-def default_workers() -> int:
-    """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @functools.cache
@@ -48,12 +45,17 @@ def on_threads(
     function: Callable[[Item], Value], items: Iterable[Item], workers: int | None
 ) -> Generator[Value, None, None]:
     """`map` on a thread pool. The caller's thread only waits, so Ctrl-C reaches it at once."""
-    count = workers or default_workers()
+    count = workers or usable_cores()
     _keep_freed_memory()
     pool = ThreadPoolExecutor(count, "wmsv")
 
     def submit(item: Item) -> Future[Value]:
-        return pool.submit(function, item)
+        try:
+            return pool.submit(function, item)
+        except RuntimeError as error:
+            raise WmsvError(
+                f"workers: the system is out of memory or threads ({error}); use fewer workers"
+            ) from None
 
     try:
         for future in in_order(submit, items, count):

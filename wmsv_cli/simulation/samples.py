@@ -19,7 +19,8 @@ from wmsv_cli.products.dates import parse_dates, times_of
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Progress, no_progress
 from wmsv_cli.simulation.blocks import BlockId, Purpose
-from wmsv_cli.simulation.executors import default_workers, on_threads
+from wmsv_cli.simulation.cores import usable_cores
+from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.simulator import Needs, Simulator
 from wmsv_cli.version import SAMPLES_FORMAT_VERSION, __version__
 
@@ -63,7 +64,7 @@ class _Source:
 
     def __iter__(self) -> Iterator[tuple[Floats, Floats]]:
         blocks, done = self._simulator.sampler.blocks(self.settings.paths, Purpose.PRICING), 0
-        workers = min(self.settings.workers or default_workers(), _MOST_WORKERS)
+        workers = min(self.settings.workers or usable_cores(), _MOST_WORKERS)
         for log_price, x in on_threads(self._block, blocks, workers):
             yield log_price, x
             done += len(x)
