@@ -87,6 +87,30 @@ def test_a_closed_pipe_is_quiet(arguments):
     os.close(writer)
 
 
+WITH_A_PIPE_CLOSED_ON = """
+import errno, sys
+from wmsv_cli.cli import main
+
+class Closed:
+    def write(self, text):
+        if text:
+            sys.platform = {platform!r}
+            raise OSError(errno.EINVAL, "Invalid argument")
+    def flush(self):
+        pass
+
+sys.stdout = Closed()
+main()
+"""
+
+
+@pytest.mark.parametrize(("platform", "status"), [("win32", 0), ("linux", 1)])
+def test_einval_is_a_closed_pipe_on_windows_alone(platform, status):
+    command = [sys.executable, "-c", WITH_A_PIPE_CLOSED_ON.format(platform=platform), "--help"]
+    run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert (run.returncode, "Invalid argument" in run.stderr) == (status, bool(status))
+
+
 def test_no_color_in_a_narrow_ascii_terminal(tmp_path):
     config = tmp_path / "c.yaml"
     config.write_text(HESTON.read_text().replace("  right:", "  name: Ω€\n  right:"), "utf-8")

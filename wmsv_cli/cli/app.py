@@ -1,6 +1,7 @@
 """The `wmsv` command: its subcommands, and what each kind of failure exits with."""
 
 import contextlib
+import errno
 import io
 import os
 import sys
@@ -21,7 +22,7 @@ class _Group(click.Group):
             return super().invoke(context)
         except KeyboardInterrupt:
             _leave_now("interrupted", _INTERRUPTED)
-        except BrokenPipeError:
+        except BrokenPipeError:  # click would exit with 1
             _leave_now("", 0)
 
 
@@ -57,6 +58,11 @@ def _fail(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows gives EINVAL for it, and also for a bad file name."""
+    return sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None
+
+
 def main() -> None:
     """Run the command line. Set WMSV_DEBUG to see the traceback of an unexpected error."""
     for stream in (sys.stdout, sys.stderr):
@@ -71,6 +77,8 @@ def main() -> None:
     except MemoryError:
         _fail("out of memory; use fewer workers, dates or options", 1)
     except OSError as error:
+        if _is_closed_pipe(error):
+            _leave_now("", 0)
         _leave_now(f"error: {error.strerror or error}; the output may be incomplete", 1)
     except Exception as error:
         if os.environ.get("WMSV_DEBUG"):
