@@ -12,7 +12,7 @@ import yaml
 
 import wmsv_cli as wmsv
 from wmsv_cli.cli.app import wmsv as group
-from wmsv_cli.config.examples import example_names
+from wmsv_cli.config.examples import bundled_files, example_names
 from wmsv_cli.products.registry import PRODUCTS
 from wmsv_cli.report.prices import price_report
 from wmsv_cli.report.terminal import styled
@@ -39,6 +39,14 @@ def test_init_then_price_and_init_does_not_overwrite(cli):
     assert (status, "exists" in err) == (2, True)
     assert Path("config.yaml").read_bytes() == WISHART.read_bytes()
     assert "did you mean asian?" in cli("init", "asain", "--out", "a.yaml")[2]
+
+
+@pytest.mark.parametrize("name", bundled_files())
+def test_init_writes_every_bundled_file_and_lists_it(cli, name):
+    copy = {"chain": "chain.csv", "book": "trades.yaml"}.get(name, "config.yaml")
+    assert f" {copy}" in cli("init", name)[2].partition("now try")[2]
+    assert Path(copy).read_bytes() == wmsv.example_path(name).read_bytes()
+    assert re.search(rf"^{name} +\w", cli("init", "--list")[1], re.M)
 
 
 @pytest.mark.parametrize("name", example_names())

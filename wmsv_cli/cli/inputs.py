@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from wmsv_cli.cli.console import protect, remark
 from wmsv_cli.cli.options import given
-from wmsv_cli.config.examples import HESTON_EXAMPLE, example_path
+from wmsv_cli.config.examples import DEFAULT_CONFIG, HESTON_EXAMPLE, example_path
 from wmsv_cli.config.load import ConfigFiles
 from wmsv_cli.config.slips import likely_slips
 from wmsv_cli.errors import InputError
@@ -25,7 +25,6 @@ T = TypeVar("T")
 
 _log = logging.getLogger(__name__)
 
-_DEFAULT_CONFIG = "config.yaml"
 _FLAG_OF = {"h": "bk-h", "N": "bk-n"}
 
 
@@ -84,8 +83,8 @@ def config_from(
     None of `outputs` may be a file that it is read from.
     """
     if not paths:
-        own = Path(_DEFAULT_CONFIG).exists()
-        paths = _DEFAULT_CONFIG if own else str(example_path(HESTON_EXAMPLE))
+        own = Path(DEFAULT_CONFIG).exists()
+        paths = DEFAULT_CONFIG if own else str(example_path(HESTON_EXAMPLE))
         remark(f"using ./{paths}" if own else "using the bundled Heston example")
     files = ConfigFiles.read([paths] if isinstance(paths, str) else paths)
     protect(files.paths, *outputs)

@@ -12,30 +12,37 @@ from wmsv_cli.errors import InputError
 @click.command()
 @click.argument("example", required=False)
 @click.option(
-    "--out", type=FILE, metavar="FILE", default="config.yaml", show_default=True, help="The file."
+    "--out",
+    type=FILE,
+    metavar="FILE",
+    default="config.yaml",
+    help="By default config.yaml; chain.csv for chain, and trades.yaml for book.",
 )
 @click.option("--list", "list_them", is_flag=True, help="List the examples instead.")
-def init(example: str | None, out: str, list_them: bool) -> None:
-    """Write an example config, by default the paper's Wishart model. Never overwrites.
+@click.pass_context
+def init(context: click.Context, example: str | None, out: str, list_them: bool) -> None:
+    """Write an example file, by default the paper's Wishart model. Never overwrites.
 
     \b
     Example:
       wmsv init asian --out asian.yaml
     """
-    from wmsv_cli.config.examples import DEFAULT_EXAMPLE, example_names, example_path
+    from wmsv_cli.config.examples import DEFAULT_EXAMPLE, bundled_files, example_in, example_path
     from wmsv_cli.files import atomic_output
 
     if list_them:
-        for name in example_names():
-            summary = example_path(name).read_text("utf-8").partition("\n")[0]
-            click.echo(f"{name:18} {summary.removeprefix('# ')}")
+        for name, path in bundled_files().items():
+            click.echo(f"{name:18} {example_in(path).summary}")
         return
-    content = example_path(example or DEFAULT_EXAMPLE).read_bytes()
+    path = example_path(example or DEFAULT_EXAMPLE)
+    about = example_in(path)
+    if context.get_parameter_source("out") is click.core.ParameterSource.DEFAULT:
+        out = about.copy_name
     if os.path.lexists(out):
         raise InputError(f"{out}: exists already; move it, or choose another name with --out")
     with atomic_output(out) as file:
-        file.write(content)
-    click.echo(f"wrote {out}; now try `wmsv price {out}`", err=True)
+        file.write(path.read_bytes())
+    click.echo(f"wrote {out}; now try `{about.command.format(out)}`", err=True)
 
 
 @click.command()

@@ -1,10 +1,12 @@
 """The bundled files of `configs/`."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.record import suggestion
 
+DEFAULT_CONFIG = "config.yaml"
 DEFAULT_EXAMPLE = "wishart"
 HESTON_EXAMPLE = "heston"
 
@@ -13,15 +15,47 @@ FOLDER = _PACKAGE / "_configs" if (_PACKAGE / "_configs").is_dir() else _PACKAGE
 """Inside the package in a wheel, and beside it in a checkout."""
 
 
+class Example(NamedTuple):
+    """What `wmsv init` says of a bundled file, and calls its copy."""
+
+    summary: str
+    copy_name: str = DEFAULT_CONFIG
+    command: str = "wmsv price {}"
+
+
+_NOT_WHOLE_CONFIGS = {
+    "book": Example(
+        "A book of dated trades, to price with a model from another file.",
+        "trades.yaml",
+        "wmsv price fitted.yaml {}",
+    ),
+    "chain": Example(
+        "An option chain in CSV, made from a known model, to calibrate to.",
+        "chain.csv",
+        "wmsv calibrate {} --out fitted.yaml",
+    ),
+}
+
+
+def bundled_files() -> dict[str, Path]:
+    paths = [*FOLDER.glob("*.yaml"), *FOLDER.glob("*.csv")]
+    return dict(sorted((path.stem, path) for path in paths))
+
+
 def example_names() -> list[str]:
-    return sorted(path.stem for path in FOLDER.glob("*.yaml"))
+    """The examples that can be priced as they are."""
+    return [name for name in bundled_files() if name not in _NOT_WHOLE_CONFIGS]
 
 
 def example_path(name: str) -> Path:
     """The file of a bundled example."""
-    stem = name.lower().removesuffix(".yaml").replace("_", "-")
-    if stem not in example_names():
-        raise InputError(
-            f"example: there is none named {name}; {suggestion(stem, example_names())}"
-        )
-    return FOLDER / f"{stem}.yaml"
+    files = bundled_files()
+    stem = name.lower().removesuffix(".yaml").removesuffix(".csv").replace("_", "-")
+    if stem not in files:
+        raise InputError(f"example: there is none named {name}; {suggestion(stem, files)}")
+    return files[stem]
+
+
+def example_in(path: Path) -> Example:
+    heading = path.read_text("utf-8").partition("\n")[0].removeprefix("# ")
+    return _NOT_WHOLE_CONFIGS.get(path.stem, Example(heading))
