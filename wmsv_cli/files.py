@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import itertools
 import os
 import secrets
 import shutil
@@ -12,6 +13,7 @@ from typing import IO
 
 from wmsv_cli.errors import InputError, WmsvError
 
+_PIECE_BYTES = 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,14 +33,21 @@ def _encodings(data: bytes) -> list[str]:
     return ["utf-8", "cp1252"]
 
 
+def _read_past(file: IO[bytes], limit: int) -> bytes:
+    """In pieces, since one call of `read` would first allocate the whole limit."""
+    pieces = iter(lambda: file.read(_PIECE_BYTES), b"")
+    return b"".join(itertools.islice(pieces, limit // _PIECE_BYTES + 1))
+
+
 def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
     """A file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     try:
         with open(path, "rb") as file:
-            data = file.read(max_bytes + 1)
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            data = b"" if size > max_bytes else _read_past(file, max_bytes)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
-    if len(data) > max_bytes:
+    if max(size, len(data)) > max_bytes:
         raise InputError(
             f"{path}: is past the limit of {max_bytes / 1e6:g} MB; is it the right file?"
         )

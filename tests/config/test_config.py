@@ -10,6 +10,7 @@ import yaml
 
 import wmsv_cli as wmsv
 from tests.cases import ENTRIES, ROOT, config_of
+from wmsv_cli.config.document import MAX_BYTES
 from wmsv_cli.config.examples import example_names
 from wmsv_cli.config.load import parse_config
 from wmsv_cli.config.schema import json_schema
@@ -141,6 +142,9 @@ def test_other_spellings_mean_the_same(old, new):
         ("rate: 0.03", "dividends: {0.5: 2}", "11: market.dividends", "must be a list"),
         ("  spot: 100\n", "", "9: market.spot", "missing"),
         ("right: call", "right: [call", "15:", "not valid YAML"),
+        ("right: call", "right: *call", "14:", "names no anchor"),
+        ("simulation:", "---\nsimulation:", "17:", "second YAML document"),
+        ("  rate: 0.03", "  <<: [0.03]", "11: market", "must name a section"),
     ],
 )
 def test_each_mistake_names_its_line_key_and_rule(old, new, start, rule):
@@ -173,12 +177,13 @@ BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
         BOMB,
         "a: &a [*a]",
         "a: " + "[" * 100_000,
-        "#" * 2_000_001,
+        "a: &a [" + "1, " * 5000 + "]\nb: [" + "*a, " * 3000 + "]",
+        "a: &a " + "[" * 15 + "]" * 15 + "\nb: " + "[" * 15 + "*a" + "]" * 15,
         edited("[[0.03, 0.01], [0.01, 0.02]]", str([[0] * 11] * 11)),
         edited("strike: 100", f"strike: {list(range(1, 1002))}"),
         edited("rate: 0.03", "rate: 5").replace("0.5", "100"),
     ],
-    ids=["aliases", "cycle", "nesting", "size", "factors", "options", "accrual"],
+    ids=["aliases", "cycle", "nesting", "lists", "nested aliases", "factors", "options", "accrual"],
 )
 def test_past_a_limit_is_refused_in_little_memory(text, tmp_path):
     (tmp_path / "c.yaml").write_text(text)
@@ -188,6 +193,33 @@ def test_past_a_limit_is_refused_in_little_memory(text, tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20e6
+
+
+def test_a_huge_file_is_refused_unread_and_a_long_list_early(tmp_path):
+    with (tmp_path / "c.yaml").open("wb") as file:
+        file.truncate(MAX_BYTES + 1)
+    with pytest.raises(wmsv.InputError, match="past the limit of 256 MB"):
+        wmsv.load_config(tmp_path / "c.yaml")
+    (message,) = problems("a:\n" + "- 1\n" * 300_000)
+    assert message.startswith("f.yaml:254999: has more than the limit of 250,000 values")
+
+
+def test_a_copied_section_keeps_its_lines_and_the_first_copy_wins():
+    text = edited("  spot: 100\n", "  <<: [{spot: 100}, {spot: 5, rate: 9}]\n")
+    assert parse_config(text) == parse_config(CLEAN)
+    text = edited("option:\n", "options:\n- &call\n").replace("sim", "- {<<: *call, name: b}\nsim")
+    starts = [line.split(": ")[:2] for line in problems(text.replace("0.5", "x"))]
+    assert starts == [["f.yaml:17", f"options[{index}].maturity"] for index in (0, 1)]
+
+
+def test_names_keep_their_characters():
+    data = yaml.safe_load(CLEAN)
+    data["option"]["name"] = name = "my\xa0hedge 期权\u3000甲 📈"
+    assert "\\ud83d\\udcc8" in json.dumps(data)
+    for text in (json.dumps(data), yaml.dump(data, allow_unicode=True)):
+        assert parse_config(text).options[0].name == name
+    (message,) = problems(json.dumps(data).replace("\\udcc8", ""))
+    assert "option.name: has half of an escaped surrogate pair" in message
 
 
 def test_likely_unit_slips_are_warned_of():

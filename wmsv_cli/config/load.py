@@ -7,11 +7,10 @@ from typing import Self
 
 import yaml
 
-from wmsv_cli.config.document import Document, parse
+from wmsv_cli.config.document import MAX_BYTES, Document, parse
 from wmsv_cli.config.merge import Merged
 from wmsv_cli.errors import InputError, listing
 from wmsv_cli.files import atomic_output, read_text
-from wmsv_cli.model.limits import MAX_CONFIG_BYTES
 from wmsv_cli.model.record import InvalidRecord
 from wmsv_cli.products.registry import PRODUCTS
 from wmsv_cli.request.config import Config
@@ -28,7 +27,7 @@ class ConfigFiles:
 
     @classmethod
     def read(cls, paths: Iterable[str | os.PathLike[str]]) -> Self:
-        return cls([parse(read_text(path, MAX_CONFIG_BYTES), os.fspath(path)) for path in paths])
+        return cls([parse(read_text(path, MAX_BYTES), os.fspath(path)) for path in paths])
 
     def config(self) -> Config:
         """InputError lists every problem, each with its file, line and key."""

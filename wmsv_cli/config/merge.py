@@ -84,10 +84,9 @@ class Merged:
         if len(problem.location) == 1 and message.startswith("is missing"):
             message += ", or also name a file that has it"
         typed: Location = ()
-        data = document.data
+        node = document.root
         for part in problem.location:
-            key = _spelling(data, part)
-            if (*typed, key) not in document.lines:
+            if (key := _spelling(node.data, part)) not in node.children:
                 break
-            typed, data = (*typed, key), data[key]
-        document.complain(document.lines[typed], (*typed, *problem.location[len(typed) :]), message)
+            typed, node = (*typed, key), node.children[key]
+        document.complain(node.line, (*typed, *problem.location[len(typed) :]), message)
