@@ -1,14 +1,14 @@
 """Reading and writing config files."""
 
+import contextlib
 import logging
 import os
 from collections.abc import Iterable, Sequence
 from typing import Self
 
-import yaml
-
 from wmsv_cli.config.document import MAX_BYTES, Document, parse
 from wmsv_cli.config.merge import Merged
+from wmsv_cli.config.writing import as_yaml
 from wmsv_cli.errors import InputError, listing
 from wmsv_cli.files import atomic_output, read_text
 from wmsv_cli.model.record import InvalidRecord
@@ -58,16 +58,15 @@ def load_config(path: str | os.PathLike[str], *more: str | os.PathLike[str]) -> 
     return ConfigFiles.read([path, *more]).config()
 
 
-class _Dumper(yaml.SafeDumper):
-    """Sections as lines, and rows of numbers in brackets."""
-
-    def represent_list(self, data: Iterable[object]) -> yaml.SequenceNode:
-        items = list(data)
-        flat = not any(isinstance(item, list | dict) for item in items)
-        return self.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=flat)
-
-
-_Dumper.add_representer(list, _Dumper.represent_list)
+def _check_readable(text: str, size: int, name: str) -> None:
+    """Only curves, dividends and fixings have no limit of their own, and so can fail this."""
+    with contextlib.suppress(InputError):
+        if size <= MAX_BYTES and parse(text, name):
+            return
+    raise InputError(
+        f"{name}: not written, since it would be past the limits of a config file; "
+        "use fewer curve points, dividends or fixings"
+    )
 
 
 def save_config(config: Config, path: str | os.PathLike[str]) -> None:
@@ -77,9 +76,9 @@ def save_config(config: Config, path: str | os.PathLike[str]) -> None:
     plain = config.plain(exclude_defaults=True)
     plain["model"] = {"type": config.model.type} | plain["model"]
     plain["options"] = [{"type": o.type} | o.plain(exclude_defaults=True) for o in config.options]
-    plain["market"] |= {
-        k: dict(v) for k, v in config.market if k != "dividends" and isinstance(v, tuple)
-    }
-    text = yaml.dump(plain, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+    # Escapes keep a name's hard spaces and invisible marks from being tidied away when it is read.
+    text = as_yaml(plain, ascii_only=not all(o.label.isprintable() for o in config.options))
+    content = text.encode()
+    _check_readable(text, len(content), os.fspath(path))
     with atomic_output(path) as file:
-        file.write(text.encode())
+        file.write(content)
