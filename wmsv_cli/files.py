@@ -3,7 +3,9 @@
 import codecs
 import contextlib
 import itertools
+import logging
 import os
+import re
 import secrets
 import shutil
 import tempfile
@@ -13,7 +15,10 @@ from typing import IO
 
 from wmsv_cli.errors import InputError, WmsvError
 
+_log = logging.getLogger(__name__)
+
 _PIECE_BYTES = 2**20
+_DIFFERS_BY_CODE_PAGE = re.compile(r"[^\x00-\x7f\xa0–—‘’“”•…]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,6 +36,18 @@ def _encodings(data: bytes) -> list[str]:
     ):  # UTF-16 without a mark: the zero is the high byte of an ASCII character
         return ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
     return ["utf-8", "cp1252"]
+
+
+def _warn_of_guess(path: str | os.PathLike[str], text: str) -> None:
+    """No legacy code page says which it is: the byte of é is also that of й."""
+    if doubtful := _DIFFERS_BY_CODE_PAGE.search(text):
+        start = text.rfind("\n", 0, doubtful.start()) + 1
+        excerpt = text[max(start, doubtful.start() - 10) : doubtful.start() + 20].partition("\n")[0]
+        _log.warning(
+            '%s:%d: is not UTF-8, and was read as Windows-1252: "%s"; if that is garbled, save '
+            "the file as UTF-8",
+            *(path, text.count("\n", 0, start) + 1, excerpt.strip()),
+        )
 
 
 def _read_past(file: IO[bytes], limit: int) -> bytes:
@@ -55,7 +72,10 @@ def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
         with contextlib.suppress(UnicodeDecodeError):
             if "\0" not in (text := data.decode(encoding)):
                 text = text.lstrip("\ufeff").rstrip("\x1a")
-                return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+                text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+                if encoding == "cp1252":
+                    _warn_of_guess(path, text)
+                return text
     raise InputError(f"{path}: is not text in a known encoding; save it as YAML or CSV in UTF-8")
 
 
