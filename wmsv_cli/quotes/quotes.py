@@ -1,8 +1,9 @@
 """A clean surface of implied volatilities."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +34,8 @@ class Quotes:
     """How many of the file's quotes were left out, for each reason."""
     notes: tuple[str, ...] = ()
     """What was assumed in reading the file, as sentences."""
+    warnings: tuple[str, ...] = ()
+    """The assumptions and the dropped rows that deserve a check."""
 
     @property
     def forward(self) -> Floats:
@@ -50,7 +53,7 @@ class Quotes:
 
     def take(self, which: Booleans | Integers) -> "Quotes":
         """Some of the quotes."""
-        values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
-        return replace(
-            self, **{key: v[which] for key, v in values.items() if isinstance(v, np.ndarray)}
-        )
+        arrays: dict[str, Any] = {
+            key: value[which] for key, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        return replace(self, **arrays)
