@@ -1,0 +1,109 @@
+"""Dates as spreadsheets and programs save them."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, timedelta
+
+from wmsv_cli.sheets.cells import AmbiguousCell, plain
+
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTH = (
+    r"(?P<month>jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)"
+)
+
+_DAY, _YEAR = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<year>(?:19|20)\d\d|\d\d)"
+_GAP = r"[ ,./'_-]"
+_NUMERIC = re.compile(r"(\d{4}|\d\d?)([./-]) ?(\d\d?)\2 ?(\d{4}|\d\d?)")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0+)?")
+_NAMED = [
+    re.compile(rf"{_DAY}{_GAP}{{0,2}}{MONTH}{_GAP}{{0,2}}{_YEAR}"),
+    re.compile(rf"{MONTH}{_GAP}{{0,2}}{_DAY}{_GAP}{{1,2}}{_YEAR}"),
+    re.compile(rf"(?P<year>\d{{4}}){_GAP}?{MONTH}{_GAP}?{_DAY}"),
+]
+_ANYWHERE = re.compile(
+    r"(?<![\d.])(?:"
+    + "|".join(
+        re.sub(r"\?P<\w+>", "?:", layout.pattern) for layout in (_NUMERIC, *_NAMED, _COMPACT)
+    )
+    + r")(?![\d:])"
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
+_TIME = re.compile(r"(?<=\d)(,? ?(at |@ |[ t])\d\d?:\d\d.*|:\d+|z)$")
+_LONGEST = 80
+_EXCEL_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
+
+
+def _day_alone(cell: str) -> str:
+    return _TIME.sub("", _WEEKDAY.sub("", " ".join(plain(cell[:_LONGEST]).split())))
+
+
+def _full_year(digits: str) -> int:
+    year = int(digits)
+    return year if year > 99 else year + (2000 if year < 80 else 1900)
+
+
+def day_comes_first(cells: Iterable[str]) -> bool | None:
+    """Whether dates such as 01/02/2024 put the day first, if the cells settle it."""
+    matches = (_NUMERIC.fullmatch(_day_alone(cell)) for cell in cells)
+    pairs = [(int(m[1]), int(m[3])) for m in matches if m and len(m[1]) < 3]
+    first, second = (any(pair[place] > 12 for pair in pairs) for place in (0, 1))
+    return None if first == second else first
+
+
+def _numeric_date(parts: re.Match[str], day_first: bool | None) -> date:
+    first, second = int(parts[1]), int(parts[3])
+    if len(parts[1]) == 4:
+        return date(first, second, int(parts[4]))
+    if len(parts[4]) == 1 or (len(parts[4]) == 2 and parts[2] == "-"):
+        raise ValueError("could have the year first or last; write it as YYYY-MM-DD")
+    if day_first is None:
+        if parts[2] != "." and first != second and max(first, second) <= 12:
+            raise AmbiguousCell("could have the day or the month first")
+        day_first = second <= 12
+    day, month = (first, second) if day_first else (second, first)
+    return date(_full_year(parts[4]), month, day)
+
+
+def as_date(cell: str, day_first: bool | None = None) -> date | None:
+    """The date in a cell, or None if it does not look like one. A time of day is ignored."""
+    text = _day_alone(cell)
+    if parts := _COMPACT.fullmatch(text):
+        return date(*map(int, parts.groups()))
+    if parts := _NUMERIC.fullmatch(text):
+        return _numeric_date(parts, day_first)
+    for layout in _NAMED:
+        if parts := layout.fullmatch(text):
+            month = MONTHS.index(parts["month"][:3]) + 1
+            return date(_full_year(parts["year"]), month, int(parts["day"]))
+    return None
+
+
+def serial_date(cell: str) -> date | None:
+    """The date of an Excel serial number, or of a Unix time in seconds down to nanoseconds."""
+    if not re.fullmatch(r"\d{5,19}([.,]\d*)?|\d\.\d+e\+?\d\d?", text := plain(cell)):
+        return None
+    value = float(text.replace(",", "."))
+    if 20_000 <= value < 80_000:
+        return _EXCEL_EPOCH + timedelta(int(value))
+    for seconds in (value, value / 1e3, value / 1e6, value / 1e9):
+        if 3e8 <= seconds < 5e9:
+            return _UNIX_EPOCH + timedelta(seconds // 86_400)
+    return None
+
+
+def is_date(cell: str) -> bool:
+    """Whether the cell is written as a date, even one with two readings or none."""
+    try:
+        return (as_date(cell) or serial_date(cell)) is not None
+    except ValueError:
+        return True
+
+
+def dates_within(text: str) -> list[tuple[str, str]]:
+    """Each date in a line of prose, as the words that lead up to it and the date's own text."""
+    text, found, start = plain(text[:1000]), [], 0
+    for match in _ANYWHERE.finditer(text):
+        found.append((text[start : match.start()], match[0]))
+        start = match.end()
+    return found
