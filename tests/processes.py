@@ -1,5 +1,6 @@
-"""The command line as a process of its own."""
+"""Running the command line as a process of its own, and reading what it prints."""
 
+import json
 import os
 import subprocess
 import sys
@@ -19,3 +20,11 @@ def finish(process):
     finally:
         process.kill()
     return process.returncode, out, err
+
+
+def results(run):
+    status, out, err = run
+    assert status == 0, err
+    document = json.loads(out)
+    assert document["format_version"] == 1
+    return document["results"]

@@ -1,0 +1,32 @@
+"""The surface of a model."""
+
+import pytest
+
+import wmsv_cli as wmsv
+from tests.processes import results
+
+HESTON = wmsv.example_path("heston")
+
+
+def test_smile_bands_hold_the_transform(cli):
+    points = results(
+        cli(
+            "smile",
+            HESTON,
+            "--maturities",
+            "3m,1",
+            "--strikes",
+            "90,100,110",
+            "--bands",
+            "--plot",
+            "s.svg",
+            "--format",
+            "json",
+        )
+    )
+    for point in points:
+        width = point["band_high"] - point["band_low"]
+        assert (
+            abs((point["band_high"] + point["band_low"]) / 2 - point["implied_vol"]) < width < 0.004
+        )
+    assert points[4]["implied_vol"] == pytest.approx(0.12951, abs=1e-4)
