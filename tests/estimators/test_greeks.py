@@ -108,6 +108,55 @@ def test_a_lookback_struck_at_spot_has_the_mean_of_its_two_sides():
     assert "kink" in result.notes[0]
 
 
+def test_a_gamma_that_no_step_settles_is_not_shown_as_known():
+    def kinked(paths):
+        return np.maximum(paths.price[:, -1], paths.spot).clip(100)
+
+    option = wmsv.Custom(function=kinked, maturity=1)
+    config = wmsv.Config(model=FLAT, market={"spot": 100}, options=option)
+    gamma = wmsv.price(config, risk="gamma", seed=1, paths=20_000)[0].greeks["gamma"]
+    assert gamma.std_error > 0.5 * gamma.value > 0
+
+
+def down_and_out(barrier, dates, spot=100.0, rate=0.03, variance=0.04, wait=0.0):
+    """A one-year call struck at 100, by convolution on a grid that starts at the barrier."""
+    spacing = 1e-3
+    x = np.log(barrier) + spacing * (np.arange(1600) + 0.5)
+
+    def back(starts, step):
+        mean, deviation = (rate - variance / 2) * step, np.sqrt(variance * step)
+        return np.exp(-rate * step) * spacing * norm.pdf(x - starts[:, None], mean, deviation)
+
+    values, one_step = np.maximum(np.exp(x) - 100, 0), back(x, 1 / dates)
+    for _ in range(dates - 1):
+        values = one_step @ values
+    return (back(np.log([spot]), 1 / dates + wait) @ values).item()
+
+
+@pytest.mark.parametrize("barrier", [98, 85])
+def test_a_weekly_barrier_near_and_far(barrier):
+    def price(**changes):
+        return down_and_out(barrier, 52, **changes)
+
+    expected = {
+        "delta": (price(spot=100.01) - price(spot=99.99)) / 0.02,
+        "gamma": (price(spot=100.01) - 2 * price() + price(spot=99.99)) / 1e-4,
+        "rho": (price(rate=0.0301) - price(rate=0.0299)) / 2e-4,
+        "vega_v0": (price(variance=0.0401) - price(variance=0.0399)) / 2e-4,
+        "theta": (price(wait=-1e-4) - price(wait=1e-4)) / 2e-4,
+    }
+    option = wmsv.Barrier(
+        **dict(CALL) | {"type": "barrier"}, dates=52, barrier=barrier, kind="down_out"
+    )
+    config = wmsv.Config(
+        model=FLAT.replace(kappa=0), market={"spot": 100, "rate": 0.03}, options=option
+    )
+    (result,) = wmsv.price(config, risk="delta,gamma,rho,vega,theta", seed=1, paths=100_000)
+    bounds = {"delta": 0.03, "gamma": 0.03, "rho": 0.5, "vega_v0": 3, "theta": 4}
+    for name, greek in result.greeks.items():
+        assert_agrees(greek.value, greek.std_error, expected[name], bounds[name])
+
+
 def test_a_digital_on_a_peaked_density():
     model = wmsv.Heston(v0=0.0025, kappa=0.3, theta=0.01, sigma=2, rho=-0.5)
     digital = wmsv.Digital(right="call", strike=103, maturity=1)

@@ -50,7 +50,7 @@ def test_a_hedged_total_has_almost_no_error():
 @pytest.mark.parametrize("variance_reduction", [False, True])
 def test_the_totals_errors_are_its_scatter_over_seeds(variance_reduction):
     options = CALL, CALL.replace(strike=105, notional=-1), CALL.replace(maturity=0.5, notional=-0.2)
-    config = book(*options, paths=2000, risk="delta,vega", variance_reduction=variance_reduction)
+    config = book(*options, paths=16_000, risk="delta,vega", variance_reduction=variance_reduction)
     true = wmsv.price(config, method="fourier").total
     totals = [wmsv.price(config, seed=seed).total for seed in range(60)]
     scores = [[(total.price - true.price) / total.std_error for total in totals]]
@@ -58,9 +58,8 @@ def test_the_totals_errors_are_its_scatter_over_seeds(variance_reduction):
         scores.append(
             [(t.greeks[name].value - greek.value) / t.greeks[name].std_error for t in totals]
         )
-    # The root mean square of 60 normals is 1 ± 0.09. Vega's error also allows for what is unseen.
-    for each, least in zip(scores, (0.6, 0.6, 0.4), strict=True):
-        assert least < np.sqrt(np.mean(np.square(each))) < 1.35
+    for each in scores:  # the root mean square of 60 normals is 1 ± 0.09
+        assert 0.6 < np.sqrt(np.mean(np.square(each))) < 1.35
 
 
 def test_a_target_error_is_for_the_position():

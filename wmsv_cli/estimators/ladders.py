@@ -20,9 +20,9 @@ from wmsv_cli.estimators.sizes import Sizes
 from wmsv_cli.model.market import Market
 from wmsv_cli.simulation.draw import Draw
 
-_SHARES = 2.0 ** -np.array([0, 1, 2, 3, 4, 6, 8, 10])
-_WIDEST = 0.48
-"""In standard deviations of the log-price."""
+_CONTINUOUS = 0.48, 2.0 ** -np.array([0, 1, 2, 3, 4, 6, 8, 10])
+_WITH_JUMPS = 1.92, 2.0 ** -np.array([0, 1, 2, 3, 4, 5, 7, 9, 11])
+"""By the kind of payoff: the widest step in deviations of the log-price, and the steps' shares."""
 _WIDEST_MOVE = 0.4
 _NEGLIGIBLE = 0.3
 """A gap between rungs of this many standard errors is no disagreement, however well it is known."""
@@ -123,15 +123,16 @@ def market_moves(
     option, moves = payout.option, []
     times = option.schedule(market)
     first, last = directions.deviation(times[0]), directions.deviation(times[-1])
-    widest = min(_WIDEST * last, _WIDEST_MOVE)
+    reach, shares = _CONTINUOUS if option.is_continuous() else _WITH_JUMPS
+    widest = min(reach * last, _WIDEST_MOVE)
 
     def slope(steps: Floats, unit: float) -> Ladder:
         if option.is_continuous():
             return Ladder(1, steps[-1:], (), unit, last)
         return Ladder(1, steps, (2,), unit, last)
 
-    near = max(_WIDEST * first, option.distance_to_jump(market) / 2)
-    steps, kinked = min(widest, near) * _SHARES, option.is_kinked_at_spot(market)
+    near = max(reach * first, option.distance_to_jump(market) / 2)
+    steps, kinked = min(widest, near) * shares, option.is_kinked_at_spot(market)
     in_spot = {
         "delta": slope(steps, 1 / market.spot),
         # Across a kink this gives the mean of the gammas on its two sides.
@@ -143,7 +144,7 @@ def market_moves(
         up, down = (tuple(market.shifted(log_spot=u) for u in np.log1p(s)) for s in (steps, -steps))
         moves.append(MarketMoves(up, down, in_spot))
     if "rho" in groups:
-        ladder = slope(widest * _SHARES, option.maturity)
+        ladder = slope(widest * shares, option.maturity)
         shifts = ladder.steps / option.maturity
         up, down = (tuple(market.shifted(rate=float(r)) for r in s) for s in (shifts, -shifts))
         moves.append(MarketMoves(up, down, {"rho": ladder}))
