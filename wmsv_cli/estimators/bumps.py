@@ -39,7 +39,8 @@ class Bump:
         step = _STEP * direction.stride * direction.scale * min(1.0, _MANY_PATHS / paths) ** 0.2
         side = 1 if above >= below else -1
         if axis.moves_start:
-            if (room := 0.75 * min(below, above)) >= step / 3:  # a singular x0 would be noisy
+            # A step down towards a singular matrix is noisy, so there a short one is not worth it.
+            if (room := 0.75 * min(below, above)) >= step * (0.6 if len(axis.vector) > 1 else 0.3):
                 step = min(step, room)
                 return cls(axis, direction.scale, (0.0, step, -step))
             step = side * min(1.6 * step, max(below, above) / 4)
