@@ -46,7 +46,8 @@ class Exponent(ABC):
         logs = self._diffusion(frequencies, times)
         if self._template.jumps is None:
             return logs
-        return logs + self._values["intensity"][0] * self._jump_slopes(frequencies, times)[:, 0]
+        intensity = float(self._values["intensity"][0])
+        return logs + intensity * self._jump_slopes(frequencies, times)[:, 0]
 
     def _jump_slopes(self, frequencies: Floats, times: Floats) -> Complexes:
         intensity, mean, stdev = (self._values[key][0] for key in Jumps.model_fields)

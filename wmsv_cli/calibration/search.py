@@ -20,7 +20,7 @@ from wmsv_cli.calibration.surface import Surface
 from wmsv_cli.calibration.weights import thinned
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.quotes.reading import Quotes
+from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.request.results import Progress
 from wmsv_cli.simulation.executors import on_threads
 
@@ -62,10 +62,14 @@ class Descent:
     def model(self) -> Model:
         return self.coordinates.model(self.point)
 
+    @property
+    def binding(self) -> tuple[str, ...]:
+        return self.coordinates.binding(self.point)
+
     def run(self, quotes: Quotes, stage: _Round, stop: threading.Event) -> None:
         box, surface = self.coordinates, Surface(quotes, stage.accuracy)
         exponent_at = exponent_for(self.model)
-        root_weight = np.sqrt(quotes.weight / quotes.weight.sum())
+        root_weight: Floats = np.sqrt(quotes.weight / quotes.weight.sum())
 
         def residuals(point: Floats) -> Floats:
             try:

@@ -1,5 +1,6 @@
 """The models that a search starts from, and the keys that it leaves alone."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,9 +9,9 @@ import numpy as np
 from wmsv_cli.calibration.parameters import values_of, with_values
 from wmsv_cli.calibration.surface import log_moneyness
 from wmsv_cli.errors import InputError
-from wmsv_cli.model.record import suggestion
+from wmsv_cli.model.record import InvalidRecord, suggestion
 from wmsv_cli.model.volatility import Heston, Jumps, Model, Wishart
-from wmsv_cli.quotes.reading import Quotes
+from wmsv_cli.quotes.quotes import Quotes
 
 
 def _at_the_money_variances(quotes: Quotes) -> tuple[float, float]:
@@ -44,6 +45,11 @@ def _random_start(
     return Wishart.parse({"delta": delta, **matrices, **extra})
 
 
+def _rows_as_text(value: str) -> str:
+    """`[[1, 0], [0, 1]]` as `[1, 0; 0, 1]`, which is how a matrix is read from text."""
+    return re.sub(r"(\[)\s*\[|\]\s*(\])", r"\1\2", re.sub(r"\]\s*,\s*\[", ";", value))
+
+
 def _fixed_values(fix: Iterable[str], template: Model, start: Model | None) -> dict[str, Any]:
     known = {} if start is None else values_of(start)
     keys, values = list(values_of(template)), {}
@@ -60,7 +66,7 @@ def _fixed_values(fix: Iterable[str], template: Model, start: Model | None) -> d
                 raise InputError(
                     f"fix: {name} has no value to keep; write {name}=VALUE, or give --start"
                 )
-            values[name] = value if equals else known[name]
+            values[name] = _rows_as_text(value) if equals else known[name]
     if len(values) == len(keys):
         raise InputError("fix: leaves nothing to fit; free at least one key")
     return values
@@ -82,4 +88,7 @@ def starting_models(
     if start is not None:
         models[0] = start.replace(jumps=start.jumps or models[0].jumps)
     fixed = _fixed_values(fix, models[0], start)
-    return [with_values(model, fixed) for model in models], list(fixed)
+    try:
+        return [with_values(model, fixed) for model in models], list(fixed)
+    except InvalidRecord as error:
+        raise InputError("\n".join(f"fix: {problem}" for problem in error.problems)) from None

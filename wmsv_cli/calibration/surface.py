@@ -12,7 +12,7 @@ import numpy as np
 from wmsv_cli.arrays import Booleans, Complexes, Floats, Integers
 from wmsv_cli.calibration.exponent import Exponent
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.quotes.reading import Quotes
+from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.transforms import black
 from wmsv_cli.transforms.inversion import capped_mean
 from wmsv_cli.transforms.laplace import Process
@@ -30,16 +30,13 @@ def log_moneyness(quotes: Quotes) -> Floats:
     return np.asarray(np.log(quotes.strike) - quotes.market.log_forward(quotes.maturity))
 
 
-def _values(quotes: Quotes) -> tuple[Floats, Floats]:
-    """The time values, as shares of the forward, and the least that imply a volatility."""
-    k = log_moneyness(quotes)
-    value = black.time_value(k, quotes.implied_vol * np.sqrt(quotes.maturity))
-    return value, black.SMALLEST_TIME_VALUE * np.exp(np.maximum(k, 0))
+def _time_values(quotes: Quotes) -> Floats:
+    return black.time_value(log_moneyness(quotes), quotes.implied_vol * np.sqrt(quotes.maturity))
 
 
 def resolved(quotes: Quotes) -> Booleans:
     """Which quotes are worth enough for a transform price to imply their volatility."""
-    return np.asarray(np.greater_equal(*_values(quotes)))
+    return _time_values(quotes) >= black.least_time_value(log_moneyness(quotes))
 
 
 def by_maturity(quotes: Quotes) -> tuple[Floats, list[Integers]]:
@@ -50,13 +47,20 @@ def by_maturity(quotes: Quotes) -> tuple[Floats, list[Integers]]:
 
 
 def model_volatilities(model: Model, quotes: Quotes) -> Floats:
-    """The volatilities of `fourier`'s prices, or of the least price that implies one if greater."""
+    """The volatilities of `fourier`'s prices; NaN where a price is too small to imply one."""
     process, k = Process.of(model), log_moneyness(quotes)
     value = np.exp(np.minimum(k, 0))
     for maturity, group in zip(*by_maturity(quotes), strict=True):
         value[group] -= capped_mean(partial(process.log_mgf, time=maturity), k[group])
-    deviation = black.implied_deviation(k, np.maximum(value, _values(quotes)[1]))
-    return deviation / np.sqrt(quotes.maturity)
+    value[value < black.least_time_value(k)] = np.nan
+    return black.implied_deviation(k, value) / np.sqrt(quotes.maturity)
+
+
+def completed(volatilities: Floats, quotes: Quotes) -> Floats:
+    """With each NaN replaced by the nearest volatility to the quote that so low a price allows."""
+    k = log_moneyness(quotes)
+    highest = black.implied_deviation(k, black.least_time_value(k)) / np.sqrt(quotes.maturity)
+    return np.where(np.isnan(volatilities), np.minimum(highest, quotes.implied_vol), volatilities)
 
 
 def _lewis(frequencies: Floats) -> Floats:
@@ -81,7 +85,7 @@ class Surface:
         self._maturities, self._groups = by_maturity(quotes)
         self._k, self._root_time = log_moneyness(quotes), np.sqrt(quotes.maturity)
         self._deviation = quotes.implied_vol * self._root_time
-        value, least = _values(quotes)
+        value, least = _time_values(quotes), black.least_time_value(self._k)
         cheapest = np.array([value[group].min() for group in self._groups])
         self._tolerances = np.maximum(accuracy * cheapest, _LEAST_TOLERANCE)
         which = np.searchsorted(self._maturities, quotes.maturity)
@@ -110,7 +114,8 @@ class Surface:
 
     def _take(self, exponent: Exponent) -> None:
         self._exponent = exponent
-        self._amplitude = np.exp(exponent.logs(self._nodes, self._times)) * _lewis(self._nodes)
+        transform = np.exp(exponent.logs(self._nodes, self._times))
+        self._amplitude = np.asarray(transform * _lewis(self._nodes), dtype=complex)
 
     def _stale(self, exponent: Exponent) -> list[int]:
         if not self._rules or not self._evaluations % _FRESH_EVERY:

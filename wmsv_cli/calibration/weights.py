@@ -6,7 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from wmsv_cli.calibration.surface import by_maturity
-from wmsv_cli.quotes.reading import Quotes
+from wmsv_cli.errors import InputError
+from wmsv_cli.quotes.quotes import Quotes
+
+_NARROWEST = 0.25
+"""No spread counts as less than this share of the median, so a locked quote cannot rule the fit."""
+
+
+def weighted_by_spread(quotes: Quotes) -> Quotes:
+    """With each weight divided by the squared spread. A quote without one takes the widest."""
+    bid, ask = quotes.bid_vol, quotes.ask_vol
+    spread = np.empty(0) if bid is None or ask is None else ask - bid
+    if not (known := spread[spread > 0]).size:
+        raise InputError(
+            "weights: spread needs bids and asks, and these quotes have none; use equal"
+        )
+    typical = np.median(known)
+    spread = np.maximum(np.where(np.isfinite(spread), spread, known.max()), _NARROWEST * typical)
+    return replace(quotes, weight=quotes.weight * (typical / spread) ** 2)
 
 
 def thinned(quotes: Quotes, maturities: int, strikes: int) -> Quotes:

@@ -9,6 +9,11 @@ SMALLEST_TIME_VALUE = 1e-11
 """Below this share of the forward, a transform price says too little to imply a volatility."""
 
 
+def least_time_value(k: Floats) -> Floats:
+    """The least value that implies a volatility. A transform's error grows with the strike."""
+    return np.asarray(SMALLEST_TIME_VALUE * np.exp(np.maximum(k, 0)))
+
+
 @np.errstate(all="ignore")
 def time_value(k: Floats, deviation: Floats) -> Floats:
     """The value of the out-of-the-money option; `deviation` is volatility × √time."""
