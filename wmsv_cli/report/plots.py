@@ -15,7 +15,6 @@ from wmsv_cli.files import atomic_output, check_writable
 from wmsv_cli.report.text import printable
 from wmsv_cli.request.results import Result
 from wmsv_cli.studies.densities import Densities
-from wmsv_cli.studies.smile import Smile
 
 _FORMATS = ("png", "svg", "pdf")
 _MOST_PANELS = 12
@@ -29,19 +28,27 @@ def check_plot_path(path: str) -> None:
 
 
 @contextlib.contextmanager
-def _panels(path: str, count: int, columns: int, size: tuple[float, float]) -> Iterator[list[Any]]:
+def canvas(path: str, size: tuple[float, float], constrained: bool = True) -> Iterator[Any]:
+    """A figure of this size in inches, which is saved at the end of the block."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    columns = min(columns, count)
-    rows = math.ceil(count / columns)
     style = {"axes.grid": True, "grid.alpha": 0.25, "text.usetex": False, "axes.titlesize": 11}
     with rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")
-        figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
-        yield [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+        figure = Figure(figsize=size, layout="constrained" if constrained else None)
+        yield figure
         with atomic_output(path) as file:
             figure.savefig(file, format=Path(path).suffix.lower()[1:], dpi=130)
+
+
+@contextlib.contextmanager
+def panels(path: str, count: int, columns: int, size: tuple[float, float]) -> Iterator[list[Any]]:
+    """`count` axes, each of this size, on a `canvas`."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    with canvas(path, (size[0] * columns, size[1] * rows)) as figure:
+        yield [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
 def plot_densities(densities: Densities, path: str) -> None:
@@ -55,9 +62,9 @@ def plot_densities(densities: Densities, path: str) -> None:
         "right tail": np.interp([0.93, 0.997], mass, grid),
     }
     title = f"Density of the log-price at T = {densities.maturity:.4g}, {densities.paths:,} paths"
-    with _panels(path, 4, 2, (5.2, 3.7)) as panels:
+    with panels(path, 4, 2, (5.2, 3.7)) as all_axes:
         for axes, (name, (low, high)) in zip(
-            panels, ({title: grid[[0, -1]]} | windows).items(), strict=True
+            all_axes, ({title: grid[[0, -1]]} | windows).items(), strict=True
         ):
             inside = (grid >= low) & (grid <= high)
             if densities.transform is not None:
@@ -75,8 +82,8 @@ def plot_densities(densities: Densities, path: str) -> None:
                 axes.plot(grid[inside], curve[inside], style, lw=1.3, label=label)
             axes.set(title=name, xlabel="log-price", ylabel="density")
         for low, high in windows.values():
-            panels[0].axvspan(low, high, color="k", alpha=0.05, lw=0)
-        panels[0].legend()
+            all_axes[0].axvspan(low, high, color="k", alpha=0.05, lw=0)
+        all_axes[0].legend()
 
 
 def plot_errors(results: Sequence[Result], path: str) -> None:
@@ -96,8 +103,8 @@ def plot_errors(results: Sequence[Result], path: str) -> None:
     measure = (
         "RMSE" if any(r.study for r in results) else "larger of the error and the standard error"
     )
-    with _panels(path, min(len(curves), _MOST_PANELS), 3, (6.2, 4.2)) as panels:
-        for axes, (option, lines) in zip(panels, curves.items(), strict=False):
+    with panels(path, min(len(curves), _MOST_PANELS), 3, (6.2, 4.2)) as all_axes:
+        for axes, (option, lines) in zip(all_axes, curves.items(), strict=False):
             for (label, points), marker in zip(
                 lines.items(), "os^Dv<>P" * len(lines), strict=False
             ):
@@ -105,24 +112,3 @@ def plot_errors(results: Sequence[Result], path: str) -> None:
             axes.set(xlabel="seconds a run", ylabel=measure)
             axes.set_title(printable(option), parse_math=False)
             axes.legend()
-
-
-def plot_smile(smile: Smile, path: str) -> None:
-    """A panel for each maturity, or for an even choice of them if there are many."""
-    times = np.unique([point.maturity for point in smile.points])
-    times = times[np.linspace(0, len(times) - 1, min(len(times), _MOST_PANELS)).round().astype(int)]
-    with _panels(path, len(times), 3 if len(times) in (5, 6, 9) else 4, (3.6, 3.0)) as panels:
-        for axes, time in zip(panels, times, strict=True):
-            points = sorted((p for p in smile.points if p.maturity == time), key=lambda p: p.strike)
-            strikes = [p.strike for p in points]
-            columns = [(p.implied_vol, p.band_low, p.band_high, p.market_vol) for p in points]
-            model, low, high, quoted = 100 * np.array(columns, dtype=float).T
-            axes.plot(strikes, model, "C0.-" if len(points) == 1 else "C0-", label="model")
-            if smile.seed is not None:
-                axes.fill_between(
-                    strikes, low, high, color="C0", alpha=0.25, lw=0, label="Monte Carlo 95%"
-                )
-            if np.isfinite(quoted).any():
-                axes.plot(strikes, quoted, "C3o", ms=4, label="market")
-            axes.set(title=f"T = {time:.4g}", xlabel="strike", ylabel="implied volatility, %")
-        panels[0].legend()

@@ -1,22 +1,28 @@
 """A model's implied volatility surface."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from wmsv_cli.analytic.prices import implied_volatility
-from wmsv_cli.errors import InputError
-from wmsv_cli.model.limits import MAX_QUOTES
+from wmsv_cli.arrays import Floats
+from wmsv_cli.calibration.residuals import Residuals
+from wmsv_cli.calibration.surface import completed, model_volatilities
+from wmsv_cli.errors import InputError, UnsupportedError
+from wmsv_cli.model.market import Market
 from wmsv_cli.pricing.price import price
+from wmsv_cli.products.base import Right
 from wmsv_cli.products.european import European
-from wmsv_cli.quotes.reading import Quotes
+from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.request.config import Config, check_accrual
 from wmsv_cli.request.results import Progress, no_progress
 
 _MATURITIES = (1 / 12, 0.25, 0.5, 1.0, 2.0)
 _MONEYNESS = np.linspace(0.8, 1.2, 9)
+_MOST_OPTIONS = 20_000
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,10 @@ class SmilePoint:
     band_high: float | None = None
     """The ends of the Monte Carlo price's 95% interval, as volatilities."""
     market_vol: float | None = None
+    bid_vol: float | None = None
+    ask_vol: float | None = None
+    expiry: str | None = None
+    """The quote's expiry as an ISO date, if it has one."""
 
 
 @dataclass(frozen=True)
@@ -38,28 +48,69 @@ class Smile:
 
     points: tuple[SmilePoint, ...]
     seed: int | None = None
+    residuals: Residuals | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def rmse(self) -> float | None:
+        """The error at the quotes, in volatility; None on a grid."""
+        return None if self.residuals is None else self.residuals.rmse
+
+    @property
+    def inside_spread(self) -> float | None:
+        """The share of the model's prices between bid and ask; None without those."""
+        return None if self.residuals is None else self.residuals.inside_spread
 
 
-def _grid(
-    config: Config, strikes: Sequence[float], maturities: Sequence[float], quotes: Quotes | None
-) -> list[tuple[float, float, float | None]]:
-    if quotes is not None:
-        if len(strikes) or len(maturities):
-            raise InputError("quotes: set the strikes and maturities themselves; leave those out")
-        return list(
-            zip(
-                quotes.maturity.tolist(),
-                quotes.strike.tolist(),
-                quotes.implied_vol.tolist(),
-                strict=True,
-            )
-        )
-    strikes = list(strikes) or (config.market.spot * _MONEYNESS).tolist()
-    if len(strikes) * len(maturities or _MATURITIES) > MAX_QUOTES:
+def _optional(values: Floats | None, count: int) -> list[float | None]:
+    if values is None:
+        return [None] * count
+    return [value if math.isfinite(value) else None for value in values.tolist()]
+
+
+def at_quotes(quotes: Quotes, model_vol: Floats) -> Smile:
+    """A model's volatilities beside the quoted ones."""
+    columns = model_vol, quotes.implied_vol, quotes.bid_vol, quotes.ask_vol
+    volatilities = zip(*(_optional(column, len(model_vol)) for column in columns), strict=True)
+    points = []
+    for index, (model, market, bid, ask) in enumerate(volatilities):
+        time, strike = float(quotes.maturity[index]), float(quotes.strike[index])
+        expiry = None if (day := quotes.expiry_date(index)) is None else day.isoformat()
+        points.append(SmilePoint(time, strike, model, None, None, market, bid, ask, expiry))
+    return Smile(tuple(points), None, Residuals(quotes, completed(model_vol, quotes)))
+
+
+def _check_size(count: int, key: str, remedy: str) -> None:
+    if count > _MOST_OPTIONS:
         raise InputError(
-            f"strikes: times maturities is past the limit of {MAX_QUOTES:,}; use fewer"
+            f"{key}: {count:,} points are past the limit of {_MOST_OPTIONS:,}; {remedy}"
         )
-    return [(time, strike, None) for time in maturities or _MATURITIES for strike in strikes]
+
+
+def _grid(market: Market, strikes: Sequence[float], maturities: Sequence[float]) -> Quotes:
+    """Points with nothing quoted at them."""
+    strikes = list(strikes) or (market.spot * _MONEYNESS).tolist()
+    maturities = list(maturities) or _MATURITIES
+    _check_size(len(strikes) * len(maturities), "strikes times maturities", "use fewer")
+    calls = [European(right="call", strike=k, maturity=t) for t in maturities for k in strikes]
+    maturity, strike = np.transpose([(call.maturity, call.strike) for call in calls])
+    return Quotes(market, maturity, strike, np.full(len(calls), np.nan), np.ones(len(calls)))
+
+
+def _with_bands(surface: Smile, config: Config, client: Any, progress: Progress) -> Smile:
+    _check_size(len(surface.points), "bands", "keep fewer quotes")
+    market, options, points = config.market, [], []
+    for p in surface.points:
+        right: Right = "put" if np.log(p.strike) < market.log_forward(p.maturity) else "call"
+        options.append(European(right=right, strike=p.strike, maturity=p.maturity))
+    config = config.model_copy(update={"options": tuple(options)})
+    if config.simulation.method == "fourier":
+        config = config.with_settings(method="exact")
+    simulated = price(config, client=client, progress=progress)
+    for point, option, result in zip(surface.points, options, simulated, strict=True):
+        ends = result.ci_low, result.ci_high
+        low, high = (implied_volatility(option, market, end or 0.0) for end in ends)
+        points.append(replace(point, band_low=low, band_high=high))
+    return replace(surface, points=tuple(points), seed=simulated[0].seed)
 
 
 def smile(
@@ -73,34 +124,23 @@ def smile(
     progress: Progress = no_progress,
     **settings: object,
 ) -> Smile:
-    """Implied volatilities from the transform, on a grid or at the quotes.
+    """Implied volatilities from the transform, on a grid or at the quotes and their forwards.
 
     The default grid is 80% to 120% of spot, from a month to two years. `bands` adds Monte Carlo
     intervals, for which `settings` override the config's `simulation`.
     """
-    grid, market, options = _grid(config, strikes, list(maturities), quotes), config.market, []
-    for time, strike, _ in grid:
-        call = European(right="call", strike=strike, maturity=time)
-        in_the_money = np.log(call.strike) < market.log_forward(call.maturity)
-        options.append(call.replace(right="put") if in_the_money else call)
-    config = config.model_copy(update={"options": tuple(options)})
+    if quotes is not None and (len(strikes) or len(maturities)):
+        raise InputError("quotes: set the strikes and maturities themselves; leave those out")
+    where = _grid(config.market, strikes, maturities) if quotes is None else quotes
+    market, horizon = where.market, float(where.maturity.max())
+    config = config.model_copy(update={"market": market})
     config = config.with_settings(**settings).with_settings(greeks=False)
-    check_accrual(market, config.horizon)
-    points = [
-        SmilePoint(option.maturity, option.strike, result.implied_vol, market_vol=quoted)
-        for option, result, (_, _, quoted) in zip(
-            options, price(config, method="fourier"), grid, strict=True
+    check_accrual(market, horizon)
+    if market.dividend_times(horizon):
+        raise UnsupportedError(
+            "market.dividends: a smile has no transform for cash dividends; use a dividend_yield"
         )
-    ]
-    if not bands:
-        return Smile(tuple(points))
-    if config.simulation.method == "fourier":
-        config = config.with_settings(method="exact")
-    simulated = price(config, client=client, progress=progress)
-    for index, (option, result) in enumerate(zip(options, simulated, strict=True)):
-        low, high = (
-            implied_volatility(option, market, end or 0.0)
-            for end in (result.ci_low, result.ci_high)
-        )
-        points[index] = replace(points[index], band_low=low, band_high=high)
-    return Smile(tuple(points), simulated[0].seed)
+    surface = at_quotes(where, model_volatilities(config.model, where))
+    if quotes is None:
+        surface = Smile(surface.points)
+    return _with_bands(surface, config, client, progress) if bands else surface
