@@ -1,29 +1,37 @@
 """The commands about implied volatilities: smile and calibrate."""
 
-from typing import Any
+import os
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import wmsv_cli
-from wmsv_cli.cli.options import ENGINE, ESTIMATOR, FILE, flags, given
+from wmsv_cli.cli.options import ENGINE, ESTIMATOR, FILE, flags
+from wmsv_cli.cli.quoting import quote_flags, quotes_from
+
+if TYPE_CHECKING:
+    from wmsv_cli.calibration.fit import Calibration
 
 
 @click.command()
-@click.argument("config", type=FILE)
+@click.argument("config", type=FILE, nargs=-1, required=True)
 @click.option("--strikes", metavar="K,K...", help="By default 80% to 120% of spot.")
 @click.option("--maturities", metavar="T,T...", help="By default 1m,3m,6m,1y,2y.")
 @click.option(
     "--quotes", type=FILE, metavar="FILE", help="Compare with these quotes, at their points."
 )
 @click.option("--bands", is_flag=True, help="Add Monte Carlo 95% intervals.")
-@flags("valuation_date", "method", "paths", "steps", *ENGINE, *ESTIMATOR, "format", "out", "plot")
+@flags("method", "paths", "steps", *ENGINE, *ESTIMATOR, "format", "out", "plot")
+@quote_flags
 def smile(
-    config: str,
+    config: tuple[str, ...],
     strikes: str | None,
     maturities: str | None,
     quotes: str | None,
     bands: bool,
-    valuation_date: str | None,
+    reading: dict[str, Any],
     scheduler: str | None,
     format_name: str,
     out: str | None,
@@ -35,26 +43,31 @@ def smile(
     \b
     Example:
       wmsv smile config.yaml --maturities 1m,6m,1y --bands --plot smile.png
+      wmsv smile fitted.yaml --quotes chain.csv
     """
     from wmsv_cli.cli import console, inputs
     from wmsv_cli.model.values import number, years
-    from wmsv_cli.report.plots import plot_smile
+    from wmsv_cli.report.smile_plot import plot_smile
     from wmsv_cli.report.surfaces import smile_report
 
-    console.begin(config, out, plot)
-    request, today = inputs.config_from(config, settings), inputs.valuation_date(valuation_date)
+    console.begin(quotes, out, plot)
+    # The valuation date has always been accepted here, to no effect.
+    if quotes is None and (idle := sorted(reading.keys() - {"valuation_date"})):
+        flag = idle[0].replace("_", "-")
+        raise wmsv_cli.InputError(f"--{flag}: says how to read a quote file; add --quotes FILE")
+    request = inputs.config_from(config, settings, out, plot)
     grid = (
         inputs.listed("--strikes", strikes, number),
         inputs.listed("--maturities", maturities, years),
     )
-    market = None if quotes is None else wmsv_cli.read_quotes(quotes, request.market, today)
+    market = None if quotes is None else quotes_from(quotes, reading, request.market, config[-1])
     with inputs.cluster(scheduler) as client, console.progress_bar() as progress:
         surface = wmsv_cli.smile(
             request, *grid, quotes=market, bands=bands, client=client, progress=progress
         )
     console.deliver(smile_report(surface), format_name, out)
     if plot is not None:
-        plot_smile(surface, plot)
+        plot_smile(surface, request.model, plot)
         console.remark(f"wrote {plot}")
 
 
@@ -63,75 +76,91 @@ class _Calibrate(click.Command):
         """Let `--fix` take every word up to the next flag, which click does not offer."""
         joined: list[str] = []
         for word in args:
-            if (
-                joined[-2:-1] == ["--fix"]
-                and not word.startswith("-")
-                and not word.endswith(".csv")
-            ):
+            if joined[-2:-1] == ["--fix"] and not word.startswith("-") and not _is_file(word):
                 joined.append("--fix")
             joined.append(word)
         return super().parse_args(ctx, joined)
 
 
-@click.command(cls=_Calibrate)
-@click.argument("quotes", type=FILE)
-@click.option("--spot", required=True, metavar="S", help="The price of the underlying.")
-@click.option(
-    "--model",
-    type=click.Choice(["wishart", "heston"], case_sensitive=False),
-    help="By default that of --start, or wishart.",
-)
-@click.option("--jumps", is_flag=True, help="Fit jumps too.")
-@click.option("--start", type=FILE, metavar="CONFIG", help="Take the first start from this config.")
-@click.option(
-    "--fix", multiple=True, metavar="KEY...", help="Keep these keys of --start, or KEY=VALUE."
-)
-@click.option("--rate", metavar="R", help="The rate, if the quotes have none; by default 0.")
-@click.option("--dividend-yield", metavar="Q", help="By default 0.")
-@click.option("--starts", metavar="N", help="By default 8 for wishart and 4 for heston.")
-@click.option("--seed", metavar="S", help="The seed of the starts; by default 1.")
-@click.option("--out", type=FILE, metavar="FILE", help="Write the fitted config here.")
-@flags("valuation_date", "format", "plot")
-def calibrate(
-    quotes: str,
-    model: str | None,
-    start: str | None,
-    fix: tuple[str, ...],
-    valuation_date: str | None,
-    format_name: str,
-    out: str | None,
-    plot: str | None,
-    **values: Any,
-) -> None:
-    """Fit a model to the option quotes in a CSV file.
+def _is_file(word: str) -> bool:
+    return os.path.isfile(word) or word.lower().endswith((".csv", ".tsv", ".txt", ".xlsx"))
 
-    \b
-    Example:
-      wmsv calibrate quotes.csv --spot 4468.17 --model heston --out fitted.yaml
-    """
+
+def _spare_name(path: str) -> str:
+    """A name for a partial fit, which must not replace a complete one."""
+    file = Path(path)
+    return str(file.with_stem(f"{file.stem}.partial")) if file.exists() else path
+
+
+def _show(fit: "Calibration", format_name: str, out: str | None, plot: str | None) -> None:
     from wmsv_cli.cli import console, inputs
-    from wmsv_cli.report.plots import plot_smile
-    from wmsv_cli.report.surfaces import calibration_report, fitted_smile
+    from wmsv_cli.report.smile_plot import plot_smile
+    from wmsv_cli.report.surfaces import calibration_report
+    from wmsv_cli.studies.smile import at_quotes
 
-    console.begin(quotes, out, plot)
-    first = None if start is None else inputs.config_from(start, {})
-    typed = {key: values.pop(key) for key in ("spot", "rate", "dividend_yield")}
-    market = inputs.from_flags(wmsv_cli.Market if first is None else first.market.replace, typed)
-    table = wmsv_cli.read_quotes(quotes, market, inputs.valuation_date(valuation_date))
-    with console.progress_bar() as progress:
-        fit = wmsv_cli.calibrate(
-            table,
-            model or (first.model.type if first else "wishart"),
-            start=first.model if first else None,
-            fix=[key for entry in fix for key in ([entry] if "=" in entry else entry.split(","))],
-            progress=progress,
-            **given(values),
-        )
     inputs.warn_of_slips(fit.config)
     if out is not None:
         wmsv_cli.save_config(fit.config, out)
         console.remark(f"wrote {out}")
     console.deliver(calibration_report(fit), format_name, None)
     if plot is not None:
-        plot_smile(fitted_smile(fit), plot)
+        plot_smile(at_quotes(fit.quotes, fit.model_vol), fit.config.model, plot)
         console.remark(f"wrote {plot}")
+
+
+@click.command(cls=_Calibrate)
+@click.argument("quotes", type=FILE)
+@click.option(
+    "--model",
+    type=click.Choice(["wishart", "heston"], case_sensitive=False),
+    help="By default that of --start, or wishart.",
+)
+@click.option("--jumps", is_flag=True, help="Fit jumps too.")
+@click.option(
+    "--weights",
+    type=click.Choice(["equal", "spread"], case_sensitive=False),
+    help="With spread, each error is measured in its bid-ask spread. By default equal.",
+)
+@click.option("--start", type=FILE, metavar="CONFIG", help="Take the first start from this config.")
+@click.option(
+    "--fix", multiple=True, metavar="KEY...", help="Keep these keys of --start, or KEY=VALUE."
+)
+@click.option("--starts", metavar="N", help="By default 16 for wishart and 4 for heston.")
+@click.option("--seed", metavar="S", help="The seed of the starts; by default 1.")
+@click.option("--out", type=FILE, metavar="FILE", help="Write the fitted config here.")
+@flags("workers", "format", "plot")
+@quote_flags
+def calibrate(
+    quotes: str,
+    start: str | None,
+    fix: tuple[str, ...],
+    reading: dict[str, Any],
+    format_name: str,
+    out: str | None,
+    plot: str | None,
+    **values: Any,
+) -> None:
+    """Fit a model to the option quotes in a CSV or .xlsx file. Ctrl-C keeps the best fit so far.
+
+    \b
+    Example:
+      wmsv calibrate chain.csv --model wishart --jumps --out fitted.yaml --plot fit.png
+    """
+    from wmsv_cli.calibration.fit import InterruptedFit
+    from wmsv_cli.cli import console, inputs
+
+    console.begin(quotes, out, plot)
+    if start is None:
+        first, table = None, quotes_from(quotes, reading)
+    else:
+        first = inputs.config_from(start, {}, plot)
+        table = quotes_from(quotes, reading, first.market, start)
+    keys = [key for entry in fix for key in ([entry] if "=" in entry else entry.split(","))]
+    try:
+        with console.progress_bar() as progress:
+            job = partial(wmsv_cli.calibrate, table, start=first, fix=keys, progress=progress)
+            fit = inputs.from_flags(job, values)
+    except InterruptedFit as stop:
+        _show(stop.calibration, format_name, out and _spare_name(out), None)
+        raise
+    _show(fit, format_name, out, plot)
