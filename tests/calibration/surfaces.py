@@ -5,7 +5,7 @@ import numpy as np
 import wmsv_cli as wmsv
 from tests.cases import PAPER
 
-MARKET = wmsv.Market(spot=100, rate={0.25: 0.02, 2: 0.03}, dividend_yield={0.25: 0.01, 2: 0.015})
+MARKET = wmsv.Market(spot=100, rate={0.25: 0.02, 2: 0.03}, dividend_yield=0.01)
 STRIKES, MATURITIES = [85, 92, 100, 108, 115], [0.25, 1, 2]
 JUMPS = {"intensity": 0.3, "mean": -0.15, "stdev": 0.1}
 SKEWED = PAPER.replace(

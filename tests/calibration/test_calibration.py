@@ -1,23 +1,17 @@
 """Refitting surfaces that known models generated."""
 
-import json
+import pickle
+import threading
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import wmsv_cli as wmsv
+from tests.calibration.surfaces import JUMPS, MARKET, SKEWED, quotes_of
 from tests.cases import HESTON, PAPER
-
-MARKET = wmsv.Market(spot=100, rate={0.25: 0.02, 2: 0.03})
-GRID = [85, 92, 100, 108, 115], [0.25, 1, 2]
-
-
-def quotes_of(model):
-    points = wmsv.smile(wmsv.Config(model=model, market=MARKET), *GRID).points
-    columns = np.array([(p.maturity, p.strike, p.implied_vol, 1.0) for p in points], float).T
-    return wmsv.Quotes(MARKET, *columns)
+from wmsv_cli.calibration.parameters import Coordinates
+from wmsv_cli.calibration.weights import thinned
 
 
 def test_a_wishart_surface_is_refitted_and_the_fit_can_be_simulated():
@@ -29,7 +23,7 @@ def test_a_wishart_surface_is_refitted_and_the_fit_can_be_simulated():
 
 
 def test_heston_with_jumps_is_recovered():
-    true = HESTON.replace(jumps={"intensity": 0.3, "mean": -0.15, "stdev": 0.1})
+    true = HESTON.replace(jumps=JUMPS)
     fitted = wmsv.calibrate(quotes_of(true), "heston", jumps=True).config.model
     for ours, theirs in ((fitted.replace(jumps=None), HESTON), (fitted.jumps, true.jumps)):
         assert ours.plain() | {"type": 0} == pytest.approx(theirs.plain() | {"type": 0}, rel=0.01)
@@ -50,38 +44,89 @@ def test_a_weight_of_zero_leaves_a_quote_out():
     assert np.abs(wmsv.calibrate(quotes, "heston", starts=1).errors[1:]).max() < 1e-5
 
 
-def test_from_quotes_to_a_price_with_fixed_keys_and_a_binding_bound(cli):
-    quotes = quotes_of(HESTON.replace(rho=-1))
-    rates = -np.log(MARKET.discount(quotes.maturity)) / quotes.maturity
-    table = np.array([quotes.strike, quotes.maturity, quotes.implied_vol, rates]).T
-    np.savetxt(
-        "q.csv",
-        table[np.isfinite(quotes.implied_vol)],
-        delimiter=",",
-        header="strike,maturity,iv,rate",
-        comments="",
+def test_the_fit_is_the_same_for_any_number_of_workers():
+    quotes = quotes_of(SKEWED.replace(jumps=JUMPS))
+    alone, together = (wmsv.calibrate(quotes, starts=3, workers=count) for count in (1, 3))
+    assert alone.config == together.config
+
+
+def test_the_quotes_that_the_search_left_out_count_in_the_end():
+    quotes = quotes_of(HESTON, np.linspace(85, 115, 31), np.linspace(0.25, 2, 10))
+    unseen = ~np.isin(quotes.maturity, thinned(quotes, 8, 14).maturity)
+    quotes.implied_vol[unseen] += 0.02
+    fit = wmsv.calibrate(quotes, "heston", starts=1)
+    assert 0.003 < np.mean(fit.errors[~unseen]) < 0.006  # about a fifth of the shift
+
+
+@pytest.mark.parametrize(("strikes", "maturities"), [(60, 17), (1, 400), (400, 1), (3, 60)])
+def test_a_thinned_surface_is_small_and_keeps_the_weight_and_both_ends(strikes, maturities):
+    time, strike = np.mgrid[1 : maturities + 1, 1 : strikes + 1].reshape(2, -1).astype(float)
+    quotes = wmsv.Quotes(MARKET, time, strike, np.full(len(time), 0.2), 1 + strike % 3)
+    few = thinned(quotes, 8, 14)
+    assert min(100, 14 * maturities) <= len(few.weight) <= 120
+    assert few.weight.sum() == pytest.approx(quotes.weight.sum())
+    assert (few.maturity.min(), few.maturity.max()) == (1, maturities)
+
+
+def test_weights_by_spread_discount_a_wide_quote():
+    true, half = quotes_of(HESTON), np.full(15, 0.0005)
+    mid, half[0], half[1], half[2] = true.implied_vol.copy(), 0.06, np.nan, 0
+    mid[0] += 0.05
+    quotes = replace(true, implied_vol=mid, bid_vol=mid - half, ask_vol=mid + half)
+    equal, spread = (
+        wmsv.calibrate(quotes, "heston", weights=w, starts=1) for w in ("equal", "spread")
     )
-    common = "calibrate", "q.csv", "--spot", "100", "--start", wmsv.example_path("heston")
-    status, out, err = cli(
-        *common,
-        "--fix",
-        "kappa",
-        "theta=0.019",
-        "--out",
-        "f.yaml",
-        "--plot",
-        "f.png",
-        "--format",
-        "json",
-    )
-    assert status == 0, err
-    report, fitted = json.loads(out), wmsv.load_config("f.yaml")
-    assert report["rmse"] < 0.001
-    assert report["binding"] == ["rho is at its lower bound, -0.999"]
-    assert [row["maturity"] for row in report["results"]] == GRID[1]
-    assert (fitted.model.kappa, fitted.model.theta) == (6.21, 0.019)
-    np.testing.assert_allclose(fitted.market.discount(GRID[1]), MARKET.discount(GRID[1]))
-    assert Path("f.png").exists()
-    assert cli("price", "f.yaml")[0] == 0
-    assert "market" in cli("smile", "f.yaml", "--quotes", "q.csv")[1]
-    assert "did you mean kappa?" in cli(*common, "--fix", "kapa")[2]
+    assert np.abs(spread.model_vol - true.implied_vol).max() < 1e-4
+    assert spread.inside_spread == pytest.approx(13 / 14)  # all but the locked quote
+    assert equal.inside_spread < 0.6
+    with pytest.raises(wmsv.InputError, match="needs bids and asks"):
+        wmsv.calibrate(true, "heston", weights="spread")
+
+
+def test_a_config_is_a_start_and_sets_the_kind_of_model():
+    start = wmsv.Config(model=HESTON.replace(rho=0), market=MARKET)
+    fit = wmsv.calibrate(quotes_of(HESTON), start=start, starts=1, fix="kappa")
+    assert fit.config.model.rho == pytest.approx(HESTON.rho, abs=1e-3)
+    with pytest.raises(wmsv.InputError, match="match them"):
+        wmsv.calibrate(quotes_of(HESTON), "wishart", start=start)
+
+
+def test_a_matrix_is_fixed_as_a_config_file_writes_it():
+    fix = ["R=[[-0.7, 0.3], [0.1, -0.5]]", "H", "Sigma", "delta"]
+    fit = wmsv.calibrate(quotes_of(SKEWED), start=SKEWED.replace(R=PAPER.R), fix=fix, starts=1)
+    assert fit.config.model.R == SKEWED.R
+
+
+def test_a_reflection_in_r_is_not_called_a_negative_singular_value():
+    box = Coordinates(SKEWED, {"x0", "delta", "H", "Sigma"})
+    both, one = np.array([[0.999, -0.999, 0, 0], [0.3, -0.999, 0, 0]])
+    assert box.binding(both) == ("2 singular values of R are at their upper bound, 0.999",)
+    assert box.binding(one) == ("one singular value of R is at its upper bound, 0.999",)
+
+
+@pytest.mark.parametrize("jumps", [None, JUMPS])
+def test_heston_is_recommended_only_where_it_fits_better(jumps):
+    """Only a two-factor model has the second surface, and its delta is out of the fit's reach."""
+    true = SKEWED.replace(delta=1, jumps=jumps) if jumps else HESTON.replace(sigma=1.5)
+    quotes = quotes_of(true, np.linspace(80, 115, 8), [0.1, 0.5, 1, 3])
+    start = true if jumps else None
+    fit = wmsv.calibrate(quotes, starts=1, start=start)
+    assert "delta is at its lower bound, 1.01" in fit.binding
+    assert fit.heston_rmse is None if jumps else fit.heston_rmse < fit.rmse / 100
+
+
+def test_ctrl_c_keeps_the_best_fit_so_far_and_stops_the_threads():
+    def interrupt(task, done, total):
+        raise KeyboardInterrupt
+
+    quotes = quotes_of(SKEWED)
+    with pytest.raises(wmsv.Interrupted) as stop:
+        wmsv.calibrate(quotes, starts=1000, progress=interrupt)
+    fit = pickle.loads(pickle.dumps(stop.value)).calibration
+    assert fit.partial
+    assert fit.rmse < 0.002
+    np.testing.assert_allclose(quotes_of(fit.config.model).implied_vol, fit.model_vol, atol=1e-8)
+    for thread in threading.enumerate():
+        if thread.name.startswith("wmsv"):
+            thread.join(10)
+            assert not thread.is_alive()
