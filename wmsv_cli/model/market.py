@@ -6,23 +6,43 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import (
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+    field_validator,
+)
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model import limits
 from wmsv_cli.model.clock import before
-from wmsv_cli.model.days import DAYS_A_YEAR, Day
-from wmsv_cli.model.record import Record
-from wmsv_cli.model.values import Number, Price, Time, between, is_list, number, within, years
+from wmsv_cli.model.days import (
+    DAYS_A_YEAR,
+    Day,
+    When,
+    as_typed,
+    in_years,
+    now_or_date,
+    time_or_date,
+)
+from wmsv_cli.model.fixings import Fixings
+from wmsv_cli.model.record import Record, problem_at
+from wmsv_cli.model.values import Number, Price, between, is_list, number, within
 
 Rates: TypeAlias = float | tuple[tuple[float, float], ...]
 """One zero rate, or (maturity, zero rate) points in increasing maturity."""
 
+_ANY_DAY = datetime.date(2000, 1, 1)
+"""Stands in for an invalid valuation date, which has an error of its own."""
 _rate = within(number, -limits.MAX_RATE, limits.MAX_RATE)
-_pillar = within(years, 0, limits.MAX_YEARS)
 
 
-def _curve(value: Any) -> Rates:
+def _from_today(time: object, info: ValidationInfo) -> float:
+    return in_years(time, info.data.get("valuation_date", _ANY_DAY))
+
+
+def _curve(value: Any, info: ValidationInfo) -> Rates:
     if not isinstance(value, Mapping) and not is_list(value):
         return float(_rate(value))
     pairs = list(value.items() if isinstance(value, Mapping) else value)
@@ -31,7 +51,7 @@ def _curve(value: Any) -> Rates:
     points: dict[float, float] = {}
     for maturity, rate in pairs:
         try:
-            if (time := _pillar(maturity)) in points:
+            if (time := _from_today(now_or_date(maturity), info)) in points:
                 raise ValueError("repeats a maturity; keep one of them")
             points[time] = _rate(rate)
         except ValueError as error:
@@ -39,20 +59,27 @@ def _curve(value: Any) -> Rates:
     return tuple(sorted(points.items()))
 
 
+def _plain_curve(rates: Rates) -> object:
+    return {as_typed(time): rate for time, rate in rates} if isinstance(rates, tuple) else rates
+
+
 Curve = Annotated[
     Rates,
     PlainValidator(_curve),
-    PlainSerializer(lambda rates: dict(rates) if isinstance(rates, tuple) else rates),
+    PlainSerializer(_plain_curve),
     WithJsonSchema({"type": ["number", "string", "object"]}),
 ]
 
 
 def accrued(rates: Rates, times: ArrayLike) -> Floats:
-    """Zero rate × time: linear between points, with the end points' zero rates held outside."""
+    """Zero rate × time: linear between points, with the end points' zero rates held outside.
+
+    Points before today are left out, unless there is no other.
+    """
     t = np.asarray(times, dtype=float)
     if not isinstance(rates, tuple):
         return np.asarray(rates * t)
-    pillars, zero = np.array(rates).T
+    pillars, zero = np.array([point for point in rates if point[0] >= 0] or rates[-1:]).T
     inside = np.interp(t, pillars, pillars * zero)
     return np.asarray(
         np.where(t < pillars[0], zero[0] * t, np.where(t > pillars[-1], zero[-1] * t, inside))
@@ -67,7 +94,7 @@ def short_rate(rates: Rates) -> float:
 class Dividend(Record):
     """A cash dividend: at `time` the price drops by `amount`, floored at 0."""
 
-    time: Time
+    time: When
     amount: Annotated[Number, between(0, limits.MAX_PRICE)]
 
 
@@ -79,6 +106,33 @@ class Market(Record):
     rate: Curve = 0.0
     dividend_yield: Curve = 0.0
     dividends: tuple[Dividend, ...] = ()
+    """As given. Those dated today or before are already out of spot: see `dividends_due`."""
+    fixings: Fixings | None = None
+
+    @field_validator("dividends")
+    @classmethod
+    def _in_years(cls, dividends: tuple[Dividend, ...], info: ValidationInfo) -> object:
+        placed = []
+        for index, dividend in enumerate(dividends):
+            try:
+                time = _from_today(dividend.time, info)
+            except ValueError as error:
+                raise problem_at((index, "time"), error, dividend.time) from None
+            placed.append(dividend.model_copy(update={"time": time}))
+        return tuple(placed)
+
+    @field_validator("fixings")
+    @classmethod
+    def _dated(cls, fixings: object, info: ValidationInfo) -> object:
+        if fixings and not info.data.get("valuation_date", True):
+            raise problem_at((), "need market.valuation_date; add it")
+        return fixings
+
+    def time_of(self, value: object) -> float:
+        """The years until a time after today, which is given as a date, a period or years."""
+        if (time := in_years(time_or_date(value), self.valuation_date)) <= 0:
+            raise ValueError(f"must come after the valuation date, {self.valuation_date}")
+        return time
 
     def date_of(self, time: float) -> datetime.date | None:
         """The calendar date nearest to a time, if there is a valuation date."""
@@ -95,10 +149,13 @@ class Market(Record):
         carry = accrued(self.rate, times) - accrued(self.dividend_yield, times)
         return np.asarray(np.log(self.spot) + carry)
 
+    def dividends_due(self) -> list[tuple[float, float]]:
+        """The time and the amount of each cash dividend that is still to be paid, in order."""
+        return sorted((d.time, d.amount) for d in self.dividends if d.amount and d.time > 0)
+
     def dividend_times(self, until: float) -> list[float]:
         """The times of the cash dividends up to and including `until`, in order."""
-        paid = {d.time for d in self.dividends if d.amount > 0 and not before(until, d.time)}
-        return sorted(paid)
+        return sorted({time for time, _ in self.dividends_due() if not before(until, time)})
 
     def shifted(self, log_spot: float = 0.0, rate: float = 0.0) -> "Market":
         """The market after a move in the log of spot and a parallel shift of the rates."""

@@ -9,12 +9,21 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, cast
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from wmsv_cli.errors import InputError
+from wmsv_cli.model.days import day_of
 from wmsv_cli.model.values import word
 
 Location = tuple[str | int, ...]
 
-_SHORT = reprlib.Repr()
+
+class _Short(reprlib.Repr):
+    def repr1(self, x: object, level: int) -> str:
+        return super().repr1(str(day) if (day := day_of(x)) else x, level)
+
+
+_SHORT = _Short()
 _SHORT.maxstring = 60
+_UNQUOTED: Mapping[str, object] = {}
+"""Stands for a value that a message does not repeat."""
 
 
 @dataclass(frozen=True)
@@ -107,7 +116,9 @@ else:
 class Record(BaseModel, metaclass=_Meta):
     """A frozen record whose keys may be typed in any letter case."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", defer_build=True, serialize_by_alias=True
+    )
     synonyms: ClassVar[dict[str, str]] = {}
     """Other names for keys, in lower case."""
 
@@ -133,8 +144,11 @@ class Record(BaseModel, metaclass=_Meta):
     @classmethod
     def field_for(cls, key: str) -> str | None:
         """The field that a typed key stands for."""
-        names = {name.lower(): name for name in cls.model_fields}
-        return (cls.synonyms | names).get(str(word(key)))
+        return (cls.synonyms | {name.lower(): name for name in cls._keys()}).get(str(word(key)))
+
+    @classmethod
+    def _keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
 
     @model_validator(mode="before")
     @classmethod
@@ -146,10 +160,10 @@ class Record(BaseModel, metaclass=_Meta):
         for key, value in ((str(key), value) for key, value in data.items()):
             name = cls.field_for(key)
             if name is None:
-                hint = suggestion(key, cls.model_fields)
+                hint = suggestion(key, cls._keys())
                 if key.isdigit():
                     hint = "if a decimal comma came before it, write a point"
-                fields[key] = _Rejected(f"unknown key; {hint}", _closest(key, cls.model_fields))
+                fields[key] = _Rejected(f"unknown key; {hint}", _closest(key, cls._keys()))
             elif name in seen:
                 fields[key + " "] = _Rejected(f"means the same as {seen[name]}; keep one of them")
             else:
@@ -157,6 +171,14 @@ class Record(BaseModel, metaclass=_Meta):
                 if value is not None:
                     fields[name] = value
         return fields
+
+
+def problem_at(location: Location, reason: object, value: object = _UNQUOTED) -> ValidationError:
+    """For a validator to raise about a key below its own."""
+    context = {"error": ValueError(str(reason))}
+    return ValidationError.from_exception_data(
+        "record", [{"type": "value_error", "loc": location, "input": value, "ctx": context}]
+    )
 
 
 R = TypeVar("R", bound=Record)
@@ -172,9 +194,5 @@ def of_type(data: Any, kinds: Mapping[str, type[R]]) -> R:
     if typed is None:
         raise ValueError(f"needs a key `type`: one of {', '.join(kinds)}")
     if (name := str(word(typed))) not in kinds:
-        reason = ValueError(f"unknown type; {suggestion(name, kinds)}")
-        raise ValidationError.from_exception_data(
-            "type",
-            [{"type": "value_error", "loc": ("type",), "input": typed, "ctx": {"error": reason}}],
-        )
+        raise problem_at(("type",), f"unknown type; {suggestion(name, kinds)}", typed)
     return kinds[name].model_validate(data)

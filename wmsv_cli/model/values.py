@@ -28,6 +28,8 @@ Rows: TypeAlias = tuple[tuple[float, ...], ...]
 
 def tidy(text: str) -> str:
     """Undo what pasting does to text: dashes, wide digits, hard spaces, invisible marks, case."""
+    if text.isascii():
+        return text.strip().lower()
     # NFKC would turn 10⁶ into 106, so characters that stand for more than a plain one stay.
     plain = (
         c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c)

@@ -1,12 +1,13 @@
 """The path arrays that a payoff sees."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from wmsv_cli.arrays import Floats
+from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.transforms.scenario import Scenario
 
 
@@ -28,10 +29,13 @@ class Origin(Protocol):
     def uniforms(self) -> Floats:
         """Independent of all else, and the same in every scenario."""
 
+    def on(self, dates: Integers) -> "Paths":
+        """The same paths on those at some positions among the option's dates."""
+
 
 @dataclass(frozen=True)
 class Paths:
-    """A block of paths on one option's dates. Time 0 is not among them."""
+    """A block of paths on one option's dates. Time 0 is not among them, unless it is a fixing."""
 
     times: Floats
     """The dates in years, of shape (dates,)."""
@@ -45,6 +49,21 @@ class Paths:
     origin: Origin | None = None
     """For the built-in products; it is not part of the public API."""
 
+    @classmethod
+    def without_dates(cls, spot: float) -> "Paths":
+        """The one path of a trade that has no date left."""
+        return cls(np.empty(0), spot, np.empty((1, 0)), np.empty((1, 0)), np.empty(0))
+
+    def after(self, times: Sequence[float], closes: Sequence[float]) -> "Paths":
+        """The same paths with past fixings before them, on whose dates X is NaN."""
+        past = np.broadcast_to(np.log(closes), (len(self.log_price), len(times)))
+        prices = (
+            np.hstack([past, log]) for log in (self.log_price, self.log_price_before_dividend)
+        )
+        x = np.full((*past.shape, *(self.x.shape[2:] or (1, 1))), np.nan)
+        x = np.hstack([x, self.x]) if self.x.size else x
+        return Paths(np.append(times, self.times), self.spot, next(prices), next(prices), x)
+
     @cached_property
     def price(self) -> Floats:
         """S, of shape (paths, dates)."""
@@ -52,8 +71,14 @@ class Paths:
 
     @cached_property
     def log_returns(self) -> Floats:
-        """From each date, or time 0, to the next. A price that has reached 0 returns 0."""
+        """From each date, or time 0, to the next. A price that has reached 0 returns 0.
+
+        So does the first date, if it is not after today.
+        """
+        log, returns = self.log_price, np.empty_like(self.log_price)
+        returns[:, :1] = np.where(self.times[:1] > 0, log[:, :1] - np.log(self.spot), 0.0)
         with np.errstate(invalid="ignore"):
-            returns = np.diff(self.log_price, axis=1, prepend=np.log(self.spot))
-        returns[:, 1:][np.isneginf(self.log_price[:, :-1])] = 0
+            np.subtract(log[:, 1:], log[:, :-1], out=returns[:, 1:])
+        if np.isneginf(log[:, -1:]).any():
+            returns[:, 1:][np.isneginf(log[:, :-1])] = 0
         return returns

@@ -81,7 +81,7 @@ class Draw:
 
     def _dividends(self, scenario: Scenario, last: int) -> tuple[Integers, Floats]:
         """The dates of the cash dividends, and what the first so many of them add to log S."""
-        paid = sorted((d.time, d.amount) for d in scenario.market.dividends if d.amount)
+        paid = scenario.market.dividends_due()
         dates = locate(self.times, [time for time, _ in paid])
         dates = dates[dates <= last]
         drops, levels = (
@@ -119,6 +119,9 @@ class _Origin:
 
     def _remembered(self, slot: str, compute: Callable[[], Floats]) -> Floats:
         return self.draw.remembered(slot, self.dates.tobytes(), compute)[:, : self.draw.count].T
+
+    def on(self, dates: Integers) -> Paths:
+        return self.draw.paths(self.scenario, self.dates[dates], with_x=False)
 
     def step_variances(self) -> Floats:
         def compute() -> Floats:

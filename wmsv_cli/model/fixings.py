@@ -1,0 +1,69 @@
+"""Past closes by date."""
+
+import datetime
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
+
+from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
+
+from wmsv_cli.model import limits
+from wmsv_cli.model.days import calendar_date
+from wmsv_cli.model.record import problem_at
+from wmsv_cli.model.values import NUMBER_SCHEMA, number, within
+
+_close = within(number, limits.MIN_PRICE, limits.MAX_PRICE)
+
+
+class Closes(Mapping[datetime.date, float]):
+    """A mapping that cannot change, in order of date."""
+
+    def __init__(self, closes: Mapping[datetime.date, float]) -> None:
+        self._closes = dict(sorted(closes.items()))
+
+    def __getitem__(self, day: datetime.date) -> float:
+        return self._closes[day]
+
+    def __iter__(self) -> Iterator[datetime.date]:
+        return iter(self._closes)
+
+    def __len__(self) -> int:
+        return len(self._closes)
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._closes.items()))
+
+    def __repr__(self) -> str:
+        return repr(_plain(self))
+
+
+def _plain(closes: Closes) -> dict[str, float]:
+    return {str(day): close for day, close in closes.items()}
+
+
+def _closes(value: Any) -> Closes:
+    if isinstance(value, Closes):
+        return value
+    if not hasattr(value, "items"):
+        raise ValueError("must map dates to closes, as {2025-11-05: 92.0}, or name a CSV file")
+    if len(value) > limits.MAX_FIXINGS:
+        raise problem_at((), f"has more closes than the limit of {limits.MAX_FIXINGS:,}")
+    closes: dict[datetime.date, float] = {}
+    for key, close in value.items():
+        try:
+            if (day := calendar_date(key)) in closes:
+                raise ValueError("repeats a date; keep one of them")
+        except ValueError as error:
+            raise problem_at((str(key),), error) from None
+        try:
+            closes[day] = _close(close)
+        except ValueError as error:
+            raise problem_at((str(key),), error, close) from None
+    return Closes(closes)
+
+
+Fixings = Annotated[
+    Mapping[datetime.date, float],
+    PlainValidator(_closes),
+    PlainSerializer(_plain),
+    WithJsonSchema({"type": ["object", "string"], "additionalProperties": NUMBER_SCHEMA}),
+]
