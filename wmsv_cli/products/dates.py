@@ -1,18 +1,43 @@
-"""Observation dates: a count, or a list of times."""
+"""Observation dates: a count, a list of times and dates, or a rule on a calendar."""
 
+import datetime
+import functools
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Mapping
 from itertools import pairwise
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
-from wmsv_cli.model.clock import before
+from wmsv_cli.model.calendars import Rule
+from wmsv_cli.model.clock import SAME_TIME, before
+from wmsv_cli.model.days import (
+    DAYS_A_YEAR,
+    NEEDS_VALUATION_DATE,
+    are_years,
+    as_typed,
+    day_of,
+    in_years,
+    shown,
+    time_or_date,
+)
 from wmsv_cli.model.limits import MAX_DATES
-from wmsv_cli.model.values import is_list, time_in_range, whole
+from wmsv_cli.model.values import is_list, time_in_range, whole, word
 
 CountOrTimes: TypeAlias = int | tuple[float, ...]
+CONTINUOUS: Literal["continuous"] = "continuous"
 
 
-def parse_dates(value: Any, maturity: float | None = None) -> CountOrTimes:
+class Rolled(tuple[float, ...]):
+    """The times that a rule gives."""
+
+    rule: Rule
+
+
+def parse_dates(
+    value: Any, maturity: float | None = None, parse: Callable[[object], float] = time_in_range
+) -> CountOrTimes:
     """A count of equal steps, or increasing times that end by `maturity`."""
     if not is_list(value):
         try:
@@ -24,35 +49,115 @@ def parse_dates(value: Any, maturity: float | None = None) -> CountOrTimes:
         return count
     if not 1 <= len(value) <= MAX_DATES:
         raise ValueError(f"must list between 1 and {MAX_DATES} times")
-    try:
-        times = tuple(map(time_in_range, value))
-    except ValueError as error:
-        raise ValueError(f"each time {error}") from None
-    if not all(before(earlier, later) for earlier, later in pairwise(times)):
-        raise ValueError("must be in increasing order, without repeats")
-    if maturity is not None and before(maturity, times[-1]):
-        raise ValueError(f"must end by the maturity, {maturity:.10g}")
-    return times
+    times = []
+    for index, time in enumerate(value):
+        try:
+            times.append(parse(time))
+        except ValueError as error:
+            which = f"entry {index + 1}, {time}," if "date" in str(error) else "each time"
+            raise ValueError(f"{which} {error}") from None
+    if are_years(*times):
+        if not all(before(earlier, later) for earlier, later in pairwise(times)):
+            raise ValueError("must be in increasing order, without repeats")
+        if isinstance(maturity, float) and before(maturity, times[-1]):
+            raise ValueError(f"must end by the maturity, {shown(maturity, 10)}")
+    return tuple(times)
 
 
-def _field(value: object, info: ValidationInfo) -> CountOrTimes:
-    return parse_dates(value, info.data.get("maturity"))
+def _says_continuous(value: object) -> bool:
+    return isinstance(value, str) and word(value) == CONTINUOUS
 
 
+def _field(value: object, info: ValidationInfo) -> object:
+    if isinstance(value, Rolled):
+        return value
+    if isinstance(value, Mapping | Rule):
+        return Rule.model_validate(value)
+    if _says_continuous(value):
+        raise ValueError("can be continuous only for a barrier or a lookback; give dates")
+    return parse_dates(value, info.data.get("maturity"), time_or_date)
+
+
+def _field_or_continuous(value: object, info: ValidationInfo) -> object:
+    return CONTINUOUS if _says_continuous(value) else _field(value, info)
+
+
+def rule_of(dates: object) -> Rule | None:
+    if isinstance(dates, Rolled):
+        return dates.rule
+    return dates if isinstance(dates, Rule) else None
+
+
+def _plain(dates: object) -> object:
+    if rule := rule_of(dates):
+        return rule.plain(exclude_defaults=True)
+    return list(map(as_typed, dates)) if isinstance(dates, tuple) else dates
+
+
+_TYPED = int | str | list[float | str] | Rule
 Dates = Annotated[
-    CountOrTimes,
-    PlainValidator(_field),
-    PlainSerializer(lambda dates: dates),
-    WithJsonSchema({"type": ["integer", "string", "array"]}),
+    CountOrTimes, PlainValidator(_field, json_schema_input_type=_TYPED), PlainSerializer(_plain)
+]
+DatesOrContinuous = Annotated[
+    CountOrTimes | Literal["continuous"],
+    PlainValidator(_field_or_continuous, json_schema_input_type=_TYPED),
+    PlainSerializer(_plain),
 ]
 
 
-def times_of(dates: CountOrTimes, maturity: float) -> tuple[float, ...]:
-    """The times that `dates` stands for."""
+def is_dated(value: object) -> bool:
+    """Whether a field's value has calendar dates in it."""
+    if rule_of(value) or day_of(value):
+        return True
+    return isinstance(value, tuple) and any(map(day_of, value))
+
+
+@functools.lru_cache(maxsize=32)
+def _rolled(rule: Rule, today: datetime.date, maturity: datetime.date) -> Rolled:
+    is_over = rule.first is None and maturity <= today
+    days = [maturity] if is_over else rule.days(today, maturity)
+    times = Rolled(in_years(day, today) for day in days)
+    times.rule = rule
+    return times
+
+
+def placed(value: Any, today: datetime.date | None, maturity: float) -> Any:
+    """A field's value with its dates as years from `today`."""
+    if today is None:
+        raise ValueError(NEEDS_VALUATION_DATE)
+    if rule := rule_of(value):
+        days = math.floor((maturity + SAME_TIME) * DAYS_A_YEAR)
+        return _rolled(rule, today, today + datetime.timedelta(days=days))
+    if isinstance(value, tuple):
+        return tuple(in_years(time, today) for time in value)
+    return in_years(value, today)
+
+
+def past_times(dates: CountOrTimes, maturity: float) -> tuple[float, ...]:
+    """The times that have been reached. Today's is 0."""
     if isinstance(dates, int):
-        return tuple(maturity * (i / dates) for i in range(1, dates + 1))
-    return dates
+        return () if maturity > 0 else (maturity,)
+    return dates[: bisect_right(dates, 0.0)]
 
 
-def describe(dates: CountOrTimes) -> str:
-    return f"n={dates if isinstance(dates, int) else len(dates)}"
+def times_of(dates: CountOrTimes, maturity: float) -> tuple[float, ...]:
+    """The times after today that `dates` stands for."""
+    if isinstance(dates, int):
+        return tuple(maturity * (i / dates) for i in range(1, dates + 1)) if maturity > 0 else ()
+    return dates[bisect_right(dates, 0.0) :]
+
+
+def starts_today(dates: CountOrTimes) -> bool:
+    """Whether a trade that needs a first price takes spot, as it does unless `dates` has one."""
+    if isinstance(dates, int):
+        return True
+    rule = rule_of(dates)
+    return dates[0] > 0 and (rule is None or rule.first is None)
+
+
+def describe(dates: CountOrTimes | str) -> str:
+    if isinstance(dates, tuple):
+        return f"n={len(dates)}"
+    if rule := rule_of(dates):
+        return f"every {rule.every}"
+    return dates if isinstance(dates, str) else f"n={dates}"
