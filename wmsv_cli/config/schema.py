@@ -25,6 +25,7 @@ def json_schema() -> dict[str, Any]:
             strikes = {"type": "array", "items": NUMBER_SCHEMA}
             definition["properties"]["strike"] = {"anyOf": [NUMBER_SCHEMA, strikes]}
     definitions["Simulation"]["properties"]["method"]["enum"] = [*METHODS, "kk"]
+    del definitions["Market"]["required"]  # another file may have the spot
     wishart = definitions[Wishart.__name__]
     for synonym, name in Wishart.synonyms.items():
         wishart["properties"][synonym.upper() if len(synonym) == 1 else synonym] = wishart[
@@ -43,7 +44,6 @@ def json_schema() -> dict[str, Any]:
             "options": {"type": "array", "items": option},
             "simulation": _reference(Simulation),
         },
-        "required": ["model", "market"],
         "additionalProperties": False,
         "$defs": definitions,
     }

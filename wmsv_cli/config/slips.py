@@ -1,11 +1,15 @@
 """Values that are valid, but look like a mistake."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
+from wmsv_cli.model.days import day_of
 from wmsv_cli.model.volatility import Heston
 from wmsv_cli.request.config import Config
+
+_MOST_ABOUT_OPTIONS = 3
 
 
 def likely_slips(config: Config) -> Iterator[str]:
@@ -23,19 +27,8 @@ def likely_slips(config: Config) -> Iterator[str]:
     for key, variance in variances.items():
         if variance >= 4:
             yield f"model.{key}: {variance:g} is a variance: a volatility of {variance**0.5:.0%}"
-    if config.horizon > 50:
-        yield f"maturity: {config.horizon:g} means years; for days write {config.horizon:g}d"
-    for option in config.options:
-        strike = dict(option).get("strike")
-        if option.type == "variance_swap":
-            if strike and strike >= 4:
-                yield f"strike: {strike:g} is a variance; for a volatility of 20% write 0.04"
-        elif (
-            strike
-            and not 0.02 < strike / (1 if option.type == "forward_start" else market.spot) < 50
-        ):
-            unit = (
-                "a share of the price at the start" if option.type == "forward_start" else "a price"
-            )
-            yield f"strike: {strike:g} is {unit}, and is very far from the money"
-            return
+    longest = max((o.maturity for o in config.options if not day_of(o.maturity)), default=0)
+    if longest > 50:
+        yield f"maturity: {longest:g} means years; for days write {longest:g}d"
+    slips = (slip for option in config.options for slip in option.slips(market))
+    yield from islice(dict.fromkeys(slips), _MOST_ABOUT_OPTIONS)

@@ -1,26 +1,32 @@
 """The contract that every option meets."""
 
 from abc import abstractmethod
-from typing import Annotated, ClassVar, Literal, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 from pydantic import BeforeValidator, WithJsonSchema
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.model.clock import merged
+from wmsv_cli.model.days import When, day_of, shown
 from wmsv_cli.model.limits import MAX_PRICE
 from wmsv_cli.model.market import Market
-from wmsv_cli.model.record import Record
-from wmsv_cli.model.values import Keyword, Number, Price, Time, between, word
+from wmsv_cli.model.record import Record, problem_at
+from wmsv_cli.model.values import Keyword, Number, Price, between, word
+from wmsv_cli.model.volatility import Model
+from wmsv_cli.products.dates import is_dated, placed
+from wmsv_cli.products.history import History, MissingFixing
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
-_MAX_NAME = 200
+MAX_NAME = 200
 
 
 def _name(value: object) -> str:
-    if not isinstance(value, str | int | float) or len(str(value)) > _MAX_NAME:
-        raise ValueError(f"must be text of at most {_MAX_NAME} characters; put it in quotes")
+    if not isinstance(value, str | int | float) or len(str(value)) > MAX_NAME:
+        raise ValueError(f"must be text of at most {MAX_NAME} characters; put it in quotes")
     return str(value)
 
 
@@ -46,7 +52,7 @@ class Option(Record):
     """A trade: a timeline on which it looks at the paths, and the dated payments that follow."""
 
     type: str
-    maturity: Time
+    maturity: When
     name: Name | None = None
     notional: Annotated[Number, between(-MAX_PRICE, MAX_PRICE)] = 1.0
     quantity: Annotated[Literal["price"], Keyword] = "price"
@@ -60,9 +66,68 @@ class Option(Record):
     exercisable: ClassVar[bool] = False
     """Whether the payments also depend on the holder's choices."""
 
+    _history: History | None = None
+
+    def booked(self, market: Market, model: Model) -> Self:
+        """A copy with its dates as years and its history attached. For `Config`'s validation."""
+        fields = dict(self)
+        dated = [key for key, value in self if is_dated(value)]
+        if not dated and not self.remembers_today():
+            return self
+        for key in dated:
+            try:
+                fields[key] = placed(fields[key], market.valuation_date, fields["maturity"])
+            except ValueError as error:
+                raise problem_at((key,), error, day_of(fields[key]) or {}) from None
+        option = self.model_validate(fields)
+        option._history = History(market.spot, market.fixings or {}, model)
+        try:
+            if option.maturity >= 0:
+                option.check_history()
+        except MissingFixing as error:
+            raise problem_at((), f"{error}, which {option.label} needs; add it") from None
+        return option
+
+    def replace(self, **changes: object) -> Self:
+        return self.shares_history(super().replace(**changes))
+
+    def shares_history(self, other: "AnOption") -> "AnOption":
+        """`other`, a new option on some of the same dates, with this one's history."""
+        other._history = self._history
+        return other
+
+    def history(self, spot: float) -> History:
+        """What `Config` attached. Outside a config, all that is known is `spot`."""
+        return self._history or History(spot)
+
+    def remembers_today(self) -> bool:
+        """Whether it needs a history even if it has no calendar date."""
+        return False
+
+    def check_history(self) -> None:
+        """Read every fixing that the payments need, so that a missing one is found at once."""
+
+    def closes(self, times: Sequence[float], spot: float = 1.0) -> list[float]:
+        """The prices at times that have been reached. Today's is `spot`, unless it is a fixing."""
+        return self.history(spot).closes(times, spot)
+
+    def is_fixed(self, time: float) -> bool:
+        """Whether the price at a time stays as it is when spot moves."""
+        return time < 0 or (time == 0 and self.history(1.0).given(time) is not None)
+
+    def final_price(self, paths: Paths) -> Floats:
+        """The price on the last date of the schedule, or today's for a trade that expires now."""
+        if len(paths.times):
+            return np.exp(paths.log_price[:, -1])
+        return np.array(self.closes([self.maturity], paths.spot))
+
+    def with_maturity(self, *times: float) -> tuple[float, ...]:
+        """A schedule of those among the times and the maturity that are after today."""
+        return merged(*(time for time in (*times, self.maturity) if time > 0))
+
     def schedule(self, market: Market) -> tuple[float, ...]:
         """The increasing times, all after today, at which the payments look at the paths."""
-        return (self.maturity,)
+        return self.with_maturity()
 
     @abstractmethod
     def payoff(self, paths: Paths) -> Floats:
@@ -75,7 +140,11 @@ class Option(Record):
 
     def settlement(self, market: Market) -> Payments | None:
         """The payments, as one path, if nothing is left to chance. The trade is not simulated."""
-        return None
+        if self.maturity < 0:
+            return Payments.certain(0.0, 0.0)
+        if self.maturity > 0 and self.schedule(market):
+            return None
+        return self.payments(Paths.without_dates(market.spot))
 
     def grid_errors(self, paths: Paths) -> tuple[Payments, ...]:
         """Payments whose values estimate, each for one cause, what a grid leaves in the price."""
@@ -83,7 +152,18 @@ class Option(Record):
 
     def remarks(self, market: Market) -> tuple[str, ...]:
         """What a reader of the price should know about the trade's state."""
-        return ()
+        if self.maturity < 0:
+            return (f"expired on {shown(self.maturity)}, so it is worth 0",)
+        today = ("expires today, so it is worth its payoff",) if self.maturity == 0 else ()
+        return (*today, *self.state(market))
+
+    def state(self, market: Market) -> Iterator[str]:
+        """The remarks on a trade that has not expired."""
+        return iter(())
+
+    def slips(self, market: Market) -> Iterator[str]:
+        """Warnings about terms that are valid but look like a mistake of units."""
+        return iter(())
 
     def is_continuous(self) -> bool:
         """Whether a small move of the whole path moves the payments only a little."""
@@ -138,7 +218,15 @@ class Option(Record):
         """The name, or else a short description."""
         if self.name is not None:
             return self.name
-        return " ".join(filter(None, [self.type, self.terms(), f"T={self.maturity:.6g}"]))
+        return " ".join(filter(None, [self.type, self.terms(), f"T={shown(self.maturity)}"]))
+
+
+AnOption = TypeVar("AnOption", bound=Option)
+
+
+def far_from_the_money(strike: float | None, level: float, unit: str = "a price") -> Iterator[str]:
+    if strike and not 0.02 < strike / level < 50:
+        yield f"strike: {strike:g} is {unit}, and is very far from the money"
 
 
 class StruckOption(Option):
@@ -152,7 +240,10 @@ class StruckOption(Option):
         return 1 if self.right == "call" else -1
 
     def underlying(self, paths: Paths) -> Floats:
-        return np.exp(paths.log_price[:, -1])
+        return self.final_price(paths)
+
+    def slips(self, market: Market) -> Iterator[str]:
+        return far_from_the_money(self.strike, market.spot)
 
     def is_continuous(self) -> bool:
         return bool(self.legs())

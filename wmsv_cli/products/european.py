@@ -1,5 +1,7 @@
 """Options on the price at one date."""
 
+import math
+from collections.abc import Iterator
 from typing import Annotated, Literal
 
 import numpy as np
@@ -7,10 +9,10 @@ from pydantic import ValidationInfo, field_validator
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.clock import before
-from wmsv_cli.model.limits import MAX_YEARS
+from wmsv_cli.model.days import WhenOrNow, are_years, day_of, shown
 from wmsv_cli.model.market import Market
-from wmsv_cli.model.values import Keyword, Number, between, years
-from wmsv_cli.products.base import Claim, StruckOption
+from wmsv_cli.model.values import Keyword
+from wmsv_cli.products.base import Claim, StruckOption, far_from_the_money
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.transforms.scenario import PowerProduct
 
@@ -49,35 +51,47 @@ class ForwardStart(StruckOption):
     """A call or a put on S_T / S_start, for a notional of 1."""
 
     type: Annotated[Literal["forward_start"], Keyword] = "forward_start"
-    start: Annotated[Number, between(0, MAX_YEARS, years)]
+    start: WhenOrNow
 
     @field_validator("start")
     @classmethod
     def _before_maturity(cls, start: float, info: ValidationInfo) -> float:
-        if not before(start, info.data.get("maturity", np.inf)):
+        maturity = info.data.get("maturity", np.inf)
+        if are_years(start, maturity) and not before(start, maturity):
             raise ValueError("must come before the maturity")
-        return start if before(0.0, start) else 0.0
+        return start if day_of(start) or before(0.0, start) else 0.0
 
     def schedule(self, market: Market) -> tuple[float, ...]:
-        return (self.start, self.maturity) if self.start else (self.maturity,)
+        return self.with_maturity(self.start)
+
+    def check_history(self) -> None:
+        if self.start < 0:
+            self.closes([self.start])
 
     def underlying(self, paths: Paths) -> Floats:
+        if self.is_fixed(self.start):
+            return self.final_price(paths) / self.closes([self.start])[0]
         return np.exp(paths.log_returns[:, -1])
 
     def legs(self) -> tuple[PowerProduct, ...]:
+        if self.is_fixed(self.start):
+            return (PowerProduct((self.maturity,), (1.0,), -math.log(*self.closes([self.start]))),)
         return (PowerProduct((self.start, self.maturity), (-1.0, 1.0)),)
 
     def claim(self) -> Claim:
         return Claim(self.legs()[0], self.sign, self.strike)
 
     def moves_with_spot(self, market: Market) -> bool:
-        return bool(market.dividend_times(self.maturity))
+        return self.is_fixed(self.start) or bool(market.dividend_times(self.maturity))
+
+    def slips(self, market: Market) -> Iterator[str]:
+        return far_from_the_money(self.strike, 1.0, "a share of the price at the start")
 
     def scale(self, market: Market) -> float:
         return max(1.0, self.strike)
 
     def terms(self) -> str:
-        return f"{super().terms()} start={self.start:.6g}"
+        return f"{super().terms()} start={shown(self.start)}"
 
 
 def european_twin(option: StruckOption) -> European:

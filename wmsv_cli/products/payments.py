@@ -25,6 +25,10 @@ class Payments(NamedTuple):
         """A single payment on each path."""
         return cls(np.array([time]), amounts[None])
 
+    @classmethod
+    def certain(cls, time: float, amount: float) -> "Payments":
+        return cls.at(time, np.array([amount]))
+
     def discounts(self, scenario: Scenario) -> Floats:
         return scenario.discount(self.times) if self.discounted else np.ones(len(self.times))
 

@@ -15,11 +15,12 @@ from pydantic import (
 
 from wmsv_cli.errors import InputError
 from wmsv_cli.model import limits
+from wmsv_cli.model.days import are_years
 from wmsv_cli.model.market import Market, accrued
 from wmsv_cli.model.record import Record, of_type
 from wmsv_cli.model.values import is_list, word
 from wmsv_cli.model.volatility import MODELS, Model
-from wmsv_cli.products.base import Option
+from wmsv_cli.products.base import MAX_NAME, Option
 from wmsv_cli.products.registry import PRODUCTS
 from wmsv_cli.request.settings import Simulation
 
@@ -39,23 +40,35 @@ def _one_for_each_strike(entry: Any) -> tuple[Option, ...]:
     options = [of_type({**entry, key: strike}, PRODUCTS) for strike in entry[key]]
     if options[0].name is None or len(options) == 1:
         return tuple(options)
-    names = (f"{option.name} K={dict(option)['strike']:.10g}" for option in options)
+    endings = (f" K={dict(option)['strike']:.10g}" for option in options)
+    names = (options[0].name[: MAX_NAME - len(ending)] + ending for ending in endings)
     return tuple(o.model_copy(update={"name": n}) for o, n in zip(options, names, strict=True))
 
 
-_ENTRIES = TypeAdapter(list[Annotated[Any, BeforeValidator(_one_for_each_strike)]])
+def _booked(entry: Any, sections: Any) -> tuple[Option, ...]:
+    """Without a valid model and market, which have errors of their own, dates stay as they are."""
+    options = _one_for_each_strike(entry)
+    if "market" not in sections or "model" not in sections:
+        return options
+    return tuple(option.booked(sections["market"], sections["model"]) for option in options)
 
 
-def _options(value: Any) -> tuple[Option, ...]:
+_ENTRIES = TypeAdapter(
+    list[Annotated[Any, BeforeValidator(lambda entry, info: _booked(entry, info.context))]]
+)
+
+
+def _options(value: Any, info: ValidationInfo) -> tuple[Option, ...]:
     if not is_list(value):
-        return _one_for_each_strike(value)
+        return _booked(value, info.data)
     # Counted before validation, so that a short file cannot ask for a million records.
     strikes = (
         v for e in value if isinstance(e, Mapping) for k, v in e.items() if word(k) == "strike"
     )
     if len(value) + sum(len(v) - 1 for v in strikes if is_list(v)) > limits.MAX_OPTIONS:
         raise ValueError(f"has more options than the limit of {limits.MAX_OPTIONS}; split the list")
-    return tuple(option for group in _ENTRIES.validate_python(value) for option in group)
+    groups = _ENTRIES.validate_python(value, context=info.data)
+    return tuple(option for group in groups for option in group)
 
 
 class Config(Record):
@@ -73,18 +86,20 @@ class Config(Record):
     def _prices_in_range(
         cls, options: tuple[Option, ...], info: ValidationInfo
     ) -> tuple[Option, ...]:
-        if options and "market" in info.data:
-            check_accrual(info.data["market"], max(option.maturity for option in options))
+        maturities = [option.maturity for option in options]
+        if options and "market" in info.data and are_years(*maturities):
+            check_accrual(info.data["market"], max(*maturities, 0.0))
         return options
 
     @property
     def horizon(self) -> float:
-        """The last maturity, or a year if there is no option."""
-        return max((option.maturity for option in self.options), default=1.0)
+        """The last maturity, or a year if no option ends after today."""
+        return float(max((o.maturity for o in self.options if o.maturity > 0), default=1.0))
 
     def observation_times(self) -> set[float]:
         """The times at which any of the options looks at the paths."""
-        return {time for option in self.options for time in option.schedule(self.market)}
+        live = (option for option in self.options if option.settlement(self.market) is None)
+        return {time for option in live for time in option.schedule(self.market)}
 
     def with_settings(self, **settings: object) -> Self:
         """A copy with some keys of `simulation` changed."""

@@ -14,10 +14,12 @@ from wmsv_cli.transforms.laplace import Process
 
 
 class PowerProduct(NamedTuple):
-    """The quantity Πᵢ S(timesᵢ)^weightsᵢ, whose transform is known."""
+    """The quantity exp(log_factor) Πᵢ S(timesᵢ)^weightsᵢ, whose transform is known."""
 
     times: tuple[float, ...]
     weights: tuple[float, ...]
+    log_factor: float = 0.0
+    """What past fixings contribute."""
 
     @classmethod
     def price_at(cls, time: float) -> "PowerProduct":
@@ -60,7 +62,7 @@ class Scenario:
 
     def log_level(self, product: PowerProduct) -> float:
         """The logarithm of the product with each price at its forward."""
-        return float(np.dot(product.weights, self.log_forward(product.times)))
+        return product.log_factor + float(np.dot(product.weights, self.log_forward(product.times)))
 
     def log_mgf(self, s: ArrayLike, product: PowerProduct) -> Complexes:
         """log E[(product / its level)ˢ]."""
@@ -69,7 +71,7 @@ class Scenario:
 
     def log_convexity(self, product: PowerProduct) -> float:
         """What the logarithm of the product's mean has beyond `log_level`."""
-        if product.weights[-1] == 1:  # a price or a ratio of prices: a martingale
+        if product.weights[-1:] in ((), (1,)):  # a constant, a price or a ratio: a martingale
             return 0.0
         return float(self.log_mgf(1.0, product)[0].real)
 
