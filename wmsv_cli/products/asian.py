@@ -1,48 +1,101 @@
 """Options on an average of prices."""
 
+import math
 from typing import Annotated, Literal
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.model.limits import MAX_PRICE, MIN_PRICE
 from wmsv_cli.model.market import Market
-from wmsv_cli.model.values import Keyword
+from wmsv_cli.model.values import Keyword, Price
 from wmsv_cli.products.base import Claim, Option, StruckOption
-from wmsv_cli.products.dates import Dates, describe, times_of
-from wmsv_cli.products.european import european_twin
+from wmsv_cli.products.dates import Dates, describe, past_times, times_of
+from wmsv_cli.products.european import European, ForwardStart
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.transforms.scenario import PowerProduct
 
 
 class Asian(StruckOption):
-    """A call or a put on the average of the prices on `dates`, which leave out time 0."""
+    """A call or a put on the average A of the prices on `dates`, which leave out time 0.
+
+    Without a strike it pays (S_T − A)⁺ or (A − S_T)⁺.
+    """
 
     type: Annotated[Literal["asian"], Keyword] = "asian"
+    strike: Price | None = None  # type: ignore[assignment]
     dates: Dates
     average: Annotated[Literal["arithmetic", "geometric"], Keyword] = "arithmetic"
 
-    def schedule(self, market: Market) -> tuple[float, ...]:
+    def _past(self) -> tuple[float, ...]:
+        return past_times(self.dates, self.maturity)
+
+    def _coming(self) -> tuple[float, ...]:
         return times_of(self.dates, self.maturity)
 
+    def check_history(self) -> None:
+        self.closes(self._past())
+
+    def schedule(self, market: Market) -> tuple[float, ...]:
+        return self._coming() if self.strike else self.with_maturity(*self._coming())
+
     def underlying(self, paths: Paths) -> Floats:
+        past, coming = self.closes(self._past(), paths.spot), len(self._coming())
         if self.average == "geometric":
-            return np.asarray(np.exp(paths.log_price.mean(axis=1)))
-        return np.asarray(paths.price.mean(axis=1))
+            total = paths.log_price[:, :coming].sum(axis=1) + np.log(past).sum()
+            return np.asarray(np.exp(total / (len(past) + coming)))
+        return np.asarray((paths.price[:, :coming].sum(axis=1) + sum(past)) / (len(past) + coming))
+
+    def payoff(self, paths: Paths) -> Floats:
+        if self.strike:
+            return super().payoff(paths)
+        return np.maximum(self.sign * (self.final_price(paths) - self.underlying(paths)), 0.0)
+
+    def is_continuous(self) -> bool:
+        return True
 
     def legs(self) -> tuple[PowerProduct, ...]:
-        times = times_of(self.dates, self.maturity)
+        if not self.strike:
+            return ()
+        logs = [math.log(close) for close in self.closes(list(filter(self.is_fixed, self._past())))]
+        times = (*self._past()[len(logs) :], *self._coming())
         if self.average == "geometric":
-            return (PowerProduct(times, (1 / len(times),) * len(times)),)
-        return tuple(map(PowerProduct.price_at, times))
+            share = 1 / (len(logs) + len(times))
+            return (PowerProduct(times, (share,) * len(times), share * sum(logs)),)
+        return (*(PowerProduct((), (), log) for log in logs), *map(PowerProduct.price_at, times))
 
     def claim(self) -> Claim | None:
-        return (
-            Claim(self.legs()[0], self.sign, self.strike) if self.average == "geometric" else None
-        )
+        if self.strike and self.average == "geometric":
+            return Claim(self.legs()[0], self.sign, self.strike)
+        return None
+
+    def grows_with(self) -> PowerProduct | None:
+        return super().grows_with() if self.strike else PowerProduct.price_at(self.maturity)
+
+    def _controls_against_average(self) -> tuple[Option, ...]:
+        terms = {"right": self.right, "maturity": self.maturity}
+        starts = self.with_maturity(*self._coming())[:-1] or (0.0,)
+        thirds = dict.fromkeys(starts[len(starts) * n // 3] for n in range(3))
+        spot = self.history(1.0).spot
+        returns = (ForwardStart.parse(terms | {"strike": 1, "start": start}) for start in thirds)
+        return (*returns, *([self.replace(strike=spot)] if self._coming() else []))
 
     def control_options(self) -> tuple[Option, ...]:
-        last = european_twin(self).replace(maturity=times_of(self.dates, self.maturity)[-1])
-        return (last,) if self.average == "geometric" else (last, self.replace(average="geometric"))
+        if not self.strike:
+            return self._controls_against_average()
+        coming, strike = self._coming(), self.strike
+        if self.average == "arithmetic":  # what the coming prices must average to reach the strike
+            past = self.closes(self._past(), self.history(1.0).spot)
+            strike += (strike * len(past) - sum(past)) / len(coming)
+            strike = min(max(strike, MIN_PRICE), MAX_PRICE)
+        last = European(right=self.right, strike=strike, maturity=coming[-1])
+        if self.average == "geometric":
+            return (last,)
+        return (last, self.replace(average="geometric", strike=strike, dates=coming))
+
+    def scale(self, market: Market) -> float:
+        return max(market.spot, self.strike or 0.0)
 
     def terms(self) -> str:
-        return f"{self.average} {super().terms()} {describe(self.dates)}"
+        terms = super().terms() if self.strike else f"{self.right} floating"
+        return f"{self.average} {terms} {describe(self.dates)}"

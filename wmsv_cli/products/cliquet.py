@@ -6,19 +6,17 @@ import numpy as np
 from pydantic import ValidationInfo, field_validator
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword, Signed
-from wmsv_cli.products.base import Option
-from wmsv_cli.products.dates import Dates, describe, times_of
+from wmsv_cli.products.dates import describe
 from wmsv_cli.products.paths import Paths
+from wmsv_cli.products.returns import OnReturns
 from wmsv_cli.transforms.scenario import PowerProduct
 
 
-class Cliquet(Option):
+class Cliquet(OnReturns):
     """Pays the clipped sum of the clipped simple returns between `dates`, for a notional of 1."""
 
     type: Annotated[Literal["cliquet"], Keyword] = "cliquet"
-    dates: Dates
     local_floor: Signed | None = None
     local_cap: Signed | None = None
     global_floor: Signed | None = None
@@ -34,28 +32,21 @@ class Cliquet(Option):
             raise ValueError(f"must be at least {key}, {floor:g}")
         return cap
 
-    def schedule(self, market: Market) -> tuple[float, ...]:
-        return times_of(self.dates, self.maturity)
+    def _clipped(self, log_returns: Floats) -> Floats:
+        returns = np.expm1(log_returns)
+        return np.clip(returns, self.local_floor, self.local_cap, out=returns)
 
     def payoff(self, paths: Paths) -> Floats:
-        returns = np.clip(np.expm1(paths.log_returns), self.local_floor, self.local_cap)
-        return np.asarray(np.clip(returns.sum(axis=1), self.global_floor, self.global_cap))
+        total = self._clipped(self.coming_returns(paths)).sum(axis=1)
+        total += self._clipped(self.past_returns(paths.spot)).sum()
+        return np.asarray(np.clip(total, self.global_floor, self.global_cap))
 
     def grows_with(self) -> PowerProduct | None:
         if self.local_cap is not None or self.global_cap is not None:
             return None
-        times = (0.0, *times_of(self.dates, self.maturity))
+        times = self.coming_periods()
         last_of_longest = len(times) - 1 - int(np.diff(times).round(9)[::-1].argmax())
         return PowerProduct(times[last_of_longest - 1 : last_of_longest + 1], (-1.0, 1.0))
-
-    def is_continuous(self) -> bool:
-        return True
-
-    def moves_with_spot(self, market: Market) -> bool:
-        return bool(market.dividend_times(self.maturity))
-
-    def scale(self, market: Market) -> float:
-        return 1.0
 
     def terms(self) -> str:
         def limits(*ends: float | None) -> str:

@@ -10,31 +10,50 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.market import Market
 from wmsv_cli.products.base import Option
-from wmsv_cli.products.dates import Dates, times_of
+from wmsv_cli.products.dates import Dates, past_times, times_of
 from wmsv_cli.products.paths import Paths
+from wmsv_cli.products.payments import Payments
 
 
 class Custom(Option):
     """Pays `function(paths)` at maturity: one finite number for each path.
 
-    The function is called on blocks of paths from several threads, and must not change its input.
+    With `payment_dates` the function returns a column for each of them instead. It is called on
+    blocks of paths from several threads, and must not change its input.
     """
 
     type: Literal["custom"] = "custom"
     function: Callable[[Paths], ArrayLike]
     dates: Dates = 1
+    payment_dates: Dates | None = None
 
     needs_x: ClassVar[bool] = True
     resets: ClassVar[bool] = True
 
+    def check_history(self) -> None:
+        self.closes(past_times(self.dates, self.maturity))
+
     def schedule(self, market: Market) -> tuple[float, ...]:
         return times_of(self.dates, self.maturity)
 
-    def payoff(self, paths: Paths) -> Floats:
-        values = np.asarray(self.function(paths), dtype=float)
-        if values.shape != paths.log_price.shape[:1]:
+    def _amounts(self, paths: Paths, *columns: int) -> Floats:
+        past, shape = past_times(self.dates, self.maturity), (len(paths.log_price), *columns)
+        whole = paths.after(past, self.closes(past, paths.spot)) if past else paths
+        values = np.asarray(self.function(whole), dtype=float)
+        if values.shape != shape:
+            each, remedy = (" and payment date", "") if columns else ("", "; reduce over axis 1")
             raise InputError(
-                f"function: must return one number for each path, of shape "
-                f"{paths.log_price.shape[:1]} (got shape {values.shape}); reduce over axis 1"
+                f"function: must return one number for each path{each}, of shape {shape} "
+                f"(got shape {values.shape}){remedy}"
             )
         return values
+
+    def payoff(self, paths: Paths) -> Floats:
+        return self._amounts(paths)
+
+    def payments(self, paths: Paths) -> Payments:
+        if (dates := self.payment_dates) is None:
+            return super().payments(paths)
+        times = np.array([*past_times(dates, self.maturity), *times_of(dates, self.maturity)])
+        due = times >= 0
+        return Payments(times[due], self._amounts(paths, len(times)).T[due])
