@@ -1,55 +1,160 @@
-"""Discretely sampled variance swaps."""
+"""Swaps and options on discretely sampled variance."""
 
-from typing import Annotated, Literal
+from collections.abc import Iterator
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.model.limits import MAX_PARAMETER
 from wmsv_cli.model.market import Market
-from wmsv_cli.model.values import Keyword, NonNegative
-from wmsv_cli.products.base import Option
-from wmsv_cli.products.dates import Dates, describe, times_of
+from wmsv_cli.model.record import problem_at
+from wmsv_cli.model.values import NUMBER_SCHEMA, Keyword, NonNegative, number, tidy, within
+from wmsv_cli.products.base import Option, Right
+from wmsv_cli.products.dates import describe
 from wmsv_cli.products.paths import Paths
+from wmsv_cli.products.returns import OnReturns
 from wmsv_cli.transforms.scenario import Scenario
 
+_SUSPECT_VARIANCE = 0.15
+"""As a variance this is a volatility of 39%, so a strike above it was more likely a volatility."""
 
-class VarianceSwap(Option):
-    """Pays the sum of squared log-returns over the maturity, less `strike`, which is a variance."""
+
+class _Percentage(float):
+    """A number that was typed with a per cent sign."""
+
+
+def _variance(value: object) -> float:
+    variance: float = within(number, 0, MAX_PARAMETER)(value)
+    typed = isinstance(value, _Percentage) or tidy(str(value)).endswith("%")
+    return _Percentage(variance) if typed else variance
+
+
+Variance = Annotated[
+    float, PlainValidator(_variance), PlainSerializer(float), WithJsonSchema(NUMBER_SCHEMA)
+]
+
+
+class OnVariance(OnReturns):
+    """Realised variance is the sum of squared log-returns over the years from start to maturity."""
+
+    def _annualised(self, coming_squares: Floats, spot: float) -> Floats:
+        total = coming_squares + np.square(self.past_returns(spot)).sum()
+        return np.asarray(total / ((self.maturity - self.start) or np.inf))
+
+    def realised(self, paths: Paths) -> Floats:
+        returns = self.coming_returns(paths)
+        return self._annualised(np.einsum("pt,pt->p", returns, returns), paths.spot)
+
+    def grows_with(self) -> None:
+        return None
+
+    def control_options(self) -> tuple[Option, ...]:
+        swap = VarianceSwap(dates=self.dates, maturity=self.maturity, strike=0)
+        return (self.shares_history(swap),)
+
+
+class StruckInVariance(OnVariance):
+    """Has either `strike`, which is a variance, or its root `vol_strike`."""
+
+    strike: Variance | None = None
+    vol_strike: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _has_one_strike(self) -> Self:
+        if self.strike is None and self.vol_strike is None:
+            raise problem_at(("strike",), "is missing; add it, as a variance, or add vol_strike")
+        if self.strike is not None and self.vol_strike is not None:
+            raise problem_at(("vol_strike",), "is the root of strike; keep one of them")
+        return self
+
+    @property
+    def variance_strike(self) -> float:
+        return self.strike or (self.vol_strike or 0.0) ** 2
+
+    def _strike_in_words(self) -> str:
+        strike = self.variance_strike
+        return f"strike: {strike:g} is a variance, which is a volatility of {strike**0.5:.1%}"
+
+    def state(self, market: Market) -> Iterator[str]:
+        yield from super().state(market)
+        if isinstance(self.strike, _Percentage):
+            yield f"{self._strike_in_words()}; vol_strike takes a volatility"
+
+    def slips(self, market: Market) -> Iterator[str]:
+        strike = self.strike or 0.0
+        if isinstance(strike, _Percentage) or strike >= _SUSPECT_VARIANCE:
+            meant = f"{strike if strike >= 4 else 100 * strike:g}%"
+            yield f"{self._strike_in_words()}; if you mean {meant}, write vol_strike: {meant}"
+        yield from _slips_of_volatility("vol_strike", self.vol_strike or 0.0)
+
+    def terms(self) -> str:
+        by_root = self.vol_strike is not None
+        strike = f"vol={self.vol_strike:.10g}" if by_root else f"K={self.strike:.10g}"
+        return f"{strike} {describe(self.dates)}"
+
+
+def _slips_of_volatility(key: str, volatility: float) -> Iterator[str]:
+    if volatility >= 4:
+        yield f"{key}: {volatility:g} means {volatility:.0%}; or write {volatility:g}%"
+
+
+class VarianceSwap(StruckInVariance):
+    """Pays realised variance less the strike."""
 
     type: Annotated[Literal["variance_swap"], Keyword] = "variance_swap"
-    dates: Dates
-    strike: NonNegative
 
-    def schedule(self, market: Market) -> tuple[float, ...]:
-        return times_of(self.dates, self.maturity)
-
-    def settle(self, squared_returns: Floats) -> Floats:
-        """The payoff, from the squared log-returns along the last axis."""
-        return np.asarray(squared_returns.sum(axis=-1) / self.maturity - self.strike)
+    def settle(self, squared_returns: Floats, spot: float | None = None) -> Floats:
+        """The payoff, from the coming squared log-returns along the last axis."""
+        spot = spot or self.history(1.0).spot
+        return self._annualised(squared_returns.sum(axis=-1), spot) - self.variance_strike
 
     def payoff(self, paths: Paths) -> Floats:
-        return self.settle(paths.log_returns**2)
-
-    def is_continuous(self) -> bool:
-        return True
-
-    def moves_with_spot(self, market: Market) -> bool:
-        return bool(market.dividend_times(self.maturity))
+        return self.realised(paths) - self.variance_strike
 
     def has_transform(self, market: Market) -> bool:
         return not market.dividend_times(self.maturity)
 
     def transform_price(self, scenario: Scenario) -> float:
-        times = self.schedule(scenario.market)
+        times, spot = self.schedule(scenario.market), scenario.market.spot
         drifts = np.diff(scenario.log_forward([0.0, *times]))
+        drifts[0] += self.running_return(spot)
         squares = scenario.process.squared_returns(scenario.remaining(times).tolist(), drifts)
-        return float(self.settle(squares) * scenario.discount(self.maturity))
+        payoff = self.settle(squares[1:] if self.start > 0 else squares, spot)
+        return float(payoff * scenario.discount(self.maturity))
 
-    def grows_with(self) -> None:
-        return None
+    def control_options(self) -> tuple[Option, ...]:
+        return ()
 
-    def scale(self, market: Market) -> float:
-        return 1.0
+
+class VarianceOption(StruckInVariance):
+    """A call or a put on realised variance."""
+
+    type: Annotated[Literal["variance_option"], Keyword] = "variance_option"
+    right: Right
+
+    def payoff(self, paths: Paths) -> Floats:
+        gain = self.realised(paths) - self.variance_strike
+        return np.maximum(gain if self.right == "call" else -gain, 0.0)
+
+    def terms(self) -> str:
+        return f"{self.right} {super().terms()}"
+
+
+class VolatilitySwap(OnVariance):
+    """Pays the root of realised variance less `strike`, which is a volatility."""
+
+    synonyms: ClassVar[dict[str, str]] = {"vol_strike": "strike"}
+
+    type: Annotated[Literal["volatility_swap"], Keyword] = "volatility_swap"
+    strike: NonNegative
+
+    def payoff(self, paths: Paths) -> Floats:
+        return np.sqrt(self.realised(paths)) - self.strike
+
+    def slips(self, market: Market) -> Iterator[str]:
+        return _slips_of_volatility("strike", self.strike)
 
     def terms(self) -> str:
         return f"K={self.strike:.10g} {describe(self.dates)}"
