@@ -1,50 +1,90 @@
 """Options on the highest or the lowest price."""
 
+from collections.abc import Iterator
 from typing import Annotated, Literal
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.clock import merged
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword, Price
-from wmsv_cli.products.base import Option, Right
-from wmsv_cli.products.dates import Dates, describe, times_of
+from wmsv_cli.products.base import Option, Right, far_from_the_money
+from wmsv_cli.products.dates import describe, starts_today
+from wmsv_cli.products.european import European, ForwardStart
 from wmsv_cli.products.paths import Paths
+from wmsv_cli.products.watching import Watched, bridged_extreme
 from wmsv_cli.transforms.scenario import PowerProduct
 
 
-class Lookback(Option):
-    """On the extreme over time 0 and `dates`.
+class Lookback(Watched):
+    """On the extreme over `dates`, and over time 0 unless the dates have a start of their own.
 
     With a strike it pays (max − K)⁺ or (K − min)⁺; without, (S_T − min)⁺ or (max − S_T)⁺.
     """
 
     type: Annotated[Literal["lookback"], Keyword] = "lookback"
     right: Right
-    dates: Dates
     strike: Price | None = None
+    extreme_so_far: Price | None = None
+    """The maximum or the minimum before today. If it is given, no fixing is needed."""
 
-    def schedule(self, market: Market) -> tuple[float, ...]:
-        return merged(*times_of(self.dates, self.maturity), self.maturity)
+    def _direction(self) -> int:
+        """1 if the maximum counts, and −1 if the minimum does."""
+        return 1 if (self.right == "call") == (self.strike is not None) else -1
+
+    def _counts_spot(self) -> bool:
+        if isinstance(self.dates, str) or starts_today(self.dates):
+            return True
+        return 0 in self.past_dates()[-1:] and not self.is_fixed(self.past_dates()[-1])
+
+    def _fixed_prices(self) -> list[float]:
+        times = list(filter(self.is_fixed, self.past_dates()))
+        if self.extreme_so_far is None:
+            return self.closes(times)
+        return [self.extreme_so_far, *filter(None, map(self.history(1.0).given, times))]
+
+    def check_history(self) -> None:
+        self._fixed_prices()
+
+    def _extreme(self, paths: Paths) -> Floats:
+        direction, count = self._direction(), len(self.coming_dates())
+        known = [*self._fixed_prices(), *([paths.spot] if self._counts_spot() else [])]
+        pick = np.maximum if direction > 0 else np.minimum
+        extreme = np.full(len(paths.log_price), pick.reduce(known, initial=-direction * np.inf))
+        if self.is_bridged() and len(paths.times):
+            pick(extreme, np.exp(bridged_extreme(paths, direction)), out=extreme)
+        elif count:
+            pick(extreme, np.exp(pick.reduce(paths.log_price[:, :count], axis=1)), out=extreme)
+        return extreme
 
     def payoff(self, paths: Paths) -> Floats:
-        watched = paths.log_price[:, : len(times_of(self.dates, self.maturity))]
-        against = np.exp(paths.log_price[:, -1]) if self.strike is None else self.strike
-        if (self.right == "call") == (self.strike is not None):
-            gain = np.maximum(np.exp(watched.max(axis=1)), paths.spot) - against
-        else:
-            gain = against - np.minimum(np.exp(watched.min(axis=1)), paths.spot)
-        return np.asarray(np.maximum(gain, 0.0))
+        against = self.final_price(paths) if self.strike is None else self.strike
+        return np.maximum(self._direction() * (self._extreme(paths) - against), 0.0)
+
+    def state(self, market: Market) -> Iterator[str]:
+        which, extreme = "maximum" if self._direction() > 0 else "minimum", self.extreme_so_far
+        if extreme and self._direction() * (market.spot - extreme) > 0:
+            yield f"spot has passed extreme_so_far, {extreme:g}, which here is the {which}"
+        elif self.is_bridged() and market.fixings and not extreme:
+            yield f"its {which} starts from spot; if it began before today, set extreme_so_far"
+
+    def slips(self, market: Market) -> Iterator[str]:
+        return far_from_the_money(self.strike, market.spot)
 
     def is_continuous(self) -> bool:
         return True
 
     def is_kinked_at_spot(self, market: Market) -> bool:
-        return self.strike == market.spot
+        return self._counts_spot() and market.spot in (self.strike, *self._fixed_prices())
 
     def grows_with(self) -> PowerProduct | None:
         return None if self.right == "put" and self.strike is not None else super().grows_with()
+
+    def control_options(self) -> tuple[Option, ...]:
+        terms = {"right": self.right, "maturity": self.maturity}
+        at_the_money = ForwardStart.parse(terms | {"strike": 1, "start": 0})
+        struck = [European.parse(terms | {"strike": self.strike})] if self.strike else []
+        return (at_the_money, *struck)
 
     def terms(self) -> str:
         strike = "floating" if self.strike is None else f"K={self.strike:.10g}"
