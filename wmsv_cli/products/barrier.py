@@ -1,51 +1,229 @@
-"""Discretely watched barrier options."""
+"""Options that the touch of a barrier starts or ends."""
 
 import math
+from abc import abstractmethod
+from collections.abc import Iterator
 from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import ValidationInfo, field_validator
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.clock import before, merged
+from wmsv_cli.model.clock import before
+from wmsv_cli.model.days import shown
+from wmsv_cli.model.limits import MAX_PRICE
 from wmsv_cli.model.market import Market
-from wmsv_cli.model.values import Keyword, Price
-from wmsv_cli.products.base import Option, StruckOption
-from wmsv_cli.products.dates import Dates, describe, times_of
-from wmsv_cli.products.european import european_twin
+from wmsv_cli.model.values import Flag, Keyword, Number, Price, between
+from wmsv_cli.products.base import Claim, Option, StruckOption
+from wmsv_cli.products.dates import describe
+from wmsv_cli.products.european import Digital, European, european_twin
 from wmsv_cli.products.paths import Paths
+from wmsv_cli.products.payments import Payments
+from wmsv_cli.products.watching import Watched, bridged_survival
 from wmsv_cli.transforms.scenario import PowerProduct
 
+_STATED = -math.inf
+"""The time of a touch that is known only from `touched`."""
 
-class Barrier(StruckOption):
-    """A European option that a touch of `barrier` on one of `dates` starts or ends. No rebate."""
 
-    type: Annotated[Literal["barrier"], Keyword] = "barrier"
-    dates: Dates
-    barrier: Price
-    kind: Annotated[Literal["up_out", "up_in", "down_out", "down_in"], Keyword]
+class Knock(Watched, StruckOption):
+    """A European option that starts or ends when the price first leaves a range."""
+
+    kind: str
+    rebate: Annotated[Number, between(0, MAX_PRICE)] = 0.0
+    """A knock-out pays it at the touch, and a knock-in at maturity if there was none."""
+    touched: Flag | None = None
+    """Whether a barrier was touched before today. If it is given, no fixing is needed."""
+
+    @abstractmethod
+    def bounds(self) -> tuple[float, float]:
+        """The lower and the upper barrier: 0 and infinity where there is none."""
+
+    def _levels(self) -> list[float]:
+        return [level for level in self.bounds() if 0 < level < math.inf]
+
+    def _knocks_in(self) -> bool:
+        return self.kind.endswith("in")
+
+    def _is_outside(self, price: float) -> bool:
+        low, high = self.bounds()
+        return not low < price < high
+
+    def _first_touch(self) -> float | None:
+        """Its time, if it has happened."""
+        if self.touched:
+            return _STATED
+        if (history := self._history) is None or self.maturity < 0:
+            return None
+        for time in self.past_dates():
+            excused = self.touched is not None and time < 0 and history.given(time) is None
+            if not excused and self._is_outside(*history.closes([time])):
+                return time
+        if self.is_bridged() and self._is_outside(history.spot):
+            return 0.0
+        return None
+
+    def check_history(self) -> None:
+        self._first_touch()
+
+    def _outcome(self) -> bool | None:
+        """Whether the European option is paid, once that is certain."""
+        if self._first_touch() is not None:
+            return self._knocks_in()
+        is_watched = self.coming_dates() or (self.is_bridged() and self.maturity > 0)
+        return None if is_watched else not self._knocks_in()
+
+    @property
+    def needs_x(self) -> bool:  # type: ignore[override]
+        return self.is_bridged() and self._outcome() is None
 
     def schedule(self, market: Market) -> tuple[float, ...]:
-        return merged(*times_of(self.dates, self.maturity), self.maturity)
+        if (outcome := self._outcome()) is None:
+            return super().schedule(market)
+        return self.with_maturity() if outcome else ()
+
+    def _survival(self, paths: Paths, by_date: bool) -> Floats:
+        """The chance of no touch by each watched date, or by the last, of shape (dates, paths)."""
+        low, high = (math.log(level) if level else -math.inf for level in self.bounds())
+        if self.is_bridged():
+            return bridged_survival(paths, low, high, by_date)
+        watched = paths.log_price.T[: len(self.coming_dates())]
+        if low == -math.inf:
+            inside = watched < high
+        else:
+            inside = watched > low if high == math.inf else (watched > low) & (watched < high)
+        if not by_date:
+            return np.asarray(inside.all(axis=0, keepdims=True), dtype=float)
+        for date in range(1, len(inside)):
+            inside[date] &= inside[date - 1]
+        return np.asarray(inside, dtype=float)
+
+    def _with_rebates(self, paths: Paths) -> Payments:
+        """A continuous knock-out's rebates are dated in the middle of their steps."""
+        alive = self._survival(paths, by_date=True)
+        times = paths.times[: len(alive)]
+        if self.is_bridged():
+            times = times - np.diff(times, prepend=0.0) / 2
+        if before(times[-1], self.maturity):
+            times = np.append(times, self.maturity)
+        endings = np.zeros((len(times), alive.shape[1]))
+        endings[0] = 1 - alive[0]
+        np.subtract(alive[:-1], alive[1:], out=endings[1 : len(alive)])
+        amounts = self.rebate * endings
+        amounts[-1] += alive[-1] * super().payoff(paths)
+        endings[-1] += alive[-1]
+        return Payments(times, amounts, endings)
+
+    def _certain_payments(self, paths: Paths, is_paid: bool) -> Payments:
+        if is_paid:
+            return Payments.at(self.maturity, super().payoff(paths))
+        if self._knocks_in():
+            return Payments.certain(self.maturity, self.rebate)
+        return Payments.certain(0.0, self.rebate if self._first_touch() == 0 else 0.0)
+
+    def payments(self, paths: Paths) -> Payments:
+        if (outcome := self._outcome()) is not None:
+            return self._certain_payments(paths, outcome)
+        if self.rebate and not self._knocks_in():
+            return self._with_rebates(paths)
+        plain, (untouched,) = super().payoff(paths), self._survival(paths, by_date=False)
+        paid = 1 - untouched if self._knocks_in() else untouched
+        amounts, chances = paid * plain, paid * (plain > 0)
+        if self.rebate:
+            amounts, chances = amounts + self.rebate * untouched, chances + untouched
+        return Payments.at(self.maturity, amounts)._replace(endings=chances[None])
 
     def payoff(self, paths: Paths) -> Floats:
-        watched = paths.log_price[:, : len(times_of(self.dates, self.maturity))]
-        if self.kind.startswith("up"):
-            touched = watched.max(axis=1) >= math.log(self.barrier)
-        else:
-            touched = watched.min(axis=1) <= math.log(self.barrier)
-        return np.where(touched == self.kind.endswith("in"), super().payoff(paths), 0.0)
+        """All that each path pays, a knock-out's rebate included."""
+        return np.asarray(self.payments(paths).amounts.sum(axis=0))
+
+    def state(self, market: Market) -> Iterator[str]:
+        knocked = "knocked in" if self._knocks_in() else "knocked out"
+        if (touch := self._first_touch()) is not None:
+            when = {_STATED: "before today", 0.0: "today"}.get(touch, f"on {shown(touch)}")
+            cause = ": spot has passed the barrier" if not touch and self.is_bridged() else ""
+            rest = "is worth its rebate" if self.rebate and not touch else "is worth 0"
+            yield f"{knocked} {when}{cause}, so it {'is European' if self._knocks_in() else rest}"
+        elif self._outcome() is not None:
+            yield f"no date is left on which it could be {knocked}"
+        elif self._is_outside(market.spot):
+            yield (
+                "spot has already passed the barrier, which counts only on its dates; "
+                f"if it has been {knocked}, set touched: true"
+            )
+        elif self.is_bridged() and self.touched is None:
+            closes = (market.fixings or {}).items()
+            days = [day for day, close in closes if self._is_outside(close)]
+            if past := [day for day in days if day <= (market.valuation_date or day)]:
+                yield (
+                    f"taken as untouched, though the close of {past[-1]} was past the barrier; "
+                    "set touched to true or false"
+                )
+
+    def legs(self) -> tuple[PowerProduct, ...]:
+        return (PowerProduct.price_at(self.maturity),) if self._outcome() else ()
+
+    def claim(self) -> Claim | None:
+        return Claim(self.legs()[0], self.sign, self.strike) if self._outcome() else None
 
     def grows_with(self) -> PowerProduct | None:
-        capped = self.kind == "up_out" and not before(
-            times_of(self.dates, self.maturity)[-1], self.maturity
-        )
-        return None if capped else super().grows_with()
+        last = self.maturity if self.is_bridged() else max(self.coming_dates(), default=0.0)
+        is_capped = not self._knocks_in() and self.bounds()[1] < math.inf
+        return None if is_capped and not before(last, self.maturity) else super().grows_with()
 
     def control_options(self) -> tuple[Option, ...]:
-        return (european_twin(self),)
+        if self._outcome():
+            return ()
+        beyond = (
+            kind(
+                right="put" if level == self.bounds()[0] else "call",
+                strike=level,
+                maturity=self.maturity,
+            )
+            for level in self._levels()
+            for kind in (European, Digital)
+        )
+        return (european_twin(self), *beyond)
 
     def distance_to_jump(self, market: Market) -> float:
-        return abs(math.log(self.barrier / market.spot))
+        if self._outcome() is not None:
+            return math.inf
+        return min(abs(math.log(level / market.spot)) for level in self._levels())
+
+    def scale(self, market: Market) -> float:
+        return max(super().scale(market), self.rebate)
 
     def terms(self) -> str:
-        return f"{self.kind} B={self.barrier:.10g} {super().terms()} {describe(self.dates)}"
+        levels = "..".join(f"{level:.10g}" for level in self._levels())
+        rebate = f" rebate={self.rebate:.10g}" if self.rebate else ""
+        return f"{self.kind} B={levels}{rebate} {super().terms()} {describe(self.dates)}"
+
+
+class Barrier(Knock):
+    """A European option that a touch of `barrier` starts or ends."""
+
+    type: Annotated[Literal["barrier"], Keyword] = "barrier"
+    kind: Annotated[Literal["up_out", "up_in", "down_out", "down_in"], Keyword]
+    barrier: Price
+
+    def bounds(self) -> tuple[float, float]:
+        return (0.0, self.barrier) if self.kind.startswith("up") else (self.barrier, math.inf)
+
+
+class DoubleBarrier(Knock):
+    """A European option that a touch of `lower` or of `upper` starts or ends."""
+
+    type: Annotated[Literal["double_barrier"], Keyword] = "double_barrier"
+    kind: Annotated[Literal["in", "out"], Keyword]
+    lower: Price
+    upper: Price
+
+    @field_validator("upper")
+    @classmethod
+    def _above_lower(cls, upper: float, info: ValidationInfo) -> float:
+        if upper <= (lower := info.data.get("lower", 0.0)):
+            raise ValueError(f"must be above lower, {lower:g}; swap them if they are reversed")
+        return upper
+
+    def bounds(self) -> tuple[float, float]:
+        return self.lower, self.upper
