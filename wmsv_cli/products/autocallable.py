@@ -1,0 +1,215 @@
+"""Notes that pay coupons and redeem early while the price is high enough."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
+
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_validator
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.model.days import are_years, shown
+from wmsv_cli.model.limits import MAX_DATES, MAX_PRICE, MIN_PRICE
+from wmsv_cli.model.market import Market
+from wmsv_cli.model.record import problem_at
+from wmsv_cli.model.values import Flag, Keyword, NonNegative, Price, is_list, number, within
+from wmsv_cli.products.base import Option
+from wmsv_cli.products.dates import Dates, describe, past_times, times_of
+from wmsv_cli.products.european import Digital, European
+from wmsv_cli.products.paths import Paths
+from wmsv_cli.products.payments import Payments
+
+_ROUNDING = 1e-12
+"""A price of 110 reaches 110% of 100, although 1.1 × 100 rounds to a little more."""
+_CONTROLLED_DATES = 6
+_level = within(number, 0, MAX_PRICE)
+
+OneOrEach: TypeAlias = float | tuple[float, ...]
+
+
+def _levels(value: Any) -> OneOrEach:
+    if not is_list(value):
+        return float(_level(value))
+    if len(value) > MAX_DATES:
+        raise ValueError(f"has more levels than the limit of {MAX_DATES} dates")
+    return tuple(map(_level, value))
+
+
+Levels = Annotated[
+    OneOrEach,
+    PlainValidator(_levels),
+    PlainSerializer(lambda levels: levels),
+    WithJsonSchema({"type": ["number", "string", "array"]}),
+]
+
+
+class _Observation(NamedTuple):
+    """A date, with the prices that earn its coupon and that redeem the note."""
+
+    time: float
+    coupon_price: float
+    autocall_price: float
+
+
+class _Past(NamedTuple):
+    """What the dates that have been reached leave behind."""
+
+    missed_coupons: int = 0
+    due_today: float = 0.0
+    redeemed: float | None = None
+
+
+class Autocallable(Option):
+    """A note of principal 1. Its levels are shares of `initial`, which is by default spot.
+
+    On each date it pays `coupon` at or above `coupon_level`, and with `memory` the missed coupons
+    too. At or above `autocall_level` it pays 1 and ends. If it reaches maturity it pays 1 at or
+    above `protection_level`, and otherwise S / `initial`.
+    """
+
+    type: Annotated[Literal["autocallable"], Keyword] = "autocallable"
+    dates: Dates
+    coupon: NonNegative
+    autocall_level: Levels = 1.0
+    coupon_level: Levels | None = None
+    """By default the autocall level."""
+    protection_level: NonNegative
+    memory: Flag = False
+    initial: Price | None = None
+
+    @model_validator(mode="after")
+    def _fits_its_dates(self) -> Self:
+        dates = self.dates
+        if not are_years(self.maturity, *(dates if isinstance(dates, tuple) else ())):
+            return self
+        if not isinstance(dates, int | tuple) or self.maturity < 0:
+            return self
+        if self.initial is None and min(self._times(), default=0) < 0:
+            raise problem_at(("initial",), "is missing; a note with past dates needs its start")
+        count = dates if isinstance(dates, int) else len(self._times())
+        for key in ("autocall_level", "coupon_level"):
+            if isinstance(levels := getattr(self, key), tuple) and len(levels) != count:
+                raise problem_at(
+                    (key,), f"needs one level, or one for each of {count} dates", levels
+                )
+        return self
+
+    def remembers_today(self) -> bool:
+        return True
+
+    def _times(self) -> tuple[float, ...]:
+        """Without `initial` the note is struck today, so today is no observation."""
+        past = past_times(self.dates, self.maturity)
+        if self.initial is None and self.maturity > 0:
+            past = tuple(time for time in past if time < 0)
+        return (*past, *times_of(self.dates, self.maturity))
+
+    def _price(self, level: float, spot: float) -> float:
+        return level * (self.initial or self.history(spot).spot)
+
+    def _observations(self, spot: float) -> list[_Observation]:
+        times, unit = self._times(), self._price(1 - _ROUNDING, spot)
+        coupon_level = self.autocall_level if self.coupon_level is None else self.coupon_level
+        levels = (
+            np.atleast_1d(each)[-len(times) :] for each in (coupon_level, self.autocall_level)
+        )
+        prices = (np.broadcast_to(each * unit, len(times)).tolist() for each in levels)
+        return list(map(_Observation, times, *prices))
+
+    def _past(self, spot: float) -> _Past:
+        missed, due = 0, 0.0
+        for time, coupon_price, autocall_price in self._observations(spot):
+            if time > 0:
+                break
+            (close,) = self.history(spot).closes([time])
+            earns, ends = close >= coupon_price, close >= autocall_price
+            due = earns * self.coupon * (1 + missed) + ends if time == 0 else 0.0
+            missed = 0 if earns else missed + self.memory
+            if ends:
+                return _Past(missed, due, time)
+        return _Past(missed, due)
+
+    def check_history(self) -> None:
+        self._past(1.0)
+
+    def schedule(self, market: Market) -> tuple[float, ...]:
+        if self.maturity < 0 or self._past(market.spot).redeemed is not None:
+            return ()
+        return self.with_maturity(*times_of(self.dates, self.maturity))
+
+    def _principal(self, paths: Paths) -> Floats:
+        final, spot = self.final_price(paths), paths.spot
+        protected = final >= self._price(self.protection_level * (1 - _ROUNDING), spot)
+        return np.where(protected, 1.0, final / self._price(1.0, spot))
+
+    def payments(self, paths: Paths) -> Payments:
+        past, count = self._past(paths.spot), len(paths.log_price)
+        if past.redeemed is not None:
+            return Payments.certain(0.0, past.due_today)
+        times = np.append(0.0, paths.times)
+        amounts, endings = np.zeros((2, len(times), count))
+        amounts[0] = past.due_today
+        alive, owed = np.ones(count, dtype=bool), np.full(count, 1.0 + past.missed_coupons)
+        coming = (date for date in self._observations(paths.spot) if date.time > 0)
+        for row, (date, log_price) in enumerate(zip(coming, paths.log_price.T, strict=False), 1):
+            earns = alive & (log_price >= _log(date.coupon_price))
+            ends = alive & (log_price >= _log(date.autocall_price))
+            amounts[row], endings[row] = self.coupon * owed * earns + ends, ends
+            alive &= ~ends
+            if self.memory:
+                owed = 1 + owed * ~earns
+        amounts[-1] += alive * self._principal(paths)
+        endings[-1] += alive
+        first = 0 if past.due_today or len(times) == 1 else 1
+        return Payments(times[first:], amounts[first:], endings[first:])
+
+    def payoff(self, paths: Paths) -> Floats:
+        """All that each path pays, on whatever date."""
+        return np.asarray(self.payments(paths).amounts.sum(axis=0))
+
+    def state(self, market: Market) -> Iterator[str]:
+        missed, due, redeemed = self._past(market.spot)
+        if redeemed is None:
+            if due:
+                yield f"includes today's coupon of {due:g}"
+            if missed:
+                yield f"remembers {missed} missed coupon{'s' * (missed > 1)}"
+            return
+        yield f"redeemed on {shown(redeemed)}, so it is worth {'that payment' if due else 0}"
+        if redeemed == self._times()[0] and self.closes([redeemed], market.spot) == [self.initial]:
+            yield "if it was struck on that day, begin its dates with the first observation"
+
+    def slips(self, market: Market) -> Iterator[str]:
+        for key in ("coupon", "coupon_level", "autocall_level", "protection_level"):
+            value = float(np.min(getattr(self, key) or 0.0))
+            if value >= (1 if key == "coupon" else 10):
+                yield f"{key}: {value:g} is a share, and means {value:.0%}; or write {value:g}%"
+
+    def grows_with(self) -> None:
+        return None
+
+    def control_options(self) -> tuple[Option, ...]:
+        spot = self.history(1.0).spot
+        coming = [date for date in self._observations(spot) if date.time > 0]
+        protection = self._price(self.protection_level, spot)
+        puts = [
+            *((Digital, date.autocall_price, date.time) for date in coming[:_CONTROLLED_DATES]),
+            *((kind, protection, self.maturity) for kind in (Digital, European)),
+        ]
+        return tuple(
+            kind(right="put", strike=strike, maturity=time)
+            for kind, strike, time in puts
+            if MIN_PRICE < strike < MAX_PRICE
+        )
+
+    def scale(self, market: Market) -> float:
+        return 1.0 + self.coupon * len(self._times())
+
+    def terms(self) -> str:
+        memory = " memory" if self.memory else ""
+        levels = f"coupon={self.coupon:.6g}{memory} protection={self.protection_level:.6g}"
+        return f"{levels} {describe(self.dates)}"
+
+
+def _log(price: float) -> float:
+    return math.log(price) if price else -math.inf
