@@ -14,7 +14,9 @@ from .model.volatility import Jumps as Jumps
 from .model.volatility import Wishart as Wishart
 from .pricing.price import price as price
 from .products.asian import Asian as Asian
+from .products.autocallable import Autocallable as Autocallable
 from .products.barrier import Barrier as Barrier
+from .products.barrier import DoubleBarrier as DoubleBarrier
 from .products.cliquet import Cliquet as Cliquet
 from .products.custom import Custom as Custom
 from .products.early_exercise import American as American
@@ -24,7 +26,11 @@ from .products.european import European as European
 from .products.european import ForwardStart as ForwardStart
 from .products.lookback import Lookback as Lookback
 from .products.paths import Paths as Paths
+from .products.variance_swap import VarianceOption as VarianceOption
 from .products.variance_swap import VarianceSwap as VarianceSwap
+from .products.variance_swap import VolatilitySwap as VolatilitySwap
+from .products.vix import VixFuture as VixFuture
+from .products.vix import VixOption as VixOption
 from .quotes.reading import Quotes as Quotes
 from .quotes.reading import read_quotes as read_quotes
 from .request.config import Config as Config

@@ -1,13 +1,15 @@
 """The options that a config file can name."""
 
 from wmsv_cli.products.asian import Asian
-from wmsv_cli.products.barrier import Barrier
+from wmsv_cli.products.autocallable import Autocallable
+from wmsv_cli.products.barrier import Barrier, DoubleBarrier
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.cliquet import Cliquet
 from wmsv_cli.products.early_exercise import American, Bermudan
 from wmsv_cli.products.european import Digital, European, ForwardStart
 from wmsv_cli.products.lookback import Lookback
-from wmsv_cli.products.variance_swap import VarianceSwap
+from wmsv_cli.products.variance_swap import VarianceOption, VarianceSwap, VolatilitySwap
+from wmsv_cli.products.vix import VixFuture, VixOption
 
 PRODUCTS: dict[str, type[Option]] = {
     "european": European,
@@ -15,9 +17,15 @@ PRODUCTS: dict[str, type[Option]] = {
     "forward_start": ForwardStart,
     "asian": Asian,
     "barrier": Barrier,
+    "double_barrier": DoubleBarrier,
     "lookback": Lookback,
     "cliquet": Cliquet,
+    "autocallable": Autocallable,
     "variance_swap": VarianceSwap,
+    "volatility_swap": VolatilitySwap,
+    "variance_option": VarianceOption,
+    "vix_future": VixFuture,
+    "vix_option": VixOption,
     "bermudan": Bermudan,
     "american": American,
 }
