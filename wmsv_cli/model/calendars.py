@@ -14,7 +14,8 @@ from pydantic import BeforeValidator, Field
 from wmsv_cli.model.days import Day
 from wmsv_cli.model.limits import MAX_DATES
 from wmsv_cli.model.record import Record
-from wmsv_cli.model.values import Keyword, tidy
+from wmsv_cli.model.values import Keyword
+from wmsv_cli.typed_text import tidy
 
 _DAY = datetime.timedelta(days=1)
 _PERIOD = re.compile(r"([1-9]\d{0,3})? ?(b?d(?:ay)?|w(?:eek)?|m(?:onth)?|y(?:ear)?)s?")

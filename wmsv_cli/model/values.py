@@ -7,7 +7,6 @@ Each raises ValueError with the rule that was broken and the remedy.
 import math
 import numbers
 import re
-import unicodedata
 from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from typing import Annotated, Any, TypeAlias
@@ -16,27 +15,14 @@ import numpy as np
 from pydantic import BeforeValidator, WithJsonSchema
 
 from wmsv_cli.model import limits
+from wmsv_cli.typed_text import tidy as tidy
 
-_DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-") | {"⁄": "/"})
 _DECIMAL = re.compile(r"[+-]?(\d+(_\d+)*\.?(\d+(_\d+)*)?|\.\d+(_\d+)*)(e[+-]?\d{1,4})?", re.ASCII)
 _PERIOD = re.compile(r"(.*[\d.]) ?(h(?:our)?|d(?:ay)?|w(?:eek)?|m(?:onth)?|y(?:ear)?)s?")
 _PER_YEAR = {"h": 365 * 24, "d": 365, "w": 365 / 7, "m": 12, "y": 1}
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 Rows: TypeAlias = tuple[tuple[float, ...], ...]
-
-
-def tidy(text: str) -> str:
-    """Undo what pasting does to text: dashes, wide digits, hard spaces, invisible marks, case."""
-    if text.isascii():
-        return text.strip().lower()
-    # NFKC would turn 10⁶ into 106, so characters that stand for more than a plain one stay.
-    plain = (
-        c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c)
-        for c in text
-        if unicodedata.category(c) != "Cf"
-    )
-    return "".join(plain).translate(_DASHES).strip().lower()
 
 
 def _decimal(text: str) -> Decimal:

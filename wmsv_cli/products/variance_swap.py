@@ -10,12 +10,13 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.model.limits import MAX_PARAMETER
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
-from wmsv_cli.model.values import NUMBER_SCHEMA, Keyword, NonNegative, number, tidy, within
+from wmsv_cli.model.values import NUMBER_SCHEMA, Keyword, NonNegative, number, within
 from wmsv_cli.products.base import Option, Right
 from wmsv_cli.products.dates import describe
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.returns import OnReturns
 from wmsv_cli.transforms.scenario import Scenario
+from wmsv_cli.typed_text import tidy
 
 _SUSPECT_VARIANCE = 0.15
 """As a variance this is a volatility of 39%, so a strike above it was more likely a volatility."""

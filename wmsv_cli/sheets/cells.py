@@ -2,7 +2,7 @@
 
 import re
 
-from wmsv_cli.model.values import tidy
+from wmsv_cli.typed_text import tidy
 
 _MISSING = re.compile(r"|-+|[.?]|#.*|<?(n\.?/?a\.?|-?nan|nat|null|none|nil|empty|missing)>?")
 
