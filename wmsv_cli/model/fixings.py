@@ -1,11 +1,13 @@
 """Past closes by date."""
 
 import datetime
+import os
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
+from wmsv_cli.errors import InputError
 from wmsv_cli.model import limits
 from wmsv_cli.model.days import calendar_date
 from wmsv_cli.model.record import problem_at
@@ -40,9 +42,20 @@ def _plain(closes: Closes) -> dict[str, float]:
     return {str(day): close for day, close in closes.items()}
 
 
+def _from_file(path: str | os.PathLike[str]) -> dict[datetime.date, float]:
+    from wmsv_cli.sheets.closes import read_closes
+
+    try:
+        return read_closes(path, limits.MAX_FIXINGS)
+    except InputError as error:
+        raise problem_at((), error) from None
+
+
 def _closes(value: Any) -> Closes:
     if isinstance(value, Closes):
         return value
+    if isinstance(value, str | os.PathLike):
+        value = _from_file(value)
     if not hasattr(value, "items"):
         raise ValueError("must map dates to closes, as {2025-11-05: 92.0}, or name a CSV file")
     if len(value) > limits.MAX_FIXINGS:

@@ -1,0 +1,136 @@
+"""A file of dates and closing prices, as a finance site or a spreadsheet saves it."""
+
+import logging
+import os
+import re
+from datetime import date
+from itertools import islice
+
+from wmsv_cli.errors import InputError, report_all
+from wmsv_cli.sheets.cells import AmbiguousCell, is_missing, plain
+from wmsv_cli.sheets.dates import as_date, day_comes_first, is_date, serial_date
+from wmsv_cli.sheets.numbers import as_number, decimal_mark, is_number
+from wmsv_cli.sheets.sheet import Sheet, read_sheets
+from wmsv_cli.sheets.workbook import Row
+
+_MAX_BYTES = 20_000_000
+_ADJUSTED = r".*\badj.*"
+_CLOSE_HEADINGS = (
+    r"(?!.*\b(adj|prev|prior)).*\b(close|closes|closing|fixing|schluss\w*|clôture|cierre)\b.*",
+    r"(px )?last( price)?|settle(ment)?( price)?|dernier|zuletzt",
+    r"price|value|level|spot|kurs",
+    _ADJUSTED,
+)
+"""In order of preference."""
+_NOT_A_CLOSE = r".*\b(open|high|low|vol|volume|change|return)\b.*"
+
+_log = logging.getLogger(__name__)
+
+
+def _cell(cells: list[str], column: int) -> str:
+    return cells[column].strip() if column < len(cells) else ""
+
+
+def _words(heading: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
+    return " ".join(re.findall(r"[^\W_]+", plain(re.sub(r"\(.*?\)", "", spaced))))
+
+
+def _is_data(cells: list[str]) -> bool:
+    dated = [column for column, cell in enumerate(cells) if is_date(cell)]
+    numbers = [column for column, cell in enumerate(cells) if is_number(cell)]
+    return bool(dated and numbers) and len({*dated, *numbers}) > 1
+
+
+def _date_column(data: list[Row], headings: list[list[str]]) -> int:
+    """A price or a volume can pass for a serial number, so a written date comes first."""
+
+    def merit(column: int) -> tuple[bool, bool, bool]:
+        cells = [cell for _, cells in data if is_date(cell := _cell(cells, column))]
+        named = any(re.search("dat|time|day", _cell(row, column)) for row in headings)
+        return 2 * len(cells) > len(data), not all(map(is_number, cells)), named
+
+    return max(range(len(data[0][1])), key=merit)
+
+
+def _close_column(sheet: Sheet, data: list[Row], headings: list[list[str]], of_dates: int) -> int:
+    columns = range(max(len(cells) for _, cells in data))
+    numeric = [
+        column
+        for column in columns
+        if column != of_dates and any(is_number(_cell(cells, column)) for _, cells in data)
+    ]
+
+    def headed(pattern: str) -> list[int]:
+        return [c for c in numeric if any(re.fullmatch(pattern, _cell(r, c)) for r in headings)]
+
+    pattern = next(filter(headed, _CLOSE_HEADINGS), None)
+    found = headed(pattern) if pattern else numeric
+    if len(found) != 1 or (not pattern and headed(_NOT_A_CLOSE)):
+        problem = "several columns that could be" if len(found) > 1 else "no column of"
+        raise InputError(
+            f"{sheet.name}: has {problem} closes; head one column, and only one, Close"
+        )
+    if pattern == _ADJUSTED:
+        _log.warning("%s: has only adjusted closes, and a contract fixes on plain ones", sheet.name)
+    return found[0]
+
+
+def _day(cell: str, day_first: bool | None) -> date:
+    try:
+        day = as_date(cell, day_first) or serial_date(cell)
+    except AmbiguousCell as error:
+        raise ValueError(f"the date {cell} {error}; write the dates as YYYY-MM-DD") from None
+    except ValueError:
+        day = None
+    if day is None:
+        raise ValueError(f"{cell} is not a date; write it as YYYY-MM-DD")
+    return day
+
+
+def _close(cell: str, mark: str | None) -> float:
+    try:
+        close = as_number(cell, mark)
+    except ValueError as error:
+        raise ValueError(f"the close {cell}: {error}; write it as 1234.5") from None
+    if close <= 0:
+        raise ValueError(f"the close {cell} must be above 0; correct it or remove the row")
+    return close
+
+
+def _closes_in(sheet: Sheet, most: int) -> dict[date, float]:
+    data = [row for row in sheet.head if _is_data(row[1])]
+    headings = [list(map(_words, cells)) for line, cells in sheet.head if line < data[0][0]]
+    of_dates = _date_column(data, headings)
+    of_closes = _close_column(sheet, data, headings, of_dates)
+    pairs = ((line, _cell(row, of_dates), _cell(row, of_closes)) for line, row in sheet.rows())
+    # A row without a close, or without a figure in its date, is a holiday, a heading or a total.
+    kept = (
+        (line, day, close)
+        for line, day, close in pairs
+        if re.search(r"\d", day) and not is_missing(close) and line >= data[0][0]
+    )
+    if len(rows := list(islice(kept, most + 1))) > most:
+        raise InputError(f"{sheet.name}: has more closes than the limit of {most:,}; cut old ones")
+    day_first = day_comes_first(day for _, day, _ in rows)
+    mark = decimal_mark((close for _, _, close in rows), sheet.usual_mark)
+    closes, problems = dict[date, float](), []
+    for line, typed_day, typed_close in rows:
+        try:
+            day, close = _day(typed_day, day_first), _close(typed_close, mark)
+            if closes.setdefault(day, close) != close:
+                raise ValueError(f"{day} has a second close; keep one asset and one close a day")
+        except ValueError as error:
+            problems.append((line, error))
+    report_all(sheet.name, problems)
+    return closes
+
+
+def read_closes(path: str | os.PathLike[str], most: int) -> dict[date, float]:
+    """The closes by date, in the file's order. A workbook must have them on one sheet only."""
+    sheets = [s for s in read_sheets(path, _MAX_BYTES) if any(_is_data(row) for _, row in s.head)]
+    if not sheets:
+        raise InputError(f"{path}: has no row with a date and a close, such as 2025-11-05,92.5")
+    if len(sheets) > 1:
+        raise InputError(f"{path}: has dated numbers on several sheets; save the closes as CSV")
+    return _closes_in(sheets[0], most)
