@@ -164,4 +164,5 @@ class Estimator:
 def cash_flow(
     market: Market, time: float, chance: float | None, amount: float, error: float | None
 ) -> CashFlow:
-    return CashFlow(time, None, chance, amount, error)
+    day = market.date_of(time)
+    return CashFlow(time, None if day is None else str(day), chance, amount, error)

@@ -19,9 +19,5 @@ MIN_PRICE = 1e-12
 MAX_PRICE = 1e15
 """Bounds on a spot, a strike or a barrier."""
 
-MAX_CONFIG_BYTES = 2_000_000
-MAX_CONFIG_DEPTH = 20
-MAX_CONFIG_VALUES = 100_000
-"""Counted after YAML aliases are expanded."""
 MAX_QUOTES_BYTES = 5_000_000
 MAX_QUOTES = 20_000

@@ -18,12 +18,12 @@ class History:
     """It stays as it is when Greeks move the market or the model."""
 
     spot: float
-    fixings: Mapping[datetime.date | None, float] = field(default_factory=dict, repr=False)
+    fixings: Mapping[datetime.date, float] = field(default_factory=dict, repr=False)
     model: Model | None = None
 
     def given(self, time: float) -> float | None:
         """The fixing at a time that has been reached, if the market has it."""
-        return self.fixings.get(day_of(time))
+        return self.fixings.get(day) if (day := day_of(time)) else None
 
     def closes(self, times: Iterable[float], spot: float | None = None) -> list[float]:
         """The prices at times that have been reached. Unless it is given, today's is `spot`."""

@@ -125,4 +125,4 @@ def bridged_extreme(paths: Paths, sign: int) -> Floats:
     first, uniforms = math.log(paths.spot), _padded_rows(paths.origin.uniforms())
     peak = np.full((1, uniforms.shape[1]), sign * first)
     highest(first, *_steps(paths), uniforms, float(sign), peak)
-    return sign * peak[0, : len(paths.log_price)]
+    return np.asarray(sign * peak[0, : len(paths.log_price)])
