@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Self
 
 from wmsv_cli.config.document import MAX_BYTES, Document, parse
-from wmsv_cli.config.merge import Merged
+from wmsv_cli.config.merge import Merged, spelling
 from wmsv_cli.config.writing import as_yaml
 from wmsv_cli.errors import InputError, listing
 from wmsv_cli.files import atomic_output, read_text
@@ -27,7 +27,18 @@ class ConfigFiles:
 
     @classmethod
     def read(cls, paths: Iterable[str | os.PathLike[str]]) -> Self:
-        return cls([parse(read_text(path, MAX_BYTES), os.fspath(path)) for path in paths])
+        files = cls([parse(read_text(path, MAX_BYTES), os.fspath(path)) for path in paths])
+        files._find_fixings()
+        return files
+
+    def _find_fixings(self) -> None:
+        """The name of a file of closes is relative to the config file that gives it."""
+        market = self._merged.data.get(spelling(self._merged.data, "market"))
+        key = spelling(market, "fixings")
+        if isinstance(market, dict) and isinstance(market.get(key), str):
+            folder = os.path.dirname(self._merged.origin(("market", "fixings")).name)
+            market[key] = os.path.join(folder, os.path.expanduser(market[key]))
+            self.paths.append(market[key])
 
     def config(self) -> Config:
         """InputError lists every problem, each with its file, line and key."""

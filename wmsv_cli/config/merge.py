@@ -19,7 +19,7 @@ def _field(record: type[Record], key: str) -> str:
     return record.field_for(key) or key.strip()
 
 
-def _spelling(data: Any, key: str | int) -> str | int:
+def spelling(data: Any, key: str | int) -> Any:
     """The key as it was typed in a section."""
     if not isinstance(data, dict) or key in data:
         return key
@@ -70,7 +70,7 @@ class Merged:
     def _warn_of_lost_trades(self, document: Document) -> None:
         """The options beside a model are often a sample; those in a file of their own are not."""
         earlier = self._origins["options",]
-        if _spelling(earlier.data, "model") not in earlier.data:
+        if spelling(earlier.data, "model") not in earlier.data:
             self.warnings.append(f"the options of {document.name} replace those of {earlier.name}")
 
     def origin(self, location: Location) -> Document:
@@ -86,7 +86,7 @@ class Merged:
         typed: Location = ()
         node = document.root
         for part in problem.location:
-            if (key := _spelling(node.data, part)) not in node.children:
+            if (key := spelling(node.data, part)) not in node.children:
                 break
             typed, node = (*typed, key), node.children[key]
         document.complain(node.line, (*typed, *problem.location[len(typed) :]), message)
