@@ -17,8 +17,8 @@ from wmsv_cli.errors import InputError
 from wmsv_cli.model.record import InvalidRecord
 from wmsv_cli.model.values import whole, years
 from wmsv_cli.products.dates import CountOrTimes
-from wmsv_cli.quotes.cells import as_date
 from wmsv_cli.request.config import Config
+from wmsv_cli.sheets.dates import as_date
 from wmsv_cli.simulation.cluster import connect
 
 T = TypeVar("T")
