@@ -6,7 +6,7 @@ from scipy.special import spherical_jn
 
 from tests.calibration.surfaces import JUMPS, SKEWED, quotes_of
 from tests.cases import HESTON, THREE, generator
-from wmsv_cli.calibration.exponent import Differenced, TwoFactor, exponent_for
+from wmsv_cli.calibration.exponent import Differenced, TwoFactors, exponent_for
 from wmsv_cli.calibration.parameters import Coordinates
 from wmsv_cli.calibration.surface import Surface, model_volatilities
 from wmsv_cli.transforms.laplace import Process
@@ -31,26 +31,27 @@ def test_volatilities_and_slopes_match_the_transform_prices(name):
     slopes = surface.slopes()
     for step in 1e-5 * box.scale * generator().standard_normal((2, len(box.start))):
         up, down = (model_volatilities(box.model(box.start + s), quotes) for s in (step, -step))
-        accuracy = 1e-5 if model.dynamics().d == 2 else 1e-3
+        accuracy = 1e-5 if model.dynamics().d > 1 else 1e-3
         assert np.abs(slopes @ step - (up - down) / 2).max() < accuracy * np.abs(up - down).max()
 
 
-def test_the_closed_form_matches_doubling_throughout_the_bounds():
-    rng, box = generator(), Coordinates(SKEWED, ())
+@pytest.mark.parametrize("model", [SKEWED, THREE], ids=["compiled", "plain"])
+def test_the_closed_form_matches_doubling_throughout_the_bounds(model):
+    rng, box = generator(), Coordinates(model, ())
     frequencies, times = (
         np.tile(np.geomspace(0.01, 5000, 25), 4),
         np.repeat([0.003, 0.1, 2, 20], 25),
     )
-    for _ in range(60):
+    for _ in range(40):
         moved = box.start + box.scale * rng.standard_normal(len(box.start)) * rng.choice([1, 4])
         point = np.clip(moved, box.low, box.high)
         expected = Process.of(box.model(point)).log_mgf(0.5 + 1j * frequencies, times)
-        found = TwoFactor(box, point).logs(frequencies, times)
+        found = exponent_for(model)(box, point).logs(frequencies, times)
         assert (np.abs(np.exp(found) - np.exp(expected)) < 1e-8 * (1 + frequencies)).all()
 
 
 def test_a_singular_sigma_is_not_given_to_the_closed_form():
-    assert exponent_for(SKEWED) is TwoFactor
+    assert exponent_for(SKEWED) is TwoFactors
     assert exponent_for(SKEWED.replace(Sigma=[[0.3, 0], [0, 0]])) is Differenced
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.calibration.parameters import Coordinates
 from wmsv_cli.model.volatility import Jumps, Model
+from wmsv_cli.transforms.fixed_point import transform_and_gradient
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.quadrature import ORDER, UNIT_NODES
 
@@ -68,7 +69,7 @@ class Exponent(ABC):
 
 
 class Differenced(Exponent):
-    """Any model, by differences at a few nodes of each panel."""
+    """Any model, by differences at a few nodes of each panel. This is fast for d = 1 only."""
 
     @cached_property
     def _own(self) -> dict[str, Floats]:
@@ -90,8 +91,8 @@ class Differenced(Exponent):
         return changes.reshape(len(moving), len(times)).T, np.diag(1 / self._steps)[moving]
 
 
-class TwoFactor(Exponent):
-    """A Wishart model with d = 2, by a compiled closed form that leaves the other cores free."""
+class ManyFactors(Exponent):
+    """A Wishart model, by a closed form that gives the gradient with the value."""
 
     @cached_property
     def _parameters(self) -> Floats:
@@ -100,19 +101,28 @@ class TwoFactor(Exponent):
         return np.hstack([part.reshape(len(part), -1) for part in parts])
 
     def _diffusion(self, frequencies: Floats, times: Floats) -> Complexes:
-        from wmsv_cli.kernels.two_factor import GRADIENT_SIZE, two_factor_transform
-
-        logs = np.empty(len(times), dtype=complex)
-        self._gradients = np.empty((len(times), GRADIENT_SIZE), dtype=complex)
-        two_factor_transform(self._parameters[0], frequencies, times, logs, self._gradients)
+        logs, self._gradients = transform_and_gradient(self._parameters[0], frequencies, times)
         return logs
 
     def _diffusion_slopes(self, frequencies: Floats, times: Floats) -> tuple[Complexes, Floats]:
         return self._gradients, self._chain(self._parameters)
 
 
+class TwoFactors(ManyFactors):
+    """The same for d = 2, compiled, and without the GIL."""
+
+    def _diffusion(self, frequencies: Floats, times: Floats) -> Complexes:
+        from wmsv_cli.kernels.two_factor import two_factor_transform
+
+        logs = np.empty(len(times), dtype=complex)
+        self._gradients = np.empty((len(times), len(self._parameters[0])), dtype=complex)
+        two_factor_transform(self._parameters[0], frequencies, times, logs, self._gradients)
+        return logs
+
+
 def exponent_for(model: Model) -> type[Exponent]:
-    """The closed form needs noise in both factors, which only a fixed Σ can lack."""
+    """The closed form needs noise in every factor, which only a fixed Σ can lack."""
     Sigma = model.dynamics().Sigma
-    closed = len(Sigma) == 2 and np.linalg.norm(Sigma, -2) > _LEAST_NOISE
-    return TwoFactor if closed else Differenced
+    if len(Sigma) == 1 or np.linalg.norm(Sigma, -2) < _LEAST_NOISE:
+        return Differenced
+    return TwoFactors if len(Sigma) == 2 else ManyFactors

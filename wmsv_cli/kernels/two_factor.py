@@ -19,9 +19,6 @@ from wmsv_cli.simd.jit import inlined, kernel
 
 Square: TypeAlias = tuple[Any, Any, Any, Any]
 
-GRADIENT_SIZE = 17
-"""δ, then the entries of x0, H, Q and B."""
-
 _CLOSE_RATES = 1e-3
 
 
@@ -159,7 +156,10 @@ def _write(row: Complexes, at: int, a: Square) -> None:
 def two_factor_transform(
     parameters: Floats, frequencies: Floats, times: Floats, logs: Complexes, gradients: Complexes
 ) -> None:
-    """Fill in log E[exp(sZ)] at each s = ½ + i frequency and time, and its gradient."""
+    """Fill in log E[exp(sZ)] at each s = ½ + i frequency and time, and a row of derivatives.
+
+    The parameters are δ, then the entries of x0, H, Q and B.
+    """
     delta, x0, H = parameters[0], _read(parameters, 1), _read(parameters, 5)
     Q, B = _read(parameters, 9), _read(parameters, 13)
     for n in range(len(frequencies)):
