@@ -107,7 +107,7 @@ def _kind(model: str, start: Model | None) -> str:
 
 
 def _usable(quotes: Quotes, weights: str) -> Quotes:
-    if quotes.market.dividends:
+    if quotes.market.dividends_due():
         _log.warning("cash dividends are left out of the fit and its market; state them as a yield")
         quotes = replace(quotes, market=quotes.market.replace(dividends=()))
     usable = resolved(quotes)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("config", type=FILE, nargs=-1, required=True)
 @click.option("--strikes", metavar="K,K...", help="By default 80% to 120% of spot.")
-@click.option("--maturities", metavar="T,T...", help="By default 1m,3m,6m,1y,2y.")
+@click.option("--maturities", metavar="T,T...", help="Times or dates; by default 1m,3m,6m,1y,2y.")
 @click.option(
     "--quotes", type=FILE, metavar="FILE", help="Compare with these quotes, at their points."
 )
@@ -46,7 +46,7 @@ def smile(
       wmsv smile fitted.yaml --quotes chain.csv
     """
     from wmsv_cli.cli import console, inputs
-    from wmsv_cli.model.values import number, years
+    from wmsv_cli.model.values import number
     from wmsv_cli.report.smile_plot import plot_smile
     from wmsv_cli.report.surfaces import smile_report
 
@@ -58,7 +58,7 @@ def smile(
     request = inputs.config_from(config, settings, out, plot)
     grid = (
         inputs.listed("--strikes", strikes, number),
-        inputs.listed("--maturities", maturities, years),
+        inputs.listed("--maturities", maturities, request.market.time_of),
     )
     market = None if quotes is None else quotes_from(quotes, reading, request.market, config[-1])
     with inputs.cluster(scheduler) as client, console.progress_bar() as progress:

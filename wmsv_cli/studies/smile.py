@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from datetime import date
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from wmsv_cli.request.results import Progress, no_progress
 _MATURITIES = (1 / 12, 0.25, 0.5, 1.0, 2.0)
 _MONEYNESS = np.linspace(0.8, 1.2, 9)
 _MOST_OPTIONS = 20_000
+
+_Maturity: TypeAlias = float | str | date
 
 
 @dataclass(frozen=True)
@@ -86,12 +89,19 @@ def _check_size(count: int, key: str, remedy: str) -> None:
         )
 
 
-def _grid(market: Market, strikes: Sequence[float], maturities: Sequence[float]) -> Quotes:
+def _time(market: Market, maturity: _Maturity) -> float:
+    try:
+        return market.time_of(maturity)
+    except ValueError as error:
+        raise InputError(f"maturity: {error} (got {maturity})") from None
+
+
+def _grid(market: Market, strikes: Sequence[float], maturities: Sequence[_Maturity]) -> Quotes:
     """Points with nothing quoted at them."""
     strikes = list(strikes) or (market.spot * _MONEYNESS).tolist()
-    maturities = list(maturities) or _MATURITIES
-    _check_size(len(strikes) * len(maturities), "strikes times maturities", "use fewer")
-    calls = [European(right="call", strike=k, maturity=t) for t in maturities for k in strikes]
+    times = [_time(market, value) for value in maturities] or _MATURITIES
+    _check_size(len(strikes) * len(times), "strikes times maturities", "use fewer")
+    calls = [European(right="call", strike=k, maturity=t) for t in times for k in strikes]
     maturity, strike = np.transpose([(call.maturity, call.strike) for call in calls])
     return Quotes(market, maturity, strike, np.full(len(calls), np.nan), np.ones(len(calls)))
 
@@ -116,7 +126,7 @@ def _with_bands(surface: Smile, config: Config, client: Any, progress: Progress)
 def smile(
     config: Config,
     strikes: Sequence[float] = (),
-    maturities: Sequence[float] = (),
+    maturities: Sequence[_Maturity] = (),
     *,
     quotes: Quotes | None = None,
     bands: bool = False,
