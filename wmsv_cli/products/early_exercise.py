@@ -1,16 +1,17 @@
 """Options that the holder may exercise before maturity."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.clock import merged
-from wmsv_cli.model.market import Market, Rates, accrued
+from wmsv_cli.model.clock import before, merged
+from wmsv_cli.model.market import Market, accrued
 from wmsv_cli.model.values import Keyword
 from wmsv_cli.products.base import Option, StruckOption
-from wmsv_cli.products.dates import Dates, describe, times_of
+from wmsv_cli.products.dates import Dates, describe, past_times, times_of
 from wmsv_cli.products.european import european_twin
 from wmsv_cli.products.paths import Paths
 
@@ -18,48 +19,105 @@ _GRID_A_YEAR = 64
 _MAX_GRID = 512
 
 
+def _forward_rates(market: Market, maturity: float) -> Floats:
+    """The rates, and the yields, over each stretch in which both are flat."""
+    curves = market.rate, market.dividend_yield
+    pillars = [
+        t for curve in curves if isinstance(curve, tuple) for t, _ in curve if 0 < t < maturity
+    ]
+    times = merged(0.0, *pillars, maturity)
+    return np.array([np.diff(accrued(curve, times)) / np.diff(times) for curve in curves])
+
+
 class EarlyExercise(StruckOption):
-    """A call or a put that may be exercised on each date of its schedule."""
+    """A call or a put that may be exercised on each date of its schedule.
+
+    On the date of a cash dividend a call settles just before it, and a put just after.
+    """
 
     needs_x: ClassVar[bool] = True
     exercisable: ClassVar[bool] = True
     at_time_zero: ClassVar[bool] = False
 
+    @property
+    def settles_before_dividend(self) -> bool:
+        return self.right == "call"
+
     def exercise_prices(self, paths: Paths) -> Floats:
         """The price at which exercise would settle, of shape (paths, dates)."""
+        if self.settles_before_dividend:
+            return np.exp(paths.log_price_before_dividend)
         return paths.price
+
+    def underlying(self, paths: Paths) -> Floats:
+        if self.settles_before_dividend and len(paths.times):
+            return np.exp(paths.log_price_before_dividend[:, -1])
+        return super().underlying(paths)
+
+    def is_continuous(self) -> bool:
+        return True
 
     def control_options(self) -> tuple[Option, ...]:
         return (european_twin(self),)
 
+    def _carry_can_pay(self, market: Market) -> bool:
+        """Whether what exercise gets ever outearns what it gives, at some price in the money."""
+        rates, yields = _forward_rates(market, self.maturity)
+        got, given = (yields, rates) if self.right == "call" else (rates, yields)
+        return bool((got > np.minimum(given, 0) + 1e-14).any())
+
+    def useful_dates(self, market: Market) -> tuple[float, ...]:
+        """The schedule, less the dates on which it is certainly no worse to wait."""
+        dates = self.schedule(market)
+        if self._carry_can_pay(market):
+            return dates
+        paid = market.dividend_times(self.maturity) if self.right == "call" else []
+        last_chances = (max((t for t in dates if not before(time, t)), default=0) for time in paid)
+        return merged(*filter(None, last_chances), dates[-1])
+
+    def may_pay_today(self, market: Market) -> bool:
+        """Whether exercise today is allowed, and could be better than waiting."""
+        return False
+
+    def is_refined(self, market: Market) -> bool:
+        """Whether the price includes exercise between the dates."""
+        return False
+
     def exercise_dates(self, market: Market) -> str:
         """The exercise dates, in words."""
-        return f"{len(self.schedule(market))} dates"
+        today = "time 0 and " if self.may_pay_today(market) else ""
+        return f"{today}{len(self.schedule(market))} dates"
 
 
 class Bermudan(EarlyExercise):
-    """May be exercised on `dates` and at maturity, after any dividend on the date."""
+    """May be exercised on `dates` and at maturity."""
 
     type: Annotated[Literal["bermudan"], Keyword] = "bermudan"
     dates: Dates
 
     def schedule(self, market: Market) -> tuple[float, ...]:
-        return merged(*times_of(self.dates, self.maturity), self.maturity)
+        return self.with_maturity(*times_of(self.dates, self.maturity))
+
+    def may_pay_today(self, market: Market) -> bool:
+        if 0 not in past_times(self.dates, self.maturity):
+            return False
+        first, paid = self.schedule(market)[0], market.dividend_times(self.maturity)
+        misses_dividend = self.right == "call" and any(before(time, first) for time in paid)
+        return misses_dividend or self._carry_can_pay(market)
+
+    def state(self, market: Market) -> Iterator[str]:
+        if any(time < 0 for time in past_times(self.dates, self.maturity)):
+            yield "some exercise dates have passed, and it is taken to be still unexercised"
 
     def terms(self) -> str:
         return f"{super().terms()} {describe(self.dates)}"
 
 
-def _forward_rates(rates: Rates, maturity: float) -> Floats:
-    pillars = [time for time, _ in rates if time < maturity] if isinstance(rates, tuple) else []
-    return np.diff(accrued(rates, [0.0, *pillars, maturity]))
-
-
 class American(EarlyExercise):
-    """May be exercised at any time, which a grid stands in for: `dates`, or 64 a year (64 to 512).
+    """May be exercised at any time, or if `dates` are given only today, on them and on dividends.
 
-    A call needs no grid if no forward rate is negative and no forward yield positive: it is only
-    ever exercised just before a cash dividend.
+    Paths are simulated on 64 dates a year (64 to 512), and the price includes what exercise between
+    them adds. No such grid is needed where rates and yields cannot make exercise pay.
     """
 
     type: Annotated[Literal["american"], Keyword] = "american"
@@ -70,19 +128,19 @@ class American(EarlyExercise):
     def _grid(self, market: Market) -> tuple[float, ...]:
         if self.dates is not None:
             return times_of(self.dates, self.maturity)
-        waiting_pays = (_forward_rates(market.rate, self.maturity) >= 0).all() and (
-            _forward_rates(market.dividend_yield, self.maturity) <= 0
-        ).all()
-        if self.right == "call" and waiting_pays:
+        if self.maturity <= 0 or not self._carry_can_pay(market):
             return ()
         count = min(math.ceil(_GRID_A_YEAR * max(self.maturity, 1.0)), _MAX_GRID)
         return times_of(count, self.maturity)
 
     def schedule(self, market: Market) -> tuple[float, ...]:
-        return merged(*self._grid(market), *market.dividend_times(self.maturity), self.maturity)
+        return self.with_maturity(*self._grid(market), *market.dividend_times(self.maturity))
 
-    def exercise_prices(self, paths: Paths) -> Floats:
-        return np.exp(paths.log_price_before_dividend) if self.right == "call" else paths.price
+    def may_pay_today(self, market: Market) -> bool:
+        return self._carry_can_pay(market)
+
+    def is_refined(self, market: Market) -> bool:
+        return self.dates is None and self._carry_can_pay(market)
 
     def exercise_dates(self, market: Market) -> str:
         grid = self._grid(market)
@@ -90,4 +148,5 @@ class American(EarlyExercise):
             return "the instant before each dividend and maturity, which is all that it needs"
         spacing = "given" if isinstance(self.dates, tuple) else "equally spaced"
         dividends = " and each dividend date" if market.dividend_times(self.maturity) else ""
-        return f"time 0, a grid of {len(grid)} {spacing} dates{dividends}"
+        between = ", plus what the times between them add" if self.is_refined(market) else ""
+        return f"time 0, a grid of {len(grid)} {spacing} dates{dividends}{between}"
