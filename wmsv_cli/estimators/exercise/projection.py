@@ -1,0 +1,99 @@
+"""The model seen through one number: the level of the variance that matters to an option.
+
+The level is u = tr[UX], where U weighs X by what it adds to the variance over part of the option's
+remaining life, and is scaled so that u has mean 1. Taking X to be u times its mean gives a Heston
+model whose parameters change with time.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.transforms import riccati
+
+_HORIZON = 0.4
+"""As a share of the remaining life."""
+_LEAST_VARIANCE = 1e-14
+
+
+def trace(matrices: Floats) -> Floats:
+    return np.asarray(np.einsum("...ii->...", matrices))
+
+
+class Transition(NamedTuple):
+    """The law of X after each of some spans. Arrays have the shape (spans, d, d)."""
+
+    decay: Floats
+    """X's start x enters as decayᵀ · x · decay."""
+    noise: Floats
+
+    @classmethod
+    def of(cls, model: Dynamics, spans: Floats, power: float = 0.0) -> Self:
+        """With a `power` of 1, it is the law with the share as numeraire."""
+        flow = riccati.solve(model, -power, spans)
+        return cls(*(np.moveaxis(part.real, -1, 0) for part in (flow.Psi, flow.V)))
+
+    def means(self, model: Dynamics) -> Floats:
+        """Kept off 0, so that they can be divided by."""
+        means = self.decay.swapaxes(1, 2) @ model.x0 @ self.decay + model.delta * self.noise
+        return np.asarray(means + _LEAST_VARIANCE * np.eye(model.d))
+
+    def carried_back(self, weights: Floats) -> Floats:
+        return np.asarray(self.decay @ weights @ self.decay.swapaxes(1, 2))
+
+
+def variance_weights(model: Dynamics, spans: Floats) -> Floats:
+    """For each span the matrix B for which a start x adds tr[Bx] to the mean of ∫ tr X dt."""
+    return Transition.of(replace(model, H=model.H.T, Sigma=np.eye(model.d)), spans).noise
+
+
+def is_exact(model: Dynamics) -> bool:
+    """Whether tr X is itself a Heston variance, so that the projection loses nothing."""
+
+    def is_scalar(matrix: Floats) -> bool:
+        symmetric = matrix + matrix.T
+        gap = symmetric - symmetric[0, 0] * np.eye(model.d)
+        return bool(np.abs(gap).max() <= 1e-9 * np.abs(symmetric).max())
+
+    return all(map(is_scalar, (model.H, model.Q, model.R @ model.Sigma)))
+
+
+@dataclass(frozen=True)
+class Projection:
+    """At each of some times."""
+
+    model: Dynamics
+    weights: Floats
+    """U."""
+    means: Floats
+    noise: Floats
+
+    @classmethod
+    def at(cls, model: Dynamics, times: Floats, maturity: float) -> Self:
+        since_today = Transition.of(model, times)
+        means = since_today.means(model)
+        weights = variance_weights(model, _HORIZON * np.maximum(maturity - times, 1e-3 * maturity))
+        return cls(model, weights / trace(weights @ means)[:, None, None], means, since_today.noise)
+
+    def _through(self, matrix: Floats) -> Floats:
+        return trace(self.weights @ matrix @ self.weights @ self.means)
+
+    @property
+    def variances(self) -> Floats:
+        """The mean of the price's."""
+        return trace(self.means)
+
+    @property
+    def spreads(self) -> Floats:
+        """About the standard deviation of √u."""
+        return np.sqrt(np.abs(self._through(self.noise)))
+
+    def rates(self) -> Floats:
+        """A column each: the price's variance, and u's pull to 1, variance and covariance."""
+        model, weights = self.model, self.weights
+        pull = model.delta * trace(weights @ model.Q)
+        covariance = 2 * trace(weights @ (model.R @ model.Sigma).T @ self.means)
+        return np.column_stack([self.variances, pull, 4 * self._through(model.Q), covariance])
