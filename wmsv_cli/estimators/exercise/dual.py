@@ -1,0 +1,69 @@
+"""The dual bound of Rogers, and of Haugh and Kogan.
+
+A holder who knew the whole path, but had to give up a martingale's gains, would do no worse than
+any real one. What that foresight adds to the rule's value is measured on paths of its own, along
+which the hedge is changed more often.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.estimators.exercise.policy import Policy
+from wmsv_cli.estimators.payout import Payout
+from wmsv_cli.estimators.readings import Observed, Reading
+from wmsv_cli.model.clock import merged
+from wmsv_cli.request.results import Progress
+from wmsv_cli.simulation.blocks import BlockId, Purpose
+from wmsv_cli.simulation.draw import Draw
+from wmsv_cli.simulation.executors import on_threads
+from wmsv_cli.simulation.simulator import Needs, Simulator
+
+_HEDGES = 256
+_SHARE_OF_PATHS, _PATHS = 1 / 16, (1_000, 100_000)
+
+
+def _foresight(policy: Policy, draw: Draw) -> Floats:
+    """Even with foresight, the holder need not be allowed to exercise early for nothing."""
+    chances = list(policy.chances(draw, draw.scenario, policy.shocks(draw)))
+    best = chances[-1].hedged
+    for chance in chances[:-1]:
+        best = np.where(chance.proceeds > 0, np.maximum(best, chance.hedged), best)
+    return np.asarray(best - policy.followed(chances, draw.count).hedged)
+
+
+def _measured(
+    policy: Policy, by_cases: bool, own: Simulator, replication: int, progress: Progress
+) -> Reading:
+    payout = Payout(policy.option, own.locate(policy.times.tolist()), by_cases=by_cases)
+    settings = own.config.simulation
+
+    def observe(which: BlockId) -> Observed:
+        gains = payout.weighted(own.draw(which, Needs(x=True)), partial(_foresight, policy))
+        return Observed.of(gains[:, None], own.sampler.batches(which), True)
+
+    paths = int(np.clip(settings.paths * _SHARE_OF_PATHS, *_PATHS))
+    blocks, total = own.sampler.blocks(paths, Purpose.EXERCISE, replication), None
+    for observed in on_threads(observe, blocks, settings.workers):
+        total = observed if total is None else total + observed
+        progress("upper bound", total.whole.count, paths)
+    assert total is not None
+    rounding = 2.0**-52 * policy.option.strike
+    return total.reading(0, total.spread(0, [0.0] * (1 + by_cases), rounding).large)
+
+
+def value_of_foresight(
+    policy: Policy, by_cases: bool, simulator: Simulator, replication: int, progress: Progress
+) -> Reading:
+    """The most that any rule on the option's dates could add to the policy's."""
+    config, nodes = simulator.config.with_settings(sampler="random"), policy.lattice.timeline.times
+    hedges = nodes[:: round(len(nodes) / _HEDGES)][1:] if len(policy.times) < _HEDGES else nodes[:0]
+    times = np.array(merged(*policy.times, *hedges))
+    closer = Policy.solved(policy.option, policy.lattice, simulator.scenario, times)
+    try:
+        return _measured(closer, by_cases, Simulator(config, times.tolist()), replication, progress)
+    except UnsupportedError:  # the method refuses such short steps; longer ones still give a bound
+        own = Simulator(config, policy.times.tolist())
+        return _measured(policy, by_cases, own, replication, progress)

@@ -1,0 +1,69 @@
+"""Delta, gamma and rho of the rule on its dates: central differences over the same paths."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.estimators.exercise.between import Between
+from wmsv_cli.estimators.exercise.policy import Policy
+from wmsv_cli.estimators.payout import Payout
+from wmsv_cli.estimators.readings import Observed, Reading, Spread
+from wmsv_cli.simulation.draw import Draw
+
+_SPOT_STEP, _RATE_STEP = 0.25, 0.04
+"""How far they move the forward, in deviations of the log-price."""
+
+
+@dataclass(frozen=True)
+class Moves:
+    """The step in spot can be wide, as the lattice gives back what it smooths away."""
+
+    names: tuple[str, ...]
+    in_spot: float
+    in_rate: float
+
+    @classmethod
+    def of(cls, policy: Policy, greeks: Collection[str]) -> Self:
+        lattice, first, last = policy.lattice, float(policy.times[0]), float(policy.times[-1])
+        deviation = min(max(lattice.deviation, 1e-4), 1.0)
+        return cls(
+            tuple(name for name in ("delta", "gamma", "rho") if name in greeks),
+            lattice.spot * _SPOT_STEP * deviation * (first / last) ** 0.25,
+            _RATE_STEP * deviation / last,
+        )
+
+    def beyond_paths(self, between: Between) -> Iterator[tuple[str, Reading]]:
+        for name in self.names:
+            if name == "rho":
+                yield name, between.in_rate(self.in_rate)
+            else:
+                yield name, between.in_spot(1 if name == "delta" else 2, self.in_spot)
+
+    def rows(self, payout: Payout, draw: Draw) -> Floats:
+        """One for each name."""
+        market, rows = draw.scenario.market, {}
+        if {"delta", "gamma"} & set(self.names):
+            logs = np.log1p(np.array([self.in_spot, -self.in_spot]) / market.spot)
+            up, down = (payout.values(draw, market.shifted(u)) - payout.values(draw) for u in logs)
+            rows = {
+                "delta": (up - down) / (2 * self.in_spot),
+                "gamma": (up + down) / self.in_spot**2,
+            }
+        if "rho" in self.names:
+            rates = self.in_rate, -self.in_rate
+            up, down = (payout.values(draw, market.shifted(rate=rate)) for rate in rates)
+            rows["rho"] = (up - down) / (2 * self.in_rate)
+        return np.array([rows[name] for name in self.names])
+
+    def readings(
+        self, observed: Observed, spread: Spread, rounding: float
+    ) -> Iterator[tuple[str, Reading]]:
+        gains = {"delta": 1 / self.in_spot, "gamma": self.in_spot**-2, "rho": 1 / self.in_rate}
+        for row, name in enumerate(self.names):
+            moved = spread.times(gains[name])
+            reading = observed.reading(row, moved.large, rounding * gains[name])
+            missed = abs(reading.value) * _RATE_STEP**2 / 3 if name == "rho" else 0.0
+            yield name, reading.allowing(observed.unseen(moved.usual), missed)
