@@ -1,0 +1,172 @@
+"""The estimators of an option that may be exercised early."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from wmsv_cli.arrays import Booleans, Floats
+from wmsv_cli.estimators.bumps import Bump
+from wmsv_cli.estimators.estimator import PRICE, Estimator, Observations
+from wmsv_cli.estimators.exercise.between import Between
+from wmsv_cli.estimators.exercise.dual import value_of_foresight
+from wmsv_cli.estimators.exercise.moves import Moves
+from wmsv_cli.estimators.exercise.payouts import HedgedPayout, PaidToday
+from wmsv_cli.estimators.exercise.policy import Policy
+from wmsv_cli.estimators.readings import Observed, Reading, weighted_sum
+from wmsv_cli.model.market import Market
+from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.volatility import Model
+from wmsv_cli.products.early_exercise import EarlyExercise
+from wmsv_cli.request.results import CashFlow, Estimate, Progress, Result
+from wmsv_cli.simulation.draw import Draw
+from wmsv_cli.simulation.simulator import Simulator
+
+_MOVES = "moves"
+
+
+@dataclass(frozen=True)
+class ExerciseEstimator(Estimator):
+    """As it stands it values holding to maturity. `trained` adds the choices, if any could pay."""
+
+    beyond_paths: Mapping[str, Reading] = field(default_factory=dict)
+    """What `Between` finds for the price and for each Greek."""
+    grid_gap: float | None = None
+    to_upper_bound: Reading | None = None
+
+    @property
+    def _option(self) -> EarlyExercise:
+        assert isinstance(self.payout.option, EarlyExercise)
+        return self.payout.option
+
+    def _beyond_paths(
+        self, between: Between, moves: Moves, target_error: float | None
+    ) -> dict[str, Reading]:
+        price, notional = between.price(), abs(self._option.notional)
+        if target_error and notional:  # more paths would not lower it; `grid_gap` keeps all of it
+            price = replace(price, allowance=min(price.allowance, target_error / notional / 2))
+        readings = {PRICE: price, **dict(moves.beyond_paths(between))}
+        for name, terms in self.bumps.items():
+            readings[name] = weighted_sum((w, between.along(bump)) for bump, w in terms.items())
+        return readings
+
+    def trained(
+        self, simulator: Simulator, replication: int, progress: Progress
+    ) -> "ExerciseEstimator":
+        option, config, payout = self._option, simulator.config, self.payout
+        market, settings = config.market, config.simulation
+        if len(option.useful_dates(market)) == 1 and not option.may_pay_today(market):
+            nothing = Reading(0.0) if settings.upper_bound else None
+            return replace(
+                self, grid_gap=0.0 if option.at_time_zero else None, to_upper_bound=nothing
+            )
+        progress("finding the exercise rule", 0, 1)
+        between, times = Between(option, config.model, simulator.scenario), option.schedule(market)
+        policy = Policy.solved(option, between.lattice, simulator.scenario, np.array(times))
+        moves, grid_gap, gap = Moves.of(policy, self.greeks), between.grid_gap(), None
+        beyond = self._beyond_paths(between, moves, settings.target_error)
+        if settings.upper_bound:
+            gap = value_of_foresight(policy, payout.by_cases, simulator, replication, progress)
+            gap = replace(gap, value=gap.value + (grid_gap or 0.0))
+        found = replace(
+            self, market_moves=(), beyond_paths=beyond, grid_gap=grid_gap, to_upper_bound=gap
+        )
+        intrinsic = float(option.intrinsic(np.array(market.spot))) * option.may_pay_today(market)
+        if between.at_once:
+            today = PaidToday(option, payout.dates[:1], amount=intrinsic)
+            return _AtOnce(**vars(replace(found, payout=today, bumps={})))
+        hedged = HedgedPayout(**vars(payout), policy=policy, added=beyond[PRICE].value)
+        # The hedge shrinks what a kind of path that was not seen could change.
+        sizes = replace(self.sizes, unseen=tuple(size / len(times) for size in self.sizes.unseen))
+        found = replace(found, payout=hedged, sizes=sizes)
+        return _Waiting(**vars(found), moves=moves, floor=intrinsic, model=config.model)
+
+    def _account(self, market: Market) -> str:
+        return "exercise before maturity cannot pay in this market, so it is held until then"
+
+    def completed(self, result: Result, observations: Observations, simulator: Simulator) -> Result:
+        upper = None
+        if (gap := self.to_upper_bound) is not None:
+            price = self.price(observations)
+            upper = Estimate(price.value + gap.value, math.hypot(price.error, gap.error))
+        notes = (self._account(simulator.config.market), *result.notes)
+        result = replace(result, lower_bound=True, notes=notes, grid_gap=self.grid_gap, upper=upper)
+        return super().completed(result, observations, simulator)
+
+
+class _AtOnce(ExerciseEstimator):
+    """Exercise today is best. `beyond_paths` only tells how sure that is."""
+
+    def _exactly(self, value: float, name: str) -> Reading:
+        beyond = self.beyond_paths[name]
+        return Reading(value, allowance=abs(beyond.value) + beyond.error)
+
+    def price(self, observations: Observations) -> Reading:
+        return self._exactly(float(observations[PRICE].whole.mean[-1]), PRICE)
+
+    def greek_readings(self, observations: Observations) -> dict[str, Reading]:
+        sign = float(self._option.sign)
+        return {name: self._exactly(sign * (name == "delta"), name) for name in self.greeks}
+
+    def completed(self, result: Result, observations: Observations, simulator: Simulator) -> Result:
+        note = "exercise at time 0 is best, so this is the intrinsic value"
+        notes = (note, *self._option.remarks(simulator.config.market))
+        return replace(super().completed(result, observations, simulator), notes=notes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Waiting(ExerciseEstimator):
+    """The paths value the rule on the option's dates.
+
+    Each Greek applies the same rule to the moved paths. A rule that is nearly the best loses only
+    the square of its flaws, wherever the paths start, so those hardly enter a Greek.
+    """
+
+    payout: HedgedPayout
+    moves: Moves
+    floor: float
+    model: Model
+
+    def measure(self, draw: Draw) -> dict[Hashable, Floats]:
+        rows = super().measure(draw)
+        if self.moves.names:
+            rows[_MOVES] = self.payout.weighted(draw, partial(self.moves.rows, self.payout))
+        return rows
+
+    def measure_bump(
+        self, bump: Bump, draw: Draw, moved: Sequence[Draw], took_first: Booleans | None
+    ) -> Floats:
+        payout, start = self.payout, None
+        if took_first is not None:
+            models = (Shift(bump.axis, point).applied(self.model) for point in bump.points[1:])
+            start = np.where(took_first, *(model.dynamics().x0.reshape(-1, 1) for model in models))
+        values = [payout.weighted(draw, payout.values)]
+        values += [payout.weighted(other, partial(payout.values_from, start)) for other in moved]
+        return np.stack([bump.derivative(order, values, took_first) for order in (1, 2)], axis=1)
+
+    def price(self, observations: Observations) -> Reading:
+        reading = super().price(observations).allowing(self.beyond_paths[PRICE].allowance)
+        return replace(reading, value=max(reading.value, self.floor))
+
+    def greek_readings(self, observations: Observations) -> dict[str, Reading]:
+        readings, spread = super().greek_readings(observations), self._spread(observations)
+        if self.moves.names:
+            readings.update(self.moves.readings(observations[_MOVES], spread, self.sizes.rounding))
+        for name, reading in readings.items():
+            beyond = self.beyond_paths[name]
+            readings[name] = replace(reading, value=reading.value + beyond.value).allowing(
+                beyond.error
+            )
+        return readings
+
+    def _expected_flows(self, observed: Observed, price: Reading, draw: Draw) -> list[CashFlow]:
+        """Scaled so that they are worth the price, which is far better known."""
+        flows = super()._expected_flows(observed, price, draw)
+        worth = sum(flow.amount * float(draw.scenario.discount(flow.time)) for flow in flows)
+        factor = price.value / worth if worth else 1.0
+        return [replace(flow, amount=flow.amount * factor) for flow in flows]
+
+    def _account(self, market: Market) -> str:
+        return f"a lower bound, from a rule for exercise on {self._option.exercise_dates(market)}"
