@@ -1,0 +1,155 @@
+"""What a column's heading means, however it is spelt."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from wmsv_cli.sheets.cells import plain
+
+_VOL = r"(?:(?:black|bs)?(?:implied|impl?|i)?vol(?:atilit(?:y|ies)|a|s)?|i\.?vs?|sigma)"
+_PRICE = r"(?:price|pric|pr|px)?"
+_ASK = r"(?:ask|offer)"
+_DAY = r"(?:date|dt|day|datetime)"
+_STAMP = r"(?:timestamp|time|ts|unix|unixtime)"
+_UNDERLYING = r"(?:active|implied)?(?:underlying|underlier|undrlyg|und|ul|stock|stk|asset|share)"
+
+# The words of a heading are joined, and must match one pattern whole. Earlier ones are preferred.
+_PATTERNS = {
+    "strike": [rf"(?:strikes?|strk|exercise){_PRICE}|k"],
+    "moneyness": [
+        r"(?:spot|forward|fwd)?moneyness|relativestrike|strike(?:spot|forward)|k(?:over)?[sf]",
+        r"log(?:spot|forward|fwd)?moneyness",
+    ],
+    "maturity": [
+        r"maturit(?:y|ies)|t|tt[me]|tau|tenor|term|yearfrac(?:tion)?|frac(?:tion)?|"
+        r"(?:time)?(?:to|till|until)(?:mat(?:urity)?|exp(?:iry|iration|ire)?)|"
+        rf"(?:exp|expir|expiry|expiration|expire|xpry){_DAY}?|(?:ex|mat|maturity){_DAY}",
+        rf"(?:exp|expiry|expiration|expire){_STAMP}|expires|lasttradedateorcontract|"
+        r"lasttrading(?:date)?|contractdate|texp|remaining|left",
+        r"time",
+    ],
+    "valuation_date": [
+        rf"(?:valuation|val|asof|quote|data|pricing|snapshot|obs|observation){_DAY}|valuation|asof",
+        rf"(?:trade|trad|trading|business|biz|cob|ref|reference|download|current)?{_DAY}|today",
+        rf"(?:quote|snapshot|download|fetch|read)?{_STAMP}|quotereadtime",
+    ],
+    "last_trade": [rf"lasttrade(?:{_DAY}|{_STAMP})?"],
+    "right": [r"right|callput|putcall|callorput|putorcall|(?:cp|pc)(?:flag)?", r"type?|tp|kind"],
+    "underlying": [rf"{_UNDERLYING}(?:symbol|ticker|name)|ticker|tckrsymb|symbol"],
+    "series": [r"root|tradingclass"],
+    "bid": [rf"bid{_PRICE}|pxbid"],
+    "ask": [rf"{_ASK}{_PRICE}|pxask"],
+    "price": [
+        rf"mid(?:point|quote)?{_PRICE}|pxmid",
+        r"(?:market|mkt)?(?:prices?|premium)",
+        rf"mark{_PRICE}",
+    ],
+    "last": [
+        rf"(?:daily)?(?:settle|settlement|sttlm){_PRICE}",
+        rf"(?:last|latest|close|closing|cls)(?:sale|traded)?{_PRICE}|ltp|pxlast",
+    ],
+    "implied_vol": [
+        r"(?:implied|impl?|i)vol(?:atilit(?:y|ies)|a|s)?|ivs?",
+        rf"(?:mid|mark){_VOL}|{_VOL}(?:mid|mark|m)",
+        _VOL,
+        rf"(?:market|mkt|quoted){_VOL}|{_VOL}(?:market|mkt)",
+    ],
+    "bid_vol": [rf"bid{_VOL}|{_VOL}(?:bid|b)"],
+    "ask_vol": [rf"{_ASK}{_VOL}|{_VOL}(?:{_ASK}|a)"],
+    "spot": [rf"(?:underlying)?spot(?:ref|level)?{_PRICE}|s|index(?:level|value|close|{_PRICE})"],
+    "underlying_price": [rf"{_UNDERLYING}(?:last|close|mid|value|level|mark)?{_PRICE}"],
+    "underlying_bid": [rf"{_UNDERLYING}bid{_PRICE}"],
+    "underlying_ask": [rf"{_UNDERLYING}{_ASK}{_PRICE}"],
+    "forward": [rf"(?:implied|impl?|i)?(?:forward|fwd|futures?){_PRICE}|f"],
+    "discount": [r"(?:discount|disc)(?:factor)?|df"],
+    "rate": [r"(?:zero|interest|int|i|riskfree|riskfreeinterest|rf|discount)?rate|rf?|riskfree"],
+    "dividend_yield": [r"(?:implied|impl?)?(?:dividend|div|dvd)(?:yield|yld|rate)|q"],
+    "weight": [r"weights?|w"],
+}
+_RANKED = [
+    (role, rank, re.compile(pattern))
+    for role, patterns in _PATTERNS.items()
+    for rank, pattern in enumerate(patterns)
+]
+
+ROLES = ("symbol", "expiry", *_PATTERNS)
+QUOTED = ("bid", "ask", "price", "last", "implied_vol", "bid_vol", "ask_vol")
+"""The roles that hold a quote, of which a call and a put each have their own."""
+
+_UNITS = {
+    word: unit
+    for unit, words in {
+        "days": "day days dte dtm",
+        "weeks": "weeks",
+        "months": "month months",
+        "years": "year years yr yrs yte",
+        "percent": "% pct percent perc",
+        "coins": "btc eth",
+    }.items()
+    for word in words.split()
+}
+_FILLERS = {"in", "of", "best", "option", "opt", "optn", "details", "calendar", "utc"}
+_CURRENCIES = {"usd", "eur", "gbp", "chf", "jpy", "inr"}
+_SIDES = {"call": "calls?|ce|c", "put": "puts?|pe|p"}
+_LONGEST = 80
+
+
+class Meaning(NamedTuple):
+    role: str | None
+    side: str | None = None
+    unit: str | None = None
+    rank: int = 0
+    """Of two columns with one role, the lower is used."""
+    suffixes: int = 0
+    """How far the heading is qualified, as `bid_1545` or `Bid.1` is."""
+
+
+def _role(name: str) -> tuple[str | None, int]:
+    matches = ((role, rank) for role, rank, pattern in _RANKED if pattern.fullmatch(name))
+    return next(matches, (None, 0))
+
+
+@lru_cache(maxsize=4096)
+def meaning_of(heading: str) -> Meaning:
+    if len(heading) > _LONGEST:
+        return Meaning(None)
+    text = plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))
+    words = re.findall(r"[^\W\d_]+|%", text)
+    unit = next((_UNITS[word] for word in words if word in _UNITS), None)
+    suffixes = bool(re.search(r"\d", text)) + 2 * ("eod" in words)
+    name = "".join(w for w in words if w not in {*_UNITS, *_FILLERS, *_CURRENCIES, "eod"})
+    name = name.removeprefix("option")
+    if glued := re.fullmatch(r"(days|years)?(.*?)(days|years)?", name):
+        name, unit = glued[2], unit or glued[1] or glued[3]
+    if not name and unit not in (None, "percent", "coins") and not suffixes:
+        return Meaning("maturity", None, unit, 1 if words[0] in ("day", "month", "year") else 0)
+    if len(name) == 1 and re.search(r"[1-9]", text):
+        return Meaning(None)
+    role, rank = _role(name)
+    if role is not None:
+        return Meaning(role, None, unit, rank, suffixes)
+    for side, spelt in _SIDES.items():
+        if re.fullmatch(spelt, name):
+            return Meaning("price" if len(name) > 2 else None, side, unit, rank=3)
+        for pattern in (f"(?:{spelt})(.+)", f"(.+?)(?:{spelt})"):
+            if rest := re.fullmatch(pattern, name):
+                role, rank = _role(rest[1])
+                if role in QUOTED or (role == "strike" and len(rest[1]) > 1):
+                    return Meaning(role, side, unit, rank, suffixes)
+    return Meaning(None, None, unit)
+
+
+_SIGNS = dict.fromkeys(["c", "call", "calls", "ce", "1", "+1"], 1) | dict.fromkeys(
+    ["p", "put", "puts", "pe", "-1"], -1
+)
+
+
+def sign_of(cell: str) -> int:
+    """1 for a call, -1 for a put, and 0 for any other cell."""
+    return _SIGNS.get(plain(cell), 0)
+
+
+def side_named(text: str) -> str | None:
+    """`call` or `put`, if the text speaks of only one of them."""
+    named = set(re.findall(r"(?<![a-z])(call|put)s?(?![a-z])", plain(text)))
+    return named.pop() if len(named) == 1 else None

@@ -1,0 +1,68 @@
+"""Option symbols that spell out a contract's expiry, right and strike."""
+
+import re
+from datetime import date, timedelta
+from functools import lru_cache
+from typing import NamedTuple
+
+from wmsv_cli.sheets.cells import plain
+from wmsv_cli.sheets.dates import MONTH, MONTHS, as_date
+
+_ROOT = r"(?:o:|[.^$+-])?(?P<root>[a-z][a-z\d._/]{0,11}?)(?:-usd[ct]?| [a-z]{2})?"
+_DATE = r"(?P<date>\d\d? ?[a-z]{3} ?\d\d|\d\d?/\d\d?/\d\d(?:\d\d)?|\d{6}|20\d{6})"
+_STRIKE, _RIGHT = r"(?P<strike>\d+(?:[.d]\d+)?)", r"(?P<right>c|p|call|put)"
+_LAYOUTS = [
+    # OCC and its relatives: SPXW240119C04700000, .SPX240119C4700, SPX US 01/19/24 C4700 Index
+    re.compile(rf"{_ROOT}[ _]*{_DATE} ?{_RIGHT} ?{_STRIKE}(?: index| equity)?"),
+    # Deribit and its relatives: BTC-13MAR26-61000-C, SPX 01/19/2024 4700.00 C
+    re.compile(rf"{_ROOT}[ -]{_DATE}[ -]{_STRIKE}[ -]{_RIGHT}(?:-usd[ct])?"),
+]
+# 11 Jan 1075.00 (SPXW1128A1075-E): a letter gives the month and the right. Before 2010 there
+# was no day: 09 Jan 800.00 (SPX AB-E).
+_OLD_CBOE = re.compile(
+    rf"(?:20)?(?P<year>\d\d) {MONTH} (?:\d\d )?(?P<strike>[\d.]+) \((?P<root>[a-z]+\d??)"
+    r"(?:\d\d(?P<day>\d\d)(?P<letter>[a-x])[\d.]+| (?P<old_letter>[a-x])[a-z])(?:-\w+)?\)"
+)
+_LONGEST = 60
+
+
+class Contract(NamedTuple):
+    root: str
+    expiry: date
+    sign: int
+    strike: float
+
+
+def third_friday(year: int, month: int) -> date:
+    """When listed monthly options expire."""
+    return date(year, month, 15 + (4 - date(year, month, 15).weekday()) % 7)
+
+
+@lru_cache(maxsize=4096)
+def _expiry(text: str) -> date | None:
+    return as_date(f"20{text}" if len(text) == 6 and text.isdigit() else text, day_first=False)
+
+
+def _contract(text: str) -> Contract | None:
+    for layout in _LAYOUTS:
+        if (parts := layout.fullmatch(text)) and (expiry := _expiry(parts["date"])):
+            digits = parts["strike"]
+            scale = 1000 if len(digits) == 8 and digits.isdigit() else 1
+            sign = 1 if parts["right"][0] == "c" else -1
+            return Contract(parts["root"], expiry, sign, float(digits.replace("d", ".")) / scale)
+    if parts := _OLD_CBOE.fullmatch(text):
+        year, month = 2000 + int(parts["year"]), MONTHS.index(parts["month"][:3]) + 1
+        sign = 1 if (parts["letter"] or parts["old_letter"]) <= "l" else -1
+        if parts["day"]:
+            expiry = date(year, month, int(parts["day"]))
+            return Contract(parts["root"], expiry, sign, float(parts["strike"]))
+        return Contract("", third_friday(year, month) + timedelta(1), sign, float(parts["strike"]))
+    return None
+
+
+def contract_of(cell: str) -> Contract | None:
+    """The contract that a cell names, or None if it is not an option symbol."""
+    try:
+        return _contract(plain(cell)) if len(cell) <= _LONGEST else None
+    except ValueError:
+        return None
