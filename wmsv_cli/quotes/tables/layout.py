@@ -1,0 +1,203 @@
+"""Finding the header of a list of quotes, and which column holds what."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+from wmsv_cli.errors import InputError
+from wmsv_cli.quotes.choices import Choices
+from wmsv_cli.quotes.headings import QUOTED, Meaning, meaning_of, side_named, sign_of
+from wmsv_cli.quotes.ledger import some_of
+from wmsv_cli.quotes.tables.symbols import contract_of
+from wmsv_cli.sheets.cells import is_missing, plain
+from wmsv_cli.sheets.dates import is_date
+from wmsv_cli.sheets.numbers import is_number
+from wmsv_cli.sheets.sheet import Sheet
+
+_SAMPLE_ROWS = 30
+_NEVER_GUESSED = ("strike", "maturity", "expiry", "implied_vol", "price", "rate", "weight")
+_ASSIGNED = -1
+
+
+@dataclass(frozen=True)
+class Heading:
+    index: int
+    text: str
+    meaning: Meaning
+    sample: tuple[str, ...] = ()
+    """The first cells under it that are not missing."""
+
+
+Roles: TypeAlias = dict[str, Heading]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`sides` has the columns of the `call` and the `put`, or under None those of each row."""
+
+    position: int
+    """Of the header, in the sheet's head."""
+    headings: list[Heading]
+    sides: dict[str | None, Roles]
+    guessed_sides: bool = False
+    """Whether only their order tells the calls from the puts."""
+
+
+def _mostly(sample: tuple[str, ...], test: Callable[[str], object]) -> bool:
+    return 2 * sum(bool(test(cell)) for cell in sample) > len(sample)
+
+
+def _by_content(heading: Heading) -> str | None:
+    """The role, where the cells say more than the heading does."""
+    role, sample = heading.meaning.role, heading.sample
+    if heading.meaning.rank == _ASSIGNED and role not in ("maturity", "expiry"):
+        return role
+    if _mostly(sample, contract_of):
+        return "symbol"
+    numeric, dated = _mostly(sample, is_number), _mostly(sample, is_date)
+    if role in ("maturity", "expiry"):
+        if plain(heading.text) == "time" and heading.meaning.rank != _ASSIGNED and not numeric:
+            return "last_trade" if dated else None
+        return "expiry" if dated else "maturity"
+    if role in ("valuation_date", "last_trade"):
+        return role if dated else None
+    if role == "right" or (role is None and not numeric):
+        return "right" if _mostly(sample, sign_of) or (role and not sample) else None
+    if role == "underlying_price" and sample and not numeric:
+        return "underlying"
+    if role == "underlying":
+        repeats = 2 * len(set(sample)) <= len(sample) + 1
+        return role if repeats and not any(re.search(r"(\d\D*){4}", c) for c in sample) else None
+    if role == "spot" and plain(heading.text) == "index":  # a data frame's row numbers
+        return role if len(set(sample)) == 1 < len(sample) else None
+    return None if role == "price" and heading.meaning.side and not numeric else role
+
+
+def headings_at(sheet: Sheet, position: int, choices: Choices) -> list[Heading]:
+    """A row of the head read as a header, with the units in the row below it, if it has them."""
+    header = sheet.head[position][1]
+    below = [cells for _, cells in sheet.head[position + 1 : position + 1 + _SAMPLE_ROWS]]
+    units: list[str] = []
+    if below and not any(is_number(cell) or is_date(cell) for cell in below[0]):
+        units = below.pop(0)
+    if below and all(
+        len(cells) == len(header) + 1 and cells[0] == str(number) and cells[-1]
+        for number, cells in enumerate(below, 1)
+    ):
+        header = ["", *header]  # R gives its row names no heading
+    assigned = {plain(text): key for key, text in choices.column.items()}
+    headings = []
+    for index, text in enumerate(header):
+        meaning = meaning_of(text)
+        if meaning.unit is None and index < len(units):
+            meaning = meaning._replace(unit=meaning_of(units[index]).unit)
+        if plain(text) in assigned:
+            meaning = Meaning(*assigned[plain(text)], meaning.unit, _ASSIGNED)
+        cells = (row[index] for row in below if index < len(row) and row != header)
+        heading = Heading(index, text, meaning, tuple(c for c in cells if not is_missing(c)))
+        headings.append(replace(heading, meaning=meaning._replace(role=_by_content(heading))))
+    return headings
+
+
+def _best(candidates: list[Heading]) -> list[Heading]:
+    def order(heading: Heading) -> tuple[bool, int]:
+        return not heading.sample and heading.meaning.rank != _ASSIGNED, heading.meaning.rank
+
+    return [heading for heading in candidates if order(heading) == min(map(order, candidates))]
+
+
+def _one(role: str, candidates: list[Heading], where: str) -> Heading:
+    first, *others = sorted(_best(candidates), key=lambda heading: heading.meaning.suffixes)
+    for other in others:
+        rivals = other.meaning.suffixes == first.meaning.suffixes and other.sample != first.sample
+        if rivals and role in _NEVER_GUESSED:
+            remedy = f"choose with --column {role}=HEADING"
+            raise InputError(
+                f"{where}: the columns {first.text} and {other.text} both give the {role}; "
+                + ("rename one" if plain(first.text) == plain(other.text) else remedy)
+            )
+    return first
+
+
+def _side_by_side(found: dict[str, list[Heading]], above: list[str]) -> bool:
+    """Whether quotes are repeated for a call and a put, though their headings do not say so."""
+    pairs = [_best(found[role]) for role in QUOTED if role in found]
+    pairs = [pair for pair in pairs if len(pair) == 2 and not pair[0].meaning.side]
+    if not pairs or 1 in (len(found.get("right", ())), len(found.get("symbol", ()))):
+        return False
+    left, right = pairs[0]
+    return (
+        len(pairs) > 1
+        or "symbol" in found
+        or {"call", "put"} <= set(map(side_named, above))
+        or any(left.index < strike.index < right.index for strike in found.get("strike", ()))
+    )
+
+
+def list_layout(sheet: Sheet, position: int, headings: list[Heading]) -> Layout | None:
+    """The layout under these headings, if they name a contract and a quote."""
+    found: dict[str, list[Heading]] = defaultdict(list)
+    for heading in headings:
+        if heading.meaning.role is not None:
+            found[heading.meaning.role].append(heading)
+    if not found.keys() & {"strike", "moneyness", "symbol"} or not found.keys() & QUOTED:
+        return None
+    line, header = sheet.head[position]
+    where, above = f"{sheet.name}:{line}", sheet.head[position - 1][1] if position else []
+    if any(heading.meaning.side for role in QUOTED for heading in found.get(role, ())):
+        sides: dict[str | None, Roles] = {}
+        for side in ("call", "put"):
+            own = {r: [h for h in hs if h.meaning.side == side] for r, hs in found.items()}
+            if any(own.get(role) for role in QUOTED):
+                sides[side] = {
+                    role: _one(role, usable, where)
+                    for role, all_of_role in found.items()
+                    if (usable := own[role] or [h for h in all_of_role if not h.meaning.side])
+                    and role != "right"
+                }
+        return Layout(position, headings, sides)
+    if not _side_by_side(found, above):
+        roles = {role: _one(role, candidates, where) for role, candidates in found.items()}
+        return Layout(position, headings, {None: roles})
+    named = list(filter(None, map(side_named, (*above, *header))))
+    left, right = ("put", "call") if named[:1] == ["put"] else ("call", "put")
+    sides = {
+        side: {role: _best(candidates)[end] for role, candidates in found.items()}
+        for side, end in ((left, 0), (right, -1))
+    }
+    return Layout(position, headings, sides, guessed_sides=not named)
+
+
+def roles_named(cells: list[str], choices: Choices) -> int:
+    """How many roles a row would give its columns. Without a quote among them, none."""
+    assigned = {plain(text): role for (role, _), text in choices.column.items()}
+    words = (cell for cell in cells if not re.search(r"\d[.,]\d", cell))
+    roles = {assigned.get(plain(cell)) or meaning_of(cell).role for cell in words} - {None}
+    return len(roles) if roles.intersection(QUOTED) else 0
+
+
+def no_header(sheet: Sheet, choices: Choices) -> InputError:
+    """Why no table was found, in terms of the row that most looks like a header."""
+    if not sheet.head:
+        return InputError(f"{sheet.name}: is empty")
+
+    def likeness(row: tuple[int, list[str]]) -> tuple[int, int]:
+        words = [cell for cell in row[1] if cell and not is_number(cell) and not is_date(cell)]
+        return len(words), sum(meaning_of(cell).role is not None for cell in words)
+
+    line, cells = max(sheet.head, key=likeness)
+    if likeness((line, cells))[0] < 2:
+        return InputError(
+            f"{sheet.name}: has no header row with a strike and a quote; start the table with "
+            "one, such as `strike,maturity,implied_vol`"
+        )
+    roles = {meaning_of(cell).role for cell in cells} | {role for role, _ in choices.column}
+    lacks, role = ("strike",) * 2
+    if roles & {"strike", "moneyness", "symbol"}:
+        lacks, role = "volatility, price or bid and ask", "implied_vol"
+    return InputError(
+        f"{sheet.name}:{line}: no heading is known as a {lacks}; name it with "
+        f"--column {role}=HEADING (the headings are {some_of(filter(None, cells), 12)})"
+    )
