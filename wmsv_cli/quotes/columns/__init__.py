@@ -1,0 +1,1 @@
+"""What the columns of a table say: contracts, dates, prices and their units."""

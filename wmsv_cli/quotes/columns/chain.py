@@ -1,0 +1,156 @@
+"""Each quote's price or volatility, and the first cleaning: what is no quote at all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats, Integers
+from wmsv_cli.quotes.choices import Choices
+from wmsv_cli.quotes.columns.contracts import Contracts
+from wmsv_cli.quotes.columns.values import Values
+from wmsv_cli.quotes.expiries import Expiries
+from wmsv_cli.quotes.ledger import Ledger
+from wmsv_cli.quotes.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Arrays with an entry for every quote of the file, and NaN for what it lacks."""
+
+    raw: bool
+    """A market's listing, to be cleaned, and not a list that someone has chosen."""
+    roles: tuple[str, ...]
+    """The columns that the quotes came from."""
+    maturity: Floats
+    strike: Floats
+    sign: Integers
+    price: Floats
+    bid: Floats
+    ask: Floats
+    implied_vol: Floats
+    bid_vol: Floats
+    ask_vol: Floats
+    weight: Floats
+
+
+def _price_roles(table: Table, has_rights: bool, choices: Choices, ledger: Ledger) -> list[str]:
+    """Bids and asks, else a mid, else volatilities, and only then a last trade."""
+    present, assigned = table.columns.keys(), {role for role, _ in choices.column}
+    has_volatilities = "implied_vol" in present or {"bid_vol", "ask_vol"} <= present
+    options = [["bid", "ask"], ["price"], [] if has_volatilities else ["last"]]
+    options.sort(key=lambda roles: not assigned.intersection(roles))
+    roles = next((roles for roles in options if present >= set(roles)), None)
+    if has_volatilities and (
+        not has_rights or ("implied_vol" in assigned and not assigned & {"bid", "ask", "price"})
+    ):
+        return []
+    if roles is None:
+        ledger.refuse("has no quotes: it needs volatilities, prices, or both bids and asks")
+    if not has_rights:
+        ledger.refuse(
+            "needs a column implied_vol, or the columns price and right; if all are calls, give "
+            + " ".join(f"--column call_{role}={table.columns[role].heading}" for role in roles)
+        )
+    return roles
+
+
+def _signs(table: Table, contracts: Contracts, level: Floats, ledger: Ledger) -> Integers:
+    """Where only the order of the columns marks the calls, see that they fall with the strike."""
+    sign = contracts.sign
+    if table.kind != "guessed sides" or table.columns.keys() & {"symbol"}:
+        return sign
+    calls = ledger.kept & (sign > 0) & np.isfinite(level)
+    rises = np.sign(np.diff(level[calls])) @ np.sign(np.diff(contracts.strike[calls])) > 0
+    ledger.notes.append(f"The calls are taken to be on the {'right' if rises else 'left'}.")
+    return -sign if rises else sign
+
+
+def _drop_bad_spreads(bid: Floats, ask: Floats, ledger: Ledger) -> None:
+    ledger.drop(~(ask > 0) & (bid != 0), "no_quote")
+    ledger.drop(
+        bid > ask, "crossed", lambda i: f"the bid, {bid[i]:g}, is above the ask, {ask[i]:g}"
+    )
+    ledger.drop(~(bid > 0) | ~(ask > 0), "zero_bid")
+
+
+def read_chain(
+    table: Table,
+    values: Values,
+    contracts: Contracts,
+    maturity: Floats,
+    choices: Choices,
+    ledger: Ledger,
+) -> Chain:
+    columns = table.columns
+    roles = _price_roles(table, bool(contracts.sign.any()), choices, ledger)
+    raw = roles in (["bid", "ask"], ["last"]) or "sides" in table.kind or contracts.by_symbol
+    price = bid = ask = implied_vol = bid_vol = ask_vol = np.full(len(maturity), np.nan)
+    if len(roles) == 2:
+        bid, ask = values.within("bid"), values.within("ask")
+        price = (bid + ask) / 2
+    elif roles:
+        price = values.within(roles[0])
+    if not (roles and raw):
+        implied_vol = values.volatilities("implied_vol", needed=not roles)
+        bid_vol, ask_vol = (values.volatilities(role, False) for role in ("bid_vol", "ask_vol"))
+        if "implied_vol" not in columns:
+            implied_vol = (bid_vol + ask_vol) / 2
+        roles = [*roles, *(r for r in ("implied_vol", "bid_vol", "ask_vol") if r in columns)]
+    weight = np.nan_to_num(values.within("weight"), nan=1.0)
+
+    sign = _signs(table, contracts, price, ledger)
+    ledger.drop(
+        (sign == 0) & (price > 0) & np.isnan(implied_vol),
+        "unreadable",
+        lambda i: columns["right" if "right" in columns else "symbol"].fault(
+            i, "must be call or put"
+        ),
+    )
+    price = np.where((price > 0) & (sign != 0), price, np.nan)
+    if "bid" in roles:
+        _drop_bad_spreads(bid, ask, ledger)
+    ledger.drop(bid_vol > ask_vol, "crossed", lambda _: "the bid volatility is above the ask")
+    absent = np.isnan(price) & np.isnan(implied_vol)
+    main = "implied_vol" if "implied_vol" in roles else roles[0]
+    ledger.drop(absent, "no_quote", None if raw else lambda index: values.absence(main, index))
+    if "last" in roles:
+        ledger.warnings.append(f"The prices, from {columns['last'].heading}, may be stale.")
+    return Chain(
+        raw,
+        tuple(roles),
+        maturity,
+        contracts.strike,
+        sign,
+        price,
+        bid,
+        ask,
+        implied_vol,
+        bid_vol,
+        ask_vol,
+        weight,
+    )
+
+
+def drop_duplicates(chain: Chain, series: Integers, expiries: Expiries, ledger: Ledger) -> None:
+    """A raw chain keeps each expiry's fullest series, and the last row for each contract."""
+    if chain.raw and series.any():
+        pairs, counts = np.unique(
+            (expiries.index * (series.max() + 1) + series)[ledger.kept], return_counts=True
+        )
+        place, which = np.divmod(pairs[np.argsort(counts, kind="stable")], series.max() + 1)
+        fullest = np.zeros(len(expiries.times), dtype=np.int64)
+        fullest[place] = which
+        ledger.drop(series != fullest[expiries.index], "duplicate")
+    rows = np.flatnonzero(ledger.kept)
+    keys = chain.sign[rows], chain.strike[rows], expiries.index[rows]
+    order = np.lexsort(keys)
+    repeats = np.all([np.diff(key[order]) == 0 for key in keys], axis=0)
+    quoted = np.fmax(chain.price, chain.implied_vol)[rows[order]]
+    if (differing := int(np.sum(repeats & (np.diff(quoted) != 0)))) > 0.2 * len(rows):
+        ledger.warnings.append(
+            f"{differing:,} quotes repeat a contract at another value"
+            f"{', and the last is kept' if chain.raw else ''}. If they are from several days, "
+            "give --column valuation_date=HEADING."
+        )
+    if chain.raw:
+        ledger.drop(np.isin(np.arange(len(series)), rows[order][:-1][repeats]), "duplicate")

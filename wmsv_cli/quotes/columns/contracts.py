@@ -1,0 +1,106 @@
+"""Which option each quote is for: its strike, right and underlying, and its symbol's expiry."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from wmsv_cli.arrays import Array, Floats, Integers
+from wmsv_cli.model import limits
+from wmsv_cli.quotes.choices import Choices
+from wmsv_cli.quotes.columns.values import Values
+from wmsv_cli.quotes.headings import side_named, sign_of
+from wmsv_cli.quotes.ledger import Ledger, some_of
+from wmsv_cli.quotes.tables.symbols import contract_of
+from wmsv_cli.quotes.tables.table import Column, Table
+from wmsv_cli.sheets.cells import is_missing, plain
+
+_EPOCH = 719_163
+"""The ordinal of 1 January 1970, from which NumPy counts days."""
+
+
+@dataclass(frozen=True)
+class Contracts:
+    strike: Floats
+    """As the file writes it, which may be a moneyness."""
+    sign: Integers
+    """1 for a call, -1 for a put, 0 if the file does not say."""
+    series: Integers
+    """Tells apart the contracts that share an expiry date, such as SPX and SPXW."""
+    expiry: Array | None
+    """From the symbols."""
+    by_symbol: bool
+    """Whether only the symbols give the strikes."""
+
+
+def _symbols(column: Column) -> tuple[Column, Array, Integers, Floats]:
+    """The roots, expiries, signs and strikes."""
+    roots, rows = {"": 0}, np.full((len(column.texts), 4), [0, np.nan, 0, np.nan])
+    for code, text in enumerate(column.texts):
+        if contract := contract_of(text):
+            root = roots.setdefault(contract.root, len(roots))
+            rows[code] = root, contract.expiry.toordinal() - _EPOCH, contract.sign, contract.strike
+    root_codes, days, sign, strike = rows[column.codes].T
+    expiry = np.where(np.isnan(days), np.datetime64("NaT"), np.nan_to_num(days).astype("M8[D]"))
+    names = Column(column.heading, None, list(roots), root_codes.astype(np.int64))
+    return names, expiry, sign.astype(np.int64), strike
+
+
+def _name(cell: str) -> str:
+    return "" if is_missing(cell) else re.sub(r"^[\^$.]", "", plain(cell)).upper()
+
+
+def _keep_one_underlying(names: Column, are_roots: bool, typed: str | None, ledger: Ledger) -> None:
+    """Roots that add a letter or two to another, as SPXW does to SPX, are one underlying."""
+    present = set(map(_name, names.texts)) - {""}
+
+    def family(cell: str) -> str:
+        name = _name(cell)
+        stems = (name[:-2], name[:-1]) if are_roots and re.search(r"(W|PM?|Q|\d)$", name) else ()
+        return next((stem for stem in stems if stem in present), name)
+
+    families = sorted(set(map(family, present)))
+    if typed is None and len(families) > 1:
+        ledger.refuse(f"has several underlyings; choose with --underlying: {some_of(families)}")
+    if typed is not None:
+        if _name(typed) not in present:
+            ledger.refuse(f"has no --underlying {typed}; use one of {some_of(families)}")
+        wanted = _name(typed)
+        others = names.each(lambda cell: wanted not in (_name(cell), family(cell)))
+        ledger.drop(others, "other_underlying")
+
+
+def read_contracts(table: Table, values: Values, choices: Choices, ledger: Ledger) -> Contracts:
+    columns, count = table.columns, len(table.lines)
+    roots, expiry = columns.get("series"), None
+    sign, strike = np.zeros(count, dtype=np.int64), np.full(count, np.nan)
+    if "symbol" in columns:
+        roots, expiry, sign, strike = _symbols(columns["symbol"])
+    if names := columns.get("underlying", roots):
+        _keep_one_underlying(names, "underlying" not in columns, choices.underlying, ledger)
+    elif choices.underlying is not None:
+        ledger.refuse("names no underlyings; leave out --underlying, or add --column underlying=")
+
+    role = next((role for role in ("strike", "symbol", "moneyness") if role in columns), None)
+    if role is None:
+        ledger.refuse("has no strikes under its strike heading; check --column")
+    if role == "symbol":
+        fault = columns[role].fault
+        ledger.drop(np.isnan(strike), "unreadable", lambda i: fault(i, "must be an option symbol"))
+    else:
+        stated = values.within(role, limits.MIN_PRICE if role == "strike" else -limits.MAX_PRICE)
+        strike = np.where(np.isnan(stated), strike, stated)
+        ledger.drop(np.isnan(strike), "unreadable", lambda index: values.absence(role, index))
+
+    if "right" in columns:
+        sign = np.where(sign == 0, columns["right"].each(sign_of, np.int64), sign)
+    elif not sign.any() and (side := side_named(Path(table.name).name)):
+        sign[:] = sign_of(side)
+        ledger.notes.append(f"The options are taken to be {side}s, from the file's name.")
+    series = np.zeros(count, dtype=np.int64)
+    if roots is not None:
+        series = np.unique([_name(text) for text in roots.texts], return_inverse=True)[1][
+            roots.codes
+        ]
+    return Contracts(strike, sign, series, expiry, by_symbol=role == "symbol")
