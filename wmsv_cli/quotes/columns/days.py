@@ -1,0 +1,181 @@
+"""The dates in a table: the expiries, and the day of the quotes."""
+
+import contextlib
+import re
+from collections.abc import Iterable
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from wmsv_cli.arrays import Array
+from wmsv_cli.quotes.choices import Choices
+from wmsv_cli.quotes.ledger import Ledger, some_of
+from wmsv_cli.quotes.tables.preamble import Preamble
+from wmsv_cli.quotes.tables.symbols import third_friday
+from wmsv_cli.quotes.tables.table import Column, Table, constant
+from wmsv_cli.sheets.cells import AmbiguousCell, plain
+from wmsv_cli.sheets.dates import MONTH, MONTHS, as_date, dates_within, day_comes_first, serial_date
+
+_NAMED_MONTH = re.compile(rf"{MONTH}(?:[ '-]*(?P<year>20\d\d)|(?: ?'|-)?(?P<short>\d\d))")
+_NUMBERED_MONTH = re.compile(r"(20\d\d)-?(0[1-9]|1[0-2])")
+_DATED = ("expiry", "valuation_date", "section", "last_trade")
+_NEVER_CLOSED = re.compile(r"\b(btc|eth)|-[cp]\b", re.IGNORECASE)
+"""Signs of a market in coins, which trades at weekends too."""
+_SAMPLE = 5_000
+
+
+def monthly_expiry(cell: str) -> date | None:
+    """The third Friday of a month written as `MAR26`, `Mar 2026` or `202603`."""
+    if parts := _NAMED_MONTH.fullmatch(plain(cell)):
+        year = int(parts["year"] or f"20{parts['short']}")
+        return third_friday(year, MONTHS.index(parts["month"][:3]) + 1)
+    parts = _NUMBERED_MONTH.fullmatch(plain(cell))
+    return third_friday(int(parts[1]), int(parts[2])) if parts else None
+
+
+def _several(days: Iterable[object], typed: date | None) -> str:
+    lack = "" if typed is None else f", and none on {typed}"
+    return f"has several quote dates{lack}; pick one with --valuation-date: {some_of(days)}"
+
+
+class Days:
+    """Reads a table's dates with one order of day and month."""
+
+    def __init__(self, table: Table, preamble: Preamble, choices: Choices, ledger: Ledger) -> None:
+        self._columns, self._preamble = table.columns, preamble
+        self._choices, self._ledger = choices, ledger
+        cells = [t for r in _DATED if r in self._columns for t in self._columns[r].texts[:_SAMPLE]]
+        cells += filter(None, (preamble.valuation_date, preamble.expiry))
+        self._day_first = day_comes_first(cells)
+        if choices.date_order is not None:
+            self._day_first = choices.date_order == "dmy"
+        elif self._day_first is None:
+            self._day_first = self._order_of_typed_date()
+
+    def _order_of_typed_date(self) -> bool | None:
+        """The order that puts --valuation-date among the file's days, if only one does."""
+        column, typed = self._columns.get("valuation_date"), self._choices.valuation_date
+        cells = column.texts[:_SAMPLE] if column else [self._preamble.valuation_date or ""]
+        orders = set()
+        for cell in cells if typed else ():
+            for day_first in (True, False):
+                with contextlib.suppress(ValueError):
+                    orders |= {day_first} if as_date(cell, day_first) == typed else set()
+        return orders.pop() if len(orders) == 1 else None
+
+    def of(self, column: Column, remedy: str = "") -> Array:
+        """NaT where a cell is no date."""
+
+        def parse(text: str) -> date | None:
+            try:
+                return as_date(text, self._day_first) or serial_date(text)
+            except AmbiguousCell as error:
+                index = int(np.argmax(column.codes == column.texts.index(text)))
+                self._ledger.refuse(
+                    f"{column.fault(index, error)}; give --date-order dmy or mdy{remedy}",
+                    index if len(column.codes) > 1 or column.heading != "date" else None,
+                )
+            except ValueError:
+                return None
+
+        return column.each(parse, "M8[D]")
+
+    def _one(self, text: str | None) -> date | None:
+        return None if text is None else self.of(constant("date", text, 1))[0].item()
+
+    def quoted(self) -> Array | None:
+        """The day of each quote, if a column gives it."""
+        if (column := self._columns.get("valuation_date")) is None:
+            return None
+        written = dict.fromkeys(text.split()[0] for text in column.texts if "/" in text)
+        if len(written) > 1 and self._choices.valuation_date is None:
+            self._ledger.refuse(_several(written, None))  # whichever of day and month is first
+        days = self.of(column)
+        return None if np.isnat(days).all() else days
+
+    def pick(self, days: Array) -> date:
+        """The one day whose quotes are kept."""
+        ledger, typed = self._ledger, self._choices.valuation_date
+        distinct: list[date] = np.unique(days[ledger.kept & ~np.isnat(days)]).tolist()
+        if len(distinct) == 1:
+            if typed not in (None, distinct[0]):
+                ledger.warnings.append(f"The file is dated {distinct[0]}, and is read as {typed}.")
+            return typed or distinct[0]
+        if typed is None or typed not in distinct:
+            ledger.refuse(_several(distinct, typed))
+        ledger.drop(days != np.datetime64(typed), "other_date")
+        return typed
+
+    def stated(self) -> date | None:
+        """The day above the table. A file that was saved at a weekend holds Friday's quotes."""
+        day = self._one(self._preamble.valuation_date)
+        words = " ".join(column[0] + " " + column.heading for column in self._columns.values())
+        if day is None or day.weekday() < 5 or _NEVER_CLOSED.search(words):
+            return day
+        friday = day - timedelta(day.weekday() - 4)
+        self._ledger.notes.append(
+            f"The file is dated {day}, a weekend, so its quotes are taken as those of Friday "
+            f"{friday}; --valuation-date overrides that."
+        )
+        return friday
+
+    def last_traded(self) -> date | None:
+        if "last_trade" not in self._columns:
+            return None
+        days = self.of(self._columns["last_trade"], ", or --valuation-date")
+        day: date | None = np.fmax.reduce(days).item()
+        if day is not None:
+            self._ledger.warnings.append(
+                f"The valuation date is taken as that of the latest trade, {day}; "
+                "--valuation-date overrides that."
+            )
+        return day
+
+    def expiries(self, from_symbols: Array | None) -> Array | None:
+        """From the symbols, a column of dates or months, or the captions between the rows."""
+        columns = self._columns
+        days = (
+            np.full(len(self._ledger.kept), "NaT", "M8[D]")
+            if from_symbols is None
+            else from_symbols
+        )
+        for role in ("expiry", "maturity"):
+            if (
+                role in columns
+                and (role == "expiry" or from_symbols is None)
+                and np.isnat(days).any()
+            ):
+                column = columns[role]
+                if role == "expiry" or not column.unit:
+                    days = np.where(np.isnat(days), self.of(column), days)
+        sections = columns.get("section")
+        if np.isnat(days).all() and sections and self._are_expiries(sections):
+            return self.of(sections)
+        if np.isnat(days).all() and "maturity" in columns:
+            days = columns["maturity"].each(monthly_expiry, "M8[D]")
+            if not np.isnat(days).all():
+                self._ledger.warnings.append("Each expiry is taken as its month's third Friday.")
+        return None if np.isnat(days).all() else days
+
+    def _are_expiries(self, sections: Column) -> bool:
+        """A single date above the table is the day of the quotes, unless there is another."""
+        dates = set(sections.texts) - {""}
+        column = self._columns.get("maturity")
+        if column is not None and not re.search("[a-z]{3}", plain(column[0])):
+            return False
+        return len(dates) > 1 or self._preamble.valuation_date not in dates
+
+    def single_expiry(self, today: date | None) -> date | None:
+        """For a table with no expiries: from the flag, the preamble or the file's name."""
+        if day := self._choices.expiry or self._one(self._preamble.expiry):
+            return day
+        found = dates_within(Path(self._ledger.name).name)
+        marked = [text for words, text in found if "exp" in words]
+        with contextlib.suppress(ValueError):
+            if marked or len(found) == 1:
+                day = as_date((marked or [found[0][1]])[0], self._day_first)
+        if day is None or (today is not None and day <= today):
+            return None
+        self._ledger.notes.append(f"The expiry, {day}, is from the file's name.")
+        return day
