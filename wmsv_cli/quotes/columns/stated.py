@@ -1,0 +1,96 @@
+"""What a file says of the market: the spot, and each expiry's forward, discount and rates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.model import limits
+from wmsv_cli.quotes.columns.values import Values
+from wmsv_cli.quotes.expiries import Expiries
+from wmsv_cli.quotes.ledger import Ledger
+from wmsv_cli.quotes.tables.preamble import Preamble
+from wmsv_cli.quotes.tables.table import Table
+
+SPOT_ROLES = ("spot", "underlying_price", "underlying_bid")
+
+_DRIFT = 0.003
+"""How far an underlying may move while a chain is saved. Beyond it, its prices are forwards."""
+_JITTER = {"rate": 0.004, "dividend_yield": 0.004, "forward": 0.01, "discount": 0.01}
+
+
+@dataclass(frozen=True)
+class Stated:
+    """Arrays by expiry, with NaN for what the file leaves out."""
+
+    spot: float | None
+    underlying: Floats
+    """The price of what each expiry is written on, which may be a future."""
+    forward: Floats
+    discount: Floats
+    rate: Floats
+    dividend_yield: Floats
+    rate_source: str = "the file"
+
+    def rates(self, times: Floats) -> Floats:
+        return np.where(np.isnan(self.discount), self.rate, -np.log(self.discount) / times)
+
+    @property
+    def underlying_is_future(self) -> bool:
+        given = self.underlying[np.isfinite(self.underlying)]
+        return len(given) > 1 and bool(np.ptp(given) > _DRIFT * given[0])
+
+
+def _by_expiry(role: str, values: Floats, expiries: Expiries, ledger: Ledger) -> Floats:
+    """The median. A row that differs by more than a moving market explains is pointed out."""
+    middle, median = expiries.middle(values)[expiries.index], expiries.median(values)
+    usual = median[expiries.index]
+    scale = usual if role == "forward" else 1.0
+    odd = np.flatnonzero(ledger.kept & (np.abs(values - usual) > _JITTER[role] * scale))
+
+    def fault(index: int) -> str:
+        line = ledger.lines[middle[index]]
+        return f"{role}: {values[index]:g} differs from {usual[index]:g} on line {line}"
+
+    if len(odd) and ledger.strict:
+        ledger.blame(odd, fault)
+    elif len(odd):
+        ledger.warnings.append(
+            f"Line {ledger.lines[odd[0]]}, {fault(odd[0])}; each expiry takes its median."
+        )
+    return median
+
+
+def read_stated(
+    table: Table, preamble: Preamble, values: Values, expiries: Expiries, ledger: Ledger
+) -> Stated:
+    def level(role: str) -> Floats:
+        prices = values.leniently(role)
+        in_range = (prices >= limits.MIN_PRICE) & (prices <= limits.MAX_PRICE)
+        return expiries.median(np.where(in_range, prices, np.nan))
+
+    def above(role: str) -> float:
+        text = preamble.numbers.get(role, "")
+        value = values.of_text(text, role)
+        return value / 100 if role != "spot" and "%" not in text and abs(value) > 0.5 else value
+
+    columns = {
+        "forward": values.within("forward", limits.MIN_PRICE),
+        "discount": values.within("discount", 1e-6, 2),
+        "rate": values.rates("rate"),
+        "dividend_yield": values.rates("dividend_yield"),
+    }
+    forward, discount, rate, dividend_yield = (
+        _by_expiry(role, cells, expiries, ledger) for role, cells in columns.items()
+    )
+    for role, curve in (("rate", rate), ("dividend_yield", dividend_yield)):
+        if role not in table.columns and abs(value := above(role)) <= 0.5:
+            curve[:] = value
+    underlying = level("underlying_price")
+    if np.isnan(underlying).all():
+        underlying = (level("underlying_bid") + level("underlying_ask")) / 2
+    spots = np.concatenate([level("spot"), [above("spot")], underlying])
+    spots = spots[(spots >= limits.MIN_PRICE) & (spots <= limits.MAX_PRICE)]
+    return Stated(
+        float(spots[0]) if len(spots) else None, underlying, forward, discount, rate, dividend_yield
+    )
