@@ -1,0 +1,109 @@
+"""From prices to volatilities, and down to the quotes that a desk would fit."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.quotes import arbitrage
+from wmsv_cli.quotes.choices import Choices
+from wmsv_cli.quotes.columns.chain import Chain
+from wmsv_cli.quotes.curves import Curves
+from wmsv_cli.quotes.expiries import Expiries
+from wmsv_cli.quotes.ledger import Ledger
+from wmsv_cli.transforms import black
+
+_MIN_MATURITY, _MAX_MATURITY, _MIN_DELTA = 7 / 365, 3.0, 0.02
+"""The default filters of a raw chain."""
+_HALF_SPREAD = 0.005
+"""In volatility, for testing a quote that has no spread for arbitrage."""
+
+
+def _drop_by_maturity(chain: Chain, choices: Choices, ledger: Ledger) -> None:
+    """A default gives way where it would leave nothing, as with a file of one short expiry."""
+    for typed, default, sign, reason in (
+        (choices.min_maturity, _MIN_MATURITY, 1, "short_maturity"),
+        (choices.max_maturity, _MAX_MATURITY, -1, "long_maturity"),
+    ):
+        outside = sign * (chain.maturity - (default if typed is None else typed)) < -1e-9
+        if typed is not None or (chain.raw and not outside[ledger.kept].all()):
+            ledger.drop(outside, reason)
+
+
+def _with_volatilities(chain: Chain, forward: Floats, discount: Floats, ledger: Ledger) -> Chain:
+    """From the prices. The file's own volatilities stand in only where a price implies none."""
+    intrinsic = np.maximum(chain.sign * (forward - chain.strike), 0)
+
+    def implied(price: Floats) -> Floats:
+        rows, result = ledger.kept & np.isfinite(price), np.full(len(price), np.nan)
+        if rows.any():
+            k = np.log(chain.strike[rows] / forward[rows])
+            value = ((price / discount - intrinsic) / forward)[rows]
+            value[value < black.SMALLEST_TIME_VALUE * np.exp(np.maximum(k, 0))] = np.nan
+            result[rows] = black.implied_deviation(k, value) / np.sqrt(chain.maturity[rows])
+        return result
+
+    def out_of_bounds(index: int) -> str:
+        is_call = chain.sign[index] > 0
+        high = discount[index] * (forward if is_call else chain.strike)[index]
+        return (
+            f"price: {chain.price[index]:g} is not strictly inside the no-arbitrage bounds of this "
+            f"{'call' if is_call else 'put'}, {discount[index] * intrinsic[index]:.6g} and "
+            f"{high:.6g}; check it, the spot and the rate"
+        )
+
+    volatility = implied(chain.price)
+    gaps = np.abs(volatility - chain.implied_vol)
+    if np.isfinite(gaps).any() and (gap := np.nanmedian(gaps)) > 0.005:
+        ledger.warnings.append(
+            f"The volatilities are recomputed from the prices, and differ from the file's by about "
+            f"{100 * gap:.2g} points; --column implied_vol=HEADING keeps the file's."
+        )
+    volatility = np.where(np.isnan(volatility), chain.implied_vol, volatility)
+    ledger.drop(np.isnan(volatility), "arbitrage", out_of_bounds)
+    if "bid" not in chain.roles:
+        return replace(chain, implied_vol=volatility)
+    return replace(
+        chain, implied_vol=volatility, bid_vol=implied(chain.bid), ask_vol=implied(chain.ask)
+    )
+
+
+def _drop_arbitrage(chain: Chain, k: Floats, expiries: Expiries, ledger: Ledger) -> None:
+    mid, root_time = chain.implied_vol, np.sqrt(np.where(ledger.kept, chain.maturity, 1))
+    bid = np.where(np.isnan(chain.bid_vol), np.maximum(mid - _HALF_SPREAD, mid / 2), chain.bid_vol)
+    ask = np.where(np.isnan(chain.ask_vol), mid + _HALF_SPREAD, chain.ask_vol)
+    bid, mid, ask = bid * root_time, mid * root_time, ask * root_time
+    across, calendar = np.zeros((2, len(k)), dtype=bool)
+    earlier = None
+    for _, rows in expiries.groups(chain.strike):
+        if len(rows) > 2:
+            across[rows] = arbitrage.across_strikes(k[rows], bid[rows], mid[rows], ask[rows])
+            rows = rows[~across[rows]]
+        if earlier is not None and len(earlier):
+            calendar[rows] = arbitrage.below_earlier(k[rows], ask[rows], k[earlier], bid[earlier])
+        earlier = rows
+    for which, against in ((across, "the strikes beside it"), (calendar, "the expiry before it")):
+        ledger.drop(which, "arbitrage", lambda _, a=against: f"allows an arbitrage against {a}")  # type: ignore[misc]
+
+
+def cleaned(
+    chain: Chain, curves: Curves, expiries: Expiries, choices: Choices, ledger: Ledger
+) -> Chain:
+    """A plain list loses only what has no volatility, and what a typed filter leaves out."""
+    forward, discount = curves.forward[expiries.index], curves.discount[expiries.index]
+    k = np.log(np.where(ledger.kept, chain.strike, forward) / forward)
+    _drop_by_maturity(chain, choices, ledger)
+    if chain.raw:
+        ledger.drop(chain.sign == np.where(k < 0, 1, -1), "in_the_money")
+    elif curves.rate.source is None and curves.dividend_yield.source is None:
+        # With no curves to go by, the file's volatilities are surer than its prices.
+        chain = replace(chain, price=np.where(np.isnan(chain.implied_vol), chain.price, np.nan))
+    chain = _with_volatilities(chain, forward, discount, ledger)
+    if chain.raw:
+        _drop_arbitrage(chain, k, expiries, ledger)
+    deviation = chain.implied_vol * np.sqrt(np.where(ledger.kept, chain.maturity, np.nan))
+    delta = ndtr(np.where(k < 0, -1, 1) * (deviation / 2 - k / deviation))
+    least = _MIN_DELTA * chain.raw if choices.min_delta is None else choices.min_delta
+    ledger.drop(delta < least, "low_delta")
+    return chain
