@@ -13,9 +13,9 @@ CLEAN = "strike,maturity_days,implied_vol,rate\n3400,73,0.305,0.035\n4500.5,365,
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text, encoding="utf-8", today=None):
+    def read(text, encoding="utf-8", today=None, **choices):
         (tmp_path / "q.csv").write_bytes(text.encode(encoding))
-        return wmsv.read_quotes(tmp_path / "q.csv", wmsv.Market(spot=4400), today)
+        return wmsv.read_quotes(tmp_path / "q.csv", wmsv.Market(spot=4400), today, **choices)
 
     return read
 
@@ -103,4 +103,4 @@ def test_prices_become_volatilities(read):
 )
 def test_an_ambiguous_or_impossible_row_is_named(read, text, message):
     with pytest.raises(wmsv.InputError, match=message):
-        read(text)
+        read(text, strict=True)

@@ -1,197 +1,145 @@
-"""Market quotes, read from CSV and turned into implied volatilities."""
+"""From a file of option quotes to a clean surface."""
 
+import logging
 import os
-from collections.abc import Callable
 from datetime import date
-from typing import NamedTuple, TypeVar
+from typing import Any
 
 import numpy as np
 
-from wmsv_cli.analytic.prices import implied_volatility
-from wmsv_cli.errors import InputError, report_all
-from wmsv_cli.files import read_text
-from wmsv_cli.model import limits
+from wmsv_cli.errors import InputError
 from wmsv_cli.model.market import Market
-from wmsv_cli.model.values import number, time_in_range
-from wmsv_cli.products.base import Right, right_of
-from wmsv_cli.products.european import European
-from wmsv_cli.quotes import cells
+from wmsv_cli.quotes.choices import Choices, Fallback
+from wmsv_cli.quotes.cleaning import cleaned
+from wmsv_cli.quotes.columns import units
+from wmsv_cli.quotes.columns.chain import Chain, drop_duplicates, read_chain
+from wmsv_cli.quotes.columns.contracts import read_contracts
+from wmsv_cli.quotes.columns.days import Days
+from wmsv_cli.quotes.columns.stated import SPOT_ROLES, Stated, read_stated
+from wmsv_cli.quotes.columns.timing import Timing, read_timing
+from wmsv_cli.quotes.columns.values import Values
+from wmsv_cli.quotes.curves import Curves, describe, find_curves, market_of
+from wmsv_cli.quotes.expiries import Expiries
+from wmsv_cli.quotes.headings import QUOTED
+from wmsv_cli.quotes.ledger import Ledger, some_of
+from wmsv_cli.quotes.parity import pairs_of
 from wmsv_cli.quotes.quotes import Quotes as Quotes
-from wmsv_cli.quotes.sheet import Sheet, find_sheet
+from wmsv_cli.quotes.tables.finding import find_table
+from wmsv_cli.quotes.tables.preamble import read_preamble
+from wmsv_cli.quotes.tables.table import Table
 from wmsv_cli.request.config import check_accrual
 
-T = TypeVar("T")
+_log = logging.getLogger(__name__)
 
-_PER_YEAR = {"days": 365, "months": 12}
-_SURELY_YEARS = 10
-_LONGEST_YEARS = 50
-_AS_PERCENT = "; if it is a percentage, add a % sign to the cells or to the heading"
+_NO_SPOT = "has no price for the underlying; give --spot"
+_OVERLONG = "has more cells than the header; with decimal commas, separate by `;`"
 
 
-class _Row(NamedTuple):
-    option: European
-    volatility: float | None
-    price: float | None
-    rate: float | None
-    weight: float
+def _spot(stated: Stated, choices: Choices, fallback: Fallback | None, ledger: Ledger) -> float:
+    if choices.spot is not None:
+        if stated.spot is not None and abs(stated.spot / choices.spot - 1) > 1e-4:
+            ledger.notes.append(f"The file's spot, {stated.spot:.8g}, gives way to --spot.")
+        return choices.spot
+    if stated.spot is not None:
+        if fallback and abs(stated.spot / fallback.market.spot - 1) > 1e-4:
+            ledger.notes.append(f"The spot is the file's, and not that of {fallback.name}.")
+        return stated.spot
+    if fallback is None:
+        ledger.refuse(_NO_SPOT)
+    ledger.notes.append(f"The spot, {fallback.market.spot:.8g}, is from {fallback.name}.")
+    return fallback.market.spot
 
 
-class _Reader:
-    """Reads rows. A ValueError names the column, the value and the remedy."""
-
-    def __init__(self, sheet: Sheet, valuation_date: date | None) -> None:
-        self._sheet, self._valuation_date = sheet, valuation_date
-        numeric = sheet.cells("strike", "maturity", "implied_vol", "price", "rate", "weight")
-        self._mark = cells.decimal_mark(numeric, "." if sheet.delimiter == "," else None)
-        self._day_first = cells.day_comes_first(sheet.cells("maturity", "valuation_date"))
-        self._all_whole = all(cell.isdigit() for cell in sheet.cells("maturity"))
-
-    def _cell(self, line: int, role: str, parse: Callable[[str], T]) -> T:
-        text = self._sheet.cell(line, role)
-        try:
-            if not text:
-                raise ValueError("is empty; fill it in or remove the row")
-            return parse(text)
-        except ValueError as error:
-            got = f" (got {' '.join(text[:40].split())})" if text else ""
-            raise ValueError(f"{self._sheet.columns[role].heading}: {error}{got}") from None
-
-    def _number(self, line: int, role: str, low: float, high: float, hint: str = "") -> float:
-        def parse(text: str) -> float:
-            if self._sheet.columns[role].unit == "percent" and "%" not in text:
-                text += "%"
-            value = number(cells.with_decimal_point(text, self._mark))
-            if not low <= value <= high:
-                raise ValueError(
-                    f"must be between {low:g} and {high:g}{hint if '%' not in text else ''}"
-                )
-            return value
-
-        return self._cell(line, role, parse)
-
-    def _date(self, text: str) -> date:
-        if (day := cells.as_date(text, self._day_first)) is None:
-            raise ValueError("must be a date; write it as YYYY-MM-DD")
-        return day
-
-    def _maturity(self, line: int, text: str) -> float:
-        if (expiry := cells.as_date(text, self._day_first)) is not None:
-            today = self._valuation_date
-            if today is None and "valuation_date" in self._sheet.columns:
-                today = self._cell(line, "valuation_date", self._date)
-            if today is None:
-                raise ValueError(
-                    "is a date, so it needs --valuation-date or a valuation_date column"
-                )
-            if expiry <= today:
-                raise ValueError(f"must come after the valuation date, {today}")
-            return float(time_in_range((expiry - today).days / 365))
-        text, unit = (
-            cells.with_decimal_point(text, self._mark),
-            self._sheet.columns["maturity"].unit,
-        )
-        if text[-1:].isalpha():
-            return float(time_in_range(text))
-        years = number(text) / _PER_YEAR.get(unit or "", 1)
-        if unit is None and years > (_SURELY_YEARS if self._all_whole else _LONGEST_YEARS):
-            raise ValueError(
-                "could be years or days; name the column maturity_years or maturity_days"
-            )
-        return float(time_in_range(years))
-
-    def _right(self, text: str) -> Right:
-        if (right := right_of(text)) not in ("call", "put"):
-            raise ValueError("must be call or put")
-        return "call" if right == "call" else "put"
-
-    def row(self, line: int) -> _Row:
-        sheet = self._sheet
-        if any(cell.strip() for cell in sheet.rows[line][sheet.width :]):
-            raise ValueError("has more cells than the header; with decimal commas, separate by `;`")
-        by_price = (
-            "price" in sheet.columns
-            and "right" in sheet.columns
-            and not sheet.cell(line, "implied_vol")
-        )
-        option = European(
-            right=self._cell(line, "right", self._right) if by_price else "call",
-            strike=self._number(line, "strike", limits.MIN_PRICE, limits.MAX_PRICE),
-            maturity=self._cell(line, "maturity", lambda text: self._maturity(line, text)),
-        )
-        return _Row(
-            option,
-            None if by_price else self._number(line, "implied_vol", 0.001, 4, _AS_PERCENT),
-            self._number(line, "price", 0, limits.MAX_PRICE) if by_price else None,
-            self._number(line, "rate", -0.5, 0.5, _AS_PERCENT) if "rate" in sheet.columns else None,
-            self._number(line, "weight", 0, 1e15) if "weight" in sheet.columns else 1.0,
-        )
+def _columns_read(table: Table, chain: Chain) -> list[str]:
+    hidden = {*QUOTED, "section", "last_trade", "series", "underlying"} - set(chain.roles)
+    read = {r: c.heading for r, c in table.columns.items() if c.heading and r not in hidden}
+    renamed = [f"{heading} as {role}" for role, heading in read.items() if heading.lower() != role]
+    notes = [f"Read {some_of(renamed, 20)}."] if renamed and table.kind != "grid" else []
+    if table.unused and not chain.raw:
+        notes.append(f"Columns that are not used: {some_of(table.unused)}.")
+    return notes
 
 
-def _with_curve(market: Market, rows: dict[int, _Row], problems: dict[int, str]) -> Market:
-    first: dict[float, tuple[int, float]] = {}
-    for line, row in rows.items():
-        if row.rate is not None:
-            other, rate = first.setdefault(row.option.maturity, (line, row.rate))
-            if rate != row.rate:
-                problems[line] = (
-                    f"rate: {row.rate:g} differs from {rate:g} on line {other}; use one a maturity"
-                )
-    return (
-        market.replace(rate={time: rate for time, (_, rate) in first.items()}) if first else market
+def _surface(chain: Chain, timing: Timing, curves: Curves, ledger: Ledger) -> Quotes:
+    rows = np.flatnonzero(ledger.kept)
+    rows = rows[np.lexsort((chain.implied_vol[rows], chain.strike[rows], chain.maturity[rows]))]
+    market = market_of(curves, np.isin(curves.times, chain.maturity[rows]), ledger)
+    check_accrual(market, chain.maturity[rows[-1]])
+    has_spreads = np.isfinite(chain.bid_vol[rows] + chain.ask_vol[rows]).any()
+    dated = timing.expiry is not None and not np.isnat(timing.expiry[rows]).any()
+    bad_rows = [] if chain.raw and not ledger.dropped["unreadable"] else ledger.examples()
+    return Quotes(
+        market.replace(valuation_date=timing.valuation_date),
+        chain.maturity[rows],
+        chain.strike[rows],
+        chain.implied_vol[rows],
+        chain.weight[rows],
+        timing.expiry[rows] if timing.expiry is not None and dated else None,
+        chain.bid_vol[rows] if has_spreads else None,
+        chain.ask_vol[rows] if has_spreads else None,
+        timing.valuation_date,
+        dict(ledger.dropped),
+        tuple(ledger.notes),
+        (*ledger.warnings, *(f"Dropped {row}" for row in bad_rows)),
     )
 
 
-def _volatility(row: _Row, market: Market) -> float:
-    option = row.option
-    if not 1e-2 < option.strike / market.spot < 1e2:
-        raise ValueError(
-            f"strike: {option.strike:g} is over 100 times away from the spot; check the units"
-        )
-    if row.price is None:
-        return row.volatility or 0.0
-    volatility = implied_volatility(option, market, row.price)
-    if volatility is None:
-        forward, discount = (
-            np.exp(market.log_forward(option.maturity)),
-            market.discount(option.maturity),
-        )
-        low, high = option.intrinsic(forward), forward if option.right == "call" else option.strike
-        raise ValueError(
-            f"price: {row.price:g} is not strictly inside the no-arbitrage bounds of this "
-            f"{option.right}, {low * discount:.6g} and {high * discount:.6g}; "
-            "check it, the spot and the rate"
-        )
-    return volatility
+def quotes_in(path: str | os.PathLike[str], choices: Choices, fallback: Fallback | None) -> Quotes:
+    """Read, check and clean a file, with nothing logged."""
+    table = find_table(path, choices)
+    preamble, ledger = (
+        read_preamble(table.preamble),
+        Ledger(table.name, table.lines, choices.strict),
+    )
+    ledger.drop(table.overlong, "unreadable", lambda _: _OVERLONG)
+    values, days = Values(table, choices, ledger), Days(table, preamble, choices, ledger)
+    contracts = read_contracts(table, values, choices, ledger)
+    ledger.stop_if_hopeless()
+    if not (
+        choices.spot or fallback or "spot" in preamble.numbers or table.columns.keys() & SPOT_ROLES
+    ):
+        ledger.ask(_NO_SPOT)
+    timing = read_timing(table, days, contracts.expiry, values, choices, fallback, ledger)
+    chain = read_chain(table, values, contracts, timing.maturity, choices, ledger)
+    ledger.stop_if_hopeless()
+
+    expiries = Expiries(chain.maturity, ledger.kept)
+    drop_duplicates(chain, contracts.series, expiries, ledger)
+    stated = read_stated(table, preamble, values, expiries, ledger)
+    ledger.stop_if_hopeless()
+    spot = _spot(stated, choices, fallback, ledger)
+    chain = units.with_cash_strikes(
+        table, chain, spot, stated.forward[expiries.index], choices, ledger
+    )
+    if units.priced_in_underlying(table, chain, spot, expiries, choices, ledger):
+        chain, stated = units.with_cash_prices(chain, stated, spot, expiries, choices, ledger)
+    pairs = pairs_of(chain, expiries)
+    curves = find_curves(spot, expiries.times, stated, pairs, chain.raw, choices, fallback, ledger)
+    describe(curves, chain.raw, ledger)
+    chain = cleaned(chain, curves, expiries, choices, ledger)
+    day = f" on {timing.valuation_date}" if timing.valuation_date else ""
+    ledger.stop_if_hopeless(f" for a spot of {spot:.8g}{day}")
+    ledger.stop_if_strict()
+    ledger.notes[:0] = [*table.notes, *_columns_read(table, chain)]
+    return _surface(chain, timing, curves, ledger)
 
 
 def read_quotes(
-    path: str | os.PathLike[str], market: Market, valuation_date: date | None = None
+    path: str | os.PathLike[str],
+    market: Market | None = None,
+    valuation_date: date | str | None = None,
+    **choices: Any,
 ) -> Quotes:
-    """Read a CSV file of quotes. A rate column replaces the market's rates.
+    """Read a CSV or .xlsx file of quotes: a raw option chain, a plain list or a grid.
 
-    InputError lists every row that is ambiguous or breaks the no-arbitrage bounds.
+    `market` supplies the spot, rates and yields that the file neither gives nor implies. The
+    keywords are the flags of `wmsv quotes`, such as `spot`, `rate`, `min_maturity` and `strict`,
+    and they override the file. InputError names whatever has two readings.
     """
-    name = os.fspath(path)
-    if market.dividends:
-        raise InputError(
-            "market.dividends: quotes need a transform, which cash dividends lack; use a yield"
-        )
-    sheet = find_sheet(read_text(path, limits.MAX_QUOTES_BYTES), name)
-    reader, rows, problems = _Reader(sheet, valuation_date), dict[int, _Row](), dict[int, str]()
-    for line in sheet.rows:
-        try:
-            rows[line] = reader.row(line)
-        except ValueError as error:
-            problems[line] = str(error)
-    market, columns = _with_curve(market, rows, problems), []
-    check_accrual(market, max((row.option.maturity for row in rows.values()), default=0.0))
-    for line, row in rows.items():
-        try:
-            columns.append(
-                (row.option.maturity, row.option.strike, _volatility(row, market), row.weight)
-            )
-        except ValueError as error:
-            problems[line] = str(error)
-    report_all(name, problems.items())
-    maturity, strike, volatility, weight = np.array(sorted(columns)).T
-    return Quotes(market, maturity, strike, volatility, weight)
+    if market is not None and not isinstance(market, Market):
+        raise InputError(f"market: must be a Market; for a spot, write spot={market!r:.30}")
+    fallback = None if market is None else Fallback(market, "the market")
+    quotes = quotes_in(path, Choices.parse({"valuation_date": valuation_date} | choices), fallback)
+    for warning in quotes.warnings:
+        _log.warning("%s", warning)
+    return quotes
