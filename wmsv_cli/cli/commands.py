@@ -1,6 +1,6 @@
 """The subcommands of `wmsv`."""
 
-from wmsv_cli.cli import fitting, inspecting, pricing, starting
+from wmsv_cli.cli import fitting, inspecting, pricing, quoting, starting
 
 COMMANDS = [
     pricing.price,
@@ -8,6 +8,7 @@ COMMANDS = [
     pricing.sample,
     inspecting.check,
     inspecting.reproduce,
+    quoting.quotes,
     fitting.smile,
     fitting.calibrate,
     starting.init,

@@ -1,4 +1,4 @@
-"""The flags that say how to read a quote file."""
+"""The command `quotes`, and the flags that say how to read a quote file."""
 
 import functools
 from collections.abc import Callable
@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from wmsv_cli.cli.options import FILE, flags
+
 if TYPE_CHECKING:
     from wmsv_cli.model.market import Market
+    from wmsv_cli.quotes.choices import Fallback
     from wmsv_cli.quotes.quotes import Quotes
 
 _FLAGS: dict[str, dict[str, Any]] = {
@@ -17,9 +20,13 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "help": "The day of the quotes, if the file has none or several.",
     },
     "expiry": {"metavar": "DATE", "help": "The expiry, if the file lacks it."},
+    "underlying": {"metavar": "NAME", "help": "Which one, if the file has several."},
     "rate": {"metavar": "R", "help": "Instead of the file's rates: 3% or 6m:3%,2y:3.5%."},
     "dividend_yield": {"metavar": "Q", "help": "Instead of the file's yields, likewise."},
-    "maturity_unit": {"metavar": "days|months|years", "help": "For maturities that are numbers."},
+    "maturity_unit": {"metavar": "UNIT", "help": "days, months or years, for bare numbers."},
+    "strike_unit": {"metavar": "UNIT", "help": "cash, or a percent or ratio of the spot."},
+    "price_unit": {"metavar": "UNIT", "help": "cash, or underlying as for bitcoin."},
+    "decimal_mark": {"metavar": "point|comma", "help": "For numbers such as 3,400."},
     "date_order": {"metavar": "dmy|mdy", "help": "For dates such as 01/02/2026."},
     "sheet": {"metavar": "NAME", "help": "The sheet of a workbook."},
     "column": {
@@ -47,17 +54,50 @@ def quote_flags(command: Callable[..., None]) -> Callable[..., None]:
     return gathered
 
 
+def _read(path: str, reading: dict[str, Any], fallback: "Fallback | None") -> "Quotes":
+    from wmsv_cli.cli import inputs
+    from wmsv_cli.quotes.choices import Choices
+    from wmsv_cli.quotes.reading import quotes_in
+
+    return quotes_in(path, inputs.from_flags(Choices, reading), fallback)
+
+
 def quotes_from(
     path: str, reading: dict[str, Any], fallback: "Market | None" = None, source: str = "the config"
 ) -> "Quotes":
-    """Read a quote file. What it and the flags leave out comes from `source`'s market."""
-    from wmsv_cli.cli import console, inputs
-    from wmsv_cli.model.market import Market
-    from wmsv_cli.quotes.reading import read_quotes
+    """Read a quote file, and say how. What it and the flags leave out is `source`'s market's."""
+    from wmsv_cli.cli import console
+    from wmsv_cli.quotes.choices import Fallback
+    from wmsv_cli.report.quotes import account, summary
 
-    keys = ("spot", "rate", "dividend_yield")
-    typed = {key: reading.get(key) for key in keys}
-    market = inputs.from_flags(Market if fallback is None else fallback.replace, typed)
-    if fallback is not None and (taken := [key for key in keys if key not in reading]):
-        console.remark(f"Taken from {source}: {', '.join(taken)}.")
-    return read_quotes(path, market, inputs.valuation_date(reading.get("valuation_date")))
+    surface = _read(path, reading, None if fallback is None else Fallback(fallback, source))
+    warnings = (f"warning: {warning}" for warning in surface.warnings)
+    for line in (f"{path}: {summary(surface)}", *account(surface), *warnings):
+        console.remark(line)
+    return surface
+
+
+@click.command()
+@click.argument("file", type=FILE)
+@quote_flags
+@flags("format", "out", "plot")
+def quotes(
+    file: str, reading: dict[str, Any], format_name: str, out: str | None, plot: str | None
+) -> None:
+    """Show how a CSV or .xlsx file of option quotes is read and cleaned.
+
+    \b
+    Example:
+      wmsv quotes chain.csv --plot quotes.png
+    """
+    from wmsv_cli.cli import console
+    from wmsv_cli.report.quotes import account, plot_quotes, quotes_report
+
+    console.begin(file, out, plot)
+    surface = _read(file, reading, None)
+    for line in account(surface) if format_name == "csv" else ():
+        console.remark(line)
+    console.deliver(quotes_report(surface, file, format_name), format_name, out)
+    if plot is not None:
+        plot_quotes(surface, file, plot)
+        console.remark(f"wrote {plot}")
