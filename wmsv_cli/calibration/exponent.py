@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -23,6 +24,9 @@ _FROM_PROBES = np.vander(UNIT_NODES, len(_PROBES)) @ np.linalg.inv(np.vander(UNI
 
 class Exponent(ABC):
     """One point of the search. Frequencies are the nodes of whole panels, and each has its time."""
+
+    useful_threads: ClassVar[int] = 4
+    """More descents at once than this would only queue for the GIL."""
 
     def __init__(self, coordinates: Coordinates, point: Floats) -> None:
         steps = _RELATIVE_STEP * coordinates.scale
@@ -70,6 +74,8 @@ class Exponent(ABC):
 
 class Differenced(Exponent):
     """Any model, by differences at a few nodes of each panel. This is fast for d = 1 only."""
+
+    useful_threads = 1
 
     @cached_property
     def _own(self) -> dict[str, Floats]:
