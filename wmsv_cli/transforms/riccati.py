@@ -61,16 +61,16 @@ def carry_back(flow: Flow, theta: Array, delta: float) -> tuple[Array, Array]:
     return carried, flow.phi + delta / 2 * log_det_one_plus(coupling)
 
 
-def _doubled(flow: Flow, delta: float) -> Flow:
-    psi, Psi, V, phi = flow
-    coupling = 2 * product(psi, V)
-    damping = inverse(identity(len(psi)) + coupling)
-    forward = product(damping, Psi)
+def joined(first: Flow, second: Flow, delta: float) -> Flow:
+    """The flow over one step and then another."""
+    coupling = 2 * product(second.psi, first.V)
+    damping = inverse(identity(len(coupling)) + coupling)
+    forward = product(damping, second.Psi)
     return Flow(
-        psi + product(Psi, damping, psi, transpose(Psi)),
-        product(Psi, forward),
-        V + product(transpose(Psi), V, forward),
-        2 * phi + delta / 2 * log_det_one_plus(coupling),
+        first.psi + product(first.Psi, damping, second.psi, transpose(first.Psi)),
+        product(first.Psi, forward),
+        second.V + product(transpose(second.Psi), first.V, forward),
+        first.phi + second.phi + delta / 2 * log_det_one_plus(coupling),
     )
 
 
@@ -121,7 +121,7 @@ def solve_by_doubling(
         active = flow.take(slice(np.count_nonzero(halvings >= remaining)))
         if joins is not None:
             active.phi[~joins(active)] = np.nan
-        for part, value in zip(active, _doubled(active, system.delta), strict=True):
+        for part, value in zip(active, joined(active, active, system.delta), strict=True):
             part[...] = value
     return flow.take(np.argsort(order))
 
