@@ -149,7 +149,7 @@ def _vegas(model: Model, dynamics: Dynamics, scale: float) -> Sensitivities:
         if i != j and min(direction.below, direction.above) < 2 * _AMPLE * scale:
             # x0 is too near singular, so take directions in which it can only grow.
             one, other = _unit(d, i, i), _unit(d, j, j)
-            terms = {along(entry + one + other): 1.0, along(one): -1.0, along(other): -1.0}
+            terms = {along((entry + one + other) / 2): 2.0, along(one): -1.0, along(other): -1.0}
         vegas[f"vega_x0_{i + 1}_{j + 1}"] = terms
     return vegas
 

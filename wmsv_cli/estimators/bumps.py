@@ -34,7 +34,8 @@ class Bump:
     points: tuple[float, float, float]
 
     @classmethod
-    def along(cls, direction: Direction, paths: int) -> "Bump":
+    def along(cls, direction: Direction, paths: float) -> "Bump":
+        """`paths` is the number of plain ones that would give the run's noise."""
         axis, below, above = direction.axis, direction.below, direction.above
         step = _STEP * direction.stride * direction.scale * min(1.0, _MANY_PATHS / paths) ** 0.2
         side = 1 if above >= below else -1
@@ -80,15 +81,19 @@ class Bump:
             weights[0] * (values[-2] - values[-3]) + weights[1] * (values[-1] - values[-3])
         )
 
-    def reading(self, observed: Observed, sizes: Sizes, spread: Spread) -> Reading:
-        """From the first and second derivatives."""
+    def slope(self, observed: Observed, sizes: Sizes, spread: Spread) -> Reading:
         gain = 1 / abs(self.points[1])
-        slope = observed.reading(0, spread.times(gain).large, sizes.rounding * gain)
-        size, curvature = abs(slope.value), observed.reading(1).clear_size(2)
-        # The third derivative is that of a power, plus what the scale leads one to expect.
-        third = (curvature + size / 2 / self.scale) / self.scale / 2
+        events = spread.times(gain)
+        slope = observed.reading(0, events.large, sizes.rounding * gain)
+        return slope.allowing(observed.unseen(events.usual), sizes.least_error / self.scale)
+
+    def remainder(self, observed: Observed) -> float:
+        """What the difference misses, from the third derivative.
+
+        That is taken to be a power's with this curvature, plus what the scale leads one to expect.
+        """
+        size, curvature = abs(observed.whole.mean[0]), observed.reading(1).clear_size(2)
+        third = (curvature / 2 + 0.75 * size / self.scale) / self.scale
         if curvature:
-            third += 2 * curvature**2 / (size + curvature / gain)
-        missed = abs(float(stencil(self.points, 1) @ np.array(self.points) ** 3)) / 6 * third
-        series = sizes.least_error / self.scale
-        return slope.allowing(observed.unseen(spread.usual * gain), missed, series)
+            third += 2 * curvature**2 / (size + curvature * abs(self.points[1]))
+        return abs(float(stencil(self.points, 1) @ np.array(self.points) ** 3) / 6 * float(third))

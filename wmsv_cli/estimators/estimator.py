@@ -99,7 +99,10 @@ class Estimator:
         return np.stack([slope, curvature], axis=1)
 
     def _spread(self, observations: Observations) -> Spread:
-        return observations[PRICE].spread(-1, self.sizes.unseen, self.sizes.rounding)
+        spread = observations[PRICE].spread(-1, self.sizes.unseen, self.sizes.rounding)
+        if self.payout.conditioned or self.payout.option.is_continuous():
+            return spread
+        return spread._replace(usual=sum(spread.large))  # a path that crosses a jump moves in full
 
     def price(self, observations: Observations) -> Reading:
         observed, sizes, payout = observations[PRICE], self.sizes, self.payout
@@ -119,10 +122,9 @@ class Estimator:
             for name, ladder in moves.ladders.items():
                 readings[name] = ladder.reading(observations[name], self.payout, self.sizes, spread)
         for name, terms in self.bumps.items():
-            readings[name] = weighted_sum(
-                (weight, bump.reading(observations[bump], self.sizes, spread))
-                for bump, weight in terms.items()
-            )
+            slopes = [(w, b.slope(observations[b], self.sizes, spread)) for b, w in terms.items()]
+            remainders = (w * b.remainder(observations[b]) for b, w in terms.items())
+            readings[name] = weighted_sum(slopes).allowing(*remainders)
         return {name: readings.get(name, Reading(0.0)) for name in self.greeks}
 
     def sampling_notes(self, observations: Observations) -> list[str]:

@@ -31,6 +31,8 @@ from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 _PATHS_TO_A_TARGET = 10**7
 """Stands in for a run's length where that is not known beforehand."""
+_GAIN = 300
+"""About how much conditioning or Sobol points can cut a bump's variance."""
 _LEAST_DEVIATION = 1e-4
 """Below this, rounding in the means of a bump's controls would outweigh them."""
 
@@ -54,9 +56,13 @@ class Planner:
     def _with_greeks(self, estimator: Estimator, times: Floats) -> Estimator:
         settings, payout, directions = self._settings, estimator.payout, self._directions
         paths = _PATHS_TO_A_TARGET if settings.target_error else settings.paths
+        few_dimensions = settings.sampler == "sobol" and len(payout.dates) <= 2
+        gain = _GAIN if payout.conditioned or few_dimensions else 1
         moves = market_moves(payout, self._market, directions, settings.greek_groups)
         bumps = {
-            name: {Bump.along(direction, paths): weight for direction, weight in terms.items()}
+            name: {
+                Bump.along(direction, gain * paths): weight for direction, weight in terms.items()
+            }
             for name, terms in directions.of(payout.option).items()
         }
         estimator = replace(
