@@ -22,7 +22,8 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.request.results import Progress
-from wmsv_cli.simulation.executors import default_workers, on_threads
+from wmsv_cli.simulation.cores import usable_cores
+from wmsv_cli.simulation.executors import on_threads
 
 _log = logging.getLogger(__name__)
 
@@ -127,7 +128,7 @@ class Search:
         models, stop, done = self._starts, threading.Event(), 0
         total = sum(len(models[: stage.descents]) * stage.evaluations for stage in _ROUNDS)
         exponent = exponent_for(Descent(models[0], self._fixed).model)
-        workers = min(workers or default_workers(), exponent.useful_threads)
+        workers = min(workers or usable_cores(), exponent.useful_threads)
         try:
             for stage in _ROUNDS:
                 descents = [Descent(model, self._fixed) for model in models[: stage.descents]]
