@@ -1,13 +1,14 @@
-"""Exact normal, gamma and Poisson variates from uniforms.
+"""Normal, gamma and Poisson variates, each the quantile of one uniform.
 
-A gamma or Poisson variate takes one of the generator's uniforms, and draws whatever else it needs
-from hashes of it. So runs that share a seed but start from different states stay in step, which
-vega relies on. The acceptance tests keep their accuracy for parameters up to 1e20.
+So a small change of a parameter or of the uniform moves a variate little, which the Greeks and
+Sobol points rely on. Each distribution function is met to 2e-13, or as closely as the spacing of
+doubles allows, for parameters up to 1e20.
 """
 
 import math
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.kernels import quantile_fits as fits
 from wmsv_cli.simd.jit import inlined, shared
 from wmsv_cli.simd.lanes import (
     Real,
@@ -17,33 +18,50 @@ from wmsv_cli.simd.lanes import (
     fill,
     floor,
     imag,
+    largest,
     log,
     maximum,
+    minimum,
     real,
-    rehash,
     some,
     sqrt,
     where,
 )
 from wmsv_cli.simd.memory import Scratch, load
+from wmsv_cli.simd.polynomials import polynomial
 
-_POISSON_SEARCH_BELOW = 100.0
+_LEAST_UNIFORM = 2.0**-54
+_THINNEST_TAIL = 2.0**-43
+"""Sums near 1 cannot resolve a thinner tail, so gamma and Poisson variates stop at this one."""
+_SUM_ROUNDING = 5e-14
+_MOST_ROUNDS = 8
+
+_stirling = polynomial([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156])
+
+
+@inlined
+def normal(uniform: Real) -> Real:
+    """A standard normal variate, in the variable of Giles's inverse error function (2012)."""
+    w = -log(4.0 * maximum(uniform * (1.0 - uniform), _LEAST_UNIFORM))
+    ratio, far = fits.normal_centre(w - 3.0, 0.0), w > fits.NORMAL_TAIL_FROM
+    if some(far):
+        ratio = where(far, fits.normal_tail(sqrt(w) - 4.0, 0.0), ratio)
+    return (2.0 * uniform - 1.0) * ratio
 
 
 @inlined
 def normal_pair(first: Real, second: Real) -> tuple[Real, Real]:
-    """Two independent standard normals from two uniforms in [0, 1) (Box and Muller)."""
+    """Two independent normals (Box and Muller): twice as fast as `normal`, but not quantiles."""
     point = sqrt(-2.0 * log(1.0 - first)) * cis(2 * math.pi * second)
     return real(point), imag(point)
 
 
 @shared
 def fill_normals(uniforms: Floats, row: int, start: int, count: int, out: Scratch) -> int:
-    """Put `count` normals in `out`, rounded up to even. Returns the next unused row."""
-    for i in range(0, count, 2):
-        out[i], out[i + 1] = normal_pair(load(uniforms, row, start), load(uniforms, row + 1, start))
-        row += 2
-    return row
+    """Put `count` normals in `out`. Returns the next unused row."""
+    for i in range(count):
+        out[i] = normal(load(uniforms, row + i, start))
+    return row + count
 
 
 @inlined
@@ -54,84 +72,109 @@ def rough_normal_quantile(p: Real) -> Real:
     return where(p < 0.5, -z, z)
 
 
+@shared
+def _score(uniform: Real) -> Real:
+    return normal(maximum(uniform, _THINNEST_TAIL))
+
+
 @inlined
-def _log_remainder(y: Real) -> Real:
-    """log(1 + y) − y + y²/2 − y³/3, without cancellation at small y."""
-    square = y * y
-    series = 1 / 4 - y * (1 / 5 - y * (1 / 6 - y * (1 / 7 - y * (1 / 8 - y / 9))))
-    direct = log(1.0 + y) - y + square * (0.5 - y * (1 / 3))
-    return where(abs(y) < 0.01, -square * square * series, direct)
+def _large_gamma(shape: Real, uniform: Real) -> Real:
+    """Wilson and Hilferty's cube of a normal, with a fitted remainder."""
+    inverse = 1.0 / shape
+    eta = _score(uniform) * sqrt(inverse)
+    excess = eta * (1 / 3) + fits.gamma_remainder(eta, inverse)
+    return shape + shape * excess * (3.0 + excess * (3.0 + excess))
+
+
+@inlined
+def _factorial(shape: Real) -> tuple[Real, Real]:
+    """Γ(shape + 1) as a logarithm and a factor, by Stirling's series at shape + 8."""
+    z = shape + 8.0
+    inverse, pair = 1.0 / z, (shape + 1.0) * z
+    rising = (pair * (pair + 6.0)) * ((pair + 10.0) * (pair + 12.0))
+    logarithm = (z + 0.5) * log(z) - z + inverse * _stirling(inverse * inverse, 0.0)
+    return logarithm, math.sqrt(2 * math.pi) / rising
+
+
+@inlined
+def _gamma_series(shape: Real, x: Real) -> Real:
+    """Σ xⁿ / (shape + 1)…(shape + n), from its last term and with one division."""
+    most = largest(x)
+    top, bottom = fill(1.0), fill(1.0)
+    for last in range(4 * int(0.25 * most + 1.9 * math.sqrt(most) + 3.0), 0, -4):
+        factor = shape + last
+        for back in range(4):
+            bottom *= factor - back
+            top = bottom + x * top
+    return top / bottom
+
+
+@inlined
+def _small_gamma(shape: Real, uniform: Real) -> Real:
+    """A fitted guess, corrected by the quantile's Taylor series. Far tails need a second round."""
+    inverse = 1.0 / shape
+    power = exp(log(uniform) * inverse)
+    log_factorial, factor = _factorial(shape)
+    vanishes = ~(power > 1e-300)
+    y = where(power < 1e-5, power, -log(1.0 - power))
+    x = where(vanishes, 1.0, y * fits.gamma_guess(y / (y + 2.0), shape))
+    pending = ~vanishes
+    for _ in range(_MOST_ROUNDS):
+        wanted = uniform * factor * exp(x + log_factorial - shape * log(x))
+        gap = wanted - _gamma_series(shape, x)
+        h = where(pending & ~(abs(gap) < _SUM_ROUNDING * wanted), gap * inverse, 0.0)
+        B = x - shape + 1.0
+        third = B * (2.0 * B - 1.0) + x
+        fourth = B * (B * (6.0 * B - 7.0) + 2.0) + x * (7.0 * B - 2.0)
+        fifth = B * (B * (B * (24.0 * B - 46.0) + 29.0) - 6.0)
+        fifth += x * (B * (46.0 * B - 36.0) + 7.0 * x + 6.0)
+        higher = third * (1 / 6) + h * (fourth * (1 / 24) + h * (fifth * (1 / 120)))
+        x = minimum(x + x * h + (x * h * h) * (0.5 * B + h * higher), 60.0)
+        pending = ~(abs(h) * (2.0 + abs(B - 1.0)) < 8e-3)
+        if not some(pending):
+            break
+    return where(vanishes, 0.0, where(pending, math.nan, x))
 
 
 @shared
 def gamma(shape: Real, uniform: Real) -> Real:
-    """A gamma variate of unit scale and any shape ≥ 0 (Marsaglia and Tsang, 2000)."""
-    boosted = shape < 1.0
-    d = where(boosted, shape + 1.0, shape) - 1 / 3
-    c = 1.0 / sqrt(9.0 * d)
-    test = uniform
-    result = fill(math.nan)
-    pending = d < math.inf
-    while some(pending):
-        first = rehash(test)
-        second = rehash(first)
-        test = rehash(second)
-        y = c * normal_pair(first, second)[0]
-        accepted = pending & (y > -1.0) & (log(test) < 3.0 * d * _log_remainder(y))
-        result = where(accepted, d * (1.0 + y) * (1.0 + y) * (1.0 + y), result)
-        pending = pending & ~accepted
-    if some(boosted):
-        power = exp(log(1.0 - uniform) / shape)
-        result = where(boosted, where(shape > 0.0, result * power, 0.0), result)
-    return result
+    """A gamma variate of unit scale and any shape ≥ 0."""
+    small, uniform = shape < fits.LARGE_SHAPE, minimum(uniform, 1.0 - _THINNEST_TAIL)
+    value = fill(math.nan) if every(small) else _large_gamma(shape, uniform)
+    if some(small):
+        few = _small_gamma(where(small, shape, 1.0), where(small, uniform, 0.5))
+        value = where(small, few, value)
+    return value
 
 
 @inlined
-def _poisson_by_search(mean: Real, uniform: Real) -> Real:
+def _large_poisson(mean: Real, uniform: Real) -> Real:
+    """The floor of a continuous quantile, as in Giles's inverse (2016), but fitted."""
+    inverse = 1.0 / mean
+    eta = _score(uniform) * sqrt(inverse)
+    return floor(maximum(mean + mean * (eta + fits.poisson_remainder(eta, inverse)), 0.0))
+
+
+@inlined
+def _small_poisson(mean: Real, uniform: Real) -> Real:
     mass = exp(-mean)
-    rest = uniform - mass
-    count = fill(0.0)
-    for k in range(1, 4 * int(_POISSON_SEARCH_BELOW)):
-        more = (rest >= 0.0) & (mass > 1e-60)
-        if not some(more):
-            break
-        count += where(more, 1.0, 0.0)
-        mass *= mean * (1.0 / k)
-        rest -= mass
+    rest, count, k = uniform - mass, fill(0.0), 0.0
+    while some(rest >= 0.0):
+        mass = where(rest >= 0.0, mass, 0.0)  # subnormal numbers are slow
+        for _ in range(4):
+            k += 1.0
+            count = where(rest >= 0.0, k, count)
+            mass *= mean * (1.0 / k)
+            rest -= mass
     return count
-
-
-@inlined
-def _poisson_by_rejection(mean: Real, uniform: Real) -> Real:
-    """Hörmann's transformed rejection (1993), for a mean of at least 100."""
-    b = 0.931 + 2.53 * sqrt(mean)
-    a = -0.059 + 0.02483 * b
-    height = 1.1239 + 1.1328 / (b - 3.4)
-    result = fill(math.nan)
-    pending = mean < math.inf
-    while some(pending):
-        margin, test = 0.5 - abs(uniform - 0.5), rehash(uniform)
-        k = floor((2.0 * a / margin + b) * (uniform - 0.5) + mean + 0.43)
-        y, inverse = (mean - k) / k, 1.0 / k
-        deviance = k * (y * y * (0.5 - y * (1 / 3)) - _log_remainder(y))
-        stirling = inverse * (1 / 12 - inverse * inverse * (1 / 360 - inverse * inverse / 1260))
-        hat = test * height / (a / (margin * margin) + b) * sqrt(2 * math.pi * k)
-        accepted = pending & (k > 0.0) & (log(hat) <= -deviance - stirling)
-        result = where(accepted, k, result)
-        pending = pending & ~accepted
-        uniform = rehash(test)
-    return result
 
 
 @shared
 def poisson(mean: Real, uniform: Real) -> Real:
     """A Poisson variate, as a float."""
-    small = mean < _POISSON_SEARCH_BELOW
-    count = _poisson_by_search(where(small, mean, 0.0), uniform)
-    if every(small):
-        return count
-    large = maximum(mean, _POISSON_SEARCH_BELOW)
-    return where(small, count, _poisson_by_rejection(large, uniform))
+    small, uniform = mean < fits.LARGE_MEAN, minimum(uniform, 1.0 - _THINNEST_TAIL)
+    count = _small_poisson(where(small, mean, 0.0), uniform)
+    return count if every(small) else where(small, count, _large_poisson(mean, uniform))
 
 
 @inlined
