@@ -1,5 +1,7 @@
 """Arrays of standard normals, several times faster than drawing them one by one."""
 
+from typing import Protocol
+
 import numpy as np
 
 from wmsv_cli.arrays import Floats
@@ -7,6 +9,13 @@ from wmsv_cli.kernels.variates import normal_pair
 from wmsv_cli.simd.jit import kernel
 from wmsv_cli.simd.memory import load, store
 from wmsv_cli.simd.vector_ir import WIDTH
+
+
+class Source(Protocol):
+    """A block's random numbers, as new arrays of shape (rows, paths) or (paths,)."""
+
+    def random(self, size: int | tuple[int, ...], /) -> Floats: ...
+    def standard_normal(self, size: int | tuple[int, ...], /) -> Floats: ...
 
 
 @kernel
@@ -17,8 +26,10 @@ def _transform(values: Floats) -> None:
         store(values, 1, start, second)
 
 
-def standard_normals(rng: np.random.Generator, rows: int, paths: int) -> Floats:
+def standard_normals(rng: Source, rows: int, paths: int) -> Floats:
     """An array of shape (rows, paths)."""
+    if not isinstance(rng, np.random.Generator):  # its numbers belong to paths, and cannot be mixed
+        return rng.standard_normal((rows, paths))
     count = rows * paths
     values = rng.random((2, -(-count // (2 * WIDTH)) * WIDTH))
     _transform(values)
