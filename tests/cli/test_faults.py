@@ -77,6 +77,26 @@ def test_a_failed_write_keeps_the_earlier_file(tmp_path):
     assert "Traceback" not in err
 
 
+WITH_LITTLE_MEMORY_LEFT = """
+import resource, {loaded}
+from wmsv_cli.cli import inputs, main
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + {megabytes} * 2**20,) * 2)
+main()
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limit on address space")
+@pytest.mark.parametrize(
+    ("loaded", "megabytes"), [("numpy", 30), ("numba, scipy.special, scipy.linalg", 60)]
+)
+def test_a_failed_allocation_is_a_clear_error(loaded, megabytes):
+    code = WITH_LITTLE_MEMORY_LEFT.format(loaded=loaded, megabytes=megabytes)
+    command = [sys.executable, "-c", code, "price", HESTON]
+    run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=120)
+    assert (run.returncode, run.stderr.startswith("error: out of memory")) == (1, True), run.stderr
+
+
 @pytest.mark.parametrize(
     "arguments", [("price", HESTON, "--method", "fourier"), ("schema",), ("--help",)]
 )

@@ -63,6 +63,32 @@ def _is_closed_pipe(error: OSError) -> bool:
     return sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None
 
 
+def _is_lack_of_memory(error: BaseException | None) -> bool:
+    """A library that finds no room to load fails as an import, perhaps under another error."""
+    if error is None:
+        return False
+    return (
+        isinstance(error, MemoryError)
+        or getattr(error, "errno", None) == errno.ENOMEM
+        or (isinstance(error, ImportError | OSError) and "failed to map segment" in str(error))
+        or _is_lack_of_memory(error.__context__)
+    )
+
+
+def _explain(error: Exception) -> NoReturn:
+    if isinstance(error, WmsvError):
+        _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    if _is_lack_of_memory(error):
+        _leave_now("error: out of memory; allow more, or use fewer workers, dates or options", 1)
+    if isinstance(error, OSError):
+        if _is_closed_pipe(error):
+            _leave_now("", 0)
+        _leave_now(f"error: {error.strerror or error}; the output may be incomplete", 1)
+    if os.environ.get("WMSV_DEBUG"):
+        raise error
+    _fail(f"unexpected {type(error).__name__}: {error}\nplease report it, with WMSV_DEBUG=1 set", 1)
+
+
 def main() -> None:
     """Run the command line. Set WMSV_DEBUG to see the traceback of an unexpected error."""
     for stream in (sys.stdout, sys.stderr):
@@ -72,18 +98,5 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         wmsv(prog_name="wmsv")
-    except WmsvError as error:
-        _fail(str(error), 2 if isinstance(error, InputError) else 1)
-    except MemoryError:
-        _fail("out of memory; use fewer workers, dates or options", 1)
-    except OSError as error:
-        if _is_closed_pipe(error):
-            _leave_now("", 0)
-        _leave_now(f"error: {error.strerror or error}; the output may be incomplete", 1)
     except Exception as error:
-        if os.environ.get("WMSV_DEBUG"):
-            raise
-        _fail(
-            f"unexpected {type(error).__name__}: {error}\nplease report it, with WMSV_DEBUG=1 set",
-            1,
-        )
+        _explain(error)

@@ -32,6 +32,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 """No reference counts: their atomic updates on shared tables would make threads contend."""
 
+_MEGABYTES_TO_LOAD, _MEGABYTES_TO_COMPILE = 48, 160
 _NUMBA_SETTINGS = ("OPT", "BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")
 
 _log = logging.getLogger(__name__)
@@ -80,6 +81,11 @@ def _path_of(function: Callable[..., Any], types: tuple[Any, ...]) -> Path:
     return _cache().path(function.__name__.strip("<>"), key)
 
 
+def _make_sure_of_memory(megabytes: int) -> None:
+    """Raise MemoryError now, since LLVM aborts the process when an allocation fails."""
+    np.empty(megabytes * 2**20, np.uint8)
+
+
 def _load(content: bytes, context: Any) -> Any:
     with global_compiler_lock:
         # Not `context.refresh()`, which spends 0.3 s on importing what only a compilation needs.
@@ -105,10 +111,12 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     types = tuple(numba.typeof(argument) for argument in arguments)
     dispatcher, path = numba.njit(function, nogil=True, **OPTIONS), _path_of(function, types)
     if content := _cache().read(path):
+        _make_sure_of_memory(_MEGABYTES_TO_LOAD)
         return _load(content, dispatcher.targetctx)
     if os.path.exists(path):
         _log.warning("a file in the kernel cache was damaged, and is being compiled again")
     _log.info("compiling kernels (first run only)")
+    _make_sure_of_memory(_MEGABYTES_TO_COMPILE)
     entry_point = dispatcher.compile(types)
     _store(dispatcher.overloads[types], path)
     return entry_point
