@@ -15,11 +15,12 @@ from wmsv_cli.model.limits import MAX_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Flag, Keyword, Number, Price, between
 from wmsv_cli.products.base import Claim, Option, StruckOption
+from wmsv_cli.products.bridges import bridged_survival
 from wmsv_cli.products.dates import describe
 from wmsv_cli.products.european import Digital, European, european_twin
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
-from wmsv_cli.products.watching import Watched, bridged_survival
+from wmsv_cli.products.watching import Watched
 from wmsv_cli.transforms.scenario import PowerProduct
 
 _STATED = -math.inf

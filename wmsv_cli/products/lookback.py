@@ -9,10 +9,11 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword, Price
 from wmsv_cli.products.base import Option, Right, far_from_the_money
+from wmsv_cli.products.bridges import bridged_extreme
 from wmsv_cli.products.dates import describe, starts_today
 from wmsv_cli.products.european import European, ForwardStart
 from wmsv_cli.products.paths import Paths
-from wmsv_cli.products.watching import Watched, bridged_extreme
+from wmsv_cli.products.watching import Watched
 from wmsv_cli.transforms.scenario import PowerProduct
 
 

@@ -23,6 +23,9 @@ class Origin(Protocol):
     def step_variances(self) -> Floats:
         """∫ tr X dt over each step, by the trapezoidal rule. The option must ask for X."""
 
+    def step_leverages(self) -> Floats:
+        """How much each step's variance moves with the log-price, by X at the step's end."""
+
     def step_jumps(self) -> Floats | None:
         """The sum of the log-price's jumps in each step, or None for a model without jumps."""
 

@@ -1,7 +1,6 @@
 """Watching the price on dates or continuously.
 
-A Brownian bridge fills each step of a grid, with the step's own variance. Jumps are put at the
-end of their step. Both leave an error of the order of the step, which a coarser grid measures.
+A bridge fills each step of a grid, and the same paths on a coarser grid measure its error.
 """
 
 import math
@@ -26,7 +25,7 @@ _LEAST_STEPS = 32
 _MOST_STEPS = 512
 _USUAL_DAYS = 4
 _SAFETY = 2.0
-"""The change from doubling the step would equal the error if that were exactly of first order."""
+"""Doubling the step changes the price by at least its error, if that is of first order or more."""
 
 
 def default_grid(maturity: float) -> Floats:
@@ -85,44 +84,3 @@ class Watched(Option):
         coarse = paths.origin.on(np.union1d(np.arange(count - 1, -1, -2), dividends))
         change = self.payments(paths).value(scenario) - self.payments(coarse).value(scenario)
         return (Payments.at(0.0, _SAFETY * change),)
-
-
-def _padded_rows(array: Floats) -> Floats:
-    from wmsv_cli.simd.vector_ir import WIDTH
-
-    spare = -len(array) % WIDTH
-    return np.ascontiguousarray(np.pad(array, ((0, spare), (0, 0))).T if spare else array.T)
-
-
-def _steps(paths: Paths) -> tuple[Floats, Floats, Floats]:
-    """Where each step's diffusion ends, where the step ends, and its variance."""
-    assert paths.origin is not None
-    ends, jumps = paths.log_price_before_dividend, paths.origin.step_jumps()
-    parts = (
-        ends if jumps is None else ends - jumps,
-        paths.log_price,
-        paths.origin.step_variances(),
-    )
-    ends, closes, variances = map(_padded_rows, parts)
-    return ends, closes, variances
-
-
-def bridged_survival(paths: Paths, low: float, high: float, by_step: bool) -> Floats:
-    """The chance of staying between two log-levels to the end, or to the end of each step."""
-    from wmsv_cli.kernels.bridge import FAR, survival
-
-    ends, closes, variances = _steps(paths)
-    alive = np.empty((len(ends) if by_step else 1, ends.shape[1]))
-    survival(math.log(paths.spot), ends, closes, variances, max(low, -FAR), min(high, FAR), alive)
-    return alive[:, : len(paths.log_price)]
-
-
-def bridged_extreme(paths: Paths, sign: int) -> Floats:
-    """A draw of the highest (sign 1) or the lowest log-price, time 0 included."""
-    from wmsv_cli.kernels.bridge import highest
-
-    assert paths.origin is not None
-    first, uniforms = math.log(paths.spot), _padded_rows(paths.origin.uniforms())
-    peak = np.full((1, uniforms.shape[1]), sign * first)
-    highest(first, *_steps(paths), uniforms, float(sign), peak)
-    return np.asarray(sign * peak[0, : len(paths.log_price)])

@@ -120,6 +120,9 @@ class _Origin:
     def _remembered(self, slot: str, compute: Callable[[], Floats]) -> Floats:
         return self.draw.remembered(slot, self.dates.tobytes(), compute)[:, : self.draw.count].T
 
+    def _steps(self) -> Floats:
+        return np.diff(self.scenario.remaining(self.draw.times[self.dates]), prepend=0.0)[:, None]
+
     def on(self, dates: Integers) -> Paths:
         return self.draw.paths(self.scenario, self.dates[dates], with_x=False)
 
@@ -131,10 +134,21 @@ class _Origin:
             sums = ends.copy()
             sums[0] += draw.start_variance
             sums[1:] += ends[:-1]
-            steps = np.diff(self.scenario.remaining(draw.times[self.dates]), prepend=0.0)
-            return np.asarray(sums * (steps[:, None] / 2))
+            return np.asarray(sums * (self._steps() / 2))
 
         return self._remembered("step_variances", compute)
+
+    def step_leverages(self) -> Floats:
+        def compute() -> Floats:
+            assert self.draw.diffusion.x is not None
+            x, model = _rows(self.draw.diffusion.x, self.dates), self.scenario.process.dynamics
+            coupling = 2 * model.R @ model.Sigma  # d⟨tr X, log S⟩ = tr[coupling X] dt
+            slopes = np.einsum("ij,tijp->tp", coupling, x)
+            slopes /= np.maximum(np.einsum("tiip->tp", x), 1e-200)
+            bound = np.linalg.norm(coupling, 2)  # which only an X with a negative eigenvalue passes
+            return np.asarray(np.clip(slopes, -bound, bound, out=slopes) * self._steps())
+
+        return self._remembered("step_leverages", compute)
 
     def step_jumps(self) -> Floats | None:
         def compute() -> Floats:
