@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from wmsv_cli.arrays import Booleans, Floats
+from wmsv_cli.arrays import Booleans, Floats, Integers
 from wmsv_cli.transforms import black
 
-_ROUNDS = 30
+_ROUNDS = 50
+"""After this many, every bid that is still above the hull goes at once."""
 _SLACK = 2e-6
 """As a share of the forward: an error in the forward shifts the puts against the calls."""
 _CALENDAR_SLACK = 1.02
@@ -31,33 +32,36 @@ def _oddness(k: Floats, deviation: Floats) -> Floats:
     return np.asarray(np.nan_to_num(ordered[middle, np.arange(count)]))
 
 
+def _hull(k: Floats, asks: Floats) -> tuple[Floats, Floats]:
+    """The highest convex, falling curve under the asks, and its slope to the left of each."""
+    widths = np.diff(np.exp(k), prepend=0.0)  # a call with no strike is worth 1
+    slopes = isotonic_regression(np.diff(asks, prepend=1.0) / widths, weights=widths).x
+    slopes = np.minimum(slopes, 0)
+    return 1 + np.cumsum(slopes * widths), slopes
+
+
 def across_strikes(k: Floats, bid: Floats, mid: Floats, ask: Floats) -> Booleans:
     """The quotes to drop so that a convex, falling curve of call prices meets every other spread.
 
     `k` is the increasing log-moneyness, and the rest are volatilities times the root of time.
-    The highest such curve under the asks is their lower hull. A bid above it is in conflict with
-    the asks at the ends of its segment, and the oddest quote among them goes.
+    A bid above the asks' hull conflicts with the asks at the ends of its segment. Of the three,
+    the one goes that leaves the least conflict, or on a tie the one that is furthest out of line.
     """
-    kept, bids, asks = np.ones(len(k), dtype=bool), _call(k, bid), _call(k, ask)
-    for attempt in range(_ROUNDS + 1):
-        rows = np.flatnonzero(kept)
-        widths = np.diff(np.exp(k[rows]), prepend=0.0)  # a call with no strike is worth 1
-        slopes = isotonic_regression(np.diff(asks[rows], prepend=1.0) / widths, weights=widths).x
-        slopes = np.minimum(slopes, 0)
-        above = bids[rows] > 1 + np.cumsum(slopes * widths) + _SLACK
-        if not above.any() or attempt == _ROUNDS:
-            kept[rows[above]] = False
+    bids, asks, rows = _call(k, bid), _call(k, ask), np.arange(len(k))
+
+    def excess(rows: Integers) -> Floats:
+        return np.maximum(bids[rows] - _hull(k[rows], asks[rows])[0] - _SLACK, 0)
+
+    for _ in range(_ROUNDS):
+        if not (above := excess(rows)).any():
             break
-        oddness = _oddness(k[rows], mid[rows])
-        starts = np.flatnonzero(np.diff(slopes, prepend=-np.inf) > 0)
-        ends = np.append(starts[1:], len(rows))
-        for segment in np.flatnonzero(np.add.reduceat(above, starts)):
-            start, end = starts[segment], ends[segment]
-            suspects = np.array(
-                [*np.flatnonzero(above[start:end]) + start, max(start - 1, 0), end - 1]
-            )
-            kept[rows[suspects[np.argmax(oddness[suspects])]]] = False
-    return ~kept
+        slopes, worst = _hull(k[rows], asks[rows])[1], int(np.argmax(above))
+        segment = np.flatnonzero(slopes == slopes[worst])
+        suspects = sorted({worst, max(segment[0] - 1, 0), segment[-1]})
+        left = [excess(np.delete(rows, suspect)).sum() for suspect in suspects]
+        oddness = _oddness(k[rows], mid[rows])[suspects]
+        rows = np.delete(rows, suspects[np.lexsort((-oddness, np.round(left, 9)))[0]])
+    return ~np.isin(np.arange(len(k)), rows[excess(rows) == 0])
 
 
 def below_earlier(k: Floats, ask: Floats, earlier_k: Floats, earlier_bid: Floats) -> Booleans:

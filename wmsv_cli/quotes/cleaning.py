@@ -106,4 +106,6 @@ def cleaned(
     delta = ndtr(np.where(k < 0, -1, 1) * (deviation / 2 - k / deviation))
     least = _MIN_DELTA * chain.raw if choices.min_delta is None else choices.min_delta
     ledger.drop(delta < least, "low_delta")
+    if ledger.kept.any() and not 0.02 < (usual := np.median(chain.implied_vol[ledger.kept])) < 2:
+        ledger.warnings.append(f"The median volatility is {usual:.2%}; check the units.")
     return chain
