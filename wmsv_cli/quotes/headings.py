@@ -9,9 +9,12 @@ from wmsv_cli.sheets.cells import plain
 _VOL = r"(?:(?:black|bs)?(?:implied|impl?|i)?vol(?:atilit(?:y|ies)|a|s)?|i\.?vs?|sigma)"
 _PRICE = r"(?:price|pric|pr|px)?"
 _ASK = r"(?:ask|offer)"
+_BOOK = r"(?:(?:last)?quote|top|close|closing)?"
 _DAY = r"(?:date|dt|day|datetime)"
 _STAMP = r"(?:timestamp|time|ts|unix|unixtime)"
-_UNDERLYING = r"(?:active|implied)?(?:underlying|underlier|undrlyg|und|ul|stock|stk|asset|share)"
+_UNDERLYING = (
+    r"(?:active|implied)?(?:underlying(?:asset)?|underlier|undrlyg|und|ul|stock|stk|asset|share)"
+)
 
 # The words of a heading are joined, and must match one pattern whole. Earlier ones are preferred.
 _PATTERNS = {
@@ -23,13 +26,13 @@ _PATTERNS = {
     "maturity": [
         r"maturit(?:y|ies)|t|tt[me]|tau|tenor|term|yearfrac(?:tion)?|frac(?:tion)?|"
         r"(?:time)?(?:to|till|until)(?:mat(?:urity)?|exp(?:iry|iration|ire)?)|"
-        rf"(?:exp|expir|expiry|expiration|expire|xpry){_DAY}?|(?:ex|mat|maturity){_DAY}",
+        rf"(?:exp|expir|expiry|expiration|expire|xpry){_DAY}?|(?:ex|mat|maturity|tenor){_DAY}",
         rf"(?:exp|expiry|expiration|expire){_STAMP}|expires|lasttradedateorcontract|"
         r"lasttrading(?:date)?|contractdate|texp|remaining|left",
         r"time",
     ],
     "valuation_date": [
-        rf"(?:valuation|val|asof|quote|data|pricing|snapshot|obs|observation){_DAY}|valuation|asof",
+        rf"(?:valuation|val|value|eval|as(?:of)?|quote|data|price|pricing|snapshot|obs|observation){_DAY}|valuation|as(?:of)?",
         rf"(?:trade|trad|trading|business|biz|cob|ref|reference|download|current)?{_DAY}|today",
         rf"(?:quote|snapshot|download|fetch|read)?{_STAMP}|quotereadtime",
     ],
@@ -37,10 +40,10 @@ _PATTERNS = {
     "right": [r"right|callput|putcall|callorput|putorcall|(?:cp|pc)(?:flag)?", r"type?|tp|kind"],
     "underlying": [rf"{_UNDERLYING}(?:symbol|ticker|name)|ticker|tckrsymb|symbol"],
     "series": [r"root|tradingclass"],
-    "bid": [rf"bid{_PRICE}|pxbid"],
-    "ask": [rf"{_ASK}{_PRICE}|pxask"],
+    "bid": [rf"{_BOOK}bid{_PRICE}|pxbid"],
+    "ask": [rf"{_BOOK}{_ASK}{_PRICE}|pxask"],
     "price": [
-        rf"mid(?:point|quote)?{_PRICE}|pxmid",
+        rf"(?:lastquote)?mid(?:point|quote)?{_PRICE}|pxmid",
         r"(?:market|mkt)?(?:prices?|premium)",
         rf"mark{_PRICE}",
     ],

@@ -40,16 +40,17 @@ def _price_roles(table: Table, has_rights: bool, choices: Choices, ledger: Ledge
     options = [["bid", "ask"], ["price"], [] if has_volatilities else ["last"]]
     options.sort(key=lambda roles: not assigned.intersection(roles))
     roles = next((roles for roles in options if present >= set(roles)), None)
-    if has_volatilities and (
-        not has_rights or ("implied_vol" in assigned and not assigned & {"bid", "ask", "price"})
-    ):
+    chose_volatilities = assigned & {"implied_vol", "bid_vol"} and not assigned & set(roles or ())
+    if has_volatilities and (chose_volatilities or not has_rights):
         return []
     if roles is None:
         ledger.refuse("has no quotes: it needs volatilities, prices, or both bids and asks")
     if not has_rights:
+        as_calls = " ".join(f"--column call_{r}={table.columns[r].heading}" for r in roles)
         ledger.refuse(
             "needs a column implied_vol, or the columns price and right; if all are calls, give "
-            + " ".join(f"--column call_{role}={table.columns[role].heading}" for role in roles)
+            + as_calls
+            + ", and if they are volatilities, name them bid_vol and ask_vol" * (len(roles) == 2)
         )
     return roles
 

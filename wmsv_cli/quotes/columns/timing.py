@@ -108,8 +108,8 @@ def _years_to(expiry: Array, today: date, lengths: Floats, ledger: Ledger) -> Fl
     kept = ledger.kept & np.isfinite(counted)
     with np.errstate(invalid="ignore"):
         agree = np.abs(lengths - counted) < 1.5 / DAYS_A_YEAR + 0.002 * counted
-        precise = np.abs(lengths * 1e4 - np.rint(lengths * 1e4)) > 1e-6
-    if kept.any() and agree[kept].all() and precise[kept].any():
+        rounded, whole_days = (abs(lengths * n - np.rint(lengths * n)) < 1e-4 for n in (1e4, 365))
+    if kept.any() and agree[kept].all() and not (rounded | whole_days)[kept].all():
         groups = Expiries(counted, kept)
         return np.where(counted > 0, groups.median(lengths)[groups.index], counted)
     if len(np.unique(expiry[kept & saturdays])) > 0.5 * len(np.unique(expiry[kept])) > 0.5:

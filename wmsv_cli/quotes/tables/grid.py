@@ -83,14 +83,8 @@ def _times_run_down(side: Column, top: list[str], corner: list[str | None]) -> b
     return None
 
 
-def _refuse_other_grids(where: str, title: str, strikes: Column, values: list[Column]) -> None:
-    if re.search(r"delta|Δ", title, re.IGNORECASE) or any(map(_is_time, strikes.texts)):
-        raise InputError(
-            f"{where}: is a grid by delta, whose conventions vary; label it by strike, or by "
-            "moneyness as in 90%"
-        )
-    cells = [text for column in values for text in column.texts[:200] if not is_missing(text)]
-    if _span(cells) > np.log(30) and not re.search(r"vol|\biv\b", title, re.IGNORECASE):
+def _refuse_prices(where: str, title: str, cells: list[str]) -> None:
+    if _span(cells[:5000]) > np.log(30) and not re.search(r"vol|\biv\b", title, re.IGNORECASE):
         raise InputError(
             f"{where}: is a grid whose cells range too widely for volatilities; list prices "
             "under `strike,maturity,right,price`, or write `volatility` in the corner"
@@ -110,6 +104,15 @@ def grid_table(sheet: Sheet, grid: Grid) -> Table:
     top = [_label(point.text) for point in grid.points]
     halves = [meaning_of(half) for half in re.split(r"[/\\|]| vs\.? | x ", side.text)]
     corner = [side.meaning.role or halves[0].role, halves[-1].role]
+    title = " ".join([side.text, *(" ".join(row) for row in body.preamble[-2:])])
+    if re.search("delta|Δ", title, re.IGNORECASE) or all(
+        any(re.fullmatch(r"\d+ ?d[cp]?", label) for label in edge) or all(map(_is_time, edge))
+        for edge in (top, down.texts)
+    ):
+        raise InputError(
+            f"{where}: is a grid by delta, whose conventions vary; label it by strike, or by "
+            "moneyness as in 90%"
+        )
     times_down = _times_run_down(down, top, corner)
     if times_down is None:
         raise InputError(
@@ -123,10 +126,11 @@ def grid_table(sheet: Sheet, grid: Grid) -> Table:
     down = replace(down.take(rows), heading=down.heading or "first column")
     times, strikes = (down, across) if times_down else (across, down)
     unit = next((h.unit for h in halves if h.role == "maturity"), times.unit)
-    title = " ".join([side.text, *(" ".join(row) for row in body.preamble[-2:])])
     volatilities = replace(joined(values), heading="volatility", unit=None)
     filled = np.flatnonzero(~volatilities.each(is_missing) & down.each(is_edge))
-    _refuse_other_grids(where, title, strikes.take(filled), values)
+    if not len(filled):
+        raise InputError(f"{where}: is a grid with no volatilities in it")
+    _refuse_prices(where, title, volatilities.take(filled).texts)
 
     columns = {
         role: body.columns[heading.index].take(rows)

@@ -18,6 +18,7 @@ from wmsv_cli.sheets.sheet import Sheet
 
 _SAMPLE_ROWS = 30
 _NEVER_GUESSED = ("strike", "maturity", "expiry", "implied_vol", "price", "rate", "weight")
+_PER_SIDE = ("right", "bid", "ask", "price", "last")
 _ASSIGNED = -1
 
 
@@ -63,8 +64,12 @@ def _by_content(heading: Heading) -> str | None:
         return "expiry" if dated else "maturity"
     if role in ("valuation_date", "last_trade"):
         return role if dated else None
-    if role == "right" or (role is None and not numeric):
-        return "right" if _mostly(sample, sign_of) or (role and not sample) else None
+    if role == "right":
+        return role if _mostly(sample, sign_of) or not sample else None
+    if role is None and not numeric and all(map(sign_of, sample)):  # a lone C may be an exchange
+        return (
+            "right" if len(set(map(sign_of, sample))) > 1 or len("".join(sample[:1])) > 2 else None
+        )
     if role == "underlying_price" and sample and not numeric:
         return "underlying"
     if role == "underlying":
@@ -80,7 +85,7 @@ def headings_at(sheet: Sheet, position: int, choices: Choices) -> list[Heading]:
     header = sheet.head[position][1]
     below = [cells for _, cells in sheet.head[position + 1 : position + 1 + _SAMPLE_ROWS]]
     units: list[str] = []
-    if below and not any(is_number(cell) or is_date(cell) for cell in below[0]):
+    if below and not re.search(r"\d", "".join(below[0])):
         units = below.pop(0)
     if below and all(
         len(cells) == len(header) + 1 and cells[0] == str(number) and cells[-1]
@@ -124,7 +129,7 @@ def _one(role: str, candidates: list[Heading], where: str) -> Heading:
 def _side_by_side(found: dict[str, list[Heading]], above: list[str]) -> bool:
     """Whether quotes are repeated for a call and a put, though their headings do not say so."""
     pairs = [_best(found[role]) for role in QUOTED if role in found]
-    pairs = [pair for pair in pairs if len(pair) == 2 and not pair[0].meaning.side]
+    pairs = [pair for pair in pairs if len(pair) == 2]
     if not pairs or 1 in (len(found.get("right", ())), len(found.get("symbol", ()))):
         return False
     left, right = pairs[0]
@@ -134,6 +139,26 @@ def _side_by_side(found: dict[str, list[Heading]], above: list[str]) -> bool:
         or {"call", "put"} <= set(map(side_named, above))
         or any(left.index < strike.index < right.index for strike in found.get("strike", ()))
     )
+
+
+def _without_side(headings: list[Heading]) -> list[Heading]:
+    return [heading for heading in headings if heading.meaning.side is None]
+
+
+def _named_sides(found: dict[str, list[Heading]], where: str) -> dict[str | None, Roles]:
+    """The columns of each side that headings such as `call_bid` speak of."""
+    sides: dict[str | None, Roles] = {}
+    for side in ("call", "put"):
+        own = {role: [h for h in all_ if h.meaning.side == side] for role, all_ in found.items()}
+        if any(own.get(role) for role in QUOTED):
+            shared = {r: _without_side(all_) for r, all_ in found.items() if r not in _PER_SIDE}
+            usable = {role: own[role] or shared.get(role) for role in found}
+            sides[side] = {role: _one(role, cs, where) for role, cs in usable.items() if cs}
+    # One volatility for a row is a plain list, whatever prices were worked out beside it.
+    is_plain = _without_side(found.get("implied_vol", [])) and not any(
+        "bid" in roles or roles["implied_vol"].meaning.side for roles in sides.values()
+    )
+    return {} if is_plain else sides
 
 
 def list_layout(sheet: Sheet, position: int, headings: list[Heading]) -> Layout | None:
@@ -146,18 +171,10 @@ def list_layout(sheet: Sheet, position: int, headings: list[Heading]) -> Layout 
         return None
     line, header = sheet.head[position]
     where, above = f"{sheet.name}:{line}", sheet.head[position - 1][1] if position else []
-    if any(heading.meaning.side for role in QUOTED for heading in found.get(role, ())):
-        sides: dict[str | None, Roles] = {}
-        for side in ("call", "put"):
-            own = {r: [h for h in hs if h.meaning.side == side] for r, hs in found.items()}
-            if any(own.get(role) for role in QUOTED):
-                sides[side] = {
-                    role: _one(role, usable, where)
-                    for role, all_of_role in found.items()
-                    if (usable := own[role] or [h for h in all_of_role if not h.meaning.side])
-                    and role != "right"
-                }
+    if sides := _named_sides(found, where):
         return Layout(position, headings, sides)
+    kept = {role: _without_side(all_) if role in QUOTED else all_ for role, all_ in found.items()}
+    found = {role: candidates for role, candidates in kept.items() if candidates}
     if not _side_by_side(found, above):
         roles = {role: _one(role, candidates, where) for role, candidates in found.items()}
         return Layout(position, headings, {None: roles})

@@ -10,7 +10,7 @@ from wmsv_cli.sheets.dates import dates_within
 from wmsv_cli.sheets.numbers import is_number
 
 _LABELLED = re.compile(
-    r"([a-z][a-z0 _.()%-]{0,40}?) ?[:= ] *([$€£₹]?[+-]?\d[\d.,']*\d? ?%?)(?![\w/:-])"
+    r"([a-z][a-z0 _.()%-]{0,40}?) ?([:= ]) *([$€£₹]?[+-]?\d[\d.,']*\d? ?%?)(?![\w/:-])"
 )
 _SPOT = ("spot", "underlying_price", "last", "price")
 _LONGEST = 1000
@@ -30,10 +30,12 @@ def _pairs(rows: list[list[str]]) -> Iterator[tuple[str, str]]:
     """Labels with the number that follows in their cell, in the next cell or in the cell below."""
     for cells, below in zip(rows, [*rows[1:], []], strict=False):
         for index, cell in enumerate(cells):
-            yield from _LABELLED.findall(plain(cell[:_LONGEST]))
+            for label, separator, value in _LABELLED.findall(plain(cell[:_LONGEST])):
+                if separator != " " or len(label.split()[-1]) > 1:
+                    yield label, value
             beside = next((other for other in cells[index + 1 : index + 4] if other), "")
             numbers = [c for c in (beside, *below[index : index + 1]) if is_number(c)]
-            if numbers and cell and not re.search(r"\d\d", cell):
+            if numbers and len(cell) > (index > 0) and not re.search(r"\d\d", cell):
                 yield cell, numbers[0]
 
 

@@ -220,7 +220,7 @@ def list_table(sheet: Sheet, layout: Layout) -> Table:
     if not len(table.lines):
         raise InputError(f"{sheet.name}: has a header but no quotes under it")
     table.columns = {r: c for r, c in table.columns.items() if not all(map(is_missing, c.texts))}
-    if None not in layout.sides:
+    if len(layout.sides) == 2:
         table.kind = "guessed sides" if layout.guessed_sides else "sides"
     table.unused = [h.text for h in layout.headings if h.text and h.index not in used]
     if skipped.any():
