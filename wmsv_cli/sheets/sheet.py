@@ -30,6 +30,8 @@ class Sheet:
     rows: Callable[[], Iterator[Row]]
     usual_mark: str | None
     """The decimal mark to assume when no cell shows one."""
+    lines_of_numbers: int = 0
+    """How many lines hold a digit, if that is known without parsing them."""
 
     @cached_property
     def head(self) -> list[Row]:
@@ -95,4 +97,5 @@ def read_sheets(path: str | os.PathLike[str], max_bytes: int) -> list[Sheet]:
     text = read_text(file, max_bytes)
     delimiter, width = _delimiter_and_width(text)
     rows = partial(_csv_rows, text, file, delimiter, width)
-    return [Sheet(file, None, rows, "." if delimiter == "," else None)]
+    numbered = sum(1 for _ in re.finditer(r"\d.*", text))
+    return [Sheet(file, None, rows, "." if delimiter == "," else None, numbered)]

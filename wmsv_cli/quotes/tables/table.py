@@ -96,6 +96,14 @@ def stacked(tables: Sequence[Table]) -> Table:
     )
 
 
+def _check_length(sheet: Sheet, rows: int) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"{sheet.name}: has more rows than the limit of {MAX_ROWS:,}; keep one day and one "
+            "underlying"
+        )
+
+
 class Body:
     """The rows below a header. Only the cells under `headings` are kept."""
 
@@ -112,13 +120,10 @@ class Body:
         lines: list[int] = []
         below = dropwhile(lambda row: row[0] <= self._header_line, sheet.rows())
         rows = (row for row in below if self._holds_values(*row))
+        _check_length(sheet, sheet.lines_of_numbers - self._header_line)
         while batch := list(islice(rows, _BATCH)):
             lines += [line for line, _ in batch]
-            if len(lines) > MAX_ROWS:
-                raise InputError(
-                    f"{sheet.name}: has more rows than the limit of {MAX_ROWS:,}; keep one day "
-                    "and one underlying"
-                )
+            _check_length(sheet, len(lines))
             for index, code in code_of.items():
                 cells = (code[row[index]] if index < len(row) else code[""] for _, row in batch)
                 codes[index].append(np.fromiter(cells, np.int64, len(batch)))
