@@ -71,6 +71,8 @@ def test_marks_for_a_missing_value():
         "Fri Mar 20 2026",
         "Friday, March 20th, 2026",
         "Mar20'26",
+        "20. Mrz 26",
+        "20-mars-26",
         "2026-Mar-20",
         "2026-03-20T08:00:00.000Z",
         "2026-03-20 08:00:00+00:00",

@@ -28,6 +28,25 @@ _ANYWHERE = re.compile(
     )
     + r")(?![\d:])"
 )
+_IN_OTHER_LANGUAGES = {
+    word: month
+    for month, words in {
+        "jan": "jän janv ene gen",
+        "feb": "févr fév fev",
+        "mar": "mär mrz märz mars mrt",
+        "apr": "avr abr",
+        "may": "mai mei mag",
+        "jun": "juin juni giu",
+        "jul": "juil juli lug",
+        "aug": "août ago",
+        "sep": "set",
+        "oct": "okt ott out",
+        "dec": "dez déc dic",
+    }.items()
+    for word in words.split()
+}
+"""The months as Excel shortens them in western Europe."""
+_WORD = re.compile(r"[^\W\d_]{3,}")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
 _TIME = re.compile(r"(?<=\d)(,? ?(at |@ |[ t])\d\d?:\d\d.*|:\d+|z)$")
 _LONGEST = 80
@@ -35,7 +54,8 @@ _EXCEL_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
 
 
 def _day_alone(cell: str) -> str:
-    return _TIME.sub("", _WEEKDAY.sub("", " ".join(plain(cell[:_LONGEST]).split())))
+    text = _TIME.sub("", _WEEKDAY.sub("", " ".join(plain(cell[:_LONGEST]).split())))
+    return _WORD.sub(lambda word: _IN_OTHER_LANGUAGES.get(word[0], word[0]), text)
 
 
 def _full_year(digits: str) -> int:
