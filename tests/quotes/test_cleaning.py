@@ -24,6 +24,7 @@ from tests.quotes.market import (
 from wmsv_cli.quotes.tables import table
 
 CLEAN = written(CHAIN, CHAIN_ROW)
+FACTS = {"spot": SPOT, "valuation_date": TODAY}
 PLAIN = written("strike,maturity,implied_vol", "{K},{T},{iv}", CALLS)
 
 
@@ -38,6 +39,7 @@ def shifted(shifts):
         ("2026-06-19,4450,C,50,49", "crossed", "the bid, 50, is above the ask, 49"),
         ("2026-06-19,4450,C,0,49", "zero_bid", None),
         ("2026-06-19,4450,C,NaN,#DIV/0!", "no_quote", None),
+        ("2026-06-19,4450,C,-1,-1", "no_quote", None),
         ("2026-06-19,4450,C,abc,49", "unreadable", "bid: must be a number"),
         ("2026-06-19,4450,X,48,49", "unreadable", "type: must be call or put"),
         ("2026-06-31,4450,C,48,49", "unreadable", "expiry: must be a date"),
@@ -237,6 +239,8 @@ def test_strikes_in_per_cent_show_where_puts_turn_to_calls(load):
         ),
         (written("T,K,price", "{T},{K},{mid}", CALLS), {"spot": SPOT}, "--column call_price=price"),
         (PLAIN, {}, "give --spot"),
+        (written("date,K,iv", "{e},{K},{iv}"), {}, "--column expiry=date"),
+        (written("exp,K,iv", "{e:%b %d},{K},{iv}"), FACTS, "got Feb 20"),
         (PLAIN, {"spot": SPOT, "min_maturty": 1}, "did you mean min_maturity"),
         (PLAIN, {"spot": SPOT, "column": {"strik": "K"}}, "did you mean strike"),
         ("K,T,iv,implied_vol\n4000,0.5,0.2,0.3\n", {}, "--column implied_vol=HEADING"),

@@ -39,6 +39,8 @@ def test_headings(role):
         "SPXW US 01/19/24 P4700.5 Index",
         "SPXW 01/19/2024 4700.50 P",
         "SPXW 19JAN24 4700.5 P",
+        "SPX (SPXW) Jan19'24 4700.5 PUT @CBOE",
+        "SPXW Jan 19 '24 $4700.5 Put",
         "SPXW-19JAN24-4700d5-P",
         "24 Jan 4700.50 (SPXW2419M4700.5-E)",
     ],

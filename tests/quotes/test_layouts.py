@@ -151,6 +151,11 @@ WITHOUT_FACTS = {
         "FUTIDX,NIFTY,20-Feb-2026,0,XX,4010,4010,05-JAN-2026,",
         "OPTIDX,NIFTY,{e:%d-%b-%Y},{K},{R}E,1,{mid},05-JAN-2026,",
     ),
+    "eurex": written(
+        "Type,Expiry,Strike price,Bid price,Bid vol,Ask price,Ask vol",
+        '{right},{e:%b %y},"{K:,.2f}",{bid},250,{ask},100',
+    ),
+    "symbols after a dash": written("Symbol,Bid,Ask", "-SPX{e:%y%m%d}{R}{K},{bid},{ask}"),
     "two prices": written("T,K,call,put", "{T},{K},{mid},{put.mid}", CALLS),
     "outer index left blank": "expiry,strike,type,bid,ask\n"
     + by_expiry("{e}", ",{K},{R},{bid},{ask}", BOTH).replace("\n,3700,C", ",3700,C"),
@@ -242,6 +247,7 @@ DAYS = [round(365 * time) for time in TIMES]
         grid("Strike", EXPIRIES, STRIKES, flip=True),
         grid("Tenor", [f"{p}%" for p in PERCENTS], [f"{days}D" for days in DAYS], scale=100),
         grid("T", PERCENTS, TIMES),
+        grid("Strike", [f"{expiry:%b-%y}" for expiry in EXPIRIES], STRIKES, flip=True),
         grid("", [f"X{p / 100}" for p in PERCENTS], EXPIRIES),
     ],
 )

@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 from wmsv_cli.sheets.cells import plain
 
-_VOL = r"(?:(?:black|bs)?(?:implied|impl?|i)?vol(?:atilit(?:y|ies)|a|s)?|i\.?vs?|sigma)"
-_PRICE = r"(?:price|pric|pr|px)?"
+_VOL = r"(?:(?:black|bs)?(?:implied|impl?|i)?vol(?:atilit(?:y|ies)|a|s|t)?|i\.?vs?|sigma)"
+_PRICE = r"(?:price|pric|prc|pr|px)?"
 _ASK = r"(?:ask|offer)"
-_BOOK = r"(?:(?:last)?quote|top|close|closing)?"
+_BOOK = r"(?:(?:last)?quote|top|cf|close|closing)?"
 _DAY = r"(?:date|dt|day|datetime)"
 _STAMP = r"(?:timestamp|time|ts|unix|unixtime)"
 _UNDERLYING = (
-    r"(?:active|implied)?(?:underlying(?:asset)?|underlier|undrlyg|und|ul|stock|stk|asset|share)"
+    r"(?:active|implied)?(?:underlying(?:asset)?|underlier|undrlyg|undl?|ul|stock|stk|asset|share)"
 )
 
 # The words of a heading are joined, and must match one pattern whole. Earlier ones are preferred.
 _PATTERNS = {
-    "strike": [rf"(?:strikes?|strk|exercise){_PRICE}|k"],
+    "strike": [rf"(?:strikes?|strk|exercise){_PRICE}|k", r"impl(?:ied)?strike"],
     "moneyness": [
         r"(?:spot|forward|fwd)?moneyness|relativestrike|strike(?:spot|forward)|k(?:over)?[sf]",
         r"log(?:spot|forward|fwd)?moneyness",
@@ -139,6 +139,8 @@ def meaning_of(heading: str) -> Meaning:
                 role, rank = _role(rest[1])
                 if role in QUOTED or (role == "strike" and len(rest[1]) > 1):
                     return Meaning(role, side, unit, rank, suffixes)
+                if role == "underlying_price":
+                    return Meaning(role, None, unit, rank + 1, suffixes)
     return Meaning(None, None, unit)
 
 

@@ -87,10 +87,10 @@ def read_chain(
     raw = roles in (["bid", "ask"], ["last"]) or "sides" in table.kind or contracts.by_symbol
     price = bid = ask = implied_vol = bid_vol = ask_vol = np.full(len(maturity), np.nan)
     if len(roles) == 2:
-        bid, ask = values.within("bid"), values.within("ask")
+        bid, ask = values.prices("bid"), values.prices("ask")
         price = (bid + ask) / 2
     elif roles:
-        price = values.within(roles[0])
+        price = values.prices(roles[0])
     if not (roles and raw):
         implied_vol = values.volatilities("implied_vol", needed=not roles)
         bid_vol, ask_vol = (values.volatilities(role, False) for role in ("bid_vol", "ask_vol"))

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from datetime import date, timedelta
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 
@@ -12,31 +13,24 @@ from wmsv_cli.arrays import Array
 from wmsv_cli.quotes.choices import Choices
 from wmsv_cli.quotes.ledger import Ledger, some_of
 from wmsv_cli.quotes.tables.preamble import Preamble
-from wmsv_cli.quotes.tables.symbols import third_friday
+from wmsv_cli.quotes.tables.symbols import monthly_expiry
 from wmsv_cli.quotes.tables.table import Column, Table, constant
 from wmsv_cli.sheets.cells import AmbiguousCell, plain
-from wmsv_cli.sheets.dates import MONTH, MONTHS, as_date, dates_within, day_comes_first, serial_date
+from wmsv_cli.sheets.dates import as_date, dates_within, day_comes_first, serial_date
 
-_NAMED_MONTH = re.compile(rf"{MONTH}(?:[ '-]*(?P<year>20\d\d)|(?: ?'|-)?(?P<short>\d\d))")
-_NUMBERED_MONTH = re.compile(r"(20\d\d)-?(0[1-9]|1[0-2])")
 _DATED = ("expiry", "valuation_date", "section", "last_trade")
 _NEVER_CLOSED = re.compile(r"\b(btc|eth)|-[cp]\b", re.IGNORECASE)
 """Signs of a market in coins, which trades at weekends too."""
 _SAMPLE = 5_000
 
 
-def monthly_expiry(cell: str) -> date | None:
-    """The third Friday of a month written as `MAR26`, `Mar 2026` or `202603`."""
-    if parts := _NAMED_MONTH.fullmatch(plain(cell)):
-        year = int(parts["year"] or f"20{parts['short']}")
-        return third_friday(year, MONTHS.index(parts["month"][:3]) + 1)
-    parts = _NUMBERED_MONTH.fullmatch(plain(cell))
-    return third_friday(int(parts[1]), int(parts[2])) if parts else None
-
-
-def _several(days: Iterable[object], typed: date | None) -> str:
-    lack = "" if typed is None else f", and none on {typed}"
-    return f"has several quote dates{lack}; pick one with --valuation-date: {some_of(days)}"
+def _months(column: Column, today: date | None) -> Array:
+    """`Feb 26` is a month only if two expiries then fall in the next year, and none is old."""
+    days = column.each(lambda text: monthly_expiry(text.strip().replace(" ", "-")), "M8[D]")
+    ahead = [(day - today).days for day in np.unique(days).tolist() if day and today]
+    if len(ahead) > 1 and ahead[0] > -31 and ahead[1] < 300:
+        return days
+    return column.each(monthly_expiry, "M8[D]")
 
 
 class Days:
@@ -84,13 +78,22 @@ class Days:
     def _one(self, text: str | None) -> date | None:
         return None if text is None else self.of(constant("date", text, 1))[0].item()
 
+    def _refuse_several(self, days: Iterable[object]) -> NoReturn:
+        typed, columns = self._choices.valuation_date, self._columns
+        lack = "" if typed is None else f", and none on {typed}"
+        problem = f"has several quote dates{lack}; pick one with --valuation-date: {some_of(days)}"
+        if not columns.keys() & {"expiry", "maturity", "symbol"}:
+            heading = columns["valuation_date"].heading
+            problem += f". If they are expiries, give --column expiry={heading}"
+        self._ledger.refuse(problem)
+
     def quoted(self) -> Array | None:
         """The day of each quote, if a column gives it."""
         if (column := self._columns.get("valuation_date")) is None:
             return None
         written = dict.fromkeys(text.split()[0] for text in column.texts if "/" in text)
         if len(written) > 1 and self._choices.valuation_date is None:
-            self._ledger.refuse(_several(written, None))  # whichever of day and month is first
+            self._refuse_several(written)  # whichever of day and month is first
         days = self.of(column)
         return None if np.isnat(days).all() else days
 
@@ -103,7 +106,7 @@ class Days:
                 ledger.warnings.append(f"The file is dated {distinct[0]}, and is read as {typed}.")
             return typed or distinct[0]
         if typed is None or typed not in distinct:
-            ledger.refuse(_several(distinct, typed))
+            self._refuse_several(distinct)
         ledger.drop(days != np.datetime64(typed), "other_date")
         return typed
 
@@ -132,7 +135,7 @@ class Days:
             )
         return day
 
-    def expiries(self, from_symbols: Array | None) -> Array | None:
+    def expiries(self, from_symbols: Array | None, today: date | None) -> Array | None:
         """From the symbols, a column of dates or months, or the captions between the rows."""
         columns = self._columns
         days = (
@@ -153,7 +156,7 @@ class Days:
         if np.isnat(days).all() and sections and self._are_expiries(sections):
             return self.of(sections)
         if np.isnat(days).all() and "maturity" in columns:
-            days = columns["maturity"].each(monthly_expiry, "M8[D]")
+            days = _months(columns["maturity"], today)
             if not np.isnat(days).all():
                 self._ledger.warnings.append("Each expiry is taken as its month's third Friday.")
         return None if np.isnat(days).all() else days

@@ -168,13 +168,13 @@ def read_timing(
     count, column = len(table.lines), table.columns.get("maturity", table.columns.get("expiry"))
     quoted = days.quoted()
     today = choices.valuation_date if quoted is None else days.pick(quoted)
-    expiry, lengths = days.expiries(from_symbols), np.full(count, np.nan)
+    if quoted is None and today is None:
+        today = days.stated()
+    expiry, lengths = days.expiries(from_symbols, today), np.full(count, np.nan)
     if column is not None and (
         "maturity" in table.columns or expiry is None or np.isnat(expiry).any()
     ):
         lengths = _stated_maturities(column, expiry, values, choices, ledger)
-    if quoted is None and today is None:
-        today = days.stated()
     if quoted is None and expiry is not None:
         implied = _days_by_subtraction(expiry, lengths, ledger)
         if implied is not None and (today is None or (implied != implied[0]).any()):

@@ -80,6 +80,11 @@ class Values:
             return self.leniently(role)
         return self._checked(role, self._parsed(self._columns[role]), low, high, "")
 
+    def prices(self, role: str) -> Floats:
+        """Brokers write -1 for a price that they lack."""
+        values = self._parsed(self._columns[role])
+        return self._checked(role, np.where(values == -1, np.nan, values), 0, limits.MAX_PRICE, "")
+
     def _in_percent(self, role: str, values: Floats, above: float) -> Floats:
         """As fractions, if nearly all the values are too large to be fractions already."""
         column, given = self._columns[role], values[np.isfinite(values) & (values != 0)]

@@ -9,6 +9,7 @@ from wmsv_cli.errors import InputError
 from wmsv_cli.quotes.choices import Choices
 from wmsv_cli.quotes.headings import QUOTED, meaning_of
 from wmsv_cli.quotes.tables.layout import Heading, headings_at
+from wmsv_cli.quotes.tables.symbols import monthly_expiry
 from wmsv_cli.quotes.tables.table import MAX_ROWS, Body, Column, Table, joined
 from wmsv_cli.sheets.cells import is_missing, plain
 from wmsv_cli.sheets.dates import is_date
@@ -31,7 +32,9 @@ def _label(cell: str) -> str:
 
 def _is_time(label: str) -> bool:
     """Five digits are taken for a strike, and not for a serial date."""
-    return bool(PERIOD.fullmatch(label)) or (is_date(label) and not re.match(r"\d{5}\b", label))
+    if PERIOD.fullmatch(label) or (not label.isdigit() and monthly_expiry(label)):
+        return True
+    return is_date(label) and not re.match(r"\d{5}\b", label)
 
 
 def is_edge(cell: str) -> bool:

@@ -1,4 +1,4 @@
-"""Option symbols that spell out a contract's expiry, right and strike."""
+"""Option symbols that spell out a contract's expiry, right and strike, and contract months."""
 
 import re
 from datetime import date, timedelta
@@ -8,14 +8,21 @@ from typing import NamedTuple
 from wmsv_cli.sheets.cells import plain
 from wmsv_cli.sheets.dates import MONTH, MONTHS, as_date
 
-_ROOT = r"(?:o:|[.^$+-])?(?P<root>[a-z][a-z\d._/]{0,11}?)(?:-usd[ct]?| [a-z]{2})?"
-_DATE = r"(?P<date>\d\d? ?[a-z]{3} ?\d\d|\d\d?/\d\d?/\d\d(?:\d\d)?|\d{6}|20\d{6})"
+_ROOT = (
+    r"(?:o:|[.^$+-])?(?:[a-z]+ \((?=\w+\)))?(?P<root>[a-z][a-z\d._/]{0,11}?)"
+    r"(?:-usd[ct]?| [a-z]{2}|\))?"
+)
+_DATE = (
+    r"(?P<date>\d\d? ?[a-z]{3} ?\d\d|[a-z]{3} ?\d\d? ?'\d\d|\d\d?/\d\d?/\d\d(?:\d\d)?"
+    r"|\d{6}|20\d{6})"
+)
 _STRIKE, _RIGHT = r"(?P<strike>\d+(?:[.d]\d+)?)", r"(?P<right>c|p|call|put)"
 _LAYOUTS = [
     # OCC and its relatives: SPXW240119C04700000, .SPX240119C4700, SPX US 01/19/24 C4700 Index
     re.compile(rf"{_ROOT}[ _]*{_DATE} ?{_RIGHT} ?{_STRIKE}(?: index| equity)?"),
-    # Deribit and its relatives: BTC-13MAR26-61000-C, SPX 01/19/2024 4700.00 C
-    re.compile(rf"{_ROOT}[ -]{_DATE}[ -]{_STRIKE}[ -]{_RIGHT}(?:-usd[ct])?"),
+    # Deribit and its relatives: BTC-13MAR26-61000-C, SPX 01/19/2024 4700.00 C,
+    # SPX (SPXW) Jan19'24 4700 CALL @CBOE
+    re.compile(rf"{_ROOT}[ -]{_DATE}[ -]\$?{_STRIKE}[ -]{_RIGHT}(?:-usd[ct]| @\w+)?"),
 ]
 # 11 Jan 1075.00 (SPXW1128A1075-E): a letter gives the month and the right. Before 2010 there
 # was no day: 09 Jan 800.00 (SPX AB-E).
@@ -23,6 +30,8 @@ _OLD_CBOE = re.compile(
     rf"(?:20)?(?P<year>\d\d) {MONTH} (?:\d\d )?(?P<strike>[\d.]+) \((?P<root>[a-z]+\d??)"
     r"(?:\d\d(?P<day>\d\d)(?P<letter>[a-x])[\d.]+| (?P<old_letter>[a-x])[a-z])(?:-\w+)?\)"
 )
+_NAMED_MONTH = re.compile(rf"{MONTH}(?:[ '-]*(?P<year>20\d\d)|(?: ?'|-)?(?P<short>\d\d))")
+_NUMBERED_MONTH = re.compile(r"(20\d\d)-?(0[1-9]|1[0-2])")
 _LONGEST = 60
 
 
@@ -36,6 +45,15 @@ class Contract(NamedTuple):
 def third_friday(year: int, month: int) -> date:
     """When listed monthly options expire."""
     return date(year, month, 15 + (4 - date(year, month, 15).weekday()) % 7)
+
+
+def monthly_expiry(cell: str) -> date | None:
+    """The third Friday of a month written as `MAR26`, `Mar 2026` or `202603`."""
+    if parts := _NAMED_MONTH.fullmatch(plain(cell)):
+        year = int(parts["year"] or f"20{parts['short']}")
+        return third_friday(year, MONTHS.index(parts["month"][:3]) + 1)
+    parts = _NUMBERED_MONTH.fullmatch(plain(cell))
+    return third_friday(int(parts[1]), int(parts[2])) if parts else None
 
 
 @lru_cache(maxsize=4096)

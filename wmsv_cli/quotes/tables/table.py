@@ -178,7 +178,7 @@ def _filled_down(column: Column) -> Column:
 
 def _has_digits(column: Column) -> Booleans:
     digit = re.compile(r"\d")
-    return column.each(lambda text: digit.search(text) is not None and not is_missing(text[:1]))
+    return column.each(lambda text: digit.search(text) is not None and text[0] != "#")
 
 
 def _quote_rows(name: str, lines: Integers, columns: dict[str, Column]) -> Booleans:
