@@ -93,6 +93,9 @@ CHAINS = {
         "putCall,symbol,bid,ask,mark,volatility,daysToExpiration,underlyingPrice",
         "{right},SPX {e:%m/%d/%Y} {K}.00 {R},{bid},{ask},1,-999,{days},{S}",
     ),
+    "price for the underlying": written(
+        "Price,Date,Exp Date,Type,Strike,Bid,Ask", "{S},{today},{e},{right},{K},{bid},{ask}"
+    ),
     "R": written(
         '"Date" "Spot" "Expiry" "Strike" "Call.Bid" "Call.Ask" "Put.Bid" "Put.Ask"',
         '"#" {today} {S} {e} {K} {bid} {ask} {put.bid} {put.ask}',
@@ -156,6 +159,15 @@ WITHOUT_FACTS = {
         '{right},{e:%b %y},"{K:,.2f}",{bid},250,{ask},100',
     ),
     "symbols after a dash": written("Symbol,Bid,Ask", "-SPX{e:%y%m%d}{R}{K},{bid},{ask}"),
+    "a flag for calls": written("T,K,is_call,bid,ask", "{T},{K},{R},{bid},{ask}")
+    .replace(",C,", ",1,")
+    .replace(",P,", ",0,"),
+    "a flag for puts": written("T,K,put,bid,ask", "{T},{K},{R},{bid},{ask}")
+    .replace(",C,", ",False,")
+    .replace(",P,", ",True,"),
+    "vol for volume": written("T,K,type,Last,Vol", "{T},{K},{R},{mid},{days}"),
+    "sizes and settlements": written("T,K,type,Bid vol,Ask vol,Settle", "{T},{K},{R},25,30,{mid}"),
+    "a historical volatility": written("T,K,type,volatility,close", "{T},{K},{R},0.15,{mid}"),
     "two prices": written("T,K,call,put", "{T},{K},{mid},{put.mid}", CALLS),
     "outer index left blank": "expiry,strike,type,bid,ask\n"
     + by_expiry("{e}", ",{K},{R},{bid},{ask}", BOTH).replace("\n,3700,C", ",3700,C"),

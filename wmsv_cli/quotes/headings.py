@@ -91,7 +91,7 @@ _UNITS = {
     }.items()
     for word in words.split()
 }
-_FILLERS = {"in", "of", "best", "option", "opt", "optn", "details", "calendar", "utc"}
+_FILLERS = {"in", "is", "of", "best", "option", "opt", "optn", "details", "calendar", "utc"}
 _CURRENCIES = {"usd", "eur", "gbp", "chf", "jpy", "inr"}
 _SIDES = {"call": "calls?|ce|c", "put": "puts?|pe|p"}
 _LONGEST = 80
@@ -101,6 +101,7 @@ class Meaning(NamedTuple):
     role: str | None
     side: str | None = None
     unit: str | None = None
+    """For a right that is written as yes or no, the side that yes stands for."""
     rank: int = 0
     """Of two columns with one role, the lower is used."""
     suffixes: int = 0
@@ -144,13 +145,16 @@ def meaning_of(heading: str) -> Meaning:
     return Meaning(None, None, unit)
 
 
+YES, NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
 _SIGNS = dict.fromkeys(["c", "call", "calls", "ce", "1", "+1"], 1) | dict.fromkeys(
     ["p", "put", "puts", "pe", "-1"], -1
 )
 
 
-def sign_of(cell: str) -> int:
-    """1 for a call, -1 for a put, and 0 for any other cell."""
+def sign_of(cell: str, asked: str | None = None) -> int:
+    """1 for a call, -1 for a put, and 0 for any other cell. Under `is_put`, `put` is `asked`."""
+    if asked in _SIDES:
+        return _SIGNS[asked] * ((plain(cell) in YES) - (plain(cell) in NO))
     return _SIGNS.get(plain(cell), 0)
 
 

@@ -48,9 +48,10 @@ def _price_roles(table: Table, has_rights: bool, choices: Choices, ledger: Ledge
     if not has_rights:
         as_calls = " ".join(f"--column call_{r}={table.columns[r].heading}" for r in roles)
         ledger.refuse(
-            "needs a column implied_vol, or the columns price and right; if all are calls, give "
+            "does not say which prices are calls and which are puts; give --column right=HEADING "
+            "for a column of C and P, or if all are calls, "
             + as_calls
-            + ", and if they are volatilities, name them bid_vol and ask_vol" * (len(roles) == 2)
+            + ". If they are volatilities, name them bid_vol and ask_vol" * (len(roles) == 2)
         )
     return roles
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -94,7 +95,8 @@ def read_contracts(table: Table, values: Values, choices: Choices, ledger: Ledge
         ledger.drop(np.isnan(strike), "unreadable", lambda index: values.absence(role, index))
 
     if "right" in columns:
-        sign = np.where(sign == 0, columns["right"].each(sign_of, np.int64), sign)
+        rights = columns["right"].each(partial(sign_of, asked=columns["right"].unit), np.int64)
+        sign = np.where(sign == 0, rights, sign)
     elif not sign.any() and (side := side_named(Path(table.name).name)):
         sign[:] = sign_of(side)
         ledger.notes.append(f"The options are taken to be {side}s, from the file's name.")

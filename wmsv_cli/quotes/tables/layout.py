@@ -8,18 +8,19 @@ from typing import TypeAlias
 
 from wmsv_cli.errors import InputError
 from wmsv_cli.quotes.choices import Choices
-from wmsv_cli.quotes.headings import QUOTED, Meaning, meaning_of, side_named, sign_of
+from wmsv_cli.quotes.headings import NO, QUOTED, YES, Meaning, meaning_of, side_named, sign_of
 from wmsv_cli.quotes.ledger import some_of
 from wmsv_cli.quotes.tables.symbols import contract_of
 from wmsv_cli.sheets.cells import is_missing, plain
 from wmsv_cli.sheets.dates import is_date
-from wmsv_cli.sheets.numbers import is_number
+from wmsv_cli.sheets.numbers import as_number, is_number
 from wmsv_cli.sheets.sheet import Sheet
 
 _SAMPLE_ROWS = 30
 _NEVER_GUESSED = ("strike", "maturity", "expiry", "implied_vol", "price", "rate", "weight")
 _PER_SIDE = ("right", "bid", "ask", "price", "last")
 _ASSIGNED = -1
+_VOLATILITIES = ("implied_vol", "bid_vol", "ask_vol")
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,15 @@ def _mostly(sample: tuple[str, ...], test: Callable[[str], object]) -> bool:
     return 2 * sum(bool(test(cell)) for cell in sample) > len(sample)
 
 
+def _is_constant(sample: tuple[str, ...]) -> bool:
+    return len(sample) > 5 and len(set(sample)) == 1
+
+
+def _is_level(sample: tuple[str, ...]) -> bool:
+    """A price that is the same at every strike, and is no mere tick, is the underlying's."""
+    return _is_constant(sample) and is_number(sample[0]) and as_number(sample[0]) > 5
+
+
 def _by_content(heading: Heading) -> str | None:
     """The role, where the cells say more than the heading does."""
     role, sample = heading.meaning.role, heading.sample
@@ -58,6 +68,17 @@ def _by_content(heading: Heading) -> str | None:
     if _mostly(sample, contract_of):
         return "symbol"
     numeric, dated = _mostly(sample, is_number), _mostly(sample, is_date)
+    if (
+        role == "price"
+        and heading.meaning.side
+        and sample
+        and set(map(plain, sample)) <= {*YES, *NO}
+    ):
+        return "right"
+    if role in ("price", "last") and not heading.meaning.side and _is_level(sample):
+        return "underlying_price"
+    if heading.text == "k" and any(cell.startswith("-") for cell in sample):
+        return None  # a log-moneyness
     if role in ("maturity", "expiry"):
         if plain(heading.text) == "time" and heading.meaning.rank != _ASSIGNED and not numeric:
             return "last_trade" if dated else None
@@ -78,6 +99,14 @@ def _by_content(heading: Heading) -> str | None:
     if role == "spot" and plain(heading.text) == "index":  # a data frame's row numbers
         return role if len(set(sample)) == 1 < len(sample) else None
     return None if role == "price" and heading.meaning.side and not numeric else role
+
+
+def _in_role(meaning: Meaning, role: str | None) -> Meaning:
+    if role == "right" and meaning.side:
+        return Meaning(role, unit=meaning.side)
+    if role == "underlying_price" and meaning.role in QUOTED:
+        return Meaning(role, rank=9)
+    return meaning._replace(role=role)
 
 
 def headings_at(sheet: Sheet, position: int, choices: Choices) -> list[Heading]:
@@ -102,7 +131,7 @@ def headings_at(sheet: Sheet, position: int, choices: Choices) -> list[Heading]:
             meaning = Meaning(*assigned[plain(text)], meaning.unit, _ASSIGNED)
         cells = (row[index] for row in below if index < len(row) and row != header)
         heading = Heading(index, text, meaning, tuple(c for c in cells if not is_missing(c)))
-        headings.append(replace(heading, meaning=meaning._replace(role=_by_content(heading))))
+        headings.append(replace(heading, meaning=_in_role(meaning, _by_content(heading))))
     return headings
 
 
@@ -161,12 +190,22 @@ def _named_sides(found: dict[str, list[Heading]], where: str) -> dict[str | None
     return {} if is_plain else sides
 
 
+def _is_no_smile(heading: Heading) -> bool:
+    """Beside prices, `Vol` may be the volume, and `Volatility` the underlying's own."""
+    if heading.meaning.rank == _ASSIGNED or re.search(r"i\.?v|imp", plain(heading.text)):
+        return False
+    counts = all(re.fullmatch(r"\d+(,\d{3})*", cell) for cell in heading.sample)
+    return _is_constant(heading.sample) or (counts and heading.meaning.unit is None)
+
+
 def list_layout(sheet: Sheet, position: int, headings: list[Heading]) -> Layout | None:
     """The layout under these headings, if they name a contract and a quote."""
     found: dict[str, list[Heading]] = defaultdict(list)
+    has_prices = any(h.sample and h.meaning.role in ("bid", "price", "last") for h in headings)
     for heading in headings:
-        if heading.meaning.role is not None:
-            found[heading.meaning.role].append(heading)
+        role = heading.meaning.role
+        if role and not (has_prices and role in _VOLATILITIES and _is_no_smile(heading)):
+            found[role].append(heading)
     if not found.keys() & {"strike", "moneyness", "symbol"} or not found.keys() & QUOTED:
         return None
     line, header = sheet.head[position]
