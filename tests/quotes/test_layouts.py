@@ -168,6 +168,11 @@ WITHOUT_FACTS = {
     "vol for volume": written("T,K,type,Last,Vol", "{T},{K},{R},{mid},{days}"),
     "sizes and settlements": written("T,K,type,Bid vol,Ask vol,Settle", "{T},{K},{R},25,30,{mid}"),
     "a historical volatility": written("T,K,type,volatility,close", "{T},{K},{R},0.15,{mid}"),
+    "a header of two rows": written(
+        "Expiry,Strike,Puts,,,Calls,\n,,Bid,Ask,Size,Bid,Ask",
+        "{e},{K},{put.bid},{put.ask},5,{bid},{ask}",
+        CALLS,
+    ),
     "two prices": written("T,K,call,put", "{T},{K},{mid},{put.mid}", CALLS),
     "outer index left blank": "expiry,strike,type,bid,ask\n"
     + by_expiry("{e}", ",{K},{R},{bid},{ask}", BOTH).replace("\n,3700,C", ",3700,C"),

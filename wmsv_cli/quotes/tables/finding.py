@@ -8,7 +8,14 @@ from wmsv_cli.quotes.choices import Choices
 from wmsv_cli.quotes.headings import QUOTED, side_named
 from wmsv_cli.quotes.ledger import some_of
 from wmsv_cli.quotes.tables.grid import Grid, grid_at, grid_table, is_edge
-from wmsv_cli.quotes.tables.layout import Layout, headings_at, list_layout, no_header, roles_named
+from wmsv_cli.quotes.tables.layout import (
+    Layout,
+    continues_header,
+    headings_at,
+    list_layout,
+    no_header,
+    roles_named,
+)
 from wmsv_cli.quotes.tables.table import MAX_BYTES, Table, list_table, stacked
 from wmsv_cli.sheets.cells import plain
 from wmsv_cli.sheets.dates import dates_within
@@ -21,7 +28,7 @@ def _shape(sheet: Sheet, choices: Choices) -> Layout | Grid | None:
     """Under the row that names the most roles, as a preamble may name a few."""
     likeness = [roles_named(cells, choices) for _, cells in sheet.head]
     for position in sorted(range(len(likeness)), key=lambda position: -likeness[position])[:_TRIES]:
-        if likeness[position]:
+        if likeness[position] and not continues_header(sheet, position + 1):
             headings = headings_at(sheet, position, choices)
             quoted = [heading.text for heading in headings if heading.meaning.role in QUOTED]
             is_top_edge = len(quoted) > 1 and all(map(is_edge, quoted))
@@ -37,6 +44,8 @@ def _roles(shape: Layout | Grid) -> set[str]:
 
 def _table(sheet: Sheet, shape: Layout | Grid, choices: Choices) -> Table:
     line, header = sheet.head[shape.position]
+    if isinstance(shape, Layout):
+        header = [heading.text for heading in shape.headings]
     for heading in choices.column.values():
         if plain(heading) not in map(plain, header):
             raise InputError(

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import TypeAlias
 
 from wmsv_cli.errors import InputError
@@ -109,9 +110,30 @@ def _in_role(meaning: Meaning, role: str | None) -> Meaning:
     return meaning._replace(role=role)
 
 
+def continues_header(sheet: Sheet, position: int) -> bool:
+    """Whether this row is the lower of a header's two, as `Bid` is under a merged `Calls`."""
+    if not 0 < position < len(sheet.head):
+        return False
+    above, cells = (row for _, row in sheet.head[position - 1 : position + 1])
+    upper, lower = ({meaning_of(cell).role for cell in row} for row in (above, cells))
+    is_split = "strike" in upper - lower and not lower.isdisjoint(QUOTED)
+    return is_split and not re.search(r"\d", "".join(cells))
+
+
+def _two_rows_as_one(above: list[str], cells: list[str]) -> list[str]:
+    header, merged = [], ""
+    for upper, lower in zip_longest(above, cells, fillvalue=""):
+        merged = upper or merged
+        readings = (f"{merged} {lower}".strip(), lower, upper) if lower else (upper,)
+        header.append(next((text for text in readings if meaning_of(text).role), lower or upper))
+    return header
+
+
 def headings_at(sheet: Sheet, position: int, choices: Choices) -> list[Heading]:
     """A row of the head read as a header, with the units in the row below it, if it has them."""
     header = sheet.head[position][1]
+    if continues_header(sheet, position):
+        header = _two_rows_as_one(sheet.head[position - 1][1], header)
     below = [cells for _, cells in sheet.head[position + 1 : position + 1 + _SAMPLE_ROWS]]
     units: list[str] = []
     if below and not re.search(r"\d", "".join(below[0])):
