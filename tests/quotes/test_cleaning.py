@@ -188,6 +188,17 @@ def test_several_days_are_never_merged(load, header, row, later):
         load(text, valuation_date=date(2026, 1, 2))
 
 
+@pytest.mark.parametrize(("heading", "row"), [("expiry", "{e}"), ("days", "{days}")])
+def test_several_days_under_an_unknown_heading(load, heading, row):
+    text = written(f"Datum,K,iv,{heading}", "2026-01-05,{K},{iv}," + row, CALLS)
+    assert_surface(load(text, **FACTS), curves=False)
+    aged = [replace(o, e=o.e - timedelta(heading == "days")) for o in CALLS]
+    text += written("", "2026-01-06,{K},0.5," + row, aged)
+    with pytest.raises(wmsv.InputError, match=r"several quote dates.*valuation_date=Datum"):
+        load(text, **FACTS)
+    assert_surface(load(text, column="valuation_date=Datum", **FACTS), curves=False)
+
+
 def test_several_underlyings_are_never_merged(load):
     text = written(
         f"ticker,{CHAIN}", f"SPX,{CHAIN_ROW}", footer=f"SPY,{TODAY},400,2026-06-19,410,C,9,10"

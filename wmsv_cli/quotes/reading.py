@@ -51,7 +51,9 @@ def _spot(stated: Stated, choices: Choices, fallback: Fallback | None, ledger: L
 
 
 def _columns_read(table: Table, chain: Chain) -> list[str]:
-    hidden = {*QUOTED, "section", "last_trade", "series", "underlying"} - set(chain.roles)
+    hidden = {*QUOTED, "section", "last_trade", "other_dates", "series", "underlying"} - set(
+        chain.roles
+    )
     read = {r: c.heading for r, c in table.columns.items() if c.heading and r not in hidden}
     renamed = [f"{heading} as {role}" for role, heading in read.items() if heading.lower() != role]
     notes = [f"Read {some_of(renamed, 20)}."] if renamed and table.kind != "grid" else []
@@ -100,6 +102,7 @@ def quotes_in(path: str | os.PathLike[str], choices: Choices, fallback: Fallback
     ):
         ledger.ask(_NO_SPOT)
     timing = read_timing(table, days, contracts.expiry, values, choices, fallback, ledger)
+    days.refuse_if_merged(contracts.strike, contracts.sign, timing.maturity)
     chain = read_chain(table, values, contracts, timing.maturity, choices, ledger)
     ledger.stop_if_hopeless()
 

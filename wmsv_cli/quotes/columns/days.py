@@ -9,12 +9,12 @@ from typing import NoReturn
 
 import numpy as np
 
-from wmsv_cli.arrays import Array
+from wmsv_cli.arrays import Array, Floats, Integers
 from wmsv_cli.quotes.choices import Choices
 from wmsv_cli.quotes.ledger import Ledger, some_of
 from wmsv_cli.quotes.tables.preamble import Preamble
 from wmsv_cli.quotes.tables.symbols import monthly_expiry
-from wmsv_cli.quotes.tables.table import Column, Table, constant
+from wmsv_cli.quotes.tables.table import Column, Table, constant, first_date
 from wmsv_cli.sheets.cells import AmbiguousCell, plain
 from wmsv_cli.sheets.dates import as_date, dates_within, day_comes_first, serial_date
 
@@ -109,6 +109,29 @@ class Days:
             self._refuse_several(distinct)
         ledger.drop(days != np.datetime64(typed), "other_date")
         return typed
+
+    def refuse_if_merged(self, strike: Floats, sign: Integers, maturity: Floats) -> None:
+        """Dates under an unknown heading are the quotes' if contracts recur or age across them."""
+        column, kept = self._columns.get("other_dates"), self._ledger.kept
+        if column is None or "valuation_date" in self._columns or not kept.any():
+            return
+        day = np.unique(column.each(first_date, str), return_inverse=True)[1]
+
+        def count(*keys: Array) -> int:
+            return len(np.unique(np.column_stack(keys)[kept], axis=0))
+
+        recur = count(day, strike, sign, maturity) > 1.2 * count(strike, sign, maturity)
+        undated = not self._columns.keys() & {"expiry", "symbol"} and count(day) > 1
+        if recur or (undated and 2 * count(day) <= count(day, maturity) < 1.2 * count(maturity)):
+            remedy = (
+                f"give --column valuation_date={column.heading}"
+                if column.heading
+                else "head them `date`"
+            )
+            self._ledger.refuse(
+                f"seems to have several quote dates, such as {column[0]}; {remedy}, and pick one "
+                "with --valuation-date"
+            )
 
     def stated(self) -> date | None:
         """The day above the table. A file that was saved at a weekend holds Friday's quotes."""

@@ -86,6 +86,8 @@ def _by_content(heading: Heading) -> str | None:
         return "expiry" if dated else "maturity"
     if role in ("valuation_date", "last_trade"):
         return role if dated else None
+    if role is None and dated and not numeric:
+        return "other_dates"
     if role == "right":
         return role if _mostly(sample, sign_of) or not sample else None
     if role is None and not numeric and all(map(sign_of, sample)):  # a lone C may be an exchange
