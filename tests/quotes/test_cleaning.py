@@ -199,6 +199,19 @@ def test_several_days_under_an_unknown_heading(load, heading, row):
     assert_surface(load(text, column="valuation_date=Datum", **FACTS), curves=False)
 
 
+@pytest.mark.parametrize(
+    ("heading", "cell", "warning"),
+    [
+        ("dividend", "{q}", "--column dividend_yield=dividend"),
+        ("3m Euribor", "{r}", "--column rate='3m Euribor'"),
+        ("rate", "0.15", "about 15% a year; if it is a percentage"),
+    ],
+)
+def test_a_curve_that_may_be_misread_gets_a_warning(load, heading, cell, warning):
+    text = written(f"K,T,iv,{heading}", "{K},{T},{iv}," + cell, CALLS)
+    assert warning in load(text, spot=SPOT).warnings[0]
+
+
 def test_several_underlyings_are_never_merged(load):
     text = written(
         f"ticker,{CHAIN}", f"SPX,{CHAIN_ROW}", footer=f"SPY,{TODAY},400,2026-06-19,410,C,9,10"
@@ -250,6 +263,8 @@ def test_strikes_in_per_cent_show_where_puts_turn_to_calls(load):
         ),
         (written("T,K,price", "{T},{K},{mid}", CALLS), {"spot": SPOT}, "--column call_price=price"),
         (PLAIN, {}, "give --spot"),
+        (written("exp,K,iv", "{e:%m/%d},{K},{iv}"), FACTS, "must be a date.*got 02/20"),
+        (written("T,K,call", "{T},{K},{mid:.0f}00", CALLS), FACTS, "most of its prices imply no"),
         (written("date,K,iv", "{e},{K},{iv}"), {}, "--column expiry=date"),
         (written("exp,K,iv", "{e:%b %d},{K},{iv}"), FACTS, "got Feb 20"),
         (PLAIN, {"spot": SPOT, "min_maturty": 1}, "did you mean min_maturity"),

@@ -273,6 +273,13 @@ def test_grids(load, rows):
     assert_surface(load(text, **FACTS), curves=False)
 
 
+def test_forward_moneyness_takes_its_forwards_from_the_flags(load):
+    text = "Forward moneyness,1m,2y\n90%,0.25,0.22\n100%,0.2,0.21\n"
+    quotes = load(text, spot=100, rate=0.05, dividend_yield=0.01)
+    forwards = 100 * np.exp(0.04 * np.array([1 / 12, 2]))
+    np.testing.assert_allclose(quotes.strike, np.outer(forwards, [0.9, 1]).ravel())
+
+
 def test_a_grid_with_forwards_and_gaps(load):
     header = "Expiry,Exp Date,ImpFwd," + ",".join(f"{p}%" for p in PERCENTS)
     lines = [header, ",,," + ",".join(map(str, STRIKES))]
@@ -290,6 +297,8 @@ def test_a_grid_with_forwards_and_gaps(load):
     [
         (grid("Tenor", [f"{d}D" for d in range(10, 90, 10)], ["1M", "3M", "1Y"]), "by delta"),
         (grid("Delta", range(10, 90, 10), TIMES), "by delta"),
+        ([["Total variance"], *grid("T", STRIKES, TIMES)], "title does not suggest"),
+        ([["Forward moneyness"], *grid("T", PERCENTS, TIMES)], "needs forwards"),
         (grid("", STRIKES, DAYS), "could be years or days"),
         ([["T", *STRIKES], *([t, *(o.mid for o in CALLS if t == o.T)] for t in TIMES)], "prices"),
     ],

@@ -97,7 +97,7 @@ def test_prices_become_volatilities(read):
             "strike,maturity,price,right\n4400,1,400,put\n3400,1,900,call\n",
             "q.csv:3: price: 900 .* no-arbitrage",
         ),
-        ("strike,maturity,price\n3400,1,900\n", "price and right"),
+        ("strike,maturity,price\n3400,1,900\n", "--column right=HEADING"),
         ("3400,73,0.305\n", "no header row"),
     ],
 )

@@ -61,6 +61,13 @@ def _with_volatilities(chain: Chain, forward: Floats, discount: Floats, ledger: 
             f"{100 * gap:.2g} points; --column implied_vol=HEADING keeps the file's."
         )
     volatility = np.where(np.isnan(volatility), chain.implied_vol, volatility)
+    outside = np.flatnonzero(ledger.kept & np.isnan(volatility))
+    if len(outside) > max(ledger.kept.sum() / 2, 3):
+        first = int(outside[0])
+        ledger.refuse(
+            "most of its prices imply no volatility; check --spot, --price-unit and --column. "
+            f"On line {ledger.lines[first]}, {out_of_bounds(first)}"
+        )
     ledger.drop(np.isnan(volatility), "arbitrage", out_of_bounds)
     if "bid" not in chain.roles:
         return replace(chain, implied_vol=volatility)
@@ -83,6 +90,11 @@ def _drop_arbitrage(chain: Chain, k: Floats, expiries: Expiries, ledger: Ledger)
         if earlier is not None and len(earlier):
             calendar[rows] = arbitrage.below_earlier(k[rows], ask[rows], k[earlier], bid[earlier])
         earlier = rows
+    if (share := np.sum(across | calendar) / max(ledger.kept.sum(), 20)) > 0.25:
+        ledger.warnings.append(
+            f"{share:.0%} of the quotes allow an arbitrage; check that they are of one underlying "
+            "and one time."
+        )
     for which, against in ((across, "the strikes beside it"), (calendar, "the expiry before it")):
         ledger.drop(which, "arbitrage", lambda _, a=against: f"allows an arbitrage against {a}")  # type: ignore[misc]
 

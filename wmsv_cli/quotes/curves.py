@@ -79,7 +79,8 @@ def _parity_rates(pairs: dict[int, Pairs], times: Floats, ledger: Ledger) -> Cur
             "are not in one unit, or its calls are puts; check --spot, --strike-unit, "
             "--price-unit and --column"
         )
-    rate = -np.log(np.where(discount > 0, discount, np.nan)) / times
+    discount = np.where(discount > 0, discount, np.nan)
+    rate = -np.log(discount) / times
     error = np.where(np.abs(rate) < 0.5, error / discount / times, np.inf)
     if (error < _SURE_RATE).any():
         return _filled(np.where(error < _SURE_RATE, rate, np.nan), times, _PARITY)

@@ -48,7 +48,7 @@ _PATTERNS = {
         rf"mark{_PRICE}",
     ],
     "last": [
-        rf"(?:daily)?(?:settle|settlement|sttlm){_PRICE}",
+        rf"(?:daily)?(?:settle|settlem(?:ent)?|sttlm){_PRICE}",
         rf"(?:last|latest|close|closing|cls)(?:sale|traded)?{_PRICE}|ltp|pxlast",
     ],
     "implied_vol": [

@@ -2,6 +2,8 @@
 
 import logging
 import os
+import re
+import shlex
 from datetime import date
 from typing import Any
 
@@ -57,9 +59,22 @@ def _columns_read(table: Table, chain: Chain) -> list[str]:
     read = {r: c.heading for r, c in table.columns.items() if c.heading and r not in hidden}
     renamed = [f"{heading} as {role}" for role, heading in read.items() if heading.lower() != role]
     notes = [f"Read {some_of(renamed, 20)}."] if renamed and table.kind != "grid" else []
-    if table.unused and not chain.raw:
-        notes.append(f"Columns that are not used: {some_of(table.unused)}.")
+    passed_over = [c.heading for r, c in table.columns.items() if r in QUOTED and r in hidden]
+    if (unused := passed_over + table.unused) and not chain.raw:
+        notes.append(f"Columns that are not used: {some_of(unused)}.")
     return notes
+
+
+def _warn_of_unread_curves(table: Table, curves: Curves, choices: Choices, ledger: Ledger) -> None:
+    """A `dividend` may be cash and a `yield` a bond's, so neither is read unless it is named."""
+    for role, words in (("dividend_yield", r"div|yield"), ("rate", r"rate|libor|sofr|ribor")):
+        if getattr(choices, role) is None and getattr(curves, role).as_given is not None:
+            ledger.warnings += [
+                f"The column {heading} is not used. If it is the {role.replace('_', ' ')}, give "
+                f"--column {role}={shlex.quote(heading)}."
+                for heading in table.unused
+                if re.search(words, heading.lower())
+            ][:1]
 
 
 def _surface(chain: Chain, timing: Timing, curves: Curves, ledger: Ledger) -> Quotes:
@@ -111,14 +126,14 @@ def quotes_in(path: str | os.PathLike[str], choices: Choices, fallback: Fallback
     stated = read_stated(table, preamble, values, expiries, ledger)
     ledger.stop_if_hopeless()
     spot = _spot(stated, choices, fallback, ledger)
-    chain = units.with_cash_strikes(
-        table, chain, spot, stated.forward[expiries.index], choices, ledger
-    )
+    forward = stated.forwards(spot, expiries.times, choices)[expiries.index]
+    chain = units.with_cash_strikes(table, chain, spot, forward, choices, ledger)
     if units.priced_in_underlying(table, chain, spot, expiries, choices, ledger):
         chain, stated = units.with_cash_prices(chain, stated, spot, expiries, choices, ledger)
     pairs = pairs_of(chain, expiries)
     curves = find_curves(spot, expiries.times, stated, pairs, chain.raw, choices, fallback, ledger)
     describe(curves, chain.raw, ledger)
+    _warn_of_unread_curves(table, curves, choices, ledger)
     chain = cleaned(chain, curves, expiries, choices, ledger)
     day = f" on {timing.valuation_date}" if timing.valuation_date else ""
     ledger.stop_if_hopeless(f" for a spot of {spot:.8g}{day}")

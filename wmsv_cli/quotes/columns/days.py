@@ -14,13 +14,14 @@ from wmsv_cli.quotes.choices import Choices
 from wmsv_cli.quotes.ledger import Ledger, some_of
 from wmsv_cli.quotes.tables.preamble import Preamble
 from wmsv_cli.quotes.tables.symbols import monthly_expiry
-from wmsv_cli.quotes.tables.table import Column, Table, constant, first_date
+from wmsv_cli.quotes.tables.table import Column, Table, constant
 from wmsv_cli.sheets.cells import AmbiguousCell, plain
 from wmsv_cli.sheets.dates import as_date, dates_within, day_comes_first, serial_date
 
 _DATED = ("expiry", "valuation_date", "section", "last_trade")
 _NEVER_CLOSED = re.compile(r"\b(btc|eth)|-[cp]\b", re.IGNORECASE)
 """Signs of a market in coins, which trades at weekends too."""
+_TIME_OF_DAY = re.compile(r"[ T]\d\d?:.*")
 _SAMPLE = 5_000
 
 
@@ -115,12 +116,13 @@ class Days:
         column, kept = self._columns.get("other_dates"), self._ledger.kept
         if column is None or "valuation_date" in self._columns or not kept.any():
             return
-        day = np.unique(column.each(first_date, str), return_inverse=True)[1]
+        written = column.each(lambda text: _TIME_OF_DAY.sub("", text[:40]), str)
+        day = np.unique(written, return_inverse=True)[1]
 
         def count(*keys: Array) -> int:
             return len(np.unique(np.column_stack(keys)[kept], axis=0))
 
-        recur = count(day, strike, sign, maturity) > 1.2 * count(strike, sign, maturity)
+        recur = count(day, strike, sign, maturity) > 1.4 * count(strike, sign, maturity)
         undated = not self._columns.keys() & {"expiry", "symbol"} and count(day) > 1
         if recur or (undated and 2 * count(day) <= count(day, maturity) < 1.2 * count(maturity)):
             remedy = (

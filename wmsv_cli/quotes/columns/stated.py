@@ -6,6 +6,8 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model import limits
+from wmsv_cli.model.market import accrued
+from wmsv_cli.quotes.choices import Choices
 from wmsv_cli.quotes.columns.values import Values
 from wmsv_cli.quotes.expiries import Expiries
 from wmsv_cli.quotes.ledger import Ledger
@@ -34,6 +36,14 @@ class Stated:
 
     def rates(self, times: Floats) -> Floats:
         return np.where(np.isnan(self.discount), self.rate, -np.log(self.discount) / times)
+
+    def forwards(self, spot: float, times: Floats, choices: Choices) -> Floats:
+        """Those that are known without put–call parity."""
+        rate = self.rates(times) * times if choices.rate is None else accrued(choices.rate, times)
+        if choices.dividend_yield is not None:
+            return np.asarray(spot * np.exp(rate - accrued(choices.dividend_yield, times)))
+        carried = spot * np.exp(rate - self.dividend_yield * times)
+        return np.where(np.isnan(self.forward), carried, self.forward)
 
     @property
     def underlying_is_future(self) -> bool:

@@ -24,6 +24,8 @@ from wmsv_cli.sheets.numbers import with_decimal_point
 
 _PER_YEAR = {"days": DAYS_A_YEAR, "weeks": DAYS_A_YEAR / 7, "months": 12, "years": 1}
 _LAST_SATURDAY_EXPIRY = np.datetime64("2015-12-31")
+_MONTH_AND_DAY = re.compile(r"0\d/\d\d?|\d\d?/(0\d|1[3-9]|2[0-35-9]|3[01])")
+"""Unlike 1/12 or 30/365, which are fractions of a year."""
 _DAY = np.timedelta64(1, "D")
 
 
@@ -36,6 +38,7 @@ class Timing:
 
 def _lengths(column: Column, values: Values) -> tuple[Floats, Floats]:
     """The years in cells such as `3m`, and the bare numbers in the others."""
+    has_yearless_dates = any(_MONTH_AND_DAY.fullmatch(text.strip()) for text in column.texts)
 
     def period(text: str) -> float:
         if parts := PERIOD.fullmatch(plain(text)):
@@ -47,7 +50,7 @@ def _lengths(column: Column, values: Values) -> tuple[Floats, Floats]:
     def bare(text: str) -> float:
         with contextlib.suppress(ValueError):
             if re.fullmatch(r"\s*\d+ ?/ ?\d+\s*", text):
-                return number(text)
+                return math.nan if has_yearless_dates else number(text)
         return values.of_text(text, column.heading)
 
     return column.each(period, float), column.each(bare, float)
@@ -131,6 +134,8 @@ def _stated_maturities(
     elif unit is None:
         numbers = numbers if expiry is None else np.where(np.isnat(expiry), numbers, np.nan)
         unit = _unit_by_size(column, numbers, ledger)
+    elif unit == "days" and re.search("trading|bus", plain(column.heading)):
+        ledger.warnings.append(f"{column.heading} is taken in calendar days, 365 to a year.")
     return np.where(np.isnan(periods), numbers / _PER_YEAR.get(unit or "", np.nan), periods)
 
 

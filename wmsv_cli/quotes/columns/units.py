@@ -42,7 +42,7 @@ def _guessed_strike_unit(table: Table, chain: Chain, spot: float, ledger: Ledger
 def with_cash_strikes(
     table: Table, chain: Chain, spot: float, forward: Floats, choices: Choices, ledger: Ledger
 ) -> Chain:
-    """`forward` is the file's, for a moneyness that is measured against it."""
+    """`forward` is for a moneyness that is measured against it, and is NaN if unknown."""
     strike, unit = chain.strike, choices.strike_unit
     column = table.columns.get("strike", table.columns.get("symbol")) or table.columns["moneyness"]
     heading, base = column.heading.lower(), np.full(len(strike), spot)
@@ -50,12 +50,18 @@ def with_cash_strikes(
     relative = has_percent or not table.columns.keys() & {"strike", "symbol"}
     if relative and re.search(r"forward|fwd|\bk ?/ ?f|^kf", heading):
         if np.isnan(forward[ledger.kept]).any():
-            ledger.refuse(f"{column.heading} needs forwards; give --column forward=HEADING")
+            ledger.refuse(
+                f"{column.heading} needs forwards; give --column forward=HEADING, or both --rate "
+                "and --dividend-yield"
+            )
         base = forward
     if relative and "log" in heading:
         strike = np.exp(np.clip(strike, -50, 50))
     elif relative and np.median(strike[ledger.kept]) < 0.3:
-        ledger.refuse(f"{column.heading} must be the strike over the spot, such as 0.9 or 90%")
+        ledger.refuse(
+            f"{column.heading} must be the strike over the spot, such as 0.9 or 90%; for its "
+            "logarithm, write `log moneyness` or `log forward moneyness`"
+        )
     if relative and (has_percent or unit is None):
         unit = "percent" if np.median(strike[ledger.kept]) > 10 else "ratio"
         against = "forward" if base is forward else "spot"

@@ -98,6 +98,12 @@ class Values:
         if role not in self._columns:
             return self.leniently(role)
         values = self._in_percent(role, self._parsed(self._columns[role]), 0.5)
+        column, given = self._columns[role], np.abs(values[np.isfinite(values)])
+        unmarked = column.unit is None and "%" not in column.texts[0]
+        if unmarked and len(given) and 0.1 < (usual := np.median(given)) <= 0.5:
+            self._ledger.warnings.append(
+                f"The column {column.heading} is taken to be about {usual:.0%} a year{_AS_PERCENT}."
+            )
         return self._checked(role, values, -0.5, 0.5, _AS_PERCENT)
 
     def volatilities(self, role: str, needed: bool) -> Floats:

@@ -87,10 +87,12 @@ def _times_run_down(side: Column, top: list[str], corner: list[str | None]) -> b
 
 
 def _refuse_prices(where: str, title: str, cells: list[str]) -> None:
-    if _span(cells[:5000]) > np.log(30) and not re.search(r"vol|\biv\b", title, re.IGNORECASE):
+    titled = re.search(r"\b(prices|premiums?|variances?)\b|(call|put|option) price", plain(title))
+    if (titled or _span(cells[:5000]) > np.log(30)) and not re.search(r"vol|\biv\b", plain(title)):
         raise InputError(
-            f"{where}: is a grid whose cells range too widely for volatilities; list prices "
-            "under `strike,maturity,right,price`, or write `volatility` in the corner"
+            f"{where}: is a grid whose {'title does' if titled else 'cells do'} not suggest "
+            "volatilities; list prices under `strike,maturity,right,price`, or write "
+            "`volatility` in the corner"
         )
 
 
@@ -142,9 +144,9 @@ def grid_table(sheet: Sheet, grid: Grid) -> Table:
     }
     columns["expiry" if is_date(times[filled[0]]) else "maturity"] = replace(times, unit=unit)
     relative = "moneyness" in (*corner, *(meaning_of(word).role for word in title.split()))
-    columns["moneyness" if relative else "strike"] = replace(
-        strikes, heading=side.text if relative else strikes.heading
-    )
+    named = re.search(r"(log[ _-]?)?((forward|fwd)[ _-]?)?moneyness", title, re.IGNORECASE)
+    label = (named[0] if named else side.text) if relative else strikes.heading
+    columns["moneyness" if relative else "strike"] = replace(strikes, heading=label)
     columns["implied_vol"] = volatilities
     table = body.table(
         {role: column.take(filled) for role, column in columns.items()}, rows[filled]

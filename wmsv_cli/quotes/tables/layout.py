@@ -1,7 +1,7 @@
 """Finding the header of a list of quotes, and which column holds what."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import zip_longest
@@ -79,7 +79,7 @@ def _by_content(heading: Heading) -> str | None:
     if role in ("price", "last") and not heading.meaning.side and _is_level(sample):
         return "underlying_price"
     if heading.text == "k" and any(cell.startswith("-") for cell in sample):
-        return None  # a log-moneyness
+        return "moneyness"
     if role in ("maturity", "expiry"):
         if plain(heading.text) == "time" and heading.meaning.rank != _ASSIGNED and not numeric:
             return "last_trade" if dated else None
@@ -225,7 +225,9 @@ def _is_no_smile(heading: Heading) -> bool:
 def list_layout(sheet: Sheet, position: int, headings: list[Heading]) -> Layout | None:
     """The layout under these headings, if they name a contract and a quote."""
     found: dict[str, list[Heading]] = defaultdict(list)
-    has_prices = any(h.sample and h.meaning.role in ("bid", "price", "last") for h in headings)
+    filled = Counter(heading.meaning.role for heading in headings if heading.sample)
+    prices = max(filled[role] for role in ("bid", "price", "last"))
+    has_prices = prices > (0 if filled["right"] or filled["symbol"] else 1)
     for heading in headings:
         role = heading.meaning.role
         if role and not (has_prices and role in _VOLATILITIES and _is_no_smile(heading)):
@@ -274,10 +276,11 @@ def no_header(sheet: Sheet, choices: Choices) -> InputError:
             "one, such as `strike,maturity,implied_vol`"
         )
     roles = {meaning_of(cell).role for cell in cells} | {role for role, _ in choices.column}
-    lacks, role = ("strike",) * 2
+    lacks, flags = "strike", "strike=HEADING"
     if roles & {"strike", "moneyness", "symbol"}:
-        lacks, role = "volatility, price or bid and ask", "implied_vol"
+        lacks = "volatility, price or bid and ask"
+        flags = "implied_vol=HEADING, or as the price, or the bid and the ask"
     return InputError(
         f"{sheet.name}:{line}: no heading is known as a {lacks}; name it with "
-        f"--column {role}=HEADING (the headings are {some_of(filter(None, cells), 12)})"
+        f"--column {flags} (the headings are {some_of(filter(None, cells), 12)})"
     )

@@ -164,7 +164,7 @@ class Body:
         return column.take(np.arange(len(codes))) if codes.any() else None
 
 
-def first_date(text: str) -> str | None:
+def _first_date(text: str) -> str | None:
     return next((day for _, day in dates_within(text)), None)
 
 
@@ -215,7 +215,7 @@ def list_table(sheet: Sheet, layout: Layout) -> Table:
             columns.setdefault("right", constant("", side, len(body.lines)))
         elif "right" not in columns and (rights := body.sections("", side_named)):
             columns["right"] = rights
-        if dates := body.sections("section", first_date):
+        if dates := body.sections("section", _first_date):
             columns["section"] = dates
         holds_quote = _quote_rows(sheet.name, body.lines, columns)
         skipped &= ~holds_quote
