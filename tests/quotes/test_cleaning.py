@@ -114,6 +114,19 @@ def test_filters_leave_a_plain_list_alone_unless_they_are_typed(load):
     assert quotes.dropped == {"long_maturity": 2, "low_delta": 1}
 
 
+def test_a_plain_list_is_not_read_for_more_than_it_says(load):
+    market = wmsv.Market(spot=SPOT, rate=0.01)
+    text = written("Last 12 months, rate 3 of 5\nticker,K,T,iv", "X{K:.3g},{K},{T},{iv}", CALLS)
+    quotes = load(text, market)
+    assert_surface(quotes, curves=False)
+    assert quotes.market == market
+
+
+def test_small_prices_of_a_calm_market_are_cash(load):
+    quotes = load("K,T,right,price\n100,0.25,call,0.3989\n100,1,call,0.7979\n", spot=100)
+    np.testing.assert_allclose(quotes.implied_vol, 0.02, rtol=1e-3)
+
+
 def test_a_default_filter_never_empties_a_chain(load):
     options = [replace(o, e=TODAY + timedelta(4)) for o in BOTH[6:10]]
     assert len(load(written(CHAIN, CHAIN_ROW, options)).strike) == 2
@@ -238,9 +251,11 @@ def test_a_file_saved_at_the_weekend_holds_fridays_quotes(load):
 
 
 def test_saturday_expiries_of_old_chains_settle_on_friday(load):
-    text = "expiry,K,iv\n2011-02-19,4000,0.2\n2011-03-19,4000,0.2\n"
-    quotes = load(text, spot=SPOT, valuation_date="2011-01-24")
-    np.testing.assert_allclose(quotes.maturity * 365, [25, 53])
+    facts = {"spot": SPOT, "valuation_date": "2011-01-24"}
+    chain = "symbol,iv\nX110219C4000,0.2\nX110319C4000,0.2\n"
+    np.testing.assert_allclose(load(chain, **facts).maturity * 365, [25, 53])
+    plain = "expiry,K,iv\n2011-02-19,4000,0.2\n2011-03-19,4000,0.2\n"
+    np.testing.assert_allclose(load(plain, **facts).maturity * 365, [26, 54])
 
 
 def test_strikes_in_per_cent_show_where_puts_turn_to_calls(load):
@@ -248,6 +263,9 @@ def test_strikes_in_per_cent_show_where_puts_turn_to_calls(load):
     np.testing.assert_allclose(load(text, spot=140).strike, [126, 140, 210])
     np.testing.assert_allclose(load(text, spot=140, strike_unit="cash").strike, [90, 100, 150])
     np.testing.assert_allclose(load(text, spot=104).strike, [90, 100, 150])
+    quotes = load(text, spot=115)
+    np.testing.assert_allclose(quotes.strike, [90, 100, 150])
+    assert "--strike-unit percent" in quotes.warnings[0]
 
 
 @pytest.mark.parametrize(

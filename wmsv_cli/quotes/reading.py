@@ -44,7 +44,10 @@ def _spot(stated: Stated, choices: Choices, fallback: Fallback | None, ledger: L
         return choices.spot
     if stated.spot is not None:
         if fallback and abs(stated.spot / fallback.market.spot - 1) > 1e-4:
-            ledger.notes.append(f"The spot is the file's, and not that of {fallback.name}.")
+            ledger.warnings.append(
+                f"The spot is the file's, {stated.spot:.8g}, and not that of {fallback.name}, "
+                f"{fallback.market.spot:.8g}; --spot overrides that."
+            )
         return stated.spot
     if fallback is None:
         ledger.refuse(_NO_SPOT)

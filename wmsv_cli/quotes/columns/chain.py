@@ -44,7 +44,10 @@ def _price_roles(table: Table, has_rights: bool, choices: Choices, ledger: Ledge
     if has_volatilities and (chose_volatilities or not has_rights):
         return []
     if roles is None:
-        ledger.refuse("has no quotes: it needs volatilities, prices, or both bids and asks")
+        ledger.refuse(
+            "has no quotes: it needs volatilities, prices, or both bids and asks; name a column "
+            "with --column, as in ask=HEADING"
+        )
     if not has_rights:
         as_calls = " ".join(f"--column call_{r}={table.columns[r].heading}" for r in roles)
         ledger.refuse(

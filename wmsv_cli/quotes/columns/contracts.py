@@ -72,13 +72,22 @@ def _keep_one_underlying(names: Column, are_roots: bool, typed: str | None, ledg
         ledger.drop(others, "other_underlying")
 
 
+def _names_strikes(names: Column, columns: dict[str, Column]) -> bool:
+    """Whether a column such as `ticker` has a name for each strike, and so is no underlying."""
+    if "strike" not in columns or len(names.texts) < 4:
+        return False
+    return len(np.unique(columns["strike"].codes * len(names.texts) + names.codes)) == len(
+        names.texts
+    )
+
+
 def read_contracts(table: Table, values: Values, choices: Choices, ledger: Ledger) -> Contracts:
     columns, count = table.columns, len(table.lines)
     roots, expiry = columns.get("series"), None
     sign, strike = np.zeros(count, dtype=np.int64), np.full(count, np.nan)
     if "symbol" in columns:
         roots, expiry, sign, strike = _symbols(columns["symbol"])
-    if names := columns.get("underlying", roots):
+    if (names := columns.get("underlying", roots)) and not _names_strikes(names, columns):
         _keep_one_underlying(names, "underlying" not in columns, choices.underlying, ledger)
     elif choices.underlying is not None:
         ledger.refuse("names no underlyings; leave out --underlying, or add --column underlying=")

@@ -24,7 +24,7 @@ from wmsv_cli.sheets.numbers import with_decimal_point
 
 _PER_YEAR = {"days": DAYS_A_YEAR, "weeks": DAYS_A_YEAR / 7, "months": 12, "years": 1}
 _LAST_SATURDAY_EXPIRY = np.datetime64("2015-12-31")
-_MONTH_AND_DAY = re.compile(r"0\d/\d\d?|\d\d?/(0\d|1[3-9]|2[0-35-9]|3[01])")
+_MONTH_AND_DAY = re.compile(r"0\d/\d\d?|\d\d?/(0\d|1[3-9]|2[0-357-9]|3[01])")
 """Unlike 1/12 or 30/365, which are fractions of a year."""
 _DAY = np.timedelta64(1, "D")
 
@@ -104,7 +104,7 @@ def _days_by_subtraction(expiry: Array, lengths: Floats, ledger: Ledger) -> Arra
     return np.full(len(days), nearest)
 
 
-def _years_to(expiry: Array, today: date, lengths: Floats, ledger: Ledger) -> Floats:
+def _years_to(table: Table, expiry: Array, today: date, lengths: Floats, ledger: Ledger) -> Floats:
     """Act/365, unless the file has its own year fractions and they agree with the dates."""
     saturdays = np.is_busday(expiry, weekmask="Sat") & (expiry < _LAST_SATURDAY_EXPIRY)
     counted = np.asarray((expiry - np.datetime64(today)) / _DAY) / DAYS_A_YEAR
@@ -115,7 +115,11 @@ def _years_to(expiry: Array, today: date, lengths: Floats, ledger: Ledger) -> Fl
     if kept.any() and agree[kept].all() and not (rounded | whole_days)[kept].all():
         groups = Expiries(counted, kept)
         return np.where(counted > 0, groups.median(lengths)[groups.index], counted)
-    if len(np.unique(expiry[kept & saturdays])) > 0.5 * len(np.unique(expiry[kept])) > 0.5:
+    is_listing = table.columns.keys() & {"symbol", "bid", "last"}
+    if (
+        is_listing
+        and 2 * len(np.unique(expiry[kept & saturdays])) > len(np.unique(expiry[kept])) > 1
+    ):
         ledger.notes.append("Saturday expiries are counted to the Friday, when they settle.")
         return counted - saturdays / DAYS_A_YEAR
     return np.where(np.isnan(counted), lengths, counted)
@@ -201,9 +205,8 @@ def read_timing(
         if today is None:
             ledger.ask("has no date for its quotes, so it needs --valuation-date YYYY-MM-DD")
     ledger.stop_for_answers()
-    maturity = (
-        lengths if expiry is None or today is None else _years_to(expiry, today, lengths, ledger)
-    )
-    timing = Timing(today, expiry, maturity)
+    if expiry is not None and today is not None:
+        lengths = _years_to(table, expiry, today, lengths, ledger)
+    timing = Timing(today, expiry, lengths)
     _drop_untimely(table, timing, ledger)
     return timing

@@ -30,10 +30,15 @@ def _guessed_strike_unit(table: Table, chain: Chain, spot: float, ledger: Ledger
         return "ratio"
     if low < 100 < high and not 90 < spot < 110:
         puts, calls = strike[sign < 0], strike[sign > 0]
-        turns_at_100 = len(puts) and len(calls) and puts.max() <= 100 <= calls.min()
+        turns = 100 in strike and len(puts) and len(calls) and puts.max() <= 100 <= calls.min()
         margin = 1.15 if table.kind == "grid" and 100 in strike else 2
-        if (turns_at_100 and 100 in strike) or not low / margin < spot < high * margin:
+        if (turns and not 80 < spot < 125) or not low / margin < spot < high * margin:
             return "percent"
+        if turns:
+            ledger.warnings.append(
+                "The strikes are taken as cash, though the puts end at 100; if they are in per "
+                "cent of the spot, give --strike-unit percent."
+            )
     if 300 < middle / spot < 3000:
         return "thousandths"
     return "hundredths" if 70 < middle / spot < 140 else "cash"
@@ -122,7 +127,7 @@ def priced_in_underlying(
     rows = rows[priced[rows]]
     rows = rows[np.diff(expiries.index[rows], prepend=-1) > 0]
     as_cash, as_underlying = (_typical_volatility(chain, rows, spot, unit) for unit in (1, spot))
-    too_low = 0.03 if spot < 500 else min(0.15, as_underlying / 3)
+    too_low = (0.03 if chain.raw else 0.01) if spot < 500 else min(0.15, as_underlying / 3)
     return as_cash < too_low and 0.05 < as_underlying < 2.5
 
 
@@ -130,7 +135,8 @@ def with_cash_prices(
     chain: Chain, stated: Stated, spot: float, expiries: Expiries, choices: Choices, ledger: Ledger
 ) -> tuple[Chain, Stated]:
     """An exchange that quotes in coins values them at the forward, and counts no interest."""
-    ledger.notes.append(
+    is_sure = spot >= 500 or choices.price_unit is not None
+    (ledger.notes if is_sure else ledger.warnings).append(
         "The prices are taken to be in the underlying; --price-unit overrides that."
     )
     forward = np.where(np.isnan(stated.forward), stated.underlying, stated.forward)

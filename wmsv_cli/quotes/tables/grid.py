@@ -153,4 +153,5 @@ def grid_table(sheet: Sheet, grid: Grid) -> Table:
     )
     each = "maturity" if times_down else "strike"
     note = f"Read as a grid of volatilities, with a row for each {each}."
-    return replace(table, kind="grid", notes=[note])
+    unused = [h.text or f"number {h.index + 1}" for h in others if h.meaning.role not in columns]
+    return replace(table, kind="grid", notes=[note], unused=unused)

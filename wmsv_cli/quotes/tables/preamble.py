@@ -31,7 +31,9 @@ def _pairs(rows: list[list[str]]) -> Iterator[tuple[str, str]]:
     for cells, below in zip(rows, [*rows[1:], []], strict=False):
         for index, cell in enumerate(cells):
             for label, separator, value in _LABELLED.findall(plain(cell[:_LONGEST])):
-                if separator != " " or len(label.split()[-1]) > 1:
+                word = label.split()[-1]
+                is_prose = len(word) == 1 or (value.strip("., ").isdigit() and word != "spot")
+                if separator != " " or not is_prose:
                     yield label, value
             beside = next((other for other in cells[index + 1 : index + 4] if other), "")
             numbers = [c for c in (beside, *below[index : index + 1]) if is_number(c)]
