@@ -24,8 +24,9 @@ def set_up(extra):
         return
     print(f"setting up {FOLDER}", file=sys.stderr)
     venv.create(FOLDER, with_pip=True)
-    target = f".[{extra}]" if extra else "."
-    if subprocess.call([PYTHON, "-m", "pip", "install", "--quiet", "--editable", target], cwd=ROOT):
+    # Compiling every module of every dependency would take longer than the rest of the set-up.
+    install = [PYTHON, "-m", "pip", "install", "--quiet", "--no-compile", "--editable"]
+    if subprocess.call([*install, f".[{extra}]" if extra else "."], cwd=ROOT):
         sys.exit("the installation failed; pip's message is above")
     stamp.write_bytes(project)
 
