@@ -1,5 +1,6 @@
 """Several files as one config."""
 
+import datetime
 import json
 import os
 from pathlib import Path
@@ -98,7 +99,7 @@ def test_only_the_loss_of_a_file_of_trades_is_warned_of(cli):
     assert err == "warning: the options of fitted.yaml replace those of trades.yaml\n"
 
 
-@pytest.mark.parametrize("command", ["price", "compare", "check", "sample"])
+@pytest.mark.parametrize("command", ["price", "compare", "check", "sample", "smile"])
 def test_each_command_merges_and_overwrites_no_input(cli, command):
     Path("later.yaml").write_text("simulation: {paths: none}")
     assert "later.yaml:1: simulation" in cli(command, "fitted.yaml", "later.yaml", "--out", "o")[2]
@@ -112,3 +113,18 @@ def test_the_default_config_is_not_overwritten(cli):
     Path("config.yaml").write_text(FITTED)
     assert cli("compare", "--out", "config.yaml")[0] == 2
     assert Path("config.yaml").read_text() == FITTED
+
+
+def test_a_file_of_fixings_lies_beside_its_config_and_is_an_input(cli):
+    Path("desk").mkdir()
+    Path("desk/closes.csv").write_text("Date,Close\n2026-01-02,97.5\n")
+    Path("desk/past.yaml").write_text("Market: {valuation_date: 2026-01-05, Fixings: closes.csv}")
+    Path("spot.yaml").write_text("market: {spot: 98}")
+    names = "fitted.yaml", "desk/past.yaml", "spot.yaml"
+    config = wmsv.load_config(*names)
+    assert config.market.fixings == {datetime.date(2026, 1, 2): 97.5}
+    assert "must differ" in cli("price", *names, "--out", "desk/closes.csv")[2]
+    wmsv.save_config(config, "saved.yaml")
+    Path("desk/closes.csv").unlink()
+    assert wmsv.load_config("saved.yaml") == config
+    assert "desk/past.yaml:1: Market.Fixings: desk/closes.csv: cannot be" in cli("price", *names)[2]
