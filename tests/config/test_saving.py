@@ -30,6 +30,7 @@ def folder(tmp_path_factory):
 @given(st.text(AWKWARD | st.characters(exclude_categories=["Cs"]), max_size=200))
 @example("null")
 @example("")
+@example("n" * 200)
 @example("a:\xa0b")
 @example("a long  name " * 15)
 def test_any_name(folder, name):
