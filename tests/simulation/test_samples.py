@@ -37,3 +37,11 @@ def test_sample_writes_what_the_api_returns(cli):
     assert again.x.shape == (40_001, 3, 2, 2)
     assert Path("d.pdf").read_bytes().startswith(b"%PDF")
     assert "GB of disk" in cli("sample", "--out", "s.npz", "--paths", "1e12", "--dates", "5000")[2]
+
+
+def test_sample_takes_calendar_dates(cli):
+    Path("today.yaml").write_text("market: {valuation_date: 2026-01-05}")
+    arguments = "sample", WISHART, "today.yaml", "--out", "s.npz", "--paths", "2", "--dates"
+    assert cli(*arguments, "2026-03-19,1y")[0] == 0
+    assert np.load("s.npz")["times"].tolist() == [0.2, 1]
+    assert "--dates: must come after the valuation date" in cli(*arguments, "2026-01-05")[2]

@@ -4,7 +4,6 @@ import contextlib
 import logging
 import re
 from collections.abc import Callable, Sequence
-from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,11 +13,11 @@ from wmsv_cli.config.examples import DEFAULT_CONFIG, HESTON_EXAMPLE, example_pat
 from wmsv_cli.config.load import ConfigFiles
 from wmsv_cli.config.slips import likely_slips
 from wmsv_cli.errors import InputError
+from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import InvalidRecord
-from wmsv_cli.model.values import whole, years
+from wmsv_cli.model.values import whole
 from wmsv_cli.products.dates import CountOrTimes
 from wmsv_cli.request.config import Config
-from wmsv_cli.sheets.dates import as_date
 from wmsv_cli.simulation.cluster import connect
 
 T = TypeVar("T")
@@ -59,20 +58,12 @@ def listed(flag: str, text: str | None, parse: Callable[[str], T]) -> list[T]:
     return [parsed(flag, item, parse) for item in re.split(r"[,;]", text.strip("[] ,"))]
 
 
-def dates(text: str) -> CountOrTimes:
+def dates(text: str, market: Market) -> CountOrTimes:
     """A whole number is a count, and all else lists times: `1` is the maturity, `1y` a year."""
     if "," not in text and "." not in text:
         with contextlib.suppress(ValueError):
             return whole(text)
-    return tuple(listed("--dates", text, years))
-
-
-def valuation_date(text: str | None) -> date | None:
-    if text is None:
-        return None
-    if (day := parsed("--valuation-date", text, as_date)) is None:
-        raise InputError(f"--valuation-date: must be a date as YYYY-MM-DD (got {text})")
-    return day
+    return tuple(listed("--dates", text, market.time_of))
 
 
 def config_from(

@@ -70,7 +70,7 @@ def price(
     help="The methods.",
 )
 @click.option("--paths", metavar="N,N...", help="Numbers of paths.")
-@click.option("--steps", metavar="N,N...", help="Numbers of time steps, for euler and qe.")
+@click.option("--steps", metavar="N,N...", help="Numbers of time steps, for split, euler and qe.")
 @click.option(
     "--replications", metavar="R", help="Repeat each run, and report coverage, bias and RMSE."
 )
@@ -126,7 +126,7 @@ def compare(
     "--dates",
     default="1",
     metavar="N|T,T...",
-    help="A count of equal steps to the last maturity, or times; by default that maturity alone.",
+    help="A count of equal steps to the last maturity (default 1), or times or dates.",
 )
 @flags("method", "paths", "steps", *ENGINE, "plot")
 def sample(
@@ -147,7 +147,8 @@ def sample(
     if out is None and plot is None:
         raise wmsv_cli.InputError("--out: is missing; name the file to write, such as samples.npz")
     console.begin(None, out, plot)
-    request, when = inputs.config_from(config, settings, out, plot).seeded(), inputs.dates(dates)
+    request = inputs.config_from(config, settings, out, plot).seeded()
+    when = inputs.dates(dates, request.market)
     with console.progress_bar() as progress:
         if out is not None:
             seed = wmsv_cli.write_samples(request, out, when, progress=progress)

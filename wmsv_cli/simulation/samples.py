@@ -7,6 +7,7 @@ import tempfile
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import IO
 
@@ -44,15 +45,19 @@ class Samples:
 
 
 class _Source:
-    def __init__(self, config: Config, dates: int | Sequence[float], progress: Progress) -> None:
-        self.config, self.settings, self._progress = config, config.simulation, progress
+    def __init__(
+        self, config: Config, dates: int | Sequence[float | str | date], progress: Progress
+    ) -> None:
+        self.settings, self._progress = config.simulation, progress
         if self.settings.method == "fourier":
-            raise InputError("method: fourier draws no paths; use exact, bk, euler or qe")
+            raise InputError("method: fourier draws no paths; use exact, split, bk, euler or qe")
         try:
-            self.times = np.array(times_of(parse_dates(dates), config.horizon))
+            when = parse_dates(dates, parse=config.market.time_of)
+            self.times = np.array(times_of(when, config.horizon))
         except ValueError as error:
             raise InputError(f"dates: {error} (got {dates})") from None
         self._simulator = Simulator(config, self.times.tolist())
+        self.config = self._simulator.config  # with the steps that the method chose
         d = self._simulator.engine.model.d
         self.shape = (self.settings.paths, len(self.times), d, d)
         self.bytes = 8 * self.settings.paths * len(self.times) * (1 + d * d)
@@ -73,7 +78,7 @@ class _Source:
 
 def sample(
     config: Config,
-    dates: int | Sequence[float] = 1,
+    dates: int | Sequence[float | str | date] = 1,
     *,
     progress: Progress = no_progress,
     **settings: object,
@@ -109,7 +114,7 @@ def _meta(config: Config) -> str:
 def write_samples(
     config: Config,
     path: str | os.PathLike[str],
-    dates: int | Sequence[float] = 1,
+    dates: int | Sequence[float | str | date] = 1,
     *,
     progress: Progress = no_progress,
     **settings: object,
@@ -129,7 +134,7 @@ def write_samples(
                 "are free; use fewer paths or dates"
             )
         with zipfile.ZipFile(file, "w") as archive, tempfile.TemporaryFile(dir=folder) as waiting:
-            for name, value in (("times", source.times), ("meta", np.array(_meta(config)))):
+            for name, value in (("times", source.times), ("meta", np.array(_meta(source.config)))):
                 with archive.open(f"{name}.npy", "w") as member:
                     np.lib.format.write_array(member, value)
             with _start_array(archive, "x", source.shape) as member:
