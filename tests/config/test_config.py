@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 import tracemalloc
 
 import jsonschema
@@ -237,7 +238,8 @@ def test_examples_fit_the_schema_and_survive_saving(name, tmp_path):
     wmsv.save_config(config, tmp_path / "saved.yaml")
     assert wmsv.load_config(tmp_path / "saved.yaml") == config
     assert not list(likely_slips(config))
-    jsonschema.validate(yaml.safe_load(path.read_text()), json_schema())
+    dates_as_text = re.sub(r"\d{4}-\d\d-\d\d", r"'\g<0>'", path.read_text())  # as in an editor
+    jsonschema.validate(yaml.safe_load(dates_as_text), json_schema())
 
 
 def test_the_published_schema_is_current_and_strict():
