@@ -32,3 +32,8 @@ def test_a_guessed_code_page_is_warned_of(cli, name, encoding):
 def test_text_that_leaves_no_doubt_is_not(cli, name, encoding):
     status, out, err = priced(cli, name, encoding)
     assert (status, name in out, err) == (0, True, "")
+
+
+def test_one_stray_zero_is_not_taken_for_utf_16(cli):
+    Path("c.yaml").write_bytes(b"model: {type: heston}\0\nmarket:\n\n")
+    assert "is not text in a known encoding" in cli("price", "c.yaml")[2]

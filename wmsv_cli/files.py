@@ -31,9 +31,8 @@ def _encodings(data: bytes) -> list[str]:
     marked = [name for mark, name in _MARKS if data.startswith(mark)]
     if marked:
         return marked[:1]
-    if (
-        b"\0" in data[:200]
-    ):  # UTF-16 without a mark: the zero is the high byte of an ASCII character
+    head = data[:200]
+    if 10 * head.count(0) > len(head):  # UTF-16 without a mark: ASCII's high bytes are zero
         return ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
     return ["utf-8", "cp1252"]
 
