@@ -21,6 +21,7 @@ import numpy as np
 
 from wmsv_cli import example_path
 from wmsv_cli.model import limits
+from wmsv_cli.quotes.tables.table import MAX_BYTES, MAX_ROWS
 
 RESERVED_MB = 1500
 HESTON, WISHART = str(example_path("heston")), str(example_path("wishart"))
@@ -82,13 +83,13 @@ def largest_config():
 
 
 def largest_quote_file():
-    maturities, levels = np.linspace(0.1, 3, 100), np.linspace(-1, 1, limits.MAX_QUOTES // 100)
+    maturities, levels = np.linspace(0.1, 3, 100), np.linspace(-1, 1, MAX_ROWS // 100 - 1)
     rows = [
         f"{t:.6f},{100 * np.exp(0.3 * z * t**0.5):.6f},{0.2 - 0.04 * z + 0.01 * z * z:.6f},"
         for t in maturities
         for z in levels
     ]
-    width = (limits.MAX_QUOTES_BYTES - 100) // len(rows) - 1
+    width = (MAX_BYTES - 100) // len(rows) - 1
     lines = ["maturity,strike,implied_vol,comment", *(row.ljust(width, "x") for row in rows)]
     Path("quotes.csv").write_text("\n".join(lines))
     return wmsv("calibrate", "quotes.csv", "--spot", "100", "--model", "heston", "--starts", "1")

@@ -18,6 +18,3 @@ MAX_PARAMETER = 1e4
 MIN_PRICE = 1e-12
 MAX_PRICE = 1e15
 """Bounds on a spot, a strike or a barrier."""
-
-MAX_QUOTES_BYTES = 5_000_000
-MAX_QUOTES = 20_000
