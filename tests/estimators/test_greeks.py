@@ -66,7 +66,7 @@ def test_each_entry_of_each_matrix():
 )
 def test_parameters_on_the_edge_of_their_range(model):
     config = wmsv.Config(model=model, market={"spot": 100}, options=CALL.replace(strike=110))
-    assert_like_transform(config, {"d_": 1.0}, risk="vega,parameters", paths=20_000)
+    assert_like_transform(config, {"d_": 1.0}, risk="vega,parameters", paths=40_000)
 
 
 def black(strike, spot=100.0, rate=0.03):

@@ -87,7 +87,8 @@ class Ladder:
             )
 
         chosen = min(next(filter(holds, range(count))) + 1, count - 1)
-        remainder = gap(chosen - 1, chosen).clear_size(1.5) if chosen else 0.0
+        doubt = 1.5 if chosen < count - 1 else 0.0  # no narrower rung vouches for the last
+        remainder = gap(chosen - 1, chosen).clear_size(doubt) if chosen else 0.0
         series = sizes.least_error * (_TOLERANCE_GAIN / self.deviation) ** self.order * self.unit
         return rungs[chosen].allowing(remainder, series)
 
