@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import wmsv_cli as wmsv
-from tests.cases import HESTON, assert_agrees
+from tests.cases import HESTON, PAPER, assert_agrees
 
 CALL = wmsv.European(right="call", strike=100, maturity=1)
 BARRIER = wmsv.Barrier(right="call", strike=100, maturity=1, dates=4, barrier=115, kind="up_out")
@@ -73,8 +73,10 @@ def test_a_target_error_is_for_the_position():
 )
 @pytest.mark.parametrize("variance_reduction", [False, True])
 def test_a_neighbour_does_not_widen_an_error(neighbour, variance_reduction):
+    # Under HESTON a dozen paths carry vega's variance, so its error is too rough to compare.
+    books = (book(CALL, *more).replace(model=PAPER) for more in ((), (neighbour,)))
     settings = {"greeks": True, "variance_reduction": variance_reduction}
-    alone, beside = (wmsv.price(book(CALL, *more), **settings)[0] for more in ((), (neighbour,)))
+    alone, beside = (wmsv.price(each, **settings)[0] for each in books)
     assert beside.std_error < 1.1 * alone.std_error
     for name, greek in beside.greeks.items():
         assert greek.std_error < 1.25 * alone.greeks[name].std_error, name

@@ -16,6 +16,7 @@ from wmsv_cli.simulation.blocks import BlockId
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Needs, Simulator
 
+_MOST_STEPS_A_DATE = 1.25
 _MOST_TIMELINES = 64
 """Each has tables of its own for every bump, so their number bounds the memory."""
 
@@ -64,7 +65,7 @@ def _measure_bumps(
 def simulators_for_bumps(
     simulator: Simulator, estimators: Sequence[Estimator]
 ) -> dict[int, Simulator]:
-    """For each option with far fewer dates than the paths have, a simulator on its dates alone.
+    """For each option with fewer dates than the paths have, a simulator on its dates alone.
 
     Every exact step adds noise and cost to a bump. A scheme takes many time steps in any case.
     """
@@ -72,7 +73,7 @@ def simulators_for_bumps(
     chosen = {}
     for index, estimator in enumerate(() if simulator.engine.has_time_steps else estimators):
         dates = estimator.payout.dates
-        if estimator.bumps and dates[-1] > 2 * len(dates) + 1:
+        if estimator.bumps and dates[-1] + 1 > _MOST_STEPS_A_DATE * len(dates):
             if (key := dates.tobytes()) not in by_dates and len(by_dates) < _MOST_TIMELINES:
                 by_dates[key] = simulator.on_fewer_dates(simulator.times[dates].tolist())
             if key in by_dates:
