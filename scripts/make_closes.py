@@ -1,0 +1,29 @@
+"""Write configs/closes.csv: a year of closes from the model of configs/chain.csv, up to its date.
+
+python scripts/make_closes.py
+"""
+
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+from make_chain import MARKET, MODEL, TODAY
+
+import wmsv_cli as wmsv
+from wmsv_cli.model.calendars import Rule
+
+FIRST = date(2025, 1, 2)
+
+
+def closes() -> str:
+    days = Rule(every="1d", calendar="NYSE").days(FIRST, TODAY)
+    times = [(day - FIRST).days / 365 for day in days]
+    path = wmsv.sample(wmsv.Config(model=MODEL, market=MARKET), times, paths=2, seed=1).log_price[0]
+    prices = MARKET.spot * np.exp(path - path[-1])
+    rows = [f"{day},{price:.2f}" for day, price in zip(days, prices, strict=True)]
+    # Today's close is left out, so that today's fixings follow spot.
+    return "\n".join(["Date,Close", *rows[:-1]]) + "\n"
+
+
+if __name__ == "__main__":
+    (Path(__file__).parent.parent / "configs" / "closes.csv").write_text(closes(), "utf-8")
