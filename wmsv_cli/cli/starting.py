@@ -9,6 +9,13 @@ from wmsv_cli.cli.options import FILE
 from wmsv_cli.errors import InputError
 
 
+def _holds(path: str, content: bytes) -> bool:
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return False
+    with open(path, "rb") as file:
+        return file.read(len(content) + 1) == content
+
+
 @click.command()
 @click.argument("example", required=False)
 @click.option(
@@ -40,9 +47,21 @@ def init(context: click.Context, example: str | None, out: str, list_them: bool)
         out = about.copy_name
     if os.path.lexists(out):
         raise InputError(f"{out}: exists already; move it, or choose another name with --out")
-    with atomic_output(out) as file:
-        file.write(path.read_bytes())
-    click.echo(f"wrote {out}; now try `{about.command.format(out)}`", err=True)
+    copies = {out: path.read_bytes()}
+    for name in about.needs:
+        beside = os.path.join(os.path.dirname(out), name)
+        content = path.with_name(name).read_bytes()
+        if not _holds(beside, content):
+            if os.path.lexists(beside) or beside in copies:
+                raise InputError(
+                    f"{beside}: the example needs this name for a file of its own; "
+                    "move yours, or choose another folder with --out"
+                )
+            copies[beside] = content
+    for name, content in copies.items():
+        with atomic_output(name) as file:
+            file.write(content)
+    click.echo(f"wrote {' and '.join(copies)}; now try `{about.command.format(out)}`", err=True)
 
 
 @click.command()

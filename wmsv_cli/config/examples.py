@@ -21,6 +21,8 @@ class Example(NamedTuple):
     summary: str
     copy_name: str = DEFAULT_CONFIG
     command: str = "wmsv price {}"
+    needs: tuple[str, ...] = ()
+    """The bundled files that it names, which are copied beside it."""
 
 
 _NOT_WHOLE_CONFIGS = {
@@ -28,6 +30,7 @@ _NOT_WHOLE_CONFIGS = {
         "A book of dated trades, to price with a model from another file.",
         "trades.yaml",
         "wmsv price fitted.yaml {}",
+        ("closes.csv",),
     ),
     "chain": Example(
         "An option chain in CSV, made from a known model, to calibrate to.",
@@ -38,8 +41,10 @@ _NOT_WHOLE_CONFIGS = {
 
 
 def bundled_files() -> dict[str, Path]:
+    """The examples, without the files that only come with one."""
     paths = [*FOLDER.glob("*.yaml"), *FOLDER.glob("*.csv")]
-    return dict(sorted((path.stem, path) for path in paths))
+    needed = {name for example in _NOT_WHOLE_CONFIGS.values() for name in example.needs}
+    return dict(sorted((path.stem, path) for path in paths if path.name not in needed))
 
 
 def example_names() -> list[str]:
