@@ -11,7 +11,6 @@ from wmsv_cli.engines.exact_step.fixed_grid import fixed_quantiles, single_grid
 from wmsv_cli.engines.exact_step.heston_step import ScalarInverter, VarianceStep
 from wmsv_cli.engines.exact_step.inverter import Inverter, SeriesLaw
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.kernels import talbot
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
 from wmsv_cli.kernels.tails import LOG_NORM
 from wmsv_cli.model.dynamics import Dynamics
@@ -32,7 +31,7 @@ class _AutomaticStep:
         features, shift = self._variance.draw(rng, state)
         targets, J, inverter = rng.random(len(shift)), np.empty(len(shift)), self._inverter
         quick, slow = inverter.divide(features)
-        terms = talbot.NODES * len(slow)
+        terms = inverter.contour_nodes * len(slow)
         if len(slow):
             J[slow] = inverter.on_contour(features.take(slow, axis=1), targets[slow])
         if len(quick):

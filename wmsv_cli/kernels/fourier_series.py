@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from wmsv_cli.arrays import Complexes, Floats, Integers
-from wmsv_cli.kernels.roots import MAX_ITERATIONS, newton_step
+from wmsv_cli.kernels.roots import MAX_ITERATIONS, Expansion, halley_step, nearby_root
 from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, LOG_NORM, LOW
 from wmsv_cli.kernels.transform import MAX_FEATURES, Factor, evaluate_factor, linear_part
 from wmsv_cli.kernels.variates import rough_normal_quantile
@@ -29,6 +29,7 @@ from wmsv_cli.simd.lanes import (
     phase,
     real,
     sqrt,
+    squared_norm,
     where,
 )
 from wmsv_cli.simd.memory import Scratch, complexes_in, gather, integers, reals, scatter
@@ -98,33 +99,47 @@ def _fill_series(
 
 
 @inlined
+def _first_guess(a: Scratch, target: Real) -> Real:
+    """Cornish and Fisher's angle, from the cumulants that the first two coefficients imply."""
+    first = squared_norm(a[0])
+    variance = -log(math.pi**2 * first)
+    deviation, z = sqrt(variance), rough_normal_quantile(target)
+    turned = a[1] * join(real(a[0]), -imag(a[0])) * join(real(a[0]), -imag(a[0]))
+    lean = imag(turned) / (real(turned) * variance) * (-1 / 6)  # skewness × deviation / 6
+    lean = minimum(maximum(lean, -0.2 * deviation), 0.2 * deviation)
+    return phase(-a[0]) + math.pi + deviation * z + lean * (z * z - 1.0 + variance)
+
+
+@inlined
 def _solve(a: Scratch, terms: int, task: Task, target: Real) -> Real:
     """The angle at which F equals the target; NaN if there is none."""
     top = math.pi if task.folded else 2 * math.pi
-    offset = fill(0.0)
-    for n in range(terms):
-        offset += imag(a[n])
-    # Start from the normal law with the same first Fourier coefficient.
-    if task.folded:
+    offset, twist = fill(0.0), fill(0.0)
+    for n in range(1, terms + 1):
+        offset += imag(a[n - 1])
+        twist += float(n) ** 3 * (abs(real(a[n - 1])) + abs(imag(a[n - 1])))
+    if task.folded or terms < 2:
         theta = sqrt(maximum(2.0 - math.pi * real(a[0]), 1e-6))
     else:
-        centre = phase(-a[0]) + math.pi
-        theta = centre + sqrt(-2.0 * log(math.pi * abs(a[0]))) * rough_normal_quantile(target)
-    low, high = fill(0.0), fill(top)
+        theta = _first_guess(a, target)
+    low, high, root = fill(0.0), fill(top), fill(math.nan)
     theta = where((theta > low) & (theta < high), theta, 0.5 * top)
     for iteration in range(MAX_ITERATIONS):
         turn = cis(-theta)
-        value, slope = fill(0j), fill(0j)
+        value, slope, bend = fill(0j), fill(0j), fill(0j)
         for n in range(terms - 1, -1, -1):
+            bend = multiply_add(bend, turn, slope)
             slope = multiply_add(slope, turn, value)
             value = multiply_add(value, turn, a[n])
-        cdf = theta * (1 / top) + offset - imag(value * turn)
-        done = abs(cdf - target) <= task.residual
-        if every(done):
-            return theta
-        density = 1 / top + real((slope * turn + value) * turn)
-        theta, low, high = newton_step(theta, cdf, density, target, low, high, done, iteration)
-    return fill(math.nan)
+        value, slope, bend = value * turn, slope * (turn * turn), bend * (turn * turn * turn)
+        cdf, density = theta * (1 / top) + offset - imag(value), 1 / top + real(value + slope)
+        at = Expansion(theta, cdf, density, imag(value + 3.0 * slope + 2.0 * bend))
+        nearby, found = nearby_root(at, target, twist, task.residual)
+        root = where(found & ~(root >= 0.0), minimum(maximum(nearby, 0.0), top), root)
+        if every(root >= 0.0):
+            break
+        theta, low, high = halley_step(at, target, low, high, iteration)
+    return root
 
 
 @inlined

@@ -8,7 +8,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.engines.base import Move, Settings, StepLaw, padded
 from wmsv_cli.engines.exact_step.fixed_grid import on_paper_grid
-from wmsv_cli.engines.exact_step.inverter import ROOT_SHARE, Inverter, SeriesLaw
+from wmsv_cli.engines.exact_step.inverter import Inverter, SeriesLaw
 from wmsv_cli.engines.gaussian import GaussianLaw
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels import talbot
@@ -20,6 +20,8 @@ from wmsv_cli.transforms.conditional_heston import HestonTransform
 
 _CONTOUR_COSTS = 256
 """A path whose Fourier series would be longer than this is cheaper on Talbot's contour."""
+_CONTOUR_SHARE = 0.25
+"""Of the tolerance: this much for the contour's quadrature, and as much for the root."""
 _MAX_GROWTH = 300.0
 
 
@@ -60,7 +62,8 @@ class ScalarInverter(Inverter):
         self, transform: HestonTransform, tolerance: float, variance: float, subject: str
     ) -> None:
         super().__init__(transform, lambda accuracy: NoFactor(2), tolerance, variance, subject)
-        self._heston, self._contour = transform, talbot.contour()
+        self._heston, self._contour = transform, talbot.contour(_CONTOUR_SHARE * tolerance)
+        self.contour_nodes = self._contour.shape[1]
         # The range of a path near zero is set by the strip alone, and so is its spacing.
         low, high = transform.strip()
         spacing = 2 * math.pi / (-math.log(tolerance) * (1 / high - 1 / low))
@@ -82,7 +85,7 @@ class ScalarInverter(Inverter):
         """The quantiles of J."""
         heston, out = self._heston, np.empty((1, len(targets)))
         constants = self._contour, heston.w, heston.at_origin.copy(), heston.mean
-        residual = ROOT_SHARE * self.tolerance
+        residual = _CONTOUR_SHARE * self.tolerance
         if not talbot.invert_on_contour(*constants, residual, features, targets[None], out):
             raise self.refusal(NO_ROOT)
         return np.asarray(out[0])
@@ -141,7 +144,7 @@ class HestonStep:
 
         J = inverter.on_contour(features.take(slow, axis=1), targets[slow])
         normal = self._variance.given_integral(shift[slow], J)
-        log_return, terms = np.empty(paths), talbot.NODES * len(slow)
+        log_return, terms = np.empty(paths), inverter.contour_nodes * len(slow)
         log_return[slow] = normal.mean + np.sqrt(normal.variance) * ndtri(
             for_noise[slow] + 2.0**-55
         )
