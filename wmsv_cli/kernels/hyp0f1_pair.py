@@ -40,8 +40,8 @@ from wmsv_cli.simd.lanes import (
 )
 from wmsv_cli.simd.memory import Scratch
 
-_LARGE_Z = 20.0
-_LARGE_S2 = 15.0
+LARGE_Z = 20.0
+LARGE_S2 = 15.0
 _FINER = 1e-4
 """Where z is nearly imaginary the terms cancel, so the sums go this far beyond the accuracy."""
 _SERIES_REACH = 120.0
@@ -186,7 +186,7 @@ def _by_recurrence(factor: PairFactor, z: Complex, P: Complex) -> Complex:
     b, inverse = factor.b, 1.0 / z
     ratio = 0.25 * (P * inverse) * (P * inverse)
     low, high = _hankel(factor.hankel[0], inverse), _hankel(factor.hankel[1], inverse)
-    if some(real(z) < _LARGE_Z):  # the expansion's second exponential, which makes it oscillate
+    if some(real(z) < LARGE_Z):  # the expansion's second exponential, which makes it oscillate
         turn = where(imag(z) < 0.0, -math.pi, math.pi) * (b - 0.5)
         reflected = exp(join(0.0, turn) - 2.0 * z)
         low += reflected * _hankel(factor.hankel[0], -inverse)
@@ -223,13 +223,13 @@ def _any_size(
     s2 = 2.0 * P / (p + m)
     envelope = real(excess) + maximum(-2.0 * real(s2), 0.0)
     wanted = ~(rest + envelope < math.log(factor.accuracy) - 5.0)
-    far = real(s2) >= _LARGE_S2
+    far = real(s2) >= LARGE_S2
     modulus = abs(z)
-    tall = ~far & (modulus >= _LARGE_Z)
+    tall = ~far & (modulus >= LARGE_Z)
     tall = (
         tall
         & (squared_norm(s2) <= 8.0 * modulus)
-        & (abs(s2) < minimum(0.4 * modulus, 4.0 * _LARGE_S2))
+        & (abs(s2) < minimum(0.4 * modulus, 4.0 * LARGE_S2))
     )
     short = ~far & ~tall & (modulus + abs(s2) < _SERIES_REACH)
     # Where no method applies the value is taken as 0, and the whole envelope is in doubt.
@@ -246,7 +246,7 @@ def _any_size(
     if some(lanes):
         lead = excess - 2.0 * P / (z + p)  # z − tr S
         scale = where(lanes, lead + (0.5 - factor.b) * log(z) + factor.log_constants[0], scale)
-        sums = _by_recurrence(factor, where(lanes, z, _LARGE_Z), where(lanes, P, 0.0))
+        sums = _by_recurrence(factor, where(lanes, z, LARGE_Z), where(lanes, P, 0.0))
         value = where(lanes, sums, value)
         rounding = squared_norm(s2) / modulus + math.log(1e-16 / factor.accuracy)
         doubt = where(lanes, real(lead) + majorant - modulus + maximum(rounding, margin), doubt)
@@ -259,16 +259,22 @@ def _any_size(
     return where(wanted & (short | tall | far), scale, -rest), value, doubt
 
 
-def evaluate_pair(
-    factor: PairFactor, row: Complexes, features: Scratch, rest: Real, log_norm: Real
-) -> tuple[Complex, Complex, Real]:
-    """See `transform.evaluate_factor`."""
+@inlined
+def invariants(factor: PairFactor, row: Complexes, features: Scratch) -> tuple[Complex, ...]:
+    """tr S, S₁₂ − S₂₁ and det S."""
     first = factor.linear
     trace, skew = fill(0j), fill(0j)
     for k in range(4):
         trace += row[first + 1 + k] * features[first + k]
         skew += row[first + 1 + k] * features[first + 4 + k]
-    P = row[first + 5] * features[first + 8]
+    return trace, skew, row[first + 5] * features[first + 8]
+
+
+def evaluate_pair(
+    factor: PairFactor, row: Complexes, features: Scratch, rest: Real, log_norm: Real
+) -> tuple[Complex, Complex, Real]:
+    """See `transform.evaluate_factor`."""
+    trace, skew, P = invariants(factor, row, features)
     t = 0.25 * (trace * trace + skew * skew) - 0.5 * P
     size, D = squared_norm(t) + 0.25 * squared_norm(P), P * P * (1 / 16)
     height = -real(trace) - log_norm

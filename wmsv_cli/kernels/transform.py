@@ -5,14 +5,16 @@ needs. The type of `factor` selects that code at compile time, so a run compiles
 """
 
 import math
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias, get_args
 
 from numba.extending import overload
 
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.kernels.hyp0f1_pair import PairFactor, evaluate_pair
 from wmsv_cli.kernels.hyp0f1_zonal import ZonalFactor, evaluate_zonal
-from wmsv_cli.simd.jit import OPTIONS, inlined, kernel
+from wmsv_cli.kernels.pair_bounds import rise_of_pair, survey_pair
+from wmsv_cli.simd.jit import OPTIONS, inlined, kernel, shared
 from wmsv_cli.simd.lanes import Complex, Real, fill, imag, log, real, where
 from wmsv_cli.simd.memory import MATRIX, Scratch, load, reals, store
 from wmsv_cli.simd.vector_ir import WIDTH
@@ -30,15 +32,16 @@ class NoFactor(NamedTuple):
 Factor: TypeAlias = NoFactor | PairFactor | ZonalFactor
 
 
-def evaluate_factor(
-    factor: Factor, row: Complexes, features: Scratch, rest: Real, log_norm: Real
-) -> tuple[Complex, Complex, Real]:
-    """₀F₁ · exp(−tr S) as exp(scale) · value, and the doubt in it.
+def by_factor(*routes: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel's helper that is one of `routes`, in the order of `Factor`, by its first argument."""
+    by_type = dict(zip(get_args(Factor), routes, strict=True))
 
-    `rest` is the real part of the rest of the exponent, and `log_norm` the factor's logarithm at
-    u = 0. The transform's error is about the factor's accuracy times exp(rest + doubt).
-    """
-    raise TypeError("runs only inside kernels")
+    def only_compiled(*arguments: Any) -> Any:
+        raise TypeError("runs only inside kernels")
+
+    register = overload(only_compiled, strict=False, jit_options=OPTIONS | {"forceinline": True})
+    register(lambda *kinds: by_type[kinds[0].instance_class])
+    return only_compiled
 
 
 def _evaluate_none(
@@ -47,12 +50,47 @@ def _evaluate_none(
     return fill(0j), fill(1.0), fill(0.0)
 
 
-def _choose_factor(factor: Any, row: Any, features: Any, rest: Any, log_norm: Any) -> Any:
-    routes = {NoFactor: _evaluate_none, PairFactor: evaluate_pair, ZonalFactor: evaluate_zonal}
-    return routes[factor.instance_class]
+evaluate_factor = by_factor(_evaluate_none, evaluate_pair, evaluate_zonal)
+"""₀F₁ · exp(−tr S) as exp(scale) · value, and the doubt in it.
+
+`rest` is the real part of the rest of the exponent, and `log_norm` the factor's logarithm at
+u = 0. The transform's error is about the factor's accuracy times exp(rest + doubt).
+"""
 
 
-overload(evaluate_factor, strict=False, jit_options=OPTIONS | {"forceinline": True})(_choose_factor)
+@shared
+def _real_log(factor: ZonalFactor, row: Complexes, features: Scratch) -> Real:
+    scale, value, doubt = evaluate_factor(factor, row, features, fill(NEVER_NEGLIGIBLE), fill(0.0))
+    return where(abs(doubt) < math.inf, real(scale) + log(real(value)), math.nan)
+
+
+def _survey_none(factor: NoFactor, origin: Complexes, features: Scratch) -> tuple[Real, Real]:
+    return fill(0.0), features[factor.linear]
+
+
+def _survey_zonal(factor: ZonalFactor, origin: Complexes, features: Scratch) -> tuple[Real, Real]:
+    size = features[factor.linear + (factor.table.rank + factor.d) * factor.d + 1]
+    return _real_log(factor, origin, features), size
+
+
+survey_factor = by_factor(_survey_none, survey_pair, _survey_zonal)
+"""What `factor_rise` needs to know of u = 0, and a number that is alike for paths of like cost."""
+
+
+def _rise_none(
+    factor: NoFactor, row: Complexes, origin: Complexes, features: Scratch, at_origin: Real
+) -> Real:
+    return fill(0.0)
+
+
+def _rise_zonal(
+    factor: ZonalFactor, row: Complexes, origin: Complexes, features: Scratch, at_origin: Real
+) -> Real:
+    return _real_log(factor, row, features) - at_origin
+
+
+factor_rise = by_factor(_rise_none, rise_of_pair, _rise_zonal)
+"""A bound on how much log ₀F₁ − tr S rises from u = 0 to a real u; NaN if none is known."""
 
 
 @inlined
