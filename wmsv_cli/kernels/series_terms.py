@@ -1,0 +1,202 @@
+"""The coefficients a₁, a₂, … of `fourier_series`, for as long as they matter.
+
+Over a short step the ₀F₁ factor is costly but smooth. Its logarithm g has an even real part and an
+odd imaginary part in the frequency n, and is singular only where the transform is, about `edge`
+spacings off the axis. So with y = n / (1 + n²/edge²) and x = ny, both Re g / x and Im g / y are
+close to polynomials in x. These are interpolated through a few of the grid's own frequencies, and
+any frequency at which the last term of Newton's form still matters becomes another node.
+"""
+
+import math
+from typing import NamedTuple
+
+from wmsv_cli.arrays import Complexes
+from wmsv_cli.kernels.hyp0f1_pair import PairFactor
+from wmsv_cli.kernels.transform import (
+    NEVER_NEGLIGIBLE,
+    Factor,
+    by_factor,
+    evaluate_factor,
+    linear_part,
+)
+from wmsv_cli.simd.jit import inlined, shared
+from wmsv_cli.simd.lanes import (
+    Complex,
+    Real,
+    cis,
+    every,
+    exp,
+    fill,
+    floor,
+    imag,
+    join,
+    log,
+    maximum,
+    real,
+    some,
+    squared_norm,
+    where,
+)
+from wmsv_cli.simd.memory import Scratch, complexes, integers, reals
+
+TABLE_TOO_SHORT, FACTOR_IN_DOUBT = -1, -2
+MAX_DOUBT = math.log(1e3)
+"""How far the factor's absolute terms may exceed k(0) before its rounding would matter."""
+_CLOSE = 4.0
+_FIRST_NODES = (2, 5, 8)
+_MAX_NODES = 14
+_COSTLY_SIZE = 50.0
+"""Below this ‖S(0)‖², the 2 × 2 factor is a polynomial and cheaper than its interpolant."""
+
+
+class Series(NamedTuple):
+    """One grid's table, and the errors allowed on it."""
+
+    origin: Complexes
+    """The row at frequency 0."""
+    rows: Complexes
+    edge: float
+    tail: float
+    """The sum of |aₙ| that may be left out. If negative, the whole table is used."""
+    interpolation: float
+    """The estimated error that interpolation may leave in n·aₙ."""
+
+
+@inlined
+def _has_ended(a: Scratch, n: int, tail: float) -> bool:
+    """Whether the terms after the nth are negligible.
+
+    If they keep falling at their last ratio, they sum to size² / (previous − size). The term before
+    must have come close too, in case this one is a dip.
+    """
+    if n < 3 or tail < 0:
+        return False
+    square, before = squared_norm(a[n - 1]), squared_norm(a[n - 2])
+    if not every(square * square <= tail * tail * before + 1e-120):  # spares the square roots
+        return False
+    size, previous, earlier = abs(a[n - 1]), abs(a[n - 2]), abs(a[n - 3])
+    was_close = before <= _CLOSE * tail * (earlier - previous) + 1e-60
+    return bool(every(was_close & (square <= tail * (previous - size) + 1e-60)))
+
+
+@shared
+def _log_factor(factor: Factor, row: Complexes, features: Scratch, log_norm: Real) -> Complex:
+    """g at a row, however small the transform is there; NaN where it is in doubt."""
+    scale, value, doubt = evaluate_factor(factor, row, features, fill(NEVER_NEGLIGIBLE), log_norm)
+    trusted = real(linear_part(factor, row, features)) + doubt <= MAX_DOUBT
+    return where(trusted, scale + log(value), math.nan)
+
+
+@inlined
+def _abscissas(n: int, edge: float) -> tuple[float, float]:
+    y = n / (1.0 + (n / edge) ** 2)
+    return n * y, y
+
+
+@inlined
+def _newton_form(xs: Scratch, c: Scratch, count: int, x: float) -> tuple[Complex, Real, Real]:
+    """The polynomial at x, the weight of its last coefficient, and that of one more."""
+    total, last, weight = fill(0j), fill(1.0), fill(1.0)
+    for k in range(count):
+        total += c[k] * weight
+        last, weight = weight, weight * (x - xs[k])
+    return total, abs(last), weight
+
+
+@inlined
+def _trend(earlier: Real, previous: Real, last: Real) -> Real:
+    """The size of a last coefficient, or what those before it foretell, in case it is a dip."""
+    return maximum(abs(last), previous * previous / (abs(earlier) + abs(previous) * 1e-3 + 1e-300))
+
+
+@inlined
+def _is_among(n: int, nodes: Scratch, count: int) -> bool:
+    found = False
+    for k in range(count):
+        found |= nodes[k] == n
+    return found
+
+
+@shared
+def _interpolate(
+    factor: Factor, series: Series, features: Scratch, angle: Real, log_norm: Real, a: Scratch
+) -> int:
+    """Fill in as many terms as interpolation can vouch for, and return their number."""
+    nodes, xs, c = integers(_MAX_NODES), reals(_MAX_NODES), complexes(_MAX_NODES)
+    count, n, previous, doubt = 0, 1, fill(0.0), fill(0j)
+    while n <= len(series.rows):
+        if count >= len(_FIRST_NODES):
+            x, y = _abscissas(n, series.edge)
+            value, weight, _ = _newton_form(xs, c, count, x)
+            exponent = linear_part(factor, series.rows[n - 1], features)
+            size = exp(real(exponent) + real(value) * x) * (1 / (math.pi * n))
+            beyond = n / max(nodes[count - 1], _FIRST_NODES[-1])
+            error = (real(doubt) * x + imag(doubt) * y) * weight * (n * max(beyond, 1.0) ** 4)
+            if every(error * maximum(size, 0.1 * previous) <= series.interpolation) or (
+                _is_among(n, nodes, count) and every(error < math.inf)
+            ):
+                a[n - 1] = size * cis(imag(exponent) + imag(value) * y - n * angle)
+                if _has_ended(a, n, series.tail):
+                    return n
+                n, previous = n + 1, size
+                continue
+            if count == _MAX_NODES or not every(error < math.inf):
+                break
+        node = _FIRST_NODES[count] if count < len(_FIRST_NODES) else n
+        x, y = _abscissas(node, series.edge)
+        value, _, weight = _newton_form(xs, c, count, x)
+        g = _log_factor(factor, series.rows[node - 1], features, log_norm)
+        turns = (imag(g) - imag(value) * y) * (0.5 / math.pi)
+        surprise = join(
+            (real(g) - log_norm) * (1 / x) - real(value),
+            (turns - floor(turns + 0.5)) * (2 * math.pi / y),
+        )
+        nodes[count], xs[count], c[count] = node, x, surprise / weight
+        if count >= 2:
+            doubt = join(
+                _trend(real(c[count - 2]), real(c[count - 1]), real(c[count])),
+                _trend(imag(c[count - 2]), imag(c[count - 1]), imag(c[count])),
+            )
+        count += 1
+    return n - 1
+
+
+def _never(
+    factor: Factor, series: Series, features: Scratch, angle: Real, log_norm: Real, a: Scratch
+) -> int:
+    return 0
+
+
+def _if_costly(
+    factor: PairFactor, series: Series, features: Scratch, angle: Real, log_norm: Real, a: Scratch
+) -> int:
+    costly = some(features[factor.linear + 9] > _COSTLY_SIZE)
+    return _interpolate(factor, series, features, angle, log_norm, a) if costly else 0
+
+
+def _always(
+    factor: Factor, series: Series, features: Scratch, angle: Real, log_norm: Real, a: Scratch
+) -> int:
+    return _interpolate(factor, series, features, angle, log_norm, a)
+
+
+_interpolated = by_factor(_never, _if_costly, _always)
+
+
+@shared
+def fill_terms(factor: Factor, series: Series, features: Scratch, angle: Real, a: Scratch) -> int:
+    """Fill a[0 …] with a₁ … and return their number, or a negative status."""
+    log_norm = real(_log_factor(factor, series.origin, features, fill(math.inf)))
+    if not every(abs(log_norm) < math.inf):
+        return FACTOR_IN_DOUBT
+    n = _interpolated(factor, series, features, angle, log_norm, a) if series.tail >= 0 else 0
+    while not _has_ended(a, n, series.tail):
+        if n == len(series.rows):
+            return n if series.tail < 0 else TABLE_TOO_SHORT
+        row, n = series.rows[n], n + 1
+        exponent = linear_part(factor, row, features)
+        scale, value, doubt = evaluate_factor(factor, row, features, real(exponent), log_norm)
+        if not every(real(exponent) + doubt <= MAX_DOUBT):
+            return FACTOR_IN_DOUBT
+        a[n - 1] = exp(exponent + scale - join(log_norm, n * angle)) * (value * (1 / (math.pi * n)))
+    return n
