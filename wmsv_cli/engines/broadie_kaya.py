@@ -12,7 +12,6 @@ from wmsv_cli.engines.exact_step.heston_step import ScalarInverter, VarianceStep
 from wmsv_cli.engines.exact_step.inverter import Inverter, SeriesLaw
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
-from wmsv_cli.kernels.tails import LOG_NORM
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.transforms.conditional_heston import BesselTransform, HestonTransform
 
@@ -59,8 +58,7 @@ class _FixedStep:
         (s, _, _), shift = step.draw(rng, state)
         a, ones = 2 * np.sqrt(start * state[0]) / step.unit, np.ones(len(s))
         features = np.array([s, step.delta / 2 * ones, a, a, ones, a])
-        plan = np.zeros((3, len(s)))
-        plan[LOG_NORM] = self._inverter.log_norm(features)
+        plan = np.zeros((2, len(s)))
         law = SeriesLaw(self._inverter, features, plan, self._transform.centre(features))
         J, terms = fixed_quantiles(law, self._grid, 0.0, rng.random(len(s)), folded=True)
         return step.given_integral(shift, J).draw(rng, terms)

@@ -8,12 +8,15 @@ On a grid of spacing h that starts at `low`, with the angle θ = h(v − low) in
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from wmsv_cli.arrays import Complexes, Floats, Integers
 from wmsv_cli.kernels.roots import MAX_ITERATIONS, Expansion, halley_step, nearby_root
-from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, LOG_NORM, LOW
-from wmsv_cli.kernels.transform import MAX_FEATURES, Factor, evaluate_factor, linear_part
+from wmsv_cli.kernels.series_terms import TABLE_TOO_SHORT, Series, fill_terms
+from wmsv_cli.kernels.tails import CLASSES, LOW
+from wmsv_cli.kernels.transform import MAX_FEATURES, Factor
 from wmsv_cli.kernels.variates import rough_normal_quantile
-from wmsv_cli.simd.jit import inlined, kernel, shared
+from wmsv_cli.simd.jit import inlined, kernel
 from wmsv_cli.simd.lanes import (
     Real,
     cis,
@@ -32,25 +35,42 @@ from wmsv_cli.simd.lanes import (
     squared_norm,
     where,
 )
-from wmsv_cli.simd.memory import Scratch, complexes_in, gather, integers, reals, scatter
+from wmsv_cli.simd.memory import Scratch, complexes_in, gather, reals, scatter
 from wmsv_cli.simd.vector_ir import WIDTH
 
-DONE, TABLE_TOO_SHORT, FACTOR_IN_DOUBT, NO_ROOT = 0, -1, -2, -3
-MAX_DOUBT = math.log(1e3)
-"""How far the factor's absolute terms may exceed k(0) before its rounding would matter."""
-_CLOSE = 4.0
-_KEYS = LEVELS * CLASSES
-_BUCKETS = _KEYS + 1
+DONE, NO_ROOT = 0, -3
+_FINISHED = -1
 
 
 class Grids(NamedTuple):
-    """Tables for an octave's levels: rows[i, n − 1] is the row at the frequency n·spacings[i]."""
+    """Tables for consecutive levels, any of which may be empty.
+
+    rows[starts[i] + n − 1] is the row at the frequency n·spacings[i].
+    """
 
     first_level: int
     spacings: Floats
+    starts: Integers
     rows: Complexes
     rounding: Floats
-    """The rounding error in F: a constant, then what one unit of each linear feature adds."""
+    """The rounding error in F, by level: a constant, then what a unit of each feature adds."""
+    origin: Complexes
+    edge: float
+    """About how far from 0 the transform is singular."""
+
+
+class Work(NamedTuple):
+    """The paths that are still to do, and room to do them in."""
+
+    first_level: int
+    keys: Integers
+    """Each path's key, counted from the first level."""
+    short: Integers
+    """Set to 1 for each level, from the first, whose table is too short for some of its paths."""
+    order: Integers
+    ends: Integers
+    terms: Floats
+    """Of shape (longest table, 2 × WIDTH)."""
 
 
 class Task(NamedTuple):
@@ -62,40 +82,12 @@ class Task(NamedTuple):
     """The error allowed in the root's probability."""
     tail: float
     """The sum of |aₙ| that may be left out. If negative, the whole table is used."""
+    interpolation: float
+    """As for `Series`."""
     rounding: float
     """The rounding error that is allowed."""
     folded: bool
     """Use Broadie and Kaya's cosine series for a positive variable, on [0, π]."""
-
-
-@shared
-def _fill_series(
-    factor: Factor,
-    rows: Complexes,
-    task: Task,
-    features: Scratch,
-    angle: Real,
-    log_norm: Real,
-    a: Scratch,
-) -> int:
-    """Fill a[0 …] with a₁ … and return their number, or a negative status."""
-    previous, was_close = fill(0.0), False
-    for n in range(1, len(rows) + 1):
-        row = rows[n - 1]
-        exponent = linear_part(factor, row, features)
-        scale, value, doubt = evaluate_factor(factor, row, features, real(exponent), log_norm)
-        if not every(real(exponent) + doubt <= MAX_DOUBT):
-            return FACTOR_IN_DOUBT
-        term = exp(exponent + scale - join(log_norm, n * angle)) * (value * (1 / (math.pi * n)))
-        a[n - 1] = join(2.0 * real(term), 0.0) if task.folded else term
-        # If the terms keep falling at their last ratio, the rest sums to size² / (previous − size).
-        # The term before must have come close too, in case this one is a dip.
-        size = abs(term)
-        square, allowed = size * size, task.tail * (previous - size) + 1e-60
-        if was_close and task.tail >= 0 and every(square <= allowed):
-            return n
-        previous, was_close = size, every(square <= _CLOSE * allowed)
-    return len(rows) if task.tail < 0 else TABLE_TOO_SHORT
 
 
 @inlined
@@ -116,6 +108,8 @@ def _solve(a: Scratch, terms: int, task: Task, target: Real) -> Real:
     top = math.pi if task.folded else 2 * math.pi
     offset, twist = fill(0.0), fill(0.0)
     for n in range(1, terms + 1):
+        if task.folded:
+            a[n - 1] = 2.0 * real(a[n - 1])
         offset += imag(a[n - 1])
         twist += float(n) ** 3 * (abs(real(a[n - 1])) + abs(imag(a[n - 1])))
     if task.folded or terms < 2:
@@ -160,38 +154,68 @@ def _integrate(a: Scratch, terms: int, spacing: float, theta: Real) -> tuple[Rea
 
 
 @inlined
-def _sort(
-    plan: Floats, first_key: int, begin: int, end: int, order: Integers, ends: Scratch
-) -> float:
-    """Counting sort of the paths from `begin` to `end` whose keys are in this octave.
-
-    The paths with the octave's kth key end at order[ends[k]]. Returns the least key past them.
-    """
-    beyond = math.inf
-    for key in range(_KEYS + 1):
+def _sort(work: Work, begin: int, end: int) -> None:
+    """Counting sort of the unfinished paths. Those with the key k end at order[ends[k]]."""
+    keys, ends = work.keys, work.ends
+    for key in range(len(ends)):
         ends[key] = 0
     for path in range(begin, end):
-        key = int(plan[KEY, path]) - first_key
-        if key >= _KEYS:
-            beyond = min(beyond, plan[KEY, path])
-        elif key >= 0:
-            ends[key + 1] += 1
-    for key in range(_KEYS):
-        ends[key + 1] += ends[key]
+        if keys[path] != _FINISHED:
+            ends[np.uint64(keys[path] + 1)] += 1
+    for key in range(1, len(ends)):
+        ends[key] += ends[key - 1]
     for path in range(begin, end):
-        key = int(plan[KEY, path]) - first_key
-        if 0 <= key < _KEYS:
-            order[ends[key]] = path
+        if keys[path] != _FINISHED:
+            key = np.uint64(keys[path])
+            work.order[np.uint64(ends[key])] = path
             ends[key] += 1
-    return beyond
 
 
 @inlined
-def _rounding(grids: Grids, features: Scratch) -> Real:
-    total = fill(grids.rounding[0])
-    for k in range(1, len(grids.rounding)):
-        total += grids.rounding[k] * abs(features[k - 1])
+def _rounding(errors: Floats, features: Scratch) -> Real:
+    total = fill(errors[0])
+    for k in range(1, len(errors)):
+        total += errors[k] * abs(features[k - 1])
     return total
+
+
+@inlined
+def _do_batch(
+    factor: Factor,
+    grids: Grids,
+    grid: int,
+    task: Task,
+    features: Floats,
+    plan: Floats,
+    given: Floats,
+    out: Floats,
+    columns: Integers,
+    a: Scratch,
+) -> int:
+    """Do the task for `WIDTH` paths on one grid. Returns the terms, or a negative status."""
+    if not 0 <= grid < len(grids.spacings) or grids.starts[grid] == grids.starts[grid + 1]:
+        return TABLE_TOO_SHORT
+    lanes, spacing = reals(MAX_FEATURES), grids.spacings[grid]
+    for k in range(len(features)):
+        lanes[k] = gather(features, k, columns)
+    if not every(_rounding(grids.rounding[grid], lanes) <= task.rounding):
+        return NO_ROOT
+    rows = grids.rows[grids.starts[grid] : grids.starts[grid + 1]]
+    series = Series(grids.origin, rows, grids.edge / spacing, task.tail, task.interpolation)
+    low, point = gather(plan, LOW, columns), gather(given, 0, columns)
+    terms = fill_terms(factor, series, lanes, spacing * low, a)
+    if terms < 0:
+        return terms
+    if task.quantiles:
+        theta = _solve(a, terms, task, point)
+        if not every(theta >= 0.0):
+            return NO_ROOT
+        scatter(out, 0, columns, low + theta * (1 / spacing))
+    else:
+        probability, asset = _integrate(a, terms, spacing, spacing * (point - low))
+        scatter(out, 0, columns, probability)
+        scatter(out, 1, columns, asset)
+    return terms
 
 
 @kernel
@@ -203,47 +227,33 @@ def invert_series(
     plan: Floats,
     given: Floats,
     out: Floats,
-    begin: int,
-    work: Floats,
-    order: Integers,
-) -> tuple[int, int, int, float]:
-    """Do the task for the paths from `begin` on that belong to these grids.
+    work: Work,
+) -> tuple[int, int]:
+    """Do the task for the paths whose tables suffice. Returns a status and the terms summed.
 
     Paths are sorted by key in runs of len(order) − WIDTH, short enough to stay in the processor's
-    cache. `work` has shape (table length, 2 × WIDTH). Returns a status, the first path of the run
-    that it stopped in, the terms summed before that run, and the least key seen past these grids.
+    cache. A batch is finished or left whole, so a later call forms the same batches again.
     """
-    lanes, a, ends = reals(MAX_FEATURES), complexes_in(work), integers(_BUCKETS)
-    run, paths, summed, beyond = len(order) - WIDTH, plan.shape[1], 0, math.inf
-    columns = order[run:]
-    for first in range(begin, paths, run):
-        last = min(first + run, paths)
-        beyond = min(beyond, _sort(plan, grids.first_level * CLASSES, first, last, order, ends))
-        position = in_run = level = 0
-        while position < ends[_KEYS - 1]:
-            while position == ends[(level + 1) * CLASSES - 1]:
-                level += 1
-            count = min(WIDTH, ends[(level + 1) * CLASSES - 1] - position)
-            for lane in range(WIDTH):
-                columns[lane] = order[position + min(lane, count - 1)]
-            for k in range(len(features)):
-                lanes[k] = gather(features, k, columns)
-            if not every(_rounding(grids, lanes) <= task.rounding):
-                return NO_ROOT, first, summed, beyond
-            spacing, point = grids.spacings[level], gather(given, 0, columns)
-            low, log_norm = gather(plan, LOW, columns), gather(plan, LOG_NORM, columns)
-            terms = _fill_series(factor, grids.rows[level], task, lanes, spacing * low, log_norm, a)
-            if terms < 0:
-                return terms, first, summed, beyond
-            if task.quantiles:
-                theta = _solve(a, terms, task, point)
-                if not every(theta >= 0.0):
-                    return NO_ROOT, first, summed, beyond
-                scatter(out, 0, columns, low + theta * (1 / spacing))
-            else:
-                probability, asset = _integrate(a, terms, spacing, spacing * (point - low))
-                scatter(out, 0, columns, probability)
-                scatter(out, 1, columns, asset)
-            position, in_run = position + count, in_run + count * terms
-        summed += in_run
-    return DONE, paths, summed, beyond
+    a, run, summed = complexes_in(work.terms), len(work.order) - WIDTH, 0
+    columns = work.order[run:]
+    for first in range(0, len(work.keys), run):
+        _sort(work, first, min(first + run, len(work.keys)))
+        begin = 0
+        for level in range(len(work.short)):
+            grid = work.first_level + level - grids.first_level
+            end = work.ends[(level + 1) * CLASSES - 1]
+            for position in range(begin, end, WIDTH):
+                count = min(WIDTH, end - position)
+                for lane in range(WIDTH):
+                    columns[lane] = work.order[np.uint64(position + min(lane, count - 1))]
+                terms = _do_batch(factor, grids, grid, task, features, plan, given, out, columns, a)
+                if terms == TABLE_TOO_SHORT:
+                    work.short[level] = 1
+                elif terms < 0:
+                    return terms, summed
+                else:
+                    summed += count * terms
+                    for lane in range(WIDTH):
+                        work.keys[np.uint64(columns[lane])] = _FINISHED
+            begin = end
+    return DONE, summed

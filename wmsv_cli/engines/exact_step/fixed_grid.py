@@ -7,7 +7,8 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Move
-from wmsv_cli.engines.exact_step.inverter import ROOT_SHARE, Inverter, SeriesLaw, Transform
+from wmsv_cli.engines.exact_step.inverter import ROOT_SHARE, Inverter, SeriesLaw
+from wmsv_cli.engines.exact_step.ladder import Transform
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.fourier_series import Grids, Task
 from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, LOW
@@ -18,19 +19,18 @@ _C1, _C2 = 0.1, 0.5
 
 def single_grid(transform: Transform, spacing: float, terms: int) -> Grids:
     """The table at the frequencies h, 2h, …, Nh."""
-    rows = transform.rows(-1j * spacing * np.arange(1, terms + 1))
-    return Grids(0, np.array([spacing]), rows[None], np.zeros(1))
+    rows, starts = transform.rows(-1j * spacing * np.arange(terms + 1)), np.array([0, terms])
+    return Grids(0, np.array([spacing]), starts, rows[1:], np.zeros((1, 1)), rows[0], math.inf)
 
 
 def fixed_quantiles(
     law: SeriesLaw, grid: Grids, low: Floats | float, targets: Floats, folded: bool = False
 ) -> tuple[Floats, int]:
     """The quantiles on a grid that starts at `low`, and the number of terms summed."""
-    plan = law.plan.copy()
-    plan[LOW], plan[KEY] = low - law.shift, 0
-    task = Task(True, ROOT_SHARE * law.inverter.tolerance, -1.0, math.inf, folded)
-    out = np.empty((1, len(targets)))
-    _, terms, _ = law.inverter.run(grid, task, law.features, plan, targets, out)
+    plan = np.zeros_like(law.plan)
+    plan[LOW] = low - law.shift
+    task = Task(True, ROOT_SHARE * law.inverter.tolerance, -1.0, 0.0, math.inf, folded)
+    out, terms = law.inverter.run(grid, task, law.features, plan, targets)
     return out[0] + law.shift, terms
 
 

@@ -1,64 +1,44 @@
 """Inversion of a conditional transform to a tolerance, on a ladder of grids that paths share.
 
 The tolerance is divided as follows. The two tails outside a path's range move its distribution
-function in opposite directions, so each may have `_TAILS` of it. The omitted terms enter twice, and
-their estimate is given a further margin of two.
+function in opposite directions, so each may have `_TAILS` of it. The omitted terms and the
+interpolated ones enter twice, and the estimate of the first is given a further margin of two.
 """
 
 import math
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from wmsv_cli.arrays import Array, Complexes, Floats
 from wmsv_cli.engines.base import Move
+from wmsv_cli.engines.exact_step.ladder import Ladder, Transform
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.kernels import fourier_series as series
-from wmsv_cli.kernels.fourier_series import Grids, Task
-from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, plan_grids
-from wmsv_cli.kernels.transform import Factor, NoFactor, log_transforms
+from wmsv_cli.kernels.fourier_series import DONE, NO_ROOT, Grids, Task, Work, invert_series
+from wmsv_cli.kernels.hyp0f1_zonal import ZonalFactor
+from wmsv_cli.kernels.series_terms import FACTOR_IN_DOUBT, MAX_DOUBT, TABLE_TOO_SHORT
+from wmsv_cli.kernels.tails import CLASSES, KEY, Tails, plan_grids
+from wmsv_cli.kernels.transform import Factor, log_transforms
 from wmsv_cli.simd.vector_ir import WIDTH
 
 _TAILS = 0.4
-_OMITTED_TERMS = 0.35 / 4
+_OMITTED_TERMS = 0.25 / 4
+_INTERPOLATION = 0.1 / 2
 ROOT_SHARE = 0.05
 _ROUNDING = 0.15
-_FACTOR = 0.05 / math.exp(series.MAX_DOUBT)
+_FACTOR = 0.05 / math.exp(MAX_DOUBT)
 _ROUGH_ACCURACY = 1e-4
 
-_FIRST_TERMS = 64
-_MAX_TABLE_ENTRIES = 2**19
-_ROUNDING_PROBES = 4
-_FEATURES_IN_CACHE = 2**16
-
-
-class Transform(Protocol):
-    """The path-independent part of a conditional transform."""
-
-    linear_features: int
-
-    def rows(self, u: Array) -> Complexes: ...
-    def rounding(self, u: Array) -> Floats: ...
-    def strip(self) -> tuple[float, float]: ...
-
-
-def _chernoff_nodes(edges: Floats, variance: float) -> Floats:
-    """|u| from just inside each edge of the strip down to what a very wide law would need."""
-    lowest = 0.05 / math.sqrt(max(variance, 1e-30))
-    count = int(np.clip(2 * math.log2(edges.max() / lowest), 16, 200))
-    return np.outer(edges, [0.93, 0.84, *(0.7 * 2 ** (-np.arange(count) / 2))])
+_ZONAL_REST = 6
+_FEATURES_IN_CACHE = 2**17
 
 
 class Inverter:
     """Quantiles and partial expectations for paths given by their features.
 
-    `factor` builds the ₀F₁ factor for an accuracy. `variance` is the order of the largest
-    conditional variance that paths will have, and `subject` opens the message of a refusal. Tables
-    grow on demand, and their entries do not depend on the order in which they were asked for, so
-    neither do the results.
+    `factor` builds the ₀F₁ factor for an accuracy. `variance` is as for `Ladder`, and `subject`
+    opens the message of a refusal.
     """
 
     def __init__(
@@ -72,53 +52,41 @@ class Inverter:
         self.transform, self.tolerance = transform, tolerance
         self.factor, self._rough = factor(max(_FACTOR * tolerance, 1e-16)), factor(_ROUGH_ACCURACY)
         self._subject = subject
-        self._nodes = _chernoff_nodes(np.abs(transform.strip()), variance)
-        rows = transform.rows(np.concatenate([[0.0, -1.0], -self._nodes[0], self._nodes[1]]))
-        self._origin_and_growth = rows[:2]
-        self._tail_rows = rows[2:].reshape(2, self._nodes.shape[1], -1)
-        self._octaves: dict[int, Grids] = {}
-        self._lock = threading.Lock()
+        self._ladder = Ladder(transform, variance)
 
     def refusal(self, status: int) -> UnsupportedError:
         """The error for a status of the series kernel."""
         reason = {
-            series.TABLE_TOO_SHORT: "the log-price given X is almost certain, so its transform "
+            TABLE_TOO_SHORT: "the log-price given X is almost certain, so its transform "
             "hardly decays; lower the largest singular value of R, or use split or fourier",
-            series.FACTOR_IN_DOUBT: "the argument of the 0F1 series is past its reach, as happens "
+            FACTOR_IN_DOUBT: "the argument of the 0F1 series is past its reach, as happens "
             "for short steps or a nearly singular Sigma; take longer steps or a delta that is an "
             "integer >= d or at least 2d - 1, or use split or fourier",
-            series.NO_ROOT: "rounding errors exceed the tolerance, as happens when Sigma is nearly "
+            NO_ROOT: "rounding errors exceed the tolerance, as happens when Sigma is nearly "
             "singular or the variance explodes; raise the tolerance, or use split or fourier",
         }[status]
         return UnsupportedError(f"{self._subject}: {reason}")
 
     def plan(self, features: Floats) -> Floats:
         """Each path's grid, as laid out in `kernels.tails`."""
-        plan = np.empty((3, features.shape[1]))
-        log_odds = -math.log(_TAILS * self.tolerance)
-        origin = self._origin_and_growth[0]
-        plan_grids(
-            self.factor, self._rough, origin, self._tail_rows, self._nodes, log_odds, features, plan
-        )
-        if not math.isfinite(plan[KEY].sum()):
-            has_series = not isinstance(self.factor, NoFactor)
-            raise self.refusal(series.FACTOR_IN_DOUBT if has_series else series.NO_ROOT)
+        plan, ladder = np.empty((2, features.shape[1])), self._ladder
+        zonal, log_odds = isinstance(self.factor, ZonalFactor), -math.log(_TAILS * self.tolerance)
+        rest = _ZONAL_REST if zonal else 0
+        tails = Tails(ladder.grids.origin, ladder.nodes, ladder.tail_rows(), log_odds, rest)
+        if not plan_grids(self._rough, tails, features, plan):
+            raise self.refusal(FACTOR_IN_DOUBT if zonal else NO_ROOT)
         return plan
 
     def _logs(self, rows: Complexes, features: Floats) -> Complexes:
         parts = np.empty((2 * len(rows), features.shape[1]))
         log_transforms(self.factor, rows, features, parts)
         if np.isnan(parts).any():
-            raise self.refusal(series.FACTOR_IN_DOUBT)
+            raise self.refusal(FACTOR_IN_DOUBT)
         return np.asarray(parts[::2] + 1j * parts[1::2])
-
-    def log_norm(self, features: Floats) -> Floats:
-        """log k(0) for each path."""
-        return np.asarray(self._logs(self._origin_and_growth[:1], features)[0].real)
 
     def log_transform(self, features: Floats, u: Array | None = None) -> Complexes:
         """log E[exp(−uY)], of shape (arguments, paths); by default at u = −1."""
-        rows = self._origin_and_growth
+        rows = self._ladder.origin_and_growth
         if u is not None:
             rows = np.concatenate([rows[:1], self.transform.rows(u)])
         logs = self._logs(rows, features)
@@ -137,62 +105,37 @@ class Inverter:
     def _on_ladder(
         self, quantiles: bool, features: Floats, plan: Floats, given: Floats
     ) -> tuple[Floats, int]:
-        residual, tail, rounding = (
-            s * self.tolerance for s in (ROOT_SHARE, _OMITTED_TERMS, _ROUNDING)
-        )
-        task = Task(quantiles, residual, tail, rounding, folded=False)
-        out = np.empty((1 if quantiles else 2, len(given)))
-        key, terms = float(plan[KEY].min()), 0
-        while key < math.inf:
-            index, key, position, length = int(key) // (LEVELS * CLASSES), math.inf, 0, 0
-            while position < len(given):
-                grids = self._octave(index, length)
-                position, summed, beyond = self.run(
-                    grids, task, features, plan, given, out, position
-                )
-                key, terms, length = min(key, beyond), terms + summed, grids.rows.shape[1]
-        return out, terms
+        shares = ROOT_SHARE, _OMITTED_TERMS, _INTERPOLATION, _ROUNDING
+        residual, tail, interpolation, rounding = (share * self.tolerance for share in shares)
+        task = Task(quantiles, residual, tail, interpolation, rounding, folded=False)
+        return self.run(self._ladder.grids, task, features, plan, given)
 
     def run(
-        self,
-        grids: Grids,
-        task: Task,
-        features: Floats,
-        plan: Floats,
-        given: Floats,
-        out: Floats,
-        begin: int = 0,
-    ) -> tuple[int, int, float]:
-        """Call the series kernel. It stops before the last path if the tables are too short."""
-        work = np.empty((grids.rows.shape[1], 2 * WIDTH))
-        order = np.empty(max(_FEATURES_IN_CACHE // len(features), 1024) + WIDTH, np.int64)
-        status, position, terms, beyond = series.invert_series(
-            self.factor, grids, task, features, plan, given[None], out, begin, work, order
-        )
-        if status not in (series.DONE, series.TABLE_TOO_SHORT):
-            raise self.refusal(status)
-        return position, terms, beyond
-
-    def _rows(self, spacings: Floats, first: int, last: int) -> Complexes:
-        u = -1j * np.outer(spacings, np.arange(first + 1, last + 1))
-        return self.transform.rows(u.ravel()).reshape(*u.shape, -1)
-
-    def _octave(self, index: int, longer_than: int) -> Grids:
-        with self._lock:
-            if index not in self._octaves:
-                spacings = 2 * np.pi / 2 ** (index + np.arange(LEVELS) / LEVELS)
-                n = np.arange(1, _ROUNDING_PROBES + 1)
-                errors = self.transform.rounding(-1j * spacings[-1] * n) / (np.pi * n[:, None])
-                rounding = errors.sum(axis=0)[: self.transform.linear_features + 1]
-                rows = self._rows(spacings, 0, _FIRST_TERMS)
-                self._octaves[index] = Grids(index * LEVELS, spacings, rows, rounding)
-            grids = self._octaves[index]
-            if (length := grids.rows.shape[1]) <= longer_than:
-                if grids.rows[0].size >= _MAX_TABLE_ENTRIES:
-                    raise self.refusal(series.TABLE_TOO_SHORT)
-                rows = np.hstack([grids.rows, self._rows(grids.spacings, length, 2 * length)])
-                grids = self._octaves[index] = grids._replace(rows=rows)
-            return grids
+        self, grids: Grids, task: Task, features: Floats, plan: Floats, given: Floats
+    ) -> tuple[Floats, int]:
+        """Do the task for every path, extending `grids` as far as they need."""
+        out, terms = np.empty((1 if task.quantiles else 2, len(given))), 0
+        keys = plan[KEY].astype(np.int64)
+        first = int(keys.min()) // CLASSES
+        keys -= first * CLASSES
+        levels = int(keys.max()) // CLASSES + 1
+        order = np.empty(max(_FEATURES_IN_CACHE // (len(features) + 4), 1024) + WIDTH, np.int64)
+        ends = np.empty(levels * CLASSES + 1, np.int64)
+        while True:
+            room = np.empty((np.diff(grids.starts).max(initial=0), 2 * WIDTH))
+            work = Work(first, keys, np.zeros(levels, np.int64), order, ends, room)
+            status, summed = invert_series(
+                self.factor, grids, task, features, plan, given[None], out, work
+            )
+            terms += summed
+            if status != DONE:
+                raise self.refusal(status)
+            if not work.short.any():
+                return out, terms
+            longer = self._ladder.extended(grids, (first + np.flatnonzero(work.short)).tolist())
+            if longer is None:
+                raise self.refusal(TABLE_TOO_SHORT)
+            grids = longer
 
 
 @dataclass(frozen=True)
