@@ -42,10 +42,10 @@ class Tails(NamedTuple):
     log_odds: float
     """Each tail outside a path's grid may have the mass exp(−log_odds)."""
     rest: int
-    """For how many batches a direction that gained nothing is not tried: of use if tries are dear."""
+    """For how many batches a direction that gained nothing is not tried, if tries are costly."""
 
 
-@inlined
+@shared
 def _bound(
     factor: Factor, tails: Tails, side: int, index: int, features: Scratch, at_origin: Real
 ) -> Real:
@@ -57,19 +57,19 @@ def _bound(
     return where(abs(reach) < math.inf, reach, math.inf)
 
 
-@shared
+@inlined
 def _tail(
     factor: Factor, tails: Tails, side: int, features: Scratch, at_origin: Real, search: Scratch
 ) -> Real:
     """The least bound over the nodes that are worth trying.
 
     Every node gives a valid bound and the bound is unimodal, so this walks outwards from the node
-    search[0] for as long as some lane gains. search[1] and search[2] count down the rests.
+    search[side] for as long as some lane gains. The later entries count down each direction's rest.
     """
-    start, nodes = search[0], tails.nodes[side]
+    start, nodes = search[side], tails.nodes[side]
     at_start = best = _bound(factor, tails, side, start, features, at_origin)
     ends = 0
-    for slot, step in ((1, 1), (2, -1)):
+    for slot, step in ((2 + side, 1), (4 + side, -1)):
         index, last = start, at_start
         search[slot] -= 1
         while 0 <= index + step < len(nodes):
@@ -85,23 +85,23 @@ def _tail(
             index, last = index + step, bound
         ends += index
     # Move half-way to the ends, rounding away from the start.
-    search[0] = (ends + (ends > 2 * start)) // 2
+    search[side] = (ends + (ends > 2 * start)) // 2
     return best
 
 
 @kernel
 def plan_grids(factor: Factor, tails: Tails, features: Floats, plan: Floats) -> bool:
     """Fill `plan`, for which `factor` needs little accuracy. False if a range was not found."""
-    lanes = reals(MAX_FEATURES)
-    upper, lower = integers(3), integers(3)
-    for i in range(3):
-        upper[i] = lower[i] = 0
+    lanes, reach, search = reals(MAX_FEATURES), reals(2), integers(6)
+    for i in range(6):
+        search[i] = 0
     for start in range(0, features.shape[1], WIDTH):
         for k in range(len(features)):
             lanes[k] = load(features, k, start)
         at_origin, cost = survey_factor(factor, tails.origin, lanes)
-        high = _tail(factor, tails, 0, lanes, at_origin, upper)
-        depth = _tail(factor, tails, 1, lanes, at_origin, lower)
+        for side in range(2):
+            reach[side] = _tail(factor, tails, side, lanes, at_origin, search)
+        high, depth = reach[0], reach[1]
         level = -floor(log(high + depth) * (-LEVELS / math.log(2)))
         if not every(abs(level) < math.inf):
             return False

@@ -33,7 +33,7 @@ Factor: TypeAlias = NoFactor | PairFactor | ZonalFactor
 
 
 def by_factor(*routes: Callable[..., Any]) -> Callable[..., Any]:
-    """A kernel's helper that is one of `routes`, in the order of `Factor`, by its first argument."""
+    """A helper that picks from `routes`, in the order of `Factor`, by its first argument."""
     by_type = dict(zip(get_args(Factor), routes, strict=True))
 
     def only_compiled(*arguments: Any) -> Any:

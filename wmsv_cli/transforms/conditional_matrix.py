@@ -10,31 +10,42 @@ Unlike the printed form, no term here grows like 1/(Σ²τ), so short steps and 
 lose no digits. Rows of N that are simulated as Gaussian drop out of the last line.
 """
 
+import functools
+from typing import NamedTuple
+
 import numpy as np
 
-from wmsv_cli.arrays import Array, Booleans, Complexes, Floats
+from wmsv_cli.arrays import Array, Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.kernels.flows import fill_flows
 from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.simd.vector_ir import WIDTH
 from wmsv_cli.transforms import stacks
-from wmsv_cli.transforms.riccati import Flow, System, solve_by_doubling
 from wmsv_cli.transforms.stacks import product, transpose
 
+_SHORT_STEP = 0.25
 _WHITENING_PASSES = 6
 _MAX_SPREAD = 1e13
 """The largest ratio of two of the step's principal standard deviations."""
 
 
-@np.errstate(all="ignore")
-def _bridges(flow: Flow) -> Booleans:
-    """Whether the state between two such steps can be integrated out, at a real u."""
-    G = stacks.inverse(flow.V)
-    precision = G + 2 * flow.psi + product(flow.Psi, G, transpose(flow.Psi))
-    return stacks.positive_definite(precision.real)
+_upper_indices = functools.cache(np.triu_indices)
+
+
+class _Flow(NamedTuple):
+    """Stacks with one entry for each u."""
+
+    psi: Complexes
+    Psi: Complexes
+    V: Complexes
+    G: Complexes
+    log_det: Complexes
+    """log det V + 2φ/δ."""
 
 
 def _triangle(symmetric: Array) -> Array:
     """Coefficients of the upper triangle of a symmetric X, by rows, in tr[symmetric · X]."""
-    i, j = np.triu_indices(len(symmetric))
+    i, j = _upper_indices(len(symmetric))
     return np.asarray((symmetric[i, j] + symmetric[j, i]) * np.where(i == j, 0.5, 1.0)[:, None])
 
 
@@ -42,11 +53,12 @@ class MatrixTransform:
     """Tables for one step length. The features are NᵀN and zᵀz (upper triangles), then Nᵀz."""
 
     def __init__(self, model: Dynamics, tau: float) -> None:
-        self.tau = tau
+        self.tau, self._delta = tau, model.delta
         self.linear_features = model.d * (2 * model.d + 1)
         self._whiten(model)
-        self._origins = [self._flow(np.zeros(1), extra) for extra in (0, 1)]
-        self.mean_map: Floats = self._origins[0].Psi[..., 0].real.copy()
+        origins = [self._flow(np.zeros(1), extra) for extra in (0, 1)]
+        self._origins = [(flow.Psi.copy(), self._exponent(flow, flow.Psi)) for flow in origins]
+        self.mean_map: Floats = origins[0].Psi[..., 0].real.copy()
         scale = float(np.linalg.norm(model.Sigma, 2))
         self._edge_guess = 1 + (1 / tau + float(np.linalg.norm(model.H, 2))) / scale
 
@@ -61,7 +73,7 @@ class MatrixTransform:
         self.to_white, self.from_white = np.eye(model.d), np.eye(model.d)
         for _ in range(_WHITENING_PASSES):
             B, M = Sigma.T @ model.R.T @ self.from_white.T, self.from_white @ self.from_white.T
-            self.system = System(model.delta, H, Sigma.T @ Sigma, B, M)
+            self._system = np.array([H, Sigma.T @ Sigma, B, M])
             V = self._flow(np.zeros(1)).V[..., 0].real
             if not np.isfinite(V).all() or not V.any():
                 break
@@ -84,27 +96,37 @@ class MatrixTransform:
             "split and fourier take a singular Sigma, and more dates shorten the steps"
         )
 
-    def _flow(self, u: Array, extra_doublings: int = 0) -> Flow:
-        return solve_by_doubling(self.system, u, self.tau, extra_doublings=extra_doublings)
+    def _flow(self, u: Array, extra_doublings: int = 0, test_strip: bool = False) -> _Flow:
+        H, Q, B, M = np.linalg.norm(self._system, axis=(1, 2))
+        size = self.tau * (H + B * np.abs(u) + np.sqrt(Q * M * np.abs(u * (u + 1))))
+        halvings = np.maximum(np.frexp(size / _SHORT_STEP)[1], 0) + extra_doublings
+        d, count = len(self.to_white), len(u)
+        arguments = np.zeros((4, count + -count % WIDTH))
+        arguments[:, :count] = u.real, u.imag, np.ldexp(self.tau, -halvings), halvings
+        parts = np.empty((8 * d * d + 2, arguments.shape[1]))
+        fill_flows(self._system, arguments, test_strip, parts)
+        entries = np.empty((len(parts) // 2, count), complex)
+        entries.real, entries.imag = parts[::2, :count], parts[1::2, :count]
+        psi, Psi, V, G = entries[:-1].reshape(4, d, d, count)
+        return _Flow(psi, Psi, V, G, entries[-1])
 
-    def _coefficients(self, flow: Flow, origin: Flow) -> tuple[Array, Array]:
-        G, shift = stacks.inverse(flow.V), flow.Psi - origin.Psi
-        cross = product(shift, G)
-        log_det = np.log(stacks.eigenvalues(flow.V)).sum(axis=0)
+    def _exponent(self, flow: _Flow, mean_map: Complexes) -> Complexes:
+        shift = flow.Psi - mean_map
+        cross = product(shift, flow.G)
         exponent = [
-            (-self.system.delta / 2 * log_det - flow.phi)[None],
+            -self._delta / 2 * flow.log_det[None],
             -_triangle(flow.psi + product(cross, transpose(shift)) / 2),
-            -_triangle(G) / 2,
-            cross.reshape(-1, len(flow.phi)),
+            -_triangle(flow.G) / 2,
+            cross.reshape(-1, len(flow.log_det)),
         ]
-        return np.concatenate(exponent), product(flow.Psi, G)
+        return np.concatenate(exponent)
 
     @np.errstate(all="ignore")
     def rows(self, u: Array, extra_doublings: int = 0) -> Complexes:
         """For each u: the constant, a coefficient for each feature, C by rows, and det C."""
-        origin = self._origins[extra_doublings]
-        exponent, C = self._coefficients(self._flow(u, extra_doublings), origin)
-        exponent -= self._coefficients(origin, origin)[0]
+        mean_map, at_origin = self._origins[extra_doublings]
+        flow = self._flow(u, extra_doublings)
+        exponent, C = self._exponent(flow, mean_map) - at_origin, product(flow.Psi, flow.G)
         if np.isrealobj(u):  # V may be negative inside the strip; its logarithm's iπ is spurious
             exponent.imag = 0
         columns = [exponent, C.reshape(-1, len(u)), stacks.determinant(C)[None]]
@@ -116,8 +138,8 @@ class MatrixTransform:
 
     def _last_inside(self, u: Floats) -> Floats:
         """For each row of growing real arguments, the last before the transform turns infinite."""
-        flow = solve_by_doubling(self.system, u.ravel(), self.tau, _bridges)
-        inside = np.logical_and.accumulate(np.isfinite(flow.phi).reshape(u.shape), axis=1)
+        flow = self._flow(u.ravel(), test_strip=True)
+        inside = np.logical_and.accumulate(np.isfinite(flow.log_det).reshape(u.shape), axis=1)
         return np.asarray(u[np.arange(len(u)), np.maximum(inside.sum(axis=1) - 1, 0)])
 
     def strip(self) -> tuple[float, float]:
