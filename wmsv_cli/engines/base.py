@@ -56,6 +56,7 @@ class Step(Protocol):
         """Move `state`, of shape (d², paths), in place.
 
         For d = 1 the state is X itself; otherwise it is a factor N of X = NᵀN, by rows.
+        An engine's `start` may add rows of its own.
         """
 
 
@@ -145,7 +146,7 @@ class Engine(ABC):
             if date in keep:
                 block.moves[date] = move
             if block.x is not None:
-                factor = state.reshape(d, d, paths)
+                factor = state[: d * d].reshape(d, d, paths)
                 block.x[date] = factor if d == 1 else np.einsum("kip,kjp->ijp", factor, factor)
         if not np.isfinite(block.log_price[-1]).all():
             raise UnsupportedError(self.breakdown())
