@@ -36,6 +36,7 @@ from wmsv_cli.simd.lanes import (
     where,
 )
 from wmsv_cli.simd.memory import Scratch, complexes_in, gather, reals, scatter
+from wmsv_cli.simd.splice import spliced
 from wmsv_cli.simd.vector_ir import WIDTH
 
 DONE, NO_ROOT = 0, -3
@@ -179,7 +180,7 @@ def _rounding(errors: Floats, features: Scratch) -> Real:
     return total
 
 
-@inlined
+@spliced
 def _do_batch(
     factor: Factor,
     grids: Grids,

@@ -38,6 +38,7 @@ from wmsv_cli.simd.lanes import (
     where,
 )
 from wmsv_cli.simd.memory import Scratch, complexes, integers, reals
+from wmsv_cli.simd.splice import spliced
 
 TABLE_TOO_SHORT, FACTOR_IN_DOUBT = -1, -2
 MAX_DOUBT = math.log(1e3)
@@ -117,7 +118,7 @@ def _is_among(n: int, nodes: Scratch, count: int) -> bool:
     return found
 
 
-@shared
+@spliced
 def _interpolate(
     factor: Factor, series: Series, features: Scratch, angle: Real, log_norm: Real, a: Scratch
 ) -> int:
@@ -161,35 +162,30 @@ def _interpolate(
     return n - 1
 
 
-def _never(
-    factor: Factor, series: Series, features: Scratch, angle: Real, log_norm: Real, a: Scratch
-) -> int:
-    return 0
+def _never(factor: Factor, features: Scratch) -> bool:
+    return False
 
 
-def _if_costly(
-    factor: PairFactor, series: Series, features: Scratch, angle: Real, log_norm: Real, a: Scratch
-) -> int:
-    costly = some(features[factor.linear + 9] > _COSTLY_SIZE)
-    return _interpolate(factor, series, features, angle, log_norm, a) if costly else 0
+def _if_large(factor: PairFactor, features: Scratch) -> bool:
+    return bool(some(features[factor.linear + 9] > _COSTLY_SIZE))
 
 
-def _always(
-    factor: Factor, series: Series, features: Scratch, angle: Real, log_norm: Real, a: Scratch
-) -> int:
-    return _interpolate(factor, series, features, angle, log_norm, a)
+def _always(factor: Factor, features: Scratch) -> bool:
+    return True
 
 
-_interpolated = by_factor(_never, _if_costly, _always)
+_is_costly = by_factor(_never, _if_large, _always)
 
 
-@shared
+@spliced
 def fill_terms(factor: Factor, series: Series, features: Scratch, angle: Real, a: Scratch) -> int:
     """Fill a[0 …] with a₁ … and return their number, or a negative status."""
     log_norm = real(_log_factor(factor, series.origin, features, fill(math.inf)))
     if not every(abs(log_norm) < math.inf):
         return FACTOR_IN_DOUBT
-    n = _interpolated(factor, series, features, angle, log_norm, a) if series.tail >= 0 else 0
+    n = 0
+    if series.tail >= 0 and _is_costly(factor, features):
+        n = _interpolate(factor, series, features, angle, log_norm, a)
     while not _has_ended(a, n, series.tail):
         if n == len(series.rows):
             return n if series.tail < 0 else TABLE_TOO_SHORT
