@@ -1,0 +1,101 @@
+"""The exact step's fast paths, each against a slow route to the same numbers."""
+
+import gc
+
+import numpy as np
+import pytest
+
+from scripts import sweep, sweep_dates
+from tests.cases import HESTON, PAPER, THREE, generator, model_of
+from tests.oracles import flow_by_ode
+from wmsv_cli.engines.base import Settings
+from wmsv_cli.engines.exact import ExactEngine
+from wmsv_cli.engines.exact_step import inverter, ladder
+from wmsv_cli.engines.exact_step.inverter import SeriesLaw
+from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, LOW
+from wmsv_cli.transforms.conditional_matrix import MatrixTransform
+
+DAY, DAILY_TOLERANCE = 1 / 252, 1e-6 / 252
+FITTED = PAPER.replace(
+    delta=1.05,
+    x0=[[0.004, 0.003], [0.003, 0.006]],
+    H=[[-2, 0.8], [2.7, -1.7]],
+    Sigma=[[0.05, -0.3], [0.02, -0.03]],
+    R=0.999 * np.array([[-0.28, 0.96], [0.96, 0.28]]),
+)
+"""Like a fit to index options: R is nearly orthogonal, and Sigma and X are nearly singular."""
+SHORT_STEPS = [
+    (PAPER, DAY),
+    (PAPER, 1 / 52),
+    (PAPER.replace(delta=1), DAY),
+    (PAPER.replace(delta=2.9), DAY),
+    (FITTED, DAY),
+    (FITTED.replace(delta=1), sweep.HOUR),
+    (PAPER.replace(delta=1), sweep.HOUR / 60),
+]
+
+
+def later_step(model, step, paths, tolerance=DAILY_TOLERANCE):
+    return sweep_dates.later_step(model, step, tolerance, generator(), paths)
+
+
+@pytest.mark.parametrize(("model", "step"), [*SHORT_STEPS, (THREE.replace(delta=4.5), DAY)])
+def test_interpolated_terms_meet_the_tolerance_path_by_path(model, step):
+    assert sweep_dates.errors_alone(later_step(model, step, 48)).max() < DAILY_TOLERANCE
+
+
+def test_that_check_sees_a_careless_interpolation(monkeypatch):
+    monkeypatch.setattr(inverter, "_INTERPOLATION", 1e6)
+    assert sweep_dates.errors_alone(later_step(PAPER, DAY, 48)).max() > 10 * DAILY_TOLERANCE
+
+
+@pytest.mark.parametrize(("model", "step"), [*SHORT_STEPS, (PAPER, 1.0), (FITTED, 0.25)])
+def test_cheap_ranges_hold_both_tails(model, step):
+    """Chernoff's bound with the true factor, at its best argument, lies inside each range."""
+    law = later_step(model, step, 1024)
+    period = 2 ** (law.plan[KEY] // CLASSES / LEVELS)
+    nodes = law.inverter._ladder.nodes
+    for u, end in ((-nodes[0], law.plan[LOW] + period), (nodes[1], law.plan[LOW])):
+        log_mass = np.nanmin(sweep.precise_logs(law, u).real + np.outer(u, end), axis=0)
+        assert log_mass.max() < np.log(0.401 * DAILY_TOLERANCE)
+
+
+@pytest.mark.parametrize(("model", "step"), [(PAPER, 1.0), (FITTED, DAY), (THREE, 0.5)])
+def test_the_log_return_rises_smoothly_with_its_uniform(model, step):
+    law, targets = later_step(model, step, 16), np.linspace(0.02, 0.98, 2000)
+    features = np.repeat(law.features[:, :1], len(targets), axis=1)
+    one_path = SeriesLaw(law.inverter, features, law.inverter.plan(features))
+    rises = np.diff(one_path.draw(targets).log_return)
+    assert rises.min() > 0
+    assert np.abs(np.diff(np.log(rises), 2)).max() < 2e-3
+
+
+@pytest.mark.parametrize("model", [PAPER, FITTED, THREE])
+@pytest.mark.parametrize(("tau", "u"), [(DAY, -400j), (1.0, -0.7), (3.0, 0.3 - 9j)])
+def test_the_compiled_flow_solves_the_papers_equations(model, tau, u):
+    dynamics = model.dynamics()
+    transform = MatrixTransform(dynamics, tau)
+    flow, to, back = transform._flow(np.array([u])), transform.to_white, transform.from_white
+    psi, Psi, V, phi = flow_by_ode(dynamics, u, tau)
+    V = to.T @ V @ to
+    for ours, solved in zip(flow, (back @ psi @ back.T, back @ Psi @ to, V), strict=False):
+        np.testing.assert_allclose(ours[..., 0], solved, atol=1e-9 * np.abs(solved).max())
+    log_det = np.log(np.linalg.eigvals(V)).sum() + 2 * phi / dynamics.delta
+    assert flow.log_det[0] == pytest.approx(log_det, abs=1e-8)
+
+
+@pytest.mark.parametrize("model", [HESTON, PAPER, model_of("andersen-I-100")])
+def test_tables_stay_within_their_budget_and_paths_do_not_depend_on_it(model, monkeypatch):
+    times = np.cumsum(generator().uniform(1, 2, 12)) / 100
+
+    def run():
+        before, engine = ladder._Claim._total, ExactEngine(model.dynamics(), times, Settings())
+        blocks = [engine.simulate(generator(seed), 64).log_price for seed in (1, 2)]
+        return blocks, ladder._Claim._total - before
+
+    gc.collect()
+    expected, needed = run()
+    monkeypatch.setattr(ladder, "BUDGET", ladder._Claim._total + needed // 4)
+    blocks, kept = run()
+    assert 0 < kept <= needed // 4
+    np.testing.assert_array_equal(blocks, expected)
