@@ -174,7 +174,8 @@ def test_the_papers_grid_prices_its_own_cases(name):
 def test_a_late_date_past_the_series_is_refused_before_the_run():
     """From x0 = 0 the first step is easy; the short one at the end is not."""
     model = THREE.replace(x0=np.zeros((3, 3))).dynamics()
-    with pytest.raises(wmsv.UnsupportedError, match=r"step of 0\.0001 years.*past its reach"):
+    message = r"step of 0\.0001 years.*past its reach.*use --method split"
+    with pytest.raises(wmsv.UnsupportedError, match=message):
         ExactEngine(model, np.array([1, 1.0001]), Settings())
 
 

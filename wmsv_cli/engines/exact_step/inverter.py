@@ -58,14 +58,14 @@ class Inverter:
         """The error for a status of the series kernel."""
         reason = {
             TABLE_TOO_SHORT: "the log-price given X is almost certain, so its transform "
-            "hardly decays; lower the largest singular value of R, or use split or fourier",
+            "hardly decays; lower the largest singular value of R",
             FACTOR_IN_DOUBT: "the argument of the 0F1 series is past its reach, as happens "
             "for short steps or a nearly singular Sigma; take longer steps or a delta that is an "
-            "integer >= d or at least 2d - 1, or use split or fourier",
+            "integer >= d or at least 2d - 1",
             NO_ROOT: "rounding errors exceed the tolerance, as happens when Sigma is nearly "
-            "singular or the variance explodes; raise the tolerance, or use split or fourier",
+            "singular, R is orthogonal or the variance explodes; raise the tolerance",
         }[status]
-        return UnsupportedError(f"{self._subject}: {reason}")
+        return UnsupportedError(f"{self._subject}: {reason}, or use --method split")
 
     def plan(self, features: Floats) -> Floats:
         """Each path's grid, as laid out in `kernels.tails`."""
