@@ -24,8 +24,9 @@ def set_up(extra):
         return
     print(f"setting up {FOLDER}", file=sys.stderr)
     venv.create(FOLDER, with_pip=True)
-    # Compiling every module of every dependency would take longer than the rest of the set-up.
-    install = [PYTHON, "-m", "pip", "install", "--quiet", "--no-compile", "--editable"]
+    # Python compiles the few modules in use by itself, unless it is told not to keep them.
+    compiling = "--compile" if sys.dont_write_bytecode else "--no-compile"
+    install = [PYTHON, "-m", "pip", "install", "--quiet", compiling, "--editable"]
     if subprocess.call([*install, f".[{extra}]" if extra else "."], cwd=ROOT):
         sys.exit("the installation failed; pip's message is above")
     stamp.write_bytes(project)
