@@ -197,3 +197,8 @@ def test_memory_does_not_grow_with_the_strikes():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.3 * peaks[1]
+
+
+def test_a_future_on_the_volatility_index_has_no_rho():
+    config = wmsv.Config(model=HESTON, market=CURVES, options=wmsv.VixFuture(maturity=0.5))
+    assert wmsv.price(config, risk="rho", paths=1000)[0].greeks["rho"] == wmsv.Estimate(0, 0)

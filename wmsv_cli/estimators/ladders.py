@@ -144,7 +144,7 @@ def market_moves(
         steps = max((ladder.steps for ladder in in_spot.values()), key=len)
         up, down = (tuple(market.shifted(log_spot=u) for u in np.log1p(s)) for s in (steps, -steps))
         moves.append(MarketMoves(up, down, in_spot))
-    if "rho" in groups:
+    if "rho" in groups and (option.is_discounted or option.moves_with_spot(market)):
         ladder = slope(widest * shares, option.maturity)
         shifts = ladder.steps / option.maturity
         up, down = (tuple(market.shifted(rate=float(r)) for r in s) for s in (shifts, -shifts))
