@@ -37,11 +37,11 @@ def title(results: Sequence[Result]) -> str:
 
 
 def _with_errors(estimates: Sequence[Estimate]) -> list[str]:
-    errors = [text.error(estimate.std_error) for estimate in estimates]
+    errors = [text.error(estimate.std_error or None) for estimate in estimates]
     width = max(map(len, errors))
     return [
         text.estimate(estimate.value, estimate.std_error, 6)
-        + (f" +- {error:<{width}}" if width else "")
+        + (f" {'+-' if error else '  '} {error:<{width}}" if width else "")
         for estimate, error in zip(estimates, errors, strict=True)
     ]
 
