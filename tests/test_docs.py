@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -25,6 +26,8 @@ def test_examples_run(page, cli):
     for language, text in examples(page):
         if language == "python":
             exec(text, namespace)
+        elif named := re.match(r"# (\w+\.yaml)\n", text):
+            Path(named[1]).write_text(text, "utf-8")
         elif language == "yaml":
             assert all(result.price > 0 for result in wmsv.price(parse_config(text)))
         else:
