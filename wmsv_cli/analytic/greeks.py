@@ -65,10 +65,26 @@ class TransformGreeks:
             for name, terms in self._directions.of(option).items()
         }
 
-    def _of_settled(self, payments: Payments) -> dict[str, float]:
+    def _of_todays_close(self, option: Option) -> dict[str, float]:
+        """A settled trade may still depend on spot, with a kink or a jump at or beside it."""
+
+        def difference(order: int, step: float) -> float:
+            spots = self._market.spot * (1 + step * np.arange(1, order + 2))
+            markets = (self._market.model_copy(update={"spot": spot}) for spot in spots.tolist())
+            due = (option.settlement(market) for market in markets)
+            change = np.diff([each.value(self._base)[0] for each in due if each], order)[0]
+            rounding = 1e-14 * option.scale(self._market)
+            return change / (step * self._market.spot) ** order if abs(change) > rounding else 0.0
+
+        delta = (difference(1, 1e-7) + difference(1, -1e-7)) / 2
+        gamma = min(difference(2, 1e-4), difference(2, -1e-4), key=abs)
+        return {"delta": float(f"{delta:.6g}"), "gamma": float(f"{gamma:.3g}")}  # the sure digits
+
+    def _of_settled(self, option: Option, payments: Payments) -> dict[str, float]:
         values = payments.discounts(self._base) * payments.amounts[:, 0] * payments.discounted
         theta = short_rate(self._market.rate) * values[payments.times > 0].sum()
-        return {"rho": 0.0 - float(values @ payments.times), "theta": float(theta)}
+        rho = 0.0 - float(values @ payments.times)
+        return {"rho": rho, "theta": float(theta)} | self._of_todays_close(option)
 
     def _of_other(self, option: Option) -> dict[str, float]:
         def price(scenario: Scenario) -> Floats:
@@ -128,7 +144,7 @@ class TransformGreeks:
     @np.errstate(over="ignore", invalid="ignore")
     def of(self, options: Sequence[Option]) -> list[dict[str, float]]:
         settled, claims, others = sort_options(options, self._market)
-        greeks = {index: self._of_settled(payments) for index, payments in settled.items()}
+        greeks = {i: self._of_settled(options[i], payments) for i, payments in settled.items()}
         greeks |= {index: self._of_other(options[index]) for index in others}
         for group in claims:
             rows = self._of_claims([options[index] for index in group], list(group.values()))
