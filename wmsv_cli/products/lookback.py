@@ -47,6 +47,10 @@ class Lookback(Watched):
     def check_history(self) -> None:
         self._fixed_prices()
 
+    def schedule(self, market: Market) -> tuple[float, ...]:
+        is_known = self.strike and not self.is_bridged() and not self.coming_dates()
+        return () if is_known else super().schedule(market)
+
     def _extreme(self, paths: Paths) -> Floats:
         direction, count = self._direction(), len(self.coming_dates())
         known = [*self._fixed_prices(), *([paths.spot] if self._counts_spot() else [])]
