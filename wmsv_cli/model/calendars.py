@@ -23,6 +23,7 @@ _PLAIN: dict[str, Callable[[datetime.date], bool]] = {
     "weekdays": lambda day: day.weekday() < 5,
     "none": lambda day: True,
 }
+_USUAL_DAYS = {"d": 1, "w": 7, "m": 30, "y": 365}
 _OTHER_NAMES = {"TARGET": "ECB", "NASDAQ": "XNAS", "CBOE": "NYSE", "XETRA": "XETR"}
 
 
@@ -105,13 +106,25 @@ class Rule(Record):
         months = range(0, span + 1, length * (12 if unit == "y" else 1))
         return (day for n in months if (day := _months_later(first, n)) <= last)
 
-    def days(self, today: datetime.date, maturity: datetime.date) -> list[datetime.date]:
-        """The dates in order. The last period is short if the end is not on the cycle."""
+    def is_stub(self, days: int) -> bool:
+        """Whether a last period, which only the maturity cut to so many days, is a sliver."""
+        usual = int(self.every[:-1]) * _USUAL_DAYS[self.every[-1]]
+        return self.to is None and not self.every.endswith("d") and 3 * days < usual
+
+    def days(
+        self, today: datetime.date, maturity: datetime.date, slack: int = 0
+    ) -> list[datetime.date]:
+        """The dates in order. The last period is short if the end is not on the cycle.
+
+        A stub of up to `slack` days joins the period before it.
+        """
         first, last = self.first or today, self.to or maturity
         if last > maturity:
             raise ValueError(f"must end by the maturity, {maturity}")
         days = set(cycle := list(islice(self._cycle(first, last), MAX_DATES + 2)))
         if 0 < len(cycle) < MAX_DATES + 2:
+            if len(cycle) > 1 and (left := (last - cycle[-1]).days) <= slack and self.is_stub(left):
+                cycle.pop()
             end = self._open_day(last, -_DAY) if self.every.endswith("d") else last
             ends = map(self._rolled, [*cycle, end])
             days = {self._open_day(maturity, -_DAY) if day > maturity else day for day in ends}

@@ -27,6 +27,8 @@ from wmsv_cli.model.values import is_list, time_in_range, whole, word
 
 CountOrTimes: TypeAlias = int | tuple[float, ...]
 CONTINUOUS: Literal["continuous"] = "continuous"
+_UNEVEN_MONTHS = 3
+"""The days by which a maturity such as `3m`, which is 91 days, can outlast calendar months."""
 
 
 class Rolled(tuple[float, ...]):
@@ -113,9 +115,9 @@ def is_dated(value: object) -> bool:
 
 
 @functools.lru_cache(maxsize=32)
-def _rolled(rule: Rule, today: datetime.date, maturity: datetime.date) -> Rolled:
+def _rolled(rule: Rule, today: datetime.date, maturity: datetime.date, slack: int) -> Rolled:
     is_over = rule.first is None and maturity <= today
-    days = [maturity] if is_over else rule.days(today, maturity)
+    days = [maturity] if is_over else rule.days(today, maturity, slack)
     times = Rolled(in_years(day, today) for day in days)
     times.rule = rule
     return times
@@ -127,7 +129,8 @@ def placed(value: Any, today: datetime.date | None, maturity: float) -> Any:
         raise ValueError(NEEDS_VALUATION_DATE)
     if rule := rule_of(value):
         days = math.floor((maturity + SAME_TIME) * DAYS_A_YEAR)
-        return _rolled(rule, today, today + datetime.timedelta(days=days))
+        slack = 0 if day_of(maturity) else _UNEVEN_MONTHS
+        return _rolled(rule, today, today + datetime.timedelta(days=days), slack)
     if isinstance(value, tuple):
         return tuple(in_years(time, today) for time in value)
     return in_years(value, today)
