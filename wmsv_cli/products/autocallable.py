@@ -85,7 +85,11 @@ class Autocallable(Option):
         if not isinstance(dates, int | tuple) or self.maturity < 0:
             return self
         if self.initial is None and min(self._times(), default=0) < 0:
-            raise problem_at(("initial",), "is missing; a note with past dates needs its start")
+            raise problem_at(
+                ("initial",),
+                "is missing; a note with past dates needs the price at which it was struck, "
+                "and that day is not one of its dates",
+            )
         count = dates if isinstance(dates, int) else len(self._times())
         for key in ("autocall_level", "coupon_level"):
             if isinstance(levels := getattr(self, key), tuple) and len(levels) != count:
@@ -169,15 +173,15 @@ class Autocallable(Option):
 
     def state(self, market: Market) -> Iterator[str]:
         missed, due, redeemed = self._past(market.spot)
-        if redeemed is None:
-            if due:
-                yield f"includes today's coupon of {due:g}"
-            if missed:
-                yield f"remembers {missed} missed coupon{'s' * (missed > 1)}"
-            return
-        yield f"redeemed on {shown(redeemed)}, so it is worth {'that payment' if due else 0}"
-        if redeemed == self._times()[0] and self.closes([redeemed], market.spot) == [self.initial]:
-            yield "if it was struck on that day, begin its dates with the first observation"
+        if redeemed is not None:
+            yield f"redeemed on {shown(redeemed)}, so it is worth {'that payment' if due else 0}"
+        elif due:
+            yield f"includes today's coupon of {due:g}"
+        elif missed:
+            yield f"remembers {missed} missed coupon{'s' * (missed > 1)}"
+        first = min(self._times(), default=math.inf)
+        if first <= 0 and self.closes([first], market.spot) == [self.initial]:
+            yield f"{shown(first)} counts as an observation; if it was struck then, begin later"
 
     def slips(self, market: Market) -> Iterator[str]:
         for key in ("coupon", "coupon_level", "autocall_level", "protection_level"):

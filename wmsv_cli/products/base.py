@@ -15,7 +15,7 @@ from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import Record, problem_at
 from wmsv_cli.model.values import Keyword, Number, Price, between, word
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.products.dates import is_dated, placed
+from wmsv_cli.products.dates import doubts_about, is_dated, placed
 from wmsv_cli.products.history import History, MissingFixing
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
@@ -155,7 +155,8 @@ class Option(Record):
         if self.maturity < 0:
             return (f"expired on {shown(self.maturity)}, so it is worth 0",)
         today = ("expires today, so it is worth its payoff",) if self.maturity == 0 else ()
-        return (*today, *self.state(market))
+        dates = None if self.exercisable else dict(self).get("dates")
+        return (*today, *self.state(market), *doubts_about(dates, self.maturity))
 
     def state(self, market: Market) -> Iterator[str]:
         """The remarks on a trade that has not expired."""

@@ -4,7 +4,7 @@ import datetime
 import functools
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal, TypeAlias
 
@@ -156,6 +156,23 @@ def starts_today(dates: CountOrTimes) -> bool:
         return True
     rule = rule_of(dates)
     return dates[0] > 0 and (rule is None or rule.first is None)
+
+
+def doubts_about(dates: object, maturity: float) -> Iterator[str]:
+    """Remarks on dates that are valid, but may not be the trade's."""
+    if maturity == 0 and (isinstance(dates, int) or _is_rule_from_today(dates)):
+        yield "its dates begin today, so it has no past; list them, or give a rule with `from`"
+    if isinstance(dates, Rolled) and len(dates) > 1:
+        days = round((dates[-1] - dates[-2]) * DAYS_A_YEAR)
+        if dates.rule.is_stub(days):
+            yield (
+                f"both {shown(dates[-2])} and {shown(dates[-1])} count as dates; "
+                "set `to` to the one that is the last"
+            )
+
+
+def _is_rule_from_today(dates: object) -> bool:
+    return isinstance(dates, Rolled) and dates.rule.first is None
 
 
 def describe(dates: CountOrTimes | str) -> str:
