@@ -58,7 +58,7 @@ options:
      maturity: 2027-06-18, notional: -2000,
      dates: {from: 2025-06-18, every: 3m, calendar: NYSE}}
   - {name: Variance swap, type: variance_swap, vol_strike: 22%,
-     maturity: 2026-01-16, notional: 20000,
+     annualisation: 252, maturity: 2026-01-16, notional: 20000,
      dates: {from: 2025-10-17, every: 1d, calendar: NYSE}}
   - {name: Vol swap, type: volatility_swap, strike: 20%,
      maturity: 2026-12-18, notional: -3000,

@@ -7,12 +7,21 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.model.days import day_of, shown
 from wmsv_cli.model.limits import MAX_PARAMETER
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
-from wmsv_cli.model.values import NUMBER_SCHEMA, Keyword, NonNegative, number, within
+from wmsv_cli.model.values import (
+    NUMBER_SCHEMA,
+    Keyword,
+    NonNegative,
+    Number,
+    between,
+    number,
+    within,
+)
 from wmsv_cli.products.base import Option, Right
-from wmsv_cli.products.dates import describe
+from wmsv_cli.products.dates import describe, starts_today
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.returns import OnReturns
 from wmsv_cli.transforms.scenario import Scenario
@@ -20,6 +29,8 @@ from wmsv_cli.typed_text import tidy
 
 _SUSPECT_VARIANCE = 0.15
 """As a variance this is a volatility of 39%, so a strike above it was more likely a volatility."""
+_NEGLIGIBLE = 1e-3
+"""A share of a trade's life."""
 
 
 class _Percentage(float):
@@ -40,19 +51,41 @@ Variance = Annotated[
 class OnVariance(OnReturns):
     """Realised variance is the sum of squared log-returns over the years from start to maturity."""
 
+    annualisation: Annotated[Number, between(1e-3, 1e6)] | None = None
+    """The returns that count as a year, such as 252, instead of the calendar's years."""
+
+    def _years(self) -> float:
+        if self.annualisation is None:
+            return self.maturity - self.start
+        dates = self.dates
+        count = dates if isinstance(dates, int) else len(dates) - (not starts_today(dates))
+        return count / self.annualisation
+
     def _annualised(self, coming_squares: Floats, spot: float) -> Floats:
         total = coming_squares + np.square(self.past_returns(spot)).sum()
-        return np.asarray(total / ((self.maturity - self.start) or np.inf))
+        return np.asarray(total / (self._years() or np.inf))
 
     def realised(self, paths: Paths) -> Floats:
         returns = self.coming_returns(paths)
         return self._annualised(np.einsum("pt,pt->p", returns, returns), paths.spot)
 
+    def state(self, market: Market) -> Iterator[str]:
+        yield from super().state(market)
+        last = self.maturity if isinstance(self.dates, int) else self.dates[-1]
+        spare = self.maturity - last
+        if self.annualisation is None and day_of(last) and spare > _NEGLIGIBLE * self._years():
+            yield (
+                f"its returns end on {shown(last)}, but their variance is spread over the time "
+                "to maturity; set annualisation, such as 252, to count returns instead"
+            )
+
     def grows_with(self) -> None:
         return None
 
     def control_options(self) -> tuple[Option, ...]:
-        swap = VarianceSwap(dates=self.dates, maturity=self.maturity, strike=0)
+        swap = VarianceSwap(
+            dates=self.dates, maturity=self.maturity, strike=0, annualisation=self.annualisation
+        )
         return (self.shares_history(swap),)
 
 
