@@ -14,13 +14,15 @@ from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
 from wmsv_cli.model.limits import MAX_YEARS
 from wmsv_cli.model.values import NUMBER_SCHEMA, time_in_range, within, years
+from wmsv_cli.sheets.dates import as_date
 from wmsv_cli.typed_text import tidy
 
 DAYS_A_YEAR = 365
 NEEDS_VALUATION_DATE = "needs market.valuation_date, as any date does; add it, or give years"
 
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)(?:[t ]00:00(?::00(?:\.0+)?)?z?)?")
-_ANY_DATE = re.compile(r"\d{1,4}([-/. ])(\d\d?|[a-z]{3,9})\1\d{1,4}([t ].*)?")
+_NAMED_MONTH = r"\d\d?[-/ ]?[a-z]{3,9}[-/ ]?\d{4}|[a-z]{3,9} \d\d?,? \d{4}"
+_ANY_DATE = re.compile(rf"\d{{1,4}}([-/. ])(\d\d?|[a-z]{{3,9}})\1\d{{1,4}}([t ].*)?|{_NAMED_MONTH}")
 
 
 def _looks_like_date(value: object) -> bool:
@@ -30,15 +32,16 @@ def _looks_like_date(value: object) -> bool:
 
 
 def calendar_date(value: object) -> datetime.date:
-    """A date, from a date object or from text such as `2026-01-05`."""
-    if isinstance(value, datetime.date | np.datetime64):
-        value = str(value)[:10]
-    if not (parts := _YEAR_FIRST.fullmatch(tidy(str(value)))):
-        raise ValueError("must be a date written year first, such as 2026-01-05")
+    """A date, from a date object or from text such as `2026-01-05` or `5 Jan 2026`."""
+    text = str(value)[:10] if isinstance(value, datetime.date | np.datetime64) else tidy(str(value))
     try:
-        return datetime.date(int(parts[1]), int(parts[3]), int(parts[4]))
+        if parts := _YEAR_FIRST.fullmatch(text):
+            return datetime.date(int(parts[1]), int(parts[3]), int(parts[4]))
+        if re.fullmatch(_NAMED_MONTH, text) and (day := as_date(text)):
+            return day
     except ValueError:
         raise ValueError("is a date that does not exist; write it as year-month-day") from None
+    raise ValueError("must be a date written year first, such as 2026-01-05")
 
 
 class Moment(float):
