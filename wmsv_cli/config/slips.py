@@ -1,15 +1,32 @@
 """Values that are valid, but look like a mistake."""
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
 from wmsv_cli.model.days import day_of
+from wmsv_cli.model.market import Market
 from wmsv_cli.model.volatility import Heston
 from wmsv_cli.request.config import Config
 
 _MOST_ABOUT_OPTIONS = 3
+_SPLIT = 1.8
+"""A ratio of two closes, within about a quarter, that is more likely a split or a slip."""
+
+
+def _breaks_in_history(market: Market) -> Iterator[str]:
+    if not market.fixings or (today := market.valuation_date) is None:
+        return
+    closes = [(day, f"on {day}", close) for day, close in market.fixings.items() if day <= today]
+    for (day, when, old), (later, then, new) in pairwise(
+        [*closes, (today, "at spot", market.spot)]
+    ):
+        if (later - day).days < 100 and not 1 / _SPLIT < new / old < _SPLIT:
+            yield (
+                f"market.fixings: the price goes from {old:g} {when} to {new:g} {then}; "
+                "check for a split, another asset or a slip of the decimal mark"
+            )
 
 
 def likely_slips(config: Config) -> Iterator[str]:
@@ -30,5 +47,6 @@ def likely_slips(config: Config) -> Iterator[str]:
     longest = max((o.maturity for o in config.options if not day_of(o.maturity)), default=0)
     if longest > 50:
         yield f"maturity: {longest:g} means years; for days write {longest:g}d"
+    yield from islice(_breaks_in_history(market), 1)
     slips = (slip for option in config.options for slip in option.slips(market))
     yield from islice(dict.fromkeys(slips), _MOST_ABOUT_OPTIONS)
