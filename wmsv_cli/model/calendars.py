@@ -99,7 +99,9 @@ class Rule(Record):
         length, unit = int(self.every[:-1]), self.every[-1]
         days = (first + n * _DAY for n in range((last - first).days + 1))
         if unit == "d":
-            return islice(filter(_opening_days(self.calendar), days), 0, None, length)
+            is_open = _opening_days(self.calendar)
+            counted = (day for day in days if is_open(day) or (day == first and not self.first))
+            return islice(counted, 0, None, length)
         if unit == "w":
             return islice(days, 0, None, 7 * length)
         span = 12 * (last.year - first.year) + last.month - first.month
@@ -126,7 +128,7 @@ class Rule(Record):
             if len(cycle) > 1 and (left := (last - cycle[-1]).days) <= slack and self.is_stub(left):
                 cycle.pop()
             end = self._open_day(last, -_DAY) if self.every.endswith("d") else last
-            ends = map(self._rolled, [*cycle, end])
+            ends = map(self._rolled, [*cycle[0 if self.first else 1 :], end])
             days = {self._open_day(maturity, -_DAY) if day > maturity else day for day in ends}
         if self.first is None:
             days = {day for day in days if day > today}
