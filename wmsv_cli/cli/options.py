@@ -10,9 +10,15 @@ F = TypeVar("F", bound=Callable[..., Any])
 FILE = click.Path(readable=False)
 
 _FLAGS: dict[str, tuple[list[str], dict[str, Any]]] = {
-    "method": (["--method"], {"metavar": "M", "help": "exact (or kk), bk, euler, qe or fourier."}),
+    "method": (
+        ["--method"],
+        {"metavar": "M", "help": "exact (or kk), split, bk, euler, qe or fourier."},
+    ),
     "paths": (["--paths"], {"metavar": "N", "help": "Number of paths, such as 1e6."}),
-    "steps": (["--steps"], {"metavar": "N", "help": "Time steps to maturity, for euler and qe."}),
+    "steps": (
+        ["--steps"],
+        {"metavar": "N", "help": "Time steps to maturity, for split, euler and qe."},
+    ),
     "seed": (["--seed"], {"metavar": "S", "help": "Without one, a fresh seed is drawn and shown."}),
     "workers": (["--workers"], {"metavar": "N", "help": "Threads; one for each core by default."}),
     "tolerance": (["--tolerance"], {"metavar": "E", "help": "Error in the conditional CDFs."}),

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 ENGINES = {
     "exact": "exact.ExactEngine",
     "bk": "broadie_kaya.BroadieKayaEngine",
+    "split": "split.SplitEngine",
     "euler": "euler.EulerEngine",
     "qe": "qe.QeEngine",
 }

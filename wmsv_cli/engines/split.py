@@ -1,0 +1,95 @@
+"""A second-order splitting scheme whose own transform is known."""
+
+import functools
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.engines.base import Settings, Step
+from wmsv_cli.engines.discretised import DiscretisedEngine
+from wmsv_cli.kernels.normals import standard_normals
+from wmsv_cli.kernels.split import split_steps, to_chi_squares
+from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.transforms.splitting import SplitStep
+
+
+def _basis_ending_with(s: Floats) -> Floats:
+    """An orthonormal basis, by columns, whose last vector lies along `s`.
+
+    No such basis is continuous in every `s`. This one breaks only in one arbitrary direction, so
+    that a small change in Σ moves the paths little.
+    """
+    d, length = len(s), np.linalg.norm(s)
+    if d == 1:
+        return np.where(s < 0, -1.0, 1.0)[None]
+    pole = np.sin(np.arange(1.0, d + 1))
+    pole /= np.linalg.norm(pole)
+    basis = np.eye(d)
+    for normal in (basis[-1] - pole, pole - s / length if length > 0 else pole):
+        basis = basis - 2 * np.outer(normal, normal @ basis) / (normal @ normal)
+    return basis
+
+
+class _Tables(NamedTuple):
+    """A step in the form that `split_steps` takes."""
+
+    maps: Floats
+    weights: Floats
+    loadings: Floats
+    sizes: Floats
+    shift: float
+
+    @classmethod
+    def of(cls, step: SplitStep) -> "_Tables":
+        opening, closing, noises = step.opening, step.closing, step.noises
+        bases = [_basis_ending_with(noise.s) for noise in noises]
+        between = (before.T @ after for before, after in pairwise(bases))
+        end = bases[-1]
+        return cls(
+            np.array([opening.Psi @ bases[0], *between, end.T @ closing.Psi]),
+            np.array(
+                [
+                    [opening.mean, opening.variance],
+                    [end.T @ closing.mean @ end, end.T @ closing.variance @ end],
+                ]
+            ),
+            np.array([n.r @ b * np.sqrt(n.span) for n, b in zip(noises, bases, strict=True)]),
+            np.array([np.linalg.norm(n.s) * np.sqrt(n.span) for n in noises]),
+            step.shift,
+        )
+
+
+class SplitEngine(DiscretisedEngine):
+    """Solves the drift and each noise exactly, in turn (Ahdida and Alfonsi, 2013). For any model.
+
+    Its bias falls as 1 / `steps`² and is computed from its own transform. Choose it for many
+    dates, where a step costs a small part of an exact one, and wherever `exact` refuses.
+    """
+
+    name = "split"
+
+    def __init__(self, model: Dynamics, times: Floats, settings: Settings) -> None:
+        self._tables = functools.cache(lambda dt: _Tables.of(SplitStep(model, dt)))
+        super().__init__(model, times, settings)
+
+    def prepare(self, tau: float) -> Step:
+        self._tables(tau / self._substeps(tau))  # refuses now, not during the run
+        return super().prepare(tau)
+
+    def run(
+        self, rng: np.random.Generator, dt: float, steps: int, state: Floats, moments: Floats
+    ) -> None:
+        d, delta, paths = self.model.d, float(self.model.delta), state.shape[1]
+        maps, weights, loadings, sizes, shift = self._tables(dt)
+        chi_squares = rng.random((2 * steps * len(sizes), paths))
+        to_chi_squares(delta - d + 2, chi_squares)
+        normals = standard_normals(rng, steps * len(sizes) * d, paths)
+        root = np.sqrt(state) if d == 1 else state
+        split_steps(
+            (0,) * d, delta, maps, weights, loadings, sizes, normals, chi_squares, root, moments
+        )
+        moments[0] += steps * shift
+        if d == 1:
+            np.square(root, out=state)

@@ -1,0 +1,130 @@
+"""Steps of the splitting scheme, on a factor N of X = NᵀN. See `transforms.splitting`."""
+
+import math
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.kernels.variates import gamma
+from wmsv_cli.simd.jit import inlined, kernel
+from wmsv_cli.simd.lanes import Real, exp, fill, log, maximum, some, sqrt, where
+from wmsv_cli.simd.matrices import column_product, load_matrix, store_matrix, triangularise
+from wmsv_cli.simd.memory import MATRIX, Scratch, load, reals, store
+from wmsv_cli.simd.vector_ir import WIDTH
+
+_MOST_DEGREES = 1e12
+"""Past this a χ² is normal to 1e-6, and its own deviation would be lost to rounding."""
+
+
+@kernel
+def to_chi_squares(degrees: float, values: Floats) -> None:
+    """Turn uniforms into χ²(2) in the even rows, and χ²(degrees) less its mean in the odd."""
+    drawn = min(degrees, _MOST_DEGREES)
+    scale = math.sqrt(degrees / drawn)
+    for row in range(0, len(values), 2):
+        for start in range(0, values.shape[1], WIDTH):
+            store(values, row, start, -2.0 * log(1.0 - load(values, row, start)))
+        for start in range(0, values.shape[1], WIDTH):
+            half = gamma(fill(0.5 * drawn), load(values, row + 1, start))
+            store(values, row + 1, start, (2.0 * half - drawn) * scale)
+
+
+@inlined
+def _mapped(N: Scratch, matrix: Floats, d: int, row: Scratch) -> None:
+    """N ← N × matrix."""
+    for i in range(d):
+        for j in range(d):
+            row[j] = N[i, j]
+        for j in range(d):
+            total = row[0] * matrix[0, j]
+            for k in range(1, d):
+                total += row[k] * matrix[k, j]
+            N[i, j] = total
+
+
+@inlined
+def _traces(N: Scratch, weights: Floats, d: int) -> tuple[Real, Real]:
+    """tr[AX] for the two symmetric matrices A in `weights`."""
+    first, second = fill(0.0), fill(0.0)
+    for i in range(d):
+        for j in range(i + 1):
+            entry = column_product(N, i, N, j, d) * (1.0 if i == j else 2.0)
+            first += entry * weights[0, i, j]
+            second += entry * weights[1, i, j]
+    return first, second
+
+
+@inlined
+def _bessel_step(
+    square: Real, degrees: float, size: float, z: Real, wait: Real, excess: Real
+) -> tuple[Real, Real]:
+    """size² χ²(ν, square / size²), and its deviation from its mean over 2 × size.
+
+    With c the noncentrality less `wait`, a χ²(2), the variate is χ²(ν + 2, c⁺) exp(min(c, 0) / ν).
+    That takes the normal `z`, and a χ²(ν + 1) whose deviation is `excess`. Unlike a Poisson mixture
+    it is continuous in its parameters, and it has a limit as `size` goes to 0.
+    """
+    centre = square - (size * size) * wait
+    root = sqrt(maximum(centre, 0.0))
+    shifted = root + size * z
+    end = shifted * shifted + (size * size) * (excess + (degrees + 1.0))
+    deviation = root * z + (0.5 * size) * (z * z + 1.0 + excess - wait)
+    short = centre < 0.0
+    if some(short):
+        lost = where(short, end - end * exp(centre * (1.0 / (size * size * degrees))), 0.0)
+        deviation -= where(short, (lost + centre) * (0.5 / size), 0.0)
+        end -= lost
+    return end, deviation
+
+
+@kernel
+def split_steps(
+    factors: tuple[int, ...],
+    delta: float,
+    maps: Floats,
+    weights: Floats,
+    loadings: Floats,
+    sizes: Floats,
+    normals: Floats,
+    chi_squares: Floats,
+    state: Floats,
+    moments: Floats,
+) -> None:
+    """Advance `state`, taking d rows of `normals` and two of `chi_squares` for each noise.
+
+    A noise moves only the last column of N, in a basis that ends with its `s`. `maps` leads into
+    each basis in turn, and back; the first and last hold the drift. In its basis a noise has
+    `loadings` r√t and `sizes` |s|√t. `weights` holds the mean and variance of the opening drift,
+    then of the closing one. Only the length of `factors` matters: it makes d a constant.
+    """
+    d, noises = len(factors), len(sizes)
+    last, degrees = d - 1, delta - (d - 1)
+    N, row = reals(MATRIX), reals(MATRIX)
+    for first in range(0, len(normals) // d, noises):
+        for start in range(0, state.shape[1], WIDTH):
+            load_matrix(state, start, d, N)
+            mean, variance = _traces(N, weights[0], d)
+            for q in range(noises):
+                draw, size = first + q, sizes[q]
+                _mapped(N, maps[q], d, row)
+                triangularise(N, d, d)
+                squares = fill(0.0)
+                for i in range(last):
+                    z = load(normals, draw * d + i, start)
+                    for j in range(i, d):
+                        mean += z * N[i, j] * loadings[q, j]
+                    N[i, last] += size * z
+                    squares += z * z - 1.0
+                end, deviation = _bessel_step(
+                    N[last, last] * N[last, last],
+                    degrees,
+                    size,
+                    load(normals, draw * d + last, start),
+                    load(chi_squares, 2 * draw, start),
+                    load(chi_squares, 2 * draw + 1, start),
+                )
+                N[last, last] = sqrt(end)
+                mean += (deviation + (0.5 * size) * squares) * loadings[q, last]
+            closing_mean, closing_variance = _traces(N, weights[1], d)
+            _mapped(N, maps[noises], d, row)
+            store_matrix(state, 0, start, N, 0, d, d)
+            store(moments, 0, start, load(moments, 0, start) + mean + closing_mean)
+            store(moments, 1, start, load(moments, 1, start) + variance + closing_variance)
