@@ -33,6 +33,18 @@ class Process:
         size = np.expm1(s * jumps.mean + (s * jumps.stdev) ** 2 / 2)
         return np.asarray(jumps.intensity * size - s * jumps.compensator)
 
+    def flows(
+        self, u: ArrayLike, starts: ArrayLike, ends: ArrayLike, near_zero: bool = False
+    ) -> riccati.Flow:
+        """The diffusion's flows between times, from which every transform here follows.
+
+        The arguments broadcast together. `near_zero` keeps the relative accuracy of a tiny `u`.
+        """
+        spans = np.subtract(ends, starts)
+        if near_zero:
+            return riccati.solve_by_doubling(riccati.System.of(self.dynamics), u, spans)
+        return riccati.solve(self.dynamics, u, spans)
+
     def _at_start(self, theta: Array) -> Array:
         return np.asarray(np.einsum("ijn,ji->n", theta, self.dynamics.x0))
 
@@ -40,7 +52,7 @@ class Process:
     def log_mgf(self, s: ArrayLike, time: ArrayLike, theta: Floats | None = None) -> Complexes:
         """log E[exp(sZ − tr[θX])] at one date; `s` and `time` broadcast together."""
         s = np.atleast_1d(np.asarray(s, dtype=complex))
-        flow = riccati.solve(self.dynamics, -s, time)
+        flow = self.flows(-s, 0.0, time)
         psi, phi = flow.psi, flow.phi
         if theta is not None:
             psi, phi = riccati.carry_back(flow, theta[:, :, None], self.dynamics.delta)
@@ -55,13 +67,13 @@ class Process:
         if len(times) == 1:
             return self.log_mgf(s * weights[0], times[0])
         d, count = self.dynamics.d, len(s)
-        steps, loads = np.diff(times, prepend=0.0)[::-1], np.cumsum(weights[::-1])
+        edges, loads = np.array([*times[::-1], 0.0]), np.cumsum(weights[::-1])
         theta, total = np.zeros((d, d, count), dtype=complex), np.zeros(count, dtype=complex)
         chunk = max(1, _ENTRIES_AT_ONCE // (count * d * d))
-        for first in range(0, len(steps), chunk):
+        for first in range(0, len(times), chunk):
             arguments = np.outer(loads[first : first + chunk], s).ravel()
-            spans = np.repeat(steps[first : first + chunk], count)
-            flows = riccati.solve(self.dynamics, -arguments, spans)
+            starts, ends = (e[first : first + chunk].repeat(count) for e in (edges[1:], edges[:-1]))
+            flows, spans = self.flows(-arguments, starts, ends), ends - starts
             total += (spans * self.jump_exponent(arguments)).reshape(-1, count).sum(axis=0)
             for start in range(0, len(spans), count):
                 flow = flows.take(slice(start, start + count))
@@ -73,12 +85,10 @@ class Process:
         self, times: Sequence[float], drifts: Floats, radius: float
     ) -> Floats:
         nodes = 8
-        steps = np.diff(times, prepend=0.0)
-        s = np.tile(radius * np.exp(2j * np.pi * np.arange(nodes) / nodes), len(steps))
-        spans, starts = np.repeat(steps, nodes), np.repeat(np.subtract(times, steps), nodes)
-        system = riccati.System.of(self.dynamics)
-        step = riccati.solve_by_doubling(system, -s, spans)
-        before = riccati.solve_by_doubling(system, 0.0, starts)
+        s = np.tile(radius * np.exp(2j * np.pi * np.arange(nodes) / nodes), len(times))
+        starts, ends = np.repeat([0.0, *times[:-1]], nodes), np.repeat(times, nodes)
+        step, spans = self.flows(-s, starts, ends, near_zero=True), ends - starts
+        before = self.flows(0.0, 0.0, starts, near_zero=True)
         theta, phi = riccati.carry_back(before, step.psi, self.dynamics.delta)
         exponent = spans * self.jump_exponent(s) - step.phi - phi - self._at_start(theta)
         taylor = np.fft.fft(exponent.reshape(-1, nodes)).real / nodes
@@ -96,17 +106,23 @@ class Process:
                 return narrower
         return np.full(len(times), np.nan)
 
+    @np.errstate(all="ignore")
+    def mean_matrix(self, time: float) -> Floats:
+        """E[X] at `time`."""
+        flow, model = self.flows(0.0, 0.0, time), self.dynamics
+        Psi, V = flow.Psi[..., 0].real, flow.V[..., 0].real
+        return np.asarray(Psi.T @ model.x0 @ Psi + model.delta * V)
 
-@np.errstate(all="ignore")
+    def integrated_variance(self, time: float) -> float:
+        """E[∫ tr X dt] up to `time`, which is −2 E[Z] without the jumps, by a complex step."""
+        step = 1e-40
+        flow = self.flows(-1j * step, 0.0, time, near_zero=True)
+        return max(2 * float(flow.phi[0].imag + self._at_start(flow.psi.imag)[0]) / step, 0.0)
+
+
 def mean_matrix(model: Dynamics, time: float) -> Floats:
-    """E[X] at `time`."""
-    flow = riccati.solve(model, 0.0, time)
-    Psi, V = flow.Psi[..., 0].real, flow.V[..., 0].real
-    return np.asarray(Psi.T @ model.x0 @ Psi + model.delta * V)
+    return Process(model).mean_matrix(time)
 
 
 def integrated_variance(model: Dynamics, time: float) -> float:
-    """E[∫ tr X dt] up to `time`, which is −2 E[Z], by a complex step."""
-    step = 1e-40
-    flow = riccati.solve_by_doubling(riccati.System.of(model), -1j * step, time)
-    return max(2 * float(flow.phi[0].imag + np.sum(flow.psi[..., 0].imag * model.x0)) / step, 0.0)
+    return Process(model).integrated_variance(time)
