@@ -1,7 +1,6 @@
 """What the biased schemes share: cutting each interval between dates into equal time steps."""
 
 import copy
-import math
 from abc import abstractmethod
 from dataclasses import dataclass
 
@@ -10,6 +9,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Engine, Move, Settings, Step
 from wmsv_cli.engines.gaussian import GaussianLaw
+from wmsv_cli.model.time_steps import substeps
 
 _NORMALS_AT_ONCE = 2**16
 """Few enough to stay in the processor's cache between their draw and their use."""
@@ -21,7 +21,7 @@ class DiscretisedEngine(Engine):
     has_time_steps = True
 
     def _substeps(self, tau: float) -> int:
-        return max(1, math.ceil(self.settings.steps * tau / self.times[-1] - 1e-6))
+        return substeps(tau, self.times[-1], self.settings.steps)
 
     @property
     def time_steps(self) -> int:

@@ -13,28 +13,8 @@ from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.transforms import riccati
-from wmsv_cli.transforms.riccati import Flow
-from wmsv_cli.transforms.stacks import (
-    identity,
-    inverse,
-    log1p,
-    log_det_one_plus,
-    product,
-    transpose,
-)
-
-
-def joined(first: Flow, second: Flow, delta: float) -> Flow:
-    """The flow over one step and then another."""
-    coupling = 2 * product(second.psi, first.V)
-    damping = inverse(identity(len(coupling)) + coupling)
-    forward = product(damping, second.Psi)
-    return Flow(
-        first.psi + product(first.Psi, damping, second.psi, transpose(first.Psi)),
-        product(first.Psi, forward),
-        second.V + product(transpose(second.Psi), first.V, forward),
-        first.phi + second.phi + delta / 2 * log_det_one_plus(coupling),
-    )
+from wmsv_cli.transforms.riccati import Flow, joined
+from wmsv_cli.transforms.stacks import identity, log1p
 
 
 class Noise(NamedTuple):
