@@ -10,7 +10,7 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Settings, Step
 from wmsv_cli.engines.discretised import DiscretisedEngine
 from wmsv_cli.kernels.normals import standard_normals
-from wmsv_cli.kernels.split import split_steps, to_chi_squares
+from wmsv_cli.kernels.split import split_step, to_chi_squares
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.transforms.splitting import SplitStep
 
@@ -33,7 +33,7 @@ def _basis_ending_with(s: Floats) -> Floats:
 
 
 class _Tables(NamedTuple):
-    """A step in the form that `split_steps` takes."""
+    """A step in the form that `split_step` takes."""
 
     maps: Floats
     weights: Floats
@@ -83,13 +83,14 @@ class SplitEngine(DiscretisedEngine):
     ) -> None:
         d, delta, paths = self.model.d, float(self.model.delta), state.shape[1]
         maps, weights, loadings, sizes, shift = self._tables(dt)
-        chi_squares = rng.random((2 * steps * len(sizes), paths))
-        to_chi_squares(delta - d + 2, chi_squares)
-        normals = standard_normals(rng, steps * len(sizes) * d, paths)
         root = np.sqrt(state) if d == 1 else state
-        split_steps(
-            (0,) * d, delta, maps, weights, loadings, sizes, normals, chi_squares, root, moments
-        )
+        for _ in range(steps):
+            chi_squares = rng.random((2 * len(sizes), paths))
+            to_chi_squares(delta - d + 2, chi_squares)
+            normals = standard_normals(rng, len(sizes) * d, paths)
+            split_step(
+                (0,) * d, delta, maps, weights, loadings, sizes, normals, chi_squares, root, moments
+            )
         moments[0] += steps * shift
         if d == 1:
             np.square(root, out=state)

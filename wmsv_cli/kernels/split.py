@@ -1,4 +1,4 @@
-"""Steps of the splitting scheme, on a factor N of X = NᵀN. See `transforms.splitting`."""
+"""A step of the splitting scheme, on a factor N of X = NᵀN. See `transforms.splitting`."""
 
 import math
 
@@ -76,7 +76,7 @@ def _bessel_step(
 
 
 @kernel
-def split_steps(
+def split_step(
     factors: tuple[int, ...],
     delta: float,
     maps: Floats,
@@ -98,33 +98,32 @@ def split_steps(
     d, noises = len(factors), len(sizes)
     last, degrees = d - 1, delta - (d - 1)
     N, row = reals(MATRIX), reals(MATRIX)
-    for first in range(0, len(normals) // d, noises):
-        for start in range(0, state.shape[1], WIDTH):
-            load_matrix(state, start, d, N)
-            mean, variance = _traces(N, weights[0], d)
-            for q in range(noises):
-                draw, size = first + q, sizes[q]
-                _mapped(N, maps[q], d, row)
-                triangularise(N, d, d)
-                squares = fill(0.0)
-                for i in range(last):
-                    z = load(normals, draw * d + i, start)
-                    for j in range(i, d):
-                        mean += z * N[i, j] * loadings[q, j]
-                    N[i, last] += size * z
-                    squares += z * z - 1.0
-                end, deviation = _bessel_step(
-                    N[last, last] * N[last, last],
-                    degrees,
-                    size,
-                    load(normals, draw * d + last, start),
-                    load(chi_squares, 2 * draw, start),
-                    load(chi_squares, 2 * draw + 1, start),
-                )
-                N[last, last] = sqrt(end)
-                mean += (deviation + (0.5 * size) * squares) * loadings[q, last]
-            closing_mean, closing_variance = _traces(N, weights[1], d)
-            _mapped(N, maps[noises], d, row)
-            store_matrix(state, 0, start, N, 0, d, d)
-            store(moments, 0, start, load(moments, 0, start) + mean + closing_mean)
-            store(moments, 1, start, load(moments, 1, start) + variance + closing_variance)
+    for start in range(0, state.shape[1], WIDTH):
+        load_matrix(state, start, d, N)
+        mean, variance = _traces(N, weights[0], d)
+        for q in range(noises):
+            size = sizes[q]
+            _mapped(N, maps[q], d, row)
+            triangularise(N, d, d)
+            squares = fill(0.0)
+            for i in range(last):
+                z = load(normals, q * d + i, start)
+                for j in range(i, d):
+                    mean += z * N[i, j] * loadings[q, j]
+                N[i, last] += size * z
+                squares += z * z - 1.0
+            end, deviation = _bessel_step(
+                N[last, last] * N[last, last],
+                degrees,
+                size,
+                load(normals, q * d + last, start),
+                load(chi_squares, 2 * q, start),
+                load(chi_squares, 2 * q + 1, start),
+            )
+            N[last, last] = sqrt(end)
+            mean += (deviation + (0.5 * size) * squares) * loadings[q, last]
+        closing_mean, closing_variance = _traces(N, weights[1], d)
+        _mapped(N, maps[noises], d, row)
+        store_matrix(state, 0, start, N, 0, d, d)
+        store(moments, 0, start, load(moments, 0, start) + mean + closing_mean)
+        store(moments, 1, start, load(moments, 1, start) + variance + closing_variance)
