@@ -17,7 +17,11 @@ _FLAGS: dict[str, tuple[list[str], dict[str, Any]]] = {
     "paths": (["--paths"], {"metavar": "N", "help": "Number of paths, such as 1e6."}),
     "steps": (
         ["--steps"],
-        {"metavar": "N", "help": "Time steps to maturity, for split, euler and qe."},
+        {"metavar": "N", "help": "Time steps to maturity. Without it, split chooses."},
+    ),
+    "truncation": (
+        ["--truncation"],
+        {"metavar": "absorb|partial|full", "help": "What euler does with a negative variance."},
     ),
     "seed": (["--seed"], {"metavar": "S", "help": "Without one, a fresh seed is drawn and shown."}),
     "workers": (["--workers"], {"metavar": "N", "help": "Threads; one for each core by default."}),
@@ -71,7 +75,7 @@ _FLAGS: dict[str, tuple[list[str], dict[str, Any]]] = {
 }
 
 EXTRAS = ("greeks", "risk", "cash_flows", "upper_bound")
-ENGINE = ("seed", "sampler", "workers", "tolerance", "grid", "h", "n")
+ENGINE = ("seed", "sampler", "workers", "tolerance", "grid", "truncation", "h", "n")
 ESTIMATOR = ("variance_reduction", "target_error", "scheduler")
 
 

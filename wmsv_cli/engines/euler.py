@@ -11,10 +11,11 @@ from wmsv_cli.kernels.normals import standard_normals
 
 
 class EulerEngine(DiscretisedEngine):
-    """Euler steps that replace X by its positive part, for any valid model.
+    """Euler steps on the positive part X⁺ of X, for any valid model.
 
-    Its cost grows with `steps` and its bias falls no faster than 1 / `steps`; the standard error
-    leaves that bias out. Choose it for comparison, or where `exact` refuses.
+    With the truncation `absorb`, as the paper prints it, X⁺ replaces X. With `partial` and `full`
+    X is carried on, and `full` puts X⁺ in the drift too (Lord, Koekkoek and van Dijk, 2010).
+    The bias falls no faster than 1 / `steps`, and is not known. Choose it for comparison.
     """
 
     name = "euler"
@@ -24,15 +25,23 @@ class EulerEngine(DiscretisedEngine):
         m = self.model
         return np.array([m.delta * m.Q, m.H, m.Sigma, m.R, np.eye(m.d) - m.R @ m.R.T])
 
+    def start(self, paths: int, x0: Floats | None = None) -> Floats:
+        state, x0 = super().start(paths, x0), self.model.x0 if x0 is None else x0
+        if self.settings.truncation == "absorb":
+            return state
+        return np.concatenate([state, x0.reshape(-1, 1) * np.ones(paths)])
+
     def run(
         self, rng: np.random.Generator, dt: float, steps: int, state: Floats, moments: Floats
     ) -> None:
         d = self.model.d
         normals = standard_normals(rng, steps * d * d, state.shape[1])
-        root = np.sqrt(state) if d == 1 else state
-        euler_steps((0,) * d, self._parameters, dt, normals, root, moments)
+        partial = self.settings.truncation == "partial"
         if d == 1:
-            np.square(root, out=state)
+            np.sqrt(state[0], out=state[0])
+        euler_steps((0,) * d, self._parameters, dt, partial, normals, state, moments)
+        if d == 1:
+            np.square(state[0], out=state[0])
 
     def breakdown(self) -> str:
         return "euler overflowed: its steps are too long to be stable on this model; raise steps"

@@ -35,11 +35,15 @@ def euler_steps(
     factors: tuple[int, ...],
     parameters: Floats,
     dt: float,
+    partial: bool,
     normals: Floats,
     state: Floats,
     moments: Floats,
 ) -> None:
-    """Advance `state`, which is √X by rows, by one step for every d² rows of `normals`.
+    """Advance `state`, which is √X⁺ by rows, by one step for every d² rows of `normals`.
+
+    If `state` has d² more rows they carry X itself, negative part included, and if `partial` the
+    drift uses it too. Otherwise that part is absorbed.
 
     `parameters` holds δΣᵀΣ, H, Σ, R and I − RRᵀ. Given the path of W the log-return is normal, so
     its mean and variance are added to `moments` and the noise from Z is drawn once for each date.
@@ -49,27 +53,36 @@ def euler_steps(
     H, Sigma = reals(MATRIX), reals(MATRIX)
     broadcast(parameters[1], d, H)
     broadcast(parameters[2], d, Sigma)
-    root, X, W = reals(MATRIX), reals(MATRIX), reals(MATRIX)
-    noise, drift, shock = reals(MATRIX), reals(MATRIX), reals(MATRIX)
+    carries = len(state) > d * d
+    root, positive, X, W = reals(MATRIX), reals(MATRIX), reals(MATRIX), reals(MATRIX)
+    noise, drift, shock, copy = reals(MATRIX), reals(MATRIX), reals(MATRIX), reals(MATRIX)
     for start in range(0, state.shape[1], WIDTH):
         load_matrix(state, start, d, root)
+        if carries:
+            load_matrix(state[d * d :], start, d, X)
         mean, variance = load(moments, 0, start), load(moments, 1, start)
         for row in range(0, len(normals), d * d):
             for i in range(d):
                 for j in range(d):
                     W[i, j] = root_dt * load(normals, row + i * d + j, start)
-            multiply(root, root, d, X)
+            multiply(root, root, d, positive)
             multiply(root, W, d, noise)
-            multiply(H, X, d, drift)
+            if partial:
+                multiply(H, X, d, drift)
+            else:
+                multiply(H, positive, d, drift)
             multiply(noise, Sigma, d, shock)
             for i in range(d):
-                mean -= (0.5 * dt) * X[i, i]
+                mean -= (0.5 * dt) * positive[i, i]
                 for j in range(d):
                     mean += noise[i, j] * parameters[3, i, j]
-                    variance += X[i, j] * (dt * parameters[4, i, j])
+                    variance += positive[i, j] * (dt * parameters[4, i, j])
                     change = dt * (parameters[0, i, j] + drift[i, j] + drift[j, i])
-                    X[i, j] += change + shock[i, j] + shock[j, i]
-            _root_of_positive_part(X, d, root)
+                    before = X[i, j] if carries else positive[i, j]
+                    X[i, j] = copy[i, j] = before + change + shock[i, j] + shock[j, i]
+            _root_of_positive_part(copy, d, root)
         store_matrix(state, 0, start, root, 0, d, d)
+        if carries:
+            store_matrix(state, d * d, start, X, 0, d, d)
         store(moments, 0, start, mean)
         store(moments, 1, start, variance)

@@ -62,6 +62,7 @@ class Simulation(Record):
     cash_flows: Flag = False
     upper_bound: Flag = False
     sampler: Annotated[Literal["random", "sobol"], Keyword] = "random"
+    truncation: Annotated[Literal["absorb", "partial", "full"], Keyword] = "absorb"
 
     @property
     def greek_groups(self) -> tuple[str, ...]:

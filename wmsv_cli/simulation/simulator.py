@@ -102,6 +102,7 @@ class Simulator:
             paper_grid=chosen.grid == "paper",
             log_level=float(self.config.market.log_forward(self.times[-1])),
             fixed_grid=(chosen.h, chosen.N) if chosen.h and chosen.N else None,
+            truncation=chosen.truncation,
         )
 
     def _build_engine(self, process: Process) -> "Engine":
