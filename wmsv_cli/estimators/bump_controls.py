@@ -11,7 +11,7 @@ from wmsv_cli.estimators.controls import total_variance
 from wmsv_cli.estimators.payout import Payout
 from wmsv_cli.estimators.statistics import Moments
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.transforms.laplace import Process, integrated_variance, mean_matrix
+from wmsv_cli.transforms.laplace import Process
 
 Quantity: TypeAlias = Callable[[int, Draw], Floats]
 
@@ -45,8 +45,8 @@ def mean_of(quantity: Quantity, process: Process, time: float) -> float:
     if quantity is _growth:
         return 1.0
     if quantity is total_variance:
-        return float(np.trace(mean_matrix(process.dynamics, time)))
-    log_price = -integrated_variance(process.dynamics, time) / 2
+        return float(np.trace(process.mean_matrix(time)))
+    log_price = -process.integrated_variance(time) / 2
     if quantity is _log_price:
         return log_price
     return float(np.expm1(replace(process, jumps=None).log_mgf(0.5, time)[0].real)) - log_price / 2

@@ -14,7 +14,7 @@ from wmsv_cli.model.market import Market
 from wmsv_cli.products.base import StruckOption
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Simulator
-from wmsv_cli.transforms.laplace import Process, mean_matrix
+from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 
@@ -45,7 +45,7 @@ def _damped_variance(date: int, rate: float, draw: Draw) -> Floats:
 
 def _of_the_state(process: Process, date: int, time: float) -> list[Control]:
     """What is left to vary once the last return is integrated out is mostly the final variance."""
-    level = float(np.trace(mean_matrix(process.dynamics, time)))
+    level = float(np.trace(process.mean_matrix(time)))
     controls = [Control(partial(total_variance, date), level)]
     if level > 0:
         weight = np.eye(process.dynamics.d) / level

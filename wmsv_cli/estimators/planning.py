@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from wmsv_cli.analytic.directions import Directions, stencil
-from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import InputError
 from wmsv_cli.estimators.bump_controls import PathControls, Quantity, mean_of
 from wmsv_cli.estimators.bumps import Bump
@@ -41,7 +40,7 @@ class Planner:
     """Makes the estimators of a config's options."""
 
     def __init__(self, config: Config) -> None:
-        self._settings, self._market, self._model = config.simulation, config.market, config.model
+        self._settings, self._market = config.simulation, config.market
         self._slope_of = functools.cache(self._slope)
         self._scenario = Scenario(config.market, Process.of(config.model))
         self._directions = Directions(config.model, config.market, self._settings.greek_groups)
@@ -53,8 +52,9 @@ class Planner:
     def conditions(self, option: Option) -> bool:
         return self._settings.variance_reduction and can_condition(option, self._market)
 
-    def _with_greeks(self, estimator: Estimator, times: Floats) -> Estimator:
+    def _with_greeks(self, estimator: Estimator, simulator: Simulator) -> Estimator:
         settings, payout, directions = self._settings, estimator.payout, self._directions
+        times = simulator.times
         paths = _PATHS_TO_A_TARGET if settings.target_error else settings.paths
         few_dimensions = settings.sampler == "sobol" and len(payout.dates) <= 2
         gain = _GAIN if payout.conditioned or few_dimensions else 1
@@ -77,13 +77,14 @@ class Planner:
         )
         wanted = (bump for terms in bumps.values() for bump in terms if not bump.axis.moves_jumps)
         slopes = {
-            bump: np.array([self._slope_of(bump, *each) for each in dated]) for bump in wanted
+            bump: np.array([self._slope_of(simulator, bump, *each) for each in dated])
+            for bump in wanted
         }
         return replace(estimator, path_controls=controls, control_slopes=slopes)
 
-    def _slope(self, bump: Bump, quantity: Quantity, time: float) -> float:
+    def _slope(self, simulator: Simulator, bump: Bump, quantity: Quantity, time: float) -> float:
         shifts = (Shift(bump.axis, point) for point in bump.points)
-        scenarios = (Scenario.shifted(self._market, self._model, shift) for shift in shifts)
+        scenarios = map(simulator.scenario_under, shifts)
         means = np.array(
             [mean_of(quantity, s.process, float(s.remaining(time))) for s in scenarios]
         )
@@ -108,4 +109,4 @@ class Planner:
             )
         kind = ExerciseEstimator if option.exercisable else Estimator
         estimator = kind(payout, sizes, cash_flows=settings.cash_flows)
-        return self._with_greeks(estimator, simulator.times) if settings.greek_groups else estimator
+        return self._with_greeks(estimator, simulator) if settings.greek_groups else estimator

@@ -1,10 +1,12 @@
 """How to price: the `simulation` section of a config."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
     WithJsonSchema,
+    model_serializer,
     model_validator,
 )
 
@@ -65,6 +67,16 @@ class Simulation(Record):
     truncation: Annotated[Literal["absorb", "partial", "full"], Keyword] = "absorb"
 
     @property
+    def has_steps(self) -> bool:
+        """Whether `steps` was given, and is not just the default."""
+        return "steps" in self.model_fields_set
+
+    @property
+    def chooses_steps(self) -> bool:
+        """Whether the number of steps is left to the method."""
+        return self.method == "split" and not self.has_steps
+
+    @property
     def greek_groups(self) -> tuple[str, ...]:
         """Those of `risk`, or else what `greeks` stands for."""
         return self.risk or (GREEKS if self.greeks else ())
@@ -72,8 +84,19 @@ class Simulation(Record):
     def replace(self, **changes: object) -> Self:
         """A validated copy with some keys changed. A new `greeks` also overrides an old `risk`."""
         keys = {self.field_for(key) for key in changes}
-        overridden = {"risk": None} if "greeks" in keys and "risk" not in keys else {}
+        overridden: dict[str, None] = (
+            {"risk": None} if "greeks" in keys and "risk" not in keys else {}
+        )
+        if "steps" not in keys and not self.has_steps:
+            overridden["steps"] = None
         return super().replace(**changes, **overridden)
+
+    @model_serializer(mode="wrap")
+    def _steps_as_given(self, serialise: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        fields = serialise(self)
+        if self.chooses_steps:
+            fields.pop("steps", None)
+        return fields | {"steps": self.steps} if self.has_steps else fields
 
     @model_validator(mode="after")
     def _whole_grid(self) -> Self:

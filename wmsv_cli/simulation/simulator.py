@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Collection, Hashable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -19,8 +20,10 @@ from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.jumps import JumpLaw
 from wmsv_cli.simulation.samplers import sampler_for
+from wmsv_cli.simulation.step_choice import steps_for_paths
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import Scenario
+from wmsv_cli.transforms.split_process import SplitProcess
 
 if TYPE_CHECKING:
     from wmsv_cli.engines.base import Block, Engine, Settings
@@ -58,14 +61,19 @@ class Simulator:
         stream: int = 0,
         most_paths: int | None = None,
     ) -> None:
-        self.config, self.process = config, Process.of(config.model)
-        self.scenario, self.times = Scenario(config.market, self.process), timeline(config, dates)
+        model, self.times = Process.of(config.model), timeline(config, dates)
         check_accrual(config.market, self.times[-1])
         if len(self.times) > MAX_DATES:
             raise InputError(
                 f"dates: the options and dividends have {len(self.times)} distinct dates, past the "
                 f"limit of {MAX_DATES}; price fewer options at once"
             )
+        if config.simulation.chooses_steps:
+            steps = steps_for_paths(model, self.times, config.simulation.paths)
+            config = config.with_settings(steps=steps)
+        self.config = config
+        self.process = self._as_simulated(model)
+        self.scenario = Scenario(config.market, self.process)
         count, entries = len(self.times), self.process.dynamics.d**2
         paths = max(_BLOCK_STEPS // count, _LEAST_BLOCK) * 4 // max(entries, 4)
         paths = min(paths, _BLOCK_NUMBERS // (count * (2 + entries)))
@@ -73,6 +81,14 @@ class Simulator:
         self.sampler = sampler_for(config.simulation, stream, self.times, self.most_paths)
         self._tables: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
+
+    def _as_simulated(self, model: Process, shift: Shift | None = None) -> Process:
+        """The law that the paths have, where that is known and is not the model's."""
+        settings = self.config.simulation
+        if settings.method != "split":
+            return model
+        scheme = SplitProcess.on(model, self.times, settings.steps)
+        return replace(scheme, times=tuple(self._times_under(shift).tolist()))
 
     def on_fewer_dates(self, dates: Collection[float]) -> "Simulator":
         """Other paths, in the same blocks and batches."""
@@ -162,13 +178,16 @@ class Simulator:
         """A few paths, to see the form of what an option makes of them."""
         return self.draw(next(self.sampler.blocks(2, Purpose.CONTROLS)), needs)
 
-    def _scenario_under(self, shift: Shift) -> Scenario:
-        config = self.config
-        return self._table(shift, partial(Scenario.shifted, config.market, config.model, shift))
+    def scenario_under(self, shift: Shift) -> Scenario:
+        def build() -> Scenario:
+            scenario = Scenario.shifted(self.config.market, self.config.model, shift)
+            return replace(scenario, process=self._as_simulated(scenario.process, shift))
+
+        return self._table(shift, build)
 
     def shifted(self, which: BlockId, needs: Needs, shift: Shift, unshifted: Draw) -> Draw:
         """The block again from the same random numbers."""
-        scenario = self._scenario_under(shift)
+        scenario = self.scenario_under(shift)
         if shift.axis.moves_jumps:
             return self._completed(which, unshifted.diffusion, scenario, shift)
         if shift.elapsed:
@@ -194,7 +213,7 @@ class Simulator:
         That gives a second-order difference for one simulation. The array marks the first kind.
         """
         first = self._leading(which, share, unshifted.log_price.shape[1])
-        starts = [self._scenario_under(shift).process.dynamics.x0 for shift in shifts]
+        starts = [self.scenario_under(shift).process.dynamics.x0 for shift in shifts]
         state = np.where(first, *(self.engine.start(1, x0) for x0 in starts))
         block = self._simulate(self.engine, which, needs, state)
         variance = np.where(first, *map(np.trace, starts))

@@ -156,7 +156,9 @@ def check(config: Config, *, progress: Progress = no_progress, **settings: objec
     config = config.with_settings(**settings).seeded()
     chosen, process = config.simulation, Process.of(config.model)
     if chosen.method == "fourier":
-        raise InputError("method: fourier draws no paths to check; use exact, bk, euler or qe")
+        raise InputError(
+            "method: fourier draws no paths to check; use exact, split, bk, euler or qe"
+        )
     if not config.options:
         put = European(right="put", strike=config.market.spot, maturity=config.horizon)
         config = config.replace(options=put)
