@@ -1,7 +1,9 @@
 """From an option's statistics to its result, with every reason to distrust the interval."""
 
+import math
 from dataclasses import replace
 
+from wmsv_cli.analytic.scheme_bias import Bias
 from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.estimators.estimator import PRICE, Estimator, Observations
 from wmsv_cli.estimators.payout import Tail
@@ -9,6 +11,9 @@ from wmsv_cli.estimators.readings import Observed, Reading
 from wmsv_cli.estimators.statistics import Z_95
 from wmsv_cli.request.results import Result
 from wmsv_cli.simulation.simulator import Simulator
+
+_NOTABLE_BIAS = 0.25
+"""In standard errors. At this bias a 95% interval covers 94.3% of the time."""
 
 
 def quantile_for(observed: Observed) -> float:
@@ -41,7 +46,8 @@ def _method_notes(
     elif settings.method == "bk" and settings.h:
         notes.append("a fixed h and N have a bias that the interval leaves out")
     elif engine_class(settings.method).has_time_steps:
-        notes.append("the interval leaves out the bias of the time steps")
+        if settings.method != "split":
+            notes.append("the interval leaves out the bias of the time steps")
     elif error <= estimator.sizes.least_error * (1 + 1e-9):
         notes.append(
             "sampling error is below what the tolerance allows, so the standard error shown is the "
@@ -80,3 +86,14 @@ def summarised(
         greeks={name: reading.estimate() for name, reading in greeks.items()} or None,
     )
     return estimator.completed(result, observations, simulator), {PRICE: price, **greeks}
+
+
+def with_scheme_bias(result: Result, bias: Bias) -> Result:
+    if math.isnan(bias.value):
+        note = "the bias of the time steps could not be computed, and the interval leaves it out"
+        return replace(result, notes=(*result.notes, note))
+    notes = result.notes
+    if abs(bias.value) > _NOTABLE_BIAS * (result.std_error or 0.0):
+        whose = "the scheme's bias" if bias.own else "the nearest European option's scheme bias"
+        notes += (f"{whose} is not small beside the standard error; raise steps",)
+    return replace(result, scheme_bias=bias.value, scheme_bias_of=bias.source, notes=notes)

@@ -34,6 +34,7 @@ def position(result: Result, notional: float) -> Result:
         ci_high=high,
         greeks=result.greeks and {name: scaled(greek) for name, greek in result.greeks.items()},
         grid_gap=size(result.grid_gap),
+        scheme_bias=signed(result.scheme_bias),
         upper=result.upper and scaled(result.upper),
         cash_flows=result.cash_flows
         and tuple(
@@ -64,5 +65,8 @@ def with_total(
     greeks = {n: Estimate(math.fsum(g[n].value for g in each), error_of(n)) for n in each[0]}
     gaps = [result.grid_gap for result in results if result.grid_gap is not None]
     low, high = (None if error is None else price + sign * quantile * error for sign in (-1, 1))
-    results.total = Total(price, error, low, high, greeks or None, sum(gaps) if gaps else None)
+    biases = [result.scheme_bias for result in results if result.scheme_bias is not None]
+    bias = math.fsum(biases) if len(biases) == len(results) else None
+    gap = sum(gaps) if gaps else None
+    results.total = Total(price, error, low, high, greeks or None, gap, bias)
     return results

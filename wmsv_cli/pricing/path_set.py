@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wmsv_cli.analytic.scheme_bias import scheme_biases
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import InputError
 from wmsv_cli.estimators import controls
@@ -15,7 +16,7 @@ from wmsv_cli.estimators.estimator import PRICE, Estimator
 from wmsv_cli.estimators.job import Job, Tally, simulators_for_bumps
 from wmsv_cli.estimators.planning import Planner
 from wmsv_cli.estimators.readings import Reading, weighted_sum
-from wmsv_cli.estimators.summary import quantile_for, summarised
+from wmsv_cli.estimators.summary import quantile_for, summarised, with_scheme_bias
 from wmsv_cli.model.limits import MAX_PATHS
 from wmsv_cli.products.base import Option
 from wmsv_cli.request.config import Config
@@ -45,6 +46,8 @@ class Priced(NamedTuple):
     """Of the prices and of each Greek, with the notionals."""
     quantile: float
     """The half-width of a 95% interval, in standard errors."""
+    prices: list[Reading]
+    """For a notional of 1."""
 
 
 def _pilot_rows(estimator: Estimator, offered: Sequence[controls.Control], draw: Draw) -> Floats:
@@ -61,7 +64,8 @@ class PathSet:
     ) -> None:
         self._settings, self._planner = config.simulation, planner
         dates = {time for option in options for time in option.schedule(config.market)}
-        self._simulator = simulator = Simulator(config, dates, stream)
+        self.simulator = simulator = Simulator(config, dates, stream)
+        self._biases = scheme_biases(options, simulator.scenario)
         self._estimators = [planner.estimator(option, simulator) for option in options]
         self._for_bumps = simulators_for_bumps(simulator, self._estimators)
         self._controls = [
@@ -79,7 +83,7 @@ class PathSet:
             draw = job.draw(which)
             return [_pilot_rows(estimator, offered, draw) for estimator, offered in pairs]
 
-        blocks = self._simulator.sampler.blocks(_PILOT_PATHS, Purpose.CONTROLS, replication)
+        blocks = self.simulator.sampler.blocks(_PILOT_PATHS, Purpose.CONTROLS, replication)
         observed = zip(*on_threads(observe, blocks, self._settings.workers), strict=True)
         estimators = []
         for (estimator, offered), parts in zip(pairs, observed, strict=True):
@@ -93,7 +97,7 @@ class PathSet:
 
     def _paths_wanted(self, job: Job, tally: Tally) -> int:
         """The run's length, which with a target error is a forecast from the paths so far."""
-        target, sampler = self._settings.target_error, self._simulator.sampler
+        target, sampler = self._settings.target_error, self.simulator.sampler
         if target is None:
             return sampler.paths_used(self._settings.paths)
         pairs = zip(job.estimators, tally.options, strict=True)
@@ -110,7 +114,7 @@ class PathSet:
         return int(tally.paths * max(worst / target, (sampled / target) ** 2)) + 1
 
     def _priced(self, job: Job, tally: Tally, partial: bool) -> Priced:
-        simulator, engine = self._simulator, self._simulator.engine
+        simulator, engine = self.simulator, self.simulator.engine
         common = Result(
             "",
             self._settings.method,
@@ -136,11 +140,13 @@ class PathSet:
             for name in readings[0]
         }
         sums[PRICE] = replace(sums[PRICE], noise=tally.total.reading(0).noise)
-        return Priced(list(results), sums, quantile_for(tally.total))
+        if self._biases:
+            results = tuple(map(with_scheme_bias, results, self._biases))
+        return Priced(list(results), sums, quantile_for(tally.total), [r[PRICE] for r in readings])
 
     def price(self, replication: int, purpose: Purpose, client: Any, progress: Progress) -> Priced:
         """After Ctrl-C the results are `partial`, or if there are none it is raised again."""
-        settings, simulator = self._settings, self._simulator
+        settings, simulator = self._settings, self.simulator
         trained = (e.trained(simulator, replication, progress) for e in self._estimators)
         job = self._with_controls(Job(simulator, tuple(trained), self._for_bumps), replication)
         most = simulator.sampler.paths_used(MAX_PATHS if settings.target_error else settings.paths)

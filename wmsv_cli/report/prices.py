@@ -16,7 +16,7 @@ OUTSIDE = "* the reference lies outside the 95% interval"
 _TRANSFORM_DIGITS = 10
 _SIZE = ("method", "steps", "paths")
 _PRICE = ("estimate", "std err", "95% interval", "reference", "vol")
-_BEYOND = ("grid gap", "upper bound", "its err")
+_BEYOND = ("scheme bias", "grid gap", "upper bound", "its err")
 _BEYOND_TITLE = "What the intervals leave out"
 _MOST_NAMED = 8
 """A note names at most this many of the options that it is about."""
@@ -62,6 +62,23 @@ def _greek_rows(result: Result) -> list[Cells]:
     ]
 
 
+def _is_borrowed(result: Result) -> bool:
+    return result.scheme_bias_of not in (None, result.option)
+
+
+def _bias_cell(result: Result) -> str:
+    if result.scheme_bias is None:
+        return ""
+    return f"{'~' if _is_borrowed(result) else ''}{result.scheme_bias:+.1e}"
+
+
+def _bias_notes(results: Iterable[Result]) -> Cells:
+    sources = list(dict.fromkeys(str(r.scheme_bias_of) for r in results if _is_borrowed(r)))
+    if len(sources) > _MOST_NAMED:
+        sources[_MOST_NAMED:] = [f"and {len(sources) - _MOST_NAMED} more"]
+    return (f"~ that of the nearest European option: {'; '.join(sources)}",) if sources else ()
+
+
 def _beyond_rows(result: Result) -> list[Cells]:
     """Under `_BEYOND`: the errors that are not in the interval."""
     upper = result.upper
@@ -70,7 +87,7 @@ def _beyond_rows(result: Result) -> list[Cells]:
         if upper is None
         else (text.estimate(upper.value, upper.std_error, 6), text.error(upper.std_error))
     )
-    cells = (text.error(result.grid_gap), *bound)
+    cells = (_bias_cell(result), text.error(result.grid_gap), *bound)
     return [cells] if any(cells) else []
 
 
@@ -138,7 +155,8 @@ def _run_tables(results: Sequence[Result], notes: Cells) -> list[Table]:
     tables = [Table(columns, rows, notes=notes, keys=3).trimmed("vol")]
     priced = [result for result in results if not result.error]
     if rows := _by_option(priced, lambda r: [(*_size(r), *row) for row in _beyond_rows(r)]):
-        tables.append(Table((*_SIZE, *_BEYOND), rows, _BEYOND_TITLE, keys=3).trimmed(*_BEYOND))
+        table = Table((*_SIZE, *_BEYOND), rows, _BEYOND_TITLE, _bias_notes(results), keys=3)
+        tables.append(table.trimmed(*_BEYOND))
     if rows := _by_option(priced, _greek_rows):
         headings = (*_SIZE, "Greek", "value", "std err")
         tables.append(Table(headings, rows, keys=4, text=frozenset({0, 3})))
@@ -152,7 +170,8 @@ def _book_tables(results: Sequence[Result], total: Total, notes: Cells) -> list[
     table = Table(("option", *_PRICE), prices, book.title(results), notes).trimmed(*_PRICE[1:])
     tables = [table if table.width <= PAGE_WIDTH else table.without("vol")]
     if beyond := book.by_name((r.option, cells) for r in rows for cells in _beyond_rows(r)):
-        tables.append(Table(("option", *_BEYOND), beyond, _BEYOND_TITLE).trimmed(*_BEYOND))
+        table = Table(("option", *_BEYOND), beyond, _BEYOND_TITLE, _bias_notes(results))
+        tables.append(table.trimmed(*_BEYOND))
     return [*tables, book.greek_table(rows)] if total.greeks else tables
 
 

@@ -83,6 +83,10 @@ class Result:
     upper: Estimate | None = None
     """A dual bound for early exercise: the other end of the range that holds the true price."""
     cash_flows: tuple[CashFlow, ...] | None = None
+    scheme_bias: float | None = None
+    """What the time steps of `split` add to the price of `scheme_bias_of`."""
+    scheme_bias_of: str | None = None
+    """This option if it has a transform price, and otherwise the nearest European one."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +99,7 @@ class Total:
     ci_high: float | None = None
     greeks: Mapping[str, Estimate] | None = None
     grid_gap: float | None = None
+    scheme_bias: float | None = None
 
 
 class Results(tuple[Result, ...]):

@@ -1,0 +1,73 @@
+"""The bias of a scheme whose own transform is known: its transform price less the model's."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from wmsv_cli.analytic.prices import references
+from wmsv_cli.arrays import Floats
+from wmsv_cli.model.market import Market
+from wmsv_cli.products.base import Option
+from wmsv_cli.products.european import European
+from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.transforms.scenario import Scenario
+from wmsv_cli.transforms.split_process import SplitProcess
+
+
+def _nearest_european(option: Option, market: Market) -> European:
+    """The one that ends on the option's last date, with its right and strike if it can."""
+    terms, twins = dict(option), [o for o in option.control_options() if isinstance(o, European)]
+    matching = (twin for twin in twins if twin.strike == terms.get("strike"))
+    fallback = European(right="put", strike=market.spot, maturity=1)
+    twin = option if isinstance(option, European) else next(matching, [fallback, *twins][-1])
+    return European(right=twin.right, strike=twin.strike, maturity=option.schedule(market)[-1])
+
+
+class SchemeBias:
+    """For some options, each with a notional of 1.
+
+    An option with no transform price has the bias of the nearest European option, scaled if the
+    two are in different units. `sources` names the option that each bias is computed for.
+    """
+
+    def __init__(self, options: Sequence[Option], model: Scenario) -> None:
+        market = model.market
+        self._model = replace(model, market=market.model_copy(update={"dividends": ()}))
+        self._gauges, self._factors = list(options), np.ones(len(options))
+        self.sources = [option.label for option in options]
+        self.own = [option.has_transform(market) for option in options]
+        for index, option in enumerate(options):
+            if not self.own[index]:
+                self._gauges[index] = european = _nearest_european(option, market)
+                name, factor = european.label, option.scale(market) / european.scale(market)
+                if not 0.5 <= factor <= 2:
+                    self._factors[index], name = factor, f"{factor:.3g} x {name}"
+                if market.dividend_times(option.maturity):
+                    name += " without cash dividends"
+                self.sources[index] = name
+        self._true = self._prices(self._model)
+
+    def _prices(self, scenario: Scenario) -> Floats:
+        prices = references(self._gauges, scenario)
+        return np.array([price if isinstance(price, float) else np.nan for price in prices])
+
+    def of(self, scheme: Process) -> Floats:
+        """NaN where either price cannot be computed."""
+        return (self._prices(replace(self._model, process=scheme)) - self._true) * self._factors
+
+
+class Bias(NamedTuple):
+    value: float
+    source: str
+    own: bool
+
+
+def scheme_biases(options: Sequence[Option], simulated: Scenario) -> list[Bias]:
+    """One for each option, or none if the paths' process is not a scheme's."""
+    scheme = simulated.process
+    if not isinstance(scheme, SplitProcess):
+        return []
+    bias = SchemeBias(options, replace(simulated, process=Process(scheme.dynamics, scheme.jumps)))
+    return list(map(Bias, bias.of(scheme).tolist(), bias.sources, bias.own))
