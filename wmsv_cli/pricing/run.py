@@ -13,6 +13,7 @@ from wmsv_cli.model.clock import locate
 from wmsv_cli.pricing.book import position, with_total
 from wmsv_cli.pricing.by_transform import without_paths
 from wmsv_cli.pricing.path_set import PathSet, clock
+from wmsv_cli.pricing.steps import chosen_steps
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Interrupted, Progress, Result, Results
 from wmsv_cli.simulation.blocks import Purpose
@@ -36,6 +37,8 @@ class Run:
         }
         settled = [i for i in range(len(options)) if i not in self._schedules]
         results = without_paths(config, [options[i] for i in settled], 0.0)
+        if config.simulation.method == "split":
+            results = [replace(r, scheme_bias=0.0, scheme_bias_of=r.option) for r in results]
         self._settled = dict(zip(settled, results, strict=True))
         apart = self._with_last_step_cut()
         together = [i for i in self._schedules if i not in apart]
@@ -67,9 +70,11 @@ class Run:
 
     def _add_set(self, indices: Sequence[int]) -> None:
         if options := [self._config.options[index] for index in indices]:
-            self._sets.append(
-                (indices, PathSet(self._config, options, self._planner, len(self._sets)))
-            )
+            config, stream = self._config, len(self._sets)
+            if config.simulation.chooses_steps:
+                steps = chosen_steps(config, options, stream, self._progress)
+                config = config.with_settings(steps=steps)
+            self._sets.append((indices, PathSet(config, options, self._planner, stream)))
 
     def replicate(self, replication: int = 0, purpose: Purpose = Purpose.PRICING) -> Results:
         """Price every option. The results have no reference yet."""
