@@ -9,6 +9,7 @@ from wmsv_cli.analytic.prices import implied_volatility, references
 from wmsv_cli.errors import InputError
 from wmsv_cli.pricing.book import position, with_total
 from wmsv_cli.pricing.by_transform import without_paths
+from wmsv_cli.pricing.hint import with_hint
 from wmsv_cli.pricing.run import Run
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Interrupted, Progress, Result, Results, no_progress
@@ -75,7 +76,7 @@ def price(
     if config.simulation.method == "fourier":
         return by_transform(config)
     scenario_of(config)
-    run, known = Run(config, client, progress), references_of(config)
+    run, known = Run(config, client, with_hint(progress, config)), references_of(config)
     try:
         return with_references(run.replicate(), config, known)
     except Interrupted as stop:

@@ -1,0 +1,36 @@
+"""The one mention of `split` during a long exact run."""
+
+import logging
+import time
+
+from wmsv_cli.request.config import Config
+from wmsv_cli.request.results import Progress
+
+_LONG_SECONDS = 10.0
+_MANY_DATES = 24
+"""With fewer, the steps that `split` must add between the dates cost about what it saves."""
+
+_log = logging.getLogger(__name__)
+
+
+def with_hint(progress: Progress, config: Config) -> Progress:
+    """`progress`, watched for a pace at which an exact run on many dates would take long."""
+    if config.simulation.method != "exact" or len(config.observation_times()) < _MANY_DATES:
+        return progress
+    first: tuple[float, int] | None = None
+    mentioned = False
+
+    def watched(task: str, done: int, total: int) -> None:
+        nonlocal first, mentioned
+        if task == "exact" and not mentioned:
+            if first is None or done <= first[1]:
+                first = time.perf_counter(), done
+            elif (time.perf_counter() - first[0]) / (done - first[1]) * total > _LONG_SECONDS:
+                mentioned = True
+                _log.warning(
+                    "exact is slow on this many dates; --method split is many times faster, and "
+                    "reports its own bias"
+                )
+        progress(task, done, total)
+
+    return watched
