@@ -1,0 +1,127 @@
+"""The splitting scheme's paths against its own transform, and that against the model's."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import wmsv_cli as wmsv
+from tests.cases import HESTON, PAPER, THREE, assert_mean, generator, model_of
+from wmsv_cli.engines.base import Settings
+from wmsv_cli.engines.split import SplitEngine
+from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.transforms.split_process import SplitProcess
+
+MODELS = {
+    "paper": PAPER,
+    "Heston": HESTON,
+    "three factors": THREE,
+    "delta d - 1": PAPER.replace(delta=1, x0=[[0.04, 0.02], [0.02, 0.01]]),
+    "delta 0": HESTON.replace(theta=0, kappa=0.5, v0=0.1),
+    "Sigma with a zero row": PAPER.replace(Sigma=[[0.3, -0.2], [0, 0]]),
+    "Sigma zero": PAPER.replace(Sigma=np.zeros((2, 2))),
+    "R orthogonal": PAPER.replace(R=[[-0.6, 0.8], [-0.8, -0.6]]),
+    "sigma 0 from v0 0": HESTON.replace(sigma=0, v0=0),
+    "rho -1": HESTON.replace(rho=-1),
+    "Sigma negative": wmsv.Wishart(delta=0.7, x0=0.04, H=0.2, Sigma=-0.2, R=0.5),
+}
+TIMES = np.array([0.25, 1.0])
+
+
+def simulated(dynamics, steps, paths, times=TIMES):
+    engine = SplitEngine(dynamics, times, Settings(steps=steps))
+    return engine.simulate(generator(), paths, with_x=True)
+
+
+def skewed_weight(process):
+    """A weight for X that no transposed matrix would leave the same."""
+    d = process.dynamics.d
+    vector = np.arange(1.0, d + 1) * (-1) ** np.arange(d)
+    weight = np.outer(vector, vector)
+    return weight / np.sum(weight * process.mean_matrix(1.0))
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_few_steps_have_the_law_of_the_schemes_own_transform(name):
+    model = Process.of(MODELS[name])
+    scheme, block = SplitProcess.on(model, TIMES, 2), simulated(model.dynamics, 2, 200_000)
+    (early, late), weight = block.log_price, skewed_weight(model)
+    s = 1j / late.std()
+    joint = np.exp(s * late - np.einsum("ij,ijp->p", weight, block.x[-1]))
+    both = np.exp(s * (late - 2 * early))
+    for values, log_mean in (
+        (joint, scheme.log_mgf(s, 1.0, weight)),
+        (both, scheme.log_mgf_of_sum(s, TIMES, [-2, 1])),
+    ):
+        assert_mean(values.real, np.exp(log_mean[0]).real, 2e-3)
+        assert_mean(values.imag, np.exp(log_mean[0]).imag, 2e-3)
+    assert_mean(np.exp(late), 1.0, 2e-3)
+
+
+def test_that_test_tells_the_scheme_from_the_model():
+    model = Process.of(PAPER)
+    s, weight = 3.5j, skewed_weight(model)
+    scheme = SplitProcess.on(model, TIMES, 2)
+    assert abs(np.exp(scheme.log_mgf(s, 1, weight)) - np.exp(model.log_mgf(s, 1, weight))) > 0.01
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_transform_nears_the_models_at_second_order(name):
+    model = Process.of(MODELS[name])
+    s, weight = np.array([0.5 + 3j]), skewed_weight(model)
+    coarse, fine, finest = (
+        SplitProcess.on(model, TIMES, steps).log_mgf(s, 1, weight) - model.log_mgf(s, 1, weight)
+        for steps in (64, 128, 4096)
+    )
+    assert abs(finest) < 1e-6
+    if name != "Sigma zero":  # which is exact
+        assert coarse / fine == pytest.approx(4, rel=0.01)
+
+
+def test_irregular_dates_compose_as_their_single_steps_do():
+    times = np.cumsum(np.tile([1, 1, 1, 1, 3], 6)) / 50
+    scheme = SplitProcess.on(Process.of(PAPER), times, 30)
+    weights = np.zeros(len(times))
+    weights[-1] = 1
+    by_dates = scheme.log_mgf_of_sum([0.5 + 4j], times, weights)
+    assert scheme.log_mgf(0.5 + 4j, times[-1]) == pytest.approx(by_dates, rel=1e-12)
+    assert scheme.log_mgf(1.0, times) == pytest.approx(0, abs=1e-14)
+
+
+@pytest.mark.parametrize("delta", [0.05, 1.0, 7.0])
+def test_a_step_without_drift_is_a_noncentral_chi_square(delta):
+    model = wmsv.Wishart(delta=delta, x0=0.5, H=0, Sigma=0.5, R=0).dynamics()
+    x = simulated(model, 1, 100_000, np.array([1.0])).x[0, 0, 0]
+    assert stats.kstest(x / 0.25, stats.ncx2(delta, 2.0).cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("key", ["x0", "delta", "Sigma", "H", "R"])
+@pytest.mark.parametrize("model", [PAPER.replace(delta=2, Sigma=[[0.3, 0], [0, -0.2]]), THREE])
+def test_a_small_change_of_the_model_moves_every_path_little(model, key):
+    dynamics = model.dynamics()
+    before, after = (
+        simulated(replace(dynamics, **{key: getattr(dynamics, key) + change}), 8, 2000).log_price
+        for change in (-1e-9, 1e-9)
+    )
+    assert 0 < np.abs(after - before).max() < 1e-4
+
+
+def test_a_step_too_long_for_a_mean_is_refused():
+    config = wmsv.Config(
+        model=HESTON.replace(rho=0.9, sigma=2),
+        market={"spot": 1},
+        option=wmsv.European(right="put", strike=1, maturity=10),
+    )
+    with pytest.raises(wmsv.UnsupportedError, match="raise steps"):
+        wmsv.price(config, method="split", steps=2)
+    (result,) = wmsv.price(config, method="split", paths=10_000, seed=1)
+    assert abs(result.price - result.reference) < 4 * result.std_error
+
+
+def test_it_prices_daily_dates_in_four_factors():
+    option = wmsv.Asian(right="put", strike=1, dates=63, maturity=0.25, average="geometric")
+    config = wmsv.Config(model=model_of("d4-delta-3.6-T-1"), market={"spot": 1}, option=option)
+    (result,) = wmsv.price(config, method="split", steps=1, paths=20_000, seed=1)
+    assert abs(result.price - result.reference) < 4 * result.std_error < 0.06 * result.price
+    assert abs(result.scheme_bias) < 1e-4 * result.price
