@@ -69,9 +69,9 @@ def _bessel_step(
     deviation = root * z + (0.5 * size) * (z * z + 1.0 + excess - wait)
     short = centre < 0.0
     if some(short):
-        lost = where(short, end - end * exp(centre * (1.0 / (size * size * degrees))), 0.0)
-        deviation -= where(short, (lost + centre) * (0.5 / size), 0.0)
-        end -= lost
+        kept = where(short, end * exp(centre * (1.0 / (size * size * degrees))), end)
+        deviation -= where(short, (end - kept + centre) * (0.5 / size), 0.0)
+        end = kept
     return end, deviation
 
 
