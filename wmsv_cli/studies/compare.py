@@ -30,7 +30,8 @@ def _variants(
         settings = chosen.simulation
         simulated = settings.method != "fourier"
         stepped = simulated and engine_class(settings.method).has_time_steps
-        for step in (steps if stepped else ()) or [settings.steps if settings.has_steps else None]:
+        own = [settings.steps if settings.has_steps else None]
+        for step in steps if stepped and steps else own:
             for count in (paths if simulated else ()) or [settings.paths]:
                 yield chosen.with_settings(paths=count, steps=step)
 
