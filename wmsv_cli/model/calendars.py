@@ -36,9 +36,10 @@ def _period(value: object) -> str:
 def _calendar(value: object) -> str:
     if (name := tidy(str(value))) in _PLAIN:
         return name
-    import holidays
+    from holidays.registry import EntityLoader
 
-    known = [*holidays.list_supported_financial(), *_OTHER_NAMES]
+    codes = list(EntityLoader.get_financial_codes())  # the public list loads every calendar
+    known = [*codes, *(other for other, code in _OTHER_NAMES.items() if code in codes)]
     if name.upper() not in known:
         nearest = difflib.get_close_matches(name.upper(), known, n=4, cutoff=0.4)
         raise ValueError(
