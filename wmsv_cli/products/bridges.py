@@ -25,13 +25,13 @@ def _steps(paths: Paths) -> "Steps":
     origin, count = paths.origin, len(paths.log_price)
     assert origin is not None
     jumps = origin.step_jumps()
-    arrays = (
+    arrays: tuple[Floats, ...] = (
         paths.log_price_before_dividend,
         paths.log_price,
         origin.step_variances(),
         origin.step_leverages(),
         np.empty((count, 0)) if jumps is None else jumps,
-        np.arange(count)[:, None] % 2.0,
+        np.arange(count, dtype=np.float64)[:, None] % 2,
     )
     return Steps(math.log(paths.spot), *map(_padded_rows, arrays))
 
