@@ -57,7 +57,7 @@ def test_dates_price_as_their_years_do():
             "01-30 02-27 03-31",
         ),
         ({"every": "3 months", "calendar": "NYSE"}, "07-05", "04-06 07-02"),
-        ({"every": "1m", "to": "2026-03-05"}, "07-06", "02-05 03-05"),
+        ({"every": "Monthly", "to": "2026-03-05"}, "07-06", "02-05 03-05"),
     ],
 )
 def test_schedules_roll_on_a_calendar(dates, maturity, expected):
@@ -112,6 +112,8 @@ def test_a_config_keeps_its_dates_as_typed(tmp_path):
     [
         (MARKET, {"maturity": "2026-02-30"}, "maturity: is a date that does not exist"),
         (MARKET, {"maturity": "31 Apr 2026"}, "maturity: is a date that does not exist"),
+        (MARKET, {"maturity": 20260706}, "maturity: .* write a date as 2026-01-05"),
+        (MARKET, {"dates": "monthly"}, "dates: .* or a rule such as"),
         (MARKET, {"maturity": "05/06/2026"}, "maturity: must be a date written year first"),
         (MARKET, {"maturity": "2926-01-01"}, "maturity: is past the limit of 200 years"),
         (MARKET, {"dates": ["2026-02-02", "2026-04-31"]}, "2026-04-31, is a date that does not"),

@@ -23,12 +23,14 @@ _PLAIN: dict[str, Callable[[datetime.date], bool]] = {
     "weekdays": lambda day: day.weekday() < 5,
     "none": lambda day: True,
 }
+_IN_WORDS = {"daily": "1d", "weekly": "1w", "monthly": "1m", "quarterly": "3m", "yearly": "1y"}
 _USUAL_DAYS = {"d": 1, "w": 7, "m": 30, "y": 365}
 _OTHER_NAMES = {"TARGET": "ECB", "NASDAQ": "XNAS", "CBOE": "NYSE", "XETRA": "XETR"}
 
 
 def _period(value: object) -> str:
-    if not (period := _PERIOD.fullmatch(tidy(str(value)))):
+    text = tidy(str(value))
+    if not (period := _PERIOD.fullmatch(_IN_WORDS.get(text, text))):
         raise ValueError("must be a whole period such as 1d (business days), 2w, 3m or 1y")
     return f"{period[1] or 1}{period[2].removeprefix('b')[0]}"
 

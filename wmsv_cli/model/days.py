@@ -98,6 +98,8 @@ def _or_date(parse: Callable[[object], Any]) -> Callable[[object], Any]:
     def either(value: object) -> Any:
         if isinstance(value, Moment):
             return value
+        if re.fullmatch(r"[3-6]\d{4}|(19|20)\d{6}", str(value)):  # a spreadsheet's, or 20260105
+            raise ValueError(f"is over {MAX_YEARS:g} years; write a date as 2026-01-05")
         return calendar_date(value) if _looks_like_date(value) else parse(value)
 
     return either

@@ -38,14 +38,19 @@ class Rolled(tuple[float, ...]):
 
 
 def parse_dates(
-    value: Any, maturity: float | None = None, parse: Callable[[object], float] = time_in_range
+    value: Any,
+    maturity: float | None = None,
+    parse: Callable[[object], float] = time_in_range,
+    or_else: str = "",
 ) -> CountOrTimes:
     """A count of equal steps, or increasing times that end by `maturity`."""
     if not is_list(value):
         try:
             count = whole(value)
         except ValueError:
-            raise ValueError("must be a count such as 12, or a list such as [0.5, 1]") from None
+            raise ValueError(
+                "must be a count such as 12, or a list such as [0.5, 1]" + or_else
+            ) from None
         if not 1 <= count <= MAX_DATES:
             raise ValueError(f"must be a count between 1 and {MAX_DATES}")
         return count
@@ -77,7 +82,9 @@ def _field(value: object, info: ValidationInfo) -> object:
         return Rule.model_validate(value)
     if _says_continuous(value):
         raise ValueError("can be continuous only for a barrier or a lookback; give dates")
-    return parse_dates(value, info.data.get("maturity"), time_or_date)
+    return parse_dates(
+        value, info.data.get("maturity"), time_or_date, ", or a rule such as {every: 1m}"
+    )
 
 
 def _field_or_continuous(value: object, info: ValidationInfo) -> object:

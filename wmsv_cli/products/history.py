@@ -29,6 +29,6 @@ class History:
         """The prices at times that have been reached. Unless it is given, today's is `spot`."""
         closes = {time: self.given(time) for time in times}
         if missing := [time for time, close in closes.items() if close is None and time < 0]:
-            more = f" or for {len(missing) - 1} later dates" if len(missing) > 1 else ""
+            more = f" (the first of {len(missing)} such dates)" if len(missing) > 1 else ""
             raise MissingFixing(f"market.fixings has no close for {day_of(missing[0])}{more}")
         return [close or spot or self.spot for close in closes.values()]
