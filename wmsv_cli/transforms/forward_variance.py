@@ -84,7 +84,7 @@ class ForwardVariance(NamedTuple):
 
     def law_at(self, process: Process, time: float) -> ChiSquares:
         model, root = process.dynamics, square_root(self.loading)
-        flow = riccati.solve(model, 0.0, time)
+        flow = process.flows(0.0, 0.0, time)
         Psi, V = flow.Psi[..., 0].real, flow.V[..., 0].real
         scales, basis = np.linalg.eigh(root @ V @ root)
         carried = Psi @ root @ basis
