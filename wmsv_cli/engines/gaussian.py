@@ -27,5 +27,5 @@ class GaussianLaw:
         return np.exp(self.mean + self.variance / 2)
 
     def draw(self, rng: np.random.Generator, terms: int = 0) -> Move:
-        noise = standard_normals(rng, 1, len(self.mean))[0]
+        noise = standard_normals(rng, len(self.mean))
         return Move(self.mean + np.sqrt(self.variance) * noise, self, terms)

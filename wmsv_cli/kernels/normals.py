@@ -1,5 +1,6 @@
 """Arrays of standard normals, several times faster than drawing them one by one."""
 
+import math
 from typing import Protocol
 
 import numpy as np
@@ -12,7 +13,11 @@ from wmsv_cli.simd.vector_ir import WIDTH
 
 
 class Source(Protocol):
-    """A block's random numbers, as new arrays of shape (rows, paths) or (paths,)."""
+    """A block's random numbers, as new arrays of shape (rows, paths) or (paths,).
+
+    Draw as many rows at each date, or at each time step, and ask for the shape (paths,) only once
+    the variance has moved to a date. Sobol points are arranged by that pattern.
+    """
 
     def random(self, size: int | tuple[int, ...], /) -> Floats: ...
     def standard_normal(self, size: int | tuple[int, ...], /) -> Floats: ...
@@ -26,11 +31,11 @@ def _transform(values: Floats) -> None:
         store(values, 1, start, second)
 
 
-def standard_normals(rng: Source, rows: int, paths: int) -> Floats:
-    """An array of shape (rows, paths)."""
+def standard_normals(rng: Source, *shape: int) -> Floats:
+    """An array of shape (rows, paths) or (paths,)."""
     if not isinstance(rng, np.random.Generator):  # its numbers belong to paths, and cannot be mixed
-        return rng.standard_normal((rows, paths))
-    count = rows * paths
+        return rng.standard_normal(shape)
+    count = math.prod(shape)
     values = rng.random((2, -(-count // (2 * WIDTH)) * WIDTH))
     _transform(values)
-    return values.ravel()[:count].reshape(rows, paths)
+    return values.ravel()[:count].reshape(shape)
