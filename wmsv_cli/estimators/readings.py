@@ -129,4 +129,7 @@ class Observed:
         cases = zip(sizes, self._informed(row, rounding), strict=False)
         hidden = sum(size for size, informed in cases if not informed)
         reading = Reading(float(whole.mean[row]), noise, scatter, rounding)
+        if not self.independent_paths and whole.m2[row]:
+            # Every scramble may have as many points past a jump in the payoff, and be a point off.
+            reading = reading.at_least(self.unseen(2 * math.sqrt(whole.m4[row] / whole.m2[row])))
         return reading.at_least(noise + self.unseen(hidden))
