@@ -31,7 +31,7 @@ from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 _PATHS_TO_A_TARGET = 10**7
 """Stands in for a run's length where that is not known beforehand."""
 _GAIN = 300
-"""About how much conditioning or Sobol points can cut a bump's variance."""
+"""About how much conditioning can cut a bump's variance."""
 _LEAST_DEVIATION = 1e-4
 """Below this, rounding in the means of a bump's controls would outweigh them."""
 
@@ -56,8 +56,7 @@ class Planner:
         settings, payout, directions = self._settings, estimator.payout, self._directions
         times = simulator.times
         paths = _PATHS_TO_A_TARGET if settings.target_error else settings.paths
-        few_dimensions = settings.sampler == "sobol" and len(payout.dates) <= 2
-        gain = _GAIN if payout.conditioned or few_dimensions else 1
+        gain = _GAIN if payout.conditioned else 1
         moves = market_moves(payout, self._market, directions, settings.greek_groups)
         bumps = {
             name: {
