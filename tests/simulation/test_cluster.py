@@ -33,13 +33,14 @@ def numbers(results):
     return [(r.price, r.std_error, r.paths, r.greeks) for r in results]
 
 
-def test_the_cluster_gives_the_local_result_bit_for_bit(client):
+@pytest.mark.parametrize("sampler", ["random", "sobol"])
+def test_the_cluster_gives_the_local_result_bit_for_bit(client, sampler):
     options = [
         wmsv.European(right="call", strike=100, maturity=1),
         wmsv.Bermudan(right="put", strike=100, maturity=1, dates=2),
         wmsv.Custom(function=lambda paths: np.sqrt(paths.price[:, 0]), maturity=1),
     ]
-    config = config_of("paper-heston-T-1", options=options)
+    config = config_of("paper-heston-T-1", options=options).with_settings(sampler=sampler)
     config = config.with_settings(seed=3, paths=300_000, greeks=True, variance_reduction=True)
     assert numbers(wmsv.price(config, client=client)) == numbers(wmsv.price(config))
 

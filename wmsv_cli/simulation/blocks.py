@@ -33,6 +33,7 @@ class Part(IntEnum):
     JUMPS = 1
     SPARE = 2
     SIDES = 3
+    SCRAMBLES = 4
 
 
 class Batches(NamedTuple):

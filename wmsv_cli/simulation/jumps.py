@@ -1,13 +1,18 @@
 """Jumps in the log-price, drawn by inversion so that nearby models give nearby paths."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.model.volatility import Jumps
 
+if TYPE_CHECKING:
+    from wmsv_cli.kernels.normals import Source
+
+FIRST_JUMP_ROWS, STEP_ROWS = 3, 2
+"""The uniforms that a path takes: once, and then at each date."""
 _SMALLEST = 2.0**-54
 
 
@@ -61,8 +66,9 @@ class JumpLaw:
         normals = ndtri(np.maximum(for_size, _SMALLEST))
         return np.asarray(counts * self._jumps.mean + np.sqrt(counts) * self._jumps.stdev * normals)
 
-    def draw(self, rng: np.random.Generator, dates: int, paths: int) -> "JumpDraw":
-        for_first, uniforms = rng.random((3, paths)), rng.random((2 * dates, paths))
+    def draw(self, rng: "Source", dates: int, paths: int) -> "JumpDraw":
+        for_first = rng.random((FIRST_JUMP_ROWS, paths))
+        uniforms = rng.random((STEP_ROWS * dates, paths))
         for_count, for_size = uniforms[::2], uniforms[1::2]
         when, which = np.nonzero(for_count < self._chances[:dates, None])
         # From the top, so that a greater intensity only ever adds jumps.

@@ -1,15 +1,23 @@
 """Where a block's uniforms come from."""
 
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from wmsv_cli.arrays import Floats
 from wmsv_cli.request.settings import Simulation
 from wmsv_cli.simulation.blocks import Batches, BlockId, Part, Purpose
 
+if TYPE_CHECKING:
+    from wmsv_cli.engines.base import Engine
+    from wmsv_cli.kernels.normals import Source
+
 _BATCHES = 128
+
+
+def out_of_step(paths: int) -> int:
+    """An odd multiple of 16: rows a power of two apart would collide in the processor's cache."""
+    return (paths // 16 | 1) * 16
 
 
 class Sampler:
@@ -18,14 +26,19 @@ class Sampler:
     independent_paths: ClassVar[bool] = True
     """If not, an error can only come from the scatter of the batches."""
 
-    def __init__(self, settings: Simulation, stream: int, times: Floats, most_paths: int) -> None:
+    scrambles: int | None = None
+
+    def __init__(self, settings: Simulation, stream: int, most_paths: int) -> None:
         self.seed, self.stream = settings.seed, stream
-        # An odd multiple of 16: rows a power of two apart would collide in the processor's cache.
-        self.block_paths = (most_paths // 16 | 1) * 16
+        self.block_paths = out_of_step(most_paths)
 
     def paths_used(self, wanted: int) -> int:
         """How many paths a run has when `wanted` are asked for."""
         return wanted
+
+    def paths_simulated(self, which: BlockId) -> int:
+        """Those of the block, and any that only pad its rows."""
+        return which.paths
 
     def may_stop(self, paths: int) -> bool:
         """Whether a run that has reached its target error may end after this many paths."""
@@ -47,6 +60,6 @@ class Sampler:
             np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key))
         )
 
-
-def sampler_for(settings: Simulation, stream: int, times: Floats, most_paths: int) -> Sampler:
-    return Sampler(settings, stream, times, most_paths)
+    def source(self, which: BlockId, part: Part, engine: "Engine", jumps: bool) -> "Source":
+        """What moves the diffusion or the jumps. `engine` is the run's own, under no shift."""
+        return self.uniforms(which, part)

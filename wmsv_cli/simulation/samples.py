@@ -42,6 +42,8 @@ class Samples:
     """X, of shape (paths, dates, d, d)."""
     method: str
     seed: int
+    scrambles: int | None = None
+    """For Sobol points. Path i is from scramble i % scrambles, and only those are independent."""
 
 
 class _Source:
@@ -58,6 +60,7 @@ class _Source:
             raise InputError(f"dates: {error} (got {dates})") from None
         self._simulator = Simulator(config, self.times.tolist())
         self.config = self._simulator.config  # with the steps that the method chose
+        self.scrambles = self._simulator.sampler.scrambles
         d = self._simulator.engine.model.d
         self.shape = (self.settings.paths, len(self.times), d, d)
         self.bytes = 8 * self.settings.paths * len(self.times) * (1 + d * d)
@@ -65,14 +68,20 @@ class _Source:
     def _block(self, which: BlockId) -> tuple[Floats, Floats]:
         dates = self._simulator.locate(self.times.tolist())
         paths = self._simulator.draw(which, Needs(x=True)).paths(self._simulator.scenario, dates)
-        return np.ascontiguousarray(paths.log_price), np.ascontiguousarray(paths.x)
+        return self._in_turn(paths.log_price), self._in_turn(paths.x)
+
+    def _in_turn(self, rows: Floats) -> Floats:
+        """A block's paths, with one from each scramble after another."""
+        by_scramble = rows.reshape(self.scrambles or 1, -1, *rows.shape[1:])
+        return np.ascontiguousarray(by_scramble.swapaxes(0, 1)).reshape(rows.shape)
 
     def __iter__(self) -> Iterator[tuple[Floats, Floats]]:
         blocks, done = self._simulator.sampler.blocks(self.settings.paths, Purpose.PRICING), 0
         workers = min(self.settings.workers or usable_cores(), _MOST_WORKERS)
         for log_price, x in on_threads(self._block, blocks, workers):
-            yield log_price, x
-            done += len(x)
+            count = min(len(x), self.settings.paths - done)  # Sobol points come in whole sets
+            yield log_price[:count], x[:count]
+            done += count
             self._progress(self.settings.method, done, self.settings.paths)
 
 
@@ -94,7 +103,8 @@ def sample(
     for block_log_price, block_x in source:
         rows = slice(first, first := first + len(block_x))
         log_price[rows], x[rows] = block_log_price, block_x
-    return Samples(source.times, log_price, x, source.settings.method, source.settings.seed or 0)
+    method, seed = source.settings.method, source.settings.seed or 0
+    return Samples(source.times, log_price, x, method, seed, source.scrambles)
 
 
 def _start_array(archive: zipfile.ZipFile, name: str, shape: tuple[int, ...]) -> IO[bytes]:
@@ -104,11 +114,13 @@ def _start_array(archive: zipfile.ZipFile, name: str, shape: tuple[int, ...]) ->
     return member
 
 
-def _meta(config: Config) -> str:
+def _meta(source: _Source) -> str:
+    config = source.config
     # Leaving the workers out keeps the file the same for any number of them.
     plain = config.with_settings(workers=None).plain()
-    fields = {"format_version": SAMPLES_FORMAT_VERSION, "version": __version__, "config": plain}
-    return json.dumps(fields | {"method": config.simulation.method, "seed": config.simulation.seed})
+    fields: dict[str, object] = {"format_version": SAMPLES_FORMAT_VERSION, "version": __version__}
+    fields |= {"config": plain, "method": config.simulation.method, "seed": config.simulation.seed}
+    return json.dumps(fields | ({"scrambles": source.scrambles} if source.scrambles else {}))
 
 
 def write_samples(
@@ -134,7 +146,7 @@ def write_samples(
                 "are free; use fewer paths or dates"
             )
         with zipfile.ZipFile(file, "w") as archive, tempfile.TemporaryFile(dir=folder) as waiting:
-            for name, value in (("times", source.times), ("meta", np.array(_meta(source.config)))):
+            for name, value in (("times", source.times), ("meta", np.array(_meta(source)))):
                 with archive.open(f"{name}.npy", "w") as member:
                     np.lib.format.write_array(member, value)
             with _start_array(archive, "x", source.shape) as member:

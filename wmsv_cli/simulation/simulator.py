@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -15,11 +15,12 @@ from wmsv_cli.model.clock import locate, merged
 from wmsv_cli.model.limits import MAX_DATES
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.request.config import Config, check_accrual
+from wmsv_cli.request.settings import Simulation
 from wmsv_cli.simulation.blocks import BlockId, Part, Purpose
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.jumps import JumpLaw
-from wmsv_cli.simulation.samplers import sampler_for
+from wmsv_cli.simulation.samplers import Sampler
 from wmsv_cli.simulation.step_choice import steps_for_paths
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import Scenario
@@ -27,6 +28,7 @@ from wmsv_cli.transforms.split_process import SplitProcess
 
 if TYPE_CHECKING:
     from wmsv_cli.engines.base import Block, Engine, Settings
+    from wmsv_cli.kernels.normals import Source
 
 T = TypeVar("T")
 
@@ -49,6 +51,14 @@ class Needs(NamedTuple):
 def timeline(config: Config, dates: Collection[float]) -> Floats:
     """The dates, and those of the dividends before the last."""
     return np.array(merged(*dates, *config.market.dividend_times(max(dates))))
+
+
+def _sampler_for(settings: Simulation, stream: int, most_paths: int) -> Sampler:
+    if settings.sampler == "random":
+        return Sampler(settings, stream, most_paths)
+    from wmsv_cli.simulation.sobol import SobolSampler
+
+    return SobolSampler(settings, stream, most_paths)
 
 
 class Simulator:
@@ -78,7 +88,7 @@ class Simulator:
         paths = max(_BLOCK_STEPS // count, _LEAST_BLOCK) * 4 // max(entries, 4)
         paths = min(paths, _BLOCK_NUMBERS // (count * (2 + entries)))
         self.stream, self.most_paths = stream, most_paths or paths
-        self.sampler = sampler_for(config.simulation, stream, self.times, self.most_paths)
+        self.sampler = _sampler_for(config.simulation, stream, self.most_paths)
         self._tables: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
 
@@ -141,11 +151,15 @@ class Simulator:
             self.times - shift.elapsed * np.minimum(self.times / shift.axis.vector, 1)
         )
 
+    def _source(self, which: BlockId, part: Part) -> "Source":
+        return self.sampler.source(which, part, self.engine, self.process.jumps is not None)
+
     def _simulate(
         self, engine: "Engine", which: BlockId, needs: Needs, state: Floats | None = None
     ) -> "Block":
-        rng = self.sampler.uniforms(which, Part.DIFFUSION)
-        return engine.simulate(rng, which.paths, needs.x, needs.moves, state, needs.dates)
+        rng = cast(np.random.Generator, self._source(which, Part.DIFFUSION))
+        paths = self.sampler.paths_simulated(which)
+        return engine.simulate(rng, paths, needs.x, needs.moves, state, needs.dates)
 
     def _completed(
         self,
@@ -159,7 +173,7 @@ class Simulator:
         if process.jumps is not None:
             steps = np.diff(self._times_under(shift), prepend=0.0)
             law = self._table(("jumps", shift), partial(JumpLaw, process.jumps, steps))
-            jumps = law.draw(self.sampler.uniforms(which, Part.JUMPS), *block.log_price.shape)
+            jumps = law.draw(self._source(which, Part.JUMPS), *block.log_price.shape)
         return Draw(
             self.times,
             which.paths,
