@@ -99,7 +99,7 @@ def test_rare_jumps_are_in_every_scramble():
 
 @pytest.mark.parametrize("reduced", [False, True])
 def test_greeks_agree_with_nags(reduced):
-    (result,) = priced(NAG_CONFIG, greeks=True, variance_reduction=reduced)
+    (result,) = priced(NAG_CONFIG, paths=2**16, greeks=True, variance_reduction=reduced)
     for name in ("delta", "gamma", "rho", "vega_v0"):
         greek, expected = result.greeks[name], NAG_RISK[name]
         assert_agrees(greek.value, greek.std_error, expected, 0.02 * expected, slack=5e-4)
