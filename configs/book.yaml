@@ -55,7 +55,7 @@ options:
      dates: {from: 2025-06-18, every: 3m, calendar: NYSE}}
   - {name: Autocallable, type: autocallable, initial: 115, autocall_level: 100%,
      coupon: 2%, coupon_level: 90%, memory: true, protection_level: 70%,
-     maturity: 2027-06-18, notional: -2000,
+     maturity: 2027-06-17, notional: -2000,
      dates: {from: 2025-06-18, every: 3m, calendar: NYSE}}
   - {name: Variance swap, type: variance_swap, vol_strike: 22%,
      annualisation: 252, maturity: 2026-01-16, notional: 20000,

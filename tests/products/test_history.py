@@ -113,6 +113,7 @@ def test_a_struck_lookback_whose_dates_are_over_is_certain():
     [
         (BOOK[0] | {"dates": 12, "maturity": TODAY}, "it has no past"),
         (BOOK[0] | {"dates": {"every": "1m"}, "maturity": "2026-04-17"}, "both 2026-04-14 and"),
+        (BOOK[0] | {"dates": {"every": "1w"}, "maturity": "2026-02-01"}, "end on 2026-01-30"),
         (BOOK[6] | {"dates": DAYS[:-1]}, "set annualisation"),
         (BOOK[-2] | {"initial": 96}, "2025-11-05 counts as an observation"),
     ],

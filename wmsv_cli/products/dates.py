@@ -169,13 +169,16 @@ def doubts_about(dates: object, maturity: float) -> Iterator[str]:
     """Remarks on dates that are valid, but may not be the trade's."""
     if maturity == 0 and (isinstance(dates, int) or _is_rule_from_today(dates)):
         yield "its dates begin today, so it has no past; list them, or give a rule with `from`"
-    if isinstance(dates, Rolled) and len(dates) > 1:
-        days = round((dates[-1] - dates[-2]) * DAYS_A_YEAR)
-        if dates.rule.is_stub(days):
-            yield (
-                f"both {shown(dates[-2])} and {shown(dates[-1])} count as dates; "
-                "set `to` to the one that is the last"
-            )
+    if not isinstance(dates, Rolled):
+        return
+    rule, last = dates.rule, dates[-1]
+    if len(dates) > 1 and rule.is_stub(round((last - dates[-2]) * DAYS_A_YEAR)):
+        yield (
+            f"both {shown(dates[-2])} and {shown(last)} count as dates; "
+            "set `to` to the one that is the last"
+        )
+    if rule.to is None and day_of(maturity) and before(last, maturity):
+        yield f"it matures on a day that is not a business day, so its dates end on {shown(last)}"
 
 
 def _is_rule_from_today(dates: object) -> bool:
