@@ -19,4 +19,4 @@ rows:
 footnotes:
   - "The paper's theoretical price is 4e-6 too high for its printed parameters; our marks use the transform price."
   - "Our exact rows meet a tolerance on each path; --grid paper selects the paper's rule for one grid."
-  - "The paper's Euler rows are not what its printed scheme gives, which is 0.1930 with 50 steps; a plain NumPy version of that scheme agrees with ours."
+  - "The paper's Euler rows are not what its printed scheme gives, which is 0.1930 with 50 steps; see the next table."

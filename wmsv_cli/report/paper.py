@@ -43,11 +43,45 @@ def _table(table: Reproduction) -> Table:
     return whole.trimmed("steps", "h", "N")
 
 
+def _euler_table(table: Reproduction) -> Table:
+    rows: list[tuple[str, ...] | str] = []
+    for row in table.rows:
+        if row.variant is not None:
+            cells = [text.count(row.result.steps), text.count(row.result.paths)]
+            for figure in (row.result, row.variant, row.printed):
+                cells += [text.fixed(figure.price, 6), text.error(figure.std_error)]
+            rows.append(tuple(cells))
+    columns = (
+        "steps",
+        "paths",
+        "absorb",
+        "its err",
+        "variant",
+        "its err",
+        "paper's",
+        "its err",
+    )
+    note = (
+        "absorb is the scheme that the paper prints. The variant is partial truncation run for one "
+        "step too many: N + 1 steps of length T/N. That the paper ran it is inferred from its "
+        "figures alone."
+    )
+    title = "Its Euler rows: the printed scheme, a variant, and the paper's figures"
+    return Table(columns, rows, title, (note,), keys=2, text=frozenset())
+
+
+def _variant_record(row: Row) -> dict[str, object]:
+    if row.variant is None:
+        return {}
+    return {"variant": {"price": row.variant.price, "std_error": row.variant.std_error}}
+
+
 def paper_report(tables: Sequence[Reproduction]) -> Report:
     tables = [table for table in tables if table.rows]
     results = [
         {"table": table.name, **record(row.result), "h": row.h, "N": row.N}
         | {"paper": asdict(row.printed) | {"reference": table.printed_reference}}
+        | _variant_record(row)
         for table in tables
         for row in table.rows
     ]
@@ -55,4 +89,5 @@ def paper_report(tables: Sequence[Reproduction]) -> Report:
         [row.result for table in tables for row in table.rows if row.result.partial]
     )
     footnotes = {table.name: table.footnotes for table in tables}
-    return Report(list(map(_table, tables)), results, {"footnotes": footnotes}, partial)
+    shown = [each for table in tables for each in (_table(table), _euler_table(table)) if each.rows]
+    return Report(shown, results, {"footnotes": footnotes}, partial)

@@ -33,6 +33,8 @@ class Row:
     h: float | None
     N: int | None
     printed: Printed
+    variant: Result | None = None
+    """For an Euler row, the scheme that the paper's figure appears to come from."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,13 @@ def _scaled(paths: int, scale: float) -> int:
     return max(round(paths * scale), _LEAST_PATHS)
 
 
+def _one_step_too_many(config: Config, steps: int) -> Config:
+    """Partial truncation, for N + 1 steps of length T / N. The paper's market has no rates."""
+    (option,) = config.options
+    longer = option.replace(maturity=option.maturity * (steps + 1) / steps)
+    return config.replace(options=longer).with_settings(steps=steps + 1, truncation="partial")
+
+
 def reproduce_table(
     name: str, scale: float, settings: dict[str, object], client: Any, progress: Progress
 ) -> Reproduction:
@@ -67,13 +76,18 @@ def reproduce_table(
             "paths": _scaled(entry["run"]["paths"], scale),
             "seed": seed + len(rows),
         }
-        results: tuple[Result, ...]
+        results: tuple[Result, ...] = ()
+        chosen, variant = config.with_settings(**run), None
         try:
-            results = price(config, client=client, progress=progress, **run)
+            results = price(chosen, client=client, progress=progress)
+            if run["method"] == "euler":
+                longer = _one_step_too_many(chosen, run["steps"])
+                (variant,) = price(longer, client=client, progress=progress)
         except KeyboardInterrupt as stop:
-            results, interrupted = stop.results if isinstance(stop, Interrupted) else (), True
+            results = results or (stop.results if isinstance(stop, Interrupted) else ())
+            interrupted = True
         rows += [
-            Row(result, run.get("h"), run.get("N"), Printed(*entry["printed"]))
+            Row(result, run.get("h"), run.get("N"), Printed(*entry["printed"]), variant)
             for result in results
         ]
         if interrupted:
