@@ -75,8 +75,7 @@ def test_the_transform_nears_the_models_at_second_order(name):
         for steps in (64, 128, 4096)
     )
     assert abs(finest) < 1e-6
-    if name != "Sigma zero":  # which is exact
-        assert coarse / fine == pytest.approx(4, rel=0.01)
+    assert coarse / fine == pytest.approx(4, rel=0.01)
 
 
 def test_irregular_dates_compose_as_their_single_steps_do():

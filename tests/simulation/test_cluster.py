@@ -45,6 +45,13 @@ def test_the_cluster_gives_the_local_result_bit_for_bit(client, sampler):
     assert numbers(wmsv.price(config, client=client)) == numbers(wmsv.price(config))
 
 
+def test_split_on_the_cluster_gives_the_local_result(client):
+    config = config_of("paper-heston-T-1").with_settings(
+        method="split", seed=3, paths=70_000, steps=8, greeks=True, variance_reduction=True
+    )
+    assert numbers(wmsv.price(config, client=client)) == numbers(wmsv.price(config))
+
+
 def test_a_killed_worker_changes_nothing_and_tasks_are_bounded(client):
     config = config_of("paper-heston-T-1").with_settings(seed=3, paths=8_000_000)
     victims, in_flight = list(client.run(os.getpid).values())[:1], []
