@@ -1,15 +1,14 @@
-"""Speed and memory, as ratios within one run. Usage: python scripts/benchmark.py [SECTION ...]
+"""Speed and memory, as ratios within one run. All the sections take about eight minutes."""
 
-The sections are cost, rivals, scale, growth, variance and startup; by default all are run.
-"""
-
+import argparse
 import json
+import logging
 import os
 import platform
 import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -18,21 +17,14 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 import numpy as np
 
 import wmsv_cli as wmsv
-from scripts import peers
+from scripts.against_commit import against
 from scripts.tables import print_table
-from tests.cases import ENTRIES, config_of
+from scripts.time_to_error import daily_dates, european
+from scripts.timing import own, seconds_a_draw, timed
+from tests.cases import config_of
 
-TARGETS = {
-    "paper-delta-1.1": 40,
-    "paper-delta-3.2": 30,
-    "paper-heston-T-1": 25,
-    "andersen-I-100": 90,
-    "paper-delta-1.1-1d": 400,
-    "d3-delta-2.5-T-1": 500,
-}
-ROUNDS = 5
-WANTED_RMSE = 0.001
-"""As a share of the price."""
+RELEASE = "874d965"
+ROUNDS = 3
 MEASURE = """
 import resource, subprocess, sys, time
 began = time.perf_counter()
@@ -43,80 +35,13 @@ print(time.perf_counter() - began, usage.ru_maxrss, file=sys.stderr)
 """Runs a command from a small parent, since a child's peak memory starts at its parent's."""
 
 
-def cpu_seconds(work):
-    began = time.process_time()
-    work()
-    return time.process_time() - began
-
-
-def seconds_a_draw():
-    """Into a buffer that stays in the cache, which is NumPy's best case."""
-    rng, buffer = np.random.default_rng(1), np.empty(100_000)
-    return cpu_seconds(lambda: [rng.standard_normal(out=buffer) for _ in range(100)]) / 1e7
-
-
-def in_draws(config, seconds=1.5, rounds=ROUNDS):
+def in_draws(config, seconds=0.4, **settings):
     """CPU time of a whole `price` call on one worker, a path: the median of alternating rounds."""
-    config = config.with_settings(workers=1, seed=1)
-    wmsv.price(config, paths=16)
-    trial = wmsv.price(config, paths=32_000)[0]
-    paths = int(32_000 * max(1, seconds / trial.seconds))
-    pairs = [
-        (cpu_seconds(lambda: wmsv.price(config, paths=paths)) / paths, seconds_a_draw())
-        for _ in range(rounds)
-    ]
-    return (
-        np.median([path / draw for path, draw in pairs]),
-        np.median([path for path, _ in pairs]),
-        trial,
-    )
-
-
-def cost():
-    rows = []
-    for name, target in TARGETS.items():
-        draws, seconds, result = in_draws(config_of(name), seconds=3)
-        verdict = "met" if draws <= target else "MISSED"
-        rows.append(
-            (name, f"{result.terms:.0f}", f"{seconds * 1e9:.0f}", f"{draws:.1f}", target, verdict)
-        )
-    print_table("Cost of an exact path", ("case", "terms", "ns", "draws", "target", ""), rows)
-
-
-def own(config, **settings):
-    def run(paths):
-        (result,) = wmsv.price(config, paths=paths, seed=1, workers=1, **settings)
-        return result.price, result.std_error
-
-    return run
-
-
-def rival_row(label, run, paths, value, draw):
-    run(1000)
-    began = time.process_time()
-    estimate, error = run(paths)
-    seconds, bias = (time.process_time() - began) / paths, estimate - value
-    room = (WANTED_RMSE * value) ** 2 - (bias**2 - error**2 if abs(bias) > 3 * error else 0)
-    to_rmse = f"{seconds * error**2 * paths / room:.2f}" if room > 0 else "never"
-    return label, f"{seconds / draw:.0f}", f"{bias:+.1e}", f"{error:.1e}", to_rmse
-
-
-def rivals():
-    for name in ("paper-delta-1.1", "paper-heston-T-1", "andersen-I-100"):
-        config, draw = config_of(name), seconds_a_draw()
-        runs = {"exact": (own(config), 10**7)}
-        runs |= {
-            f"euler, {n} steps": (own(config, method="euler", steps=n), 2 * 10**6)
-            for n in (50, 400)
-        }
-        if config.model.type == "heston":
-            runs["bk"] = own(config, method="bk"), 10**7
-            runs |= {f"qe, {n} steps": (own(config, method="qe", steps=n), 10**7) for n in (10, 40)}
-            runs |= peers.installed(config)
-        rows = [rival_row(label, *run, ENTRIES[name]["value"], draw) for label, run in runs.items()]
-        print_table(
-            name, ("method", "draws", "bias", "its error", f"s to {WANTED_RMSE:.1%} RMSE"), rows
-        )
+    run, paths = own(config, **settings), 4096
+    run(16)
+    while (spent := timed(run, paths)[0]) < seconds / 2:
+        paths = int(paths * seconds / spent)
+    return np.median([timed(run, paths)[0] / paths / seconds_a_draw() for _ in range(ROUNDS)])
 
 
 def command(*arguments, **environment):
@@ -135,7 +60,7 @@ def scale():
         "paper-heston-T-1",
         "paper-geometric-asian-12",
     ):
-        config, paths = config_of(name), 400_000 if "asian" in name else 10_000_000
+        config, paths = config_of(name), 400_000 if "asian" in name else 5_000_000
         wmsv.price(config, paths=16)
         times = [
             [wmsv.price(config, paths=paths, workers=n)[0].seconds for n in (1, 2)]
@@ -144,7 +69,7 @@ def scale():
         rows.append((name, f"{np.median([one / two for one, two in times]):.2f}"))
     print_table("Two workers against one", ("case", "speed-up"), rows)
     rows = []
-    for power in range(6, 10):
+    for power in range(6, 9):
         _, megabytes, output = command(
             "price", wmsv.example_path("wishart"), "--paths", 10**power, "--format", "json"
         )
@@ -177,33 +102,45 @@ def model_with(d, delta):
 
 
 def growth():
-    def draws(d, delta):
-        return (
-            f"{in_draws(config_of('paper-delta-1.1', model=model_with(d, delta)), 1.5, 3)[0]:.0f}"
-        )
+    def draws(d, delta, per=1, **settings):
+        config = config_of("paper-delta-1.1", model=model_with(d, delta))
+        return f"{in_draws(config, **settings) / per:.0f}"
 
     rows = [
-        (d, draws(d, 2 * d), draws(d, d - 0.5) if d <= 5 else "") for d in (1, 2, 3, 4, 5, 7, 10)
+        (
+            d,
+            draws(d, 2 * d),
+            draws(d, d - 0.5) if d <= 5 else "",
+            draws(d, d - 0.5, per=50, method="split", steps=50),
+        )
+        for d in (1, 2, 3, 5, 10)
     ]
-    print_table("Draws a path at T = 1", ("d", "delta = 2d", "delta = d - 0.5"), rows)
+    columns = ("d", "exact, delta = 2d", "exact, delta = d - 0.5", "split, a step")
+    print_table("Draws a path at T = 1", columns, rows)
     rows = []
-    for dates in (1, 4, 12, 52, 252):
+    for dates in (1, 12, 52, 252):
         option = wmsv.Asian(right="call", strike=1, maturity=1, dates=dates)
         configs = [
             config_of(name, options=option)
             for name in ("paper-delta-1.1", "paper-delta-3.2", "paper-heston-T-1")
         ]
-        rows.append((dates, *(f"{in_draws(config, 1.5, 3)[0] / dates:.0f}" for config in configs)))
-    print_table(
-        "Draws a date over one year", ("dates", "delta = 1.1", "delta = 3.2", "Heston"), rows
-    )
+        rows.append((dates, *(f"{in_draws(config) / dates:.0f}" for config in configs)))
+    print_table("Draws an exact step", ("dates", "delta = 1.1", "delta = 3.2", "Heston"), rows)
+
+
+def bias():
+    rows, counts = [], (12, 52, 252)
+    for name in ("paper-delta-1.1", "paper-heston-T-1", "d3-delta-2.5-T-1", "andersen-I-100"):
+        results = wmsv.compare(config_of(name), ["split"], steps=counts, paths=16, seed=1)
+        rows.append((name, *(f"{r.scheme_bias / r.reference:+.1e}" for r in results)))
+    print_table("Bias of split over the price", ("case", *(f"{n} steps" for n in counts)), rows)
 
 
 def variance():
     rows, asian = [], wmsv.Asian(right="call", strike=1, maturity=1, dates=12)
-    for label, config, paths, target in (
-        ("the paper's call", config_of("paper-delta-1.1"), 2 * 10**6, 10),
-        ("12-date arithmetic Asian", config_of("paper-delta-1.1", options=asian), 300_000, 50),
+    for label, config, paths in (
+        ("the paper's call", config_of("paper-delta-1.1"), 2 * 10**6),
+        ("12-date arithmetic Asian", config_of("paper-delta-1.1", options=asian), 300_000),
     ):
         wmsv.price(config, paths=16, variance_reduction=True)
         plain, reduced = (
@@ -214,10 +151,8 @@ def variance():
             (plain.std_error / reduced.std_error) ** 2,
             reduced.seconds / plain.seconds,
         )
-        rows.append((label, f"{ratio:.0f}", f"{slowdown:.2f}", f"{ratio / slowdown:.0f}", target))
-    print_table(
-        "Variance reduction", ("option", "variance cut", "time ratio", "gain", "target"), rows
-    )
+        rows.append((label, f"{ratio:.0f}", f"{slowdown:.2f}", f"{ratio / slowdown:.0f}"))
+    print_table("Variance reduction", ("option", "variance cut", "time ratio", "gain"), rows)
 
 
 def startup():
@@ -230,12 +165,22 @@ def startup():
     print_table("Wall seconds", ("command", "warm", "first run"), rows)
 
 
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    names = ("commit", "european", "daily", "bias", "growth", "variance", "scale", "startup")
+    parser.add_argument("sections", nargs="*", help=f"some of {', '.join(names)}; by default all")
+    parser.add_argument("--against", metavar="COMMIT", default=RELEASE, help="for section commit")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(names):
+        parser.error(f"no section {', '.join(sorted(unknown))}; there are {', '.join(names)}")
+    commit = partial(against, arguments.against)
+    functions = (commit, european, daily_dates, bias, growth, variance, scale, startup)
+    logging.disable(logging.WARNING)  # the hint on long exact runs
+    draw = seconds_a_draw() * 1e9
+    print(f"{platform.machine()}, {os.cpu_count()} cores; a draw is {draw:.1f} ns\n")
+    for name in arguments.sections or names:
+        functions[names.index(name)]()
+
+
 if __name__ == "__main__":
-    sections = {
-        function.__name__: function for function in (cost, rivals, scale, growth, variance, startup)
-    }
-    print(
-        f"{platform.machine()}, {os.cpu_count()} cores; a draw is {seconds_a_draw() * 1e9:.1f} ns\n"
-    )
-    for section in sys.argv[1:] or sections:
-        sections[section]()
+    main()

@@ -9,23 +9,44 @@ DAYS = 360
 """QuantLib works in dates; on Act/360 the maturities used here are whole days."""
 
 
-def pyfeng_run(config):
+def have(module):
+    if not (found := importlib.util.find_spec(module)):
+        print(f"{module} is left out; it comes with the `bench` extra", file=sys.stderr)
+    return found
+
+
+def _payoffs(option, prices):
+    """Of the benchmark's options, from the prices on their dates."""
+    if option.type == "asian":
+        return option.intrinsic(prices.mean(axis=0))
+    if option.type == "barrier":
+        assert option.kind == "down_in"
+        return option.intrinsic(prices[-1]) * (prices.min(axis=0) <= option.barrier)
+    return option.intrinsic(prices[-1])
+
+
+def pyfeng_run(config, scheme="HestonMcChoiKwok2023PoisGe"):
+    """One step for each of the option's equally spaced dates."""
     import pyfeng
 
     model, market, (option,) = config.model, config.market, config.options
-    T = option.maturity
+    times = np.array(option.schedule(market))
+    step, terms = times[0], {"kk": 8 if len(times) == 1 else 1} if "Choi" in scheme else {}
 
     def run(paths):
-        batch, payoffs = min(paths, 100_000), []
-        engine = pyfeng.HestonMcChoiKwok2023PoisGe(
+        batches, payoffs = -(-paths // (100_000 if len(times) == 1 else 10_000)), []
+        batch = paths // batches
+        engine = getattr(pyfeng, scheme)(
             model.v0, vov=model.sigma, rho=model.rho, mr=model.kappa, theta=model.theta
         )
-        engine.configure(n_path=batch, dt=T, rn_seed=1, antithetic=False, kk=8)
-        for _ in range(paths // batch):
-            start = np.full(batch, model.v0)
-            end, average, *_ = engine.cond_states_step(T, start)
-            log_price = market.log_forward(T) + engine.draw_log_return(T, start, end, average)
-            payoffs.append(option.intrinsic(np.exp(log_price)) * market.discount(T))
+        engine.configure(n_path=batch, dt=step, rn_seed=1, antithetic=False, **terms)
+        for _ in range(batches):
+            start, returns = np.full(batch, model.v0), np.empty((len(times), batch))
+            for row in returns:
+                end, average, *_ = engine.cond_states_step(step, start)
+                row[:], start = engine.draw_log_return(step, start, end, average), end
+            prices = np.exp(market.log_forward(times)[:, None] + returns.cumsum(axis=0))
+            payoffs.append(_payoffs(option, prices) * market.discount(times[-1]))
         return np.mean(payoffs), np.std(payoffs) / np.sqrt(paths)
 
     return run
@@ -37,13 +58,13 @@ def quantlib_date(time):
     return ql.Settings.instance().evaluationDate + round(time * DAYS)
 
 
-def quantlib_process(config, scheme="QuadraticExponentialMartingale"):
+def quantlib_process(config, scheme="QuadraticExponentialMartingale", day_count=None):
     import QuantLib as ql
 
     model, market = config.model, config.market
     today = ql.Settings.instance().evaluationDate = ql.Date(1, 1, 2025)
     rate, dividend_yield = (
-        ql.YieldTermStructureHandle(ql.FlatForward(today, value, ql.Actual360()))
+        ql.YieldTermStructureHandle(ql.FlatForward(today, value, day_count or ql.Actual360()))
         for value in (market.rate, market.dividend_yield)
     )
     parameters = model.v0, model.kappa, model.theta, model.sigma, model.rho
@@ -76,20 +97,44 @@ def quantlib_run(config, scheme, steps):
     return run
 
 
-def installed(config):
-    """For each installed peer, a function from paths to (price, standard error), and its paths."""
+def quantlib_asian_run(config, controlled):
+    """On 252 dates in a year, which are whole days when every day is a business day."""
+    import QuantLib as ql
+
+    def run(paths):
+        process = quantlib_process(config, day_count=ql.Business252(ql.NullCalendar()))
+        dates = [ql.Settings.instance().evaluationDate + day for day in range(1, 253)]
+        payoff, exercise = quantlib_payoff(config.options[0]), ql.EuropeanExercise(dates[-1])
+        contract = ql.DiscreteAveragingAsianOption(
+            ql.Average.Arithmetic, 0.0, 0, dates, payoff, exercise
+        )
+        engine = ql.MCDiscreteArithmeticAPHestonEngine(
+            process, "pseudorandom", requiredSamples=paths, seed=1, controlVariate=controlled
+        )
+        contract.setPricingEngine(engine)
+        return contract.NPV(), contract.errorEstimate()
+
+    return run
+
+
+def european(config):
+    """For each installed peer, a function from paths to (price, standard error)."""
     runs = {}
-    if importlib.util.find_spec("pyfeng"):
-        runs["PyFENG Choi-Kwok"] = pyfeng_run(config), 10**7
-    if importlib.util.find_spec("QuantLib"):
-        runs["QuantLib QE-M, 40 steps"] = (
-            quantlib_run(config, "QuadraticExponentialMartingale", 40),
-            10**6,
-        )
-        runs["QuantLib Broadie-Kaya"] = (
-            quantlib_run(config, "BroadieKayaExactSchemeLaguerre", 1),
-            4000,
-        )
-    if len(runs) < 3:
-        print("some peers are not installed; they come with the `bench` extra", file=sys.stderr)
+    if have("pyfeng"):
+        runs["PyFENG Choi-Kwok"] = pyfeng_run(config)
+    if have("QuantLib"):
+        runs["QuantLib QE, 50 steps"] = quantlib_run(config, "QuadraticExponentialMartingale", 50)
+        runs["QuantLib Broadie-Kaya"] = quantlib_run(config, "BroadieKayaExactSchemeLaguerre", 1)
+    return runs
+
+
+def on_dates(config):
+    """The same for daily dates. QuantLib has no Monte Carlo engine for a Heston barrier."""
+    runs = {}
+    if have("pyfeng"):
+        runs["PyFENG Choi-Kwok"] = pyfeng_run(config)
+        runs["PyFENG QE"] = pyfeng_run(config, "HestonMcAndersen2008")
+    if config.options[0].type == "asian" and have("QuantLib"):
+        runs["QuantLib QE"] = quantlib_asian_run(config, controlled=False)
+        runs["QuantLib QE, reduced"] = quantlib_asian_run(config, controlled=True)
     return runs
