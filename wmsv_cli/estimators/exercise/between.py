@@ -31,6 +31,12 @@ _PROJECTION_SHARE, _PROJECTION_SHIFT = 0.1, 0.05
 boundary may be off, in deviations of the log-price."""
 
 
+def _weights(points: Sequence[float]) -> dict[float, float]:
+    """Those of a first derivative, less the middle one of a central difference."""
+    weights = dict(zip(points, stencil(points, 1).tolist(), strict=True))
+    return {point: weights[point] for point in points[points[1] == -points[2] :]}
+
+
 @dataclass(frozen=True)
 class Solution:
     """An option's values today at each price of a lattice, as each is asked for."""
@@ -145,21 +151,29 @@ class Between:
 
         return self._reading(quantity, self._unmoved)
 
-    def _slope(self, scenario_at: Callable[[float], Scenario], points: Sequence[float]) -> Reading:
-        if not self._has_today:
+    def _slope(
+        self,
+        scenario_at: Callable[[float], Scenario],
+        points: Sequence[float],
+        taken: Sequence[float] | None = None,
+    ) -> Reading:
+        """With what a difference of waiting smooths away, if it is `taken` at wider points."""
+        smoothed = taken is not None and not self.at_once
+        if not (self._has_today or smoothed):
             return Reading(0.0)
-        points = [_SHORTER * point for point in points]
-        terms = [
-            (weight, scenario_at(point))
-            for weight, point in zip(stencil(points, 1), points, strict=True)
-            if point or points[1] != -points[2]
-        ]
+        near = _weights([_SHORTER * point for point in points])
+        wide = _weights(taken) if taken and smoothed else {}
+        scenarios = {point: scenario_at(point) for point in near | wide}
 
         def quantity(solution: Solution) -> Floats:
-            moved = (w * self._added(replace(solution, scenario=s)) for w, s in terms)
-            return np.asarray(sum(moved))
+            moved = {point: replace(solution, scenario=s) for point, s in scenarios.items()}
+            terms = [weight * self._added(moved[point]) for point, weight in near.items()]
+            if smoothed:
+                terms += [weight * moved[point].waiting for point, weight in near.items()]
+                terms += [-weight * moved[point].waiting for point, weight in wide.items()]
+            return np.asarray(np.sum(terms, axis=0))
 
-        return self._reading(quantity, self._solutions(terms[-1][1]))
+        return self._reading(quantity, self._solutions(scenarios[max(near, key=abs)]))
 
     def in_rate(self, step: float) -> Reading:
         def scenario_at(rate: float) -> Scenario:
@@ -167,8 +181,10 @@ class Between:
 
         return self._slope(scenario_at, (0.0, step, -step))
 
-    def along(self, bump: Bump) -> Reading:
+    def along(self, bump: Bump, taken: Bump) -> Reading:
+        """`taken` is the bump that the paths take: the same, or one with wider steps."""
+
         def scenario_at(step: float) -> Scenario:
             return Scenario.shifted(self.scenario.market, self.model, Shift(bump.axis, step))
 
-        return self._slope(scenario_at, bump.points)
+        return self._slope(scenario_at, bump.points, None if taken == bump else taken.points)

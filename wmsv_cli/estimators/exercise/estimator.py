@@ -12,7 +12,7 @@ from wmsv_cli.estimators.bumps import Bump
 from wmsv_cli.estimators.estimator import PRICE, Estimator, Observations
 from wmsv_cli.estimators.exercise.between import Between
 from wmsv_cli.estimators.exercise.dual import value_of_foresight
-from wmsv_cli.estimators.exercise.moves import Moves
+from wmsv_cli.estimators.exercise.moves import Moves, widened
 from wmsv_cli.estimators.exercise.payouts import HedgedPayout, PaidToday
 from wmsv_cli.estimators.exercise.policy import Policy
 from wmsv_cli.estimators.readings import Observed, Reading, weighted_sum
@@ -44,12 +44,19 @@ class ExerciseEstimator(Estimator):
     def _beyond_paths(
         self, between: Between, moves: Moves, target_error: float | None
     ) -> dict[str, Reading]:
-        price, notional = between.price(), abs(self._option.notional)
+        price, notional, maturity = (
+            between.price(),
+            abs(self._option.notional),
+            self._option.maturity,
+        )
         if target_error and notional:  # more paths would not lower it; `grid_gap` keeps all of it
             price = replace(price, allowance=min(price.allowance, target_error / notional / 2))
         readings = {PRICE: price, **dict(moves.beyond_paths(between))}
         for name, terms in self.bumps.items():
-            readings[name] = weighted_sum((w, between.along(bump)) for bump, w in terms.items())
+            readings[name] = weighted_sum(
+                (weight, between.along(bump, widened(bump, maturity)))
+                for bump, weight in terms.items()
+            )
         return readings
 
     def trained(
@@ -80,7 +87,11 @@ class ExerciseEstimator(Estimator):
         hedged = HedgedPayout(**vars(payout), policy=policy, added=beyond[PRICE].value)
         # The hedge shrinks what a kind of path that was not seen could change.
         sizes = replace(self.sizes, unseen=tuple(size / len(times) for size in self.sizes.unseen))
-        found = replace(found, payout=hedged, sizes=sizes)
+        bumps = {
+            name: {widened(bump, option.maturity): weight for bump, weight in terms.items()}
+            for name, terms in self.bumps.items()
+        }
+        found = replace(found, payout=hedged, sizes=sizes, bumps=bumps)
         return _Waiting(**vars(found), moves=moves, floor=intrinsic, model=config.model)
 
     def _account(self, market: Market) -> str:

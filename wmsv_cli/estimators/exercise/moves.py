@@ -1,4 +1,4 @@
-"""Delta, gamma and rho of the rule on its dates: central differences over the same paths."""
+"""The differences by which the paths give the Greeks of the rule on its dates."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -7,19 +7,31 @@ from typing import Self
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.estimators.bumps import Bump
 from wmsv_cli.estimators.exercise.between import Between
 from wmsv_cli.estimators.exercise.policy import Policy
 from wmsv_cli.estimators.payout import Payout
 from wmsv_cli.estimators.readings import Observed, Reading, Spread
+from wmsv_cli.model.shifts import CLOCK
 from wmsv_cli.simulation.draw import Draw
 
 _SPOT_STEP, _RATE_STEP = 0.25, 0.04
 """How far they move the forward, in deviations of the log-price."""
+_CLOCK_STEP = 0.03
+"""As a share of the maturity."""
+
+
+def widened(bump: Bump, maturity: float) -> Bump:
+    """Time that is put in before today leaves the rule as good as it was, so its step can be wide."""
+    if bump.axis.key != CLOCK:
+        return bump
+    step = _CLOCK_STEP * maturity
+    return Bump(bump.axis, maturity, (0.0, -step, -3 * step))
 
 
 @dataclass(frozen=True)
 class Moves:
-    """The step in spot can be wide, as the lattice gives back what it smooths away."""
+    """Delta, gamma and rho. The lattice gives back what a wide step in spot smooths away."""
 
     names: tuple[str, ...]
     in_spot: float
