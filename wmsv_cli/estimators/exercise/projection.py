@@ -14,7 +14,7 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.transforms import riccati
 
-_HORIZON = 0.4
+_HORIZON = 0.75
 """As a share of the remaining life."""
 _LEAST_VARIANCE = 1e-14
 
