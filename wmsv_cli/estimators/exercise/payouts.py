@@ -22,7 +22,8 @@ class HedgedPayout(Payout):
 
     def _outcome(self, draw: Draw, scenario: Scenario, start: Floats | None = None) -> Outcome:
         policy = self.policy
-        shocks = draw.remembered("shocks", policy, lambda: policy.shocks(draw, start))
+        key = policy.times.tobytes(), policy.light_tail  # all that they take from a policy
+        shocks = draw.remembered("shocks", key, lambda: policy.shocks(draw, start))
         return policy.followed(policy.chances(draw, scenario, shocks), draw.count)
 
     def _unmoved(self, draw: Draw) -> Outcome:
