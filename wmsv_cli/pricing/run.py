@@ -1,7 +1,7 @@
 """A Monte Carlo run of a whole config: which options share paths, and their results together."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,12 +19,16 @@ from wmsv_cli.request.results import Interrupted, Progress, Result, Results
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.simulator import timeline
 
+_MOST_EXERCISE_DATES = 1024
+"""In a set of paths. Each date of each option has a table, of up to 100 kB, while the set runs."""
+
 
 class Run:
     """A seeded config with its tables, ready to give any number of independent replications.
 
     The options share one set of paths, unless the others' dates would harm one of them: by cutting
     the step that variance reduction averages over, or by making a step that the engine refuses.
+    Options with early exercise have paths of their own, whose many dates then cost no other option.
     """
 
     def __init__(self, config: Config, client: Any, progress: Progress) -> None:
@@ -40,27 +44,36 @@ class Run:
         if config.simulation.method == "split":
             results = [replace(r, scheme_bias=0.0, scheme_bias_of=r.option) for r in results]
         self._settled = dict(zip(settled, results, strict=True))
-        apart = self._with_last_step_cut()
-        together = [i for i in self._schedules if i not in apart]
+        early = [i for i, on in self._schedules.items() if options[i].exercisable and len(on) > 1]
+        plain = sorted(self._schedules.keys() - early)
+        apart = self._with_last_step_cut(plain)
+        together = [i for i in plain if i not in apart]
         try:
             self._add_set(together)
         except UnsupportedError:
             if len({self._schedules[i] for i in together}) == 1:
                 raise
             apart |= set(together)
-        by_schedule = defaultdict(list)
-        for index in sorted(apart):
-            by_schedule[self._schedules[index]].append(index)
-        for indices in by_schedule.values():
+        for indices in self._by_schedule(apart).values():
             self._add_set(indices)
+        for schedule, indices in self._by_schedule(early).items():
+            most = max(_MOST_EXERCISE_DATES // len(schedule), 1)
+            for first in range(0, len(indices), most):
+                self._add_set(indices[first : first + most])
         self._setup_seconds = clock() - began
 
-    def _with_last_step_cut(self) -> set[int]:
+    def _by_schedule(self, indices: Iterable[int]) -> dict[tuple[float, ...], list[int]]:
+        groups = defaultdict(list)
+        for index in sorted(indices):
+            groups[self._schedules[index]].append(index)
+        return groups
+
+    def _with_last_step_cut(self, indices: Sequence[int]) -> set[int]:
         options = self._config.options
-        conditioned = [i for i in self._schedules if self._planner.conditions(options[i])]
+        conditioned = [i for i in indices if self._planner.conditions(options[i])]
         if not conditioned:
             return set()
-        times = timeline(self._config, {t for times in self._schedules.values() for t in times})
+        times = timeline(self._config, {t for i in indices for t in self._schedules[i]})
 
         def is_cut(schedule: tuple[float, ...]) -> bool:
             places = [-1, *locate(times, schedule[-2:])]
