@@ -16,6 +16,7 @@ from wmsv_cli.estimators.payout import Tail, tail_of
 from wmsv_cli.model.clock import locate
 from wmsv_cli.products.early_exercise import EarlyExercise
 from wmsv_cli.simulation.draw import Draw
+from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 
@@ -68,7 +69,7 @@ class Policy:
         projection = Projection.at(scenario.process.dynamics, starts, times[-1])
         longest = int(np.argmax(np.diff(starts) * np.linspace(1, 1.01, len(times))))
         growth = PowerProduct(tuple(starts[longest : longest + 2]), (-1.0, 1.0))
-        diffusion = replace(scenario, process=replace(scenario.process, jumps=None))
+        diffusion = replace(scenario, process=Process(scenario.process.dynamics, None))
         light = option.right == "call" or tail_of(growth, diffusion) is Tail.LIGHT
         return cls(option, lattice, times, choices, tables, projection, light)
 
