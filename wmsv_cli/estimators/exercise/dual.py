@@ -2,7 +2,8 @@
 
 A holder who knew the whole path, but had to give up a martingale's gains, would do no worse than
 any real one. What that foresight adds to the rule's value is measured on paths of its own, along
-which the hedge is changed more often.
+which the hedge is changed more often. The splitting scheme draws them: such short exact steps are
+slow or refused, and its bias is of second order in them and enters only this small difference.
 """
 
 from functools import partial
@@ -10,7 +11,6 @@ from functools import partial
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.estimators.exercise.policy import Policy
 from wmsv_cli.estimators.payout import Payout
 from wmsv_cli.estimators.readings import Observed, Reading
@@ -22,7 +22,8 @@ from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.simulator import Needs, Simulator
 
 _HEDGES = 256
-_SHARE_OF_PATHS, _PATHS = 1 / 16, (1_000, 100_000)
+_SHARE_OF_STEPS, _PATHS = 1 / 4, (1_000, 100_000)
+"""The share is of the steps that the price itself takes."""
 
 
 def _foresight(policy: Policy, draw: Draw) -> Floats:
@@ -44,7 +45,8 @@ def _measured(
         gains = payout.weighted(own.draw(which, Needs(x=True)), partial(_foresight, policy))
         return Observed.of(gains[:, None], own.sampler.batches(which), True)
 
-    paths = int(np.clip(settings.paths * _SHARE_OF_PATHS, *_PATHS))
+    steps = _SHARE_OF_STEPS * settings.paths * len(policy.option.schedule(own.config.market))
+    paths = int(np.clip(steps / len(policy.times), *_PATHS))
     blocks, total = own.sampler.blocks(paths, Purpose.EXERCISE, replication), None
     for observed in on_threads(observe, blocks, settings.workers):
         total = observed if total is None else total + observed
@@ -58,12 +60,10 @@ def value_of_foresight(
     policy: Policy, by_cases: bool, simulator: Simulator, replication: int, progress: Progress
 ) -> Reading:
     """The most that any rule on the option's dates could add to the policy's."""
-    config, nodes = simulator.config.with_settings(sampler="random"), policy.lattice.timeline.times
+    config = simulator.config.with_settings(method="split", steps=_HEDGES, sampler="random")
+    nodes = policy.lattice.timeline.times
     hedges = nodes[:: round(len(nodes) / _HEDGES)][1:] if len(policy.times) < _HEDGES else nodes[:0]
     times = np.array(merged(*policy.times, *hedges))
     closer = Policy.solved(policy.option, policy.lattice, simulator.scenario, times)
-    try:
-        return _measured(closer, by_cases, Simulator(config, times.tolist()), replication, progress)
-    except UnsupportedError:  # the method refuses such short steps; longer ones still give a bound
-        own = Simulator(config, policy.times.tolist())
-        return _measured(policy, by_cases, own, replication, progress)
+    own = Simulator(config, times.tolist(), simulator.stream)
+    return _measured(closer, by_cases, own, replication, progress)
