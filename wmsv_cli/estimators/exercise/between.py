@@ -26,6 +26,8 @@ from wmsv_cli.transforms.scenario import Scenario
 FINE = 2
 _SHORTER = 0.25
 """The steps here, as a share of those that the paths take."""
+_SETTLED = 5e-4
+"""How far the two lattices' values may differ, in deviations of the price."""
 _PROJECTION_SHARE, _PROJECTION_SHIFT = 0.1, 0.05
 """Where the projection is not exact: the share of a difference that is in doubt, and how far the
 boundary may be off, in deviations of the log-price."""
@@ -92,6 +94,13 @@ class Between:
     @property
     def lattice(self) -> Lattice:
         return self._unmoved[0].lattice
+
+    @property
+    def has_best_rule(self) -> bool:
+        """Whether the lattice solves the model itself, so finely that its rule loses nothing."""
+        fine, coarse = (each.waiting[each.lattice.log_prices.below] for each in self._unmoved)
+        size = self.lattice.deviation * self.lattice.spot
+        return self._is_exact and bool(abs(fine - coarse) <= _SETTLED * size)
 
     def _held(self, solution: Solution) -> Floats:
         if self._is_refined:

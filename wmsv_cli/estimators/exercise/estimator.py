@@ -35,28 +35,23 @@ class ExerciseEstimator(Estimator):
     """What `Between` finds for the price and for each Greek."""
     grid_gap: float | None = None
     to_upper_bound: Reading | None = None
+    cut_to_target: bool = False
 
     @property
     def _option(self) -> EarlyExercise:
         assert isinstance(self.payout.option, EarlyExercise)
         return self.payout.option
 
-    def _beyond_paths(
-        self, between: Between, moves: Moves, target_error: float | None
-    ) -> dict[str, Reading]:
-        price, notional, maturity = (
-            between.price(),
-            abs(self._option.notional),
-            self._option.maturity,
-        )
-        if target_error and notional:  # more paths would not lower it; `grid_gap` keeps all of it
-            price = replace(price, allowance=min(price.allowance, target_error / notional / 2))
-        readings = {PRICE: price, **dict(moves.beyond_paths(between))}
+    def _beyond_paths(self, between: Between, moves: Moves, loss: float) -> dict[str, Reading]:
+        """`loss` is a standard error for what the rule loses against the best one."""
+        readings = {PRICE: between.price().allowing(loss)}
+        for name, reading in moves.beyond_paths(between):
+            readings[name] = reading.allowing(loss * moves.scales[name])
         for name, terms in self.bumps.items():
             readings[name] = weighted_sum(
-                (weight, between.along(bump, widened(bump, maturity)))
+                (weight, between.along(bump, widened(bump, self._option.maturity)))
                 for bump, weight in terms.items()
-            )
+            ).allowing(*(loss * weight / bump.scale for bump, weight in terms.items()))
         return readings
 
     def trained(
@@ -72,13 +67,24 @@ class ExerciseEstimator(Estimator):
         progress("finding the exercise rule", 0, 1)
         between, times = Between(option, config.model, simulator.scenario), option.schedule(market)
         policy = Policy.solved(option, between.lattice, simulator.scenario, np.array(times))
-        moves, grid_gap, gap = Moves.of(policy, self.greeks), between.grid_gap(), None
-        beyond = self._beyond_paths(between, moves, settings.target_error)
-        if settings.upper_bound:
+        moves, grid_gap, gap, loss = Moves.of(policy, self.greeks), between.grid_gap(), None, 0.0
+        in_doubt = not (between.at_once or between.has_best_rule)
+        if settings.upper_bound or in_doubt:
             gap = value_of_foresight(policy, payout.by_cases, simulator, replication, progress)
+            loss = in_doubt * (gap.value + gap.error) / 2  # so that the interval reaches the bound
             gap = replace(gap, value=gap.value + (grid_gap or 0.0))
+        beyond = self._beyond_paths(between, moves, loss)
+        room = (settings.target_error or math.inf) / (2 * abs(option.notional) or 1)
+        # More paths would not lower the allowance. `grid_gap` and the bound keep all of it.
+        cut = beyond[PRICE].allowance > room
+        beyond[PRICE] = replace(beyond[PRICE], allowance=min(beyond[PRICE].allowance, room))
         found = replace(
-            self, market_moves=(), beyond_paths=beyond, grid_gap=grid_gap, to_upper_bound=gap
+            self,
+            market_moves=(),
+            beyond_paths=beyond,
+            grid_gap=grid_gap,
+            to_upper_bound=gap if settings.upper_bound or cut else None,
+            cut_to_target=cut,
         )
         intrinsic = float(option.intrinsic(np.array(market.spot))) * option.may_pay_today(market)
         if between.at_once:
@@ -100,9 +106,16 @@ class ExerciseEstimator(Estimator):
     def completed(self, result: Result, observations: Observations, simulator: Simulator) -> Result:
         upper = None
         if (gap := self.to_upper_bound) is not None:
-            price = self.price(observations)
-            upper = Estimate(price.value + gap.value, math.hypot(price.error, gap.error))
+            price, allowed = self.price(observations), self.beyond_paths.get(PRICE, Reading(0.0))
+            # The gap itself stands for what the price's error allows for the rule and the grid.
+            sampled = math.sqrt(max(price.error**2 - allowed.allowance**2, 0))
+            upper = Estimate(price.value + gap.value, math.hypot(sampled, gap.error))
         notes = (self._account(simulator.config.market), *result.notes)
+        if self.cut_to_target:
+            notes += (
+                "no number of paths brings the error of the exercise rule and its grid within the "
+                "target, so the interval leaves part of it out; see the grid gap and upper bound",
+            )
         result = replace(result, lower_bound=True, notes=notes, grid_gap=self.grid_gap, upper=upper)
         return super().completed(result, observations, simulator)
 

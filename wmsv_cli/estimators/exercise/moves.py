@@ -1,6 +1,6 @@
 """The differences by which the paths give the Greeks of the rule on its dates."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -22,7 +22,7 @@ _CLOCK_STEP = 0.03
 
 
 def widened(bump: Bump, maturity: float) -> Bump:
-    """Time that is put in before today leaves the rule as good as it was, so its step can be wide."""
+    """Time put in before today leaves the rule as good as it was, so its step can be wide."""
     if bump.axis.key != CLOCK:
         return bump
     step = _CLOCK_STEP * maturity
@@ -36,15 +36,19 @@ class Moves:
     names: tuple[str, ...]
     in_spot: float
     in_rate: float
+    scales: Mapping[str, float]
+    """For each name, what turns a smooth error in the price into one in the Greek."""
 
     @classmethod
     def of(cls, policy: Policy, greeks: Collection[str]) -> Self:
         lattice, first, last = policy.lattice, float(policy.times[0]), float(policy.times[-1])
         deviation = min(max(lattice.deviation, 1e-4), 1.0)
+        gain = 2 / (deviation * lattice.spot)
         return cls(
             tuple(name for name in ("delta", "gamma", "rho") if name in greeks),
             lattice.spot * _SPOT_STEP * deviation * (first / last) ** 0.25,
             _RATE_STEP * deviation / last,
+            {"delta": gain, "gamma": gain**2, "rho": 2 * last / deviation},
         )
 
     def beyond_paths(self, between: Between) -> Iterator[tuple[str, Reading]]:
