@@ -117,16 +117,6 @@ def test_cash_dividends_drop_the_price_and_stop_at_zero():
         wmsv.price(ruined.replace(option=wmsv.VarianceSwap(dates=2, strike=0, maturity=1)), seed=1)
 
 
-@pytest.mark.parametrize("name", ["ikonen-toivanen-9", "ikonen-toivanen-10"])
-def test_american_puts_of_ikonen_and_toivanen(name):
-    (result,) = wmsv.price(config_of(name), seed=1, paths=600_000, variance_reduction=True)
-    value = ENTRIES[name]["value"]
-    assert result.std_error < 1e-3 * value
-    assert 0.995 * value < result.price < value + 4 * result.std_error
-    assert result.lower_bound
-    assert "64 equally spaced dates" in result.notes[0]
-
-
 def test_an_american_call_needs_only_the_instants_before_dividends():
     """With one dividend, at maturity, it is the European call without that dividend."""
     market = wmsv.Market(spot=100, rate=0.0319, dividends=[{"time": 1, "amount": 5}])

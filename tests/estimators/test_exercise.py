@@ -1,0 +1,196 @@
+"""American and Bermudan options, against outside numbers and against what must hold."""
+
+import json
+import math
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import wmsv_cli as wmsv
+from tests.cases import ENTRIES, PAPER, assert_agrees, assert_priced, config_of
+
+CASES = json.loads((Path(__file__).parent / "exercise_cases.json").read_text())
+BY_ID = {case["id"]: case for case in CASES}
+MODEL = wmsv.Heston(v0=0.04, kappa=2, theta=0.05, sigma=0.4, rho=-0.6)
+CERTAIN = wmsv.Heston(v0=0.04, kappa=1, theta=0.04, sigma=0, rho=0)
+FAST_AND_SLOW = wmsv.Wishart(
+    delta=1.5,
+    x0=np.diag([0.02, 0.02]),
+    H=np.diag([-4, -0.1]),
+    Sigma=np.diag([0.4, 0.1]),
+    R=np.diag([-0.9, 0.3]),
+)
+AMERICAN = wmsv.American(right="put", strike=100, maturity=1)
+QUARTERLY = wmsv.Bermudan(right="put", strike=100, maturity=1, dates=4)
+EUROPEAN = wmsv.European(right="put", strike=100, maturity=1)
+LARGEST_SHARES = {"price": 0.003, "delta": 0.01, "gamma": 0.06, "rho": 0.01, "d_rho": 0.4}
+
+
+def on(model, *options, **market):
+    return wmsv.Config(
+        model=model,
+        market={"spot": 100, "rate": 0.06} | market,
+        options=options,
+        simulation={"seed": 1, "paths": 4000},
+    )
+
+
+def config_for(case):
+    sections = {key: case[key] for key in ("model", "market", "option")}
+    return wmsv.Config(**sections, simulation={"seed": 1} | case["simulation"])
+
+
+def priced(config, **settings):
+    return wmsv.price(config, **settings)[0]
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
+def test_prices_and_greeks_with_dividends_curves_and_jumps(case):
+    groups = {"vega_v0": "vega", "d_kappa": "parameters", "rho": "rho"}
+    risk = ["delta", "gamma", *(groups[name] for name in case["right"] if name in groups)]
+    result = priced(config_for(case), risk=risk)
+    estimates = {"price": wmsv.Estimate(result.price, result.std_error), **result.greeks}
+    for name, right in case["right"].items():
+        largest, estimate = LARGEST_SHARES.get(name, 0.1) * abs(right["value"]), estimates[name]
+        assert_agrees(*vars(estimate).values(), right["value"], largest, right["tolerance"])
+
+
+@pytest.mark.parametrize("method", ["split", "euler", "qe"])
+def test_the_schemes(method):
+    case = BY_ID["put-rare-jumps-dividends-curve"]
+    assert_priced(priced(config_for(case), method=method), case["right"]["price"]["value"], 0.02)
+
+
+@pytest.mark.parametrize("name", ["ikonen-toivanen-9", "ikonen-toivanen-10"])
+def test_the_puts_of_ikonen_and_toivanen_lie_between_close_bounds(name):
+    result = priced(config_of(name), seed=1, paths=10_000, upper_bound=True)
+    value, upper = ENTRIES[name]["value"], result.upper
+    assert_priced(result, value, 5e-4 * value)
+    assert result.price < upper.value < 1.003 * result.price
+    assert value < upper.value + 2 * upper.std_error
+    assert result.lower_bound
+    assert "64 equally spaced dates" in result.notes[0]
+
+
+def test_ten_factors():
+    """The model equals Heston's (0.04, 2, 0.04, 0.04, -0.5), for which QuantLib gives 9.783."""
+    unit = np.eye(10)
+    model = wmsv.Wishart(delta=20, x0=0.004 * unit, H=-unit, Sigma=0.02 * unit, R=-0.5 * unit)
+    result = priced(on(model, AMERICAN.replace(maturity=8)), paths=300)
+    assert_priced(result, 9.783, 0.02, slack=0.01)
+
+
+def test_two_factors_that_equal_one_with_the_same_vega_in_each():
+    unit, case = np.eye(2), BY_ID["put-parameters"]
+    x0 = [[0.03, 0.01], [0.01, 0.01]]
+    model = wmsv.Wishart(delta=1.25, x0=x0, H=-unit, Sigma=0.2 * unit, R=-0.6 * unit)
+    result, right = priced(config_for(case).replace(model=model), risk="vega"), case["right"]
+    assert_priced(result, right["price"]["value"], 0.02)
+    vega = right["vega_v0"]["value"]
+    for entry, expected in (("1_1", vega), ("1_2", 0), ("2_2", vega)):
+        assert_agrees(*vars(result.greeks[f"vega_x0_{entry}"]).values(), expected, 4)
+
+
+def test_the_error_allows_for_what_a_rule_in_one_variance_loses():
+    config = on(FAST_AND_SLOW, AMERICAN)
+    plain, bounded = priced(config), priced(config, upper_bound=True)
+    assert plain.upper is None
+    assert (plain.price, plain.std_error) == (bounded.price, bounded.std_error)
+    assert plain.price < bounded.upper.value < plain.ci_high + plain.grid_gap < 1.01 * plain.price
+
+
+def test_a_target_that_the_rule_cannot_meet_shows_the_bound():
+    result = priced(on(FAST_AND_SLOW, AMERICAN), target_error=0.005)
+    assert result.std_error <= 0.005
+    assert result.upper.value > result.ci_high
+    assert "leaves part of it out" in result.notes[1]
+
+
+def test_a_put_settles_after_a_dividend_and_a_call_before():
+    """Each then equals a European option: with the dividend in its strike, and without it."""
+    market = {"rate": 0, "dividends": [{"time": 1, "amount": 5}]}
+    for right, strike in (("put", 105), ("call", 100)):
+        twin = on(MODEL, EUROPEAN.replace(right=right, strike=strike), rate=0)
+        result = priced(on(MODEL, QUARTERLY.replace(right=right), **market), paths=20_000)
+        assert_priced(result, priced(twin, method="fourier").price, 0.1)
+
+
+def test_a_deep_put_waits_for_the_dividend_and_no_longer():
+    result = priced(on(MODEL, QUARTERLY, spot=40, dividends=[{"time": 0.5, "amount": 5}]))
+    assert_priced(result, 105 * math.exp(-0.03) - 40, 0.02)
+
+
+@pytest.mark.parametrize("spot", [70, 80, 83, 130])
+def test_never_below_the_european_or_the_intrinsic_value(spot):
+    result = priced(on(MODEL, AMERICAN, spot=spot), paths=1000)
+    assert result.price >= 100 - spot
+    assert result.price > priced(on(MODEL, EUROPEAN, spot=spot), method="fourier").price
+    assert result.std_error < 0.015
+
+
+def test_a_tiny_rate_adds_next_to_nothing_to_the_european_value_under_two_factors():
+    european = priced(on(PAPER, EUROPEAN, rate=1e-6), method="fourier").price
+    assert_priced(priced(on(PAPER, AMERICAN, rate=1e-6)), european, 0.02)
+
+
+@pytest.mark.parametrize("sigma", [0, 1e-7, 1e-3])
+def test_a_variance_that_barely_moves(sigma):
+    """Longstaff and Schwartz's first put. The value is from QuantLib's QdFp engine."""
+    config = on(CERTAIN.replace(sigma=sigma), AMERICAN.replace(strike=40), spot=36)
+    assert_priced(priced(config, paths=2000), 4.486674, 0.002)
+
+
+def test_the_grid_gap_is_what_given_dates_leave_out():
+    config = on(CERTAIN, AMERICAN.replace(strike=40, dates=6), spot=36)
+    result = priced(config, paths=50_000)
+    assert result.grid_gap > 10 * result.std_error
+    assert_agrees(result.price + result.grid_gap, result.std_error, 4.486674, 0.003)
+
+
+def test_theta_satisfies_the_pricing_equation():
+    result = priced(on(CERTAIN, AMERICAN), risk="delta,gamma,theta", paths=10_000)
+    delta, gamma, theta = (result.greeks[name] for name in ("delta", "gamma", "theta"))
+    expected = 0.06 * (result.price - 100 * delta.value) - 200 * gamma.value
+    assert_agrees(theta.value, math.hypot(theta.std_error, 200 * gamma.std_error), expected, 0.2)
+
+
+def test_cash_flows_are_worth_the_price_and_fall_when_exercise_is_certain():
+    config = on(MODEL, QUARTERLY, dividends=[{"time": 0.5, "amount": 5}])
+    result = priced(config, cash_flows=True)
+    worth = sum(flow.amount * math.exp(-0.06 * flow.time) for flow in result.cash_flows)
+    assert worth == pytest.approx(result.price)
+    deep = priced(config.replace(market=config.market.replace(spot=40)), cash_flows=True)
+    assert [flow.probability for flow in deep.cash_flows] == pytest.approx([0, 1, 0, 0], abs=0.01)
+
+
+def test_dated_trades():
+    market = {"valuation_date": "2026-01-05", "spot": 70}
+    expiring = priced(on(MODEL, AMERICAN.replace(maturity="2026-01-05"), **market))
+    assert expiring.price == 30
+    seasoned = QUARTERLY.replace(maturity="2027-01-05", dates=["2025-10-06", "2026-03-19"])
+    fresh = QUARTERLY.replace(dates=[0.2])
+    assert priced(on(MODEL, seasoned, **market)).price == priced(on(MODEL, fresh, spot=70)).price
+    today = seasoned.replace(dates=["2026-01-05", "2026-03-19"])
+    assert priced(on(MODEL, seasoned, **market)).price < priced(on(MODEL, today, **market)).price
+    assert priced(on(MODEL, today, **market)).price == 30
+
+
+def test_an_american_leaves_the_other_options_as_they_were():
+    asian = wmsv.Asian(right="call", strike=100, maturity=1, dates=3)
+    alone = priced(on(MODEL, asian), greeks=True)
+    beside = wmsv.price(on(MODEL, AMERICAN, asian), greeks=True)[1]
+    assert (beside.price, beside.greeks) == (alone.price, alone.greeks)
+
+
+def test_memory_does_not_grow_with_the_strikes():
+    def peak(count):
+        puts = [QUARTERLY.replace(strike=90 + n, dates=512) for n in range(count)]
+        tracemalloc.start()
+        wmsv.price(on(MODEL, *puts), paths=2, method="euler")
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    assert peak(4) < 1.3 * peak(2)
