@@ -125,6 +125,7 @@ def warnings_of(results: Sequence[Result]) -> tuple[str, ...]:
         options = list(dict.fromkeys(result.option for result in noted))
         if len(options) < len({result.option for result in results}):
             more = len(options) - _MOST_NAMED
+            subjects = subjects if len({result.method for result in results}) > 1 else []
             subjects += options[:_MOST_NAMED] + ([f"and {more} more"] if more > 0 else [])
         lines.append(f"{', '.join(subjects)}: {note}")
     return tuple(lines)
