@@ -65,8 +65,10 @@ def random_option(rng, model):
         wmsv.ForwardStart(**terms | {"strike": ratio}, start=maturity * rng.uniform(0.1, 0.6)),
         wmsv.Asian(**terms, dates=int(rng.integers(2, 7)), average="geometric"),
         wmsv.VarianceSwap(strike=0.04, maturity=maturity, dates=int(rng.integers(1, 7))),
+        wmsv.VixFuture(maturity=maturity),
+        wmsv.VixOption(**terms | {"strike": 100 * variance**0.5 * ratio}),
     ]
-    return options[rng.choice(len(options), p=[0.35, 0.25, 0.15, 0.15, 0.1])]
+    return options[rng.choice(len(options), p=[0.3, 0.22, 0.14, 0.14, 0.1, 0.04, 0.06])]
 
 
 def random_config(rng):
@@ -79,6 +81,8 @@ def random_config(rng):
         "paths": PATHS,
         "seed": int(rng.integers(2**31)),
         "variance_reduction": rng.random() < 0.5,
+        "sampler": rng.choice(["random", "sobol"], p=[0.75, 0.25]),
+        "method": rng.choice(["exact", "split"], p=[0.85, 0.15]),
         "risk": ORDER[1:] if everything else ORDER[1:-1],
     }
     market = wmsv.Market(spot=100, rate=rate, dividend_yield=rates[2] / 2)
