@@ -202,3 +202,14 @@ def test_memory_does_not_grow_with_the_strikes():
 def test_a_future_on_the_volatility_index_has_no_rho():
     config = wmsv.Config(model=HESTON, market=CURVES, options=wmsv.VixFuture(maturity=0.5))
     assert wmsv.price(config, risk="rho", paths=1000)[0].greeks["rho"] == wmsv.Estimate(0, 0)
+
+
+def test_an_index_option_that_a_small_step_in_the_jumps_moves_far():
+    jumps = {"intensity": 0.06, "mean": 0.06, "stdev": 0.3}
+    model = wmsv.Heston(v0=0.0036, kappa=0.3, theta=0.02, sigma=0.5, rho=0.3, jumps=jumps)
+    option = wmsv.VixOption(right="call", strike=6.4, maturity="6d")
+    config = wmsv.Config(model=model, market={"spot": 100}, options=option)
+    (true,) = wmsv.price(config, method="fourier", risk="parameters")
+    (result,) = wmsv.price(config, risk="parameters", seed=1, paths=20_000)
+    greek = result.greeks["d_jump_intensity"]
+    assert_agrees(greek.value, greek.std_error, true.greeks["d_jump_intensity"].value, 0.5)

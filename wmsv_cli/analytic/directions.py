@@ -20,6 +20,7 @@ from wmsv_cli.transforms.laplace import integrated_variance
 
 _AMPLE = 0.05
 """Room for this share of the scale, on one side, is enough for a difference."""
+_LEAST_SPREAD = 1e-3
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,27 @@ class Directions:
         if "parameters" in self._groups:
             variance, pace = self.deviation(last) ** 2 / last, min(1.0, 1 / last)
             sensitivities |= self._parameters_at(_rounded(variance), _rounded(pace))
-        return sensitivities
+        if not option.reads_model:
+            return sensitivities
+        return {
+            name: {self._within_spread(direction, last): w for direction, w in terms.items()}
+            for name, terms in sensitivities.items()
+        }
+
+    def _within_spread(self, direction: Direction, time: float) -> Direction:
+        """For a payoff that the model shifts as a whole, and that bends over the spread of X."""
+        if direction.axis.key == CLOCK:
+            return direction
+        variance, scale, jumps = (
+            self.deviation(time) ** 2 / time,
+            direction.scale,
+            self._model.jumps,
+        )
+        spread = 2 * float(np.linalg.norm(self._dynamics.Sigma, 2)) * math.sqrt(time / variance)
+        if jumps and direction.axis.key == "jump_intensity":
+            per_jump = max(jumps.mean**2 + jumps.stdev**2, variance / scale)
+            scale = variance / per_jump
+        return replace(direction, scale=_rounded(scale * min(max(spread, _LEAST_SPREAD), 1.0)))
 
 
 def _vegas(model: Model, dynamics: Dynamics, scale: float) -> Sensitivities:

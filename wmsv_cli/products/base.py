@@ -63,6 +63,8 @@ class Option(Record):
     """False for a future, whose price is its expected settlement."""
     resets: ClassVar[bool] = False
     """Whether the payoff may bend within each period, so that Greeks need short steps."""
+    reads_model: ClassVar[bool] = False
+    """Whether the payoff is a formula in the final X and the model's parameters."""
     exercisable: ClassVar[bool] = False
     """Whether the payments also depend on the holder's choices."""
 

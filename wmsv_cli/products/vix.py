@@ -25,6 +25,7 @@ class OnVix(Option):
     window: Time = _USUAL_WINDOW
 
     needs_x: ClassVar[bool] = True
+    reads_model: ClassVar[bool] = True
 
     def index(self, paths: Paths) -> Floats:
         """At maturity."""
