@@ -69,7 +69,8 @@ def _is_borrowed(result: Result) -> bool:
 def _bias_cell(result: Result) -> str:
     if result.scheme_bias is None:
         return ""
-    return f"{'~' if _is_borrowed(result) else ''}{result.scheme_bias:+.1e}"
+    sign = "" if not result.scheme_bias else "+" if result.scheme_bias > 0 else "-"
+    return ("~" if _is_borrowed(result) else "") + sign + text.error(abs(result.scheme_bias))
 
 
 def _bias_notes(results: Iterable[Result]) -> Cells:
