@@ -44,6 +44,8 @@ TABLE_TOO_SHORT, FACTOR_IN_DOUBT = -1, -2
 MAX_DOUBT = math.log(1e3)
 """How far the factor's absolute terms may exceed k(0) before its rounding would matter."""
 _CLOSE = 4.0
+_UNKNOWN_NORM = 1e100
+"""For the norm itself. An infinite one would make the term look negligible, and lose it digits."""
 _FIRST_NODES = (2, 5, 8)
 _MAX_NODES = 14
 _COSTLY_SIZE = 50.0
@@ -180,7 +182,7 @@ _is_costly = by_factor(_never, _if_large, _always)
 @spliced
 def fill_terms(factor: Factor, series: Series, features: Scratch, angle: Real, a: Scratch) -> int:
     """Fill a[0 …] with a₁ … and return their number, or a negative status."""
-    log_norm = real(_log_factor(factor, series.origin, features, fill(math.inf)))
+    log_norm = real(_log_factor(factor, series.origin, features, fill(_UNKNOWN_NORM)))
     if not every(abs(log_norm) < math.inf):
         return FACTOR_IN_DOUBT
     n = 0
