@@ -8,7 +8,7 @@ from tests.cases import generator
 from wmsv_cli.kernels.normals import standard_normals
 from wmsv_cli.kernels.variates import noncentral_chi_square
 from wmsv_cli.simd import jit
-from wmsv_cli.simd.lanes import exp, imag, join, log, real, sqrt
+from wmsv_cli.simd.lanes import exp, imag, join, log, real, rough_exp, sqrt
 from wmsv_cli.simd.memory import load, store
 from wmsv_cli.simd.vector_ir import WIDTH
 
@@ -29,6 +29,14 @@ def elementary(points, out):
         for i in range(3):
             store(out, 2 + 2 * i, start, real(values[i]))
             store(out, 3 + 2 * i, start, imag(values[i]))
+
+
+@compiled
+def roughly(points, out):
+    for start in range(0, points.shape[1], WIDTH):
+        value = rough_exp(join(load(points, 0, start), load(points, 1, start)))
+        store(out, 0, start, real(value))
+        store(out, 1, start, imag(value))
 
 
 @compiled
@@ -56,6 +64,14 @@ def test_elementary_functions_match_numpy():
     np.testing.assert_allclose(out[2] + 1j * out[3], np.exp(z), rtol=3e-14)
     np.testing.assert_allclose(out[4] + 1j * out[5], np.log(z), rtol=1e-15, atol=5e-16)
     np.testing.assert_allclose(out[6] + 1j * out[7], np.sqrt(z), rtol=1e-15)
+
+
+def test_the_rough_exponential_has_its_stated_accuracy():
+    points, out = generator().uniform(-300, 300, (2, 4096)), np.empty((2, 4096))
+    points[0, :2] = np.nan, -1e4
+    roughly(points, out)
+    exact = np.exp(points[0]) * np.exp(1j * points[1])
+    np.testing.assert_allclose(out[0] + 1j * out[1], exact, rtol=2e-8, atol=1e-300)
 
 
 def test_special_values_pass_through():

@@ -5,7 +5,11 @@ series. NaN passes through all of them.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from wmsv_cli.simd.vector_ir import ComplexIR, Operand, RealIR, multiply
 
@@ -76,6 +80,26 @@ def exp(z: Operand) -> Operand:
     if isinstance(z, RealIR):
         return _real_exp(z)
     return multiply(_real_exp(z.real), cis(z.imag))
+
+
+def _interpolant(function: Callable[..., Any], degree: int, low: float, high: float) -> list[float]:
+    """The coefficients of the polynomial through Chebyshev's points."""
+    series = Chebyshev.interpolate(function, degree, [low, high])
+    return [float(coefficient) for coefficient in series.convert(kind=Polynomial).coef]
+
+
+def rough_exp(z: ComplexIR) -> ComplexIR:
+    """exp z to 2e-8 of its size, for Re z < 700, in two thirds of the operations."""
+    octaves, turns = (
+        (z.real < -700).pick(-700, z.real) * math.log2(math.e),
+        z.imag * (0.5 / math.pi),
+    )
+    power, x = octaves.call("rint"), turns - turns.call("rint")
+    size = _polynomial(octaves - power, _interpolant(np.exp2, 6, -0.5, 0.5))
+    size = size * (power + (_TWO_52 + 1023)).on_bits("shl", 52)
+    cos = _interpolant(lambda square: np.cos(2 * np.pi * square**0.5), 6, 0, 0.25)
+    sin = _interpolant(lambda square: 2 * np.pi * np.sinc(2 * square**0.5), 6, 0, 0.25)
+    return ComplexIR(size * _polynomial(x * x, cos), size * x * _polynomial(x * x, sin))
 
 
 def log(z: Operand) -> Operand:
