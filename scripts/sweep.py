@@ -154,7 +154,7 @@ def precise_cdf(law, points):
 
 
 def series_error(law):
-    points, _ = law.inverter.quantiles(law.features, law.plan, TARGETS)
+    points, _ = law.inverter.quantiles(law.features, TARGETS)
     return float(np.abs(precise_cdf(law, points) - TARGETS).max())
 
 
@@ -187,7 +187,7 @@ def heston_error(model, step, rng, tolerance):
         quick, slow = inverter.divide(half)
         if len(quick):
             chosen = half.take(quick, axis=1)
-            errors.append(series_error(SeriesLaw(inverter, chosen, inverter.plan(chosen))))
+            errors.append(series_error(SeriesLaw(inverter, chosen)))
         if len(slow):
             chosen, targets = half.take(slow, axis=1), rng.permutation(TARGETS)
             J = inverter.on_contour(chosen, targets)

@@ -40,7 +40,7 @@ def errors_alone(law):
     inverter, errors = law.inverter, []
     for column in law.features.T:
         features = np.repeat(column[:, None], len(TARGETS), axis=1)
-        alone = SeriesLaw(inverter, features, inverter.plan(features))
+        alone = SeriesLaw(inverter, features)
         points = alone.draw(TARGETS).log_return
         errors.append(np.abs(sweep.precise_cdf(alone, points) - TARGETS).max())
     return np.array(errors)

@@ -64,7 +64,7 @@ def test_cheap_ranges_hold_both_tails(model, step):
 def test_the_log_return_rises_smoothly_with_its_uniform(model, step):
     law, targets = later_step(model, step, 16), np.linspace(0.02, 0.98, 2000)
     features = np.repeat(law.features[:, :1], len(targets), axis=1)
-    one_path = SeriesLaw(law.inverter, features, law.inverter.plan(features))
+    one_path = SeriesLaw(law.inverter, features)
     rises = np.diff(one_path.draw(targets).log_return)
     assert rises.min() > 0
     assert np.abs(np.diff(np.log(rises), 2)).max() < 2e-3

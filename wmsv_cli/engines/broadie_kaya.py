@@ -58,8 +58,7 @@ class _FixedStep:
         (s, _, _), shift = step.draw(rng, state)
         a, ones = 2 * np.sqrt(start * state[0]) / step.unit, np.ones(len(s))
         features = np.array([s, step.delta / 2 * ones, a, a, ones, a])
-        plan = np.zeros((2, len(s)))
-        law = SeriesLaw(self._inverter, features, plan, self._transform.centre(features))
+        law = SeriesLaw(self._inverter, features, self._transform.centre(features))
         J, terms = fixed_quantiles(law, self._grid, 0.0, rng.random(len(s)), folded=True)
         return step.given_integral(shift, J).draw(rng, terms)
 

@@ -2,7 +2,13 @@
 
 On a grid of spacing h that starts at `low`, with the angle θ = h(v − low) in [0, 2π],
 
-    F(θ) = θ/2π + Σₙ Im[aₙ (1 − exp(−inθ))],      aₙ = φ(nh) exp(−inh·low) / (πn).
+    F(θ) = θ/2π + Σₙ Im[aₙ (1 − exp(−iνθ))],      aₙ = φ(νh) exp(−iνh·low) / (πν),      ν = n.
+
+Its error is the mass outside the grid. With ν = n − ½, Gil-Pelaez's formula by the midpoint rule is
+
+    F(θ) = ½ − Σₙ Im[aₙ exp(−iνθ)].
+
+Its error is the mass more than a period from v, so one quantile needs fewer terms (Davies, 1973).
 """
 
 import math
@@ -13,7 +19,7 @@ import numpy as np
 from wmsv_cli.arrays import Complexes, Floats, Integers
 from wmsv_cli.kernels.roots import MAX_ITERATIONS, Expansion, halley_step, nearby_root
 from wmsv_cli.kernels.series_terms import TABLE_TOO_SHORT, Series, fill_terms
-from wmsv_cli.kernels.tails import CLASSES, LOW
+from wmsv_cli.kernels.tails import CLASSES, LOW, MARGIN
 from wmsv_cli.kernels.transform import MAX_FEATURES, Factor
 from wmsv_cli.kernels.variates import rough_normal_quantile
 from wmsv_cli.simd.jit import inlined, kernel
@@ -40,15 +46,19 @@ from wmsv_cli.simd.splice import spliced
 from wmsv_cli.simd.vector_ir import WIDTH
 
 DONE, NO_ROOT = 0, -3
+MIDPOINT = 0.5
 _FINISHED = -1
+_COLLAPSED = 1e-14
 
 
 class Grids(NamedTuple):
     """Tables for consecutive levels, any of which may be empty.
 
-    rows[starts[i] + n − 1] is the row at the frequency n·spacings[i].
+    rows[starts[i] + n − 1] is the row at the frequency (n − lag)·spacings[i].
     """
 
+    lag: float
+    """0, or `MIDPOINT`, which serves only for quantiles."""
     first_level: int
     spacings: Floats
     starts: Integers
@@ -81,6 +91,8 @@ class Task(NamedTuple):
     """Turn probabilities into values, or else values k into P(Y ≤ k) and E[exp(Y − k); Y ≤ k]."""
     residual: float
     """The error allowed in the root's probability."""
+    shortfall: float
+    """By how much a series may miss a target that is beyond all its valid values."""
     tail: float
     """The sum of |aₙ| that may be left out. If negative, the whole table is used."""
     interpolation: float
@@ -92,45 +104,60 @@ class Task(NamedTuple):
 
 
 @inlined
-def _first_guess(a: Scratch, target: Real) -> Real:
+def _first_guess(a: Scratch, lag: float, target: Real) -> Real:
     """Cornish and Fisher's angle, from the cumulants that the first two coefficients imply."""
-    first = squared_norm(a[0])
-    variance = -log(math.pi**2 * first)
-    deviation, z = sqrt(variance), rough_normal_quantile(target)
-    turned = a[1] * join(real(a[0]), -imag(a[0])) * join(real(a[0]), -imag(a[0]))
-    lean = imag(turned) / (real(turned) * variance) * (-1 / 6)  # skewness × deviation / 6
-    lean = minimum(maximum(lean, -0.2 * deviation), 0.2 * deviation)
-    return phase(-a[0]) + math.pi + deviation * z + lean * (z * z - 1.0 + variance)
+    nu = 1.0 - lag
+    variance = log((math.pi * nu) ** 2 * squared_norm(a[0])) * (-1 / nu**2)
+    deviation, z, lean = sqrt(variance), rough_normal_quantile(target), fill(0.0)
+    if lag:
+        back = join(real(a[0]), -imag(a[0]))
+        turned = (a[1] * back) * (back * back)
+        lean = imag(turned) / (real(turned) * variance) * (-1 / 3)  # skewness × deviation / 6
+        lean = minimum(maximum(lean, -0.2 * deviation), 0.2 * deviation)
+    mean = (phase(-a[0]) + math.pi) * (1 / nu)
+    return mean + deviation * z + lean * (z * z - 1.0 + 0.25 * variance)
 
 
 @inlined
-def _solve(a: Scratch, terms: int, task: Task, target: Real) -> Real:
+def _expand(a: Scratch, terms: int, lag: float, theta: Real) -> Expansion:
+    """−Σ Im[aₙ exp(−iνθ)] and its derivatives."""
+    nu = 1.0 - lag
+    first = cis(theta * -nu)
+    turn = first * first if lag else first
+    value, slope, bend = fill(0j), fill(0j), fill(0j)
+    for n in range(terms - 1, -1, -1):
+        bend = multiply_add(bend, turn, slope)
+        slope = multiply_add(slope, turn, value)
+        value = multiply_add(value, turn, a[n])
+    second = first * turn
+    value, slope, bend = value * first, slope * second, bend * (second * turn)
+    curvature = imag(nu * nu * value + (2.0 * nu + 1.0) * slope + 2.0 * bend)
+    return Expansion(theta, -imag(value), real(nu * value + slope), curvature)
+
+
+@inlined
+def _solve(a: Scratch, terms: int, lag: float, task: Task, margin: Real, target: Real) -> Real:
     """The angle at which F equals the target; NaN if there is none."""
     top = math.pi if task.folded else 2 * math.pi
     offset, twist = fill(0.0), fill(0.0)
-    for n in range(1, terms + 1):
+    for n in range(terms):
         if task.folded:
-            a[n - 1] = 2.0 * real(a[n - 1])
-        offset += imag(a[n - 1])
-        twist += float(n) ** 3 * (abs(real(a[n - 1])) + abs(imag(a[n - 1])))
+            a[n] = 2.0 * real(a[n])
+        offset += imag(a[n])
+        twist += (n + 1 - lag) ** 3 * (abs(real(a[n])) + abs(imag(a[n])))
+    offset, ramp = (fill(0.5), 0.0) if lag else (offset, 1 / top)
     if task.folded or terms < 2:
         theta = sqrt(maximum(2.0 - math.pi * real(a[0]), 1e-6))
     else:
-        theta = _first_guess(a, target)
-    low, high, root = fill(0.0), fill(top), fill(math.nan)
-    theta = where((theta > low) & (theta < high), theta, 0.5 * top)
+        theta = _first_guess(a, lag, target)
+    low, high, root = top * margin, top - top * margin, fill(math.nan)
+    theta = minimum(maximum(0.98 * low + 0.02 * high, theta), 0.02 * low + 0.98 * high)
     for iteration in range(MAX_ITERATIONS):
-        turn = cis(-theta)
-        value, slope, bend = fill(0j), fill(0j), fill(0j)
-        for n in range(terms - 1, -1, -1):
-            bend = multiply_add(bend, turn, slope)
-            slope = multiply_add(slope, turn, value)
-            value = multiply_add(value, turn, a[n])
-        value, slope, bend = value * turn, slope * (turn * turn), bend * (turn * turn * turn)
-        cdf, density = theta * (1 / top) + offset - imag(value), 1 / top + real(value + slope)
-        at = Expansion(theta, cdf, density, imag(value + 3.0 * slope + 2.0 * bend))
+        waves = _expand(a, terms, lag, theta)
+        at = Expansion(theta, offset + ramp * theta + waves.cdf, ramp + waves.density, waves.bend)
         nearby, found = nearby_root(at, target, twist, task.residual)
-        root = where(found & ~(root >= 0.0), minimum(maximum(nearby, 0.0), top), root)
+        found = found | ((high - low < _COLLAPSED) & (abs(at.cdf - target) < task.shortfall))
+        root = where(found & ~(root >= 0.0), minimum(maximum(nearby, low), high), root)
         if every(root >= 0.0):
             break
         theta, low, high = halley_step(at, target, low, high, iteration)
@@ -202,13 +229,14 @@ def _do_batch(
     if not every(_rounding(grids.rounding[grid], lanes) <= task.rounding):
         return NO_ROOT
     rows = grids.rows[grids.starts[grid] : grids.starts[grid + 1]]
-    series = Series(grids.origin, rows, grids.edge / spacing, task.tail, task.interpolation)
+    edge = grids.edge / spacing
+    series = Series(grids.origin, rows, grids.lag, edge, task.tail, task.interpolation)
     low, point = gather(plan, LOW, columns), gather(given, 0, columns)
     terms = fill_terms(factor, series, lanes, spacing * low, a)
     if terms < 0:
         return terms
     if task.quantiles:
-        theta = _solve(a, terms, task, point)
+        theta = _solve(a, terms, grids.lag, task, gather(plan, MARGIN, columns), point)
         if not every(theta >= 0.0):
             return NO_ROOT
         scatter(out, 0, columns, low + theta * (1 / spacing))

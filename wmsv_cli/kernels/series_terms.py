@@ -1,8 +1,8 @@
 """The coefficients a₁, a₂, … of `fourier_series`, for as long as they matter.
 
 Over a short step the ₀F₁ factor is costly but smooth. Its logarithm g has an even real part and an
-odd imaginary part in the frequency n, and is singular only where the transform is, about `edge`
-spacings off the axis. So with y = n / (1 + n²/edge²) and x = ny, both Re g / x and Im g / y are
+odd imaginary part in the frequency ν, and is singular only where the transform is, about `edge`
+spacings off the axis. So with y = ν / (1 + ν²/edge²) and x = νy, both Re g / x and Im g / y are
 close to polynomials in x. These are interpolated through a few of the grid's own frequencies, and
 any frequency at which the last term of Newton's form still matters becomes another node.
 """
@@ -33,6 +33,7 @@ from wmsv_cli.simd.lanes import (
     log,
     maximum,
     real,
+    rough_exp,
     some,
     squared_norm,
     where,
@@ -44,9 +45,11 @@ TABLE_TOO_SHORT, FACTOR_IN_DOUBT = -1, -2
 MAX_DOUBT = math.log(1e3)
 """How far the factor's absolute terms may exceed k(0) before its rounding would matter."""
 _CLOSE = 4.0
+_ROUGH_BELOW = 1e6
+"""Once ν|aₙ| is below so many times the omitted terms, `rough_exp` adds a few percent to those."""
 _UNKNOWN_NORM = 1e100
 """For the norm itself. An infinite one would make the term look negligible, and lose it digits."""
-_FIRST_NODES = (2, 5, 8)
+_FIRST_NODES = 3
 _MAX_NODES = 14
 _COSTLY_SIZE = 50.0
 """Below this ‖S(0)‖², the 2 × 2 factor is a polynomial and cheaper than its interpolant."""
@@ -58,6 +61,8 @@ class Series(NamedTuple):
     origin: Complexes
     """The row at frequency 0."""
     rows: Complexes
+    lag: float
+    """The nth term has the frequency ν = n − lag."""
     edge: float
     tail: float
     """The sum of |aₙ| that may be left out. If negative, the whole table is used."""
@@ -91,9 +96,15 @@ def _log_factor(factor: Factor, row: Complexes, features: Scratch, log_norm: Rea
 
 
 @inlined
-def _abscissas(n: int, edge: float) -> tuple[float, float]:
-    y = n / (1.0 + (n / edge) ** 2)
-    return n * y, y
+def _abscissas(nu: float, edge: float) -> tuple[float, float]:
+    y = nu / (1.0 + (nu / edge) ** 2)
+    return nu * y, y
+
+
+@inlined
+def _first_node(series: Series, count: int) -> int:
+    """These cover the larger half of a normal law's terms, of which the midpoint rule has fewer."""
+    return 2 + count * (2 if series.lag else 3)
 
 
 @inlined
@@ -128,25 +139,26 @@ def _interpolate(
     nodes, xs, c = integers(_MAX_NODES), reals(_MAX_NODES), complexes(_MAX_NODES)
     count, n, previous, doubt = 0, 1, fill(0.0), fill(0j)
     while n <= len(series.rows):
-        if count >= len(_FIRST_NODES):
-            x, y = _abscissas(n, series.edge)
+        if count >= _FIRST_NODES:
+            nu = n - series.lag
+            x, y = _abscissas(nu, series.edge)
             value, weight, _ = _newton_form(xs, c, count, x)
             exponent = linear_part(factor, series.rows[n - 1], features)
-            size = exp(real(exponent) + real(value) * x) * (1 / (math.pi * n))
-            beyond = n / max(nodes[count - 1], _FIRST_NODES[-1])
+            size = exp(real(exponent) + real(value) * x) * (1 / (math.pi * nu))
+            beyond = n / max(nodes[count - 1], _first_node(series, _FIRST_NODES - 1))
             error = (real(doubt) * x + imag(doubt) * y) * weight * (n * max(beyond, 1.0) ** 4)
             if every(error * maximum(size, 0.1 * previous) <= series.interpolation) or (
                 _is_among(n, nodes, count) and every(error < math.inf)
             ):
-                a[n - 1] = size * cis(imag(exponent) + imag(value) * y - n * angle)
+                a[n - 1] = size * cis(imag(exponent) + imag(value) * y - nu * angle)
                 if _has_ended(a, n, series.tail):
                     return n
                 n, previous = n + 1, size
                 continue
             if count == _MAX_NODES or not every(error < math.inf):
                 break
-        node = _FIRST_NODES[count] if count < len(_FIRST_NODES) else n
-        x, y = _abscissas(node, series.edge)
+        node = _first_node(series, count) if count < _FIRST_NODES else n
+        x, y = _abscissas(node - series.lag, series.edge)
         value, _, weight = _newton_form(xs, c, count, x)
         g = _log_factor(factor, series.rows[node - 1], features, log_norm)
         turns = (imag(g) - imag(value) * y) * (0.5 / math.pi)
@@ -185,7 +197,7 @@ def fill_terms(factor: Factor, series: Series, features: Scratch, angle: Real, a
     log_norm = real(_log_factor(factor, series.origin, features, fill(_UNKNOWN_NORM)))
     if not every(abs(log_norm) < math.inf):
         return FACTOR_IN_DOUBT
-    n = 0
+    n, small, limit = 0, False, _ROUGH_BELOW * max(series.tail, 0.0)
     if series.tail >= 0 and _is_costly(factor, features):
         n = _interpolate(factor, series, features, angle, log_norm, a)
     while not _has_ended(a, n, series.tail):
@@ -196,5 +208,10 @@ def fill_terms(factor: Factor, series: Series, features: Scratch, angle: Real, a
         scale, value, doubt = evaluate_factor(factor, row, features, real(exponent), log_norm)
         if not every(real(exponent) + doubt <= MAX_DOUBT):
             return FACTOR_IN_DOUBT
-        a[n - 1] = exp(exponent + scale - join(log_norm, n * angle)) * (value * (1 / (math.pi * n)))
+        nu = n - series.lag
+        exponent += scale - join(log_norm, nu * angle)
+        a[n - 1] = (rough_exp(exponent) if small else exp(exponent)) * (
+            value * (1 / (math.pi * nu))
+        )
+        small = small or every(squared_norm(a[n - 1]) < (limit / nu) ** 2)
     return n

@@ -20,16 +20,16 @@ _C1, _C2 = 0.1, 0.5
 def single_grid(transform: Transform, spacing: float, terms: int) -> Grids:
     """The table at the frequencies h, 2h, …, Nh."""
     rows, starts = transform.rows(-1j * spacing * np.arange(terms + 1)), np.array([0, terms])
-    return Grids(0, np.array([spacing]), starts, rows[1:], np.zeros((1, 1)), rows[0], math.inf)
+    return Grids(0.0, 0, np.array([spacing]), starts, rows[1:], np.zeros((1, 1)), rows[0], math.inf)
 
 
 def fixed_quantiles(
     law: SeriesLaw, grid: Grids, low: Floats | float, targets: Floats, folded: bool = False
 ) -> tuple[Floats, int]:
     """The quantiles on a grid that starts at `low`, and the number of terms summed."""
-    plan = np.zeros_like(law.plan)
+    plan = np.zeros((3, len(targets)))
     plan[LOW] = low - law.shift
-    task = Task(True, ROOT_SHARE * law.inverter.tolerance, -1.0, 0.0, math.inf, folded)
+    task = Task(True, ROOT_SHARE * law.inverter.tolerance, 0.0, -1.0, 0.0, math.inf, folded)
     out, terms = law.inverter.run(grid, task, law.features, plan, targets)
     return out[0] + law.shift, terms
 

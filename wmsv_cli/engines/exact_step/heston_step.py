@@ -79,7 +79,7 @@ class ScalarInverter(Inverter):
 
     def law(self, features: Floats, shift: Floats | float = 0.0) -> SeriesLaw:
         """The law of the transform's variable, with its mean put back and `shift` added."""
-        return SeriesLaw(self, features, self.plan(features), shift + self._heston.centre(features))
+        return SeriesLaw(self, features, shift + self._heston.centre(features))
 
     def on_contour(self, features: Floats, targets: Floats) -> Floats:
         """The quantiles of J."""

@@ -2,12 +2,14 @@
 
 The tolerance is divided as follows. The two tails outside a path's range move its distribution
 function in opposite directions, so each may have `_TAILS` of it. The omitted terms and the
-interpolated ones enter twice, and the estimate of the first is given a further margin of two.
+interpolated ones enter twice, or once in the midpoint rule that gives quantiles, and the estimate
+of the first is given a further margin of two.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +17,15 @@ from wmsv_cli.arrays import Array, Complexes, Floats
 from wmsv_cli.engines.base import Move
 from wmsv_cli.engines.exact_step.ladder import Ladder, Transform
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.kernels.fourier_series import DONE, NO_ROOT, Grids, Task, Work, invert_series
+from wmsv_cli.kernels.fourier_series import (
+    DONE,
+    MIDPOINT,
+    NO_ROOT,
+    Grids,
+    Task,
+    Work,
+    invert_series,
+)
 from wmsv_cli.kernels.hyp0f1_zonal import ZonalFactor
 from wmsv_cli.kernels.series_terms import FACTOR_IN_DOUBT, MAX_DOUBT, TABLE_TOO_SHORT
 from wmsv_cli.kernels.tails import CLASSES, KEY, Tails, plan_grids
@@ -23,14 +33,13 @@ from wmsv_cli.kernels.transform import Factor, log_transforms
 from wmsv_cli.simd.vector_ir import WIDTH
 
 _TAILS = 0.4
-_OMITTED_TERMS = 0.25 / 4
-_INTERPOLATION = 0.1 / 2
+_OMITTED_TERMS = 0.25 / 2
+_INTERPOLATION = 0.1
 ROOT_SHARE = 0.05
 _ROUNDING = 0.15
 _FACTOR = 0.05 / math.exp(MAX_DOUBT)
 _ROUGH_ACCURACY = 1e-4
 
-_ZONAL_REST = 6
 _FEATURES_IN_CACHE = 2**17
 
 
@@ -67,13 +76,13 @@ class Inverter:
         }[status]
         return UnsupportedError(f"{self._subject}: {reason}, or use --method split")
 
-    def plan(self, features: Floats) -> Floats:
-        """Each path's grid, as laid out in `kernels.tails`."""
-        plan, ladder = np.empty((2, features.shape[1])), self._ladder
+    def plan(self, features: Floats, targets: Floats | None = None) -> Floats:
+        """Each path's grid, as laid out in `kernels.tails`: for one quantile, or else for all."""
+        plan, ladder = np.empty((3, features.shape[1])), self._ladder
+        rows = plan[:0] if targets is None else targets[None]
         zonal, log_odds = isinstance(self.factor, ZonalFactor), -math.log(_TAILS * self.tolerance)
-        rest = _ZONAL_REST if zonal else 0
-        tails = Tails(ladder.grids.origin, ladder.nodes, ladder.tail_rows(), log_odds, rest)
-        if not plan_grids(self._rough, tails, features, plan):
+        tails = Tails(ladder.origin_and_growth[0], ladder.nodes, ladder.tail_rows(), log_odds)
+        if not plan_grids(self._rough, tails, features, rows, plan):
             raise self.refusal(FACTOR_IN_DOUBT if zonal else NO_ROOT)
         return plan
 
@@ -92,9 +101,9 @@ class Inverter:
         logs = self._logs(rows, features)
         return np.asarray(logs[1:] - logs[0])
 
-    def quantiles(self, features: Floats, plan: Floats, targets: Floats) -> tuple[Floats, int]:
+    def quantiles(self, features: Floats, targets: Floats) -> tuple[Floats, int]:
         """The quantiles, and the number of terms summed over the paths."""
-        out, terms = self._on_ladder(True, features, plan, targets)
+        out, terms = self._on_ladder(True, features, self.plan(features, targets), targets)
         return out[0], terms
 
     def below(self, features: Floats, plan: Floats, k: Floats) -> tuple[Floats, Floats]:
@@ -105,10 +114,18 @@ class Inverter:
     def _on_ladder(
         self, quantiles: bool, features: Floats, plan: Floats, given: Floats
     ) -> tuple[Floats, int]:
-        shares = ROOT_SHARE, _OMITTED_TERMS, _INTERPOLATION, _ROUNDING
-        residual, tail, interpolation, rounding = (share * self.tolerance for share in shares)
-        task = Task(quantiles, residual, tail, interpolation, rounding, folded=False)
-        return self.run(self._ladder.grids, task, features, plan, given)
+        tolerance, entries = self.tolerance, 1 if quantiles else 2
+        task = Task(
+            quantiles,
+            residual=ROOT_SHARE * tolerance,
+            shortfall=tolerance,
+            tail=_OMITTED_TERMS * tolerance / entries,
+            interpolation=_INTERPOLATION * tolerance / entries,
+            rounding=_ROUNDING * tolerance,
+            folded=False,
+        )
+        grids = self._ladder.grids[MIDPOINT if quantiles else 0.0]
+        return self.run(grids, task, features, plan, given)
 
     def run(
         self, grids: Grids, task: Task, features: Floats, plan: Floats, given: Floats
@@ -144,12 +161,16 @@ class SeriesLaw:
 
     inverter: Inverter
     features: Floats
-    plan: Floats
     shift: Floats | float = 0.0
+
+    @cached_property
+    def plan(self) -> Floats:
+        """The grids for the whole range."""
+        return self.inverter.plan(self.features)
 
     def draw(self, targets: Floats) -> Move:
         """The quantiles at one uniform for each path."""
-        values, terms = self.inverter.quantiles(self.features, self.plan, targets)
+        values, terms = self.inverter.quantiles(self.features, targets)
         return Move(values + self.shift, self, terms)
 
     def below(self, k: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from wmsv_cli.arrays import Array, Complexes, Floats
-from wmsv_cli.kernels.fourier_series import Grids
+from wmsv_cli.kernels.fourier_series import MIDPOINT, Grids
 from wmsv_cli.kernels.tails import LEVELS
 
 BUDGET = 192 * 2**20
@@ -20,7 +20,7 @@ BUDGET = 192 * 2**20
 
 _FIRST_TERMS = 32
 _MAX_TABLE_ENTRIES = 2**19
-_PROBES = np.arange(1, 5)
+_PROBES = np.arange(1, 4)
 _EDGE_MARGIN = 1.2
 
 
@@ -76,7 +76,8 @@ class Ladder:
         self._transform, edges = transform, np.abs(transform.strip())
         self.nodes = _chernoff_nodes(edges, variance)
         self.origin_and_growth = transform.rows(np.array([0.0, -1.0]))
-        self.grids = Grids(
+        empty = Grids(
+            lag=0.0,
             first_level=0,
             spacings=np.empty(0),
             starts=np.zeros(1, np.int64),
@@ -85,8 +86,9 @@ class Ladder:
             origin=self.origin_and_growth[0],
             edge=_EDGE_MARGIN * float(edges.min()),
         )
+        self.grids = {lag: empty._replace(lag=lag) for lag in (0.0, MIDPOINT)}
         self._tail_rows: Complexes | None = None
-        self._for_tails, self._for_grids = _Claim(), _Claim()
+        self._for_tails, self._for_grids = _Claim(), {lag: _Claim() for lag in self.grids}
 
     def tail_rows(self) -> Complexes:
         """The rows at `nodes`: first for the upper tail, then for the lower."""
@@ -105,25 +107,29 @@ class Ladder:
             return None
         spacings = _spacings(np.array(levels))
         numbers = [np.arange(length, max(2 * length, _FIRST_TERMS)) + 1 for length in lengths]
-        frequencies = [spacing * n for spacing, n in zip(spacings, numbers, strict=True)]
+        frequencies = [
+            spacing * (n - grids.lag) for spacing, n in zip(spacings, numbers, strict=True)
+        ]
         rows = self._transform.rows(-1j * np.concatenate(frequencies))
-        rounding = iter(self._rounding(spacings[np.equal(lengths, 0)]))
+        rounding = iter(self._rounding(grids, spacings[np.equal(lengths, 0)]))
         parts = np.split(rows, np.cumsum([len(n) for n in numbers[:-1]]))
         for level, part in zip(levels, parts, strict=True):
             old, errors = tables.get(level) or (rows[:0], next(rounding))
             tables[level] = np.concatenate([old, part]), errors
         grids = _from_levels(grids, tables)
-        if len(grids.rows) > len(self.grids.rows) and self._for_grids.resize(grids.rows.nbytes):
-            self.grids = grids
+        kept, claim = self.grids[grids.lag], self._for_grids[grids.lag]
+        if len(grids.rows) > len(kept.rows) and claim.resize(grids.rows.nbytes):
+            self.grids[grids.lag] = grids
         return grids
 
-    def _rounding(self, spacings: Floats) -> Floats:
+    def _rounding(self, like: Grids, spacings: Floats) -> Floats:
         """The rounding error in F on each grid, from its first few terms."""
         if not len(spacings):
             return np.empty(0)
-        errors = self._transform.rounding(-1j * np.outer(spacings, _PROBES).ravel())
-        errors = errors.reshape(len(spacings), len(_PROBES), -1) / (np.pi * _PROBES[:, None])
-        return np.asarray(errors.sum(axis=1)[:, : self.grids.rounding.shape[1]])
+        probes = _PROBES - like.lag
+        errors = self._transform.rounding(-1j * np.outer(spacings, probes).ravel())
+        errors = errors.reshape(len(spacings), len(probes), -1) / (np.pi * probes[:, None])
+        return np.asarray(errors.sum(axis=1)[:, : like.rounding.shape[1]])
 
 
 def _spacings(levels: Array) -> Floats:

@@ -68,7 +68,7 @@ class WishartStep:
         return features
 
     def law(self, features: Floats) -> SeriesLaw:
-        return SeriesLaw(self._inverter, features, self._inverter.plan(features))
+        return SeriesLaw(self._inverter, features)
 
     def advance(self, rng: np.random.Generator, state: Floats) -> Move:
         law, targets = self.law(self.draw_features(rng, state)), rng.random(len(state[0]))
