@@ -50,7 +50,7 @@ _MAX_K = 90
 _HANKEL_TERMS = 13
 _LAGUERRE_NODES = 6
 _POLYNOMIAL_DEGREES = 14
-_RUNG = 3.0
+_RUNG = 4.0
 _POLYNOMIAL_SLACK = 200.0
 """The polynomial's doubt is exact, so it needs little of the margin that the accuracy carries."""
 
@@ -281,10 +281,14 @@ def evaluate_pair(
     level = rest + height
     rung = every(level < -_RUNG) + every(level < -2 * _RUNG) + every(level < -3 * _RUNG)
     # Each degree is a constant, so that the polynomial unrolls and its rows run side by side.
-    if every(size < factor.reach[rung, 5]):
+    if every(size < factor.reach[rung, 3]):
+        value = _by_polynomial(factor.polynomial, 3, t, D)
+    elif every(size < factor.reach[rung, 5]):
         value = _by_polynomial(factor.polynomial, 5, t, D)
-    elif every(size < factor.reach[rung, 8]):
-        value = _by_polynomial(factor.polynomial, 8, t, D)
+    elif every(size < factor.reach[rung, 7]):
+        value = _by_polynomial(factor.polynomial, 7, t, D)
+    elif every(size < factor.reach[rung, 9]):
+        value = _by_polynomial(factor.polynomial, 9, t, D)
     elif every(size < factor.reach[rung, 13]):
         value = _by_polynomial(factor.polynomial, 13, t, D)
     else:

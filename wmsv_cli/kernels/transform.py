@@ -83,22 +83,38 @@ def _rise_none(
     return fill(0.0)
 
 
+def _rise_pair(
+    factor: PairFactor, row: Complexes, origin: Complexes, features: Scratch, at_origin: Real
+) -> Real:
+    return rise_of_pair(factor, row, origin, features, at_origin)
+
+
 def _rise_zonal(
     factor: ZonalFactor, row: Complexes, origin: Complexes, features: Scratch, at_origin: Real
 ) -> Real:
     return _real_log(factor, row, features) - at_origin
 
 
-factor_rise = by_factor(_rise_none, rise_of_pair, _rise_zonal)
+factor_rise = by_factor(_rise_none, _rise_pair, _rise_zonal)
 """A bound on how much log ₀F₁ − tr S rises from u = 0 to a real u; NaN if none is known."""
 
 
 @inlined
-def linear_part(factor: Factor, row: Complexes, features: Scratch) -> Complex:
+def _weighted_sum(row: Complexes, features: Scratch, count: int) -> Complex:
     total = fill(row[0])
-    for k in range(factor.linear):
+    for k in range(count):
         total += row[k + 1] * features[k]
     return total
+
+
+@inlined
+def linear_part(factor: Factor, row: Complexes, features: Scratch) -> Complex:
+    """The counts for d = 1 and d = 2 are constants here, so that their loops unroll."""
+    if factor.linear == 2:
+        return _weighted_sum(row, features, 2)
+    if factor.linear == 10:
+        return _weighted_sum(row, features, 10)
+    return _weighted_sum(row, features, factor.linear)
 
 
 @kernel
