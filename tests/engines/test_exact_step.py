@@ -10,9 +10,11 @@ from tests.cases import HESTON, PAPER, THREE, generator, model_of
 from tests.oracles import flow_by_ode
 from wmsv_cli.engines.base import Settings
 from wmsv_cli.engines.exact import ExactEngine
-from wmsv_cli.engines.exact_step import inverter, ladder
+from wmsv_cli.engines.exact_step import heston_step, inverter, ladder
 from wmsv_cli.engines.exact_step.inverter import SeriesLaw
-from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, LOW
+from wmsv_cli.kernels import talbot
+from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, LOW, MARGIN
+from wmsv_cli.transforms.conditional_heston import HestonTransform
 from wmsv_cli.transforms.conditional_matrix import MatrixTransform
 
 DAY, DAILY_TOLERANCE = 1 / 252, 1e-6 / 252
@@ -58,6 +60,50 @@ def test_cheap_ranges_hold_both_tails(model, step):
     for u, end in ((-nodes[0], law.plan[LOW] + period), (nodes[1], law.plan[LOW])):
         log_mass = np.nanmin(sweep.precise_logs(law, u).real + np.outer(u, end), axis=0)
         assert log_mass.max() < np.log(0.401 * DAILY_TOLERANCE)
+
+
+@pytest.mark.parametrize(("model", "step"), [(PAPER, 1.0), (FITTED, DAY), (HESTON, 0.25)])
+def test_a_quantiles_short_period_agrees_with_the_whole_range(model, step):
+    law = later_step(model, step, 2048)
+    targets = generator(2).random(2048)
+    targets[::2] = np.resize(sweep_dates.TARGETS, 1024)
+    points = law.draw(targets).log_return
+    assert np.abs(law.below(points)[0] - targets).max() < DAILY_TOLERANCE
+    plan = law.inverter.plan(law.features, targets)
+    assert np.median((law.plan[KEY] - plan[KEY])[1::2]) >= CLASSES
+    assert 0 <= plan[MARGIN].min() < plan[MARGIN].max() < 0.5
+
+
+@pytest.mark.parametrize("n", [0.0, 0.04, 0.5])
+def test_tabulated_guesses_are_close_and_change_no_quantile(n):
+    w, rng, paths = 6.25, generator(), 4096
+    solver = heston_step.ScalarInverter(HestonTransform(w, 1.0, 0.0), 1e-6, 1.0, "test")
+    s, targets = (talbot.reach(w) - n) * rng.random(paths) ** 3, rng.random(paths)
+    targets[:16] = sweep_dates.TARGETS
+    features = np.array([s, np.full(paths, n)])
+    J = solver.on_contour(features, targets)
+    for i in range(20):
+        assert abs(sweep.integral_cdf(w, s[i], n, J[i]) - targets[i]) < 1e-6
+    plain = solver._invert(talbot.NO_GUESSES, features, targets)
+    assert np.median(np.abs(J / plain - 1)) < 1e-6
+    solver.tolerance = 100.0  # so that the first step from the guess is accepted
+    assert np.quantile(np.abs(solver.on_contour(features, targets) / J - 1), 0.9) < 1e-5
+
+
+def test_a_larger_uniform_raises_the_log_return_on_both_one_factor_routes():
+    class Fixed:
+        """The same variance paths, with one uniform for every path's log-return."""
+
+        def __init__(self, target):
+            self.rows = [generator().random((2, 256)), np.repeat([[target], [0.3]], 256, axis=1)]
+
+        def random(self, size):
+            return self.rows.pop(0)
+
+    engine = ExactEngine(model_of("andersen-I-100").dynamics(), np.array([10.0]), Settings())
+    blocks = [engine.simulate(Fixed(target), 256, keep=[0]) for target in (0, 0.2, 0.21, 0.9)]
+    assert len(blocks[0].moves[0].law.parts) == 2
+    assert np.diff([block.log_price[0] for block in blocks], axis=0).min() > 0
 
 
 @pytest.mark.parametrize(("model", "step"), [(PAPER, 1.0), (FITTED, DAY), (THREE, 0.5)])

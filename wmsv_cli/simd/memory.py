@@ -13,7 +13,7 @@ from numba import extending, types
 from numba.core import cgutils
 
 from wmsv_cli.simd.lanes import COMPLEX, LAYOUTS, REAL, LaneType, as_complex, as_lanes
-from wmsv_cli.simd.vector_ir import DOUBLES, WIDTH
+from wmsv_cli.simd.vector_ir import DOUBLES, WIDTH, WORDS
 
 STRIDE = 10
 """Row length of a scratch array that is indexed as `a[i, j]`: the largest dimension."""
@@ -165,6 +165,21 @@ def gather(typing: Any, array: Any, row: Any, columns: Any) -> Any:
         return lanes
 
     return REAL(array, types.intp, columns), lower
+
+
+@_intrinsic
+def look_up(typing: Any, array: Any, row: Any, columns: Any) -> Any:
+    """array[row, columns], for lanes that hold whole numbers."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        lanes, numbers = DOUBLES(None), builder.fptosi(values[2], WORDS)
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            column = builder.extract_element(numbers, lane)
+            address = _address(context, builder, array, *values[:2], column)
+            lanes = builder.insert_element(lanes, builder.load(address), lane)
+        return lanes
+
+    return (REAL(array, types.intp, REAL), lower) if _is_rows(array) else None
 
 
 @_intrinsic

@@ -22,7 +22,10 @@ _CONTOUR_COSTS = 256
 """A path whose Fourier series would be longer than this is cheaper on Talbot's contour."""
 _CONTOUR_SHARE = 0.25
 """Of the tolerance: this much for the contour's quadrature, and as much for the root."""
+_WORTH_A_TABLE = 4096
+"""So many paths on the contour in one block repay a table of first guesses."""
 _MAX_GROWTH = 300.0
+_LARGEST_UNIFORM = 1 - 2.0**-53
 
 
 def decay_and_span(kappa: float, tau: float) -> tuple[float, float]:
@@ -63,6 +66,7 @@ class ScalarInverter(Inverter):
     ) -> None:
         super().__init__(transform, lambda accuracy: NoFactor(2), tolerance, variance, subject)
         self._heston, self._contour = transform, talbot.contour(_CONTOUR_SHARE * tolerance)
+        self._guesses: talbot.Guesses | None = None
         self.contour_nodes = self._contour.shape[1]
         # The range of a path near zero is set by the strip alone, and so is its spacing.
         low, high = transform.strip()
@@ -71,11 +75,14 @@ class ScalarInverter(Inverter):
 
     def divide(self, features: Floats) -> tuple[Integers, Integers]:
         """The paths for the series and those for the contour, each padded by repeating one."""
-        log_size = self._decay[0] * features[0] + self._decay[1] * features[1]
-        slow = (log_size > math.log(30 * self.tolerance)) & (
-            features[2] < talbot.reach(self._heston.w)
-        )
-        return _pad(np.flatnonzero(~slow)), _pad(np.flatnonzero(slow))
+        near_zero = np.flatnonzero(features[2] < talbot.reach(self._heston.w))
+        s, n = features[:2].take(near_zero, axis=1)
+        slow = near_zero[self._decay[0] * s + self._decay[1] * n > math.log(30 * self.tolerance)]
+        if not len(slow):
+            return np.arange(features.shape[1]), slow
+        is_quick = np.ones(features.shape[1], bool)
+        is_quick[slow] = False
+        return _pad(np.flatnonzero(is_quick)), _pad(slow)
 
     def law(self, features: Floats, shift: Floats | float = 0.0) -> SeriesLaw:
         """The law of the transform's variable, with its mean put back and `shift` added."""
@@ -83,10 +90,26 @@ class ScalarInverter(Inverter):
 
     def on_contour(self, features: Floats, targets: Floats) -> Floats:
         """The quantiles of J."""
+        if len(targets) < _WORTH_A_TABLE:
+            return self._invert(talbot.NO_GUESSES, features, targets)
+        if self._guesses is None:  # within the contour's reach the count is 0, so n is always δ/2
+            self._guesses = self._tabulate(float(features[1, 0]))
+        return self._invert(self._guesses, features, targets)
+
+    def _tabulate(self, n: float) -> talbot.Guesses:
+        sizes, targets = talbot.guess_grid(self._heston.w, n)
+        entries, capped = _pad(np.arange(len(sizes))), np.minimum(sizes, n)
+        features = np.array([sizes - capped, capped]).take(entries, axis=1)
+        J = self._invert(talbot.NO_GUESSES, features, targets[entries])[: len(sizes)]
+        return talbot.Guesses(math.log(sizes[0]), np.log(J / sizes**2)[None])
+
+    def _invert(self, guesses: talbot.Guesses, features: Floats, targets: Floats) -> Floats:
         heston, out = self._heston, np.empty((1, len(targets)))
         constants = self._contour, heston.w, heston.at_origin.copy(), heston.mean
         residual = _CONTOUR_SHARE * self.tolerance
-        if not talbot.invert_on_contour(*constants, residual, features, targets[None], out):
+        if not talbot.invert_on_contour(
+            *constants, residual, guesses, features, targets[None], out
+        ):
             raise self.refusal(NO_ROOT)
         return np.asarray(out[0])
 
@@ -140,14 +163,13 @@ class HestonStep:
         quick, slow = inverter.divide(features)
         if not len(slow):
             return inverter.law(features, shift).draw(targets)
-        from scipy.special import ndtri
-
-        J = inverter.on_contour(features.take(slow, axis=1), targets[slow])
+        # As on the series, a larger target means a larger log-return.
+        ranks = targets[slow] if self._variance.slope > 0 else _LARGEST_UNIFORM - targets[slow]
+        J = inverter.on_contour(features[:2].take(slow, axis=1), ranks)
         normal = self._variance.given_integral(shift[slow], J)
-        log_return, terms = np.empty(paths), inverter.contour_nodes * len(slow)
-        log_return[slow] = normal.mean + np.sqrt(normal.variance) * ndtri(
-            for_noise[slow] + 2.0**-55
-        )
+        values, log_return = normal.mean.copy(), np.empty(paths)
+        talbot.add_noise(for_noise[slow][None], normal.variance[None], values[None])
+        log_return[slow], terms = values, inverter.contour_nodes * len(slow)
         parts: list[tuple[Integers, StepLaw]] = [(slow, normal)]
         if len(quick):
             move = inverter.law(features.take(quick, axis=1), shift[quick]).draw(targets[quick])
