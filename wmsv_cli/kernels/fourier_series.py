@@ -194,9 +194,9 @@ def _sort(work: Work, begin: int, end: int) -> None:
         ends[key] += ends[key - 1]
     for path in range(begin, end):
         if keys[path] != _FINISHED:
-            key = np.uint64(keys[path])
-            work.order[np.uint64(ends[key])] = path
-            ends[key] += 1
+            slot = np.uint64(keys[path])
+            work.order[np.uint64(ends[slot])] = path
+            ends[slot] += 1
 
 
 @inlined
