@@ -1,4 +1,4 @@
-"""Check the short exact steps of two-factor models path by path. Exits 1 on a miss.
+"""Check the later exact steps of two-factor models path by path. Exits 1 on a miss.
 
     python scripts/sweep_dates.py [CONFIG...]
 
@@ -23,6 +23,7 @@ from wmsv_cli.engines.exact import ExactEngine
 from wmsv_cli.engines.exact_step.inverter import SeriesLaw
 
 STEPS = {"a minute": sweep.HOUR / 60, "an hour": sweep.HOUR, "a day": 1 / 252, "a week": 1 / 52}
+STEPS |= {"a month": 1 / 12, "a year": 1.0}
 TOLERANCES = (1e-4, 1e-6 / 252, 2e-10)
 """Of one step: loose, the default over 252 dates, and the default over 5,000."""
 TARGETS = np.concatenate([[0.0], sweep.TARGETS[1:8], sweep.TARGETS[9:], [1 - 2.0**-53]])
