@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 
 import wmsv_cli as wmsv
-from tests.cases import ENTRIES, PAPER, assert_agrees, assert_priced, config_of
+from tests.cases import ENTRIES, PAPER, THREE, assert_agrees, assert_priced, config_of
+from wmsv_cli.estimators.exercise.projection import Transition
+from wmsv_cli.pricing import run
 
 CASES = json.loads((Path(__file__).parent / "exercise_cases.json").read_text())
 BY_ID = {case["id"]: case for case in CASES}
@@ -57,10 +59,14 @@ def test_prices_and_greeks_with_dividends_curves_and_jumps(case):
         assert_agrees(*vars(estimate).values(), right["value"], largest, right["tolerance"])
 
 
-@pytest.mark.parametrize("method", ["split", "euler", "qe"])
-def test_the_schemes(method):
-    case = BY_ID["put-rare-jumps-dividends-curve"]
-    assert_priced(priced(config_for(case), method=method), case["right"]["price"]["value"], 0.02)
+@pytest.mark.parametrize(
+    ("method", "sampler"), [("split", "random"), ("qe", "random"), ("exact", "sobol")]
+)
+def test_other_methods_and_samplers(method, sampler):
+    case = BY_ID["put-parameters"]
+    result = priced(config_for(case), method=method, sampler=sampler, upper_bound=True)
+    assert_priced(result, case["right"]["price"]["value"], 0.02)
+    assert result.price < result.upper.value < 1.002 * result.price
 
 
 @pytest.mark.parametrize("name", ["ikonen-toivanen-9", "ikonen-toivanen-10"])
@@ -80,6 +86,12 @@ def test_ten_factors():
     model = wmsv.Wishart(delta=20, x0=0.004 * unit, H=-unit, Sigma=0.02 * unit, R=-0.5 * unit)
     result = priced(on(model, AMERICAN.replace(maturity=8)), paths=300)
     assert_priced(result, 9.783, 0.02, slack=0.01)
+
+
+def test_joined_transitions_equal_those_solved_one_by_one():
+    spans = np.array([0.75, 0.0, 0.25, 2.0, 0.5, 0.25])
+    joined, plain = (how(THREE.dynamics(), spans) for how in (Transition.joined, Transition.of))
+    np.testing.assert_allclose(joined, plain, rtol=1e-10, atol=1e-14)
 
 
 def test_two_factors_that_equal_one_with_the_same_vega_in_each():
@@ -184,13 +196,16 @@ def test_an_american_leaves_the_other_options_as_they_were():
     assert (beside.price, beside.greeks) == (alone.price, alone.greeks)
 
 
-def test_memory_does_not_grow_with_the_strikes():
+def test_memory_does_not_grow_with_the_strikes(monkeypatch):
+    monkeypatch.setattr(run, "_MOST_EXERCISE_DATES", 64)
+
     def peak(count):
-        puts = [QUARTERLY.replace(strike=90 + n, dates=512) for n in range(count)]
+        puts = [QUARTERLY.replace(strike=90 + n, dates=64) for n in range(count)]
         tracemalloc.start()
         wmsv.price(on(MODEL, *puts), paths=2, method="euler")
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return size
 
-    assert peak(4) < 1.3 * peak(2)
+    priced(on(MODEL, QUARTERLY), paths=2, method="euler")  # loads the kernels
+    assert peak(3) < 1.3 * peak(1)

@@ -36,6 +36,21 @@ class Transition(NamedTuple):
         flow = riccati.solve(model, -power, spans)
         return cls(*(np.moveaxis(part.real, -1, 0) for part in (flow.Psi, flow.V)))
 
+    @classmethod
+    def joined(cls, model: Dynamics, spans: Floats) -> Self:
+        """As `of`, but quick for many evenly spaced spans: each is built on the next shorter."""
+        if model.d == 1:  # it has a closed form
+            return cls.of(model, spans)
+        order = np.argsort(spans)
+        gaps, kinds = np.unique(np.diff(spans[order], prepend=0.0).round(14), return_inverse=True)
+        steps, (decays, noises) = cls.of(model, gaps), np.empty((2, len(spans), model.d, model.d))
+        decay, noise = np.eye(model.d), np.zeros((model.d, model.d))
+        for index, kind in zip(order, kinds, strict=True):
+            step = steps.decay[kind]
+            decay = decays[index] = decay @ step
+            noise = noises[index] = step.T @ noise @ step + steps.noise[kind]
+        return cls(decays, noises)
+
     def means(self, model: Dynamics) -> Floats:
         """Kept off 0, so that they can be divided by."""
         means = self.decay.swapaxes(1, 2) @ model.x0 @ self.decay + model.delta * self.noise
@@ -47,7 +62,7 @@ class Transition(NamedTuple):
 
 def variance_weights(model: Dynamics, spans: Floats) -> Floats:
     """For each span the matrix B for which a start x adds tr[Bx] to the mean of ∫ tr X dt."""
-    return Transition.of(replace(model, H=model.H.T, Sigma=np.eye(model.d)), spans).noise
+    return Transition.joined(replace(model, H=model.H.T, Sigma=np.eye(model.d)), spans).noise
 
 
 def is_exact(model: Dynamics) -> bool:
@@ -73,7 +88,7 @@ class Projection:
 
     @classmethod
     def at(cls, model: Dynamics, times: Floats, maturity: float) -> Self:
-        since_today = Transition.of(model, times)
+        since_today = Transition.joined(model, times)
         means = since_today.means(model)
         weights = variance_weights(model, _HORIZON * np.maximum(maturity - times, 1e-3 * maturity))
         return cls(model, weights / trace(weights @ means)[:, None, None], means, since_today.noise)
