@@ -5,11 +5,19 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from scipy.special import ndtr
+from scipy.special import ndtri
 from scipy.stats import t as student
 
 import wmsv_cli as wmsv
-from tests.cases import ENTRIES, NAG_CONFIG, NAG_RISK, assert_agrees, assert_priced, config_of
+from tests.cases import (
+    ENTRIES,
+    NAG_CONFIG,
+    NAG_RISK,
+    assert_agrees,
+    assert_priced,
+    config_of,
+    model_of,
+)
 from wmsv_cli.simulation import sobol
 
 HESTON = "paper-heston-T-1"
@@ -73,10 +81,9 @@ def test_a_digital_that_every_scramble_agrees_on_still_has_an_error():
     """With a certain variance there is one dimension, and 1,024 points split it 511 to 513."""
     chance = (511 + 0.02) / 1024
     model = wmsv.Heston(v0=0.04, kappa=1, theta=0.04, sigma=0, rho=0)
-    strike = np.exp(-0.02 - 0.2 * student.ppf(chance, 1e12))
+    strike = np.exp(-0.02 - 0.2 * ndtri(chance))
     option = wmsv.Digital(right="call", strike=strike, maturity=1)
     config = wmsv.Config(model=model, market=wmsv.Market(spot=1, rate=0), options=[option])
-    assert ndtr((-np.log(strike) - 0.02) / 0.2) == pytest.approx(chance)
     results = [priced(config, seed=seed)[0] for seed in range(8)]
     assert any(result.price == 511 / 1024 for result in results)
     for result in results:
@@ -90,11 +97,19 @@ def test_an_event_too_rare_to_be_seen_is_allowed_for():
 
 
 def test_rare_jumps_are_in_every_scramble():
-    jumps = wmsv.Jumps(intensity=1e-3, mean=-1.0, stdev=0.2)
-    config = config_of(HESTON, options=[wmsv.European(right="put", strike=95, maturity=1)])
-    config = config.model_copy(update={"model": config.model.model_copy(update={"jumps": jumps})})
+    model = model_of(HESTON, jumps={"intensity": 1e-3, "mean": -1.0, "stdev": 0.2})
+    option = wmsv.European(right="put", strike=95, maturity=1)
+    config = config_of(HESTON, model=model, options=[option])
     (result,) = priced(config, variance_reduction=True)
     assert_priced(result, result.reference, 0.003)  # the jumps add 0.05
+
+
+def test_jumps_on_more_dates_than_there_are_dimensions_for():
+    option = wmsv.Asian(average="geometric", right="put", strike=100, maturity=5, dates=60)
+    config = config_of("broadie-kaya-svj", options=[option])
+    (one,), (three,) = (priced(config, paths=2**15, workers=n) for n in (1, 3))
+    assert (one.price, one.std_error) == (three.price, three.std_error)
+    assert_priced(one, one.reference, 0.01 * one.reference)
 
 
 @pytest.mark.parametrize("reduced", [False, True])
