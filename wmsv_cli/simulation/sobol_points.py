@@ -36,7 +36,7 @@ def _direction(dimension: int, digit: int) -> int:
     return int(_directions()[dimension, digit])
 
 
-@extending.overload(_direction)  # type: ignore[untyped-decorator]
+@extending.overload(_direction)
 def _direction_compiled_in(dimension, digit):  # type: ignore[no-untyped-def]
     """A cached kernel holds the table, which saves each run the half second of SciPy's import."""
     table = _directions()
