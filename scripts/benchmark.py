@@ -170,11 +170,14 @@ def main():
     names = ("commit", "european", "daily", "bias", "growth", "variance", "scale", "startup")
     parser.add_argument("sections", nargs="*", help=f"some of {', '.join(names)}; by default all")
     parser.add_argument("--against", metavar="COMMIT", default=RELEASE, help="for section commit")
+    parser.add_argument(
+        "--effort", type=float, default=1, help="multiplies the paths that measure a daily bias"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(names):
         parser.error(f"no section {', '.join(sorted(unknown))}; there are {', '.join(names)}")
-    commit = partial(against, arguments.against)
-    functions = (commit, european, daily_dates, bias, growth, variance, scale, startup)
+    commit, daily = partial(against, arguments.against), partial(daily_dates, arguments.effort)
+    functions = (commit, european, daily, bias, growth, variance, scale, startup)
     logging.disable(logging.WARNING)  # the hint on long exact runs
     draw = seconds_a_draw() * 1e9
     print(f"{platform.machine()}, {os.cpu_count()} cores; a draw is {draw:.1f} ns\n")

@@ -10,8 +10,8 @@ from tests.cases import ENTRIES, config_of
 
 FEW_PATHS = 1024
 MOST_REFINEMENT = 1000
-UNBIASED_SECONDS, BIASED_SECONDS = 1.0, 4.0
-"""About how long a trial lasts. Only a scheme's has a bias to measure."""
+SHORT_SECONDS, LONG_SECONDS = 1.0, 4.0
+"""About how long a trial lasts. The long ones measure the bias of daily steps."""
 TO_RMSE = f"s to {WANTED_RMSE:.1%} RMSE"
 
 
@@ -50,7 +50,8 @@ class Trial(NamedTuple):
             (self.seconds_to(WANTED_RMSE * value, bias, k), k)
             for k in range(1, most_refinement + 1)
         )
-        figure = significant(seconds, 2) + (f" (steps x {refinement})" * (refinement > 1))
+        figure = "≥ " * (most_refinement > 1) + significant(seconds, 2)
+        figure += f" (steps x {refinement})" * (refinement > 1)
         return (
             significant(self.path_seconds * 1e6),
             f"{100 * gap / value:+.2f} ± {100 * error / value:.2f}",
@@ -74,7 +75,7 @@ def european():
         rows = [
             (
                 label,
-                *Trial.of(run, UNBIASED_SECONDS).cells(ENTRIES[name]["value"], 0, refinable(label)),
+                *Trial.of(run, SHORT_SECONDS).cells(ENTRIES[name]["value"], 0, refinable(label)),
             )
             for label, run in runs.items()
         ]
@@ -86,7 +87,7 @@ def refinable(label):
     return MOST_REFINEMENT if "euler" in label or "qe" in label.lower() else 1
 
 
-def _daily_rows(config):
+def _daily_rows(config, effort):
     """Against `split` with variance reduction, whose bias at daily steps is about 0.001%."""
     methods = {
         "exact": {},
@@ -102,9 +103,9 @@ def _daily_rows(config):
     }
     if config.model.type == "heston":
         runs |= peers.on_dates(config)
-    long = {"euler full", "qe", "split, reduced"}
+    long = {"euler full", "euler full, reduced", "qe", "qe, reduced", "split, reduced"}
     trials = {
-        label: Trial.of(run, BIASED_SECONDS if label in long else UNBIASED_SECONDS)
+        label: Trial.of(run, LONG_SECONDS * effort if label in long else SHORT_SECONDS)
         for label, run in runs.items()
     }
     reference = trials["split, reduced"]
@@ -113,8 +114,10 @@ def _daily_rows(config):
         yield label, cost, "reference" if trial is reference else bias, seconds
 
 
-def daily_dates():
+def daily_dates(effort):
     for kind in ("barrier", "Asian"):
         for model in DAILY_MODELS:
             columns = ("method", "µs a path", "bias, %", TO_RMSE)
-            print_table(f"Daily {kind}, {model}", columns, list(_daily_rows(daily(model, kind))))
+            print_table(
+                f"Daily {kind}, {model}", columns, list(_daily_rows(daily(model, kind), effort))
+            )
