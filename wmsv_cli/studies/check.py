@@ -190,6 +190,7 @@ def check(config: Config, *, progress: Progress = no_progress, **settings: objec
     )
     return replace(
         diagnosis,
+        paths=len(z),  # Sobol points come in whole sets
         route=pilot.route,
         terms=pilot.terms,
         expected_seconds=(pilot.seconds or 0.0) * chosen.paths / pilot_paths,
