@@ -58,13 +58,13 @@ def quantlib_date(time):
     return ql.Settings.instance().evaluationDate + round(time * DAYS)
 
 
-def quantlib_process(config, scheme="QuadraticExponentialMartingale", day_count=None):
+def quantlib_process(config, scheme="QuadraticExponentialMartingale"):
     import QuantLib as ql
 
     model, market = config.model, config.market
     today = ql.Settings.instance().evaluationDate = ql.Date(1, 1, 2025)
     rate, dividend_yield = (
-        ql.YieldTermStructureHandle(ql.FlatForward(today, value, day_count or ql.Actual360()))
+        ql.YieldTermStructureHandle(ql.FlatForward(today, value, ql.Actual360()))
         for value in (market.rate, market.dividend_yield)
     )
     parameters = model.v0, model.kappa, model.theta, model.sigma, model.rho
@@ -98,11 +98,19 @@ def quantlib_run(config, scheme, steps):
 
 
 def quantlib_asian_run(config, controlled):
-    """On 252 dates in a year, which are whole days when every day is a business day."""
+    """The same contract on a faster clock, which puts its 252 dates a day apart."""
     import QuantLib as ql
 
+    def hastened(record, *keys):
+        return record.replace(**{key: getattr(record, key) * DAYS / 252 for key in keys})
+
+    faster = config.replace(
+        model=hastened(config.model, "v0", "kappa", "theta", "sigma"),
+        market=hastened(config.market, "rate", "dividend_yield"),
+    )
+
     def run(paths):
-        process = quantlib_process(config, day_count=ql.Business252(ql.NullCalendar()))
+        process = quantlib_process(faster)
         dates = [ql.Settings.instance().evaluationDate + day for day in range(1, 253)]
         payoff, exercise = quantlib_payoff(config.options[0]), ql.EuropeanExercise(dates[-1])
         contract = ql.DiscreteAveragingAsianOption(
