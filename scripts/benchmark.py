@@ -19,8 +19,8 @@ import numpy as np
 import wmsv_cli as wmsv
 from scripts.against_commit import against
 from scripts.tables import print_table
-from scripts.time_to_error import daily_dates, european
-from scripts.timing import own, seconds_a_draw, timed
+from scripts.time_to_error import Trial, daily_dates, european
+from scripts.timing import own, seconds_a_draw
 from tests.cases import config_of
 
 RELEASE = "874d965"
@@ -35,13 +35,9 @@ print(time.perf_counter() - began, usage.ru_maxrss, file=sys.stderr)
 """Runs a command from a small parent, since a child's peak memory starts at its parent's."""
 
 
-def in_draws(config, seconds=0.4, **settings):
-    """CPU time of a whole `price` call on one worker, a path: the median of alternating rounds."""
-    run, paths = own(config, **settings), 4096
-    run(16)
-    while (spent := timed(run, paths)[0]) < seconds / 2:
-        paths = int(paths * seconds / spent)
-    return np.median([timed(run, paths)[0] / paths / seconds_a_draw() for _ in range(ROUNDS)])
+def in_draws(config, **settings):
+    """The cost of one more path."""
+    return Trial.of(own(config, **settings), 1.0).path_seconds / seconds_a_draw()
 
 
 def command(*arguments, **environment):
