@@ -113,11 +113,11 @@ def test_the_error_allows_for_what_a_rule_in_one_variance_loses():
     assert plain.price < bounded.upper.value < plain.ci_high + plain.grid_gap < 1.01 * plain.price
 
 
-def test_a_target_that_the_rule_cannot_meet_shows_the_bound():
+def test_a_target_that_the_rule_cannot_meet_does_not_narrow_the_error():
     result = priced(on(FAST_AND_SLOW, AMERICAN), target_error=0.005)
-    assert result.std_error <= 0.005
-    assert result.upper.value > result.ci_high
-    assert "leaves part of it out" in result.notes[1]
+    assert result.std_error > 0.005
+    assert result.upper.value < result.ci_high + result.grid_gap
+    assert "holds for the sampling alone" in result.notes[1]
 
 
 def test_a_put_settles_after_a_dividend_and_a_call_before():

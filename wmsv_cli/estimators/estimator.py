@@ -115,6 +115,10 @@ class Estimator:
             reading = reading.allowing(observed.unseen(2 * self.control_spread))
         return reading.at_least(sizes.least_error)
 
+    def held_to_target(self, observations: Observations) -> Reading:
+        """The price, with the part of its error that a target error applies to."""
+        return self.price(observations)
+
     def greek_readings(self, observations: Observations) -> dict[str, Reading]:
         """A Greek that nothing was measured for is exactly 0."""
         spread, readings = self._spread(observations), {}

@@ -101,7 +101,7 @@ class PathSet:
         if target is None:
             return sampler.paths_used(self._settings.paths)
         pairs = zip(job.estimators, tally.options, strict=True)
-        prices = [e.price(seen).times(e.payout.option.notional) for e, seen in pairs]
+        prices = [e.held_to_target(seen).times(e.payout.option.notional) for e, seen in pairs]
         worst, sampled = max(p.error for p in prices), max(p.noise for p in prices)
         if worst <= target:
             return tally.paths + (not sampler.may_stop(tally.paths))

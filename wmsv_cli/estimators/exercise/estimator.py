@@ -35,7 +35,7 @@ class ExerciseEstimator(Estimator):
     """What `Between` finds for the price and for each Greek."""
     grid_gap: float | None = None
     to_upper_bound: Reading | None = None
-    cut_to_target: bool = False
+    target_out_of_reach: bool = False
 
     @property
     def _option(self) -> EarlyExercise:
@@ -75,16 +75,14 @@ class ExerciseEstimator(Estimator):
             gap = replace(gap, value=gap.value + (grid_gap or 0.0))
         beyond = self._beyond_paths(between, moves, loss)
         room = (settings.target_error or math.inf) / (2 * abs(option.notional) or 1)
-        # More paths would not lower the allowance. `grid_gap` and the bound keep all of it.
-        cut = beyond[PRICE].allowance > room
-        beyond[PRICE] = replace(beyond[PRICE], allowance=min(beyond[PRICE].allowance, room))
+        out_of_reach = beyond[PRICE].allowance > room  # more paths would not lower it
         found = replace(
             self,
             market_moves=(),
             beyond_paths=beyond,
             grid_gap=grid_gap,
-            to_upper_bound=gap if settings.upper_bound or cut else None,
-            cut_to_target=cut,
+            to_upper_bound=gap if settings.upper_bound or out_of_reach else None,
+            target_out_of_reach=out_of_reach,
         )
         intrinsic = float(option.intrinsic(np.array(market.spot))) * option.may_pay_today(market)
         if between.at_once:
@@ -100,6 +98,13 @@ class ExerciseEstimator(Estimator):
         found = replace(found, payout=hedged, sizes=sizes, bumps=bumps)
         return _Waiting(**vars(found), moves=moves, floor=intrinsic, model=config.model)
 
+    def held_to_target(self, observations: Observations) -> Reading:
+        price = self.price(observations)
+        if not self.target_out_of_reach:
+            return price
+        rest = price.allowance**2 - self.beyond_paths[PRICE].allowance ** 2
+        return replace(price, allowance=math.sqrt(max(rest, 0)))
+
     def _account(self, market: Market) -> str:
         return "exercise before maturity cannot pay in this market, so it is held until then"
 
@@ -111,10 +116,10 @@ class ExerciseEstimator(Estimator):
             sampled = math.sqrt(max(price.error**2 - allowed.allowance**2, 0))
             upper = Estimate(price.value + gap.value, math.hypot(sampled, gap.error))
         notes = (self._account(simulator.config.market), *result.notes)
-        if self.cut_to_target:
+        if self.target_out_of_reach:
             notes += (
-                "no number of paths brings the error of the exercise rule and its grid within the "
-                "target, so the interval leaves part of it out; see the grid gap and upper bound",
+                "the target error holds for the sampling alone: more paths would not lower what "
+                "the error allows for the exercise rule and its grid",
             )
         result = replace(result, lower_bound=True, notes=notes, grid_gap=self.grid_gap, upper=upper)
         return super().completed(result, observations, simulator)
@@ -129,6 +134,9 @@ class _AtOnce(ExerciseEstimator):
 
     def price(self, observations: Observations) -> Reading:
         return self._exactly(float(observations[PRICE].whole.mean[-1]), PRICE)
+
+    def held_to_target(self, observations: Observations) -> Reading:
+        return replace(self.price(observations), allowance=0.0)
 
     def greek_readings(self, observations: Observations) -> dict[str, Reading]:
         sign = float(self._option.sign)
