@@ -105,3 +105,13 @@ def test_three_factors_with_maturities_a_few_hours_apart():
     calls = [wmsv.European(right="call", strike=1, maturity=time) for time in ("1m", "30d")]
     for result in wmsv.price(config_of("d3-delta-2.5-T-1", options=calls), seed=1, paths=20_000):
         assert_priced(result, result.reference, 0.02 * result.reference)
+
+
+def test_vega_on_so_few_paths_that_no_poisson_count_changes():
+    """Such changes carry 2% of this vega, on one path in 6,000."""
+    config = wmsv.load_config(wmsv.example_path("heston")).with_settings(risk="vega")
+    true = wmsv.price(config, method="fourier")[0].greeks["vega_v0"].value
+    runs = (wmsv.price(config, paths=4096, variance_reduction=True, seed=s) for s in range(20))
+    for (result,) in runs:
+        vega = result.greeks["vega_v0"]
+        assert abs(vega.value - true) < 3 * vega.std_error < 0.15 * true
