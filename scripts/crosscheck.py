@@ -23,7 +23,7 @@ LOWER_BOUND_GAP = 0.005
 """How far below the true price a fitted exercise rule may leave us, as a share of it."""
 
 
-def by_finite_differences(config):
+def on_grid(config, sizes):
     process, (option,) = quantlib_process(config), config.options
     dates = [quantlib_date(time) for time in option.schedule(config.market)]
     if option.type == "bermudan":
@@ -32,10 +32,17 @@ def by_finite_differences(config):
         exercise = ql.AmericanExercise(quantlib_date(0), dates[-1])
     dividends = [ql.FixedDividend(d.amount, quantlib_date(d.time)) for d in config.market.dividends]
     contract = ql.VanillaOption(quantlib_payoff(option), exercise)
-    contract.setPricingEngine(
-        ql.FdHestonVanillaEngine(ql.HestonModel(process), dividends, 720, 300, 100)
-    )
-    return contract.NPV(), 0.0
+    contract.setPricingEngine(ql.FdHestonVanillaEngine(ql.HestonModel(process), dividends, *sizes))
+    return contract.NPV()
+
+
+def by_finite_differences(config):
+    """The finer of two grids, with the change from the coarser as its error.
+
+    The variance needs the most points, since the model breaks Feller's condition.
+    """
+    coarse, fine = (on_grid(config, (360 * k, 150 * k, 200 * k)) for k in (1, 2))
+    return fine, abs(fine - coarse)
 
 
 def by_fine_qe(config):
@@ -61,14 +68,18 @@ def main():
         config = config.with_settings(paths=2_000_000, variance_reduction=True)
         (ours,), (theirs, error) = wmsv.price(config, seed=1), other(config)
         noise, gap = np.hypot(ours.std_error, error), ours.price - theirs
-        agrees = -4 * noise - LOWER_BOUND_GAP * theirs * ours.lower_bound < gap < 4 * noise
+        room = 4 * noise + (ours.grid_gap or 0.0)
+        agrees = -room - LOWER_BOUND_GAP * theirs * ours.lower_bound < gap < room
         label = option.label + (", dividends" if market.dividends else "")
         numbers = f"{ours.price:.4f}", f"{theirs:.4f}", f"{noise:.4f}", f"{gap / theirs:+.2%}"
+        numbers += (f"{ours.grid_gap:.4f}" if ours.grid_gap else "",)
         rows.append(
             (label, other.__name__[3:].replace("_", " "), *numbers, "yes" if agrees else "NO")
         )
     print_table(
-        "Cross-checks", ("option", "against", "exact", "other", "std err", "gap", "agrees"), rows
+        "Cross-checks",
+        ("option", "against", "exact", "other", "std err", "gap", "grid gap", "agrees"),
+        rows,
     )
     return int(any(row[-1] == "NO" for row in rows))
 
