@@ -5,7 +5,6 @@ unbounded noise. The steps are a few per cent of a direction's scale and the dif
 order, and the error includes what they are estimated to miss.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -83,17 +82,16 @@ class Bump:
         )
 
     def slope(self, observed: Observed, sizes: Sizes, spread: Spread) -> Reading:
-        """A bump can change a Poisson count, and with it a path's whole value.
-
-        Until the sample has shown such a change, the error allows for a large one.
-        """
         gain, moments = 1 / abs(self.points[1]), observed.whole
         events = spread.times(gain)
         slope = observed.reading(0, events.large, sizes.rounding * gain)
-        seen = moments.m4[0] > moments.m2[0] * (events.usual / 2) ** 2
-        unseen = observed.unseen(events.usual if seen else max(events.usual, 2 * sum(events.large)))
-        if self.axis.moves_start and sizes.break_rate < math.inf:
-            unseen = min(unseen, sizes.break_rate * 2 * sum(spread.large))
+        unseen = observed.unseen(events.usual)
+        if (rate := sizes.count_rate) is not None:
+            # A new Poisson count changes a path's whole value. Until one is seen, allow for that.
+            if rate and moments.m4[0] <= moments.m2[0] * (events.usual / 2) ** 2:
+                unseen = observed.unseen(2 * sum(events.large))
+            if self.axis.moves_start:
+                unseen = min(unseen, rate * 2 * sum(spread.large))
         return slope.allowing(unseen, sizes.least_error / self.scale)
 
     def remainder(self, observed: Observed) -> float:

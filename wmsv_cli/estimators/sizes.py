@@ -15,13 +15,13 @@ from wmsv_cli.transforms.scenario import Scenario
 _integrated_variance = functools.lru_cache(maxsize=64)(laplace.integrated_variance)
 
 
-def _count_rate(model: Dynamics, times: Sequence[float]) -> float:
+def _count_rate(model: Dynamics, times: Sequence[float]) -> float | None:
     """The chance that an exact step draws another Poisson count, per unit of a move in x0."""
     if model.d > 1:  # Gaussian rows carry x0, or else there is no simple bound
-        return 0.0 if model.delta >= 2 * model.d - 1 else math.inf
+        return 0.0 if model.delta >= 2 * model.d - 1 else None
     kappa, _, sigma, _ = model.one_factor
     if kappa < 0 or not sigma:
-        return math.inf if sigma else 0.0
+        return None if sigma else 0.0
     steps = np.diff(times, prepend=0.0)
     spans = -np.expm1(-kappa * steps) / kappa if kappa else steps
     return float(np.sum(np.exp(-kappa * np.array(times)) / spans)) * 2 / sigma / sigma
@@ -41,8 +41,8 @@ class Sizes:
     """In one path's value."""
     least_error: float
     """Half the bias if a distribution function is off by the tolerance over four deviations."""
-    break_rate: float
-    """At most the chance that a move in x0 makes a path's value jump, per unit of the move."""
+    count_rate: float | None
+    """As `_count_rate` gives it, if nothing else makes a path's value jump under a bump."""
 
     @classmethod
     def of(cls, payout: Payout, scenario: Scenario, tolerance: float) -> "Sizes":
@@ -63,7 +63,7 @@ class Sizes:
             chances, reaches = (calm, 1 - calm), (without_jumps, 1.0)
         unseen = tuple(scale * p * reach for p, reach in zip(chances, reaches, strict=True))
         rounding = 2.0**-52 * scale * (2 + abs(math.log(market.spot)))
-        breaks = math.inf
+        rate = None
         if tolerance and not option.exercisable and (payout.conditioned or option.is_continuous()):
-            breaks = _count_rate(process.dynamics, option.schedule(market))
-        return cls(scale, chances, unseen, rounding, tolerance * scale * width / 2, breaks)
+            rate = _count_rate(process.dynamics, option.schedule(market))
+        return cls(scale, chances, unseen, rounding, tolerance * scale * width / 2, rate)
