@@ -36,13 +36,31 @@ def on_grid(config, sizes):
     return contract.NPV()
 
 
+def parity_defect(config):
+    """How far the grid's European put is below what its call implies.
+
+    A dividend cannot take QuantLib's price below the lowest point of its grid, which costs a put.
+    """
+    (option,), market = config.options, config.market
+    if option.right == "call" or not market.dividends:
+        return 0.0
+    terms = {"strike": option.strike, "maturity": option.maturity, "dates": 1}
+    call, put = (
+        on_grid(config.replace(options=[wmsv.Bermudan(right=right, **terms)]), (360, 300, 100))
+        for right in ("call", "put")
+    )
+    paid = [(option.maturity, option.strike), *market.dividends_due()]
+    return call - market.spot + sum(amount * market.discount(t) for t, amount in paid) - put
+
+
 def by_finite_differences(config):
     """The finer of two grids, with the change from the coarser as its error.
 
     The variance needs the most points, since the model breaks Feller's condition.
     """
     coarse, fine = (on_grid(config, (360 * k, 150 * k, 200 * k)) for k in (1, 2))
-    return fine, abs(fine - coarse)
+    defect = parity_defect(config)  # so deep in the money, the holder waits for the dividend
+    return fine + defect, abs(fine - coarse) + abs(defect) / 4
 
 
 def by_fine_qe(config):
