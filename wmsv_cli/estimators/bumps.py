@@ -23,6 +23,7 @@ _STEP = 0.07
 """As a share of the scale. Past `_MANY_PATHS` it shrinks, so that the bias falls with the noise."""
 _MANY_PATHS = 300_000
 _OFF_THE_EDGE = 1e-3
+_MANY_EVENTS = 10
 
 
 @dataclass(frozen=True)
@@ -81,18 +82,22 @@ class Bump:
             weights[0] * (values[-2] - values[-3]) + weights[1] * (values[-1] - values[-3])
         )
 
+    def _unseen(self, observed: Observed, sizes: Sizes, spread: Spread) -> float:
+        """The error from paths whose value would jump under the bump, but were not drawn."""
+        step, large = abs(self.points[1]), 2 * sum(spread.large)
+        usual, counts = observed.unseen(spread.usual / step), sizes.counts
+        if counts is None:
+            return usual
+        rate = counts.rate if self.axis.moves_start else counts.mean / self.scale
+        if rate * step * observed.whole.count > _MANY_EVENTS:
+            return usual
+        rare = min(observed.unseen(large / step), rate * large)  # a new count changes everything
+        return rare if self.axis.moves_start else max(usual, rare)
+
     def slope(self, observed: Observed, sizes: Sizes, spread: Spread) -> Reading:
-        gain, moments = 1 / abs(self.points[1]), observed.whole
-        events = spread.times(gain)
-        slope = observed.reading(0, events.large, sizes.rounding * gain)
-        unseen = observed.unseen(events.usual)
-        if (rate := sizes.count_rate) is not None:
-            # A new Poisson count changes a path's whole value. Until one is seen, allow for that.
-            if rate and moments.m4[0] <= moments.m2[0] * (events.usual / 2) ** 2:
-                unseen = observed.unseen(2 * sum(events.large))
-            if self.axis.moves_start:
-                unseen = min(unseen, rate * 2 * sum(spread.large))
-        return slope.allowing(unseen, sizes.least_error / self.scale)
+        gain = 1 / abs(self.points[1])
+        slope = observed.reading(0, spread.times(gain).large, sizes.rounding * gain)
+        return slope.allowing(self._unseen(observed, sizes, spread), sizes.least_error / self.scale)
 
     def remainder(self, observed: Observed) -> float:
         """What the difference misses, from the third derivative.

@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,16 +16,24 @@ from wmsv_cli.transforms.scenario import Scenario
 _integrated_variance = functools.lru_cache(maxsize=64)(laplace.integrated_variance)
 
 
-def _count_rate(model: Dynamics, times: Sequence[float]) -> float | None:
-    """The chance that an exact step draws another Poisson count, per unit of a move in x0."""
-    if model.d > 1:  # Gaussian rows carry x0, or else there is no simple bound
-        return 0.0 if model.delta >= 2 * model.d - 1 else None
+class Counts(NamedTuple):
+    """The part of the exact steps' Poisson counts that x0 gives."""
+
+    mean: float
+    rate: float
+    """The mean's slope in x0: the chance that a move in x0 changes a count, per unit."""
+
+
+def _counts(model: Dynamics, times: Sequence[float]) -> Counts | None:
+    if model.d > 1:  # Gaussian rows carry x0, or else there is no simple formula
+        return Counts(0.0, 0.0) if model.delta >= 2 * model.d - 1 else None
     kappa, _, sigma, _ = model.one_factor
     if kappa < 0 or not sigma:
-        return None if sigma else 0.0
+        return None
     steps = np.diff(times, prepend=0.0)
     spans = -np.expm1(-kappa * steps) / kappa if kappa else steps
-    return float(np.sum(np.exp(-kappa * np.array(times)) / spans)) * 2 / sigma / sigma
+    rate = float(np.sum(np.exp(-kappa * np.array(times)) / spans)) * 2 / sigma / sigma
+    return Counts(rate * model.x0.item(), rate)
 
 
 @dataclass(frozen=True)
@@ -41,8 +50,8 @@ class Sizes:
     """In one path's value."""
     least_error: float
     """Half the bias if a distribution function is off by the tolerance over four deviations."""
-    count_rate: float | None
-    """As `_count_rate` gives it, if nothing else makes a path's value jump under a bump."""
+    counts: Counts | None
+    """Where they are known, and nothing else makes a path's value jump under a bump."""
 
     @classmethod
     def of(cls, payout: Payout, scenario: Scenario, tolerance: float) -> "Sizes":
@@ -63,7 +72,7 @@ class Sizes:
             chances, reaches = (calm, 1 - calm), (without_jumps, 1.0)
         unseen = tuple(scale * p * reach for p, reach in zip(chances, reaches, strict=True))
         rounding = 2.0**-52 * scale * (2 + abs(math.log(market.spot)))
-        rate = None
+        counts = None
         if tolerance and not option.exercisable and (payout.conditioned or option.is_continuous()):
-            rate = _count_rate(process.dynamics, option.schedule(market))
-        return cls(scale, chances, unseen, rounding, tolerance * scale * width / 2, rate)
+            counts = _counts(process.dynamics, option.schedule(market))
+        return cls(scale, chances, unseen, rounding, tolerance * scale * width / 2, counts)
