@@ -9,6 +9,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.kernels.normals import Source
 from wmsv_cli.model.dynamics import Dynamics, square_root
 from wmsv_cli.simd.vector_ir import WIDTH
 
@@ -52,7 +53,7 @@ class Step(Protocol):
     def route(self) -> str:
         """How the step is simulated, in a few words."""
 
-    def advance(self, rng: np.random.Generator, state: Floats) -> Move:
+    def advance(self, rng: Source, state: Floats) -> Move:
         """Move `state`, of shape (d², paths), in place.
 
         For d = 1 the state is X itself; otherwise it is a factor N of X = NᵀN, by rows.
@@ -122,7 +123,7 @@ class Engine(ABC):
 
     def simulate(
         self,
-        rng: np.random.Generator,
+        rng: Source,
         count: int,
         with_x: bool = False,
         keep: Collection[int] = (),

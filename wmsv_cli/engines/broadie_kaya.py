@@ -12,6 +12,7 @@ from wmsv_cli.engines.exact_step.heston_step import ScalarInverter, VarianceStep
 from wmsv_cli.engines.exact_step.inverter import Inverter, SeriesLaw
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
+from wmsv_cli.kernels.normals import Source
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.transforms.conditional_heston import BesselTransform, HestonTransform
 
@@ -26,7 +27,7 @@ class _AutomaticStep:
         subject = f"bk cannot take a step of {tau:.6g} years"
         self._inverter = ScalarInverter(transform, tolerance, scale, subject)
 
-    def advance(self, rng: np.random.Generator, state: Floats) -> Move:
+    def advance(self, rng: Source, state: Floats) -> Move:
         features, shift = self._variance.draw(rng, state)
         targets, J, inverter = rng.random(len(shift)), np.empty(len(shift)), self._inverter
         quick, slow = inverter.divide(features)
@@ -53,7 +54,7 @@ class _FixedStep:
         self._inverter = Inverter(transform, factor, tolerance, 1.0, subject)
         self._grid = single_grid(transform, h * step.unit * tau, N)
 
-    def advance(self, rng: np.random.Generator, state: Floats) -> Move:
+    def advance(self, rng: Source, state: Floats) -> Move:
         step, start = self._variance, state[0].copy()
         (s, _, _), shift = step.draw(rng, state)
         a, ones = 2 * np.sqrt(start * state[0]) / step.unit, np.ones(len(s))

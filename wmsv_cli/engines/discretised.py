@@ -9,6 +9,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Engine, Move, Settings, Step
 from wmsv_cli.engines.gaussian import GaussianLaw
+from wmsv_cli.kernels.normals import Source
 from wmsv_cli.model.time_steps import substeps
 
 _NORMALS_AT_ONCE = 2**16
@@ -38,9 +39,7 @@ class DiscretisedEngine(Engine):
         return engine
 
     @abstractmethod
-    def run(
-        self, rng: np.random.Generator, dt: float, steps: int, state: Floats, moments: Floats
-    ) -> None:
+    def run(self, rng: Source, dt: float, steps: int, state: Floats, moments: Floats) -> None:
         """Take time steps, adding the log-return's conditional mean and variance to `moments`."""
 
 
@@ -54,7 +53,7 @@ class _Interval:
     def route(self) -> str:
         return "time steps"
 
-    def advance(self, rng: np.random.Generator, state: Floats) -> Move:
+    def advance(self, rng: Source, state: Floats) -> Move:
         moments = np.zeros((2, state.shape[1]))
         chunk = max(1, _NORMALS_AT_ONCE // state.size)
         for first in range(0, self.steps, chunk):

@@ -7,7 +7,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.discretised import DiscretisedEngine
 from wmsv_cli.kernels.euler import euler_steps
-from wmsv_cli.kernels.normals import standard_normals
+from wmsv_cli.kernels.normals import Source, standard_normals
 
 
 class EulerEngine(DiscretisedEngine):
@@ -31,9 +31,7 @@ class EulerEngine(DiscretisedEngine):
             return state
         return np.concatenate([state, x0.reshape(-1, 1) * np.ones(paths)])
 
-    def run(
-        self, rng: np.random.Generator, dt: float, steps: int, state: Floats, moments: Floats
-    ) -> None:
+    def run(self, rng: Source, dt: float, steps: int, state: Floats, moments: Floats) -> None:
         d = self.model.d
         normals = standard_normals(rng, steps * d * d, state.shape[1])
         partial = self.settings.truncation == "partial"

@@ -6,7 +6,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Move
-from wmsv_cli.kernels.normals import standard_normals
+from wmsv_cli.kernels.normals import Source, standard_normals
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,6 @@ class GaussianLaw:
     def growth(self) -> Floats:
         return np.exp(self.mean + self.variance / 2)
 
-    def draw(self, rng: np.random.Generator, terms: int = 0) -> Move:
+    def draw(self, rng: Source, terms: int = 0) -> Move:
         noise = standard_normals(rng, len(self.mean))
         return Move(self.mean + np.sqrt(self.variance) * noise, self, terms)

@@ -1,10 +1,8 @@
 """Andersen's quadratic-exponential scheme for the Heston model."""
 
-import numpy as np
-
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.discretised import DiscretisedEngine
-from wmsv_cli.kernels.normals import standard_normals
+from wmsv_cli.kernels.normals import Source, standard_normals
 from wmsv_cli.kernels.qe import qe_steps
 
 
@@ -18,9 +16,7 @@ class QeEngine(DiscretisedEngine):
     name = "qe"
     one_factor_only = True
 
-    def run(
-        self, rng: np.random.Generator, dt: float, steps: int, state: Floats, moments: Floats
-    ) -> None:
+    def run(self, rng: Source, dt: float, steps: int, state: Floats, moments: Floats) -> None:
         normals = standard_normals(rng, steps, state.shape[1])
         kappa, level, sigma, rho = self.model.one_factor
         qe_steps((kappa, level, sigma, rho), dt, normals, rng.random(normals.shape), state, moments)

@@ -9,7 +9,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Settings, Step
 from wmsv_cli.engines.discretised import DiscretisedEngine
-from wmsv_cli.kernels.normals import standard_normals
+from wmsv_cli.kernels.normals import Source, standard_normals
 from wmsv_cli.kernels.split import split_step, to_chi_squares
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.transforms.splitting import SplitStep
@@ -78,9 +78,7 @@ class SplitEngine(DiscretisedEngine):
         self._tables(tau / self._substeps(tau))  # refuses now, not during the run
         return super().prepare(tau)
 
-    def run(
-        self, rng: np.random.Generator, dt: float, steps: int, state: Floats, moments: Floats
-    ) -> None:
+    def run(self, rng: Source, dt: float, steps: int, state: Floats, moments: Floats) -> None:
         d, delta, paths = self.model.d, float(self.model.delta), state.shape[1]
         maps, weights, loadings, sizes, shift = self._tables(dt)
         root = np.sqrt(state) if d == 1 else state

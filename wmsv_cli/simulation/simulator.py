@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -157,7 +157,7 @@ class Simulator:
     def _simulate(
         self, engine: "Engine", which: BlockId, needs: Needs, state: Floats | None = None
     ) -> "Block":
-        rng = cast(np.random.Generator, self._source(which, Part.DIFFUSION))
+        rng = self._source(which, Part.DIFFUSION)
         paths = self.sampler.paths_simulated(which)
         return engine.simulate(rng, paths, needs.x, needs.moves, state, needs.dates)
 

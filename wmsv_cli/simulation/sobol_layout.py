@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -74,7 +74,7 @@ class _Counter:
 def _diffusion(engine: Engine, dates: Floats) -> list[Track]:
     """The price's own noise, then the variance's. A few paths show what the engine takes."""
     counter, tracks = _Counter(), []
-    engine.simulate(cast(np.random.Generator, counter), 1)
+    engine.simulate(counter, 1)
     for kind in sorted(counter.rows, key=lambda kind: (not kind.for_price, not kind.normal)):
         steps = None if kind.for_price else engine.time_steps
         edges = np.linspace(0, 1, steps + 1) if steps else dates

@@ -10,6 +10,7 @@ from wmsv_cli.engines.base import Move
 from wmsv_cli.engines.exact_step.heston_step import decay_and_span
 from wmsv_cli.engines.gaussian import GaussianLaw
 from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.kernels.normals import Source
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.transforms.laplace import integrated_variance
 
@@ -44,7 +45,7 @@ class CertainStep:
         self._inflow = level * self._span
         self._from_inflow = integrated_variance(replace(model, x0=np.zeros((1, 1))), tau)
 
-    def advance(self, rng: np.random.Generator, state: Floats) -> Move:
+    def advance(self, rng: Source, state: Floats) -> Move:
         variance = state[0] * self._span + self._from_inflow
         state[0] = state[0] * self._decay + self._inflow
         return GaussianLaw(-variance / 2, variance).draw(rng)

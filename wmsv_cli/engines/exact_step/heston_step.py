@@ -14,6 +14,7 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels import talbot
 from wmsv_cli.kernels.fourier_series import NO_ROOT
 from wmsv_cli.kernels.heston_draw import draw_heston
+from wmsv_cli.kernels.normals import Source
 from wmsv_cli.kernels.transform import NoFactor
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.transforms.conditional_heston import HestonTransform
@@ -47,7 +48,7 @@ class VarianceStep:
         self._decay, span = decay_and_span(kappa, tau)
         self._scale, self._inflow, self._leverage = sigma**2 * span / 4, level * tau, rho / sigma
 
-    def draw(self, rng: np.random.Generator, state: Floats) -> tuple[Floats, Floats]:
+    def draw(self, rng: Source, state: Floats) -> tuple[Floats, Floats]:
         """Advance X in place, and return the features and the shift."""
         before, features = state[0] + self._inflow, np.empty((3, state.shape[1]))
         uniforms = rng.random((2, state.shape[1]))
@@ -150,7 +151,7 @@ class HestonStep:
             subject = f"exact cannot take a step of {tau:.6g} years"
             self._inverter = ScalarInverter(transform, settings.tolerance, variance, subject)
 
-    def advance(self, rng: np.random.Generator, state: Floats) -> Move:
+    def advance(self, rng: Source, state: Floats) -> Move:
         features, shift = self._variance.draw(rng, state)
         inverter, paths = self._inverter, len(shift)
         if inverter is None:

@@ -12,6 +12,7 @@ from wmsv_cli.engines.exact_step.fixed_grid import on_paper_grid
 from wmsv_cli.engines.exact_step.inverter import Inverter, SeriesLaw
 from wmsv_cli.kernels.hyp0f1_pair import pair_factor
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
+from wmsv_cli.kernels.normals import Source
 from wmsv_cli.kernels.transform import Factor, NoFactor
 from wmsv_cli.kernels.wishart_draw import Split, draw_wishart
 from wmsv_cli.model.dynamics import Dynamics
@@ -58,7 +59,7 @@ class WishartStep:
         )
         self._inverter = Inverter(transform, factor, settings.tolerance, variance, subject)
 
-    def draw_features(self, rng: np.random.Generator, state: Floats) -> Floats:
+    def draw_features(self, rng: Source, state: Floats) -> Floats:
         """Advance X in place, and return what the log-return's law depends on."""
         paths, (normals, uniforms) = state.shape[1], self._split.draws
         features = np.empty((self._inverter.factor.linear + self._split.extra_features, paths))
@@ -70,7 +71,7 @@ class WishartStep:
     def law(self, features: Floats) -> SeriesLaw:
         return SeriesLaw(self._inverter, features)
 
-    def advance(self, rng: np.random.Generator, state: Floats) -> Move:
+    def advance(self, rng: Source, state: Floats) -> Move:
         law, targets = self.law(self.draw_features(rng, state)), rng.random(len(state[0]))
         if self._settings.paper_grid:
             return on_paper_grid(law, targets, self._settings.log_level, self._correlation)
