@@ -41,7 +41,7 @@ from wmsv_cli.simd.lanes import (
     squared_norm,
     where,
 )
-from wmsv_cli.simd.memory import Scratch, complexes_in, gather, reals, scatter
+from wmsv_cli.simd.memory import Scratch, complexes_in, gather, prefetch, reals, scatter
 from wmsv_cli.simd.splice import spliced
 from wmsv_cli.simd.vector_ir import WIDTH
 
@@ -266,7 +266,12 @@ def invert_series(
     a, run, summed = complexes_in(work.terms), len(work.order) - WIDTH, 0
     columns = work.order[run:]
     for first in range(0, len(work.keys), run):
-        _sort(work, first, min(first + run, len(work.keys)))
+        last = min(first + run, len(work.keys))
+        _sort(work, first, last)
+        for array in (features, plan, given, out):  # scattered reads would each wait for memory
+            for row in range(len(array)):
+                for start in range(first, last, WIDTH):
+                    prefetch(array, row, start)
         begin = 0
         for level in range(len(work.short)):
             grid = work.first_level + level - grids.first_level

@@ -24,7 +24,7 @@ from wmsv_cli.simd.lanes import (
     some,
     where,
 )
-from wmsv_cli.simd.memory import Scratch, integers, load, reals, store
+from wmsv_cli.simd.memory import Scratch, integers, load, prefetch, reals, store
 from wmsv_cli.simd.vector_ir import WIDTH
 
 LEVELS = 4
@@ -133,6 +133,7 @@ def plan_grids(
     for start in range(0, features.shape[1], WIDTH):
         for k in range(len(features)):
             lanes[k] = load(features, k, start)
+            prefetch(features, k, start + WIDTH)
         at_origin, cost = survey_factor(factor, tails.origin, lanes)
         spares = fill(0.0), fill(0.0)
         if len(targets):

@@ -8,19 +8,29 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
+from wmsv_cli.arrays import Floats
 from wmsv_cli.simd.lanes import COMPLEX, LAYOUTS, REAL, LaneType, as_complex, as_lanes
 from wmsv_cli.simd.vector_ir import DOUBLES, WIDTH, WORDS
 
 STRIDE = 10
 """Row length of a scratch array that is indexed as `a[i, j]`: the largest dimension."""
 MATRIX = STRIDE * STRIDE
+_CACHE_LINE = 64
 
 Scratch: TypeAlias = Any
 """An array of lanes inside a kernel, indexed as `a[i]` or `a[i, j]`."""
+
+
+def aligned(rows: int, columns: int) -> Floats:
+    """An uninitialised array whose vectors do not straddle the cache's lines, as NumPy's may."""
+    room = np.empty(rows * columns + _CACHE_LINE // 8)
+    first = -room.ctypes.data % _CACHE_LINE // 8
+    return room[first : first + rows * columns].reshape(rows, columns)
 
 
 class _ScratchType(types.Type):  # type: ignore[misc]
@@ -143,6 +153,21 @@ def store(typing: Any, array: Any, row: Any, start: Any, value: Any) -> Any:
         builder.store(values[3], builder.bitcast(first, DOUBLES.as_pointer()), align=8)
 
     return (types.none(array, types.intp, types.intp, REAL), lower) if _is_rows(array) else None
+
+
+@_intrinsic
+def prefetch(typing: Any, array: Any, row: Any, start: Any) -> Any:
+    """Start to bring array[row, start : start + WIDTH] into the cache. It may be out of bounds."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        first = builder.bitcast(_address(context, builder, array, *values), cgutils.voidptr_t)
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [first.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for offset in range(0, 8 * WIDTH, _CACHE_LINE):
+            builder.call(function, [builder.gep(first, [word(offset)]), word(0), word(3), word(1)])
+
+    return (types.none(array, types.intp, types.intp), lower) if _is_rows(array) else None
 
 
 def _scattered(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> list[Any]:

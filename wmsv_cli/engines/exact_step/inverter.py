@@ -30,6 +30,7 @@ from wmsv_cli.kernels.hyp0f1_zonal import ZonalFactor
 from wmsv_cli.kernels.series_terms import FACTOR_IN_DOUBT, MAX_DOUBT, TABLE_TOO_SHORT
 from wmsv_cli.kernels.tails import CLASSES, KEY, Tails, plan_grids
 from wmsv_cli.kernels.transform import Factor, log_transforms
+from wmsv_cli.simd.memory import aligned
 from wmsv_cli.simd.vector_ir import WIDTH
 
 _TAILS = 0.4
@@ -78,7 +79,7 @@ class Inverter:
 
     def plan(self, features: Floats, targets: Floats | None = None) -> Floats:
         """Each path's grid, as laid out in `kernels.tails`: for one quantile, or else for all."""
-        plan, ladder = np.empty((3, features.shape[1])), self._ladder
+        plan, ladder = aligned(3, features.shape[1]), self._ladder
         rows = plan[:0] if targets is None else targets[None]
         zonal, log_odds = isinstance(self.factor, ZonalFactor), -math.log(_TAILS * self.tolerance)
         tails = Tails(ladder.origin_and_growth[0], ladder.nodes, ladder.tail_rows(), log_odds)
@@ -139,7 +140,7 @@ class Inverter:
         order = np.empty(max(_FEATURES_IN_CACHE // (len(features) + 4), 1024) + WIDTH, np.int64)
         ends = np.empty(levels * CLASSES + 1, np.int64)
         while True:
-            room = np.empty((np.diff(grids.starts).max(initial=0), 2 * WIDTH))
+            room = aligned(np.diff(grids.starts).max(initial=0), 2 * WIDTH)
             work = Work(first, keys, np.zeros(levels, np.int64), order, ends, room)
             status, summed = invert_series(
                 self.factor, grids, task, features, plan, given[None], out, work
