@@ -19,10 +19,8 @@ from wmsv_cli.simd.lanes import fill, sqrt
 from wmsv_cli.simd.matrices import (
     broadcast,
     column_product,
-    direction,
     load_matrix,
     multiply,
-    rotate_rows,
     store_matrix,
     triangularise,
 )
@@ -58,10 +56,10 @@ class Split(NamedTuple):
 
     @property
     def extra_features(self) -> int:
-        """The number of features after the linear ones, as `_store_argument` lays them out."""
+        """The number of features after the linear ones, of which `pair_draw` has as many."""
         if not self.rank:
             return 1
-        return 10 if self.d == 2 else (self.rank + self.d) * self.d + 2
+        return (self.rank + self.d) * self.d + 2
 
 
 @inlined
@@ -116,17 +114,6 @@ def _noncentral(
         row += 2
 
 
-@inlined
-def _align(mean: Scratch, M: Scratch) -> None:
-    """Rotate a 2 × 2 factor as close to its mean as it can be, which makes S(0) symmetric."""
-    along, across = fill(0.0), fill(0.0)
-    for j in range(2):
-        along += mean[0, j] * M[0, j] + mean[1, j] * M[1, j]
-        across += mean[0, j] * M[1, j] - mean[1, j] * M[0, j]
-    cos, sin = direction(along, across)
-    rotate_rows(M, 0, 1, cos, sin, 0, 2)
-
-
 @shared
 def _store_linear(split: Split, N: Scratch, z: Scratch, features: Floats, start: int) -> int:
     """The upper triangles of NᵀN and zᵀz, then Nᵀz. Returns the next row."""
@@ -148,22 +135,12 @@ def _store_linear(split: Split, N: Scratch, z: Scratch, features: Floats, start:
 def _store_argument(
     split: Split, N: Scratch, mean: Scratch, M: Scratch, features: Floats, row: int, start: int
 ) -> None:
-    """What ₀F₁ needs to form S = N C Mᵀ, and ‖S(0)‖² in the last row as a measure of its cost.
-
-    For d = 2 these are the weights of C in tr S and in S₁₂ − S₂₁; otherwise N and M themselves.
-    """
+    """N and M, for S = N C Mᵀ, and ‖S(0)‖² in the last row as a measure of the cost of ₀F₁."""
     d, first = split.d, split.gaussian_rows
     size = fill(0.0)
     if first < d:
-        if d == 2:
-            for i in range(2):
-                for j in range(2):
-                    store(features, row + 2 * i + j, start, column_product(N, i, M, j, 2))
-                    skew = N[0, i] * M[1, j] - N[1, i] * M[0, j]
-                    store(features, row + 4 + 2 * i + j, start, skew)
-        else:
-            row = store_matrix(features, row, start, N, first, d, d)
-            store_matrix(features, row, start, M, 0, d, d)
+        row = store_matrix(features, row, start, N, first, d, d)
+        store_matrix(features, row, start, M, 0, d, d)
         for i in range(first, d):
             for j in range(d):
                 entry = fill(0.0)
@@ -207,8 +184,6 @@ def draw_wishart(
             for i in range(d):
                 volume *= N[i, i] * M[i, i]
             store(features, len(features) - 2, start, volume)
-            if d == 2:
-                _align(mean, M)
         for j in range(d):
             for i in range(first):
                 z[i, j] = normals[i * d + j]

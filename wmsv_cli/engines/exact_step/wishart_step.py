@@ -13,9 +13,11 @@ from wmsv_cli.engines.exact_step.inverter import Inverter, SeriesLaw
 from wmsv_cli.kernels.hyp0f1_pair import pair_factor
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
 from wmsv_cli.kernels.normals import Source
+from wmsv_cli.kernels.pair_draw import draw_pair
 from wmsv_cli.kernels.transform import Factor, NoFactor
 from wmsv_cli.kernels.wishart_draw import Split, draw_wishart
 from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.simd.memory import aligned
 from wmsv_cli.simd.vector_ir import WIDTH
 from wmsv_cli.transforms.conditional_matrix import MatrixTransform
 
@@ -61,11 +63,14 @@ class WishartStep:
 
     def draw_features(self, rng: Source, state: Floats) -> Floats:
         """Advance X in place, and return what the log-return's law depends on."""
-        paths, (normals, uniforms) = state.shape[1], self._split.draws
-        features = np.empty((self._inverter.factor.linear + self._split.extra_features, paths))
-        draw_wishart(
-            self._split, normals, self._maps, rng.random((uniforms, paths)), state, features
-        )
+        split, paths = self._split, state.shape[1]
+        normals, rows = split.draws
+        uniforms = rng.random((rows, paths))
+        features = aligned(self._inverter.factor.linear + split.extra_features, paths)
+        if split.d == split.rank == 2:
+            draw_pair(split.degrees, self._maps, uniforms, state, features)
+        else:
+            draw_wishart(split, normals, self._maps, uniforms, state, features)
         return features
 
     def law(self, features: Floats) -> SeriesLaw:

@@ -1,0 +1,118 @@
+"""`wishart_draw` for d = 2 with no Gaussian rows, written out so that it stays in registers.
+
+A matrix is a tuple of its entries by rows.
+"""
+
+from typing import TypeAlias
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.kernels.variates import noncentral_chi_square, normal
+from wmsv_cli.simd.jit import inlined, kernel
+from wmsv_cli.simd.lanes import Real, fill, sqrt
+from wmsv_cli.simd.matrices import direction
+from wmsv_cli.simd.memory import load, prefetch, store
+from wmsv_cli.simd.vector_ir import WIDTH
+
+_Matrix: TypeAlias = tuple[Real, Real, Real, Real]
+
+
+@inlined
+def _times(a: _Matrix, b: Floats) -> _Matrix:
+    return (
+        a[0] * b[0, 0] + a[1] * b[1, 0],
+        a[0] * b[0, 1] + a[1] * b[1, 1],
+        a[2] * b[0, 0] + a[3] * b[1, 0],
+        a[2] * b[0, 1] + a[3] * b[1, 1],
+    )
+
+
+@inlined
+def _products(a: _Matrix, b: _Matrix) -> _Matrix:
+    """aᵀb."""
+    return (
+        a[0] * b[0] + a[2] * b[2],
+        a[0] * b[1] + a[2] * b[3],
+        a[1] * b[0] + a[3] * b[2],
+        a[1] * b[1] + a[3] * b[3],
+    )
+
+
+@inlined
+def _rotated(a: _Matrix, cos: Real, sin: Real) -> _Matrix:
+    return (
+        cos * a[0] + sin * a[2],
+        cos * a[1] + sin * a[3],
+        cos * a[2] - sin * a[0],
+        cos * a[3] - sin * a[1],
+    )
+
+
+@inlined
+def _triangular(a: _Matrix) -> _Matrix:
+    """Upper triangular with a non-negative diagonal, and the same aᵀa."""
+    cos, sin = direction(a[0], a[2])
+    b = _rotated(a, cos, sin)
+    return abs(b[0]), b[1], fill(0.0), abs(b[3])
+
+
+@inlined
+def _turn(a: _Matrix, delta: float, noise: Real, uniforms: Floats, row: int, start: int) -> _Matrix:
+    """Exchange the columns and move the new last one, as Ahdida and Alfonsi do."""
+    first, above, zero, last = _triangular((a[1], a[0], a[3], a[2]))
+    schur, _count = noncentral_chi_square(delta - 1.0, last * last, uniforms, row, start)
+    return first, above + noise, zero, sqrt(schur)
+
+
+@inlined
+def _store_triangle(array: Floats, row: int, start: int, a: _Matrix) -> None:
+    store(array, row, start, a[0])
+    store(array, row + 1, start, a[1])
+    store(array, row + 2, start, a[3])
+
+
+@inlined
+def _store_whole(array: Floats, row: int, start: int, a: _Matrix) -> None:
+    store(array, row, start, a[0])
+    store(array, row + 1, start, a[1])
+    store(array, row + 2, start, a[2])
+    store(array, row + 3, start, a[3])
+
+
+@kernel
+def draw_pair(
+    delta: float, maps: Floats, uniforms: Floats, state: Floats, features: Floats
+) -> None:
+    """As `draw_wishart`, from the same uniforms, but with the features of the 2 × 2 ₀F₁.
+
+    After the linear ones come the weights of C in tr S and in S₁₂ − S₂₁, det N det M and ‖S(0)‖².
+    """
+    to_white, mean_map, from_white = maps[0], maps[1], maps[2]
+    for start in range(0, state.shape[1], WIDTH):
+        for array in (uniforms, state, features):
+            for row in range(len(array)):
+                prefetch(array, row, start + WIDTH)
+        N = (
+            load(state, 0, start),
+            load(state, 1, start),
+            load(state, 2, start),
+            load(state, 3, start),
+        )
+        N = _triangular(_times(N, to_white))
+        M = mean = _times(N, mean_map)
+        for turn in range(2):
+            noise = normal(load(uniforms, turn, start))
+            M = _turn(M, delta, noise, uniforms, 2 + 2 * turn, start)
+        volume = N[0] * M[0] * (N[3] * M[3])  # exact even when either is nearly singular
+        # Rotate M as close to its mean as it can be, which makes S(0) symmetric.
+        S = _products((mean[0], mean[2], mean[1], mean[3]), (M[0], M[2], M[1], M[3]))
+        cos, sin = direction(S[0] + S[3], S[1] - S[2])
+        M = _rotated(M, cos, sin)
+        z = M[0] - mean[0], M[1] - mean[1], M[2] - mean[2], M[3] - mean[3]
+        _store_triangle(features, 0, start, _products(N, N))
+        _store_triangle(features, 3, start, _products(z, z))
+        _store_whole(features, 6, start, _products(N, z))
+        _store_whole(features, 10, start, _products(N, M))
+        _store_whole(features, 14, start, _products(N, (M[2], M[3], -M[0], -M[1])))
+        store(features, 18, start, volume)
+        store(features, 19, start, S[0] * S[0] + S[1] * S[1] + S[2] * S[2] + S[3] * S[3])
+        _store_whole(state, 0, start, _times(M, from_white))
