@@ -48,6 +48,14 @@ def test_every_method_is_right_with_a_smaller_error(name, settings, gain):
     assert_priced(priced(config, **settings)[0], ENTRIES[name]["value"], plain.std_error / gain)
 
 
+@pytest.mark.parametrize("delta", [1.1, 2.5])
+def test_the_two_factor_draw_for_sobol_points_keeps_the_law(delta):
+    option = wmsv.Asian(average="geometric", right="put", strike=1, maturity=1, dates=3)
+    model = model_of("paper-delta-1.1", delta=delta)
+    (result,) = priced(config_of("paper-delta-1.1", model=model, options=[option]), paths=2**17)
+    assert_priced(result, result.reference, 0.002 * result.reference)
+
+
 @pytest.mark.parametrize(
     ("wanted", "used", "scrambles"),
     [(2, 2, 2), (31, 31, 31), (33, 34, 17), (1000, 1024, 16), (100_000, 102_400, 25)],

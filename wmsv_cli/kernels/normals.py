@@ -31,9 +31,14 @@ def _transform(values: Floats) -> None:
         store(values, 1, start, second)
 
 
+def is_pseudo_random(rng: Source) -> bool:
+    """If not, each number has its own place in a path, and how it is used matters."""
+    return isinstance(rng, np.random.Generator)
+
+
 def standard_normals(rng: Source, *shape: int) -> Floats:
     """An array of shape (rows, paths) or (paths,)."""
-    if not isinstance(rng, np.random.Generator):  # its numbers belong to paths, and cannot be mixed
+    if not is_pseudo_random(rng):  # its numbers cannot be mixed between paths
         return rng.standard_normal(shape)
     count = math.prod(shape)
     values = rng.random((2, -(-count // (2 * WIDTH)) * WIDTH))

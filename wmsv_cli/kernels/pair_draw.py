@@ -8,7 +8,7 @@ from typing import TypeAlias
 from wmsv_cli.arrays import Floats
 from wmsv_cli.kernels.variates import noncentral_chi_square, normal
 from wmsv_cli.simd.jit import inlined, kernel
-from wmsv_cli.simd.lanes import Real, fill, sqrt
+from wmsv_cli.simd.lanes import Real, fill, sqrt, where
 from wmsv_cli.simd.matrices import direction
 from wmsv_cli.simd.memory import load, prefetch, store
 from wmsv_cli.simd.vector_ir import WIDTH
@@ -80,11 +80,15 @@ def _store_whole(array: Floats, row: int, start: int, a: _Matrix) -> None:
 
 @kernel
 def draw_pair(
-    delta: float, maps: Floats, uniforms: Floats, state: Floats, features: Floats
+    delta: float, outwards: bool, maps: Floats, uniforms: Floats, state: Floats, features: Floats
 ) -> None:
     """As `draw_wishart`, from the same uniforms, but with the features of the 2 × 2 ₀F₁.
 
     After the linear ones come the weights of C in tr S and in S₁₂ − S₂₁, det N det M and ‖S(0)‖².
+
+    With `outwards`, the last normal takes the sign of the entry that it moves, so that its uniform
+    acts the same way on every path, which Sobol points gain from. The normal is symmetric and
+    independent of that entry, so the law is the same.
     """
     to_white, mean_map, from_white = maps[0], maps[1], maps[2]
     for start in range(0, state.shape[1], WIDTH):
@@ -101,6 +105,8 @@ def draw_pair(
         M = mean = _times(N, mean_map)
         for turn in range(2):
             noise = normal(load(uniforms, turn, start))
+            if outwards and turn:
+                noise = where(M[1] < 0.0, -noise, noise)
             M = _turn(M, delta, noise, uniforms, 2 + 2 * turn, start)
         volume = N[0] * M[0] * (N[3] * M[3])  # exact even when either is nearly singular
         # Rotate M as close to its mean as it can be, which makes S(0) symmetric.

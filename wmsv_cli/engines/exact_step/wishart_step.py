@@ -12,7 +12,7 @@ from wmsv_cli.engines.exact_step.fixed_grid import on_paper_grid
 from wmsv_cli.engines.exact_step.inverter import Inverter, SeriesLaw
 from wmsv_cli.kernels.hyp0f1_pair import pair_factor
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
-from wmsv_cli.kernels.normals import Source
+from wmsv_cli.kernels.normals import Source, is_pseudo_random
 from wmsv_cli.kernels.pair_draw import draw_pair
 from wmsv_cli.kernels.transform import Factor, NoFactor
 from wmsv_cli.kernels.wishart_draw import Split, draw_wishart
@@ -68,7 +68,8 @@ class WishartStep:
         uniforms = rng.random((rows, paths))
         features = aligned(self._inverter.factor.linear + split.extra_features, paths)
         if split.d == split.rank == 2:
-            draw_pair(split.degrees, self._maps, uniforms, state, features)
+            outwards = not is_pseudo_random(rng)
+            draw_pair(split.degrees, outwards, self._maps, uniforms, state, features)
         else:
             draw_wishart(split, normals, self._maps, uniforms, state, features)
         return features
