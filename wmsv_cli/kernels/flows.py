@@ -81,6 +81,30 @@ def _invert(a: Scratch, shift: float, d: int, out: Scratch) -> Complex:
     return total
 
 
+@shared
+def _invert_with_swaps(a: Scratch, d: int, out: Scratch) -> None:
+    """Put the inverse of a + I in `out`, by partial pivoting. This overwrites `a`."""
+    for i in range(d):
+        a[i, i] += 1.0
+        for j in range(d):
+            out[i, j] = 1.0 if i == j else 0.0
+    for k in range(d):
+        for i in range(k + 1, d):
+            swap = squared_norm(a[i, k]) > squared_norm(a[k, k])
+            for m in (a, out):
+                for j in range(d):
+                    m[i, j], m[k, j] = where(swap, m[k, j], m[i, j]), where(swap, m[i, j], m[k, j])
+        reciprocal = 1.0 / a[k, k]
+        for j in range(d):
+            a[k, j], out[k, j] = a[k, j] * reciprocal, out[k, j] * reciprocal
+        for i in range(d):
+            if i != k:
+                multiple = -a[i, k]
+                for j in range(d):
+                    a[i, j] = multiply_add(multiple, a[k, j], a[i, j])
+                    out[i, j] = multiply_add(multiple, out[k, j], out[i, j])
+
+
 @inlined
 def _row_times(generator: Scratch, first: int, vector: Scratch, start: int, d: int) -> Complex:
     total = fill(0j)
@@ -155,13 +179,14 @@ def _double(
         _invert(first, 1.0, d, damping),
         active & ~(size < (0.0 if test_strip else 0.25)),
     )
-    if test_strip or some(far):  # I + 2ψV = (G + 2ψ)V
+    if test_strip or some(far):
+        _invert_with_swaps(first, d, third)
+        _mix(1.0, third, 0.0, far, d, damping)
+        # I + 2ψV = (G + 2ψ)V. That serves only for the logarithm: G may be ill-conditioned.
         of_V = _invert(V, 0.0, d, G)
         _mix(1.0, G, 0.0, far, d, first)
         _mix(2.0, psi, 1.0, far, d, first)
         log_det = where(far, of_V + _invert(first, 0.0, d, second), log_det)
-        _product(G, second, d, third)
-        _mix(1.0, third, 0.0, far, d, damping)
     if test_strip:
         _product(Psi, G, d, second)
         _product(second, transposed, d, third)
