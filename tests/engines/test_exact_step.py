@@ -46,6 +46,15 @@ def test_interpolated_terms_meet_the_tolerance_path_by_path(model, step):
     assert sweep_dates.errors_alone(later_step(model, step, 48)).max() < DAILY_TOLERANCE
 
 
+def test_daily_steps_meet_the_tolerance_with_r_orthogonal_and_sigma_nearly_singular():
+    """Here the terms of the exponent are millions of times their sum."""
+    Sigma = sweep.with_singular_value(np.array(FITTED.Sigma), -1, 3e-7)
+    model = FITTED.replace(Sigma=Sigma, R=[[np.cos(2), np.sin(2)], [-np.sin(2), np.cos(2)]])
+    assert sweep_dates.errors_alone(later_step(model, DAY, 96)).max() < DAILY_TOLERANCE
+    engine = ExactEngine(model.dynamics(), np.arange(1, 253) * DAY, Settings())
+    assert np.isfinite(engine.simulate(generator(), 128).log_price).all()
+
+
 def test_that_check_sees_a_careless_interpolation(monkeypatch):
     monkeypatch.setattr(inverter, "_INTERPOLATION", 1e6)
     assert sweep_dates.errors_alone(later_step(PAPER, DAY, 48)).max() > 10 * DAILY_TOLERANCE

@@ -21,6 +21,8 @@ BUDGET = 192 * 2**20
 _FIRST_TERMS = 32
 _MAX_TABLE_ENTRIES = 2**19
 _PROBES = np.arange(1, 4)
+_DEVIATIONS_IN_PERIOD = 8.0
+"""About what the midpoint rule takes for a normal law."""
 _EDGE_MARGIN = 1.2
 
 
@@ -128,7 +130,10 @@ class Ladder:
             return np.empty(0)
         probes = _PROBES - like.lag
         errors = self._transform.rounding(-1j * np.outer(spacings, probes).ravel())
-        errors = errors.reshape(len(spacings), len(probes), -1) / (np.pi * probes[:, None])
+        sizes = 1 / (np.pi * probes)
+        if like.lag:  # on this shorter period the transform has already fallen at the probes
+            sizes *= np.exp(-0.5 * (2 * np.pi * probes / _DEVIATIONS_IN_PERIOD) ** 2)
+        errors = errors.reshape(len(spacings), len(probes), -1) * sizes[:, None]
         return np.asarray(errors.sum(axis=1)[:, : like.rounding.shape[1]])
 
 
