@@ -13,6 +13,11 @@ from wmsv_cli.products.returns import OnReturns
 from wmsv_cli.transforms.scenario import PowerProduct
 
 
+def _clip(values: Floats, floor: float | None, cap: float | None) -> Floats:
+    """In place. NumPy 2.0 refuses to clip with neither bound."""
+    return np.clip(values, -np.inf if floor is None else floor, cap, out=values)
+
+
 class Cliquet(OnReturns):
     """Pays the clipped sum of the clipped simple returns between `dates`, for a notional of 1."""
 
@@ -33,13 +38,12 @@ class Cliquet(OnReturns):
         return cap
 
     def _clipped(self, log_returns: Floats) -> Floats:
-        returns = np.expm1(log_returns)
-        return np.clip(returns, self.local_floor, self.local_cap, out=returns)
+        return _clip(np.expm1(log_returns), self.local_floor, self.local_cap)
 
     def payoff(self, paths: Paths) -> Floats:
         total = self._clipped(self.coming_returns(paths)).sum(axis=1)
         total += self._clipped(self.past_returns(paths.spot)).sum()
-        return np.asarray(np.clip(total, self.global_floor, self.global_cap))
+        return _clip(total, self.global_floor, self.global_cap)
 
     def grows_with(self) -> PowerProduct | None:
         if self.local_cap is not None or self.global_cap is not None:
