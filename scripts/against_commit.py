@@ -16,7 +16,7 @@ from scripts.tables import print_table
 from scripts.timing import daily, own, significant, timed
 from tests.cases import ROOT, config_of
 
-ROUNDS = 3
+ROUNDS = 9
 SERVE = """
 import json, os, sys, time
 import wmsv_cli as wmsv

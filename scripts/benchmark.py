@@ -1,4 +1,4 @@
-"""Speed and memory, as ratios within one run. All the sections take about eight minutes."""
+"""Speed and memory, as ratios within one run. All the sections take about twelve minutes."""
 
 import argparse
 import json
