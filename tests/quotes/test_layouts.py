@@ -159,6 +159,14 @@ WITHOUT_FACTS = {
         '{right},{e:%b %y},"{K:,.2f}",{bid},250,{ask},100',
     ),
     "symbols after a dash": written("Symbol,Bid,Ask", "-SPX{e:%y%m%d}{R}{K},{bid},{ask}"),
+    "one symbol for both sides": written(
+        "symbol,strike,call_bid,call_ask,put_bid,put_ask",
+        "X{occ},{K},{bid},{ask},{put.bid},{put.ask}",
+        CALLS,
+    ),
+    "one symbol, and mirrored sides": written(
+        "Symbol,Bid,Ask,Strike,Bid,Ask", "X{occ},{bid},{ask},{K},{put.bid},{put.ask}", CALLS
+    ),
     "a flag for calls": written("T,K,is_call,bid,ask", "{T},{K},{R},{bid},{ask}")
     .replace(",C,", ",1,")
     .replace(",P,", ",0,"),

@@ -105,7 +105,7 @@ def read_contracts(table: Table, values: Values, choices: Choices, ledger: Ledge
 
     if "right" in columns:
         rights = columns["right"].each(partial(sign_of, asked=columns["right"].unit), np.int64)
-        sign = np.where(sign == 0, rights, sign)
+        sign = np.where((sign == 0) | table.shares_symbols, rights, sign)
     elif not sign.any() and (side := side_named(Path(table.name).name)):
         sign[:] = sign_of(side)
         ledger.notes.append(f"The options are taken to be {side}s, from the file's name.")

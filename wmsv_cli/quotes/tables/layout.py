@@ -183,15 +183,14 @@ def _side_by_side(found: dict[str, list[Heading]], above: list[str]) -> bool:
     """Whether quotes are repeated for a call and a put, though their headings do not say so."""
     pairs = [_best(found[role]) for role in QUOTED if role in found]
     pairs = [pair for pair in pairs if len(pair) == 2]
-    if not pairs or 1 in (len(found.get("right", ())), len(found.get("symbol", ()))):
+    if not pairs or len(found.get("right", ())) == 1:
         return False
     left, right = pairs[0]
-    return (
-        len(pairs) > 1
-        or "symbol" in found
-        or {"call", "put"} <= set(map(side_named, above))
-        or any(left.index < strike.index < right.index for strike in found.get("strike", ()))
-    )
+    mirrored = any(left.index < strike.index < right.index for strike in found.get("strike", ()))
+    captioned = {"call", "put"} <= set(map(side_named, above))
+    if len(found.get("symbol", ())) == 1:
+        return len(pairs) > 1 and (mirrored or captioned)
+    return len(pairs) > 1 or "symbol" in found or mirrored or captioned
 
 
 def _without_side(headings: list[Heading]) -> list[Heading]:

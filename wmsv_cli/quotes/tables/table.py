@@ -78,6 +78,8 @@ class Table:
     usual_mark: str | None
     kind: str = "list"
     """Or `grid`, `sides`, or `guessed sides` if only their order tells the calls from the puts."""
+    shares_symbols: bool = False
+    """Whether a call and its put stand beside one symbol, which then cannot give their rights."""
     notes: list[str] = field(default_factory=list)
     unused: list[str] = field(default_factory=list)
 
@@ -227,6 +229,7 @@ def list_table(sheet: Sheet, layout: Layout) -> Table:
     table.columns = {r: c for r, c in table.columns.items() if not all(map(is_missing, c.texts))}
     if len(layout.sides) == 2:
         table.kind = "guessed sides" if layout.guessed_sides else "sides"
+        table.shares_symbols = len({roles.get("symbol") for roles in layout.sides.values()}) == 1
     table.unused = [h.text for h in layout.headings if h.text and h.index not in used]
     if skipped.any():
         table.notes.append(f"Lines that hold no quote: {some_of(body.lines[skipped].tolist())}.")
