@@ -10,14 +10,18 @@ from wmsv_cli.quotes.tables.symbols import contract_of
 HEADINGS = {
     "strike": "strikes|StrikePrice|strikeprice|K|exercise price|STRIKE_PR|Strike (EUR)",
     "maturity": "T|ttm|tau|tenor|expiry|Expiration Date|timetomaturity|time to expiry|time|DTE|"
-    "days to maturity|maturity_days|Years|maturity date|tenor date|exdate|Year_Frac",
+    "days to maturity|maturity_days|Years|maturity date|tenor date|exdate|Year_Frac|"
+    "daysBeforeExpiration",
     "implied_vol": "impliedvol|impliedVolatility|IV|vol|volatility|impl vol|ivol|sigma|mid iv|IVM",
     "price": "price|premium|mid|optionprice|Option Price|mid price|mark_price",
     "right": "right|type|optiontype|option_type|Call/Put|putCall|cp|cp_flag",
     "rate": "rate|r|zero_rate|interest rate|riskfreerate|Risk-free rate (%)",
     "weight": "weight|weights|w",
-    "valuation_date": "valuation|valuation_date|as of|asof|As of date|quote_date|tradeDate",
-    "bid": "Bid|best_bid_price|bid_1545|PX_BID",
+    "valuation_date": "valuation|valuation_date|as of|asof|As of date|quote_date|tradeDate|"
+    "updated_at|ts_recv",
+    "bid": "Bid|best_bid_price|bid_1545|PX_BID|bidclose",
+    "underlying_price": "UnderlyingPrice|underlying_last|stock_price_close",
+    "last_trade": "lastTradeDate|Last Trade Date (EST)",
     "spot": "S|S0|spotPrice|spot_ref|index_price",
     None: "Volume|Bid Size|BID QTY|Open Interest|Delta|d1|volume_usd|creation_timestamp|Unnamed: 0",
 }

@@ -25,7 +25,7 @@ _PATTERNS = {
     ],
     "maturity": [
         r"maturit(?:y|ies)|t|tt[me]|tau|tenor|term|yearfrac(?:tion)?|frac(?:tion)?|"
-        r"(?:time)?(?:to|till|until)(?:mat(?:urity)?|exp(?:iry|iration|ire)?)|"
+        r"(?:time)?(?:to|till|until|before)(?:mat(?:urity)?|exp(?:iry|iration|ire)?)|"
         rf"(?:exp|expir|expiry|expiration|expire|xpry){_DAY}?|(?:ex|mat|maturity|tenor){_DAY}",
         rf"(?:exp|expiry|expiration|expire){_STAMP}|expires|lasttradedateorcontract|"
         r"lasttrading(?:date)?|contractdate|texp|remaining|left",
@@ -35,13 +35,14 @@ _PATTERNS = {
         rf"(?:valuation|val|value|eval|as(?:of)?|quote|data|price|pricing|snapshot|obs|observation){_DAY}|valuation|as(?:of)?",
         rf"(?:trade|trad|trading|business|biz|cob|ref|reference|download|current)?{_DAY}|today",
         rf"(?:quote|snapshot|download|fetch|read)?{_STAMP}|quotereadtime",
+        r"(?:last)?updated?(?:at|time)?|ts(?:recv|event)",
     ],
     "last_trade": [rf"lasttrade(?:{_DAY}|{_STAMP})?"],
     "right": [r"right|callput|putcall|callorput|putorcall|(?:cp|pc)(?:flag)?", r"type?|tp|kind"],
     "underlying": [rf"{_UNDERLYING}(?:symbol|ticker|name)|ticker|tckrsymb|symbol"],
     "series": [r"root|tradingclass"],
-    "bid": [rf"{_BOOK}bid{_PRICE}|pxbid"],
-    "ask": [rf"{_BOOK}{_ASK}{_PRICE}|pxask"],
+    "bid": [rf"{_BOOK}bid(?:close)?{_PRICE}|pxbid"],
+    "ask": [rf"{_BOOK}{_ASK}(?:close)?{_PRICE}|pxask"],
     "price": [
         rf"(?:lastquote)?mid(?:point|quote)?{_PRICE}|pxmid",
         r"(?:market|mkt)?(?:prices?|premium)",
@@ -60,7 +61,10 @@ _PATTERNS = {
     "bid_vol": [rf"bid{_VOL}|{_VOL}(?:bid|b)"],
     "ask_vol": [rf"{_ASK}{_VOL}|{_VOL}(?:{_ASK}|a)"],
     "spot": [rf"(?:underlying)?spot(?:ref|level)?{_PRICE}|s|index(?:level|value|close|{_PRICE})"],
-    "underlying_price": [rf"{_UNDERLYING}(?:last|close|mid|value|level|mark)?{_PRICE}"],
+    "underlying_price": [
+        rf"{_UNDERLYING}(?:last|close|mid|value|level|mark)?{_PRICE}",
+        rf"{_UNDERLYING}{_PRICE}(?:last|close|mid)",
+    ],
     "underlying_bid": [rf"{_UNDERLYING}bid{_PRICE}"],
     "underlying_ask": [rf"{_UNDERLYING}{_ASK}{_PRICE}"],
     "forward": [rf"(?:implied|impl?|i)?(?:forward|fwd|futures?){_PRICE}|f"],
@@ -91,8 +95,10 @@ _UNITS = {
     }.items()
     for word in words.split()
 }
-_FILLERS = {"in", "is", "of", "best", "option", "opt", "optn", "details", "calendar", "utc"}
+_FILLERS = {"in", "is", "of", "best", "option", "opt", "optn", "details", "calendar"}
+_TIME_ZONES = {"utc", "gmt", "et", "est", "edt", "ct", "cst", "cdt", "cet", "cest", "ist"}
 _CURRENCIES = {"usd", "eur", "gbp", "chf", "jpy", "inr"}
+_NOT_IN_NAMES = {*_UNITS, *_FILLERS, *_TIME_ZONES, *_CURRENCIES, "eod"}
 _SIDES = {"call": "calls?|ce|c", "put": "puts?|pe|p"}
 _LONGEST = 80
 
@@ -121,7 +127,7 @@ def meaning_of(heading: str) -> Meaning:
     words = re.findall(r"[^\W\d_]+|%", text)
     unit = next((_UNITS[word] for word in words if word in _UNITS), None)
     suffixes = bool(re.search(r"\d", text)) + 2 * ("eod" in words)
-    name = "".join(w for w in words if w not in {*_UNITS, *_FILLERS, *_CURRENCIES, "eod"})
+    name = "".join(word for word in words if word not in _NOT_IN_NAMES)
     name = name.removeprefix("option")
     if glued := re.fullmatch(r"(days|years)?(.*?)(days|years)?", name):
         name, unit = glued[2], unit or glued[1] or glued[3]
