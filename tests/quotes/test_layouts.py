@@ -167,6 +167,10 @@ WITHOUT_FACTS = {
     "one symbol, and mirrored sides": written(
         "Symbol,Bid,Ask,Strike,Bid,Ask", "X{occ},{bid},{ask},{K},{put.bid},{put.ask}", CALLS
     ),
+    "an expiry's year and month beside its date": written(
+        "EXP_YEAR,EXP_MONTH,TYPE,STRIKE,BID,ASK,MATURITY",
+        "{e.year},{e.month},{R},{K},{bid},{ask},{e}",
+    ),
     "a flag for calls": written("T,K,is_call,bid,ask", "{T},{K},{R},{bid},{ask}")
     .replace(",C,", ",1,")
     .replace(",P,", ",0,"),

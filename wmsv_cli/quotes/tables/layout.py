@@ -221,13 +221,26 @@ def _is_no_smile(heading: Heading) -> bool:
     return _is_constant(heading.sample) or (counts and heading.meaning.unit is None)
 
 
+def _without_date_parts(headings: list[Heading]) -> list[Heading]:
+    """An `exp_year` of 2026, and the `exp_month` beside it, are no lengths of time."""
+    parts = [
+        heading
+        for heading in headings
+        if heading.meaning.role == "maturity"
+        and heading.meaning.rank != _ASSIGNED
+        and re.search(r"(year|month|day)$", plain(heading.text))
+    ]
+    dated = any(_mostly(part.sample, re.compile(r"(19|20)\d\d").fullmatch) for part in parts)
+    return [heading for heading in headings if not (dated and heading in parts)]
+
+
 def list_layout(sheet: Sheet, position: int, headings: list[Heading]) -> Layout | None:
     """The layout under these headings, if they name a contract and a quote."""
     found: dict[str, list[Heading]] = defaultdict(list)
     filled = Counter(heading.meaning.role for heading in headings if heading.sample)
     prices = max(filled[role] for role in ("bid", "price", "last"))
     has_prices = prices > (0 if filled["right"] or filled["symbol"] else 1)
-    for heading in headings:
+    for heading in _without_date_parts(headings):
         role = heading.meaning.role
         if role and not (has_prices and role in _VOLATILITIES and _is_no_smile(heading)):
             found[role].append(heading)
