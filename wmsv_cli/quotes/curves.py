@@ -186,8 +186,8 @@ def describe(curves: Curves, raw: bool, ledger: Ledger) -> None:
     assumed = f"The {' and the '.join(unknown)} {'are' if len(unknown) > 1 else 'is'} taken as 0"
     if raw and curves.dividend_yield.source is None:
         ledger.warnings.append(
-            f"No call and put share a strike, so parity gives no forwards. {assumed}, which can "
-            f"put long volatilities out by whole points; give {flags}."
+            f"No strike has prices for both a call and a put, so parity gives no forwards. "
+            f"{assumed}, which can put long volatilities out by whole points; give {flags}."
         )
     else:
         ledger.notes.append(f"{assumed}, for want of {flags}.")
