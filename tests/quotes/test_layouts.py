@@ -171,6 +171,9 @@ WITHOUT_FACTS = {
         "EXP_YEAR,EXP_MONTH,TYPE,STRIKE,BID,ASK,MATURITY",
         "{e.year},{e.month},{R},{K},{bid},{ask},{e}",
     ),
+    "differences of dates": written(
+        "strike,type,time_to_maturity,bid,ask", "{K},{R},{days} days 00:00:00,{bid},{ask}"
+    ),
     "a flag for calls": written("T,K,is_call,bid,ask", "{T},{K},{R},{bid},{ask}")
     .replace(",C,", ",1,")
     .replace(",P,", ",0,"),

@@ -26,6 +26,8 @@ _PER_YEAR = {"days": DAYS_A_YEAR, "weeks": DAYS_A_YEAR / 7, "months": 12, "years
 _LAST_SATURDAY_EXPIRY = np.datetime64("2015-12-31")
 _MONTH_AND_DAY = re.compile(r"0\d/\d\d?|\d\d?/(0\d|1[3-9]|2[0-357-9]|3[01])")
 """Unlike 1/12 or 30/365, which are fractions of a year."""
+_DAYS_AND_TIME = re.compile(r"(-?\d{1,5}) days?,? \+?(\d\d?):(\d\d):[\d.]+")
+"""A difference of dates, as pandas or Python writes it."""
 _DAY = np.timedelta64(1, "D")
 
 
@@ -41,6 +43,9 @@ def _lengths(column: Column, values: Values) -> tuple[Floats, Floats]:
     has_yearless_dates = any(_MONTH_AND_DAY.fullmatch(text.strip()) for text in column.texts)
 
     def period(text: str) -> float:
+        if span := _DAYS_AND_TIME.fullmatch(text.strip()):
+            days, hours, minutes = map(int, span.groups())
+            return (days + (hours + minutes / 60) / 24) / DAYS_A_YEAR
         if parts := PERIOD.fullmatch(plain(text)):
             with contextlib.suppress(ValueError):
                 unit = parts[parts.lastindex or 0]
