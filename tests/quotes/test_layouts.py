@@ -167,6 +167,9 @@ WITHOUT_FACTS = {
     "one symbol, and mirrored sides": written(
         "Symbol,Bid,Ask,Strike,Bid,Ask", "X{occ},{bid},{ask},{K},{put.bid},{put.ask}", CALLS
     ),
+    "one symbol, and the puts first": written(
+        "Symbol,Mid,Strike,Mid", "X{occ},{put.mid},{K},{mid}", CALLS
+    ),
     "an expiry's year and month beside its date": written(
         "EXP_YEAR,EXP_MONTH,TYPE,STRIKE,BID,ASK,MATURITY",
         "{e.year},{e.month},{R},{K},{bid},{ask},{e}",

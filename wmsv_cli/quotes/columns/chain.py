@@ -62,7 +62,7 @@ def _price_roles(table: Table, has_rights: bool, choices: Choices, ledger: Ledge
 def _signs(table: Table, contracts: Contracts, level: Floats, ledger: Ledger) -> Integers:
     """Where only the order of the columns marks the calls, see that they fall with the strike."""
     sign = contracts.sign
-    if table.kind != "guessed sides" or table.columns.keys() & {"symbol"}:
+    if table.kind != "guessed sides" or ("symbol" in table.columns and not table.shares_symbols):
         return sign
     calls = ledger.kept & (sign > 0) & np.isfinite(level)
     rises = np.sign(np.diff(level[calls])) @ np.sign(np.diff(contracts.strike[calls])) > 0

@@ -189,7 +189,7 @@ def _side_by_side(found: dict[str, list[Heading]], above: list[str]) -> bool:
     mirrored = any(left.index < strike.index < right.index for strike in found.get("strike", ()))
     captioned = {"call", "put"} <= set(map(side_named, above))
     if len(found.get("symbol", ())) == 1:
-        return len(pairs) > 1 and (mirrored or captioned)
+        return mirrored or captioned
     return len(pairs) > 1 or "symbol" in found or mirrored or captioned
 
 
