@@ -32,6 +32,14 @@ def test_headings(role):
     assert [text for text in HEADINGS[role].split("|") if meaning_of(text).role != role] == []
 
 
+@pytest.mark.parametrize("form", ["{side}_{name}", "{side}s {name}", "{name} ({side})"])
+@pytest.mark.parametrize("name", ["Bid", "Settle", "Strike", "Sigma", "Price"])
+@pytest.mark.parametrize("side", ["call", "put"])
+def test_a_side_leaves_the_role_as_it_is(side, name, form):
+    meaning = meaning_of(form.format(side=side, name=name))
+    assert (meaning.role, meaning.side) == (meaning_of(name).role, side)
+
+
 @pytest.mark.parametrize(
     "symbol",
     [

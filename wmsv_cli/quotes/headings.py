@@ -99,7 +99,7 @@ _FILLERS = {"in", "is", "of", "best", "option", "opt", "optn", "details", "calen
 _TIME_ZONES = {"utc", "gmt", "et", "est", "edt", "ct", "cst", "cdt", "cet", "cest", "ist"}
 _CURRENCIES = {"usd", "eur", "gbp", "chf", "jpy", "inr"}
 _NOT_IN_NAMES = {*_UNITS, *_FILLERS, *_TIME_ZONES, *_CURRENCIES, "eod"}
-_SIDES = {"call": "calls?|ce|c", "put": "puts?|pe|p"}
+_SIDES = {"call": ("calls", "call", "ce", "c"), "put": ("puts", "put", "pe", "p")}
 _LONGEST = 80
 
 
@@ -138,16 +138,15 @@ def meaning_of(heading: str) -> Meaning:
     role, rank = _role(name)
     if role is not None:
         return Meaning(role, None, unit, rank, suffixes)
-    for side, spelt in _SIDES.items():
-        if re.fullmatch(spelt, name):
+    for side, spellings in _SIDES.items():
+        if name in spellings:
             return Meaning("price" if len(name) > 2 else None, side, unit, rank=3)
-        for pattern in (f"(?:{spelt})(.+)", f"(.+?)(?:{spelt})"):
-            if rest := re.fullmatch(pattern, name):
-                role, rank = _role(rest[1])
-                if role in QUOTED or (role == "strike" and len(rest[1]) > 1):
-                    return Meaning(role, side, unit, rank, suffixes)
-                if role == "underlying_price":
-                    return Meaning(role, None, unit, rank + 1, suffixes)
+        for rest in (cut(s) for cut in (name.removeprefix, name.removesuffix) for s in spellings):
+            role, rank = _role(rest)
+            if role in QUOTED or (role == "strike" and len(rest) > 1):
+                return Meaning(role, side, unit, rank, suffixes)
+            if role == "underlying_price":
+                return Meaning(role, None, unit, rank + 1, suffixes)
     return Meaning(None, None, unit)
 
 
