@@ -130,11 +130,14 @@ def test_an_american_call_needs_only_the_instants_before_dividends():
     assert len(american.schedule(market.replace(rate={0.5: 0.03, 1: 0.01}))) == 64
 
 
-def test_a_deep_american_put_is_exercised_at_once():
+@pytest.mark.parametrize("method", ["exact", "split"])
+@pytest.mark.parametrize("reduced", [False, True])
+def test_a_deep_american_put_is_exercised_at_once(method, reduced):
     config = config_of("ikonen-toivanen-9", market={"spot": 5, "rate": 0.5})
-    (result,) = wmsv.price(config, seed=1, paths=20_000)
+    (result,) = wmsv.price(config, seed=1, paths=20_000, method=method, variance_reduction=reduced)
     assert result.price == 5
-    assert "time 0" in result.notes[0]
+    assert result.notes == ("exercise at time 0 is best, so this is the intrinsic value",)
+    assert not result.scheme_bias
 
 
 def test_a_users_own_payoff_sees_prices_and_variances():

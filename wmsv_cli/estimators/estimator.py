@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self, TypeAlias
+from typing import ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -44,6 +44,9 @@ class Estimator:
     """With their weights."""
     control_spread: float = 0.0
     """The sum of the weighted controls' deviations, before any of them cancel."""
+
+    reads_paths: ClassVar[bool] = True
+    """If not, it takes no controls and has no scheme's bias."""
 
     def trained(self, simulator: Simulator, replication: int, progress: Progress) -> Self:
         """With whatever has to be fitted on other paths first."""

@@ -88,7 +88,9 @@ def summarised(
     return estimator.completed(result, observations, simulator), {PRICE: price, **greeks}
 
 
-def with_scheme_bias(result: Result, bias: Bias) -> Result:
+def with_scheme_bias(result: Result, bias: Bias, estimator: Estimator) -> Result:
+    if not estimator.reads_paths:
+        return replace(result, scheme_bias=0.0, scheme_bias_of=result.option)
     if math.isnan(bias.value):
         note = "the bias of the time steps could not be computed, and the interval leaves it out"
         return replace(result, notes=(*result.notes, note))

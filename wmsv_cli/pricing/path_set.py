@@ -74,9 +74,12 @@ class PathSet:
         ]
 
     def _with_controls(self, job: Job, replication: int) -> Job:
-        if not any(self._controls):
+        pairs = [
+            (estimator, offered if estimator.reads_paths else [])
+            for estimator, offered in zip(job.estimators, self._controls, strict=True)
+        ]
+        if not any(offered for _, offered in pairs):
             return job
-        pairs = list(zip(job.estimators, self._controls, strict=True))
 
         @np.errstate(over="ignore", invalid="ignore")
         def observe(which: BlockId) -> list[Floats]:
@@ -141,7 +144,7 @@ class PathSet:
         }
         sums[PRICE] = replace(sums[PRICE], noise=tally.total.reading(0).noise)
         if self._biases:
-            results = tuple(map(with_scheme_bias, results, self._biases))
+            results = tuple(map(with_scheme_bias, results, self._biases, job.estimators))
         return Priced(list(results), sums, quantile_for(tally.total), [r[PRICE] for r in readings])
 
     def price(self, replication: int, purpose: Purpose, client: Any, progress: Progress) -> Priced:

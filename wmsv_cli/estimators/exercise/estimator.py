@@ -128,6 +128,8 @@ class ExerciseEstimator(Estimator):
 class _AtOnce(ExerciseEstimator):
     """Exercise today is best. `beyond_paths` only tells how sure that is."""
 
+    reads_paths = False
+
     def _exactly(self, value: float, name: str) -> Reading:
         beyond = self.beyond_paths[name]
         return Reading(value, allowance=abs(beyond.value) + beyond.error)
