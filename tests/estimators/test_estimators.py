@@ -122,6 +122,22 @@ def test_few_or_no_paying_paths_are_said_and_widen_the_interval():
     assert "few paths" in few.notes[0]
 
 
+def test_the_controls_own_noise_does_not_hide_that_few_paths_pay():
+    model = wmsv.Wishart(
+        delta=3,
+        x0=np.full((2, 2), 0.02),
+        H=np.diag([-0.01, -12]),
+        Sigma=np.eye(2) / 100,
+        R=[[0, 0.9], [-0.9, 0]],
+    )
+    option = wmsv.ForwardStart(right="call", strike=1.138, start=0.0447, maturity=0.1127)
+    config = wmsv.Config(model=model, market={"spot": 100}, options=option)
+    # With this seed five paths carry the payoff's variance, and 35 that of what the controls leave.
+    (result,) = wmsv.price(config, seed=2065556169, paths=2000, variance_reduction=True)
+    assert_priced(result, result.reference, 2e-4)
+    assert "few paths" in result.notes[0]
+
+
 def test_the_error_is_never_shown_below_what_the_tolerance_allows():
     (result,) = wmsv.price(config_of("corner-1-day-far-strike"), seed=1, variance_reduction=True)
     assert result.covered

@@ -114,6 +114,8 @@ class Estimator:
         # Controls can fit all paths but a rare kind, which neither the pilot nor the run has seen.
         large = self._spread(observations).large
         reading = observed.reading(0, large, sizes.rounding)
+        # Their own noise can also make it seem that many paths inform a payoff that few do.
+        reading = reading.at_least(reading.noise + observed.hidden(-1, large, sizes.rounding))
         if payout.conditioned or not payout.option.is_continuous():
             reading = reading.allowing(observed.unseen(2 * self.control_spread))
         return reading.at_least(sizes.least_error)
@@ -140,10 +142,10 @@ class Estimator:
         if not moments.m2[0]:
             seen = "every path gave the same value" if moments.mean[0] else "no path paid"
             return [f"{seen}, so the interval only allows for an event too rare to have been seen"]
-        if moments.carriers[0] < FEW_PATHS:
+        if (carriers := moments.carriers.min()) < FEW_PATHS:
             return [
-                f"few paths decide this estimate (about {moments.carriers[0]:.0f} carry its "
-                "variance), so its interval is rough; use more paths"
+                f"few paths decide this estimate (about {carriers:.0f} carry its variance), so its "
+                "interval is rough; use more paths"
             ]
         return []
 

@@ -119,6 +119,11 @@ class Observed:
         large = (math.sqrt(p.m4[row] / p.m2[row]) if known else size for p, size, known in cases)
         return Spread(math.sqrt(self.whole.m2[row] / self.whole.count), tuple(large))
 
+    def hidden(self, row: int, sizes: Sequence[float], rounding: float) -> float:
+        """The error from an unseen event, of its size, in each case that few paths inform."""
+        cases = zip(sizes, self._informed(row, rounding), strict=False)
+        return self.unseen(sum(size for size, informed in cases if not informed))
+
     def reading(self, row: int, sizes: Sequence[float] = (), rounding: float = 0.0) -> Reading:
         """One quantity's mean, each of whose values may be off by `rounding`.
 
@@ -126,10 +131,8 @@ class Observed:
         """
         whole, scatter = self.whole, self.whole.scatter(row)
         noise = float(whole.std_error[row] if self.independent_paths else np.linalg.norm(scatter))
-        cases = zip(sizes, self._informed(row, rounding), strict=False)
-        hidden = sum(size for size, informed in cases if not informed)
         reading = Reading(float(whole.mean[row]), noise, scatter, rounding)
         if not self.independent_paths and whole.m2[row]:
             # Every scramble may have as many points past a jump in the payoff, and be a point off.
             reading = reading.at_least(self.unseen(2 * math.sqrt(whole.m4[row] / whole.m2[row])))
-        return reading.at_least(noise + self.unseen(hidden))
+        return reading.at_least(noise + self.hidden(row, sizes, rounding))
