@@ -12,7 +12,7 @@ import math
 
 from wmsv_cli.arrays import Complexes
 from wmsv_cli.kernels.hyp0f1_pair import LARGE_S2, LARGE_Z, PairFactor, invariants
-from wmsv_cli.simd.jit import inlined, shared
+from wmsv_cli.simd.jit import inlined
 from wmsv_cli.simd.lanes import Real, every, fill, log, maximum, minimum, real, some, sqrt, where
 from wmsv_cli.simd.memory import Scratch
 
@@ -53,7 +53,7 @@ def survey_pair(factor: PairFactor, origin: Complexes, features: Scratch) -> tup
     return _log_if_tiny(factor, trace, skew, P), cost
 
 
-@shared
+@inlined
 def rise_of_pair(
     factor: PairFactor, row: Complexes, origin: Complexes, features: Scratch, at_origin: Real
 ) -> Real:

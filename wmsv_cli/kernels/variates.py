@@ -72,7 +72,7 @@ def rough_normal_quantile(p: Real) -> Real:
     return where(p < 0.5, -z, z)
 
 
-@shared
+@inlined
 def _score(uniform: Real) -> Real:
     return normal(maximum(uniform, _THINNEST_TAIL))
 
@@ -136,7 +136,7 @@ def _small_gamma(shape: Real, uniform: Real) -> Real:
     return where(vanishes, 0.0, where(pending, math.nan, x))
 
 
-@shared
+@inlined
 def gamma(shape: Real, uniform: Real) -> Real:
     """A gamma variate of unit scale and any shape ≥ 0."""
     small, uniform = shape < fits.LARGE_SHAPE, minimum(uniform, 1.0 - _THINNEST_TAIL)
@@ -169,7 +169,7 @@ def _small_poisson(mean: Real, uniform: Real) -> Real:
     return count
 
 
-@shared
+@inlined
 def poisson(mean: Real, uniform: Real) -> Real:
     """A Poisson variate, as a float."""
     small, uniform = mean < fits.LARGE_MEAN, minimum(uniform, 1.0 - _THINNEST_TAIL)

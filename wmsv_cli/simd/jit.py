@@ -146,5 +146,5 @@ def inlined(function: F) -> F:
 
 
 def shared(function: F) -> F:
-    """A helper too large to be worth copying into its callers."""
-    return cast(F, numba.njit(function, no_cpython_wrapper=True, **OPTIONS))
+    """A helper too large to copy into its callers. Unset, `forceinline` would be the caller's."""
+    return cast(F, numba.njit(function, forceinline=False, no_cpython_wrapper=True, **OPTIONS))
