@@ -176,19 +176,28 @@ def _interpolate(
     return n - 1
 
 
-def _never(factor: Factor, features: Scratch) -> bool:
-    return False
+def _never(
+    factor: Factor, series: Series, features: Scratch, angle: Real, log_norm: Real, a: Scratch
+) -> int:
+    return 0
 
 
-def _if_large(factor: PairFactor, features: Scratch) -> bool:
-    return bool(some(features[factor.linear + 9] > _COSTLY_SIZE))
+def _if_large(
+    factor: PairFactor, series: Series, features: Scratch, angle: Real, log_norm: Real, a: Scratch
+) -> int:
+    if some(features[factor.linear + 9] > _COSTLY_SIZE):
+        return _interpolate(factor, series, features, angle, log_norm, a)
+    return 0
 
 
-def _always(factor: Factor, features: Scratch) -> bool:
-    return True
+def _always(
+    factor: Factor, series: Series, features: Scratch, angle: Real, log_norm: Real, a: Scratch
+) -> int:
+    return _interpolate(factor, series, features, angle, log_norm, a)
 
 
-_is_costly = by_factor(_never, _if_large, _always)
+_interpolate_if_costly = by_factor(_never, _if_large, _always)
+"""Chosen by type, so that a model with no factor does not compile the interpolation."""
 
 
 @spliced
@@ -198,8 +207,8 @@ def fill_terms(factor: Factor, series: Series, features: Scratch, angle: Real, a
     if not every(abs(log_norm) < math.inf):
         return FACTOR_IN_DOUBT
     n, small, limit = 0, False, _ROUGH_BELOW * max(series.tail, 0.0)
-    if series.tail >= 0 and _is_costly(factor, features):
-        n = _interpolate(factor, series, features, angle, log_norm, a)
+    if series.tail >= 0:
+        n = _interpolate_if_costly(factor, series, features, angle, log_norm, a)
     while not _has_ended(a, n, series.tail):
         if n == len(series.rows):
             return n if series.tail < 0 else TABLE_TOO_SHORT
