@@ -88,9 +88,14 @@ def summarised(
     return estimator.completed(result, observations, simulator), {PRICE: price, **greeks}
 
 
+def without_scheme_bias(result: Result) -> Result:
+    """For a price that no path enters."""
+    return replace(result, scheme_bias=0.0, scheme_bias_of=result.option)
+
+
 def with_scheme_bias(result: Result, bias: Bias, estimator: Estimator) -> Result:
     if not estimator.reads_paths:
-        return replace(result, scheme_bias=0.0, scheme_bias_of=result.option)
+        return without_scheme_bias(result)
     if math.isnan(bias.value):
         note = "the bias of the time steps could not be computed, and the interval leaves it out"
         return replace(result, notes=(*result.notes, note))

@@ -9,6 +9,7 @@ from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.estimators.planning import Planner
 from wmsv_cli.estimators.statistics import Z_95
+from wmsv_cli.estimators.summary import without_scheme_bias
 from wmsv_cli.model.clock import locate
 from wmsv_cli.pricing.book import position, with_total
 from wmsv_cli.pricing.by_transform import without_paths
@@ -42,7 +43,7 @@ class Run:
         settled = [i for i in range(len(options)) if i not in self._schedules]
         results = without_paths(config, [options[i] for i in settled], 0.0)
         if config.simulation.method == "split":
-            results = [replace(r, scheme_bias=0.0, scheme_bias_of=r.option) for r in results]
+            results = [without_scheme_bias(result) for result in results]
         self._settled = dict(zip(settled, results, strict=True))
         early = [i for i, on in self._schedules.items() if options[i].exercisable and len(on) > 1]
         plain = sorted(self._schedules.keys() - early)
