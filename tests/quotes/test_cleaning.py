@@ -212,6 +212,13 @@ def test_several_days_under_an_unknown_heading(load, heading, row):
     assert_surface(load(text, column="valuation_date=Datum", **FACTS), curves=False)
 
 
+@pytest.mark.parametrize("days", [("2026-01-02", "2026-01-05"), ("01/05/2026", "01/05/2026")])
+def test_a_plain_list_keeps_its_quotes_whenever_its_rows_were_updated(load, days):
+    text = written("T,K,iv,updated", "{T},{K},{iv},#", CALLS)
+    text = text.replace("#", days[0], 5).replace("#", days[1])
+    assert_surface(load(text, spot=SPOT), curves=False)
+
+
 @pytest.mark.parametrize(
     ("heading", "cell", "warning"),
     [

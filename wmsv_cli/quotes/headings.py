@@ -79,6 +79,9 @@ _RANKED = [
     for rank, pattern in enumerate(patterns)
 ]
 
+ROW_STAMP = "valuation_date", len(_PATTERNS["valuation_date"]) - 1
+"""The role and rank of a heading such as `updated_at`, which tells when its own row changed."""
+
 ROLES = ("symbol", "expiry", *_PATTERNS)
 QUOTED = ("bid", "ask", "price", "last", "implied_vol", "bid_vol", "ask_vol")
 """The roles that hold a quote, of which a call and a put each have their own."""

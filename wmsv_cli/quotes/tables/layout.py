@@ -9,7 +9,16 @@ from typing import TypeAlias
 
 from wmsv_cli.errors import InputError
 from wmsv_cli.quotes.choices import Choices
-from wmsv_cli.quotes.headings import NO, QUOTED, YES, Meaning, meaning_of, side_named, sign_of
+from wmsv_cli.quotes.headings import (
+    NO,
+    QUOTED,
+    ROW_STAMP,
+    YES,
+    Meaning,
+    meaning_of,
+    side_named,
+    sign_of,
+)
 from wmsv_cli.quotes.ledger import some_of
 from wmsv_cli.quotes.tables.symbols import contract_of
 from wmsv_cli.sheets.cells import is_missing, plain
@@ -242,6 +251,8 @@ def list_layout(sheet: Sheet, position: int, headings: list[Heading]) -> Layout 
     has_prices = prices > (0 if filled["right"] or filled["symbol"] else 1)
     for heading in _without_date_parts(headings):
         role = heading.meaning.role
+        if (role, heading.meaning.rank) == ROW_STAMP and not filled["bid"]:
+            role = _by_content(replace(heading, meaning=Meaning(None)))  # it dates only a chain
         if role and not (has_prices and role in _VOLATILITIES and _is_no_smile(heading)):
             found[role].append(heading)
     if not found.keys() & {"strike", "moneyness", "symbol"} or not found.keys() & QUOTED:
