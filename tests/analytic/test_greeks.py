@@ -98,3 +98,16 @@ def test_strikes_share_their_transforms(monkeypatch):
         priced(options=dict(OPTIONS[0]) | {"strike": np.linspace(80, 120, strikes)}, greeks=True)
         counts.append(len(calls))
     assert 0 < counts[1] < 1.5 * counts[0]
+
+
+@pytest.mark.parametrize("rho", [-1, -0.999])
+def test_a_correlation_at_or_near_its_bound(rho):
+    """At ρ = −1 the price cannot pass 100.25, and beside that its slope in ρ changes fast."""
+    model = wmsv.Heston(v0=0.004, kappa=1, theta=0.01, sigma=2, rho=rho)
+    options = [wmsv.European(right="call", strike=k, maturity=0.1) for k in (100.2, 100.26)]
+    config = wmsv.Config(model=model, market={"spot": 100}, options=options)
+    results = wmsv.price(config, method="fourier", risk="parameters")
+    moved = wmsv.price(config.replace(model=model.replace(rho=rho + 1e-7)), method="fourier")
+    for result, other in zip(results, moved, strict=True):
+        slope = (other.price - result.price) / 1e-7
+        assert result.greeks["d_rho"].value == pytest.approx(slope, abs=2e-4)

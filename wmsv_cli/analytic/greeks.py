@@ -25,12 +25,17 @@ from wmsv_cli.transforms.scenario import Scenario
 
 _STEP = 2e-3
 """As a share of a direction's scale. The differences are of third or fourth order."""
+_LEAST_STEP = 1e-7
 _CENTRAL = (-2, -1, 0, 1, 2)
 
 
-def _points(direction: Direction) -> list[float]:
-    step = _STEP * direction.scale
-    if min(direction.below, direction.above) >= 2 * step:
+def _points(direction: Direction, of_transform: bool) -> list[float]:
+    if of_transform and direction.linear:
+        return [0.0, max(direction.scale, 1.0)]
+    step, room = _STEP * direction.scale, min(direction.below, direction.above)
+    if of_transform and direction.axis.moves_correlation:  # high frequencies go with √(1 − ρ²)
+        step = min(step, max(room / 50, _LEAST_STEP))
+    if room >= 2 * step:
         return [n * step for n in _CENTRAL if n]
     step = min(step, max(direction.below, direction.above) / 3)
     return [n * (step if direction.above >= direction.below else -step) for n in range(4)]
@@ -45,9 +50,9 @@ class TransformGreeks:
         self._directions = Directions(model, market, groups)
 
     def _slope(
-        self, function: Callable[[Scenario], Array], direction: Direction, linear: bool = False
+        self, function: Callable[[Scenario], Array], direction: Direction, of_transform: bool
     ) -> Array:
-        points = [0.0, max(direction.scale, 1.0)] if linear else _points(direction)
+        points = _points(direction, of_transform)
         shifts = (Shift(direction.axis, point) for point in points)
         values = np.array(
             [function(Scenario.shifted(self._market, self._model, s)) for s in shifts]
@@ -55,11 +60,11 @@ class TransformGreeks:
         return np.asarray(np.tensordot(stencil(points, 1), values - values[0], 1))
 
     def _in_model(
-        self, option: Option, function: Callable[[Scenario], Array], linear: bool = False
+        self, option: Option, function: Callable[[Scenario], Array], of_transform: bool = False
     ) -> dict[str, Array]:
         return {
             name: np.sum(
-                [w * self._slope(function, way, linear and way.linear) for way, w in terms.items()],
+                [w * self._slope(function, way, of_transform) for way, w in terms.items()],
                 0,
             )
             for name, terms in self._directions.of(option).items()
@@ -114,7 +119,7 @@ class TransformGreeks:
         carry = rate - short_rate(self._market.dividend_yield)
 
         def factors(s: Complexes) -> Complexes:
-            rows = self._in_model(options[0], lambda moved: moved.log_mgf(s, on), linear=True)
+            rows = self._in_model(options[0], lambda moved: moved.log_mgf(s, on), of_transform=True)
             rows["delta"] = s * power / spot
             rows["gamma"] = s * power * (s * power - 1) / spot**2
             rows["rho"] = s * np.dot(on.weights, on.times)

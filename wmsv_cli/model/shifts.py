@@ -26,6 +26,10 @@ class Axis(NamedTuple):
         return self.key in _STARTS
 
     @property
+    def moves_correlation(self) -> bool:
+        return self.key in ("rho", "R")
+
+    @property
     def moves_jumps(self) -> bool:
         return self.key.startswith(_OF_JUMPS)
 
