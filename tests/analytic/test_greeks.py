@@ -111,3 +111,18 @@ def test_a_correlation_at_or_near_its_bound(rho):
     for result, other in zip(results, moved, strict=True):
         slope = (other.price - result.price) / 1e-7
         assert result.greeks["d_rho"].value == pytest.approx(slope, abs=2e-4)
+
+
+def test_an_index_option_struck_just_above_the_least_value_of_the_index():
+    jumps = {"intensity": 0.1, "mean": -0.25, "stdev": 0.1}
+    model = wmsv.Heston(v0=0.001, kappa=0.3, theta=0.01, sigma=3, rho=-0.5, jumps=jumps)
+    option = wmsv.VixOption(right="put", strike=8.165, maturity=0.5)
+
+    def priced_at(intensity, **settings):
+        moved = model.replace(jumps=jumps | {"intensity": intensity})
+        return priced(model=moved, options=option, **settings)[0]
+
+    slope = (priced_at(0.1 + 1e-7).price - priced_at(0.1 - 1e-7).price) / 2e-7
+    assert slope < -10
+    greek = priced_at(0.1, risk="parameters").greeks["d_jump_intensity"]
+    assert greek.value == pytest.approx(slope, rel=1e-5)

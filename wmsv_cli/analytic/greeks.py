@@ -26,6 +26,8 @@ from wmsv_cli.transforms.scenario import Scenario
 _STEP = 2e-3
 """As a share of a direction's scale. The differences are of third or fourth order."""
 _LEAST_STEP = 1e-7
+_SETTLED, _DOUBT = 1e-6, 1e-11
+"""As shares of a slope and of a payoff's scale."""
 _CENTRAL = (-2, -1, 0, 1, 2)
 
 
@@ -50,21 +52,36 @@ class TransformGreeks:
         self._directions = Directions(model, market, groups)
 
     def _slope(
-        self, function: Callable[[Scenario], Array], direction: Direction, of_transform: bool
+        self, function: Callable[[Scenario], Array], direction: Direction, doubt: float | None
     ) -> Array:
-        points = _points(direction, of_transform)
-        shifts = (Shift(direction.axis, point) for point in points)
-        values = np.array(
-            [function(Scenario.shifted(self._market, self._model, s)) for s in shifts]
-        )
-        return np.asarray(np.tensordot(stencil(points, 1), values - values[0], 1))
+        """Of the logarithm of a transform; or of a price, which may be off by `doubt`.
+
+        A price can bend sharply, as where the least value of a volatility index passes the strike.
+        So its step shrinks until that changes nothing.
+        """
+
+        def difference(points: Sequence[float]) -> Array:
+            shifts = (Shift(direction.axis, point) for point in points)
+            values = np.array(
+                [function(Scenario.shifted(self._market, self._model, s)) for s in shifts]
+            )
+            return np.asarray(np.tensordot(stencil(points, 1), values - values[0], 1))
+
+        points = _points(direction, of_transform=doubt is None)
+        slope = difference(points)
+        while doubt:
+            points = [point / 4 for point in points]
+            wider, slope = slope, difference(points)
+            if not abs(slope - wider) > _SETTLED * abs(slope) + doubt / max(map(abs, points)):
+                return wider
+        return slope
 
     def _in_model(
-        self, option: Option, function: Callable[[Scenario], Array], of_transform: bool = False
+        self, option: Option, function: Callable[[Scenario], Array], doubt: float | None = None
     ) -> dict[str, Array]:
         return {
             name: np.sum(
-                [w * self._slope(function, way, of_transform) for way, w in terms.items()],
+                [w * self._slope(function, way, doubt) for way, w in terms.items()],
                 0,
             )
             for name, terms in self._directions.of(option).items()
@@ -102,7 +119,8 @@ class TransformGreeks:
             first, second = (float(stencil(points, n) @ (prices - prices[2])) for n in (1, 2))
             return first, second
 
-        greeks = {name: float(slope) for name, slope in self._in_model(option, price).items()}
+        slopes = self._in_model(option, price, _DOUBT * option.scale(self._market))
+        greeks = {name: float(slope) for name, slope in slopes.items()}
         if "rho" in self._groups:
             greeks["rho"] = in_market("rate", _STEP / option.maturity)[0]
         if {"delta", "gamma"} & set(self._groups) and option.moves_with_spot(self._market):
@@ -119,7 +137,7 @@ class TransformGreeks:
         carry = rate - short_rate(self._market.dividend_yield)
 
         def factors(s: Complexes) -> Complexes:
-            rows = self._in_model(options[0], lambda moved: moved.log_mgf(s, on), of_transform=True)
+            rows = self._in_model(options[0], lambda moved: moved.log_mgf(s, on))
             rows["delta"] = s * power / spot
             rows["gamma"] = s * power * (s * power - 1) / spot**2
             rows["rho"] = s * np.dot(on.weights, on.times)
