@@ -10,7 +10,7 @@ from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.estimators.bump_controls import PathControls, controlled
 from wmsv_cli.estimators.bumps import Bump
 from wmsv_cli.estimators.controls import Control
-from wmsv_cli.estimators.ladders import MarketMoves
+from wmsv_cli.estimators.market_moves import MarketMoves
 from wmsv_cli.estimators.payout import Payout
 from wmsv_cli.estimators.readings import Observed, Reading, Spread, weighted_sum
 from wmsv_cli.estimators.sizes import Sizes

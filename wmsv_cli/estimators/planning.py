@@ -11,7 +11,7 @@ from wmsv_cli.estimators.bump_controls import PathControls, Quantity, mean_of
 from wmsv_cli.estimators.bumps import Bump
 from wmsv_cli.estimators.estimator import Estimator
 from wmsv_cli.estimators.exercise import ExerciseEstimator
-from wmsv_cli.estimators.ladders import market_moves
+from wmsv_cli.estimators.market_moves import market_moves
 from wmsv_cli.estimators.payout import (
     Payout,
     Tail,
