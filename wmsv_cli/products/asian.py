@@ -11,6 +11,7 @@ from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword, Price
 from wmsv_cli.products.base import Claim, Option, StruckOption
 from wmsv_cli.products.dates import Dates, describe, past_times, times_of
+from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.european import European, ForwardStart
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.transforms.scenario import PowerProduct
@@ -68,6 +69,28 @@ class Asian(StruckOption):
         if self.strike and self.average == "geometric":
             return Claim(self.legs()[0], self.sign, self.strike)
         return None
+
+    def _average_near_forwards(self, market: Market) -> PowerProduct:
+        """The product that has the average's value and slopes when each price is its forward."""
+        fixed = self.closes(list(filter(self.is_fixed, self._past())))
+        times = (*self._past()[len(fixed) :], *self._coming())
+        logs = np.append(np.log(fixed), market.log_forward(times))
+        weights, log_average = np.full(len(logs), 1 / len(logs)), logs.mean()
+        if self.average == "arithmetic":
+            log_average = np.logaddexp.reduce(logs) - math.log(len(logs))
+            weights *= np.exp(logs - log_average)
+        weights, logs = weights[len(fixed) :], logs[len(fixed) :]
+        return PowerProduct(times, tuple(weights.tolist()), float(log_average - weights @ logs))
+
+    def edges(self, market: Market) -> tuple[Edge, ...] | None:
+        if self.claim():
+            return super().edges(market)
+        average = self._average_near_forwards(market)
+        if self.strike:
+            return (Edge(average, self.strike),)
+        weights = (*(-weight for weight in average.weights), 1.0)
+        ratio = PowerProduct((*average.times, self.maturity), weights, -average.log_factor)
+        return (Edge(ratio, 1.0, size=market.spot),)
 
     def grows_with(self) -> PowerProduct | None:
         return super().grows_with() if self.strike else PowerProduct.price_at(self.maturity)

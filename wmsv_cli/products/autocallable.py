@@ -15,13 +15,16 @@ from wmsv_cli.model.record import problem_at
 from wmsv_cli.model.values import Flag, Keyword, NonNegative, Price, is_list, number, within
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.dates import Dates, describe, past_times, times_of
+from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.european import Digital, European
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
+from wmsv_cli.transforms.scenario import PowerProduct
 
 _ROUNDING = 1e-12
 """A price of 110 reaches 110% of 100, although 1.1 × 100 rounds to a little more."""
 _CONTROLLED_DATES = 6
+_PROBED_DATES = 16
 _level = within(number, 0, MAX_PRICE)
 
 OneOrEach: TypeAlias = float | tuple[float, ...]
@@ -188,6 +191,13 @@ class Autocallable(Option):
             value = float(np.min(getattr(self, key) or 0.0))
             if value >= (1 if key == "coupon" else 10):
                 yield f"{key}: {value:g} is a share, and means {value:.0%}; or write {value:g}%"
+
+    def edges(self, market: Market) -> tuple[Edge, ...]:
+        coming = [date for date in self._observations(market.spot) if date.time > 0]
+        probed = coming[:1] + coming[:: -(len(coming) // _PROBED_DATES + 1)]
+        levels = [(time, price) for time, *prices in probed for price in prices]
+        levels.append((self.maturity, self._price(self.protection_level, market.spot)))
+        return tuple(Edge(PowerProduct.price_at(t), p, True) for t, p in dict.fromkeys(levels))
 
     def grows_with(self) -> None:
         return None

@@ -17,6 +17,7 @@ from wmsv_cli.model.values import Flag, Keyword, Number, Price, between
 from wmsv_cli.products.base import Claim, Option, StruckOption
 from wmsv_cli.products.bridges import bridged_survival
 from wmsv_cli.products.dates import describe
+from wmsv_cli.products.edges import Edge, watched_edges
 from wmsv_cli.products.european import Digital, European, european_twin
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
@@ -166,6 +167,12 @@ class Knock(Watched, StruckOption):
 
     def claim(self) -> Claim | None:
         return Claim(self.legs()[0], self.sign, self.strike) if self._outcome() else None
+
+    def edges(self, market: Market) -> tuple[Edge, ...]:
+        at_strike = Edge(PowerProduct.price_at(self.maturity), self.strike)
+        times = (self.maturity,) if self.is_bridged() else self.coming_dates()
+        levels = self._levels() if self._outcome() is None else ()
+        return (at_strike, *(e for level in levels for e in watched_edges(times, level, True)))
 
     def grows_with(self) -> PowerProduct | None:
         last = self.maturity if self.is_bridged() else max(self.coming_dates(), default=0.0)

@@ -16,6 +16,7 @@ from wmsv_cli.model.record import Record, problem_at
 from wmsv_cli.model.values import Keyword, Number, Price, between, word
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.dates import doubts_about, is_dated, placed
+from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.history import History, MissingFixing
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
@@ -191,6 +192,11 @@ class Option(Record):
     def claim(self) -> Claim | None:
         """The same payoff in the form that `fourier` prices, if it has one."""
         return None
+
+    def edges(self, market: Market) -> tuple[Edge, ...] | None:
+        """Where the payoff jumps or bends. None means that it may jump at any price."""
+        claim = self.claim()
+        return claim and (Edge(claim.on, claim.strike, claim.digital),)
 
     def grows_with(self) -> PowerProduct | None:
         """What the payoff grows in proportion to; None if all its moments are finite."""

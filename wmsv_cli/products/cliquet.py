@@ -1,13 +1,16 @@
 """Cliquets: sums of clipped returns."""
 
+import math
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import ValidationInfo, field_validator
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword, Signed
 from wmsv_cli.products.dates import describe
+from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.returns import OnReturns
 from wmsv_cli.transforms.scenario import PowerProduct
@@ -44,6 +47,26 @@ class Cliquet(OnReturns):
         total = self._clipped(self.coming_returns(paths)).sum(axis=1)
         total += self._clipped(self.past_returns(paths.spot)).sum()
         return _clip(total, self.global_floor, self.global_cap)
+
+    def edges(self, market: Market) -> tuple[Edge, ...]:
+        times, spot = self.coming_periods(), market.spot
+
+        def growth(start: float, end: float) -> PowerProduct:
+            if start == 0 and any(map(self.is_fixed, self._past()[-1:])):
+                return PowerProduct((end,), (1.0,), self.running_return(spot) - math.log(spot))
+            return PowerProduct((start, end), (-1.0, 1.0))
+
+        periods = {times[-2:]: len(times) - 2.0, times[:2]: 1.0}
+        edges = [
+            Edge(growth(*period), 1 + limit, size=count)
+            for period, count in periods.items()
+            for limit in (self.local_floor, self.local_cap)
+            if limit is not None
+        ]
+        past = self._clipped(self.past_returns(spot)).sum()
+        totals = (end - past for end in (self.global_floor, self.global_cap) if end is not None)
+        whole = growth(times[0], times[-1])
+        return (*edges, *(Edge(whole, math.exp(total)) for total in totals if abs(total) < 1))
 
     def grows_with(self) -> PowerProduct | None:
         if self.local_cap is not None or self.global_cap is not None:

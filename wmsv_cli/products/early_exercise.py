@@ -12,6 +12,7 @@ from wmsv_cli.model.market import Market, accrued
 from wmsv_cli.model.values import Keyword
 from wmsv_cli.products.base import Option, StruckOption
 from wmsv_cli.products.dates import Dates, describe, past_times, times_of
+from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.european import european_twin
 from wmsv_cli.products.paths import Paths
 
@@ -56,6 +57,9 @@ class EarlyExercise(StruckOption):
 
     def is_continuous(self) -> bool:
         return True
+
+    def edges(self, market: Market) -> tuple[Edge, ...] | None:
+        return european_twin(self).edges(market)
 
     def control_options(self) -> tuple[Option, ...]:
         return (european_twin(self),)

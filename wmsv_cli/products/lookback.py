@@ -1,5 +1,6 @@
 """Options on the highest or the lowest price."""
 
+import math
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
@@ -11,6 +12,7 @@ from wmsv_cli.model.values import Keyword, Price
 from wmsv_cli.products.base import Option, Right, far_from_the_money
 from wmsv_cli.products.bridges import bridged_extreme
 from wmsv_cli.products.dates import describe, starts_today
+from wmsv_cli.products.edges import Edge, watched_edges
 from wmsv_cli.products.european import European, ForwardStart
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.watching import Watched
@@ -81,6 +83,14 @@ class Lookback(Watched):
 
     def is_kinked_at_spot(self, market: Market) -> bool:
         return self._counts_spot() and market.spot in (self.strike, *self._fixed_prices())
+
+    def edges(self, market: Market) -> tuple[Edge, ...]:
+        direction, times = self._direction(), self.coming_dates() or (self.maturity,)
+        fixed = (direction * price for price in [self.strike, *self._fixed_prices()] if price)
+        level = direction * max(fixed, default=-math.inf)
+        if not self._counts_spot() or direction * (level - market.spot) >= 0:
+            return tuple(watched_edges(times, level, False)) if math.isfinite(level) else ()
+        return (Edge(PowerProduct((0.0, times[-1]), (-1.0, 1.0)), 1.0, size=market.spot),)
 
     def grows_with(self) -> PowerProduct | None:
         return None if self.right == "put" and self.strike is not None else super().grows_with()

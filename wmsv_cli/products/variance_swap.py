@@ -22,6 +22,7 @@ from wmsv_cli.model.values import (
 )
 from wmsv_cli.products.base import Option, Right
 from wmsv_cli.products.dates import describe, starts_today
+from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.returns import OnReturns
 from wmsv_cli.transforms.scenario import Scenario
@@ -78,6 +79,9 @@ class OnVariance(OnReturns):
                 f"its returns end on {shown(last)}, but their variance is spread over the time "
                 "to maturity; set annualisation, such as 252, to count returns instead"
             )
+
+    def edges(self, market: Market) -> tuple[Edge, ...]:
+        return ()
 
     def grows_with(self) -> None:
         return None
