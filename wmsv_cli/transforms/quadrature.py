@@ -55,7 +55,10 @@ class Panels:
     def _unturned(self) -> Complexes:
         return np.asarray(np.exp(-1j * np.outer(self.turning * self.half, UNIT_NODES)))
 
-    def gauge(self, k: Floats) -> "Gauge":
+    def gauge(self, k: Floats | None) -> "Gauge":
+        """For the worst of some strikes, or if `k` is None of all."""
+        if k is None:
+            return Gauge(self._unturned, self.half, self.centre + self.half)
         period = 1 / np.abs(self.turning[:, None] - k).min(axis=1)
         return Gauge(
             self._unturned,
@@ -63,7 +66,7 @@ class Panels:
             np.minimum(self.centre + self.half, 2 * period),
         )
 
-    def errors(self, k: Floats) -> tuple[Floats, Floats]:
+    def errors(self, k: Floats | None) -> tuple[Floats, Floats]:
         return self.gauge(k).errors(np.exp(self.logs))
 
     def weights(self, k: Floats) -> Complexes:
@@ -121,9 +124,13 @@ def _refuse(reason: str) -> UnsupportedError:
 
 @np.errstate(all="ignore")
 def cover(
-    log_amplitude: LogAmplitude, k: Floats, first: float, tolerance: float, most: int = _MAX_PANELS
+    log_amplitude: LogAmplitude,
+    k: Floats | None,
+    first: float,
+    tolerance: float,
+    most: int = _MAX_PANELS,
 ) -> Panels:
-    """Panels on which the integral for each `k` is good to about `tolerance`.
+    """Panels on which the integral for each `k`, or for any, is good to about `tolerance`.
 
     `first` is the scale on which the amplitude varies near 0. At most `most` panels are tried.
     """
