@@ -1,17 +1,19 @@
 """Vega, theta and the sensitivities to parameters, from the same random numbers simulated again.
 
 A variance that touches zero does not move smoothly with its start, so a tiny step would have
-unbounded noise. The steps are a few per cent of a direction's scale and the differences of second
-order, and the error includes what they are estimated to miss.
+unbounded noise. The steps are a few per cent of a direction's scale, or less where they would carry
+a spike in the density past an edge of the payoff. The differences are of second order, and the
+error includes what they miss.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wmsv_cli.analytic.directions import Direction, stencil
 from wmsv_cli.arrays import Booleans, Floats
+from wmsv_cli.estimators.misses import Miss, Probe, noise_of_events
 from wmsv_cli.estimators.readings import Observed, Reading, Spread
 from wmsv_cli.estimators.sizes import Sizes
 from wmsv_cli.model.shifts import CLOCK, Axis, Shift
@@ -24,6 +26,10 @@ _STEP = 0.07
 _MANY_PATHS = 300_000
 _OFF_THE_EDGE = 1e-3
 _MANY_EVENTS = 10
+_MOST_HALVINGS = 12
+_TINY = 2.0**-10
+_SMALL_BIAS = 3e-3
+"""As a share of the slope. Less is not worth a shorter step, which other options may not share."""
 
 
 @dataclass(frozen=True)
@@ -99,13 +105,41 @@ class Bump:
         slope = observed.reading(0, spread.times(gain).large, sizes.rounding * gain)
         return slope.allowing(self._unseen(observed, sizes, spread), sizes.least_error / self.scale)
 
-    def remainder(self, observed: Observed) -> float:
-        """What the difference misses, from the third derivative.
+    def remainder(self, observed: Observed, miss: Miss) -> float:
+        """What the difference misses: at the payoff's edges, or else by its third derivative.
 
         That is taken to be a power's with this curvature, plus what the scale leads one to expect.
         """
+        at_edges = miss.error(observed.whole, 0, 1 / abs(self.points[1]))
+        if miss.is_whole:
+            return at_edges
         size, curvature = abs(observed.whole.mean[0]), observed.reading(1).clear_size(2)
         third = (curvature / 2 + 0.75 * size / self.scale) / self.scale
         if curvature:
             third += 2 * curvature**2 / (size + curvature * abs(self.points[1]))
-        return abs(float(stencil(self.points, 1) @ np.array(self.points) ** 3) / 6 * float(third))
+        cubic = float(stencil(self.points, 1) @ np.array(self.points) ** 3) / 6
+        return max(at_edges, abs(cubic * float(third)))
+
+
+def short_enough(
+    direction: Direction, probe: Probe, paths: float, gain: float
+) -> tuple[Bump, Miss]:
+    """The usual bump, halved until its bias at the payoff's edges is below their noise.
+
+    Conditioning cuts the variance by at most `gain`.
+    """
+    for halvings in range(_MOST_HALVINGS + 1):
+        bump = Bump.along(replace(direction, stride=direction.stride / 2**halvings), gain * paths)
+        step, reach = bump.points[1], abs(bump.points[1]) / bump.scale
+        values = [probe.under(Shift(bump.axis, point)) for point in bump.points]
+        unmoved, nudged = (probe.under(Shift(bump.axis, at)) for at in (0.0, _TINY * step))
+        change = step * stencil(bump.points, 1) @ (np.array(values) - unmoved)
+        biases = np.abs(change - (nudged - unmoved) / _TINY)
+        # Paths move both ways, so there is noise even where the mean does not change.
+        gross = np.maximum(np.abs(change), probe.at_stake(unmoved) * reach / 2)
+        noises = noise_of_events(
+            gross, probe.events(4 * probe.deviation * reach), paths * gain**0.5
+        )
+        if probe.drowns(biases, np.maximum(noises, _SMALL_BIAS * gross)):
+            break
+    return bump, probe.miss(biases / abs(step))

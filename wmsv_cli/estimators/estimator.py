@@ -11,6 +11,7 @@ from wmsv_cli.estimators.bump_controls import PathControls, controlled
 from wmsv_cli.estimators.bumps import Bump
 from wmsv_cli.estimators.controls import Control
 from wmsv_cli.estimators.market_moves import MarketMoves
+from wmsv_cli.estimators.misses import Miss
 from wmsv_cli.estimators.payout import Payout
 from wmsv_cli.estimators.readings import Observed, Reading, Spread, weighted_sum
 from wmsv_cli.estimators.sizes import Sizes
@@ -36,6 +37,9 @@ class Estimator:
     market_moves: tuple[MarketMoves, ...] = ()
     bumps: Mapping[str, Mapping[Bump, float]] = field(default_factory=dict)
     """The Greeks that need new paths, each as a weighted sum of derivatives."""
+    misses: Mapping[Bump, Miss] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
+    """Notes on what the errors may leave out."""
     path_controls: PathControls | None = None
     control_slopes: Mapping[Bump, Floats] = field(default_factory=dict)
     """The mean that each bump's first derivative has for the `path_controls`."""
@@ -132,7 +136,10 @@ class Estimator:
                 readings[name] = ladder.reading(observations[name], self.payout, self.sizes, spread)
         for name, terms in self.bumps.items():
             slopes = [(w, b.slope(observations[b], self.sizes, spread)) for b, w in terms.items()]
-            remainders = (w * b.remainder(observations[b]) for b, w in terms.items())
+            remainders = (
+                w * b.remainder(observations[b], self.misses.get(b, Miss()))
+                for b, w in terms.items()
+            )
             readings[name] = weighted_sum(slopes).allowing(*remainders)
         return {name: readings.get(name, Reading(0.0)) for name in self.greeks}
 

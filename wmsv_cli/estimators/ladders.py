@@ -1,21 +1,26 @@
-"""Delta, gamma and rho, which need no new paths: only the payoff in other markets.
+"""A Greek from differences in the market on a ladder of steps, and the choice of a rung.
 
-Where the payoff is continuous, a first derivative takes one tiny step, and so is the pathwise
-derivative. Anything else is taken on a ladder of steps. A wide step has little noise but smooths
-over whatever is sharp near spot, so the run reports the rung below the widest one that all
-narrower rungs agree with (Lepski's rule, with one rung to spare).
+A wide step has little noise but smooths over whatever is sharp near spot. The run reports the
+widest rung whose bias at the payoff's edges is small beside its error. Unless that is the whole
+bias, it starts from the rung below the widest one that all narrower rungs agree with (Lepski's
+rule, with one rung to spare).
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.estimators.misses import Miss
 from wmsv_cli.estimators.payout import Payout
 from wmsv_cli.estimators.readings import Observed, Reading, Spread, weighted_sum
 from wmsv_cli.estimators.sizes import Sizes
 
+_SMALL_BIAS = 0.5
+"""In standard errors."""
 _NEGLIGIBLE = 0.3
 """A gap between rungs of this many standard errors is no disagreement, however well it is known."""
 _TOLERANCE_GAIN = 5.0
@@ -33,6 +38,8 @@ class Ladder:
     unit: float
     """Turns a derivative in the relative move into the Greek."""
     deviation: float
+    misses: tuple[Miss, ...] = ()
+    """One for each rung."""
 
     @cached_property
     def _weights(self) -> Floats:
@@ -43,9 +50,14 @@ class Ladder:
         weights = np.linalg.inv(powers)[..., 0] / (2 * rungs if self.order == 1 else rungs**2)
         return np.ascontiguousarray(weights.T * self.unit)
 
+    @property
+    def gains(self) -> Floats:
+        """For each rung, the most that it makes of a unit change in a value."""
+        return np.asarray(np.abs(self._weights).sum(axis=0))
+
     def rows(self, up: Floats, down: Floats, middle: Floats) -> Floats:
-        """Each rung, from values that end with those at this ladder's steps."""
-        up, down, count = up[-len(self.steps) :], down[-len(self.steps) :], self._weights.shape[1]
+        """Each rung, from the values at the steps."""
+        count = self._weights.shape[1]
         differences = up - down if self.order == 1 else (up - middle) + (down - middle)
         rows = self._weights[0, :, None] * differences[:count]
         for first, weights in enumerate(self._weights[1:], start=1):
@@ -55,7 +67,7 @@ class Ladder:
     def _rung(
         self, rung: int, observed: Observed, payout: Payout, sizes: Sizes, spread: Spread
     ) -> Reading:
-        gain = float(np.abs(self._weights[:, rung]).sum())
+        gain = float(self.gains[rung])
         if payout.option.is_continuous():  # a path's value moves no more than its prices do
             event = sizes.scale * gain * float(self.steps[rung]) * (2 if self.order == 1 else 0.5)
             events = Spread(1.0, sizes.chances).times(event)
@@ -65,21 +77,30 @@ class Ladder:
         return reading if payout.conditioned else reading.allowing(observed.unseen(events.usual))
 
     def reading(self, observed: Observed, payout: Payout, sizes: Sizes, spread: Spread) -> Reading:
-        count = self._weights.shape[1]
+        count = len(self.misses)
         rungs = [self._rung(rung, observed, payout, sizes, spread) for rung in range(count)]
-
-        def gap(wide: int, narrow: int) -> Reading:
-            return weighted_sum([(1, rungs[wide]), (-1, rungs[narrow])])
-
-        def holds(wide: int) -> bool:
-            slack = _NEGLIGIBLE * rungs[wide].error
-            narrower = range(wide + 1, count)
-            return all(
-                gap(wide, n).clear_size(3 if n == wide + 1 else 4) <= slack for n in narrower
-            )
-
-        chosen = min(next(filter(holds, range(count))) + 1, count - 1)
-        doubt = 1.5 if chosen < count - 1 else 0.0  # no narrower rung vouches for the last
-        remainder = gap(chosen - 1, chosen).clear_size(doubt) if chosen else 0.0
+        first, remainder = (0, 0.0) if self.misses[0].is_whole else _settled(rungs)
+        biases = {
+            r: self.misses[r].error(observed.whole, r, self.gains[r]) for r in range(first, count)
+        }
+        best = min(biases, key=lambda rung: math.hypot(rungs[rung].error, biases[rung]))
+        chosen = next((r for r in biases if biases[r] <= _SMALL_BIAS * rungs[r].error), best)
         series = sizes.least_error * (_TOLERANCE_GAIN / self.deviation) ** self.order * self.unit
-        return rungs[chosen].allowing(remainder, series)
+        return rungs[chosen].allowing(max(biases[chosen], remainder), series)
+
+
+def _settled(rungs: Sequence[Reading]) -> tuple[int, float]:
+    """The rung that Lepski's rule gives, and what its gap to the one above shows of its bias."""
+
+    def gap(wide: int, narrow: int) -> Reading:
+        return weighted_sum([(1, rungs[wide]), (-1, rungs[narrow])])
+
+    def holds(wide: int) -> bool:
+        slack = _NEGLIGIBLE * rungs[wide].error
+        narrower = range(wide + 1, len(rungs))
+        return all(gap(wide, n).clear_size(3 if n == wide + 1 else 4) <= slack for n in narrower)
+
+    last = len(rungs) - 1
+    chosen = min(next(filter(holds, range(last + 1))) + 1, last)
+    doubt = 1.5 if chosen < last else 0.0  # no narrower rung vouches for the last
+    return chosen, gap(chosen - 1, chosen).clear_size(doubt) if chosen else 0.0

@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from wmsv_cli.analytic.directions import Directions, stencil
-from wmsv_cli.errors import InputError
+from wmsv_cli.analytic.nearby import Nearby
+from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.estimators.bump_controls import PathControls, Quantity, mean_of
-from wmsv_cli.estimators.bumps import Bump
+from wmsv_cli.estimators.bumps import Bump, short_enough
 from wmsv_cli.estimators.estimator import Estimator
 from wmsv_cli.estimators.exercise import ExerciseEstimator
-from wmsv_cli.estimators.market_moves import market_moves
+from wmsv_cli.estimators.market_moves import Ladders
+from wmsv_cli.estimators.misses import Probe
 from wmsv_cli.estimators.payout import (
     Payout,
     Tail,
@@ -34,6 +36,10 @@ _GAIN = 300
 """About how much conditioning can cut a bump's variance."""
 _LEAST_DEVIATION = 1e-4
 """Below this, rounding in the means of a bump's controls would outweigh them."""
+_UNPROBED = (
+    "the law of the price is too close to having an atom to check the Greeks' steps against it, "
+    "so their errors may be too small"
+)
 
 
 class Planner:
@@ -44,6 +50,7 @@ class Planner:
         self._slope_of = functools.cache(self._slope)
         self._scenario = Scenario(config.market, Process.of(config.model))
         self._directions = Directions(config.model, config.market, self._settings.greek_groups)
+        self._nearby = Nearby(config.model, config.market)
         self._tail_of = functools.cache(functools.partial(tail_of, scenario=self._scenario))
 
     def tail(self, option: Option) -> Tail:
@@ -52,21 +59,39 @@ class Planner:
     def conditions(self, option: Option) -> bool:
         return self._settings.variance_reduction and can_condition(option, self._market)
 
-    def _with_greeks(self, estimator: Estimator, simulator: Simulator) -> Estimator:
+    def _with_steps(self, estimator: Estimator, probe: Probe) -> Estimator:
         settings, payout, directions = self._settings, estimator.payout, self._directions
-        times = simulator.times
         paths = _PATHS_TO_A_TARGET if settings.target_error else settings.paths
         gain = _GAIN if payout.conditioned else 1
-        moves = market_moves(payout, self._market, directions, settings.greek_groups)
-        bumps = {
-            name: {
-                Bump.along(direction, gain * paths): weight for direction, weight in terms.items()
-            }
-            for name, terms in directions.of(payout.option).items()
+        sensitivities = directions.of(payout.option)
+        found = {
+            direction: short_enough(direction, probe, paths, gain)
+            for direction in dict.fromkeys(d for terms in sensitivities.values() for d in terms)
         }
-        estimator = replace(
-            estimator, greeks=tuple(directions.names()), market_moves=tuple(moves), bumps=bumps
+        bumps = {
+            name: {found[direction][0]: weight for direction, weight in terms.items()}
+            for name, terms in sensitivities.items()
+        }
+        ladders = Ladders(payout.option, self._market, directions, probe, paths * gain**0.5)
+        return replace(
+            estimator,
+            greeks=tuple(directions.names()),
+            market_moves=ladders.moves(settings.greek_groups),
+            bumps=bumps,
+            misses=dict(found.values()),
         )
+
+    def _with_greeks(self, estimator: Estimator, simulator: Simulator) -> Estimator:
+        payout, directions, times = estimator.payout, self._directions, simulator.times
+        deviation = directions.deviation(payout.option.schedule(self._market)[-1])
+        try:
+            probe = Probe.of(payout.option, self._nearby, deviation)
+            estimator = self._with_steps(estimator, probe)
+        except UnsupportedError:
+            estimator = self._with_steps(
+                replace(estimator, doubts=(_UNPROBED,)), Probe(self._nearby, deviation)
+            )
+        bumps = estimator.bumps
         if not bumps or directions.deviation(times[payout.dates[0]]) < _LEAST_DEVIATION:
             return estimator
         light = self._tail_of(PowerProduct.price_at(times[payout.dates[-1]])) is Tail.LIGHT

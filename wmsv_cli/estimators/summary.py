@@ -81,6 +81,7 @@ def summarised(
         notes=(
             *option.remarks(simulator.config.market),
             *estimator.sampling_notes(observations),
+            *estimator.doubts,
             *_method_notes(estimator, tail, simulator, price.error),
         ),
         greeks={name: reading.estimate() for name, reading in greeks.items()} or None,
