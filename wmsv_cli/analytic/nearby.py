@@ -50,7 +50,7 @@ class Nearby:
     def _logs_under(self, on: PowerProduct, shift: Shift | None) -> Panels:
         if (panels := self._panels(on)) is None:
             raise UnsupportedError("the transform cannot be inverted")
-        if shift is None:
+        if shift is None or not shift.step:
             return panels
         if shift.axis.moves_start and shift.step != 1:  # the logarithm is linear in x0
             slope = self._logs(on, shift._replace(step=1.0)).logs - panels.logs

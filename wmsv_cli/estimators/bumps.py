@@ -88,6 +88,15 @@ class Bump:
             weights[0] * (values[-2] - values[-3]) + weights[1] * (values[-1] - values[-3])
         )
 
+    def probed(self, probe: Probe) -> tuple[Floats, Floats, Floats]:
+        """For each edge: its value, this difference of it, and the size of that one's bias."""
+        nudge = _TINY * self.points[1]
+        unmoved, nudged, *moved = (
+            probe.under(Shift(self.axis, at)) for at in (0.0, nudge, *self.points)
+        )
+        slopes = stencil(self.points, 1) @ (np.array(moved) - unmoved)
+        return unmoved, slopes, np.abs(slopes - (nudged - unmoved) / nudge)
+
     def _unseen(self, observed: Observed, sizes: Sizes, spread: Spread) -> float:
         """The error from paths whose value would jump under the bump, but were not drawn."""
         step, large = abs(self.points[1]), 2 * sum(spread.large)
@@ -130,16 +139,13 @@ def short_enough(
     """
     for halvings in range(_MOST_HALVINGS + 1):
         bump = Bump.along(replace(direction, stride=direction.stride / 2**halvings), gain * paths)
-        step, reach = bump.points[1], abs(bump.points[1]) / bump.scale
-        values = [probe.under(Shift(bump.axis, point)) for point in bump.points]
-        unmoved, nudged = (probe.under(Shift(bump.axis, at)) for at in (0.0, _TINY * step))
-        change = step * stencil(bump.points, 1) @ (np.array(values) - unmoved)
-        biases = np.abs(change - (nudged - unmoved) / _TINY)
+        step, reach = abs(bump.points[1]), abs(bump.points[1]) / bump.scale
+        unmoved, slopes, biases = bump.probed(probe)
         # Paths move both ways, so there is noise even where the mean does not change.
-        gross = np.maximum(np.abs(change), probe.at_stake(unmoved) * reach / 2)
+        gross = np.maximum(step * np.abs(slopes), probe.at_stake(unmoved) * reach / 2)
         noises = noise_of_events(
             gross, probe.events(4 * probe.deviation * reach), paths * gain**0.5
         )
-        if probe.drowns(biases, np.maximum(noises, _SMALL_BIAS * gross)):
+        if probe.drowns(step * biases, np.maximum(noises, _SMALL_BIAS * gross)):
             break
-    return bump, probe.miss(biases / abs(step))
+    return bump, probe.miss(biases)

@@ -59,6 +59,13 @@ class Solution:
     def proceeds(self) -> Floats:
         return np.asarray(self.option.sign * (self.lattice.prices[0] - self.option.strike))
 
+    def smoothed_away(self, order: int, step: float) -> float:
+        """A derivative of waiting at spot, less its central difference over `step` in the price."""
+        lattice, points = self.lattice, (-step, 0.0, step)
+        around = lattice.interpolated(self.waiting, lattice.spot + np.array(points))
+        local = lattice.derivatives(self.waiting)[order - 1][lattice.log_prices.below]
+        return float(local - stencil(points, order) @ around)
+
 
 @dataclass(frozen=True)
 class Between:
@@ -152,13 +159,16 @@ class Between:
             added = lattice.derivatives(self._added(solution))[order - 1]
             if self.at_once:
                 return added
-            waiting, points = solution.waiting, (-step, 0.0, step)
-            around = lattice.spot + np.array(points)
-            wide = stencil(points, order) @ lattice.interpolated(waiting, around)
-            local = lattice.derivatives(waiting)[order - 1][lattice.log_prices.below]
-            return np.asarray(added + local - wide)
+            return np.asarray(added + solution.smoothed_away(order, step))
 
         return self._reading(quantity, self._unmoved)
+
+    @cached_property
+    def european(self) -> Solution:
+        """On the same lattice, with exercise at maturity alone."""
+        timeline = self.lattice.timeline
+        at_last = replace(timeline, exercisable=timeline.times == timeline.times[-1])
+        return Solution(self.option, replace(self.lattice, timeline=at_last), self.scenario)
 
     def _slope(
         self,

@@ -15,6 +15,7 @@ from wmsv_cli.estimators.exercise.dual import value_of_foresight
 from wmsv_cli.estimators.exercise.moves import Moves, widened
 from wmsv_cli.estimators.exercise.payouts import HedgedPayout, PaidToday
 from wmsv_cli.estimators.exercise.policy import Policy
+from wmsv_cli.estimators.exercise.twin import Twin
 from wmsv_cli.estimators.readings import Observed, Reading, weighted_sum
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.shifts import Shift
@@ -42,10 +43,12 @@ class ExerciseEstimator(Estimator):
         assert isinstance(self.payout.option, EarlyExercise)
         return self.payout.option
 
-    def _beyond_paths(self, between: Between, moves: Moves, loss: float) -> dict[str, Reading]:
+    def _beyond_paths(
+        self, between: Between, moves: Moves, twin: Twin, loss: float
+    ) -> dict[str, Reading]:
         """`loss` is a standard error for what the rule loses against the best one."""
         readings = {PRICE: between.price().allowing(loss)}
-        for name, reading in moves.beyond_paths(between):
+        for name, reading in moves.beyond_paths(between, twin):
             readings[name] = reading.allowing(loss * moves.scales[name])
         for name, terms in self.bumps.items():
             readings[name] = weighted_sum(
@@ -67,13 +70,15 @@ class ExerciseEstimator(Estimator):
         progress("finding the exercise rule", 0, 1)
         between, times = Between(option, config.model, simulator.scenario), option.schedule(market)
         policy = Policy.solved(option, between.lattice, simulator.scenario, np.array(times))
-        moves, grid_gap, gap, loss = Moves.of(policy, self.greeks), between.grid_gap(), None, 0.0
+        twin = Twin(option, config.model, market, between.lattice.deviation)
+        moves = Moves.of(policy, self.greeks, twin)
+        grid_gap, gap, loss = between.grid_gap(), None, 0.0
         in_doubt = not (between.at_once or between.has_best_rule)
         if settings.upper_bound or in_doubt:
             gap = value_of_foresight(policy, payout.by_cases, simulator, replication, progress)
             loss = in_doubt * (gap.value + gap.error) / 2  # so that the interval reaches the bound
             gap = replace(gap, value=gap.value + (grid_gap or 0.0))
-        beyond = self._beyond_paths(between, moves, loss)
+        beyond = self._beyond_paths(between, moves, twin, loss)
         room = (settings.target_error or math.inf) / (2 * abs(option.notional) or 1)
         out_of_reach = beyond[PRICE].allowance > room  # more paths would not lower it
         found = replace(
@@ -95,7 +100,8 @@ class ExerciseEstimator(Estimator):
             name: {widened(bump, option.maturity): weight for bump, weight in terms.items()}
             for name, terms in self.bumps.items()
         }
-        found = replace(found, payout=hedged, sizes=sizes, bumps=bumps)
+        misses = {bump: twin.miss(bump) for terms in bumps.values() for bump in terms}
+        found = replace(found, payout=hedged, sizes=sizes, bumps=bumps, misses=misses)
         return _Waiting(**vars(found), moves=moves, floor=intrinsic, model=config.model)
 
     def held_to_target(self, observations: Observations) -> Reading:

@@ -10,6 +10,7 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.estimators.bumps import Bump
 from wmsv_cli.estimators.exercise.between import Between
 from wmsv_cli.estimators.exercise.policy import Policy
+from wmsv_cli.estimators.exercise.twin import Twin
 from wmsv_cli.estimators.payout import Payout
 from wmsv_cli.estimators.readings import Observed, Reading, Spread
 from wmsv_cli.model.shifts import CLOCK
@@ -17,6 +18,9 @@ from wmsv_cli.simulation.draw import Draw
 
 _SPOT_STEP, _RATE_STEP = 0.25, 0.04
 """How far they move the forward, in deviations of the log-price."""
+_TOLERATED = {"delta": 0.01, "rho": 0.002}
+"""What a step may smooth away from the twin, as a share of the most that the Greek can be."""
+_MOST_HALVINGS = 6
 _CLOCK_STEP = 0.03
 """As a share of the maturity."""
 
@@ -40,23 +44,39 @@ class Moves:
     """For each name, what turns a smooth error in the price into one in the Greek."""
 
     @classmethod
-    def of(cls, policy: Policy, greeks: Collection[str]) -> Self:
+    def of(cls, policy: Policy, greeks: Collection[str], twin: Twin) -> Self:
         lattice, first, last = policy.lattice, float(policy.times[0]), float(policy.times[-1])
         deviation = min(max(lattice.deviation, 1e-4), 1.0)
         gain = 2 / (deviation * lattice.spot)
-        return cls(
-            tuple(name for name in ("delta", "gamma", "rho") if name in greeks),
-            lattice.spot * _SPOT_STEP * deviation * (first / last) ** 0.25,
-            _RATE_STEP * deviation / last,
-            {"delta": gain, "gamma": gain**2, "rho": 2 * last / deviation},
-        )
+        names = tuple(name for name in ("delta", "gamma", "rho") if name in greeks)
+        scales = {"delta": gain, "gamma": gain**2, "rho": 2 * last / deviation}
 
-    def beyond_paths(self, between: Between) -> Iterator[tuple[str, Reading]]:
+        def short_enough(name: str, step: float) -> float:
+            tolerated = _TOLERATED[name] * scales[name] * deviation * lattice.spot / 2
+            for _ in range(_MOST_HALVINGS):
+                if not names or abs(twin.smoothed_away(name, step)) <= tolerated:
+                    break
+                step /= 2
+            return step
+
+        in_spot = lattice.spot * _SPOT_STEP * deviation * (first / last) ** 0.25
+        in_rate = short_enough("rho", _RATE_STEP * deviation / last)
+        return cls(names, short_enough("delta", in_spot), in_rate, scales)
+
+    def beyond_paths(self, between: Between, twin: Twin) -> Iterator[tuple[str, Reading]]:
+        """Each allows for the twin's smoothing, as far as the lattice does not give it back."""
         for name in self.names:
             if name == "rho":
-                yield name, between.in_rate(self.in_rate)
+                reading, left = (
+                    between.in_rate(self.in_rate),
+                    twin.smoothed_away(name, self.in_rate),
+                )
             else:
-                yield name, between.in_spot(1 if name == "delta" else 2, self.in_spot)
+                order = 1 if name == "delta" else 2
+                reading = between.in_spot(order, self.in_spot)
+                left = twin.smoothed_away(name, self.in_spot)
+                left -= between.european.smoothed_away(order, self.in_spot)
+            yield name, reading if between.at_once else reading.allowing(left)
 
     def rows(self, payout: Payout, draw: Draw) -> Floats:
         """One for each name."""
