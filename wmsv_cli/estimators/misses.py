@@ -52,7 +52,7 @@ def _thinned(on: PowerProduct) -> PowerProduct:
     return PowerProduct(tuple(means.tolist()), tuple(loads.tolist()), on.log_factor)
 
 
-def _less_dividends(on: PowerProduct, scenario: Scenario) -> PowerProduct:
+def less_dividends(on: PowerProduct, scenario: Scenario) -> PowerProduct:
     """With each cash dividend as the share that it is of the forward."""
     times, amounts = np.array(scenario.market.dividends_due()).reshape(-1, 2).T
     shares = np.cumsum([0.0, *(amounts / np.exp(scenario.log_forward(times)))])
@@ -84,7 +84,7 @@ class Probe:
             on = PowerProduct.price_at(last)
             edges = [Edge(on, level, True) for level in nearby.around_the_peak(last).tolist()]
         else:
-            edges = [e._replace(on=_less_dividends(_thinned(e.on), scenario)) for e in given]
+            edges = [e._replace(on=less_dividends(_thinned(e.on), scenario)) for e in given]
         near = tuple(
             edge
             for edge in edges

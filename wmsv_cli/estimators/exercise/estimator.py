@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from wmsv_cli.analytic.nearby import Nearby
 from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.estimators.bumps import Bump
 from wmsv_cli.estimators.estimator import PRICE, Estimator, Observations
@@ -70,7 +71,7 @@ class ExerciseEstimator(Estimator):
         progress("finding the exercise rule", 0, 1)
         between, times = Between(option, config.model, simulator.scenario), option.schedule(market)
         policy = Policy.solved(option, between.lattice, simulator.scenario, np.array(times))
-        twin = Twin(option, config.model, market, between.lattice.deviation)
+        twin = Twin(option, Nearby(config.model, market), between.lattice.deviation)
         moves = Moves.of(policy, self.greeks, twin)
         grid_gap, gap, loss = between.grid_gap(), None, 0.0
         in_doubt = not (between.at_once or between.has_best_rule)

@@ -9,6 +9,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.estimators.bumps import Bump
 from wmsv_cli.estimators.exercise.between import Between
+from wmsv_cli.estimators.exercise.boundary import doubts_at_boundary
 from wmsv_cli.estimators.exercise.policy import Policy
 from wmsv_cli.estimators.exercise.twin import Twin
 from wmsv_cli.estimators.payout import Payout
@@ -42,6 +43,7 @@ class Moves:
     in_rate: float
     scales: Mapping[str, float]
     """For each name, what turns a smooth error in the price into one in the Greek."""
+    at_boundary: Mapping[str, float]
 
     @classmethod
     def of(cls, policy: Policy, greeks: Collection[str], twin: Twin) -> Self:
@@ -61,22 +63,24 @@ class Moves:
 
         in_spot = lattice.spot * _SPOT_STEP * deviation * (first / last) ** 0.25
         in_rate = short_enough("rho", _RATE_STEP * deviation / last)
-        return cls(names, short_enough("delta", in_spot), in_rate, scales)
+        doubts = doubts_at_boundary(policy, twin.nearby, in_spot / lattice.spot) if names else {}
+        return cls(names, short_enough("delta", in_spot), in_rate, scales, doubts)
 
     def beyond_paths(self, between: Between, twin: Twin) -> Iterator[tuple[str, Reading]]:
         """Each allows for the twin's smoothing, as far as the lattice does not give it back."""
         for name in self.names:
             if name == "rho":
-                reading, left = (
-                    between.in_rate(self.in_rate),
-                    twin.smoothed_away(name, self.in_rate),
-                )
+                reading = between.in_rate(self.in_rate)
+                left = twin.smoothed_away(name, self.in_rate)
             else:
                 order = 1 if name == "delta" else 2
                 reading = between.in_spot(order, self.in_spot)
                 left = twin.smoothed_away(name, self.in_spot)
                 left -= between.european.smoothed_away(order, self.in_spot)
-            yield name, reading if between.at_once else reading.allowing(left)
+            yield (
+                name,
+                reading if between.at_once else reading.allowing(left, self.at_boundary[name]),
+            )
 
     def rows(self, payout: Payout, draw: Draw) -> Floats:
         """One for each name."""

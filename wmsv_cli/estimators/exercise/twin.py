@@ -13,8 +13,6 @@ from wmsv_cli.analytic.nearby import Nearby
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.estimators.bumps import Bump
 from wmsv_cli.estimators.misses import Miss, Probe
-from wmsv_cli.model.market import Market
-from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.early_exercise import EarlyExercise
 
 _NARROW = 1 / 256
@@ -24,11 +22,9 @@ _NARROW = 1 / 256
 class Twin:
     """Without a transform it shows no smoothing, and the estimator's `doubts` say so."""
 
-    def __init__(
-        self, option: EarlyExercise, model: Model, market: Market, deviation: float
-    ) -> None:
-        self._spot = market.spot
-        self._probe = Probe.of(option, Nearby(model, market), deviation)
+    def __init__(self, option: EarlyExercise, nearby: Nearby, deviation: float) -> None:
+        self.nearby, self._spot = nearby, nearby.base.market.spot
+        self._probe = Probe.of(option, nearby, deviation)
 
     def smoothed_away(self, name: str, step: float) -> float:
         """Delta, gamma or rho, less its central difference over `step` in spot or in the rate."""
