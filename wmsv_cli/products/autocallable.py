@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.model.clock import before
 from wmsv_cli.model.days import are_years, shown
 from wmsv_cli.model.limits import MAX_DATES, MAX_PRICE, MIN_PRICE
 from wmsv_cli.model.market import Market
@@ -25,6 +26,8 @@ _ROUNDING = 1e-12
 """A price of 110 reaches 110% of 100, although 1.1 × 100 rounds to a little more."""
 _CONTROLLED_DATES = 6
 _PROBED_DATES = 16
+_CHANCE_OF_LOSS = 0.15
+"""A rough one, for a path that just fails to redeem. It only sizes a Greek's error."""
 _level = within(number, 0, MAX_PRICE)
 
 OneOrEach: TypeAlias = float | tuple[float, ...]
@@ -195,9 +198,18 @@ class Autocallable(Option):
     def edges(self, market: Market) -> tuple[Edge, ...]:
         coming = [date for date in self._observations(market.spot) if date.time > 0]
         probed = coming[:1] + coming[:: -(len(coming) // _PROBED_DATES + 1)]
-        levels = [(time, price) for time, *prices in probed for price in prices]
-        levels.append((self.maturity, self._price(self.protection_level, market.spot)))
-        return tuple(Edge(PowerProduct.price_at(t), p, True) for t, p in dict.fromkeys(levels))
+        loss = abs(1 - self.protection_level) * bool(self.protection_level)
+        coupons = self.coupon * (1 + self.memory)
+        jumps = {(self.maturity, self._price(self.protection_level, market.spot)): loss}
+        for time, coupon_price, autocall_price in probed:
+            jumps[time, coupon_price] = max(coupons, jumps.get((time, coupon_price), 0.0))
+            if before(time, self.maturity):
+                jumps[time, autocall_price] = coupons + _CHANCE_OF_LOSS * loss
+        largest = max(jumps.values()) or 1.0
+        return tuple(
+            Edge(PowerProduct.price_at(time), price, True, jump / largest)
+            for (time, price), jump in jumps.items()
+        )
 
     def grows_with(self) -> None:
         return None
