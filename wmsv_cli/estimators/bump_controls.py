@@ -9,17 +9,10 @@ import numpy as np
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.estimators.controls import total_variance
 from wmsv_cli.estimators.payout import Payout
-from wmsv_cli.estimators.statistics import Moments
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.transforms.laplace import Process
 
 Quantity: TypeAlias = Callable[[int, Draw], Floats]
-
-_COLLINEAR = 1e-2
-"""Large weights that cancel on most paths would not on a rare one."""
-_LEAST_CARRIERS = 5
-_LEAST_PATHS = 400
-"""A smaller block could not fit the weights well enough to gain from them."""
 
 
 def _log_price(date: int, draw: Draw) -> Floats:
@@ -72,34 +65,3 @@ class PathControls:
         return draw.remembered(
             "path controls", dated, lambda: np.array([f(date, draw) for f, date in dated])
         )
-
-
-def _weights(rows: Floats, controls: Floats) -> Floats:
-    """By least squares, of shape (controls, cases).
-
-    A control is left out unless many paths move it and their mean is near its true one, 0. Where
-    nearly all bumped paths merge with the unbumped, its weight would magnify what was not seen.
-    """
-    moments, weights = Moments.of(controls), np.zeros((len(controls), len(rows)))
-    usable = (moments.carriers >= _LEAST_CARRIERS) & (np.abs(moments.mean) < 5 * moments.std_error)
-    if usable.any():
-        norms = np.sqrt(moments.m2[usable, None])
-        sample = (controls[usable] - moments.mean[usable, None]) / norms
-        inverse = np.linalg.pinv(np.einsum("ip,jp->ij", sample, sample), _COLLINEAR)
-        weights[usable] = inverse @ np.einsum("ip,cp->ic", sample, rows) / norms
-    return weights
-
-
-def controlled(rows: Floats, controls: Floats) -> Floats:
-    """Rows of shape (cases, paths), less what `controls` of mean 0 explain of them.
-
-    Each half of the paths takes its weights from the other, so no bias comes in.
-    """
-    count = rows.shape[1]
-    if count < _LEAST_PATHS:
-        return rows
-    halves, result = (slice(0, count // 2), slice(count // 2, None)), np.empty_like(rows)
-    for fitted, used in (halves, halves[::-1]):
-        weights = _weights(rows[:, fitted], controls[:, fitted])
-        result[:, used] = rows[:, used] - np.einsum("ic,ip->cp", weights, controls[:, used])
-    return result

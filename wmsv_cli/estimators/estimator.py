@@ -7,7 +7,7 @@ from typing import ClassVar, Self, TypeAlias
 import numpy as np
 
 from wmsv_cli.arrays import Booleans, Floats
-from wmsv_cli.estimators.bump_controls import PathControls, controlled
+from wmsv_cli.estimators.bump_controls import PathControls
 from wmsv_cli.estimators.bumps import Bump
 from wmsv_cli.estimators.controls import Control
 from wmsv_cli.estimators.market_moves import MarketMoves
@@ -98,12 +98,16 @@ class Estimator:
             values.append(
                 np.array([new.weight * payout.moved_values(old, new) for old, new in pairs])
             )
-        slope, curvature = (bump.derivative(order, values, took_first) for order in (1, 2))
-        if self.path_controls and bump in self.control_slopes:
-            controls = [self.path_controls.values(each, payout.dates) for each in (draw, *moved)]
-            noise = bump.derivative(1, controls, took_first) - self.control_slopes[bump][:, None]
-            slope = controlled(slope, noise)
-        return np.stack([slope, curvature], axis=1)
+        return np.stack([bump.derivative(order, values, took_first) for order in (1, 2)], axis=1)
+
+    def bump_controls(
+        self, bump: Bump, draws: Sequence[Draw], took_first: Booleans | None
+    ) -> Floats | None:
+        """The controls for a bump's slope, less their means. `draws` begin with the unmoved one."""
+        if not self.path_controls or bump not in self.control_slopes:
+            return None
+        controls = [self.path_controls.values(draw, self.payout.dates) for draw in draws]
+        return bump.derivative(1, controls, took_first) - self.control_slopes[bump][:, None]
 
     def _spread(self, observations: Observations) -> Spread:
         spread = observations[PRICE].spread(-1, self.sizes.unseen, self.sizes.rounding)

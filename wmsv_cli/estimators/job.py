@@ -10,6 +10,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.estimators.bumps import Bump
+from wmsv_cli.estimators.cross_fit import CrossFit
 from wmsv_cli.estimators.estimator import PRICE, Estimator, Observations
 from wmsv_cli.estimators.readings import Observed
 from wmsv_cli.simulation.blocks import BlockId
@@ -27,15 +28,34 @@ class Tally(NamedTuple):
     options: tuple[Observations, ...]
     total: Observed
     terms: int
+    fits: Mapping[tuple[int, Bump], CrossFit]
+    """By the option's position."""
 
     def plus(self, other: "Tally") -> "Tally":
         pairs = zip(self.options, other.options, strict=True)
         options = tuple({key: a[key] + b[key] for key in a} for a, b in pairs)
-        return Tally(options, self.total + other.total, self.terms + other.terms)
+        fits = {key: fit + other.fits[key] for key, fit in self.fits.items()}
+        return Tally(options, self.total + other.total, self.terms + other.terms, fits)
+
+    def controlled(self) -> list[Observations]:
+        """Each option's statistics, with the controls of its bumps fitted on all these blocks."""
+        options = [dict(observations) for observations in self.options]
+        for (index, bump), fit in self.fits.items():
+            options[index][bump] = fit.applied(options[index][bump])
+        return list(options)
 
     @property
     def paths(self) -> int:
         return self.total.whole.count
+
+
+class _Bumped(NamedTuple):
+    """One option's rows under one bump, and the controls for the first."""
+
+    option: int
+    bump: Bump
+    rows: Floats
+    controls: Floats | None
 
 
 def _needs(estimators: Iterable[Estimator]) -> Needs:
@@ -46,7 +66,7 @@ def _needs(estimators: Iterable[Estimator]) -> Needs:
 
 def _measure_bumps(
     simulator: Simulator, estimators: Mapping[int, Estimator], which: BlockId, draw: Draw
-) -> Iterator[tuple[int, Bump, Floats]]:
+) -> Iterator[_Bumped]:
     """Each distinct bump is simulated once, as far as its last user's last date."""
     users: dict[Bump, dict[int, Estimator]] = defaultdict(dict)
     for index, estimator in estimators.items():
@@ -59,7 +79,9 @@ def _measure_bumps(
         except UnsupportedError as error:
             raise UnsupportedError(f"risk: a step in {bump.axis.key} fails: {error}") from None
         for index, estimator in using.items():
-            yield index, bump, estimator.measure_bump(bump, draw, moved, took_first)
+            rows = estimator.measure_bump(bump, draw, moved, took_first)
+            controls = estimator.bump_controls(bump, (draw, *moved), took_first)
+            yield _Bumped(index, bump, rows, controls)
 
 
 def simulators_for_bumps(
@@ -93,7 +115,7 @@ class Job:
     def draw(self, which: BlockId) -> Draw:
         return self.simulator.draw(which, _needs(self.estimators))
 
-    def _bumped(self, which: BlockId, draw: Draw) -> Iterator[tuple[int, Bump, Floats]]:
+    def _bumped(self, which: BlockId, draw: Draw) -> Iterator[_Bumped]:
         groups: dict[Simulator, dict[int, Estimator]] = defaultdict(dict)
         for index, estimator in enumerate(self.estimators):
             if (own := self.for_bumps.get(index)) is not None:
@@ -125,7 +147,11 @@ class Job:
             total += estimator.payout.option.notional * measured[PRICE][:, 0].sum(axis=0)
             for key, rows in measured.items():
                 record(index, key, rows)
-        for index, bump, rows in self._bumped(which, draw):
+        fits = {}
+        for index, bump, rows, controls in self._bumped(which, draw):
+            if controls is not None:
+                fit = fits[index, bump] = CrossFit.of(rows[:, 0], controls, batches)
+                rows[:, 0] = fit.residuals(rows[:, 0], controls, batches)
             record(index, bump, rows)
         of_total = Observed.of(total[None, None], batches, sampler.independent_paths)
-        return Tally(tuple(options), of_total, draw.diffusion.terms)
+        return Tally(tuple(options), of_total, draw.diffusion.terms, fits)

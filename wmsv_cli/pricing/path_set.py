@@ -132,7 +132,7 @@ class PathSet:
         results, readings = zip(
             *(
                 summarised(common, e, seen, self._planner.tail(e.payout.option), simulator)
-                for e, seen in zip(job.estimators, tally.options, strict=True)
+                for e, seen in zip(job.estimators, tally.controlled(), strict=True)
             ),
             strict=True,
         )

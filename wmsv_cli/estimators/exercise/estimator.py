@@ -103,6 +103,7 @@ class ExerciseEstimator(Estimator):
         }
         misses = {bump: twin.miss(bump) for terms in bumps.values() for bump in terms}
         found = replace(found, payout=hedged, sizes=sizes, bumps=bumps, misses=misses)
+        found = replace(found, path_controls=None)
         return _Waiting(**vars(found), moves=moves, floor=intrinsic, model=config.model)
 
     def held_to_target(self, observations: Observations) -> Reading:
