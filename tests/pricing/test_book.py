@@ -51,6 +51,7 @@ def test_a_hedged_total_has_almost_no_error():
 def test_the_totals_errors_are_its_scatter_over_seeds(variance_reduction):
     options = CALL, CALL.replace(strike=105, notional=-1), CALL.replace(maturity=0.5, notional=-0.2)
     config = book(*options, paths=16_000, risk="delta,vega", variance_reduction=variance_reduction)
+    config = config.replace(model=HESTON.replace(kappa=1, theta=0.1))  # no rare path decides vega
     true = wmsv.price(config, method="fourier").total
     totals = [wmsv.price(config, seed=seed).total for seed in range(60)]
     scores = [[(total.price - true.price) / total.std_error for total in totals]]

@@ -22,13 +22,18 @@ from wmsv_cli.simulation.simulator import timeline
 
 _MOST_EXERCISE_DATES = 1024
 """In a set of paths. Each date of each option has a table, of up to 100 kB, while the set runs."""
+_FEW_DATES = 16
+"""With more, Sobol points gain little whatever the other dates are."""
+_MOST_WORK_APART = 4
+"""The dates of the sets that are made for Sobol points, as a multiple of the shared ones."""
 
 
 class Run:
     """A seeded config with its tables, ready to give any number of independent replications.
 
     The options share one set of paths, unless the others' dates would harm one of them: by cutting
-    the step that variance reduction averages over, or by making a step that the engine refuses.
+    the step that variance reduction averages over, by spreading it over more Sobol dimensions, or
+    by making a step that the engine refuses.
     Options with early exercise have paths of their own, whose many dates then cost no other option.
     """
 
@@ -47,7 +52,7 @@ class Run:
         self._settled = dict(zip(settled, results, strict=True))
         early = [i for i, on in self._schedules.items() if options[i].exercisable and len(on) > 1]
         plain = sorted(self._schedules.keys() - early)
-        apart = self._with_last_step_cut(plain)
+        apart = self._with_last_step_cut(plain) | self._with_few_dimensions(plain)
         together = [i for i in plain if i not in apart]
         try:
             self._add_set(together)
@@ -81,6 +86,20 @@ class Run:
             return bool(places[-1] - places[-2] > 1)
 
         return {index for index in conditioned if is_cut(self._schedules[index])}
+
+    def _with_few_dimensions(self, indices: Sequence[int]) -> set[int]:
+        """Under Sobol points, those with far fewer dates than all have together."""
+        if self._config.simulation.sampler != "sobol" or not indices:
+            return set()
+        groups, apart = self._by_schedule(indices), set()
+        together = len(timeline(self._config, {time for dates in groups for time in dates}))
+        room = _MOST_WORK_APART * max(together, _FEW_DATES)
+        for schedule in sorted(groups, key=len):
+            alone = len(timeline(self._config, schedule))
+            if alone <= min(_FEW_DATES, room, 0.8 * together):
+                apart.update(groups[schedule])
+                room -= alone
+        return apart
 
     def _add_set(self, indices: Sequence[int]) -> None:
         if options := [self._config.options[index] for index in indices]:
