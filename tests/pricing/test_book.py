@@ -83,6 +83,25 @@ def test_a_neighbour_does_not_widen_an_error(neighbour, variance_reduction):
         assert greek.std_error < 1.25 * alone.greeks[name].std_error, name
 
 
+@pytest.mark.parametrize("variance_reduction", [False, True])
+def test_a_neighbour_that_shrinks_the_blocks_does_not_widen_vega(variance_reduction):
+    """Few paths carry this vega's variance, so its error is compared as a mean over seeds."""
+    later = wmsv.Asian(right="call", strike=100, maturity=2, dates=[1.2, 1.5, 1.8, 2])
+
+    def error(*options):
+        config = book(*options, paths=130_000, risk="vega", variance_reduction=variance_reduction)
+        results = (wmsv.price(config, seed=seed)[0] for seed in range(8))
+        return np.mean([result.greeks["vega_v0"].std_error for result in results])
+
+    assert error(CALL, later) < 1.15 * error(CALL)
+
+
+def test_a_neighbours_dates_do_not_take_the_best_sobol_points():
+    weekly = wmsv.Asian(right="call", strike=100, maturity=1, dates=48)
+    alone, beside = (wmsv.price(book(*more, CALL), sampler="sobol")[-1] for more in ((), [weekly]))
+    assert_agrees(beside.price, beside.std_error, beside.reference, 2 * alone.std_error)
+
+
 def test_cash_flows_give_the_chance_of_paying():
     config = book(CALL, wmsv.Digital(right="call", strike=100, maturity=1), cash_flows=True)
     call, digital = wmsv.price(config, method="fourier")
