@@ -28,7 +28,7 @@ _SHORTER = 0.25
 """The steps here, as a share of those that the paths take."""
 _SETTLED = 5e-4
 """How far the two lattices' values may differ, in deviations of the price."""
-_PROJECTION_SHARE, _PROJECTION_SHIFT = 0.1, 0.05
+_PROJECTION_SHARE, PROJECTION_SHIFT = 0.1, 0.05
 """Where the projection is not exact: the share of a difference that is in doubt, and how far the
 boundary may be off, in deviations of the log-price."""
 
@@ -131,7 +131,7 @@ class Between:
         fine, coarse = map(quantity, solutions)
         lattice, spot = solutions[0].lattice, solutions[0].lattice.log_prices.below
         doubt = abs(fine[spot] - coarse[solutions[1].lattice.log_prices.below])
-        shift = 0.0 if self._is_exact else _PROJECTION_SHIFT * lattice.deviation
+        shift = 0.0 if self._is_exact else PROJECTION_SHIFT * lattice.deviation
         reach = max(int(lattice.log_prices.nearest(np.array([shift]))[0]) - spot, 1)
         nearby = fine[max(spot - reach, 0) : spot + reach + 1] - fine[spot]
         # A straight line through the neighbours is no sign that the boundary is near.

@@ -12,18 +12,21 @@ import numpy as np
 from wmsv_cli.analytic.nearby import Nearby
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.estimators.exercise.between import PROJECTION_SHIFT
 from wmsv_cli.estimators.exercise.policy import Policy
+from wmsv_cli.estimators.exercise.projection import is_exact
 from wmsv_cli.estimators.misses import less_dividends
 from wmsv_cli.model.clock import locate
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.transforms.scenario import PowerProduct
 
-_BAND = 0.06
-"""How far the boundary may be off, in deviations of the log-price."""
+_BAND = 0.015
+"""How far the boundary may be off, in deviations of the log-price, if the projection is exact."""
 _MOST_DATES = 8
 _SHARES = np.array([1, 1 / 2, 1 / 256])
 """Of the step. The last gives the derivative."""
-_CAUTION = 4.0
+_CAUTION = 10.0
+"""The lattice fails well before a difference does, as its variances are coarse near 0."""
 
 
 def _kinks(policy: Policy) -> Iterator[tuple[float, float, float]]:
@@ -60,10 +63,11 @@ def _roughness(nearby: Nearby, time: float, level: float, band: float, step: flo
 
 def doubts_at_boundary(policy: Policy, nearby: Nearby, step: float) -> dict[str, float]:
     """Half the doubt, as a standard error. `step` is that in spot, as a share of it."""
-    spot, band, doubts = policy.lattice.spot, _BAND * policy.lattice.deviation, np.zeros(3)
+    share = _BAND if is_exact(nearby.base.process.dynamics) else PROJECTION_SHIFT
+    spot, band, doubts = policy.lattice.spot, share * policy.lattice.deviation, np.zeros(3)
     with contextlib.suppress(UnsupportedError):  # the estimator's `doubts` tell of it
         for time, level, slope in _kinks(policy):
             if level > 0 and abs(np.log(level) - nearby.base.log_forward(time)) < 1:
-                first, second = slope * _roughness(nearby, time, level, band, step)
+                first, second = slope * _roughness(nearby, time, level, band, max(step, 2 * band))
                 doubts = np.maximum(doubts, [first / spot, second / spot**2, first * time])
     return dict(zip(("delta", "gamma", "rho"), (doubts / 2).tolist(), strict=True))

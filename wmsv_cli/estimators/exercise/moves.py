@@ -1,7 +1,8 @@
 """The differences by which the paths give the Greeks of the rule on its dates."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import filterfalse
 from typing import Self
 
 import numpy as np
@@ -19,8 +20,8 @@ from wmsv_cli.simulation.draw import Draw
 
 _SPOT_STEP, _RATE_STEP = 0.25, 0.04
 """How far they move the forward, in deviations of the log-price."""
-_TOLERATED = {"delta": 0.01, "rho": 0.002}
-"""What a step may smooth away from the twin, as a share of the most that the Greek can be."""
+_DELTA_BIAS, _RHO_BIAS = 0.01, 0.002
+"""What a step may smooth away, as a share of the most that the Greek can be."""
 _MOST_HALVINGS = 6
 _CLOCK_STEP = 0.03
 """As a share of the maturity."""
@@ -32,6 +33,11 @@ def widened(bump: Bump, maturity: float) -> Bump:
         return bump
     step = _CLOCK_STEP * maturity
     return Bump(bump.axis, maturity, (0.0, -step, -3 * step))
+
+
+def _halved_while(is_rough: Callable[[float], bool], step: float) -> float:
+    steps = (step * 0.5**halvings for halvings in range(_MOST_HALVINGS))
+    return next(filterfalse(is_rough, steps), step * 0.5**_MOST_HALVINGS)
 
 
 @dataclass(frozen=True)
@@ -53,18 +59,24 @@ class Moves:
         names = tuple(name for name in ("delta", "gamma", "rho") if name in greeks)
         scales = {"delta": gain, "gamma": gain**2, "rho": 2 * last / deviation}
 
-        def short_enough(name: str, step: float) -> float:
-            tolerated = _TOLERATED[name] * scales[name] * deviation * lattice.spot / 2
-            for _ in range(_MOST_HALVINGS):
-                if not names or abs(twin.smoothed_away(name, step)) <= tolerated:
-                    break
-                step /= 2
-            return step
-
         in_spot = lattice.spot * _SPOT_STEP * deviation * (first / last) ** 0.25
-        in_rate = short_enough("rho", _RATE_STEP * deviation / last)
-        doubts = doubts_at_boundary(policy, twin.nearby, in_spot / lattice.spot) if names else {}
-        return cls(names, short_enough("delta", in_spot), in_rate, scales, doubts)
+        in_rate = _RATE_STEP * deviation / last
+        if not names:
+            return cls(names, in_spot, in_rate, scales, {})
+
+        def at_boundary(step: float) -> dict[str, float]:
+            return doubts_at_boundary(policy, twin.nearby, step / lattice.spot)
+
+        def is_rough(step: float) -> bool:
+            doubt = at_boundary(step)["delta"]
+            is_helped = doubt > _DELTA_BIAS and doubt > at_boundary(step / 8)["delta"]
+            return is_helped or abs(twin.smoothed_away("delta", step)) > _DELTA_BIAS
+
+        in_spot = _halved_while(is_rough, in_spot)
+        most = _RHO_BIAS * lattice.spot * last
+        in_rate = _halved_while(lambda step: abs(twin.smoothed_away("rho", step)) > most, in_rate)
+        in_rate = min(in_rate, in_spot / lattice.spot / last)
+        return cls(names, in_spot, in_rate, scales, at_boundary(in_spot))
 
     def beyond_paths(self, between: Between, twin: Twin) -> Iterator[tuple[str, Reading]]:
         """Each allows for the twin's smoothing, as far as the lattice does not give it back."""
