@@ -33,9 +33,12 @@ class Nearby:
         self.base = Scenario(market, Process.of(model))
         self._panels = functools.lru_cache(_KEPT)(self._cover)
         self._logs = functools.lru_cache(_KEPT)(self._logs_under)
-        self.scenario_under = functools.lru_cache(_KEPT)(
+        self._shifted = functools.lru_cache(_KEPT)(
             functools.partial(Scenario.shifted, market, model)
         )
+
+    def scenario_under(self, shift: Shift | None) -> Scenario:
+        return self.base if shift is None else self._shifted(shift)
 
     def _cover(self, on: PowerProduct) -> Panels | None:
         def log_amplitude(frequency: Floats) -> Complexes:
@@ -50,7 +53,7 @@ class Nearby:
     def _logs_under(self, on: PowerProduct, shift: Shift | None) -> Panels:
         if (panels := self._panels(on)) is None:
             raise UnsupportedError("the transform cannot be inverted")
-        if shift is None or not shift.step:
+        if shift is None:
             return panels
         if shift.axis.moves_start and shift.step != 1:  # the logarithm is linear in x0
             slope = self._logs(on, shift._replace(step=1.0)).logs - panels.logs
@@ -63,8 +66,7 @@ class Nearby:
     def values(self, edge: Edge, log_moves: Floats, shift: Shift | None = None) -> Floats:
         """One for each move in the logarithm of the edge's product."""
         panels = self._logs(edge.on._replace(log_factor=0.0), shift)
-        scenario = self.base if shift is None else self.scenario_under(shift)
-        k = np.log(edge.level) - scenario.log_level(edge.on) - log_moves
+        k = np.log(edge.level) - self.scenario_under(shift).log_level(edge.on) - log_moves
         if not edge.is_jump:
             rest = np.log(0.5 - 1j * panels.nodes).reshape(-1, ORDER)
             panels = replace(panels, logs=panels.logs - rest)

@@ -88,14 +88,15 @@ class Bump:
             weights[0] * (values[-2] - values[-3]) + weights[1] * (values[-1] - values[-3])
         )
 
-    def probed(self, probe: Probe) -> tuple[Floats, Floats, Floats]:
-        """For each edge: its value, this difference of it, and the size of that one's bias."""
+    def probed(self, probe: Probe) -> tuple[Floats, Floats]:
+        """For each edge: this difference of its value, and the size of that one's bias."""
+
+        def change(step: float) -> Floats:
+            return (probe.under(Shift(self.axis, step)) if step else probe.unmoved) - probe.unmoved
+
+        slopes = stencil(self.points, 1) @ np.array([change(point) for point in self.points])
         nudge = _TINY * self.points[1]
-        unmoved, nudged, *moved = (
-            probe.under(Shift(self.axis, at)) for at in (0.0, nudge, *self.points)
-        )
-        slopes = stencil(self.points, 1) @ (np.array(moved) - unmoved)
-        return unmoved, slopes, np.abs(slopes - (nudged - unmoved) / nudge)
+        return slopes, np.abs(slopes - change(nudge) / nudge)
 
     def _unseen(self, observed: Observed, sizes: Sizes, spread: Spread) -> float:
         """The error from paths whose value would jump under the bump, but were not drawn."""
@@ -140,9 +141,9 @@ def short_enough(
     for halvings in range(_MOST_HALVINGS + 1):
         bump = Bump.along(replace(direction, stride=direction.stride / 2**halvings), gain * paths)
         step, reach = abs(bump.points[1]), abs(bump.points[1]) / bump.scale
-        unmoved, slopes, biases = bump.probed(probe)
+        slopes, biases = bump.probed(probe)
         # Paths move both ways, so there is noise even where the mean does not change.
-        gross = np.maximum(step * np.abs(slopes), probe.at_stake(unmoved) * reach / 2)
+        gross = np.maximum(step * np.abs(slopes), probe.at_stake * reach / 2)
         noises = noise_of_events(
             gross, probe.events(4 * probe.deviation * reach), paths * gain**0.5
         )

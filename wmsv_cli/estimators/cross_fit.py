@@ -7,7 +7,6 @@ not depend on their size, which the other options' dates decide.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Self
 
 import numpy as np
 
@@ -47,23 +46,10 @@ class CrossFit:
     batch_sums: Floats
     """Of shape (controls and then the sum of the cases, batches)."""
 
-    @classmethod
-    def of(cls, cases: Floats, controls: Floats, batches: Batches) -> Self:
-        variables = np.vstack([np.ones(cases.shape[1]), controls, cases])
-        products = np.zeros((2, len(variables), len(variables)))
-        fourth_powers, squares = np.zeros((2, len(controls))), controls * controls
-        for half, paths in _stretches(batches):
-            products[half] += np.einsum("ip,jp->ij", variables[:, paths], variables[:, paths])
-            fourth_powers[half] += np.einsum("ip,ip->i", squares[:, paths], squares[:, paths])
-        sums = np.zeros((len(variables) - 1, batches.total))
-        sums[:, batches.labels] = np.add.reduceat(variables[1:], batches.starts, axis=1)
-        count = len(controls)
-        return cls(products, fourth_powers, np.vstack([sums[:count], sums[count:].sum(axis=0)]))
-
     def __add__(self, other: "CrossFit") -> "CrossFit":
         return CrossFit(*map(np.add, vars(self).values(), vars(other).values()))
 
-    def _weights(self, half: int) -> Floats:
+    def weights(self, half: int) -> Floats:
         """By least squares on the other half, of shape (controls, cases).
 
         A control is left out unless many paths move it and their mean is near its true one, 0.
@@ -84,14 +70,6 @@ class CrossFit:
             weights[usable] = inverse @ (central[usable, count:] / norms) / norms
         return weights
 
-    def residuals(self, cases: Floats, controls: Floats, batches: Batches) -> Floats:
-        """What the controls leave of one block, by these weights."""
-        left = np.empty_like(cases)
-        for half, paths in _stretches(batches):
-            explained = np.einsum("ic,ip->cp", self._weights(half), controls[:, paths])
-            left[:, paths] = cases[:, paths] - explained
-        return left
-
     def _refitted(self, moments: Moments, weights: Floats, cases: Floats) -> Moments:
         """For the sum of the `cases` that are 1, with `weights` of shape (halves, controls)."""
         loads = np.column_stack([np.zeros(2), -weights, [cases, cases]])
@@ -107,9 +85,9 @@ class CrossFit:
     def applied(self, observed: Observed) -> Observed:
         """With the first quantity under the whole run's weights.
 
-        It comes as each block's own `residuals`, which only serve to count its carriers.
+        It comes as what each block's own weights left, which only serves to count its carriers.
         """
-        weights = np.array([self._weights(half) for half in range(2)])
+        weights = np.array([self.weights(half) for half in range(2)])
         each, summed = np.eye(weights.shape[2]), weights.sum(axis=2)
         whole = self._refitted(observed.whole, summed, each.sum(axis=0))
         parts = (self._refitted(p, weights[..., c], each[c]) for c, p in enumerate(observed.parts))
@@ -118,3 +96,31 @@ class CrossFit:
         sums = self.batch_sums[-1] - (by_batch * self.batch_sums[:-1]).sum(axis=0)
         whole = replace(whole, batch_sums=np.vstack([sums, whole.batch_sums[1:]]))
         return replace(observed, whole=whole, parts=tuple(parts))
+
+
+class BlockControls:
+    """One block's controls, of shape (controls, paths). Options on the same dates share them."""
+
+    def __init__(self, values: Floats, batches: Batches) -> None:
+        self._values, self._batches = values, batches
+        self._stretches = list(_stretches(batches))
+        self._variables = np.vstack([np.ones(values.shape[1]), values])
+        self._products = self._by_halves("ip,jp->ij", self._variables, self._variables)
+        self._fourth_powers = self._by_halves("ip,ip->i", *[values * values] * 2)
+        self._batch_sums = batches.sums(values)
+
+    def _by_halves(self, subscripts: str, left: Floats, right: Floats) -> Floats:
+        sums = [(h, np.einsum(subscripts, left[:, p], right[:, p])) for h, p in self._stretches]
+        return np.array([sum((half == h) * part for h, part in sums) for half in range(2)])
+
+    def fitted(self, cases: Floats) -> tuple[CrossFit, Floats]:
+        """The block's sums, and what its own weights leave of `cases`."""
+        across = self._by_halves("ip,jp->ij", self._variables, cases)
+        within = self._by_halves("ip,jp->ij", cases, cases)
+        products = np.block([[self._products, across], [across.swapaxes(1, 2), within]])
+        sums = np.vstack([self._batch_sums, self._batches.sums(cases).sum(axis=0)])
+        fit, left = CrossFit(products, self._fourth_powers, sums), np.empty_like(cases)
+        for half, paths in self._stretches:
+            explained = np.einsum("ic,ip->cp", fit.weights(half), self._values[:, paths])
+            np.subtract(cases[:, paths], explained, out=left[:, paths])
+        return fit, left

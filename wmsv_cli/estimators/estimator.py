@@ -10,6 +10,7 @@ from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.estimators.bump_controls import PathControls
 from wmsv_cli.estimators.bumps import Bump
 from wmsv_cli.estimators.controls import Control
+from wmsv_cli.estimators.cross_fit import BlockControls
 from wmsv_cli.estimators.market_moves import MarketMoves
 from wmsv_cli.estimators.misses import Miss
 from wmsv_cli.estimators.payout import Payout
@@ -18,6 +19,7 @@ from wmsv_cli.estimators.sizes import Sizes
 from wmsv_cli.estimators.statistics import FEW_PATHS
 from wmsv_cli.model.market import Market
 from wmsv_cli.request.results import CashFlow, Progress, Result
+from wmsv_cli.simulation.blocks import Batches
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Simulator
 
@@ -101,13 +103,18 @@ class Estimator:
         return np.stack([bump.derivative(order, values, took_first) for order in (1, 2)], axis=1)
 
     def bump_controls(
-        self, bump: Bump, draws: Sequence[Draw], took_first: Booleans | None
-    ) -> Floats | None:
-        """The controls for a bump's slope, less their means. `draws` begin with the unmoved one."""
-        if not self.path_controls or bump not in self.control_slopes:
+        self, bump: Bump, draws: Sequence[Draw], took_first: Booleans | None, batches: Batches
+    ) -> BlockControls | None:
+        """Those for a bump's slope, less their means. `draws` begin with the unmoved one."""
+        controls, dates = self.path_controls, self.payout.dates
+        if controls is None or (means := self.control_slopes.get(bump)) is None:
             return None
-        controls = [self.path_controls.values(draw, self.payout.dates) for draw in draws]
-        return bump.derivative(1, controls, took_first) - self.control_slopes[bump][:, None]
+
+        def build() -> BlockControls:
+            slopes = bump.derivative(1, [controls.values(d, dates) for d in draws], took_first)
+            return BlockControls(slopes - means[:, None], batches)
+
+        return draws[-1].remembered("bump controls", (controls, dates.tobytes()), build)
 
     def _spread(self, observations: Observations) -> Spread:
         spread = observations[PRICE].spread(-1, self.sizes.unseen, self.sizes.rounding)

@@ -50,12 +50,12 @@ class Tally(NamedTuple):
 
 
 class _Bumped(NamedTuple):
-    """One option's rows under one bump, and the controls for the first."""
+    """One option's rows under one bump, and the sums for the controls of the first."""
 
     option: int
     bump: Bump
     rows: Floats
-    controls: Floats | None
+    fit: CrossFit | None
 
 
 def _needs(estimators: Iterable[Estimator]) -> Needs:
@@ -73,6 +73,7 @@ def _measure_bumps(
         for terms in estimator.bumps.values():
             for bump in terms:
                 users[bump][index] = estimator
+    batches = simulator.sampler.batches(which)
     for bump, using in users.items():
         try:
             moved, took_first = bump.simulate(simulator, which, _needs(using.values()), draw)
@@ -80,8 +81,10 @@ def _measure_bumps(
             raise UnsupportedError(f"risk: a step in {bump.axis.key} fails: {error}") from None
         for index, estimator in using.items():
             rows = estimator.measure_bump(bump, draw, moved, took_first)
-            controls = estimator.bump_controls(bump, (draw, *moved), took_first)
-            yield _Bumped(index, bump, rows, controls)
+            fit = None
+            if controls := estimator.bump_controls(bump, (draw, *moved), took_first, batches):
+                fit, rows[:, 0] = controls.fitted(rows[:, 0])
+            yield _Bumped(index, bump, rows, fit)
 
 
 def simulators_for_bumps(
@@ -148,10 +151,9 @@ class Job:
             for key, rows in measured.items():
                 record(index, key, rows)
         fits = {}
-        for index, bump, rows, controls in self._bumped(which, draw):
-            if controls is not None:
-                fit = fits[index, bump] = CrossFit.of(rows[:, 0], controls, batches)
-                rows[:, 0] = fit.residuals(rows[:, 0], controls, batches)
+        for index, bump, rows, fit in self._bumped(which, draw):
             record(index, bump, rows)
+            if fit:
+                fits[index, bump] = fit
         of_total = Observed.of(total[None, None], batches, sampler.independent_paths)
         return Tally(tuple(options), of_total, draw.diffusion.terms, fits)

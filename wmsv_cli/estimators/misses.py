@@ -7,6 +7,7 @@ the payoff and of a call for each kink. That sets the steps and enters the error
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +102,11 @@ class Probe:
     def _sizes(self) -> Floats:
         return np.array([edge.size for edge in self.edges])
 
-    def under(self, shift: Shift) -> Floats:
+    @cached_property
+    def unmoved(self) -> Floats:
+        return self.under(None)
+
+    def under(self, shift: Shift | None) -> Floats:
         return np.array([self.nearby.values(edge, _STILL, shift)[0] for edge in self.edges])
 
     def in_markets(self, log_spots: Floats, rates: Floats) -> Floats:
@@ -117,9 +122,10 @@ class Probe:
         levels = [edge.level for edge in self.edges]
         return np.where(self._jumps, 1.0, np.multiply.outer(log_moves, levels))
 
-    def at_stake(self, values: Floats) -> Floats:
-        """From the edges' values, those of their sides that are out of the money."""
-        pairs = zip(self.edges, values, strict=True)
+    @cached_property
+    def at_stake(self) -> Floats:
+        """The values of the edges' sides that are out of the money."""
+        pairs = zip(self.edges, self.unmoved, strict=True)
         return np.array([self.nearby.out_of_the_money(edge, value) for edge, value in pairs])
 
     def drowns(self, biases: Floats, noises: Floats) -> Booleans:
@@ -143,14 +149,15 @@ class _OfOwnPrice(Probe):
 
     option: Option
 
-    def under(self, shift: Shift) -> Floats:
+    def under(self, shift: Shift | None) -> Floats:
         return np.array([self.option.transform_price(self.nearby.scenario_under(shift))])
 
     def in_markets(self, log_spots: Floats, rates: Floats) -> Floats:
         return np.zeros((len(rates), 1))
 
-    def at_stake(self, values: Floats) -> Floats:
-        return values
+    @cached_property
+    def at_stake(self) -> Floats:
+        return self.unmoved
 
 
 def noise_of_events(change: Floats, events: Floats, paths: float) -> Floats:

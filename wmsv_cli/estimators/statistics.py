@@ -35,9 +35,8 @@ class Moments:
         m3, m4 = (np.einsum("qp,qp->q", squares, other) for other in (deviations, squares))
         count, mean = values.shape[1], values[:, 0] + offset
         counts = np.zeros(batches.total if batches else 0)
-        sums = np.zeros((len(values), len(counts)))
+        sums = batches.sums(values) if batches else np.zeros((len(values), 0))
         if batches:
-            sums[:, batches.labels] = np.add.reduceat(values, batches.starts, axis=1)
             counts[batches.labels] = batches.sizes(count)
         return cls(count, mean, squares.sum(axis=1), m3, m4, sums, counts)
 

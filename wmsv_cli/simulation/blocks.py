@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wmsv_cli.arrays import Integers
+from wmsv_cli.arrays import Floats, Integers
 
 
 class Purpose(IntEnum):
@@ -51,3 +51,9 @@ class Batches(NamedTuple):
 
     def sizes(self, paths: int) -> Integers:
         return np.diff(self.starts, append=paths)
+
+    def sums(self, values: Floats) -> Floats:
+        """From shape (quantities, paths) to (quantities, the run's batches)."""
+        sums = np.zeros((len(values), self.total))
+        sums[:, self.labels] = np.add.reduceat(values, self.starts, axis=1)
+        return sums
