@@ -209,3 +209,10 @@ def test_memory_does_not_grow_with_the_strikes(monkeypatch):
 
     priced(on(MODEL, QUARTERLY), paths=2, method="euler")  # loads the kernels
     assert peak(3) < 1.3 * peak(1)
+
+
+def test_rho_at_a_rate_just_above_the_one_from_which_exercise_pays():
+    """The value is a difference of QuantLib 1.44's QdFp prices, with a step of 1e-6."""
+    config = on(CERTAIN.replace(v0=0.25, theta=0.25), AMERICAN, spot=60, rate=1e-5)
+    rho = priced(config, risk="rho", paths=200_000).greeks["rho"]
+    assert_agrees(rho.value, rho.std_error, -77.684, 0.06)

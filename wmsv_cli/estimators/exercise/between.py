@@ -198,6 +198,10 @@ class Between:
         def scenario_at(rate: float) -> Scenario:
             return replace(self.scenario, market=self.scenario.market.shifted(rate=rate))
 
+        # What exercise between the dates adds has a kink at the rate from which it can pay.
+        for side in (step, -step):
+            if not self.option.may_pay_today(scenario_at(-_SHORTER * side).market):
+                return self._slope(scenario_at, (0.0, side, 2 * side))
         return self._slope(scenario_at, (0.0, step, -step))
 
     def along(self, bump: Bump, taken: Bump) -> Reading:
