@@ -171,6 +171,23 @@ def test_the_error_includes_what_a_step_misses():
     assert_like_transform(config, {}, risk="vega,theta", **settings)
 
 
+def test_the_error_includes_what_a_step_misses_of_the_discount():
+    model = wmsv.Heston(v0=0.08, kappa=6, theta=0.08, sigma=0.1, rho=0)
+    option = wmsv.Digital(right="call", strike=50, maturity=3.5)
+    config = wmsv.Config(model=model, market={"spot": 100, "rate": 0.08}, options=option)
+    assert_like_transform(config, {}, risk="rho,theta", variance_reduction=True, paths=20_000)
+
+
+def test_the_error_includes_what_a_step_misses_where_no_transform_tells():
+    """The variance is certain, so nearly all of this slope's error is its curvature's."""
+    model = FLAT.replace(kappa=3, theta=0.2)
+    swap = wmsv.VarianceSwap(strike=0.1, maturity=1, dates=1)
+    config = wmsv.Config(model=model, market={"spot": 100}, options=swap)
+    (true,) = wmsv.price(config, method="fourier", risk="parameters")
+    greek = wmsv.price(config, risk="parameters", seed=1, paths=300_000)[0].greeks["d_kappa"]
+    assert_agrees(greek.value, greek.std_error, true.greeks["d_kappa"].value, 1e-4)
+
+
 def test_only_what_is_asked_for_is_simulated(monkeypatch):
     calls, simulate = [], Engine.simulate
     monkeypatch.setattr(Engine, "simulate", lambda *given: calls.append(1) or simulate(*given))

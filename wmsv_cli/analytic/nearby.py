@@ -75,8 +75,9 @@ class Nearby:
             raise UnsupportedError("the transform overflows")
         return np.asarray(values)
 
-    def out_of_the_money(self, edge: Edge, value: float) -> float:
-        """From the value at an edge, about that of the cheaper of its call and its put."""
+    def out_of_the_money(self, edge: Edge) -> float:
+        """About the value of the cheaper of an edge's call and its put."""
+        value = float(self.values(edge, np.zeros(1))[0])
         if edge.is_jump:
             return min(value, 1 - value)
         return abs(min(edge.level, float(np.exp(self.base.log_level(edge.on)))) - value)

@@ -8,7 +8,7 @@ the payoff and of a call for each kink. That sets the steps and enters the error
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from wmsv_cli.analytic.nearby import Nearby
 from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.estimators.statistics import Moments
 from wmsv_cli.model.shifts import Shift
-from wmsv_cli.products.base import Option
+from wmsv_cli.products.base import Claim, Option
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
@@ -62,6 +62,10 @@ def less_dividends(on: PowerProduct, scenario: Scenario) -> PowerProduct:
     return on._replace(log_factor=on.log_factor + float(np.log(left) @ on.weights))
 
 
+def _log_moves(on: PowerProduct, log_spots: Floats, rates: Floats) -> Floats:
+    return np.asarray(sum(on.weights) * log_spots + np.dot(on.weights, on.times) * rates)
+
+
 @dataclass(frozen=True)
 class Probe:
     """An option's edges, and their values by transform. Arrays have the edges on the last axis."""
@@ -71,15 +75,16 @@ class Probe:
     """Of the log-price at the option's last date."""
     edges: tuple[Edge, ...] = ()
     discount: float = 1.0
-    is_exact: bool = False
-    """Whether the option is its one edge, so that the whole bias is known."""
+
+    is_exact: ClassVar[bool] = False
+    """Whether the values are the option's own price, so that the whole bias is known."""
 
     @classmethod
     def of(cls, option: Option, nearby: Nearby, deviation: float) -> "Probe":
         scenario, market = nearby.base, nearby.base.market
         if option.reads_model:
             edge = Edge(PowerProduct((), ()), option.transform_price(scenario) / deviation)
-            return _OfOwnPrice(nearby, deviation, (edge,), is_exact=True, option=option)
+            return _OfOwnPrice(nearby, deviation, (edge,), option=option)
         if (given := option.edges(market)) is None:
             last = option.schedule(market)[-1]
             on = PowerProduct.price_at(last)
@@ -91,8 +96,9 @@ class Probe:
             for edge in edges
             if edge.level > 0 and abs(math.log(edge.level) - scenario.log_level(edge.on)) < _FAR
         )
-        is_exact = bool(near) and option.has_transform(market) and near == given
-        return cls(nearby, deviation, near, float(scenario.discount(option.maturity)), is_exact)
+        if near == given and option.has_transform(market) and (claim := option.claim()):
+            return _OfClaim(nearby, deviation, near, claim=claim, maturity=option.maturity)
+        return cls(nearby, deviation, near, float(scenario.discount(option.maturity)))
 
     @property
     def _jumps(self) -> Booleans:
@@ -113,8 +119,7 @@ class Probe:
         """After each move in the logarithm of spot and in the rates."""
         values = np.empty((len(rates), len(self.edges)))
         for column, edge in zip(values.T, self.edges, strict=True):
-            power, duration = sum(edge.on.weights), np.dot(edge.on.weights, edge.on.times)
-            column[:] = self.nearby.values(edge, power * log_spots + duration * rates)
+            column[:] = self.nearby.values(edge, _log_moves(edge.on, log_spots, rates))
         return values
 
     def events(self, log_moves: Floats | float) -> Floats:
@@ -125,8 +130,7 @@ class Probe:
     @cached_property
     def at_stake(self) -> Floats:
         """The values of the edges' sides that are out of the money."""
-        pairs = zip(self.edges, self.unmoved, strict=True)
-        return np.array([self.nearby.out_of_the_money(edge, value) for edge, value in pairs])
+        return np.array([self.nearby.out_of_the_money(edge) for edge in self.edges])
 
     def drowns(self, biases: Floats, noises: Floats) -> Booleans:
         """Whether the largest noise exceeds the largest bias, among jumps and among kinks."""
@@ -144,10 +148,37 @@ class Probe:
 
 
 @dataclass(frozen=True, kw_only=True)
+class _OfClaim(Probe):
+    """For an option that is its one edge. Its discount and its forward bend too."""
+
+    claim: Claim
+    maturity: float
+
+    is_exact = True
+
+    def _prices(self, at_edge: Floats, scenario: Scenario, log_moves: Floats) -> Floats:
+        claim, discount = self.claim, scenario.discount(self.maturity)
+        if claim.digital:
+            return np.asarray(discount * (at_edge if claim.sign > 0 else 1 - at_edge))
+        most = scenario.mean(claim.on) * np.exp(log_moves) if claim.sign > 0 else claim.strike
+        return np.asarray(discount * (most - at_edge))
+
+    def under(self, shift: Shift | None) -> Floats:
+        return self._prices(super().under(shift), self.nearby.scenario_under(shift), _STILL)
+
+    def in_markets(self, log_spots: Floats, rates: Floats) -> Floats:
+        moves = _log_moves(self.claim.on, log_spots, rates)
+        prices = self._prices(super().in_markets(log_spots, rates)[:, 0], self.nearby.base, moves)
+        return np.asarray(prices * np.exp(-rates * self.maturity))[:, None]
+
+
+@dataclass(frozen=True, kw_only=True)
 class _OfOwnPrice(Probe):
     """For a payoff on the final X. Its one edge only tells how far a path's value strays."""
 
     option: Option
+
+    is_exact = True
 
     def under(self, shift: Shift | None) -> Floats:
         return np.array([self.option.transform_price(self.nearby.scenario_under(shift))])
