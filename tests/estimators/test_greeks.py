@@ -174,7 +174,8 @@ def test_the_error_includes_what_a_step_misses():
 def test_the_error_includes_what_a_step_misses_of_the_discount():
     model = wmsv.Heston(v0=0.08, kappa=6, theta=0.08, sigma=0.1, rho=0)
     option = wmsv.Digital(right="call", strike=50, maturity=3.5)
-    config = wmsv.Config(model=model, market={"spot": 100, "rate": 0.08}, options=option)
+    market = {"spot": 100, "rate": 0.08, "dividend_yield": 0.08}
+    config = wmsv.Config(model=model, market=market, options=option)
     assert_like_transform(config, {}, risk="rho,theta", variance_reduction=True, paths=20_000)
 
 
@@ -186,6 +187,15 @@ def test_the_error_includes_what_a_step_misses_where_no_transform_tells():
     (true,) = wmsv.price(config, method="fourier", risk="parameters")
     greek = wmsv.price(config, risk="parameters", seed=1, paths=300_000)[0].greeks["d_kappa"]
     assert_agrees(greek.value, greek.std_error, true.greeks["d_kappa"].value, 1e-4)
+
+
+def test_a_control_that_the_bump_barely_moves_gets_no_huge_weight():
+    """After 15 mean reversions, the start reaches the final variance on one path in 10⁸."""
+    model = wmsv.Heston(v0=0.006, kappa=4.6, theta=0.147, sigma=1.33, rho=-0.23)
+    option = wmsv.Digital(right="call", strike=53, maturity=3.4)
+    market = {"spot": 100, "rate": 0.047, "dividend_yield": 0.038}
+    config = wmsv.Config(model=model, market=market, options=option)
+    assert_like_transform(config, {}, risk="theta", variance_reduction=True, paths=20_000)
 
 
 def test_only_what_is_asked_for_is_simulated(monkeypatch):

@@ -101,7 +101,10 @@ class Bump:
     def _unseen(self, observed: Observed, sizes: Sizes, spread: Spread) -> float:
         """The error from paths whose value would jump under the bump, but were not drawn."""
         step, large = abs(self.points[1]), 2 * sum(spread.large)
-        usual, counts = observed.unseen(spread.usual / step), sizes.counts
+        usual, counts = (
+            observed.unseen(max(spread.usual / step, observed.by_controls)),
+            sizes.counts,
+        )
         if counts is None:
             return usual
         rate = counts.rate if self.axis.moves_start else counts.mean / self.scale

@@ -45,16 +45,22 @@ class CrossFit:
     """Of shape (halves, controls)."""
     batch_sums: Floats
     """Of shape (controls and then the sum of the cases, batches)."""
+    strays: Floats
+    """The paths times the controls' covariance on one that the bump changes altogether."""
 
     def __add__(self, other: "CrossFit") -> "CrossFit":
         return CrossFit(*map(np.add, vars(self).values(), vars(other).values()))
+
+    @property
+    def _stray(self) -> Floats:
+        return np.asarray(self.strays / self.products[:, 0, 0].sum())
 
     def weights(self, half: int) -> Floats:
         """By least squares on the other half, of shape (controls, cases).
 
         A control is left out unless many paths move it and their mean is near its true one, 0.
-        Where nearly all bumped paths merge with the unbumped, its weight would magnify what was
-        not seen.
+        Where nearly all bumped paths merge with the unbumped, a large weight would magnify the rare
+        one that does not, so the fit counts one such path more than were seen.
         """
         products, fourth_powers = self.products[1 - half], self.fourth_powers[1 - half]
         count, paths, sums = len(fourth_powers), products[0, 0], products[0, 1:]
@@ -65,7 +71,8 @@ class CrossFit:
         m2 = central.diagonal()[:count]
         is_usable = (m2**2 > _LEAST_CARRIERS * fourth_powers) & (sums[:count] ** 2 < 25 * m2)
         if len(usable := np.flatnonzero(is_usable)):
-            norms = np.sqrt(m2[usable, None])
+            central[:count, :count] += self._stray
+            norms = np.sqrt(central.diagonal()[usable, None])
             inverse = np.linalg.pinv(central[np.ix_(usable, usable)] / norms / norms.T, _COLLINEAR)
             weights[usable] = inverse @ (central[usable, count:] / norms) / norms
         return weights
@@ -95,13 +102,17 @@ class CrossFit:
         by_batch = summed[_half_of(np.arange(batches), batches)].T
         sums = self.batch_sums[-1] - (by_batch * self.batch_sums[:-1]).sum(axis=0)
         whole = replace(whole, batch_sums=np.vstack([sums, whole.batch_sums[1:]]))
-        return replace(observed, whole=whole, parts=tuple(parts))
+        stray = np.sqrt(np.abs(np.einsum("hi,ij,hj->h", summed, self._stray, summed)).max())
+        return replace(observed, whole=whole, parts=tuple(parts), by_controls=float(stray))
 
 
 class BlockControls:
     """One block's controls, of shape (controls, paths). Options on the same dates share them."""
 
-    def __init__(self, values: Floats, batches: Batches) -> None:
+    def __init__(self, values: Floats, strays: Floats, batches: Batches) -> None:
+        """`strays` are values that they might take on paths that the bump changes altogether."""
+        strays = strays - strays.mean(axis=1, keepdims=True)
+        self._strays = np.einsum("ip,jp->ij", strays, strays)
         self._values, self._batches = values, batches
         self._stretches = list(_stretches(batches))
         self._variables = np.vstack([np.ones(values.shape[1]), values])
@@ -119,7 +130,10 @@ class BlockControls:
         within = self._by_halves("ip,jp->ij", cases, cases)
         products = np.block([[self._products, across], [across.swapaxes(1, 2), within]])
         sums = np.vstack([self._batch_sums, self._batches.sums(cases).sum(axis=0)])
-        fit, left = CrossFit(products, self._fourth_powers, sums), np.empty_like(cases)
+        fit, left = (
+            CrossFit(products, self._fourth_powers, sums, self._strays),
+            np.empty_like(cases),
+        )
         for half, paths in self._stretches:
             explained = np.einsum("ic,ip->cp", fit.weights(half), self._values[:, paths])
             np.subtract(cases[:, paths], explained, out=left[:, paths])

@@ -111,8 +111,9 @@ class Estimator:
             return None
 
         def build() -> BlockControls:
-            slopes = bump.derivative(1, [controls.values(d, dates) for d in draws], took_first)
-            return BlockControls(slopes - means[:, None], batches)
+            values = [controls.values(draw, dates) for draw in draws]
+            slopes = bump.derivative(1, values, took_first) - means[:, None]
+            return BlockControls(slopes, values[0] / bump.points[1], batches)
 
         return draws[-1].remembered("bump controls", (controls, dates.tobytes()), build)
 

@@ -90,6 +90,8 @@ class Observed:
     whole: Moments
     parts: tuple[Moments, ...]
     independent_paths: bool
+    by_controls: float = 0.0
+    """What fitted controls would add to the first quantity on a path of a kind not yet seen."""
 
     @classmethod
     def of(cls, values: Floats, batches: Batches, independent_paths: bool) -> "Observed":
