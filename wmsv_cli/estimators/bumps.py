@@ -28,6 +28,9 @@ _OFF_THE_EDGE = 1e-3
 _MANY_EVENTS = 10
 _MOST_HALVINGS = 12
 _TINY = 2.0**-10
+"""A share of a step, over which a transform's difference stands for its derivative."""
+_PATH_MOVE = 4.0
+"""About how far a step of the whole scale moves a path, in deviations of the log-price."""
 _SMALL_BIAS = 3e-3
 """As a share of the slope. Less is not worth a shorter step, which other options may not share."""
 
@@ -139,7 +142,7 @@ def short_enough(
 ) -> tuple[Bump, Miss]:
     """The usual bump, halved until its bias at the payoff's edges is below their noise.
 
-    Conditioning cuts the variance by at most `gain`.
+    Conditioning cuts the variance by at most `gain`, and beside a spike by about its root.
     """
     for halvings in range(_MOST_HALVINGS + 1):
         bump = Bump.along(replace(direction, stride=direction.stride / 2**halvings), gain * paths)
@@ -147,9 +150,8 @@ def short_enough(
         slopes, biases = bump.probed(probe)
         # Paths move both ways, so there is noise even where the mean does not change.
         gross = np.maximum(step * np.abs(slopes), probe.at_stake * reach / 2)
-        noises = noise_of_events(
-            gross, probe.events(4 * probe.deviation * reach), paths * gain**0.5
-        )
+        events = probe.events(_PATH_MOVE * probe.deviation * reach)
+        noises = noise_of_events(gross, events, paths * gain**0.5)
         if probe.drowns(step * biases, np.maximum(noises, _SMALL_BIAS * gross)):
             break
     return bump, probe.miss(biases)

@@ -130,10 +130,8 @@ class BlockControls:
         within = self._by_halves("ip,jp->ij", cases, cases)
         products = np.block([[self._products, across], [across.swapaxes(1, 2), within]])
         sums = np.vstack([self._batch_sums, self._batches.sums(cases).sum(axis=0)])
-        fit, left = (
-            CrossFit(products, self._fourth_powers, sums, self._strays),
-            np.empty_like(cases),
-        )
+        fit = CrossFit(products, self._fourth_powers, sums, self._strays)
+        left = np.empty_like(cases)
         for half, paths in self._stretches:
             explained = np.einsum("ic,ip->cp", fit.weights(half), self._values[:, paths])
             np.subtract(cases[:, paths], explained, out=left[:, paths])

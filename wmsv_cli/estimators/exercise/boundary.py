@@ -37,9 +37,8 @@ def _kinks(policy: Policy) -> Iterator[tuple[float, float, float]]:
     for date in (dates[place - 1] for place in places[: len(dates)]):
         time = float(policy.times[date])
         paid = timeline.dividends[locate(timeline.times, time)] * option.settles_before_dividend
-        gaps = np.maximum(policy.tables[date + 1, 0], 0) - option.sign * (
-            prices + paid - option.strike
-        )
+        proceeds = option.sign * (prices + paid - option.strike)
+        gaps = np.maximum(policy.tables[date + 1, 0], 0) - proceeds
         for node in np.flatnonzero((gaps[:-1] < 0) != (gaps[1:] < 0)):
             slope = (gaps[node + 1] - gaps[node]) / (prices[node + 1] - prices[node])
             yield time, prices[node] - gaps[node] / slope, abs(slope)

@@ -50,6 +50,7 @@ class Moves:
     scales: Mapping[str, float]
     """For each name, what turns a smooth error in the price into one in the Greek."""
     at_boundary: Mapping[str, float]
+    """As `doubts_at_boundary` gives them."""
 
     @classmethod
     def of(cls, policy: Policy, greeks: Collection[str], twin: Twin) -> Self:
@@ -58,7 +59,6 @@ class Moves:
         gain = 2 / (deviation * lattice.spot)
         names = tuple(name for name in ("delta", "gamma", "rho") if name in greeks)
         scales = {"delta": gain, "gamma": gain**2, "rho": 2 * last / deviation}
-
         in_spot = lattice.spot * _SPOT_STEP * deviation * (first / last) ** 0.25
         in_rate = _RATE_STEP * deviation / last
         if not names:
@@ -89,10 +89,8 @@ class Moves:
                 reading = between.in_spot(order, self.in_spot)
                 left = twin.smoothed_away(name, self.in_spot)
                 left -= between.european.smoothed_away(order, self.in_spot)
-            yield (
-                name,
-                reading if between.at_once else reading.allowing(left, self.at_boundary[name]),
-            )
+            doubts = () if between.at_once else (left, self.at_boundary[name])
+            yield name, reading.allowing(*doubts)
 
     def rows(self, payout: Payout, draw: Draw) -> Floats:
         """One for each name."""
