@@ -154,3 +154,12 @@ def test_partial_expectations_match_quadrature_of_the_distribution():
     np.testing.assert_allclose(probability, sweep.precise_cdf(law, np.full(16, k)), atol=1e-10)
     np.testing.assert_allclose(asset, probability - by_parts, atol=1e-9)
     np.testing.assert_allclose(law.below(np.full(16, 9.0))[1] * np.exp(9), law.growth(), rtol=1e-7)
+
+
+def test_partial_expectations_of_a_law_that_is_a_billionth_wide():
+    """With ρ = −1 and little variance, the final variance all but fixes the price."""
+    model = HESTON.replace(v0=1e-6, kappa=0.01, theta=0.04, sigma=3e-5, rho=-1)
+    law = one_step(model, 0.008).moves[0].law
+    below, above = (law.below(np.full(16, k))[1] * np.exp(k) for k in (-0.002, 0.002))
+    np.testing.assert_allclose(below, 0, atol=1e-12)
+    np.testing.assert_allclose(above, law.growth(), rtol=1e-12)

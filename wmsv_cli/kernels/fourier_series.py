@@ -170,13 +170,17 @@ def _integrate(a: Scratch, terms: int, spacing: float, theta: Real) -> tuple[Rea
     inside = minimum(maximum(theta, 0.0), 2 * math.pi)
     turn = cis(-inside)
     plain, weighted = fill(0j), fill(0j)
-    offset, at_low = fill(0.0), fill(spacing / (2 * math.pi))
+    offset, at_low = fill(0.0), fill(0.0)
     for n in range(terms, 0, -1):
         term = a[n - 1] * (complex(1 / spacing, n) * (n / (spacing**-2 + n * n)))
         plain, weighted = (plain + a[n - 1]) * turn, (weighted + term) * turn
         offset += imag(a[n - 1])
         at_low += real(term)
-    asset = spacing / (2 * math.pi) + real(weighted) - at_low * exp(inside * (-1 / spacing))
+    span = inside * (1 / spacing)
+    decay = exp(-span)
+    # For a narrow law the spacing is huge, and would magnify the rounding of 1 − decay.
+    lost = where(span < 2e-3, span * (1 - span * (1 / 2 - span * (1 / 6 - span / 24))), 1 - decay)
+    asset = spacing / (2 * math.pi) * lost + real(weighted) - at_low * decay
     beyond = exp(minimum(inside - theta, 0.0) * (1 / spacing))
     return inside * (0.5 / math.pi) + offset - imag(plain), asset * beyond
 
