@@ -37,7 +37,7 @@ class Miss(NamedTuple):
 
     def error(self, moments: Moments, row: int, gain: float) -> float:
         """`gain` turns a jump in one path's value into one in the row."""
-        jump = math.sqrt(moments.m4[row] / moments.m2[row]) / gain if moments.m2[row] else 0.0
+        jump = moments.large_deviation(row) / gain
         return self.known + self.per_jump * jump
 
 

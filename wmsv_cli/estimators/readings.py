@@ -118,7 +118,7 @@ class Observed:
     def spread(self, row: int, sizes: Sequence[float], rounding: float) -> Spread:
         """`sizes` stand in for the cases that few paths inform."""
         cases = zip(self.parts or (self.whole,), sizes, self._informed(row, rounding), strict=True)
-        large = (math.sqrt(p.m4[row] / p.m2[row]) if known else size for p, size, known in cases)
+        large = (p.large_deviation(row) if known else size for p, size, known in cases)
         return Spread(math.sqrt(self.whole.m2[row] / self.whole.count), tuple(large))
 
     def hidden(self, row: int, sizes: Sequence[float], rounding: float) -> float:
@@ -136,5 +136,5 @@ class Observed:
         reading = Reading(float(whole.mean[row]), noise, scatter, rounding)
         if not self.independent_paths and whole.m2[row]:
             # Every scramble may have as many points past a jump in the payoff, and be a point off.
-            reading = reading.at_least(self.unseen(2 * math.sqrt(whole.m4[row] / whole.m2[row])))
+            reading = reading.at_least(self.unseen(2 * whole.large_deviation(row)))
         return reading.at_least(noise + self.hidden(row, sizes, rounding))

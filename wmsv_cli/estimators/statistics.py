@@ -1,5 +1,6 @@
 """Running moments that merge block by block."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,6 +66,10 @@ class Moments:
         used = self.batches
         departures = self.batch_sums[row] - self.mean[row] * self.batch_counts
         return np.asarray(departures * np.sqrt(used / max(used - 1, 1)) / self.count)
+
+    def large_deviation(self, row: int) -> float:
+        """How far the paths that carry the variance lie from the mean."""
+        return math.sqrt(self.m4[row] / self.m2[row]) if self.m2[row] else 0.0
 
     @property
     def carriers(self) -> Floats:
