@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from itertools import filterfalse
 from typing import Self
 
@@ -64,6 +65,7 @@ class Moves:
         if not names:
             return cls(names, in_spot, in_rate, scales, {})
 
+        @cache
         def at_boundary(step: float) -> dict[str, float]:
             return doubts_at_boundary(policy, twin.nearby, step / lattice.spot)
 
@@ -81,16 +83,14 @@ class Moves:
     def beyond_paths(self, between: Between, twin: Twin) -> Iterator[tuple[str, Reading]]:
         """Each allows for the twin's smoothing, as far as the lattice does not give it back."""
         for name in self.names:
-            if name == "rho":
-                reading = between.in_rate(self.in_rate)
-                left = twin.smoothed_away(name, self.in_rate)
-            else:
-                order = 1 if name == "delta" else 2
-                reading = between.in_spot(order, self.in_spot)
-                left = twin.smoothed_away(name, self.in_spot)
-                left -= between.european.smoothed_away(order, self.in_spot)
-            doubts = () if between.at_once else (left, self.at_boundary[name])
-            yield name, reading.allowing(*doubts)
+            order = {"delta": 1, "gamma": 2}.get(name)
+            step = self.in_spot if order else self.in_rate
+            reading = between.in_spot(order, step) if order else between.in_rate(step)
+            if not between.at_once:
+                given_back = between.european.smoothed_away(order, step) if order else 0.0
+                left = twin.smoothed_away(name, step) - given_back
+                reading = reading.allowing(left, self.at_boundary[name])
+            yield name, reading
 
     def rows(self, payout: Payout, draw: Draw) -> Floats:
         """One for each name."""
