@@ -149,8 +149,7 @@ class Estimator:
         for name, terms in self.bumps.items():
             slopes = [(w, b.slope(observations[b], self.sizes, spread)) for b, w in terms.items()]
             remainders = (
-                w * b.remainder(observations[b], self.misses.get(b, Miss()))
-                for b, w in terms.items()
+                w * b.remainder(observations[b], self.misses[b]) for b, w in terms.items()
             )
             readings[name] = weighted_sum(slopes).allowing(*remainders)
         return {name: readings.get(name, Reading(0.0)) for name in self.greeks}

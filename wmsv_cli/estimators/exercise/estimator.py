@@ -102,8 +102,9 @@ class ExerciseEstimator(Estimator):
             for name, terms in self.bumps.items()
         }
         misses = {bump: twin.miss(bump) for terms in bumps.values() for bump in terms}
-        found = replace(found, payout=hedged, sizes=sizes, bumps=bumps, misses=misses)
-        found = replace(found, path_controls=None)
+        found = replace(
+            found, payout=hedged, sizes=sizes, bumps=bumps, misses=misses, path_controls=None
+        )
         return _Waiting(**vars(found), moves=moves, floor=intrinsic, model=config.model)
 
     def held_to_target(self, observations: Observations) -> Reading:
