@@ -96,9 +96,10 @@ def test_an_average_of_many_dates():
     assert_like(greeks_of(asian, **settings), greeks_of(asian, method="fourier"), BENDING)
 
 
-def test_a_cash_dividend_moves_the_spike():
+@pytest.mark.parametrize("amounts", [[5], [1, 4]])
+def test_a_cash_dividend_moves_the_spike(amounts):
     """Paid almost at once, it is a lower spot."""
-    market = MARKET.replace(spot=105, dividends=[{"time": 1e-4, "amount": 5}])
+    market = MARKET.replace(spot=105, dividends=[{"time": 1e-4, "amount": a} for a in amounts])
     shares = {name: share for name, share in JUMPING.items() if name != "theta"}
     assert_like(greeks_of(DIGITAL, market=market), greeks_of(DIGITAL, method="fourier"), shares)
 

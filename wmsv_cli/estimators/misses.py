@@ -57,8 +57,8 @@ def less_dividends(on: PowerProduct, scenario: Scenario) -> PowerProduct:
     """With each cash dividend as the share that it is of the forward."""
     times, amounts = np.array(scenario.market.dividends_due()).reshape(-1, 2).T
     shares = np.cumsum([0.0, *(amounts / np.exp(scenario.log_forward(times)))])
-    paid = (len(scenario.market.dividend_times(time)) for time in on.times)
-    left = np.maximum(1 - shares[list(paid)], math.exp(-_FAR))
+    latest = [max(scenario.market.dividend_times(time), default=0.0) for time in on.times]
+    left = np.maximum(1 - shares[times.searchsorted(latest, "right")], math.exp(-_FAR))
     return on._replace(log_factor=on.log_factor + float(np.log(left) @ on.weights))
 
 
