@@ -37,6 +37,11 @@ def record(folder):
         command = [sys.executable, "-m", "wmsv_cli", *map(str, arguments)]
         return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
+    run("init", "book")
+    chain = wmsv.example_path("chain")
+    run("calibrate", chain, "--model", "heston", "--jumps", "--out", "fitted.yaml")
+    Path("prices.json").write_text(run(*interface.STORED_BOOK, "--format", "json"), "utf-8")
+
     outputs = {line: interface.output_of(line, run) for line in interface.COMMANDS}
     for name, data in (("interface", sorted(interface.promises())), ("outputs", outputs)):
         Path(f"{name}.json").write_text(json.dumps(data, indent=0) + "\n", "utf-8")

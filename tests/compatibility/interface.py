@@ -24,10 +24,26 @@ COMMANDS = (
     "smile heston.yaml --quotes quotes.csv",
     "calibrate quotes.csv --spot 100 --rate 0.02 --model heston --starts 1",
     "reproduce table4 --scale 0.0001 --seed 1",
+    "quotes quotes.csv --spot 100 --rate 0.02",
+    "price book.yaml --risk delta,theta --cash-flows --upper-bound",
+    "price book.yaml --method split --sampler sobol",
 )
+STORED_BOOK = ("price", "fitted.yaml", "trades.yaml", "--seed", "1", "--method", "split")
+"""Prices the fit, the trades and the closes that a release wrote into its own folder."""
 
-ESTIMATOR_HOOKS = {"claim", "distance_to_jump", "grows_with", "legs", "needs_x", "relatives"}
-"""What an option tells the estimators, in terms of internal types."""
+PUBLIC_MEMBERS = {
+    "records": "field_for parse plain replace synonyms",
+    "options": "intrinsic label payoff scale schedule settle sign terms underlying",
+    "early exercise": "at_time_zero exercise_dates exercise_prices",
+    "models and markets": "compensator discount dividend_times dynamics log_forward shifted",
+    "Config": "horizon observation_times seeded with_settings",
+    "Paths": "log_returns price",
+    "results": "errors inside_spread passed rmse squared_points total",
+    "Quotes": "forward take",
+}
+"""The methods and properties that are public, besides the fields. All others are internal."""
+_PUBLIC = {name for names in PUBLIC_MEMBERS.values() for name in names.split()}
+_INTERNAL_FIELDS = {"Paths": {"origin"}, "Smile": {"residuals"}}
 
 
 def output_of(line, run):
@@ -56,12 +72,12 @@ def _of_class(name, kind):
     for base in kind.__mro__[1:]:
         if base.__name__ in wmsv.__all__ or base.__module__ == "builtins":
             yield f"{name} is a {base.__name__}"
-    inherited = dir(BaseModel) + dir(BaseException)
-    for member in set(dir(kind)) - set(inherited) - ESTIMATOR_HOOKS:
-        if not member.startswith("_"):
-            yield f"{name} has {member}"
+    members = set(dir(kind)) & _PUBLIC
     if dataclasses.is_dataclass(kind):
-        yield from _arguments(name, kind)
+        internal = _INTERNAL_FIELDS.get(name, set())
+        members |= {field.name for field in dataclasses.fields(kind)} - internal
+        yield from (line for line in _arguments(name, kind) if internal.isdisjoint(line.split()))
+    yield from (f"{name} has {member}" for member in members)
     if issubclass(kind, BaseModel):
         for key, field in kind.model_fields.items():
             yield f"{name} has the key {key}"
