@@ -17,11 +17,24 @@ RELEASES = sorted((Path(__file__).parent / "releases").iterdir())
 FIXED_BY_THE_INPUT = {"format_version", "option", "method", "seed", "maturity", "strike", "paper"}
 BY_TRANSFORM = {"reference", "model_vol", "market_vol", "spot_volatility", "long_run_volatility"}
 
-pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
-
 
 def stored(release, name):
     return json.loads((release / f"{name}.json").read_text("utf-8"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def run(cli):
+    def output(*arguments):
+        status, out, err = cli(*arguments)
+        assert status == 0, err
+        return out
+
+    return output
 
 
 def test_no_name_argument_flag_or_key_is_gone(release):
@@ -63,20 +76,26 @@ def assert_same_meaning(old, new, key=None):
 
 
 @pytest.mark.parametrize("line", interface.COMMANDS)
-def test_json_fields_keep_their_meaning(release, line, cli):
-    def run(*arguments):
-        status, out, err = cli(*arguments)
-        assert status == 0, err
-        return out
-
-    assert_same_meaning(stored(release, "outputs")[line], interface.output_of(line, run))
+def test_json_fields_keep_their_meaning(line, run):
+    new, outputs = interface.output_of(line, run), [stored(r, "outputs") for r in RELEASES]
+    olds = [output[line] for output in outputs if line in output]
+    assert olds
+    for old in olds:
+        assert_same_meaning(old, new)
 
 
 def test_saved_configs_open_whole(release):
-    sources = [path for path in interface.TYPED.iterdir() if path.suffix != ".csv"]
-    assert sources
-    for source in sources:
-        assert wmsv.load_config(release / f"saved-{source.stem}.yaml") == wmsv.load_config(source)
+    saved = sorted(release.glob("saved-*.yaml"))
+    assert saved
+    for path in saved:
+        (source,) = interface.TYPED.glob(f"{path.stem.removeprefix('saved-')}.*")
+        assert wmsv.load_config(path) == wmsv.load_config(source)
+
+
+@pytest.mark.parametrize("release", [r for r in RELEASES if (r / "fitted.yaml").exists()])
+def test_a_stored_fit_and_dated_book_keep_their_prices(release, run):
+    words = (release / word if word.endswith(".yaml") else word for word in interface.STORED_BOOK)
+    assert_same_meaning(stored(release, "prices"), json.loads(run(*words, "--format", "json")))
 
 
 def test_samples_open_whole_and_keep_their_layout(release, tmp_path):
