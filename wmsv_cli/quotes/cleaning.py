@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from wmsv_cli.arrays import Floats
+from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.quotes import arbitrage
 from wmsv_cli.quotes.choices import Choices
 from wmsv_cli.quotes.columns.chain import Chain
 from wmsv_cli.quotes.curves import Curves
 from wmsv_cli.quotes.expiries import Expiries
 from wmsv_cli.quotes.ledger import Ledger
+from wmsv_cli.quotes.wings import wings_of
 from wmsv_cli.transforms import black
 
 _MIN_MATURITY, _MAX_MATURITY, _MIN_DELTA = 7 / 365, 3.0, 0.02
@@ -101,8 +102,11 @@ def _drop_arbitrage(chain: Chain, k: Floats, expiries: Expiries, ledger: Ledger)
 
 def cleaned(
     chain: Chain, curves: Curves, expiries: Expiries, choices: Choices, ledger: Ledger
-) -> Chain:
-    """A plain list loses only what has no volatility, and what a typed filter leaves out."""
+) -> tuple[Chain, Booleans]:
+    """The chain with its volatilities, and which of the dropped quotes are its wings.
+
+    A plain list loses only what has no volatility, and what a typed filter leaves out.
+    """
     forward, discount = curves.forward[expiries.index], curves.discount[expiries.index]
     k = np.log(np.where(ledger.kept, chain.strike, forward) / forward)
     _drop_by_maturity(chain, choices, ledger)
@@ -117,7 +121,8 @@ def cleaned(
     deviation = chain.implied_vol * np.sqrt(np.where(ledger.kept, chain.maturity, np.nan))
     delta = ndtr(np.where(k < 0, -1, 1) * (deviation / 2 - k / deviation))
     least = _MIN_DELTA * chain.raw if choices.min_delta is None else choices.min_delta
-    ledger.drop(delta < least, "low_delta")
+    far = ledger.kept & (delta < least)
+    ledger.drop(far, "low_delta")
     if ledger.kept.any() and not 0.02 < (usual := np.median(chain.implied_vol[ledger.kept])) < 2:
         ledger.warnings.append(f"The median volatility is {usual:.2%}; check the units.")
-    return chain
+    return chain, wings_of(chain, chain.strike < forward, ledger.kept, far & chain.raw)

@@ -36,6 +36,9 @@ class Quotes:
     """What was assumed in reading the file, as sentences."""
     warnings: tuple[str, ...] = ()
     """The assumptions and the dropped rows that deserve a check."""
+    wings: "Quotes | None" = None
+    """On a raw chain, the sound quotes of these expiries that are under the least delta. They are
+    not fitted one by one, but show what the market pays for the tails."""
 
     @property
     def forward(self) -> Floats:
@@ -52,8 +55,12 @@ class Quotes:
         return None if self.expiry is None else self.expiry[index].item()
 
     def take(self, which: Booleans | Integers) -> "Quotes":
-        """Some of the quotes."""
+        """Some of the quotes, with the wings of their expiries."""
         arrays: dict[str, Any] = {
             key: value[which] for key, value in vars(self).items() if isinstance(value, np.ndarray)
         }
-        return replace(self, **arrays)
+        wings = self.wings
+        if wings is not None:
+            beside = np.isin(wings.maturity, arrays["maturity"])
+            wings = wings.take(beside) if beside.any() else None
+        return replace(self, **arrays, wings=wings)

@@ -4,11 +4,13 @@ import logging
 import os
 import re
 import shlex
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 
+from wmsv_cli.arrays import Booleans
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.market import Market
 from wmsv_cli.quotes.choices import Choices, Fallback
@@ -80,16 +82,14 @@ def _warn_of_unread_curves(table: Table, curves: Curves, choices: Choices, ledge
             ][:1]
 
 
-def _surface(chain: Chain, timing: Timing, curves: Curves, ledger: Ledger) -> Quotes:
-    rows = np.flatnonzero(ledger.kept)
+def _listed(which: Booleans, chain: Chain, timing: Timing, market: Market) -> Quotes:
+    """These quotes, in order of maturity and strike."""
+    rows = np.flatnonzero(which)
     rows = rows[np.lexsort((chain.implied_vol[rows], chain.strike[rows], chain.maturity[rows]))]
-    market = market_of(curves, np.isin(curves.times, chain.maturity[rows]), ledger)
-    check_accrual(market, chain.maturity[rows[-1]])
     has_spreads = np.isfinite(chain.bid_vol[rows] + chain.ask_vol[rows]).any()
     dated = timing.expiry is not None and not np.isnat(timing.expiry[rows]).any()
-    bad_rows = [] if chain.raw and not ledger.dropped["unreadable"] else ledger.examples()
     return Quotes(
-        market.replace(valuation_date=timing.valuation_date),
+        market,
         chain.maturity[rows],
         chain.strike[rows],
         chain.implied_vol[rows],
@@ -98,9 +98,23 @@ def _surface(chain: Chain, timing: Timing, curves: Curves, ledger: Ledger) -> Qu
         chain.bid_vol[rows] if has_spreads else None,
         chain.ask_vol[rows] if has_spreads else None,
         timing.valuation_date,
-        dict(ledger.dropped),
-        tuple(ledger.notes),
-        (*ledger.warnings, *(f"Dropped {row}" for row in bad_rows)),
+    )
+
+
+def _surface(
+    chain: Chain, wings: Booleans, timing: Timing, curves: Curves, ledger: Ledger
+) -> Quotes:
+    maturities = chain.maturity[ledger.kept]
+    market = market_of(curves, np.isin(curves.times, maturities), ledger)
+    check_accrual(market, maturities.max())
+    market = market.replace(valuation_date=timing.valuation_date)
+    bad_rows = [] if chain.raw and not ledger.dropped["unreadable"] else ledger.examples()
+    return replace(
+        _listed(ledger.kept, chain, timing, market),
+        dropped=dict(ledger.dropped),
+        notes=tuple(ledger.notes),
+        warnings=(*ledger.warnings, *(f"Dropped {row}" for row in bad_rows)),
+        wings=_listed(wings, chain, timing, market) if wings.any() else None,
     )
 
 
@@ -125,7 +139,7 @@ def quotes_in(path: str | os.PathLike[str], choices: Choices, fallback: Fallback
     ledger.stop_if_hopeless()
 
     expiries = Expiries(chain.maturity, ledger.kept)
-    drop_duplicates(chain, contracts.series, expiries, ledger)
+    drop_duplicates(chain, expiries, ledger)
     stated = read_stated(table, preamble, values, expiries, ledger)
     ledger.stop_if_hopeless()
     spot = _spot(stated, choices, fallback, ledger)
@@ -137,12 +151,12 @@ def quotes_in(path: str | os.PathLike[str], choices: Choices, fallback: Fallback
     curves = find_curves(spot, expiries.times, stated, pairs, chain.raw, choices, fallback, ledger)
     describe(curves, chain.raw, ledger)
     _warn_of_unread_curves(table, curves, choices, ledger)
-    chain = cleaned(chain, curves, expiries, choices, ledger)
+    chain, wings = cleaned(chain, curves, expiries, choices, ledger)
     day = f" on {timing.valuation_date}" if timing.valuation_date else ""
     ledger.stop_if_hopeless(f" for a spot of {spot:.8g}{day}")
     ledger.stop_if_strict()
     ledger.notes[:0] = [*table.notes, *_columns_read(table, chain)]
-    return _surface(chain, timing, curves, ledger)
+    return _surface(chain, wings, timing, curves, ledger)
 
 
 def read_quotes(

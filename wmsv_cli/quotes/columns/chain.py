@@ -24,6 +24,7 @@ class Chain:
     maturity: Floats
     strike: Floats
     sign: Integers
+    series: Integers
     price: Floats
     bid: Floats
     ask: Floats
@@ -126,6 +127,7 @@ def read_chain(
         maturity,
         contracts.strike,
         sign,
+        contracts.series,
         price,
         bid,
         ask,
@@ -136,8 +138,9 @@ def read_chain(
     )
 
 
-def drop_duplicates(chain: Chain, series: Integers, expiries: Expiries, ledger: Ledger) -> None:
+def drop_duplicates(chain: Chain, expiries: Expiries, ledger: Ledger) -> None:
     """A raw chain keeps each expiry's fullest series, and the last row for each contract."""
+    series = chain.series
     if chain.raw and series.any():
         pairs, counts = np.unique(
             (expiries.index * (series.max() + 1) + series)[ledger.kept], return_counts=True
