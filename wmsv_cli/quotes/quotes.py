@@ -10,13 +10,15 @@ from numpy.typing import NDArray
 
 from wmsv_cli.arrays import Booleans, Floats, Integers
 from wmsv_cli.model.market import Market
+from wmsv_cli.quotes.dividends import as_yields, net_forward
 
 
 @dataclass(frozen=True)
 class Quotes:
     """Implied volatilities, as arrays of one length, and the market that they were quoted in.
 
-    The market's curves reproduce the forward and the discount factor of every expiry.
+    The market's curves and cash dividends together reproduce the forward and the discount factor
+    of every expiry. The volatilities are those of European options, by Black's formula.
     """
 
     market: Market
@@ -42,8 +44,8 @@ class Quotes:
 
     @property
     def forward(self) -> Floats:
-        """The forward price at each quote's maturity."""
-        return np.exp(self.market.log_forward(self.maturity))
+        """The forward price at each quote's maturity, after the yield and any cash dividends."""
+        return net_forward(self.market, self.maturity)
 
     @property
     def discount(self) -> Floats:
@@ -53,6 +55,11 @@ class Quotes:
     def expiry_date(self, index: int) -> date | None:
         """The expiry of one quote, if it is known as a date."""
         return None if self.expiry is None else self.expiry[index].item()
+
+    def with_dividends_as_yield(self) -> "Quotes":
+        """The same quotes and forwards, in a market whose yield stands for its cash dividends."""
+        market = as_yields(self.market, np.unique(self.maturity))
+        return replace(self, market=market, wings=self.wings and replace(self.wings, market=market))
 
     def take(self, which: Booleans | Integers) -> "Quotes":
         """Some of the quotes, with the wings of their expiries."""
