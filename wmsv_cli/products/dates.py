@@ -5,7 +5,7 @@ import functools
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo
@@ -121,11 +121,15 @@ def is_dated(value: object) -> bool:
     return isinstance(value, tuple) and any(map(day_of, value))
 
 
+_moment = functools.lru_cache(maxsize=2**15)(in_years)
+"""The rules of a book have most of their days in common, and so can share them."""
+
+
 @functools.lru_cache(maxsize=32)
 def _rolled(rule: Rule, today: datetime.date, maturity: datetime.date, slack: int) -> Rolled:
     is_over = rule.first is None and maturity <= today
     days = [maturity] if is_over else rule.days(today, maturity, slack)
-    times = Rolled(in_years(day, today) for day in days)
+    times = Rolled(map(_moment, days, repeat(today)))
     times.rule = rule
     return times
 
@@ -172,11 +176,16 @@ def doubts_about(dates: object, maturity: float) -> Iterator[str]:
     if not isinstance(dates, Rolled):
         return
     rule, last = dates.rule, dates[-1]
-    if len(dates) > 1 and rule.is_stub(round((last - dates[-2]) * DAYS_A_YEAR)):
+    gap = round((last - dates[-2]) * DAYS_A_YEAR) if len(dates) > 1 else None
+    if rule.stub is None and gap is not None and rule.is_sliver(gap):
+        early, late = shown(dates[-2]), shown(last)
         yield (
-            f"both {shown(dates[-2])} and {shown(last)} count as dates; "
-            "set `to` to the one that is the last"
+            f"both {early} and {late} count as dates; keep only the second with `stub: long`, "
+            f"only the first with `to: {early}`, or both with `stub: short`"
         )
+    years = sorted({day.year for time in dates if time > 0 and (day := day_of(time))})
+    if year := rule.business_days.first_estimated(years):
+        yield f"its calendar only estimates the holidays of {year}; `closed` and `open` correct it"
     if rule.to is None and day_of(maturity) and before(last, maturity):
         yield f"it matures on a day that is not a business day, so its dates end on {shown(last)}"
 
