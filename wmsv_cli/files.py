@@ -8,7 +8,6 @@ import os
 import re
 import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
@@ -18,6 +17,7 @@ from wmsv_cli.errors import InputError, WmsvError
 _log = logging.getLogger(__name__)
 
 _PIECE_BYTES = 2**20
+_IN_USE = "is protected, or open in another program such as Excel"
 _DIFFERS_BY_CODE_PAGE = re.compile(r"[^\x00-\x7f\xa0–—‘’“”•…]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -86,8 +86,11 @@ def same_file(first: str | os.PathLike[str], second: str | os.PathLike[str]) -> 
         return os.path.realpath(first) == os.path.realpath(second)
 
 
-def check_writable(path: str | os.PathLike[str]) -> None:
-    """Find out before a run that its output could not be written."""
+def _draft_of(target: Path) -> Path:
+    return target.with_name(f".wmsv-{secrets.token_hex(6)}.part")
+
+
+def _check_place(path: str | os.PathLike[str]) -> None:
     target = Path(path).resolve()
     # These may lead to a file that a shell has open, which must not be replaced under it.
     if os.path.abspath(path).startswith(("/dev/std", "/dev/fd/", "/proc/")):
@@ -95,22 +98,38 @@ def check_writable(path: str | os.PathLike[str]) -> None:
     try:
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
             raise InputError(f"{path}: is not a writable regular file; choose another path")
-        tempfile.TemporaryFile(dir=target.parent).close()
+        # Not `tempfile`, which on Windows takes a refusal for a name in use, and tries billions.
+        probe = _draft_of(target)
+        (_unnamed_file(target.parent) or open(probe, "xb")).close()  # noqa: SIM115
+        probe.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written ({error.strerror}); choose another path"
         ) from None
 
 
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Find out before a run that its output could not be written."""
+    _check_place(path)
+    try:
+        open(path, "r+b").close()
+    except PermissionError:
+        if os.access(path, os.R_OK):
+            raise InputError(f"{path}: {_IN_USE}; close it, or choose another path") from None
+    except OSError:  # there is no such file yet
+        pass
+
+
 @contextlib.contextmanager
-def atomic_output(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+def atomic_output(path: str | os.PathLike[str], precious: bool = True) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only once it is complete and on the disk.
 
     Where the system allows it the file has no name until then, so even a kill leaves nothing.
+    If another program holds `path` by then, a `precious` file is kept under another name.
     """
-    check_writable(path)
+    _check_place(path)
     target = Path(path).resolve()
-    draft = target.with_name(f".wmsv-{secrets.token_hex(6)}.part")
+    draft = _draft_of(target)
     try:
         unnamed = _unnamed_file(target.parent)
         with unnamed or open(draft, "xb") as file:
@@ -121,7 +140,14 @@ def atomic_output(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
                 _give_name(file, draft)
         if target.exists():
             shutil.copymode(target, draft)
-        os.replace(draft, target)
+        try:
+            os.replace(draft, target)
+        except PermissionError:
+            if not precious:
+                raise
+            spares = (target.with_stem(f"{target.stem}-{n}") for n in itertools.count(2))
+            os.rename(draft, spare := next(name for name in spares if not os.path.lexists(name)))
+            raise WmsvError(f"{path}: {_IN_USE}; the result is in {spare} instead") from None
     except OSError as error:
         raise WmsvError(
             f"{path}: could not be written ({error.strerror}); any earlier file is unchanged"

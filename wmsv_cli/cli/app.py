@@ -93,7 +93,9 @@ def main() -> None:
     """Run the command line. Set WMSV_DEBUG to see the traceback of an unexpected error."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # Results in a pipe are those of --out. Windows would give them a legacy code page.
+            is_data = stream is sys.stdout and not stream.isatty()
+            stream.reconfigure(encoding="utf-8" if is_data else None, errors="backslashreplace")
     # The paths already use every core, and idle BLAS threads would spin against them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
