@@ -10,6 +10,7 @@ import numpy as np
 
 from wmsv_cli.errors import WmsvError
 from wmsv_cli.simulation.cores import usable_cores
+from wmsv_cli.waiting import result_of
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -59,6 +60,6 @@ def on_threads(
 
     try:
         for future in in_order(submit, items, count):
-            yield future.result()
+            yield result_of(future)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
