@@ -1,7 +1,6 @@
 """Several files as one config."""
 
 import datetime
-import json
 import os
 from pathlib import Path
 
@@ -91,12 +90,35 @@ def test_trades_alone_ask_for_the_other_file(cli):
     assert "trades.yaml:1: model: is missing; add it, or also name a file that has it" in err
 
 
-def test_only_the_loss_of_a_file_of_trades_is_warned_of(cli):
-    quickly = "--method", "fourier", "--no-greeks", "--format", "json"
-    status, out, err = cli("price", "fitted.yaml", "trades.yaml", *quickly)
-    assert (status, len(json.loads(out)["results"]), err) == (0, 2, "")
-    err = cli("price", "trades.yaml", "fitted.yaml", *quickly)[2]
-    assert err == "warning: the options of fitted.yaml replace those of trades.yaml\n"
+def test_no_model_or_trade_is_dropped_without_a_word(cli):
+    def warnings(*names):
+        status, _, err = cli("price", *names, "--method", "fourier", "--no-greeks")
+        assert status == 0
+        return err
+
+    lost = "warning: the options of {} replace those of {}\n"
+    assert warnings("fitted.yaml", "trades.yaml") == lost.format("trades.yaml", "fitted.yaml")
+    assert warnings("trades.yaml", "fitted.yaml") == lost.format("fitted.yaml", "trades.yaml")
+    Path("b.yaml").write_text(FITTED.replace("kappa: 2", "kappa: 3"))
+    assert "the model of b.yaml replaces that of fitted.yaml" in warnings("fitted.yaml", "b.yaml")
+    assert warnings("fitted.yaml", "fitted.yaml") == ""
+
+
+@pytest.mark.parametrize(
+    ("typed", "remedy"),
+    [
+        ("-1,000,000", "-1000000"),
+        ("25,000", "25000 or 25.000"),
+        ("0,5", "0.5"),
+        ("1.250,5", "1250.5"),
+        ("2,500.75", "2500.75"),
+    ],
+)
+def test_a_number_with_commas_in_a_one_line_trade_is_explained(typed, remedy):
+    with pytest.raises(wmsv.InputError) as error:
+        with_later(TRADES.replace("strike: 95", f"notional: {typed}, strike: 95"))
+    advice = f"in braces a comma ends the value; write {typed} as {remedy}"
+    assert str(error.value) == f"later.yaml:3: options[1].notional: {advice}"
 
 
 @pytest.mark.parametrize("command", ["price", "compare", "check", "sample", "smile"])

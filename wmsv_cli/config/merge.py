@@ -60,18 +60,22 @@ class Merged:
             if record is Config and name in _MERGED_BY_KEY and isinstance(value, dict):
                 base = replaced if isinstance(replaced, dict) else {}
                 value = self._overlaid(_MERGED_BY_KEY[name], (name,), base, value, document)
-            elif record is Config and name == "options" and replaced:
-                self._warn_of_lost_trades(document)
+            elif record is Config and replaced is not None and replaced != value:
+                self._warn_of_loss(name, document)
             elif record is Simulation and name == "greeks" and "risk" in spellings:
                 kept.pop(spellings["risk"], None)
             added[key], self._origins[(*location, name)] = value, document
         return kept | added
 
-    def _warn_of_lost_trades(self, document: Document) -> None:
-        """The options beside a model are often a sample; those in a file of their own are not."""
-        earlier = self._origins["options",]
-        if spelling(earlier.data, "model") not in earlier.data:
-            self.warnings.append(f"the options of {document.name} replace those of {earlier.name}")
+    def _warn_of_loss(self, section: str, document: Document) -> None:
+        earlier = self._origins[section,].name
+        if section == "options":
+            self.warnings.append(f"the options of {document.name} replace those of {earlier}")
+        elif section == "model":
+            self.warnings.append(
+                f"the model of {document.name} replaces that of {earlier}; "
+                "`wmsv compare` prices with both"
+            )
 
     def origin(self, location: Location) -> Document:
         """The file that gave a value, or else the last to give its section."""

@@ -6,6 +6,7 @@ Scalars stay text, and the records parse them. That avoids YAML 1.1's surprises:
 
 import re
 import sys
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, NoReturn
 
@@ -63,6 +64,30 @@ class _Commas:
     @property
     def may_be_decimal(self) -> bool:
         return self._spaced and self._between_digits
+
+
+def _is_piece_of_number(key: object, value: Node, before: Node) -> bool:
+    """In braces, YAML reads `notional: -1,000` as `notional: -1` and a key `000` with no value."""
+    return (
+        value.data is None
+        and isinstance(key, str)
+        and isinstance(before.data, str)
+        and bool(
+            re.fullmatch(r"\W?\d[\d.]*,\d[\d.]*(e[+-]?\d+)? ?[%dwmy]?", f"{before.data},{key}")
+        )
+    )
+
+
+def _cut_by_commas(typed: str) -> str:
+    """The message for a number that was typed with commas."""
+    forms = (
+        [typed.replace(",", "")]
+        if re.fullmatch(r"\W?[1-9]\d*(,\d\d\d?)*,\d{3}(\.\d+)?", typed)
+        else []
+    )
+    if typed.count(",") == 1 and "." not in typed.partition(",")[2]:
+        forms.append(typed.replace(".", "").replace(",", "."))
+    return f"in braces a comma ends the value; write {typed} as {' or '.join(forms) or 'digits'}"
 
 
 class Builder:
@@ -159,12 +184,19 @@ class Builder:
     def _mapping(self, start: Any, location: Location, depth: int) -> Node:
         own: dict[str, Node] = {}
         inherited: dict[str, Node] = {}
+        pieces: dict[str, list[str]] = defaultdict(list)
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             key = self._node(event, location, depth).data
             key = getattr(event, "value", "") if key is None else key
             place = (*location, key) if isinstance(key, str) and key != "<<" else location
             value = self._node(next(self._events), place, depth)
-            if not isinstance(key, str):
+            if (
+                start.flow_style
+                and own
+                and _is_piece_of_number(key, value, own[last := next(reversed(own))])
+            ):
+                pieces[last].append(key)
+            elif not isinstance(key, str):
                 self._complain(event, location, "a key must be a plain word")
             elif key == "<<":
                 inherited = self._to_copy(value, event, location) | inherited
@@ -173,6 +205,9 @@ class Builder:
                 self._complain(event, place, message)
             else:
                 own[key] = value._replace(line=_line(event))
+        for key, rest in pieces.items():
+            typed = ",".join([own[key].data, *rest])
+            self.problems.append((own[key].line, Problem((*location, key), _cut_by_commas(typed))))
         children = inherited | own
         return _above({key: child.data for key, child in children.items()}, start, children)
 

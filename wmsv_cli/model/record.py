@@ -161,8 +161,6 @@ class Record(BaseModel, metaclass=_Meta):
             name = cls.field_for(key)
             if name is None:
                 hint = suggestion(key, cls._keys())
-                if key.isdigit():
-                    hint = "if a decimal comma came before it, write a point"
                 fields[key] = _Rejected(f"unknown key; {hint}", _closest(key, cls._keys()))
             elif name in seen:
                 fields[key + " "] = _Rejected(f"means the same as {seen[name]}; keep one of them")
