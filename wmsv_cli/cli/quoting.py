@@ -68,7 +68,8 @@ def quotes_from(
     """Read a quote file, and say how. What it and the flags leave out is `source`'s market's."""
     from wmsv_cli.cli import console
     from wmsv_cli.quotes.choices import Fallback
-    from wmsv_cli.report.quotes import account, summary
+    from wmsv_cli.quotes.quotes import summary
+    from wmsv_cli.report.quotes import account
 
     surface = _read(path, reading, None if fallback is None else Fallback(fallback, source))
     warnings = (f"warning: {warning}" for warning in surface.warnings)
@@ -84,7 +85,7 @@ def quotes_from(
 def quotes(
     file: str, reading: dict[str, Any], format_name: str, out: str | None, plot: str | None
 ) -> None:
-    """Show how a CSV or .xlsx file of option quotes is read and cleaned.
+    """Show how a CSV, .xlsx or Parquet file of option quotes is read and cleaned.
 
     \b
     Example:

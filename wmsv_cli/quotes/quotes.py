@@ -8,13 +8,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wmsv_cli.arrays import Booleans, Floats, Integers
+from wmsv_cli.arrays import Array, Booleans, Floats, Integers
+from wmsv_cli.frames import Columns, Tabular
 from wmsv_cli.model.market import Market
 from wmsv_cli.quotes.dividends import as_yields, net_forward
 
+_COLUMNS = [
+    "expiry",
+    "maturity",
+    "strike",
+    "implied_vol",
+    "forward",
+    "discount",
+    "bid_vol",
+    "ask_vol",
+]
 
-@dataclass(frozen=True)
-class Quotes:
+
+@dataclass(frozen=True, repr=False)
+class Quotes(Tabular):
     """Implied volatilities, as arrays of one length, and the market that they were quoted in.
 
     The market's curves and cash dividends together reproduce the forward and the discount factor
@@ -71,3 +83,31 @@ class Quotes:
             beside = np.isin(wings.maturity, arrays["maturity"])
             wings = wings.take(beside) if beside.any() else None
         return replace(self, **arrays, wings=wings)
+
+    def _summary(self) -> str:
+        return summary(self)
+
+    def _columns(self) -> Columns:
+        """With the spot and the date on each row, so that the frame reads back with no keyword."""
+        count = len(self.strike)
+        columns = quote_columns(self) | {"spot": np.full(count, self.market.spot)}
+        if self.valuation_date is not None:
+            columns["valuation_date"] = np.full(count, self.valuation_date, "M8[D]")
+        return columns
+
+    def _shown_columns(self) -> Columns:
+        return quote_columns(self)
+
+
+def summary(quotes: Quotes) -> str:
+    """What was kept, in a sentence."""
+    count, expiries = len(quotes.strike), len(np.unique(quotes.maturity))
+    day = f" on {quotes.valuation_date}" if quotes.valuation_date else ""
+    kept = f"{count:,} quote{'s' * (count != 1)} at {expiries:,} expir"
+    return f"{kept}{'y' if expiries == 1 else 'ies'}, spot {quotes.market.spot:.8g}{day}"
+
+
+def quote_columns(quotes: Quotes) -> dict[str, Array]:
+    """What is known of each quote, by the names that the outputs use."""
+    keys = [*_COLUMNS, "weight"] if (quotes.weight != 1).any() else _COLUMNS
+    return {key: values for key in keys if (values := getattr(quotes, key)) is not None}

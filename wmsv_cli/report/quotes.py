@@ -8,7 +8,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Integers
 from wmsv_cli.quotes.ledger import tally
-from wmsv_cli.quotes.quotes import Quotes
+from wmsv_cli.quotes.quotes import Quotes, quote_columns, summary
 from wmsv_cli.report import text
 from wmsv_cli.report.document import Report, Table
 from wmsv_cli.report.plots import panels
@@ -16,14 +16,6 @@ from wmsv_cli.report.plots import panels
 _MOST_PANELS = 36
 _NEAR = 1.005
 _COLUMNS = ("expiry", "years", "quotes", "strikes", "forward", "discount", "ATM vol", "spread")
-
-
-def summary(quotes: Quotes) -> str:
-    """What was kept, in a sentence."""
-    count, expiries = len(quotes.strike), len(np.unique(quotes.maturity))
-    day = f" on {quotes.valuation_date}" if quotes.valuation_date else ""
-    kept = f"{count:,} quote{'s' * (count != 1)} at {expiries:,} expir"
-    return f"{kept}{'y' if expiries == 1 else 'ies'}, spot {quotes.market.spot:.8g}{day}"
 
 
 def account(quotes: Quotes) -> tuple[str, ...]:
@@ -64,16 +56,14 @@ def _table(quotes: Quotes, name: str) -> Table:
 
 
 def _results(quotes: Quotes) -> list[dict[str, Any]]:
-    columns: dict[str, list[Any]] = {
-        "expiry": [None] * len(quotes.strike)
-        if quotes.expiry is None
-        else quotes.expiry.astype(str).tolist()
-    }
-    for key in ("maturity", "strike", "implied_vol", "forward", "discount", "bid_vol", "ask_vol"):
-        if (values := getattr(quotes, key)) is not None:
-            columns[key] = np.where(np.isnan(values), np.array(None), values).tolist()
-    if (quotes.weight != 1).any():
-        columns["weight"] = quotes.weight.tolist()
+    columns: dict[str, list[Any]] = {"expiry": [None] * len(quotes.strike)}
+    for key, values in quote_columns(quotes).items():
+        cells = (
+            values.astype(str)
+            if key == "expiry"
+            else np.where(np.isnan(values), np.array(None), values)
+        )
+        columns[key] = cells.tolist()
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
