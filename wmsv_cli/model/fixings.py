@@ -3,7 +3,7 @@
 import datetime
 import os
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
@@ -12,6 +12,9 @@ from wmsv_cli.model import limits
 from wmsv_cli.model.days import calendar_date
 from wmsv_cli.model.record import problem_at
 from wmsv_cli.model.values import NUMBER_SCHEMA, number, within
+
+if TYPE_CHECKING:
+    from wmsv_cli.sheets.sheet import Source
 
 _close = within(number, limits.MIN_PRICE, limits.MAX_PRICE)
 
@@ -42,11 +45,11 @@ def _plain(closes: Closes) -> dict[str, float]:
     return {str(day): close for day, close in closes.items()}
 
 
-def _from_file(path: str | os.PathLike[str]) -> dict[datetime.date, float]:
+def _from_table(source: "Source") -> dict[datetime.date, float]:
     from wmsv_cli.sheets.closes import read_closes
 
     try:
-        return read_closes(path, limits.MAX_FIXINGS)
+        return read_closes(source, limits.MAX_FIXINGS)
     except InputError as error:
         raise problem_at((), error) from None
 
@@ -54,8 +57,8 @@ def _from_file(path: str | os.PathLike[str]) -> dict[datetime.date, float]:
 def _closes(value: Any) -> Closes:
     if isinstance(value, Closes):
         return value
-    if isinstance(value, str | os.PathLike):
-        value = _from_file(value)
+    if isinstance(value, str | os.PathLike) or getattr(value, "ndim", None) == 2:
+        value = _from_table(value)
     if not hasattr(value, "items"):
         raise ValueError("must map dates to closes, as {2025-11-05: 92.0}, or name a CSV file")
     if len(value) > limits.MAX_FIXINGS:
@@ -71,6 +74,10 @@ def _closes(value: Any) -> Closes:
             closes[day] = _close(close)
         except ValueError as error:
             raise problem_at((str(key),), error, close) from None
+    if hasattr(value, "iloc"):  # a pandas Series, which is likely a download
+        from wmsv_cli.sheets.closes import warn_if_adjusted
+
+        warn_if_adjusted("Series", closes)
     return Closes(closes)
 
 

@@ -1,7 +1,6 @@
 """From a file of option quotes to a clean surface."""
 
 import logging
-import os
 import re
 import shlex
 from dataclasses import replace
@@ -32,6 +31,7 @@ from wmsv_cli.quotes.tables.finding import find_table
 from wmsv_cli.quotes.tables.preamble import read_preamble
 from wmsv_cli.quotes.tables.table import Table
 from wmsv_cli.request.config import check_accrual
+from wmsv_cli.sheets.sheet import Source
 
 _log = logging.getLogger(__name__)
 
@@ -118,7 +118,7 @@ def _surface(
     )
 
 
-def quotes_in(path: str | os.PathLike[str], choices: Choices, fallback: Fallback | None) -> Quotes:
+def quotes_in(path: Source, choices: Choices, fallback: Fallback | None) -> Quotes:
     """Read, check and clean a file, with nothing logged."""
     table = find_table(path, choices)
     preamble, ledger = (
@@ -160,12 +160,12 @@ def quotes_in(path: str | os.PathLike[str], choices: Choices, fallback: Fallback
 
 
 def read_quotes(
-    path: str | os.PathLike[str],
+    path: Source,
     market: Market | None = None,
     valuation_date: date | str | None = None,
     **choices: Any,
 ) -> Quotes:
-    """Read a CSV or .xlsx file of quotes: a raw option chain, a plain list or a grid.
+    """Read an option chain, a list or a grid: a CSV, .xlsx or Parquet file, or a DataFrame.
 
     `market` supplies the spot, rates and yields that the file neither gives nor implies. The
     keywords are the flags of `wmsv quotes`, such as `spot`, `rate`, `min_maturity` and `strict`,

@@ -1,8 +1,12 @@
 """What numbers and dates have in common: marks for a missing value, and two readings."""
 
 import re
+from typing import TypeAlias
 
 from wmsv_cli.typed_text import tidy
+
+Row: TypeAlias = tuple[int, list[str]]
+"""A line number and the cells on that line."""
 
 _MISSING = re.compile(r"|-+|[.?]|#.*|<?(n\.?/?a\.?|-?nan|nat|null|none|nil|empty|missing)>?")
 

@@ -1,17 +1,17 @@
 """A file of dates and closing prices, as a finance site or a spreadsheet saves it."""
 
 import logging
-import os
+import math
 import re
+from collections.abc import Mapping
 from datetime import date
 from itertools import islice
 
 from wmsv_cli.errors import InputError, report_all
-from wmsv_cli.sheets.cells import AmbiguousCell, is_missing, plain
+from wmsv_cli.sheets.cells import AmbiguousCell, Row, is_missing, plain
 from wmsv_cli.sheets.dates import as_date, day_comes_first, is_date, serial_date
 from wmsv_cli.sheets.numbers import as_number, decimal_mark, is_number
-from wmsv_cli.sheets.sheet import Sheet, read_sheets
-from wmsv_cli.sheets.workbook import Row
+from wmsv_cli.sheets.sheet import Sheet, Source, read_sheets, source_name
 
 _MAX_BYTES = 20_000_000
 _ADJUSTED = r".*\badj.*"
@@ -23,6 +23,8 @@ _CLOSE_HEADINGS = (
 )
 """In order of preference."""
 _NOT_A_CLOSE = r".*\b(open|high|low|vol|volume|change|return)\b.*"
+_FEWEST_SCALED = 3
+"""One or two closes between ticks are more likely typed or averaged than adjusted."""
 
 _log = logging.getLogger(__name__)
 
@@ -53,7 +55,10 @@ def _date_column(data: list[Row], headings: list[list[str]]) -> int:
     return max(range(len(data[0][1])), key=merit)
 
 
-def _close_column(sheet: Sheet, data: list[Row], headings: list[list[str]], of_dates: int) -> int:
+def _close_column(
+    sheet: Sheet, data: list[Row], headings: list[list[str]], of_dates: int
+) -> tuple[int, bool]:
+    """The column, and whether it is headed as adjusted."""
     columns = range(max(len(cells) for _, cells in data))
     numeric = [
         column
@@ -67,18 +72,17 @@ def _close_column(sheet: Sheet, data: list[Row], headings: list[list[str]], of_d
     pattern = next(filter(headed, _CLOSE_HEADINGS), None)
     found = headed(pattern) if pattern else numeric
     if len(found) != 1 or (not pattern and headed(_NOT_A_CLOSE)):
+        sheet.check_formulas()
         problem = "several columns that could be" if len(found) > 1 else "no column of"
         raise InputError(
             f"{sheet.name}: has {problem} closes; head one column, and only one, Close"
         )
-    if pattern == _ADJUSTED:
-        _log.warning("%s: has only adjusted closes, and a contract fixes on plain ones", sheet.name)
-    return found[0]
+    return found[0], pattern == _ADJUSTED
 
 
-def _day(cell: str, day_first: bool | None) -> date:
+def _day(cell: str, day_first: bool | None, epoch: date) -> date:
     try:
-        day = as_date(cell, day_first) or serial_date(cell)
+        day = as_date(cell, day_first) or serial_date(cell, epoch)
     except AmbiguousCell as error:
         raise ValueError(f"the date {cell} {error}; write the dates as YYYY-MM-DD") from None
     except ValueError:
@@ -98,12 +102,36 @@ def _close(cell: str, mark: str | None) -> float:
     return close
 
 
+def _is_whole_ticks(close: float) -> bool:
+    """No tick is finer than both a cent and the sixth digit. Some vendors keep single precision."""
+    decimals = max(2, 5 - math.floor(math.log10(close)))
+    return math.isclose(close, round(close, decimals), rel_tol=2**-23)
+
+
+def warn_if_adjusted(name: str, closes: Mapping[date, float]) -> None:
+    """Closes that were scaled for later dividends or splits no longer fall on ticks."""
+    scaled = [day for day, close in closes.items() if not _is_whole_ticks(close)]
+    if len(scaled) >= min(_FEWEST_SCALED, len(closes)) > 0:
+        _log.warning(
+            "%s: %d closes up to %s, such as %.10g, are not whole ticks, so they seem adjusted for "
+            "dividends or splits; a contract fixes on closes as traded (with yfinance, pass "
+            "auto_adjust=False)",
+            *(name, len(scaled), max(scaled), closes[max(scaled)]),
+        )
+
+
 def _closes_in(sheet: Sheet, most: int) -> dict[date, float]:
     data = [row for row in sheet.head if _is_data(row[1])]
     headings = [list(map(_words, cells)) for line, cells in sheet.head if line < data[0][0]]
     of_dates = _date_column(data, headings)
-    of_closes = _close_column(sheet, data, headings, of_dates)
-    pairs = ((line, _cell(row, of_dates), _cell(row, of_closes)) for line, row in sheet.rows())
+    of_closes, is_adjusted = _close_column(sheet, data, headings, of_dates)
+    streamed = sheet.rows(
+        lambda formula: (
+            formula.column in (of_dates, of_closes)
+            or any(re.fullmatch(_CLOSE_HEADINGS[0], _cell(row, formula.column)) for row in headings)
+        )
+    )
+    pairs = ((line, _cell(row, of_dates), _cell(row, of_closes)) for line, row in streamed)
     # A row without a close, or without a figure in its date, is a holiday, a heading or a total.
     kept = (
         (line, day, close)
@@ -117,19 +145,26 @@ def _closes_in(sheet: Sheet, most: int) -> dict[date, float]:
     closes, problems = dict[date, float](), []
     for line, typed_day, typed_close in rows:
         try:
-            day, close = _day(typed_day, day_first), _close(typed_close, mark)
+            day, close = _day(typed_day, day_first, sheet.epoch), _close(typed_close, mark)
             if closes.setdefault(day, close) != close:
                 raise ValueError(f"{day} has a second close; keep one asset and one close a day")
         except ValueError as error:
             problems.append((line, error))
     report_all(sheet.name, problems)
+    if is_adjusted:
+        _log.warning("%s: has only adjusted closes, and a contract fixes on plain ones", sheet.name)
+    else:
+        warn_if_adjusted(sheet.name, closes)
     return closes
 
 
-def read_closes(path: str | os.PathLike[str], most: int) -> dict[date, float]:
-    """The closes by date, in the file's order. A workbook must have them on one sheet only."""
-    sheets = [s for s in read_sheets(path, _MAX_BYTES) if any(_is_data(row) for _, row in s.head)]
+def read_closes(source: Source, most: int) -> dict[date, float]:
+    """The closes by date, in the table's order. A workbook must have them on one sheet only."""
+    path, every_sheet = source_name(source), read_sheets(source, _MAX_BYTES)
+    sheets = [sheet for sheet in every_sheet if any(_is_data(row) for _, row in sheet.head)]
     if not sheets:
+        for sheet in every_sheet:
+            sheet.check_formulas()
         raise InputError(f"{path}: has no row with a date and a close, such as 2025-11-05,92.5")
     if len(sheets) > 1:
         raise InputError(f"{path}: has dated numbers on several sheets; save the closes as CSV")

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 
 from wmsv_cli.sheets.cells import AmbiguousCell, plain
 
+EXCEL_EPOCH = date(1899, 12, 30)
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 MONTH = (
     r"(?P<month>jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
@@ -50,7 +51,7 @@ _WORD = re.compile(r"[^\W\d_]{3,}")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
 _TIME = re.compile(r"(?<=\d)(,? ?(at |@ |[ t])\d\d?:\d\d.*|:\d+|z)$")
 _LONGEST = 80
-_EXCEL_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
+_UNIX_EPOCH = date(1970, 1, 1)
 
 
 def _day_alone(cell: str) -> str:
@@ -99,13 +100,13 @@ def as_date(cell: str, day_first: bool | None = None) -> date | None:
     return None
 
 
-def serial_date(cell: str) -> date | None:
+def serial_date(cell: str, epoch: date = EXCEL_EPOCH) -> date | None:
     """The date of an Excel serial number, or of a Unix time in seconds down to nanoseconds."""
     if not re.fullmatch(r"\d{5,19}([.,]\d*)?|\d\.\d+e\+?\d\d?", text := plain(cell)):
         return None
     value = float(text.replace(",", "."))
     if 20_000 <= value < 80_000:
-        return _EXCEL_EPOCH + timedelta(int(value))
+        return epoch + timedelta(int(value))
     for seconds in (value, value / 1e3, value / 1e6, value / 1e9):
         if 3e8 <= seconds < 5e9:
             return _UNIX_EPOCH + timedelta(seconds // 86_400)

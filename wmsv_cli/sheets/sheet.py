@@ -1,5 +1,6 @@
-"""A CSV file, or each sheet of a workbook, as rows of text."""
+"""A CSV or Parquet file, a DataFrame, or each sheet of a workbook, as rows of text."""
 
+import contextlib
 import csv
 import io
 import os
@@ -7,36 +8,68 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from datetime import date
+from functools import cached_property
 from itertools import islice
+from pathlib import Path
+from typing import TypeAlias
 
 from wmsv_cli.errors import InputError
 from wmsv_cli.files import read_text
 from wmsv_cli.sheets import workbook
-from wmsv_cli.sheets.workbook import Row
+from wmsv_cli.sheets.cells import Row
+from wmsv_cli.sheets.dates import EXCEL_EPOCH
+from wmsv_cli.sheets.frames import PARQUET_SIGNATURE, Frame, FrameTable, ParquetTable, is_frame
+from wmsv_cli.sheets.worksheet import Formula, Worksheet
+
+Source: TypeAlias = str | os.PathLike[str] | Frame
 
 _HEAD_ROWS = 200
 _DELIMITERS = "\t;|,"
 _CHUNK = 1 << 20
+_FORMULAS_NAMED = 3
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """`rows()` streams each row with its line number, from the top at every call."""
+    """A table of text, which is streamed from the top each time that it is read."""
 
     file: str
     title: str | None
-    """None for a CSV file."""
-    rows: Callable[[], Iterator[Row]]
+    """None unless it is a workbook's."""
+    stream: Callable[[list[Formula]], Iterator[Row]]
+    """It gives a formula with no value as an empty cell, and adds it to the list."""
     usual_mark: str | None
     """The decimal mark to assume when no cell shows one."""
     lines_of_numbers: int = 0
     """How many lines hold a digit, if that is known without parsing them."""
+    epoch: date = EXCEL_EPOCH
+    """The day from which its serial dates count."""
+
+    def rows(self, is_needed: Callable[[Formula], bool] = lambda _: True) -> Iterator[Row]:
+        """Each row with its line number. At the end, refuses needed formulas with no value."""
+        formulas: list[Formula] = []
+        yield from self.stream(formulas)
+        if needed := list(filter(is_needed, formulas)):
+            named = [
+                f"{formula.address} (={formula.text[:30]})" if formula.text else formula.address
+                for formula in needed[:_FORMULAS_NAMED]
+            ]
+            rest = f" and {len(needed) - len(named):,} more" * (len(needed) > len(named))
+            raise InputError(
+                f"{self.name}: has formulas with no stored value, in {', '.join(named)}{rest}; "
+                "open it in a spreadsheet and save it, or write values in their place"
+            )
+
+    def check_formulas(self) -> None:
+        """Refuse formulas with no value, which may be why nothing was found on the sheet."""
+        for _ in self.rows() if self.title is not None else ():
+            pass
 
     @cached_property
     def head(self) -> list[Row]:
         """The first rows that are not blank, with their cells trimmed."""
-        trimmed = ((line, [cell.strip() for cell in cells]) for line, cells in self.rows())
+        trimmed = ((line, [cell.strip() for cell in cells]) for line, cells in self.stream([]))
         return list(islice((row for row in trimmed if any(row[1])), _HEAD_ROWS))
 
     @property
@@ -89,13 +122,44 @@ def _csv_rows(text: str, file: str, delimiter: str, width: int) -> Iterator[Row]
         ) from None
 
 
-def read_sheets(path: str | os.PathLike[str], max_bytes: int) -> list[Sheet]:
-    """The sheets of an .xlsx workbook, or the one sheet of a CSV file, whatever its name."""
-    file = os.fspath(path)
-    if workbook.is_workbook(file):
-        return [Sheet(file, *sheet, ".") for sheet in workbook.sheets(file, max_bytes)]
+def _signature(file: str) -> bytes:
+    with contextlib.suppress(OSError):
+        if Path(file).is_file():  # a pipe can be read only once
+            with open(file, "rb") as stream:
+                return stream.read(4)
+    return b""
+
+
+def _typed_sheet(table: FrameTable | ParquetTable) -> Sheet:
+    return Sheet(table.name, None, lambda _: table.rows(), ".", table.length)
+
+
+def source_name(source: Source) -> str:
+    """For messages."""
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    if not is_frame(source):
+        raise InputError(
+            f"a table must be a file's path or a pandas DataFrame (got a {type(source).__name__})"
+        )
+    return FrameTable.name
+
+
+def read_sheets(source: Source, max_bytes: int) -> list[Sheet]:
+    """The visible sheets of a workbook, or the one of any other table, whatever its file's name."""
+    file = source_name(source)
+    if is_frame(source):
+        return [_typed_sheet(FrameTable(source, max_bytes))]
+    if (signature := _signature(file)) == PARQUET_SIGNATURE:
+        return [_typed_sheet(ParquetTable(file, max_bytes))]
+    if signature in workbook.SIGNATURES:
+        book = workbook.Workbook(file, max_bytes)
+        return [
+            Sheet(file, title, Worksheet(book, title).rows, ".", epoch=book.epoch)
+            for title in book.sheets
+        ]
     text = read_text(file, max_bytes)
     delimiter, width = _delimiter_and_width(text)
-    rows = partial(_csv_rows, text, file, delimiter, width)
     numbered = sum(1 for _ in re.finditer(r"\d.*", text))
-    return [Sheet(file, None, rows, "." if delimiter == "," else None, numbered)]
+    mark = "." if delimiter == "," else None
+    return [Sheet(file, None, lambda _: _csv_rows(text, file, delimiter, width), mark, numbered)]

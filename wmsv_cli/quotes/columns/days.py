@@ -40,6 +40,7 @@ class Days:
     def __init__(self, table: Table, preamble: Preamble, choices: Choices, ledger: Ledger) -> None:
         self._columns, self._preamble = table.columns, preamble
         self._choices, self._ledger = choices, ledger
+        self._epoch = table.epoch
         cells = [t for r in _DATED if r in self._columns for t in self._columns[r].texts[:_SAMPLE]]
         cells += filter(None, (preamble.valuation_date, preamble.expiry))
         self._day_first = day_comes_first(cells)
@@ -64,7 +65,7 @@ class Days:
 
         def parse(text: str) -> date | None:
             try:
-                return as_date(text, self._day_first) or serial_date(text)
+                return as_date(text, self._day_first) or serial_date(text, self._epoch)
             except AmbiguousCell as error:
                 index = int(np.argmax(column.codes == column.texts.index(text)))
                 self._ledger.refuse(

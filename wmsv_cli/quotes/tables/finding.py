@@ -1,6 +1,5 @@
 """From a file to its table of quotes: which sheet, and which header on it."""
 
-import os
 from dataclasses import replace
 
 from wmsv_cli.errors import InputError
@@ -19,7 +18,7 @@ from wmsv_cli.quotes.tables.layout import (
 from wmsv_cli.quotes.tables.table import MAX_BYTES, Table, list_table, stacked
 from wmsv_cli.sheets.cells import plain
 from wmsv_cli.sheets.dates import dates_within
-from wmsv_cli.sheets.sheet import Sheet, read_sheets
+from wmsv_cli.sheets.sheet import Sheet, Source, read_sheets, source_name
 
 _TRIES = 5
 
@@ -74,16 +73,18 @@ def _are_parts(titles: list[str], roles: set[str]) -> bool:
     return bool(roles) and not roles & {"expiry", "maturity"} and all(map(dates_within, titles))
 
 
-def find_table(path: str | os.PathLike[str], choices: Choices) -> Table:
+def find_table(source: Source, choices: Choices) -> Table:
     """Of a workbook's sheets, the one that says the most about its quotes."""
-    sheets = read_sheets(path, MAX_BYTES)
+    path, sheets = source_name(source), read_sheets(source, MAX_BYTES)
     if not sheets:
         raise InputError(f"{path}: has no visible sheet; unhide the one with the quotes")
     if choices.sheet is not None:
         sheets = [_named(sheets, choices.sheet)]
     found = [(sheet, shape) for sheet in sheets if (shape := _shape(sheet, choices))]
     if not found:
-        raise no_header(max(sheets, key=lambda sheet: len(sheet.head)), choices)
+        longest = max(sheets, key=lambda sheet: len(sheet.head))
+        longest.check_formulas()
+        raise no_header(longest, choices)
     fullest = max((_roles(shape) for _, shape in found), key=len)
     best = [(sheet, shape) for sheet, shape in found if len(_roles(shape)) == len(fullest)]
     titles = [sheet.title or "" for sheet, _ in best]
@@ -94,4 +95,4 @@ def find_table(path: str | os.PathLike[str], choices: Choices) -> Table:
     table = stacked([_table(sheet, shape, choices) for sheet, shape in best])
     if others := [sheet.title for sheet, _ in found if (sheet.title or "") not in titles]:
         table.notes.append(f"Read the sheet {some_of(titles)}; --sheet reads {some_of(others)}.")
-    return table if len(best) == 1 else replace(table, name=os.fspath(path))
+    return table if len(best) == 1 else replace(table, name=path)

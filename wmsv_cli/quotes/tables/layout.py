@@ -41,6 +41,11 @@ class Heading:
     sample: tuple[str, ...] = ()
     """The first cells under it that are not missing."""
 
+    @property
+    def is_assigned(self) -> bool:
+        """Whether --column gave it its role."""
+        return self.meaning.rank == _ASSIGNED
+
 
 Roles: TypeAlias = dict[str, Heading]
 
@@ -73,7 +78,7 @@ def _is_level(sample: tuple[str, ...]) -> bool:
 def _by_content(heading: Heading) -> str | None:
     """The role, where the cells say more than the heading does."""
     role, sample = heading.meaning.role, heading.sample
-    if heading.meaning.rank == _ASSIGNED and role not in ("maturity", "expiry"):
+    if heading.is_assigned and role not in ("maturity", "expiry"):
         return role
     if _mostly(sample, contract_of):
         return "symbol"
@@ -90,7 +95,7 @@ def _by_content(heading: Heading) -> str | None:
     if heading.text == "k" and any(cell.startswith("-") for cell in sample):
         return "moneyness"
     if role in ("maturity", "expiry"):
-        if plain(heading.text) == "time" and heading.meaning.rank != _ASSIGNED and not numeric:
+        if plain(heading.text) == "time" and not heading.is_assigned and not numeric:
             return "last_trade" if dated else None
         return "expiry" if dated else "maturity"
     if role in ("valuation_date", "last_trade"):
@@ -170,7 +175,7 @@ def headings_at(sheet: Sheet, position: int, choices: Choices) -> list[Heading]:
 
 def _best(candidates: list[Heading]) -> list[Heading]:
     def order(heading: Heading) -> tuple[bool, int]:
-        return not heading.sample and heading.meaning.rank != _ASSIGNED, heading.meaning.rank
+        return not heading.sample and not heading.is_assigned, heading.meaning.rank
 
     return [heading for heading in candidates if order(heading) == min(map(order, candidates))]
 
@@ -224,7 +229,7 @@ def _named_sides(found: dict[str, list[Heading]], where: str) -> dict[str | None
 
 def _is_no_smile(heading: Heading) -> bool:
     """Beside prices, `Vol` may be the volume, and `Volatility` the underlying's own."""
-    if heading.meaning.rank == _ASSIGNED or re.search(r"i\.?v|imp", plain(heading.text)):
+    if heading.is_assigned or re.search(r"i\.?v|imp", plain(heading.text)):
         return False
     counts = all(re.fullmatch(r"\d+(,\d{3})*", cell) for cell in heading.sample)
     return _is_constant(heading.sample) or (counts and heading.meaning.unit is None)
@@ -236,7 +241,7 @@ def _without_date_parts(headings: list[Heading]) -> list[Heading]:
         heading
         for heading in headings
         if heading.meaning.role == "maturity"
-        and heading.meaning.rank != _ASSIGNED
+        and not heading.is_assigned
         and re.search(r"(year|month|day)$", plain(heading.text))
     ]
     dated = any(_mostly(part.sample, re.compile(r"(19|20)\d\d").fullmatch) for part in parts)

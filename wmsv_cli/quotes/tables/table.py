@@ -2,8 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from itertools import count, dropwhile, islice
 from typing import Any
 
@@ -76,6 +77,7 @@ class Table:
     """Rows with more cells than the header."""
     preamble: list[list[str]]
     usual_mark: str | None
+    epoch: date
     kind: str = "list"
     """Or `grid`, `sides`, or `guessed sides` if only their order tells the calls from the puts."""
     shares_symbols: bool = False
@@ -107,9 +109,19 @@ def _check_length(sheet: Sheet, rows: int) -> None:
 
 
 class Body:
-    """The rows below a header. Only the cells under `headings` are kept."""
+    """The rows below a header. Only the cells under `headings` are kept.
 
-    def __init__(self, sheet: Sheet, position: int, width: int, headings: Iterable[Heading]):
+    A formula with no value is refused, unless it is in one of the `spare` columns.
+    """
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        position: int,
+        width: int,
+        headings: Iterable[Heading],
+        spare: Container[int] = (),
+    ):
         self._sheet, self._width, self._previous = sheet, width, ""
         self._header_line = sheet.head[position][0]
         self.preamble = [cells for _, cells in sheet.head[:position]]
@@ -120,7 +132,8 @@ class Body:
         code_of = {index: defaultdict[str, int](count().__next__) for index in wanted}
         codes: dict[int, list[Integers]] = {index: [] for index in wanted}
         lines: list[int] = []
-        below = dropwhile(lambda row: row[0] <= self._header_line, sheet.rows())
+        streamed = sheet.rows(lambda f: f.line <= self._header_line or f.column not in spare)
+        below = dropwhile(lambda row: row[0] <= self._header_line, streamed)
         rows = (row for row in below if self._holds_values(*row))
         _check_length(sheet, sheet.lines_of_numbers - self._header_line)
         while batch := list(islice(rows, _BATCH)):
@@ -154,7 +167,9 @@ class Body:
     def table(self, columns: dict[str, Column], rows: Integers) -> Table:
         sheet, lines = self._sheet, self.lines[rows]
         overlong = np.isin(lines, self._overlong)
-        return Table(sheet.name, lines, columns, overlong, self.preamble, sheet.usual_mark)
+        return Table(
+            sheet.name, lines, columns, overlong, self.preamble, sheet.usual_mark, sheet.epoch
+        )
 
     def sections(self, heading: str, label: Callable[[str], str | None]) -> Column | None:
         """For each row, the label of the last caption above it that has one."""
@@ -204,10 +219,22 @@ def _quote_rows(name: str, lines: Integers, columns: dict[str, Column]) -> Boole
     return rows
 
 
+def _spare(layout: Layout) -> set[int]:
+    """The columns that mean nothing here, or that bids and asks make needless."""
+    roles = {heading.meaning.role for heading in layout.headings if heading.sample}
+    needless = {None, "price", "last", "implied_vol"} if roles >= {"bid", "ask"} else {None}
+    return {
+        heading.index
+        for heading in layout.headings
+        if not heading.is_assigned
+        and {heading.meaning.role, meaning_of(heading.text).role} <= needless
+    }
+
+
 def list_table(sheet: Sheet, layout: Layout) -> Table:
     """The quotes of a list. Where calls and puts stand side by side, the puts follow the calls."""
     used = {h.index: h for roles in layout.sides.values() for h in roles.values()}
-    body = Body(sheet, layout.position, len(layout.headings), used.values())
+    body = Body(sheet, layout.position, len(layout.headings), used.values(), _spare(layout))
     parts, skipped = [], np.ones(len(body.lines), dtype=bool)
     for side, roles in layout.sides.items():
         columns = {role: body.columns[heading.index] for role, heading in roles.items()}
