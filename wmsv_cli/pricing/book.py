@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from wmsv_cli.estimators.estimator import PRICE
-from wmsv_cli.estimators.readings import Reading
-from wmsv_cli.estimators.statistics import Z_95
+from wmsv_cli.measures.estimator import PRICE
 from wmsv_cli.request.results import Estimate, Result, Results, Total
+from wmsv_cli.statistics.moments import Z_95
+from wmsv_cli.statistics.readings import Reading
 
 
 def position(result: Result, notional: float) -> Result:

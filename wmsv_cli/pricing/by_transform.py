@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from wmsv_cli.analytic.greeks import TransformGreeks
 from wmsv_cli.analytic.prices import chance_of_paying, transform_prices
-from wmsv_cli.estimators.estimator import cash_flow
+from wmsv_cli.measures.estimator import cash_flow
 from wmsv_cli.products.base import Option
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import CashFlow, Estimate, Result

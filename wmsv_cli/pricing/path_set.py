@@ -11,13 +11,12 @@ import numpy as np
 from wmsv_cli.analytic.scheme_bias import scheme_biases
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import InputError
-from wmsv_cli.estimators import controls
-from wmsv_cli.estimators.estimator import PRICE, Estimator
-from wmsv_cli.estimators.job import Job, Tally, simulators_for_bumps
-from wmsv_cli.estimators.planning import Planner
-from wmsv_cli.estimators.readings import Reading, weighted_sum
-from wmsv_cli.estimators.summary import quantile_for, summarised, with_scheme_bias
+from wmsv_cli.hedging import controls
+from wmsv_cli.measures.estimator import PRICE, Estimator
 from wmsv_cli.model.limits import MAX_PATHS
+from wmsv_cli.pricing.job import Job, Tally, simulators_for_bumps
+from wmsv_cli.pricing.planning import Planner
+from wmsv_cli.pricing.summary import quantile_for, summarised, with_scheme_bias
 from wmsv_cli.products.base import Option
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Progress, Result
@@ -26,6 +25,7 @@ from wmsv_cli.simulation.cluster import on_cluster
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.simulator import Simulator
+from wmsv_cli.statistics.readings import Reading, weighted_sum
 
 _PILOT_PATHS = 8_000
 

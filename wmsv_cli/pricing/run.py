@@ -7,18 +7,18 @@ from typing import Any
 
 from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.estimators.planning import Planner
-from wmsv_cli.estimators.statistics import Z_95
-from wmsv_cli.estimators.summary import without_scheme_bias
 from wmsv_cli.model.clock import locate
 from wmsv_cli.pricing.book import position, with_total
 from wmsv_cli.pricing.by_transform import without_paths
 from wmsv_cli.pricing.path_set import PathSet, clock
+from wmsv_cli.pricing.planning import Planner
 from wmsv_cli.pricing.steps import chosen_steps
+from wmsv_cli.pricing.summary import without_scheme_bias
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Interrupted, Progress, Result, Results
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.simulator import timeline
+from wmsv_cli.statistics.moments import Z_95
 
 _MOST_EXERCISE_DATES = 1024
 """In a set of paths. Each date of each option has a table, of up to 100 kB, while the set runs."""

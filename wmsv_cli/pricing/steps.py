@@ -6,9 +6,9 @@ import numpy as np
 
 from wmsv_cli.analytic.scheme_bias import SchemeBias
 from wmsv_cli.arrays import Floats
-from wmsv_cli.estimators.planning import Planner
 from wmsv_cli.model.limits import MAX_PATHS
 from wmsv_cli.pricing.path_set import PathSet
+from wmsv_cli.pricing.planning import Planner
 from wmsv_cli.products.base import Option
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Progress

@@ -8,8 +8,6 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import InputError, UnsupportedError
-from wmsv_cli.estimators.payout import Tail, tail_of
-from wmsv_cli.estimators.statistics import FEW_PATHS, Moments
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.pricing.price import price
 from wmsv_cli.products.european import European
@@ -18,10 +16,12 @@ from wmsv_cli.request.results import Progress, no_progress
 from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.simulator import Needs, Simulator
+from wmsv_cli.statistics.moments import FEW_PATHS, Moments
 from wmsv_cli.transforms.explosion import explosion_time
 from wmsv_cli.transforms.inversion import survival
 from wmsv_cli.transforms.laplace import Process, mean_matrix
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
+from wmsv_cli.valuation.payout import Tail, tail_of
 
 LEVEL = 6.3e-5
 """A test fails below this p-value, which is four standard errors."""

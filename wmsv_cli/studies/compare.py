@@ -8,7 +8,6 @@ import numpy as np
 
 from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import InputError, UnsupportedError
-from wmsv_cli.estimators.statistics import wilson_interval
 from wmsv_cli.model.limits import MAX_PATHS
 from wmsv_cli.model.values import whole, within
 from wmsv_cli.pricing.price import by_transform, price, references_of, with_references
@@ -16,6 +15,7 @@ from wmsv_cli.pricing.run import Run
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Interrupted, Progress, Replications, Result, no_progress
 from wmsv_cli.simulation.blocks import Purpose
+from wmsv_cli.statistics.moments import wilson_interval
 
 _LONG_RUN = 100
 """A long exact run has this many times the paths, and so a tenth of the error."""

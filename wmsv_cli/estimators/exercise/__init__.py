@@ -1,5 +1,0 @@
-"""Early exercise: a rule and a hedge from finite differences, valued on the model's own paths."""
-
-from wmsv_cli.estimators.exercise.estimator import ExerciseEstimator
-
-__all__ = ["ExerciseEstimator"]

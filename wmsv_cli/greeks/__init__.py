@@ -1,0 +1,1 @@
+"""Greeks from simulated paths, by finite differences on common random numbers."""

@@ -1,0 +1,1 @@
+"""Variance reduction: instruments of known value that move with an option."""

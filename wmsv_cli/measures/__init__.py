@@ -1,0 +1,1 @@
+"""What is estimated for an option: its price, its cash flows and the like."""

@@ -1,0 +1,1 @@
+"""Running moments of samples, and estimates with their errors."""
