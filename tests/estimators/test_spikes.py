@@ -10,7 +10,7 @@ from scipy.interpolate import RegularGridInterpolator
 import wmsv_cli as wmsv
 from tests.cases import assert_agrees
 from wmsv_cli.analytic.prices import claim_values
-from wmsv_cli.products.base import Claim
+from wmsv_cli.products.hints import Claim
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 

@@ -98,14 +98,14 @@ class Directions:
 
     def _time_to_jump(self, option: Option, first: float, last: float) -> float:
         """How long the log-price takes to come within two deviations of a jump in the payoff."""
-        reach = last * (option.distance_to_jump(self._market) / self.deviation(last)) ** 2 / 4
+        reach = last * (option.hints.distance_to_jump(self._market) / self.deviation(last)) ** 2 / 4
         return min(max(first, reach), last)
 
     def _clock(self, option: Option, times: Sequence[float]) -> Direction:
         first, mean = times[0], sum(times) / len(times)
-        if option.legs() and not option.resets:
-            scale = mean if option.moves_with_spot(self._market) else first
-        elif option.is_continuous() or option.resets:
+        if option.hints.averaged() and not option.hints.resets:
+            scale = mean if option.hints.moves_with_spot(self._market) else first
+        elif option.hints.is_continuous() or option.hints.resets:
             scale = first
         else:  # a payoff with jumps needs long steps, and can have them until one is within reach
             scale = self._time_to_jump(option, first, times[-1])
@@ -123,14 +123,14 @@ class Directions:
         if "vega" in self._groups:
             horizon = min(sum(times) / len(times), 4 * self._time_to_jump(option, first, last))
             sensitivities |= self._vegas_at(
-                _rounded(self._level(first if option.resets else horizon))
+                _rounded(self._level(first if option.hints.resets else horizon))
             )
         if "theta" in self._groups:
             sensitivities["theta"] = {self._clock(option, times): 1.0}
         if "parameters" in self._groups:
             variance, pace = self.deviation(last) ** 2 / last, min(1.0, 1 / last)
             sensitivities |= self._parameters_at(_rounded(variance), _rounded(pace))
-        if not option.reads_model:
+        if not option.hints.reads_model:
             return sensitivities
         return {
             name: {self._within_spread(direction, last): w for direction, w in terms.items()}

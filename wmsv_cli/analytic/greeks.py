@@ -17,7 +17,8 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market, short_rate
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.products.base import Claim, Option
+from wmsv_cli.products.base import Option
+from wmsv_cli.products.hints import Claim
 from wmsv_cli.products.payments import Payments
 from wmsv_cli.transforms.inversion import sensitivities
 from wmsv_cli.transforms.laplace import Process
@@ -110,7 +111,7 @@ class TransformGreeks:
 
     def _of_other(self, option: Option) -> dict[str, float]:
         def price(scenario: Scenario) -> Floats:
-            return np.array(option.transform_price(scenario))
+            return np.array(option.hints.transform_price(scenario))
 
         def in_market(key: str, step: float) -> tuple[float, float]:
             points = [n * step for n in _CENTRAL]
@@ -123,7 +124,7 @@ class TransformGreeks:
         greeks = {name: float(slope) for name, slope in slopes.items()}
         if "rho" in self._groups:
             greeks["rho"] = in_market("rate", _STEP / option.maturity)[0]
-        if {"delta", "gamma"} & set(self._groups) and option.moves_with_spot(self._market):
+        if {"delta", "gamma"} & set(self._groups) and option.hints.moves_with_spot(self._market):
             (slope, curvature), spot = in_market("log_spot", _STEP), self._market.spot
             greeks |= {"delta": slope / spot, "gamma": (curvature - slope) / spot**2}
         return greeks

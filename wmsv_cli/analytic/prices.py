@@ -9,15 +9,16 @@ import numpy as np
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market
-from wmsv_cli.products.base import Claim, Option
+from wmsv_cli.products.base import Option
 from wmsv_cli.products.european import European
+from wmsv_cli.products.hints import Claim
 from wmsv_cli.products.payments import Payments
 from wmsv_cli.transforms.inversion import capped_mean, survival
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 
 def has_transform(option: Option, market: Market) -> bool:
-    return option.settlement(market) is not None or option.has_transform(market)
+    return option.settlement(market) is not None or option.hints.has_transform(market)
 
 
 def claim_values(scenario: Scenario, claims: Sequence[Claim]) -> Floats:
@@ -59,12 +60,12 @@ def sort_options(options: Sequence[Option], market: Market) -> Sorted:
     for index, option in enumerate(options):
         if (payments := option.settlement(market)) is not None:
             settled[index] = payments
-        elif not option.has_transform(market):
+        elif not option.hints.has_transform(market):
             cause = "cash dividends" if market.dividend_times(option.maturity) else "this option"
             raise UnsupportedError(
                 f"fourier cannot price {option.label}: there is no transform for {cause}; use exact"
             )
-        elif claim := option.claim():
+        elif claim := option.hints.claim():
             groups[claim.on, claim.digital][index] = claim
         else:
             others.append(index)
@@ -82,7 +83,7 @@ def transform_prices(options: Sequence[Option], scenario: Scenario) -> Floats:
         discounts = scenario.discount([options[index].maturity for index in group])
         values[list(group)] = claim_values(scenario, list(group.values())) * discounts
     for index in others:
-        values[index] = options[index].transform_price(scenario)
+        values[index] = options[index].hints.transform_price(scenario)
     if not np.isfinite(values).all():
         raise UnsupportedError("fourier overflowed: the variance explodes; shorten the maturity")
     return values
@@ -103,7 +104,7 @@ def implied_volatility(option: Option, market: Market, price: float) -> float | 
     """Black's volatility for a European option's price, where that price implies one."""
     from wmsv_cli.transforms.black import SMALLEST_TIME_VALUE, implied_deviation
 
-    if not isinstance(option, European) or not option.has_transform(market):
+    if not isinstance(option, European) or not option.hints.has_transform(market):
         return None
     if option.settlement(market) is not None:
         return None

@@ -18,7 +18,10 @@ from wmsv_cli.transforms.split_process import SplitProcess
 
 def _nearest_european(option: Option, market: Market) -> European:
     """The one that ends on the option's last date, with its right and strike if it can."""
-    terms, twins = dict(option), [o for o in option.control_options() if isinstance(o, European)]
+    terms, twins = (
+        dict(option),
+        [o for o in option.hints.control_options() if isinstance(o, European)],
+    )
     matching = (twin for twin in twins if twin.strike == terms.get("strike"))
     fallback = European(right="put", strike=market.spot, maturity=1)
     twin = option if isinstance(option, European) else next(matching, [fallback, *twins][-1])
@@ -37,7 +40,7 @@ class SchemeBias:
         self._model = replace(model, market=market.model_copy(update={"dividends": ()}))
         self._gauges, self._factors = list(options), np.ones(len(options))
         self.sources = [option.label for option in options]
-        self.own = [option.has_transform(market) for option in options]
+        self.own = [option.hints.has_transform(market) for option in options]
         for index, option in enumerate(options):
             if not self.own[index]:
                 self._gauges[index] = european = _nearest_european(option, market)

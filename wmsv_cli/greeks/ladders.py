@@ -68,7 +68,7 @@ class Ladder:
         self, rung: int, observed: Observed, payout: Payout, sizes: Sizes, spread: Spread
     ) -> Reading:
         gain = float(self.gains[rung])
-        if payout.option.is_continuous():  # a path's value moves no more than its prices do
+        if payout.option.hints.is_continuous():  # a path's value moves no more than its prices do
             event = sizes.scale * gain * float(self.steps[rung]) * (2 if self.order == 1 else 0.5)
             events = Spread(1.0, sizes.chances).times(event)
         else:

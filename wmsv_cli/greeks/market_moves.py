@@ -73,7 +73,7 @@ class Ladders:
         self._option, self._market, self._probe, self._paths = option, market, probe, paths
         times = option.schedule(market)
         self._first, self._last = directions.deviation(times[0]), directions.deviation(times[-1])
-        self._reach, self._halvings = _CONTINUOUS if option.is_continuous() else _WITH_JUMPS
+        self._reach, self._halvings = _CONTINUOUS if option.hints.is_continuous() else _WITH_JUMPS
 
     def _kept(self, ladder: Ladder, top: int) -> Integers:
         """Which steps to simulate, if rung `top` is the first whose bias is like its noise."""
@@ -104,14 +104,16 @@ class Ladders:
         return replace(ladder, misses=tuple(probe.miss(biases(*pair)) for pair in pairs))
 
     def _slope(self, steps: Floats, unit: float) -> Ladder:
-        return Ladder(1, steps, () if self._option.is_continuous() else (2,), unit, self._last)
+        return Ladder(
+            1, steps, () if self._option.hints.is_continuous() else (2,), unit, self._last
+        )
 
     def _in_spot(self, names: Collection[str], widest: float) -> MarketMoves:
         option, market = self._option, self._market
-        near = max(self._reach * self._first, option.distance_to_jump(market) / 2)
+        near = max(self._reach * self._first, option.hints.distance_to_jump(market) / 2)
         steps = min(widest, near) * _SHARES
         # Across a kink this gives the mean of the gammas on its two sides.
-        removed = (-1, 1) if option.is_kinked_at_spot(market) else (2,)
+        removed = (-1, 1) if option.hints.is_kinked_at_spot(market) else (2,)
         ladders = {
             "delta": self._slope(steps, 1 / market.spot),
             "gamma": Ladder(2, steps, removed, market.spot**-2, self._last),
@@ -131,7 +133,7 @@ class Ladders:
     def moves(self, groups: Collection[str]) -> tuple[MarketMoves, ...]:
         """Those in spot and those in the rates, as far as `groups` needs them."""
         widest, moves = min(self._reach * self._last, _WIDEST_MOVE), []
-        with_spot = self._option.moves_with_spot(self._market)
+        with_spot = self._option.hints.moves_with_spot(self._market)
         if with_spot and (names := [name for name in ("delta", "gamma") if name in groups]):
             moves.append(self._in_spot(names, widest))
         if "rho" in groups and (self._option.is_discounted or with_spot):

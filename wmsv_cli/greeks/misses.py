@@ -15,8 +15,9 @@ import numpy as np
 from wmsv_cli.analytic.nearby import Nearby
 from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.model.shifts import Shift
-from wmsv_cli.products.base import Claim, Option
+from wmsv_cli.products.base import Option
 from wmsv_cli.products.edges import Edge
+from wmsv_cli.products.hints import Claim
 from wmsv_cli.statistics.moments import Moments
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
@@ -82,10 +83,10 @@ class Probe:
     @classmethod
     def of(cls, option: Option, nearby: Nearby, deviation: float) -> "Probe":
         scenario, market = nearby.base, nearby.base.market
-        if option.reads_model:
-            edge = Edge(PowerProduct((), ()), option.transform_price(scenario) / deviation)
+        if option.hints.reads_model:
+            edge = Edge(PowerProduct((), ()), option.hints.transform_price(scenario) / deviation)
             return _OfOwnPrice(nearby, deviation, (edge,), option=option)
-        if (given := option.edges(market)) is None:
+        if (given := option.hints.edges(market)) is None:
             last = option.schedule(market)[-1]
             on = PowerProduct.price_at(last)
             edges = [Edge(on, level, True) for level in nearby.around_the_peak(last).tolist()]
@@ -96,7 +97,7 @@ class Probe:
             for edge in edges
             if edge.level > 0 and abs(math.log(edge.level) - scenario.log_level(edge.on)) < _FAR
         )
-        if near == given and option.has_transform(market) and (claim := option.claim()):
+        if near == given and option.hints.has_transform(market) and (claim := option.hints.claim()):
             return _OfClaim(nearby, deviation, near, claim=claim, maturity=option.maturity)
         return cls(nearby, deviation, near, float(scenario.discount(option.maturity)))
 
@@ -181,7 +182,7 @@ class _OfOwnPrice(Probe):
     is_exact = True
 
     def under(self, shift: Shift | None) -> Floats:
-        return np.array([self.option.transform_price(self.nearby.scenario_under(shift))])
+        return np.array([self.option.hints.transform_price(self.nearby.scenario_under(shift))])
 
     def in_markets(self, log_spots: Floats, rates: Floats) -> Floats:
         return np.zeros((len(rates), 1))

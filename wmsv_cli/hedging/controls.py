@@ -60,20 +60,24 @@ def candidates(payout: Payout, simulator: Simulator) -> list[Control]:
     market = simulator.config.market.model_copy(update={"dividends": ()})
     scenario, time = Scenario(market, simulator.process), float(simulator.times[last])
     light = tail_of(PowerProduct.price_at(time), scenario) is Tail.LIGHT
-    claim = option.claim()
+    claim = option.hints.claim()
     if payout.conditioned and claim:
         controls = _of_the_state(simulator.process, last, time)
         if tail_of(claim.on, scenario) is Tail.LIGHT:
             controls.append(Control(payout.conditional_underlying, scenario.mean(claim.on)))
         return controls
     controls = [Control(partial(_martingale, last), 1.0)] if light else []
-    proxies = [proxy for proxy in option.control_options() if light or proxy.grows_with() is None]
+    proxies = [
+        proxy
+        for proxy in option.hints.control_options()
+        if light or proxy.hints.grows_with() is None
+    ]
     for proxy, price in zip(proxies, references(proxies, scenario), strict=True):
         if isinstance(price, float):
             values = Payout(proxy, simulator.locate(proxy.schedule(market))).values
             controls.append(Control(partial(values, market=market), price))
     for averaged in (option, *proxies) if light else ():
-        if isinstance(averaged, StruckOption) and averaged.legs():
+        if isinstance(averaged, StruckOption) and averaged.hints.averaged():
             dates = simulator.locate(averaged.schedule(market))
             underlying = partial(_underlying, averaged, market, dates)
             controls.append(Control(underlying, mean_underlying(averaged, scenario)))

@@ -119,7 +119,7 @@ class Estimator:
 
     def _spread(self, observations: Observations) -> Spread:
         spread = observations[PRICE].spread(-1, self.sizes.unseen, self.sizes.rounding)
-        if self.payout.conditioned or self.payout.option.is_continuous():
+        if self.payout.conditioned or self.payout.option.hints.is_continuous():
             return spread
         return spread._replace(usual=sum(spread.large))  # a path that crosses a jump moves in full
 
@@ -132,7 +132,7 @@ class Estimator:
         reading = observed.reading(0, large, sizes.rounding)
         # Their own noise can also make it seem that many paths inform a payoff that few do.
         reading = reading.at_least(reading.noise + observed.hidden(-1, large, sizes.rounding))
-        if payout.conditioned or not payout.option.is_continuous():
+        if payout.conditioned or not payout.option.hints.is_continuous():
             reading = reading.allowing(observed.unseen(2 * self.control_spread))
         return reading.at_least(sizes.least_error)
 

@@ -54,7 +54,7 @@ class Planner:
         self._tail_of = functools.cache(functools.partial(tail_of, scenario=self._scenario))
 
     def tail(self, option: Option) -> Tail:
-        return self._tail_of(option.grows_with())
+        return self._tail_of(option.hints.grows_with())
 
     def conditions(self, option: Option) -> bool:
         return self._settings.variance_reduction and can_condition(option, self._market)

@@ -39,7 +39,7 @@ def _method_notes(
             "(moment explosion), and no parity applies"
         )
     in_spot = {"delta", "gamma"} & set(estimator.greeks)
-    if in_spot and payout.option.is_kinked_at_spot(simulator.config.market):
+    if in_spot and payout.option.hints.is_kinked_at_spot(simulator.config.market):
         notes.append("the price has a kink at spot: delta and gamma are the means of its two sides")
     if settings.method == "exact" and settings.grid == "paper":
         notes.append("the paper's grid rule does not guarantee the tolerance")

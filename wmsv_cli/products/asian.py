@@ -9,10 +9,11 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.model.limits import MAX_PRICE, MIN_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword, Price
-from wmsv_cli.products.base import Claim, Option, StruckOption
+from wmsv_cli.products.base import Option, StruckOption
 from wmsv_cli.products.dates import Dates, describe, past_times, times_of
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.european import European, ForwardStart
+from wmsv_cli.products.hints import Claim, Hints, StruckHints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.transforms.scenario import PowerProduct
 
@@ -52,31 +53,52 @@ class Asian(StruckOption):
             return super().payoff(paths)
         return np.maximum(self.sign * (self.final_price(paths) - self.underlying(paths)), 0.0)
 
+    def scale(self, market: Market) -> float:
+        return max(market.spot, self.strike or 0.0)
+
+    def terms(self) -> str:
+        terms = super().terms() if self.strike else f"{self.right} floating"
+        return f"{self.average} {terms} {describe(self.dates)}"
+
+    @property
+    def hints(self) -> Hints:
+        return _AsianHints(self)
+
+
+class _AsianHints(StruckHints):
+    option: Asian
+
     def is_continuous(self) -> bool:
         return True
 
-    def legs(self) -> tuple[PowerProduct, ...]:
-        if not self.strike:
+    def averaged(self) -> tuple[PowerProduct, ...]:
+        option = self.option
+        if not option.strike:
             return ()
-        logs = [math.log(close) for close in self.closes(list(filter(self.is_fixed, self._past())))]
-        times = (*self._past()[len(logs) :], *self._coming())
-        if self.average == "geometric":
+        logs = [
+            math.log(close)
+            for close in option.closes(list(filter(option.is_fixed, option._past())))
+        ]
+        times = (*option._past()[len(logs) :], *option._coming())
+        if option.average == "geometric":
             share = 1 / (len(logs) + len(times))
             return (PowerProduct(times, (share,) * len(times), share * sum(logs)),)
         return (*(PowerProduct((), (), log) for log in logs), *map(PowerProduct.price_at, times))
 
     def claim(self) -> Claim | None:
-        if self.strike and self.average == "geometric":
-            return Claim(self.legs()[0], self.sign, self.strike)
+        option = self.option
+        if option.strike and option.average == "geometric":
+            return Claim(self.averaged()[0], option.sign, option.strike)
         return None
 
     def _average_near_forwards(self, market: Market) -> PowerProduct:
         """The product that has the average's value and slopes when each price is its forward."""
-        fixed = self.closes(list(filter(self.is_fixed, self._past())))
-        times = (*self._past()[len(fixed) :], *self._coming())
+        option = self.option
+        fixed = option.closes(list(filter(option.is_fixed, option._past())))
+        times = (*option._past()[len(fixed) :], *option._coming())
         logs = np.append(np.log(fixed), market.log_forward(times))
         weights, log_average = np.full(len(logs), 1 / len(logs)), logs.mean()
-        if self.average == "arithmetic":
+        if option.average == "arithmetic":
             log_average = np.logaddexp.reduce(logs) - math.log(len(logs))
             weights *= np.exp(logs - log_average)
         weights, logs = weights[len(fixed) :], logs[len(fixed) :]
@@ -86,39 +108,40 @@ class Asian(StruckOption):
         if self.claim():
             return super().edges(market)
         average = self._average_near_forwards(market)
-        if self.strike:
-            return (Edge(average, self.strike),)
+        if self.option.strike:
+            return (Edge(average, self.option.strike),)
         weights = (*(-weight for weight in average.weights), 1.0)
-        ratio = PowerProduct((*average.times, self.maturity), weights, -average.log_factor)
+        ratio = PowerProduct((*average.times, self.option.maturity), weights, -average.log_factor)
         return (Edge(ratio, 1.0, size=market.spot),)
 
     def grows_with(self) -> PowerProduct | None:
-        return super().grows_with() if self.strike else PowerProduct.price_at(self.maturity)
+        return (
+            super().grows_with()
+            if self.option.strike
+            else PowerProduct.price_at(self.option.maturity)
+        )
 
     def _controls_against_average(self) -> tuple[Option, ...]:
-        terms = {"right": self.right, "maturity": self.maturity}
-        starts = self.with_maturity(*self._coming())[:-1] or (0.0,)
+        option = self.option
+        terms = {"right": option.right, "maturity": option.maturity}
+        starts = option.with_maturity(*option._coming())[:-1] or (0.0,)
         thirds = dict.fromkeys(starts[len(starts) * n // 3] for n in range(3))
-        spot = self.history(1.0).spot
+        spot = option.history(1.0).spot
         returns = (ForwardStart.parse(terms | {"strike": 1, "start": start}) for start in thirds)
-        return (*returns, *([self.replace(strike=spot)] if self._coming() else []))
+        return (*returns, *([option.replace(strike=spot)] if option._coming() else []))
 
     def control_options(self) -> tuple[Option, ...]:
-        if not self.strike:
+        option = self.option
+        if not option.strike:
             return self._controls_against_average()
-        coming, strike = self._coming(), self.strike
-        if self.average == "arithmetic":  # what the coming prices must average to reach the strike
-            past = self.closes(self._past(), self.history(1.0).spot)
+        coming, strike = option._coming(), option.strike
+        if (
+            option.average == "arithmetic"
+        ):  # what the coming prices must average to reach the strike
+            past = option.closes(option._past(), option.history(1.0).spot)
             strike += (strike * len(past) - sum(past)) / len(coming)
             strike = min(max(strike, MIN_PRICE), MAX_PRICE)
-        last = European(right=self.right, strike=strike, maturity=coming[-1])
-        if self.average == "geometric":
+        last = European(right=option.right, strike=strike, maturity=coming[-1])
+        if option.average == "geometric":
             return (last,)
-        return (last, self.replace(average="geometric", strike=strike, dates=coming))
-
-    def scale(self, market: Market) -> float:
-        return max(market.spot, self.strike or 0.0)
-
-    def terms(self) -> str:
-        terms = super().terms() if self.strike else f"{self.right} floating"
-        return f"{self.average} {terms} {describe(self.dates)}"
+        return (last, option.replace(average="geometric", strike=strike, dates=coming))

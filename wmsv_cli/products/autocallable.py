@@ -18,6 +18,7 @@ from wmsv_cli.products.base import Option
 from wmsv_cli.products.dates import Dates, describe, past_times, times_of
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.european import Digital, European
+from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
 from wmsv_cli.transforms.scenario import PowerProduct
@@ -195,15 +196,36 @@ class Autocallable(Option):
             if value >= (1 if key == "coupon" else 10):
                 yield f"{key}: {value:g} is a share, and means {value:.0%}; or write {value:g}%"
 
+    def scale(self, market: Market) -> float:
+        return 1.0 + self.coupon * len(self._times())
+
+    def terms(self) -> str:
+        memory = " memory" if self.memory else ""
+        levels = f"coupon={self.coupon:.6g}{memory} protection={self.protection_level:.6g}"
+        return f"{levels} {describe(self.dates)}"
+
+    @property
+    def hints(self) -> Hints:
+        return _AutocallableHints(self)
+
+
+def _log(price: float) -> float:
+    return math.log(price) if price else -math.inf
+
+
+class _AutocallableHints(Hints):
+    option: Autocallable
+
     def edges(self, market: Market) -> tuple[Edge, ...]:
-        coming = [date for date in self._observations(market.spot) if date.time > 0]
+        option = self.option
+        coming = [date for date in option._observations(market.spot) if date.time > 0]
         probed = coming[:1] + coming[:: -(len(coming) // _PROBED_DATES + 1)]
-        loss = abs(1 - self.protection_level) * bool(self.protection_level)
-        coupons = self.coupon * (1 + self.memory)
-        jumps = {(self.maturity, self._price(self.protection_level, market.spot)): loss}
+        loss = abs(1 - option.protection_level) * bool(option.protection_level)
+        coupons = option.coupon * (1 + option.memory)
+        jumps = {(option.maturity, option._price(option.protection_level, market.spot)): loss}
         for time, coupon_price, autocall_price in probed:
             jumps[time, coupon_price] = max(coupons, jumps.get((time, coupon_price), 0.0))
-            if before(time, self.maturity):
+            if before(time, option.maturity):
                 jumps[time, autocall_price] = coupons + _CHANCE_OF_LOSS * loss
         largest = max(jumps.values()) or 1.0
         return tuple(
@@ -215,27 +237,16 @@ class Autocallable(Option):
         return None
 
     def control_options(self) -> tuple[Option, ...]:
-        spot = self.history(1.0).spot
-        coming = [date for date in self._observations(spot) if date.time > 0]
-        protection = self._price(self.protection_level, spot)
+        option = self.option
+        spot = option.history(1.0).spot
+        coming = [date for date in option._observations(spot) if date.time > 0]
+        protection = option._price(option.protection_level, spot)
         puts = [
             *((Digital, date.autocall_price, date.time) for date in coming[:_CONTROLLED_DATES]),
-            *((kind, protection, self.maturity) for kind in (Digital, European)),
+            *((kind, protection, option.maturity) for kind in (Digital, European)),
         ]
         return tuple(
             kind(right="put", strike=strike, maturity=time)
             for kind, strike, time in puts
             if MIN_PRICE < strike < MAX_PRICE
         )
-
-    def scale(self, market: Market) -> float:
-        return 1.0 + self.coupon * len(self._times())
-
-    def terms(self) -> str:
-        memory = " memory" if self.memory else ""
-        levels = f"coupon={self.coupon:.6g}{memory} protection={self.protection_level:.6g}"
-        return f"{levels} {describe(self.dates)}"
-
-
-def _log(price: float) -> float:
-    return math.log(price) if price else -math.inf

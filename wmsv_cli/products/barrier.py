@@ -14,11 +14,12 @@ from wmsv_cli.model.days import shown
 from wmsv_cli.model.limits import MAX_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Flag, Keyword, Number, Price, between
-from wmsv_cli.products.base import Claim, Option, StruckOption
+from wmsv_cli.products.base import Option, StruckOption
 from wmsv_cli.products.bridges import bridged_survival
 from wmsv_cli.products.dates import describe
 from wmsv_cli.products.edges import Edge, watched_edges
-from wmsv_cli.products.european import Digital, European, european_twin
+from wmsv_cli.products.european import Digital, European, as_european
+from wmsv_cli.products.hints import Claim, Hints, StruckHints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
 from wmsv_cli.products.watching import Watched
@@ -162,42 +163,6 @@ class Knock(Watched, StruckOption):
                     "set touched to true or false"
                 )
 
-    def legs(self) -> tuple[PowerProduct, ...]:
-        return (PowerProduct.price_at(self.maturity),) if self._outcome() else ()
-
-    def claim(self) -> Claim | None:
-        return Claim(self.legs()[0], self.sign, self.strike) if self._outcome() else None
-
-    def edges(self, market: Market) -> tuple[Edge, ...]:
-        at_strike = Edge(PowerProduct.price_at(self.maturity), self.strike)
-        times = (self.maturity,) if self.is_bridged() else self.coming_dates()
-        levels = self._levels() if self._outcome() is None else ()
-        return (at_strike, *(e for level in levels for e in watched_edges(times, level, True)))
-
-    def grows_with(self) -> PowerProduct | None:
-        last = self.maturity if self.is_bridged() else max(self.coming_dates(), default=0.0)
-        is_capped = not self._knocks_in() and self.bounds()[1] < math.inf
-        return None if is_capped and not before(last, self.maturity) else super().grows_with()
-
-    def control_options(self) -> tuple[Option, ...]:
-        if self._outcome():
-            return ()
-        beyond = (
-            kind(
-                right="put" if level == self.bounds()[0] else "call",
-                strike=level,
-                maturity=self.maturity,
-            )
-            for level in self._levels()
-            for kind in (European, Digital)
-        )
-        return (european_twin(self), *beyond)
-
-    def distance_to_jump(self, market: Market) -> float:
-        if self._outcome() is not None:
-            return math.inf
-        return min(abs(math.log(level / market.spot)) for level in self._levels())
-
     def scale(self, market: Market) -> float:
         return max(super().scale(market), self.rebate)
 
@@ -205,6 +170,10 @@ class Knock(Watched, StruckOption):
         levels = "..".join(f"{level:.10g}" for level in self._levels())
         rebate = f" rebate={self.rebate:.10g}" if self.rebate else ""
         return f"{self.kind} B={levels}{rebate} {super().terms()} {describe(self.dates)}"
+
+    @property
+    def hints(self) -> Hints:
+        return _KnockHints(self)
 
 
 class Barrier(Knock):
@@ -235,3 +204,50 @@ class DoubleBarrier(Knock):
 
     def bounds(self) -> tuple[float, float]:
         return self.lower, self.upper
+
+
+class _KnockHints(StruckHints):
+    option: Knock
+
+    def averaged(self) -> tuple[PowerProduct, ...]:
+        return (PowerProduct.price_at(self.option.maturity),) if self.option._outcome() else ()
+
+    def claim(self) -> Claim | None:
+        return (
+            Claim(self.averaged()[0], self.option.sign, self.option.strike)
+            if self.option._outcome()
+            else None
+        )
+
+    def edges(self, market: Market) -> tuple[Edge, ...]:
+        option = self.option
+        at_strike = Edge(PowerProduct.price_at(option.maturity), option.strike)
+        times = (option.maturity,) if option.is_bridged() else option.coming_dates()
+        levels = option._levels() if option._outcome() is None else ()
+        return (at_strike, *(e for level in levels for e in watched_edges(times, level, True)))
+
+    def grows_with(self) -> PowerProduct | None:
+        option = self.option
+        last = option.maturity if option.is_bridged() else max(option.coming_dates(), default=0.0)
+        is_capped = not option._knocks_in() and option.bounds()[1] < math.inf
+        return None if is_capped and not before(last, option.maturity) else super().grows_with()
+
+    def control_options(self) -> tuple[Option, ...]:
+        option = self.option
+        if option._outcome():
+            return ()
+        beyond = (
+            kind(
+                right="put" if level == option.bounds()[0] else "call",
+                strike=level,
+                maturity=option.maturity,
+            )
+            for level in option._levels()
+            for kind in (European, Digital)
+        )
+        return (as_european(option), *beyond)
+
+    def distance_to_jump(self, market: Market) -> float:
+        if self.option._outcome() is not None:
+            return math.inf
+        return min(abs(math.log(level / market.spot)) for level in self.option._levels())

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Annotated, ClassVar, Literal, NamedTuple, Self, TypeVar
+from typing import Annotated, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import BeforeValidator, WithJsonSchema
@@ -16,11 +16,10 @@ from wmsv_cli.model.record import Record, problem_at
 from wmsv_cli.model.values import Keyword, Number, Price, between, word
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.dates import doubts_about, is_dated, placed
-from wmsv_cli.products.edges import Edge
+from wmsv_cli.products.hints import Hints, StruckHints
 from wmsv_cli.products.history import History, MissingFixing
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
-from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 MAX_NAME = 200
 
@@ -40,15 +39,6 @@ Right = Annotated[Literal["call", "put"], BeforeValidator(right_of)]
 Name = Annotated[str, BeforeValidator(_name), WithJsonSchema({"type": ["string", "number"]})]
 
 
-class Claim(NamedTuple):
-    """A call (sign 1) or a put (sign −1), plain or digital, on a product of powers of prices."""
-
-    on: PowerProduct
-    sign: int
-    strike: float
-    digital: bool = False
-
-
 class Option(Record):
     """A trade: a timeline on which it looks at the paths, and the dated payments that follow."""
 
@@ -62,10 +52,6 @@ class Option(Record):
     needs_x: ClassVar[bool] = False
     is_discounted: ClassVar[bool] = True
     """False for a future, whose price is its expected settlement."""
-    resets: ClassVar[bool] = False
-    """Whether the payoff may bend within each period, so that Greeks need short steps."""
-    reads_model: ClassVar[bool] = False
-    """Whether the payoff is a formula in the final X and the model's parameters."""
     exercisable: ClassVar[bool] = False
     """Whether the payments also depend on the holder's choices."""
 
@@ -169,54 +155,9 @@ class Option(Record):
         """Warnings about terms that are valid but look like a mistake of units."""
         return iter(())
 
-    def is_continuous(self) -> bool:
-        """Whether a small move of the whole path moves the payments only a little."""
-        return False
-
-    def moves_with_spot(self, market: Market) -> bool:
-        """False if the price is the same for any spot, as it is for a payoff on future returns."""
-        return True
-
-    def is_kinked_at_spot(self, market: Market) -> bool:
-        """Whether the price has one delta just above today's spot and another just below."""
-        return False
-
-    def has_transform(self, market: Market) -> bool:
-        """Whether `fourier` can price it: through `claim`, or else through `transform_price`."""
-        return self.claim() is not None and not market.dividend_times(self.maturity)
-
-    def transform_price(self, scenario: Scenario) -> float:
-        """Today's value for a notional of 1, where there is a transform but no `claim`."""
-        raise NotImplementedError
-
-    def claim(self) -> Claim | None:
-        """The same payoff in the form that `fourier` prices, if it has one."""
-        return None
-
-    def edges(self, market: Market) -> tuple[Edge, ...] | None:
-        """Where the payoff jumps or bends. None means that it may jump at any price."""
-        claim = self.claim()
-        return claim and (Edge(claim.on, claim.strike, claim.digital),)
-
-    def grows_with(self) -> PowerProduct | None:
-        """What the payoff grows in proportion to; None if all its moments are finite."""
-        return PowerProduct.price_at(self.maturity)
-
-    def control_options(self) -> "tuple[Option, ...]":
-        """Options with a transform price that move with this one, as control variates."""
-        return ()
-
-    def legs(self) -> tuple[PowerProduct, ...]:
-        """Where the payoff is a plain call or put, the quantities whose mean is the underlying."""
-        return ()
-
     def scale(self, market: Market) -> float:
         """The order of a large payoff."""
         return market.spot
-
-    def distance_to_jump(self, market: Market) -> float:
-        """How far log-spot may move before the price, seen from the first date, has a jump."""
-        return np.inf
 
     def terms(self) -> str:
         """What tells this option from others of its type."""
@@ -228,6 +169,11 @@ class Option(Record):
         if self.name is not None:
             return self.name
         return " ".join(filter(None, [self.type, self.terms(), f"T={shown(self.maturity)}"]))
+
+    @property
+    def hints(self) -> Hints:
+        """What the estimators and the transforms may assume about the payoff."""
+        return Hints(self)
 
 
 AnOption = TypeVar("AnOption", bound=Option)
@@ -254,22 +200,18 @@ class StruckOption(Option):
     def slips(self, market: Market) -> Iterator[str]:
         return far_from_the_money(self.strike, market.spot)
 
-    def is_continuous(self) -> bool:
-        return bool(self.legs())
-
     def intrinsic(self, level: Floats) -> Floats:
         return np.maximum(level - self.strike if self.sign > 0 else self.strike - level, 0.0)
 
     def payoff(self, paths: Paths) -> Floats:
         return self.intrinsic(self.underlying(paths))
 
-    def grows_with(self) -> PowerProduct | None:
-        if self.right == "put":
-            return None
-        return self.legs()[-1] if self.legs() else super().grows_with()
-
     def scale(self, market: Market) -> float:
         return max(market.spot, self.strike)
 
     def terms(self) -> str:
         return f"{self.right} K={self.strike:.10g}"
+
+    @property
+    def hints(self) -> Hints:
+        return StruckHints(self)

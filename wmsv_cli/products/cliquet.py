@@ -1,7 +1,7 @@
 """Cliquets: sums of clipped returns."""
 
 import math
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import ValidationInfo, field_validator
@@ -11,8 +11,9 @@ from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword, Signed
 from wmsv_cli.products.dates import describe
 from wmsv_cli.products.edges import Edge
+from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.paths import Paths
-from wmsv_cli.products.returns import OnReturns
+from wmsv_cli.products.returns import OnReturns, ReturnsHints
 from wmsv_cli.transforms.scenario import PowerProduct
 
 
@@ -30,8 +31,6 @@ class Cliquet(OnReturns):
     global_floor: Signed | None = None
     global_cap: Signed | None = None
 
-    resets: ClassVar[bool] = True
-
     @field_validator("local_cap", "global_cap")
     @classmethod
     def _above_floor(cls, cap: float, info: ValidationInfo) -> float:
@@ -48,33 +47,6 @@ class Cliquet(OnReturns):
         total += self._clipped(self.past_returns(paths.spot)).sum()
         return _clip(total, self.global_floor, self.global_cap)
 
-    def edges(self, market: Market) -> tuple[Edge, ...]:
-        times, spot = self.coming_periods(), market.spot
-
-        def growth(start: float, end: float) -> PowerProduct:
-            if start == 0 and any(map(self.is_fixed, self._past()[-1:])):
-                return PowerProduct((end,), (1.0,), self.running_return(spot) - math.log(spot))
-            return PowerProduct((start, end), (-1.0, 1.0))
-
-        periods = {times[-2:]: len(times) - 2.0, times[:2]: 1.0}
-        edges = [
-            Edge(growth(*period), 1 + limit, size=count)
-            for period, count in periods.items()
-            for limit in (self.local_floor, self.local_cap)
-            if limit is not None
-        ]
-        past = self._clipped(self.past_returns(spot)).sum()
-        totals = (end - past for end in (self.global_floor, self.global_cap) if end is not None)
-        whole = growth(times[0], times[-1])
-        return (*edges, *(Edge(whole, math.exp(total)) for total in totals if abs(total) < 1))
-
-    def grows_with(self) -> PowerProduct | None:
-        if self.local_cap is not None or self.global_cap is not None:
-            return None
-        times = self.coming_periods()
-        last_of_longest = len(times) - 1 - int(np.diff(times).round(9)[::-1].argmax())
-        return PowerProduct(times[last_of_longest - 1 : last_of_longest + 1], (-1.0, 1.0))
-
     def terms(self) -> str:
         def limits(*ends: float | None) -> str:
             return "..".join("" if end is None else f"{end:g}" for end in ends)
@@ -84,3 +56,41 @@ class Cliquet(OnReturns):
             limits(self.global_floor, self.global_cap),
         )
         return f"local [{local}] global [{total}] {describe(self.dates)}"
+
+    @property
+    def hints(self) -> Hints:
+        return _CliquetHints(self)
+
+
+class _CliquetHints(ReturnsHints):
+    option: Cliquet
+
+    resets = True
+
+    def edges(self, market: Market) -> tuple[Edge, ...]:
+        option = self.option
+        times, spot = option.coming_periods(), market.spot
+
+        def growth(start: float, end: float) -> PowerProduct:
+            if start == 0 and any(map(option.is_fixed, option._past()[-1:])):
+                return PowerProduct((end,), (1.0,), option.running_return(spot) - math.log(spot))
+            return PowerProduct((start, end), (-1.0, 1.0))
+
+        periods = {times[-2:]: len(times) - 2.0, times[:2]: 1.0}
+        edges = [
+            Edge(growth(*period), 1 + limit, size=count)
+            for period, count in periods.items()
+            for limit in (option.local_floor, option.local_cap)
+            if limit is not None
+        ]
+        past = option._clipped(option.past_returns(spot)).sum()
+        totals = (end - past for end in (option.global_floor, option.global_cap) if end is not None)
+        whole = growth(times[0], times[-1])
+        return (*edges, *(Edge(whole, math.exp(total)) for total in totals if abs(total) < 1))
+
+    def grows_with(self) -> PowerProduct | None:
+        if self.option.local_cap is not None or self.option.global_cap is not None:
+            return None
+        times = self.option.coming_periods()
+        last_of_longest = len(times) - 1 - int(np.diff(times).round(9)[::-1].argmax())
+        return PowerProduct(times[last_of_longest - 1 : last_of_longest + 1], (-1.0, 1.0))

@@ -11,6 +11,7 @@ from wmsv_cli.errors import InputError
 from wmsv_cli.model.market import Market
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.dates import Dates, past_times, times_of
+from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
 
@@ -28,7 +29,6 @@ class Custom(Option):
     payment_dates: Dates | None = None
 
     needs_x: ClassVar[bool] = True
-    resets: ClassVar[bool] = True
 
     def check_history(self) -> None:
         self.closes(past_times(self.dates, self.maturity))
@@ -57,3 +57,13 @@ class Custom(Option):
         times = np.array([*past_times(dates, self.maturity), *times_of(dates, self.maturity)])
         due = times >= 0
         return Payments(times[due], self._amounts(paths, len(times)).T[due])
+
+    @property
+    def hints(self) -> Hints:
+        return _CustomHints(self)
+
+
+class _CustomHints(Hints):
+    option: Custom
+
+    resets = True

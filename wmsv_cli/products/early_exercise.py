@@ -13,7 +13,8 @@ from wmsv_cli.model.values import Keyword
 from wmsv_cli.products.base import Option, StruckOption
 from wmsv_cli.products.dates import Dates, describe, past_times, times_of
 from wmsv_cli.products.edges import Edge
-from wmsv_cli.products.european import european_twin
+from wmsv_cli.products.european import as_european
+from wmsv_cli.products.hints import Hints, StruckHints
 from wmsv_cli.products.paths import Paths
 
 _GRID_A_YEAR = 64
@@ -55,15 +56,6 @@ class EarlyExercise(StruckOption):
             return np.exp(paths.log_price_before_dividend[:, -1])
         return super().underlying(paths)
 
-    def is_continuous(self) -> bool:
-        return True
-
-    def edges(self, market: Market) -> tuple[Edge, ...] | None:
-        return european_twin(self).edges(market)
-
-    def control_options(self) -> tuple[Option, ...]:
-        return (european_twin(self),)
-
     def _carry_can_pay(self, market: Market) -> bool:
         """Whether what exercise gets ever outearns what it gives, at some price in the money."""
         rates, yields = _forward_rates(market, self.maturity)
@@ -91,6 +83,10 @@ class EarlyExercise(StruckOption):
         """The exercise dates, in words."""
         today = "time 0 and " if self.may_pay_today(market) else ""
         return f"{today}{len(self.schedule(market))} dates"
+
+    @property
+    def hints(self) -> Hints:
+        return _EarlyExerciseHints(self)
 
 
 class Bermudan(EarlyExercise):
@@ -154,3 +150,16 @@ class American(EarlyExercise):
         dividends = " and each dividend date" if market.dividend_times(self.maturity) else ""
         between = ", plus what the times between them add" if self.is_refined(market) else ""
         return f"time 0, a grid of {len(grid)} {spacing} dates{dividends}{between}"
+
+
+class _EarlyExerciseHints(StruckHints):
+    option: EarlyExercise
+
+    def is_continuous(self) -> bool:
+        return True
+
+    def edges(self, market: Market) -> tuple[Edge, ...] | None:
+        return as_european(self.option).hints.edges(market)
+
+    def control_options(self) -> tuple[Option, ...]:
+        return (as_european(self.option),)

@@ -12,7 +12,8 @@ from wmsv_cli.model.clock import before
 from wmsv_cli.model.days import WhenOrNow, are_years, day_of, shown
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword
-from wmsv_cli.products.base import Claim, StruckOption, far_from_the_money
+from wmsv_cli.products.base import StruckOption, far_from_the_money
+from wmsv_cli.products.hints import Claim, Hints, StruckHints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.transforms.scenario import PowerProduct
 
@@ -22,11 +23,9 @@ class European(StruckOption):
 
     type: Annotated[Literal["european"], Keyword] = "european"
 
-    def legs(self) -> tuple[PowerProduct, ...]:
-        return (PowerProduct.price_at(self.maturity),)
-
-    def claim(self) -> Claim:
-        return Claim(self.legs()[0], self.sign, self.strike)
+    @property
+    def hints(self) -> Hints:
+        return _EuropeanHints(self)
 
 
 class Digital(StruckOption):
@@ -37,14 +36,12 @@ class Digital(StruckOption):
     def payoff(self, paths: Paths) -> Floats:
         return np.asarray(((self.underlying(paths) > self.strike) == (self.sign > 0)).astype(float))
 
-    def claim(self) -> Claim:
-        return Claim(PowerProduct.price_at(self.maturity), self.sign, self.strike, digital=True)
-
-    def grows_with(self) -> None:
-        return None
-
     def scale(self, market: Market) -> float:
         return 1.0
+
+    @property
+    def hints(self) -> Hints:
+        return _DigitalHints(self)
 
 
 class ForwardStart(StruckOption):
@@ -73,17 +70,6 @@ class ForwardStart(StruckOption):
             return self.final_price(paths) / self.closes([self.start])[0]
         return np.exp(paths.log_returns[:, -1])
 
-    def legs(self) -> tuple[PowerProduct, ...]:
-        if self.is_fixed(self.start):
-            return (PowerProduct((self.maturity,), (1.0,), -math.log(*self.closes([self.start]))),)
-        return (PowerProduct((self.start, self.maturity), (-1.0, 1.0)),)
-
-    def claim(self) -> Claim:
-        return Claim(self.legs()[0], self.sign, self.strike)
-
-    def moves_with_spot(self, market: Market) -> bool:
-        return self.is_fixed(self.start) or bool(market.dividend_times(self.maturity))
-
     def slips(self, market: Market) -> Iterator[str]:
         return far_from_the_money(self.strike, 1.0, "a share of the price at the start")
 
@@ -93,7 +79,56 @@ class ForwardStart(StruckOption):
     def terms(self) -> str:
         return f"{super().terms()} start={shown(self.start)}"
 
+    @property
+    def hints(self) -> Hints:
+        return _ForwardStartHints(self)
 
-def european_twin(option: StruckOption) -> European:
+
+def as_european(option: StruckOption) -> European:
     """The European option with the same right, strike and maturity."""
     return European(right=option.right, strike=option.strike, maturity=option.maturity)
+
+
+class _EuropeanHints(StruckHints):
+    option: European
+
+    def averaged(self) -> tuple[PowerProduct, ...]:
+        return (PowerProduct.price_at(self.option.maturity),)
+
+    def claim(self) -> Claim:
+        return Claim(self.averaged()[0], self.option.sign, self.option.strike)
+
+
+class _DigitalHints(StruckHints):
+    option: Digital
+
+    def claim(self) -> Claim:
+        return Claim(
+            PowerProduct.price_at(self.option.maturity),
+            self.option.sign,
+            self.option.strike,
+            digital=True,
+        )
+
+    def grows_with(self) -> None:
+        return None
+
+
+class _ForwardStartHints(StruckHints):
+    option: ForwardStart
+
+    def averaged(self) -> tuple[PowerProduct, ...]:
+        option = self.option
+        if option.is_fixed(option.start):
+            return (
+                PowerProduct((option.maturity,), (1.0,), -math.log(*option.closes([option.start]))),
+            )
+        return (PowerProduct((option.start, option.maturity), (-1.0, 1.0)),)
+
+    def claim(self) -> Claim:
+        return Claim(self.averaged()[0], self.option.sign, self.option.strike)
+
+    def moves_with_spot(self, market: Market) -> bool:
+        return self.option.is_fixed(self.option.start) or bool(
+            market.dividend_times(self.option.maturity)
+        )

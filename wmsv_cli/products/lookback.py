@@ -14,6 +14,7 @@ from wmsv_cli.products.bridges import bridged_extreme
 from wmsv_cli.products.dates import describe, starts_today
 from wmsv_cli.products.edges import Edge, watched_edges
 from wmsv_cli.products.european import European, ForwardStart
+from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.watching import Watched
 from wmsv_cli.transforms.scenario import PowerProduct
@@ -78,29 +79,46 @@ class Lookback(Watched):
     def slips(self, market: Market) -> Iterator[str]:
         return far_from_the_money(self.strike, market.spot)
 
+    def terms(self) -> str:
+        strike = "floating" if self.strike is None else f"K={self.strike:.10g}"
+        return f"{self.right} {strike} {describe(self.dates)}"
+
+    @property
+    def hints(self) -> Hints:
+        return _LookbackHints(self)
+
+
+class _LookbackHints(Hints):
+    option: Lookback
+
     def is_continuous(self) -> bool:
         return True
 
     def is_kinked_at_spot(self, market: Market) -> bool:
-        return self._counts_spot() and market.spot in (self.strike, *self._fixed_prices())
+        return self.option._counts_spot() and market.spot in (
+            self.option.strike,
+            *self.option._fixed_prices(),
+        )
 
     def edges(self, market: Market) -> tuple[Edge, ...]:
-        direction, times = self._direction(), self.coming_dates() or (self.maturity,)
-        fixed = (direction * price for price in [self.strike, *self._fixed_prices()] if price)
+        option = self.option
+        direction, times = option._direction(), option.coming_dates() or (option.maturity,)
+        fixed = (direction * price for price in [option.strike, *option._fixed_prices()] if price)
         level = direction * max(fixed, default=-math.inf)
-        if not self._counts_spot() or direction * (level - market.spot) >= 0:
+        if not option._counts_spot() or direction * (level - market.spot) >= 0:
             return tuple(watched_edges(times, level, False)) if math.isfinite(level) else ()
         return (Edge(PowerProduct((0.0, times[-1]), (-1.0, 1.0)), 1.0, size=market.spot),)
 
     def grows_with(self) -> PowerProduct | None:
-        return None if self.right == "put" and self.strike is not None else super().grows_with()
+        return (
+            None
+            if self.option.right == "put" and self.option.strike is not None
+            else super().grows_with()
+        )
 
     def control_options(self) -> tuple[Option, ...]:
-        terms = {"right": self.right, "maturity": self.maturity}
+        option = self.option
+        terms = {"right": option.right, "maturity": option.maturity}
         at_the_money = ForwardStart.parse(terms | {"strike": 1, "start": 0})
-        struck = [European.parse(terms | {"strike": self.strike})] if self.strike else []
+        struck = [European.parse(terms | {"strike": option.strike})] if option.strike else []
         return (at_the_money, *struck)
-
-    def terms(self) -> str:
-        strike = "floating" if self.strike is None else f"K={self.strike:.10g}"
-        return f"{self.right} {strike} {describe(self.dates)}"

@@ -10,6 +10,7 @@ from wmsv_cli.model.days import are_years, day_of, shown
 from wmsv_cli.model.market import Market
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.dates import CountOrTimes, Dates, past_times, rule_of, starts_today, times_of
+from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.paths import Paths
 
 
@@ -69,11 +70,21 @@ class OnReturns(Option):
                 "date instead, give the dates as a rule with `from`"
             )
 
+    def scale(self, market: Market) -> float:
+        return 1.0
+
+    @property
+    def hints(self) -> Hints:
+        return ReturnsHints(self)
+
+
+class ReturnsHints(Hints):
+    option: OnReturns
+
     def is_continuous(self) -> bool:
         return True
 
     def moves_with_spot(self, market: Market) -> bool:
-        return any(map(self.is_fixed, self._past())) or bool(market.dividend_times(self.maturity))
-
-    def scale(self, market: Market) -> float:
-        return 1.0
+        return any(map(self.option.is_fixed, self.option._past())) or bool(
+            market.dividend_times(self.option.maturity)
+        )

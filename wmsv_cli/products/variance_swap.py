@@ -23,8 +23,9 @@ from wmsv_cli.model.values import (
 from wmsv_cli.products.base import Option, Right
 from wmsv_cli.products.dates import describe, starts_today
 from wmsv_cli.products.edges import Edge
+from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.paths import Paths
-from wmsv_cli.products.returns import OnReturns
+from wmsv_cli.products.returns import OnReturns, ReturnsHints
 from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.typed_text import tidy
 
@@ -80,17 +81,9 @@ class OnVariance(OnReturns):
                 "to maturity; set annualisation, such as 252, to count returns instead"
             )
 
-    def edges(self, market: Market) -> tuple[Edge, ...]:
-        return ()
-
-    def grows_with(self) -> None:
-        return None
-
-    def control_options(self) -> tuple[Option, ...]:
-        swap = VarianceSwap(
-            dates=self.dates, maturity=self.maturity, strike=0, annualisation=self.annualisation
-        )
-        return (self.shares_history(swap),)
+    @property
+    def hints(self) -> Hints:
+        return _VarianceHints(self)
 
 
 class StruckInVariance(OnVariance):
@@ -151,19 +144,9 @@ class VarianceSwap(StruckInVariance):
     def payoff(self, paths: Paths) -> Floats:
         return self.realised(paths) - self.variance_strike
 
-    def has_transform(self, market: Market) -> bool:
-        return not market.dividend_times(self.maturity)
-
-    def transform_price(self, scenario: Scenario) -> float:
-        times, spot = self.schedule(scenario.market), scenario.market.spot
-        drifts = np.diff(scenario.log_forward([0.0, *times]))
-        drifts[0] += self.running_return(spot)
-        squares = scenario.process.squared_returns(scenario.remaining(times).tolist(), drifts)
-        payoff = self.settle(squares[1:] if self.start > 0 else squares, spot)
-        return float(payoff * scenario.discount(self.maturity))
-
-    def control_options(self) -> tuple[Option, ...]:
-        return ()
+    @property
+    def hints(self) -> Hints:
+        return _VarianceSwapHints(self)
 
 
 class VarianceOption(StruckInVariance):
@@ -196,3 +179,42 @@ class VolatilitySwap(OnVariance):
 
     def terms(self) -> str:
         return f"K={self.strike:.10g} {describe(self.dates)}"
+
+
+class _VarianceHints(ReturnsHints):
+    option: OnVariance
+
+    def edges(self, market: Market) -> tuple[Edge, ...]:
+        return ()
+
+    def grows_with(self) -> None:
+        return None
+
+    def control_options(self) -> tuple[Option, ...]:
+        option = self.option
+        swap = VarianceSwap(
+            dates=option.dates,
+            maturity=option.maturity,
+            strike=0,
+            annualisation=option.annualisation,
+        )
+        return (option.shares_history(swap),)
+
+
+class _VarianceSwapHints(_VarianceHints):
+    option: VarianceSwap
+
+    def has_transform(self, market: Market) -> bool:
+        return not market.dividend_times(self.option.maturity)
+
+    def transform_price(self, scenario: Scenario) -> float:
+        option = self.option
+        times, spot = option.schedule(scenario.market), scenario.market.spot
+        drifts = np.diff(scenario.log_forward([0.0, *times]))
+        drifts[0] += option.running_return(spot)
+        squares = scenario.process.squared_returns(scenario.remaining(times).tolist(), drifts)
+        payoff = option.settle(squares[1:] if option.start > 0 else squares, spot)
+        return float(payoff * scenario.discount(option.maturity))
+
+    def control_options(self) -> tuple[Option, ...]:
+        return ()

@@ -10,6 +10,7 @@ from wmsv_cli.model.days import DAYS_A_YEAR
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword, Price, Time
 from wmsv_cli.products.base import Option, Right, far_from_the_money
+from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.transforms.forward_variance import ForwardVariance
 from wmsv_cli.transforms.laplace import Process
@@ -25,7 +26,6 @@ class OnVix(Option):
     window: Time = _USUAL_WINDOW
 
     needs_x: ClassVar[bool] = True
-    reads_model: ClassVar[bool] = True
 
     def index(self, paths: Paths) -> Floats:
         """At maturity."""
@@ -38,9 +38,62 @@ class OnVix(Option):
             x = process.dynamics.x0[None]
         return _POINTS * np.sqrt(ForwardVariance.of(process, self.window).given(x))
 
+    def scale(self, market: Market) -> float:
+        return _POINTS
+
+    def terms(self) -> str:
+        return "" if self.window == _USUAL_WINDOW else f"window={self.window * DAYS_A_YEAR:.6g}d"
+
+    @property
+    def hints(self) -> Hints:
+        return _VixHints(self)
+
+
+class VixFuture(OnVix):
+    """Settles at the index. Its price is the index's mean, which is not discounted."""
+
+    type: Annotated[Literal["vix_future"], Keyword] = "vix_future"
+
+    is_discounted: ClassVar[bool] = False
+
+    def payoff(self, paths: Paths) -> Floats:
+        return self.index(paths)
+
+    @property
+    def hints(self) -> Hints:
+        return _VixFutureHints(self)
+
+
+class VixOption(OnVix):
+    """A call or a put on the index, with `strike` in its points."""
+
+    type: Annotated[Literal["vix_option"], Keyword] = "vix_option"
+    right: Right
+    strike: Price
+
+    def payoff(self, paths: Paths) -> Floats:
+        gain = self.index(paths) - self.strike
+        return np.maximum(gain if self.right == "call" else -gain, 0.0)
+
+    def slips(self, market: Market) -> Iterator[str]:
+        return far_from_the_money(self.strike, _POINTS / 2, "in index points, such as 20")
+
+    def terms(self) -> str:
+        return f"{self.right} K={self.strike:.10g} {super().terms()}".strip()
+
+    @property
+    def hints(self) -> Hints:
+        return _VixOptionHints(self)
+
+
+class _VixHints(Hints):
+    option: OnVix
+
+    reads_model = True
+
     def _mean_excess(self, scenario: Scenario, strike: float) -> float:
-        variance = ForwardVariance.of(scenario.process, self.window)
-        law = variance.law_at(scenario.process, float(scenario.remaining(self.maturity)))
+        variance = ForwardVariance.of(scenario.process, self.option.window)
+        law = variance.law_at(scenario.process, float(scenario.remaining(self.option.maturity)))
         return _POINTS * law.mean_excess_of_root(strike / _POINTS)
 
     def has_transform(self, market: Market) -> bool:
@@ -55,49 +108,23 @@ class OnVix(Option):
     def grows_with(self) -> None:
         return None
 
-    def scale(self, market: Market) -> float:
-        return _POINTS
 
-    def terms(self) -> str:
-        return "" if self.window == _USUAL_WINDOW else f"window={self.window * DAYS_A_YEAR:.6g}d"
-
-
-class VixFuture(OnVix):
-    """Settles at the index. Its price is the index's mean, which is not discounted."""
-
-    type: Annotated[Literal["vix_future"], Keyword] = "vix_future"
-
-    is_discounted: ClassVar[bool] = False
-
-    def payoff(self, paths: Paths) -> Floats:
-        return self.index(paths)
+class _VixFutureHints(_VixHints):
+    option: VixFuture
 
     def transform_price(self, scenario: Scenario) -> float:
         return self._mean_excess(scenario, 0.0)
 
 
-class VixOption(OnVix):
-    """A call or a put on the index, with `strike` in its points."""
-
-    type: Annotated[Literal["vix_option"], Keyword] = "vix_option"
-    right: Right
-    strike: Price
-
-    def payoff(self, paths: Paths) -> Floats:
-        gain = self.index(paths) - self.strike
-        return np.maximum(gain if self.right == "call" else -gain, 0.0)
+class _VixOptionHints(_VixHints):
+    option: VixOption
 
     def transform_price(self, scenario: Scenario) -> float:
-        value = self._mean_excess(scenario, self.strike)
-        if self.right == "put":
-            value += self.strike - self._mean_excess(scenario, 0.0)
-        return max(value, 0.0) * float(scenario.discount(self.maturity))
+        option = self.option
+        value = self._mean_excess(scenario, option.strike)
+        if option.right == "put":
+            value += option.strike - self._mean_excess(scenario, 0.0)
+        return max(value, 0.0) * float(scenario.discount(option.maturity))
 
     def control_options(self) -> tuple[Option, ...]:
-        return (VixFuture(maturity=self.maturity, window=self.window),)
-
-    def slips(self, market: Market) -> Iterator[str]:
-        return far_from_the_money(self.strike, _POINTS / 2, "in index points, such as 20")
-
-    def terms(self) -> str:
-        return f"{self.right} K={self.strike:.10g} {super().terms()}".strip()
+        return (VixFuture(maturity=self.option.maturity, window=self.option.window),)

@@ -44,17 +44,17 @@ def tail_of(product: PowerProduct | None, scenario: Scenario) -> Tail:
 
 def has_parity(option: Option, market: Market) -> bool:
     """Whether the option is a call that equals a put plus a forward of known value."""
-    return bool(option.legs()) and not market.dividend_times(option.maturity)
+    return bool(option.hints.averaged()) and not market.dividend_times(option.maturity)
 
 
 def can_condition(option: Option, market: Market) -> bool:
     """Whether the last step enters the payoff only as a factor of the underlying."""
-    claim = option.claim()
-    return bool(claim and claim.on.weights[-1] == 1 and option.has_transform(market))
+    claim = option.hints.claim()
+    return bool(claim and claim.on.weights[-1] == 1 and option.hints.has_transform(market))
 
 
 def mean_underlying(option: Option, scenario: Scenario) -> float:
-    return float(np.mean([scenario.mean(leg) for leg in option.legs()]))
+    return float(np.mean([scenario.mean(leg) for leg in option.hints.averaged()]))
 
 
 def has_rare_jumps(process: Process, horizon: float) -> bool:
@@ -114,7 +114,7 @@ class Payout:
 
     def _log_base(self, draw: Draw, scenario: Scenario) -> Floats:
         """The logarithm of the underlying without the last step's log-return, padding included."""
-        claim = self.option.claim()
+        claim = self.option.hints.claim()
         assert claim is not None
         weights = claim.on.weights[-len(self.dates) :]  # a price at time 0 is certain
         z = np.einsum("d,dp->p", weights, draw.log_price[self.dates])
@@ -128,7 +128,7 @@ class Payout:
         return (np.exp(self._log_base(draw, scenario or draw.scenario)) * growth)[: draw.count]
 
     def _given_all_but_last_return(self, draw: Draw, scenario: Scenario) -> Floats:
-        claim, law = self.option.claim(), draw.diffusion.moves[int(self.dates[-1])].law
+        claim, law = self.option.hints.claim(), draw.diffusion.moves[int(self.dates[-1])].law
         assert claim is not None
         log_moneyness = np.log(claim.strike) - self._log_base(draw, scenario)
         below, asset = (part[: draw.count] for part in law.below(log_moneyness))

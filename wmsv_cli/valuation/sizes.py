@@ -59,12 +59,12 @@ class Sizes:
         option, market, process = payout.option, scenario.market, scenario.process
         scale = option.scale(market) * float(scenario.discount(option.maturity))
         deviation = math.sqrt(_integrated_variance(process.dynamics, option.maturity))
-        claim = option.claim()
+        claim = option.hints.claim()
         width = 1.0 if claim and claim.digital else min(1.0, 4 * deviation)
         # A plain call or put pays only the distance past its strike, which is of the order of the
         # diffusion's deviation, or of the length of the exponential tail that the variance adds.
         tail = 2 * float(np.linalg.norm(process.dynamics.Sigma, 2)) * option.maturity
-        without_jumps = min(1.0, 3 * deviation + tail) if option.legs() else 1.0
+        without_jumps = min(1.0, 3 * deviation + tail) if option.hints.averaged() else 1.0
         chances: tuple[float, ...] = (1.0,)
         reaches: tuple[float, ...] = (1.0 if process.jumps else without_jumps,)
         if payout.by_cases and process.jumps:
@@ -73,6 +73,10 @@ class Sizes:
         unseen = tuple(scale * p * reach for p, reach in zip(chances, reaches, strict=True))
         rounding = 2.0**-52 * scale * (2 + abs(math.log(market.spot)))
         counts = None
-        if tolerance and not option.exercisable and (payout.conditioned or option.is_continuous()):
+        if (
+            tolerance
+            and not option.exercisable
+            and (payout.conditioned or option.hints.is_continuous())
+        ):
             counts = _counts(process.dynamics, option.schedule(market))
         return cls(scale, chances, unseen, rounding, tolerance * scale * width / 2, counts)

@@ -1,0 +1,92 @@
+"""What a product tells the estimators and the transforms, apart from its terms and payments."""
+
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+
+from wmsv_cli.model.market import Market
+from wmsv_cli.products.edges import Edge
+from wmsv_cli.transforms.scenario import PowerProduct, Scenario
+
+if TYPE_CHECKING:
+    from wmsv_cli.products.base import Option, StruckOption
+
+
+class Claim(NamedTuple):
+    """A call (sign 1) or a put (sign −1), plain or digital, on a product of powers of prices."""
+
+    on: PowerProduct
+    sign: int
+    strike: float
+    digital: bool = False
+
+
+class Hints:
+    """What is known about a payoff besides its payments. The defaults are safe for any."""
+
+    resets: ClassVar[bool] = False
+    """Whether the payoff may bend within each period, so that Greeks need short steps."""
+    reads_model: ClassVar[bool] = False
+    """Whether the payoff is a formula in the final X and the model's parameters."""
+
+    def __init__(self, option: "Option") -> None:
+        self.option = option
+
+    def is_continuous(self) -> bool:
+        """Whether a small move of the whole path moves the payments only a little."""
+        return False
+
+    def moves_with_spot(self, market: Market) -> bool:
+        """False if the price is the same for any spot, as it is for a payoff on future returns."""
+        return True
+
+    def is_kinked_at_spot(self, market: Market) -> bool:
+        """Whether the price has one delta just above today's spot and another just below."""
+        return False
+
+    def has_transform(self, market: Market) -> bool:
+        """Whether `fourier` can price it: through `claim`, or else through `transform_price`."""
+        return self.claim() is not None and not market.dividend_times(self.option.maturity)
+
+    def transform_price(self, scenario: Scenario) -> float:
+        """Today's value for a notional of 1, where there is a transform but no `claim`."""
+        raise NotImplementedError
+
+    def claim(self) -> Claim | None:
+        """The same payoff in the form that `fourier` prices, if it has one."""
+        return None
+
+    def edges(self, market: Market) -> tuple[Edge, ...] | None:
+        """Where the payoff jumps or bends. None means that it may jump at any price."""
+        claim = self.claim()
+        return claim and (Edge(claim.on, claim.strike, claim.digital),)
+
+    def grows_with(self) -> PowerProduct | None:
+        """What the payoff grows in proportion to; None if all its moments are finite."""
+        return PowerProduct.price_at(self.option.maturity)
+
+    def control_options(self) -> "tuple[Option, ...]":
+        """Options with a transform price that move with this one, as control variates."""
+        return ()
+
+    def averaged(self) -> tuple[PowerProduct, ...]:
+        """Where the payoff is a plain call or put, the quantities whose mean is the underlying."""
+        return ()
+
+    def distance_to_jump(self, market: Market) -> float:
+        """How far log-spot may move before the price, seen from the first date, has a jump."""
+        return np.inf
+
+
+class StruckHints(Hints):
+    """For a call or a put."""
+
+    option: "StruckOption"
+
+    def is_continuous(self) -> bool:
+        return bool(self.averaged())
+
+    def grows_with(self) -> PowerProduct | None:
+        if self.option.right == "put":
+            return None
+        return self.averaged()[-1] if self.averaged() else super().grows_with()
