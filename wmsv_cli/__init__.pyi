@@ -7,11 +7,11 @@ from .config.load import save_config as save_config
 from .errors import InputError as InputError
 from .errors import UnsupportedError as UnsupportedError
 from .errors import WmsvError as WmsvError
+from .model.heston import Heston as Heston
 from .model.market import Dividend as Dividend
 from .model.market import Market as Market
-from .model.volatility import Heston as Heston
 from .model.volatility import Jumps as Jumps
-from .model.volatility import Wishart as Wishart
+from .model.wishart import Wishart as Wishart
 from .pricing.price import price as price
 from .products.asian import Asian as Asian
 from .products.autocallable import Autocallable as Autocallable

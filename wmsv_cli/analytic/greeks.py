@@ -10,11 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from wmsv_cli.analytic.directions import Direction, Directions, stencil
+from wmsv_cli.analytic.directions import Directions, stencil
 from wmsv_cli.analytic.prices import claim_values, sort_options
 from wmsv_cli.arrays import Array, Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market, short_rate
+from wmsv_cli.model.parameters import Direction
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.base import Option

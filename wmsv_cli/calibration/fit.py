@@ -16,8 +16,9 @@ from wmsv_cli.calibration.weights import weighted_by_spread
 from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.model.limits import MAX_SEED, MAX_WORKERS
 from wmsv_cli.model.record import Record, suggestion
+from wmsv_cli.model.registry import MODELS
 from wmsv_cli.model.values import Flag, Keyword, Whole, between, whole
-from wmsv_cli.model.volatility import MODELS, Model
+from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.european import European
 from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.request.config import Config

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.volatility import Jumps, Model, Wishart
+from wmsv_cli.model.volatility import Jumps, Model
+from wmsv_cli.model.wishart import Wishart
 
 _SCALARS = {
     "v0": (0.0, 16.0, 0.05),

@@ -9,8 +9,10 @@ import numpy as np
 from wmsv_cli.calibration.parameters import values_of, with_values
 from wmsv_cli.calibration.surface import log_moneyness
 from wmsv_cli.errors import InputError
+from wmsv_cli.model.heston import Heston
 from wmsv_cli.model.record import InvalidRecord, suggestion
-from wmsv_cli.model.volatility import Heston, Jumps, Model, Wishart
+from wmsv_cli.model.volatility import Jumps, Model
+from wmsv_cli.model.wishart import Wishart
 from wmsv_cli.quotes.quotes import Quotes
 
 

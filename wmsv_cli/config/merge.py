@@ -7,7 +7,7 @@ from wmsv_cli.config.document import Document
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import Location, Problem, Record
 from wmsv_cli.model.values import word
-from wmsv_cli.model.volatility import Wishart
+from wmsv_cli.model.wishart import Wishart
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.settings import Simulation
 

@@ -5,8 +5,9 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.registry import MODELS
 from wmsv_cli.model.values import NUMBER_SCHEMA
-from wmsv_cli.model.volatility import MODELS, Wishart
+from wmsv_cli.model.wishart import Wishart
 from wmsv_cli.products.registry import PRODUCTS
 from wmsv_cli.request.settings import METHODS, Simulation
 

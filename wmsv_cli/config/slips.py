@@ -6,8 +6,8 @@ from itertools import islice, pairwise
 import numpy as np
 
 from wmsv_cli.model.days import day_of
+from wmsv_cli.model.heston import Heston
 from wmsv_cli.model.market import Market
-from wmsv_cli.model.volatility import Heston
 from wmsv_cli.request.config import Config
 
 _MOST_ABOUT_OPTIONS = 3

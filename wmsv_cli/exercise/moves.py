@@ -14,7 +14,7 @@ from wmsv_cli.exercise.boundary import doubts_at_boundary
 from wmsv_cli.exercise.policy import Policy
 from wmsv_cli.exercise.twin import Twin
 from wmsv_cli.greeks.bumps import Bump
-from wmsv_cli.model.shifts import CLOCK
+from wmsv_cli.model.parameters import CLOCK
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.statistics.readings import Observed, Reading, Spread
 from wmsv_cli.valuation.payout import Payout

@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wmsv_cli.analytic.directions import Direction, stencil
+from wmsv_cli.analytic.directions import stencil
 from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.greeks.misses import Miss, Probe, noise_of_events
-from wmsv_cli.model.shifts import CLOCK, Axis, Shift
+from wmsv_cli.model.parameters import CLOCK, Axis, Direction
+from wmsv_cli.model.shifts import Shift
 from wmsv_cli.simulation.blocks import BlockId
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Needs, Simulator

@@ -4,34 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wmsv_cli.model.parameters import CLOCK, Axis
 from wmsv_cli.model.volatility import Model
-
-CLOCK = "clock"
-_OF_JUMPS = "jump_"
-_STARTS = ("v0", "x0")
-
-
-class Axis(NamedTuple):
-    """A key of the model, `jump_` and a key of its jumps, or `CLOCK`; and a vector along it.
-
-    A matrix's vector lists its entries by rows. The clock's holds one time: the extra years are
-    spread evenly over the steps until then.
-    """
-
-    key: str
-    vector: tuple[float, ...] = (1.0,)
-
-    @property
-    def moves_start(self) -> bool:
-        return self.key in _STARTS
-
-    @property
-    def moves_correlation(self) -> bool:
-        return self.key in ("rho", "R")
-
-    @property
-    def moves_jumps(self) -> bool:
-        return self.key.startswith(_OF_JUMPS)
 
 
 class Shift(NamedTuple):
@@ -51,7 +25,7 @@ class Shift(NamedTuple):
             return model
         if self.axis.moves_jumps:
             assert model.jumps is not None
-            key = key.removeprefix(_OF_JUMPS)
+            key = key.removeprefix("jump_")
             jumps = model.jumps.model_copy(update={key: getattr(model.jumps, key) + change.item()})
             return model.model_copy(update={"jumps": jumps})
         value = np.array(getattr(model, key))

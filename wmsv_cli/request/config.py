@@ -18,8 +18,9 @@ from wmsv_cli.model import limits
 from wmsv_cli.model.days import are_years
 from wmsv_cli.model.market import Market, accrued
 from wmsv_cli.model.record import Record, of_type
+from wmsv_cli.model.registry import MODELS
 from wmsv_cli.model.values import is_list, word
-from wmsv_cli.model.volatility import MODELS, Model
+from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.base import MAX_NAME, Option
 from wmsv_cli.products.registry import PRODUCTS
 from wmsv_cli.request.settings import Simulation
@@ -76,7 +77,7 @@ class Config(Record):
 
     synonyms: ClassVar[dict[str, str]] = {"option": "options"}
 
-    model: Annotated[Model, BeforeValidator(lambda data: of_type(data, MODELS))]
+    model: Annotated[SerializeAsAny[Model], BeforeValidator(lambda data: of_type(data, MODELS))]
     market: Market
     options: Annotated[tuple[SerializeAsAny[Option], ...], BeforeValidator(_options)] = ()
     simulation: Simulation = Simulation()

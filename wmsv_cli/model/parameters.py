@@ -1,0 +1,65 @@
+"""How a model lists its parameters: the directions in which it can move, and how far."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+CLOCK = "clock"
+_OF_JUMPS = "jump_"
+_STARTS = ("v0", "x0")
+
+
+class Axis(NamedTuple):
+    """A key of the model, `jump_` and a key of its jumps, or `CLOCK`; and a vector along it.
+
+    A matrix's vector lists its entries by rows. The clock's holds one time: the extra years are
+    spread evenly over the steps until then.
+    """
+
+    key: str
+    vector: tuple[float, ...] = (1.0,)
+
+    @property
+    def moves_start(self) -> bool:
+        return self.key in _STARTS
+
+    @property
+    def moves_correlation(self) -> bool:
+        return self.key in ("rho", "R")
+
+    @property
+    def moves_jumps(self) -> bool:
+        return self.key.startswith(_OF_JUMPS)
+
+
+@dataclass(frozen=True)
+class Direction:
+    """An axis, the distance over which a price's slope changes, and the room on each side."""
+
+    axis: Axis
+    scale: float
+    below: float = math.inf
+    above: float = math.inf
+    linear: bool = False
+    """Whether the logarithm of every transform is linear along it."""
+    stride: float = 1.0
+    """How many times the usual share of the scale a simulated step should be."""
+
+
+Sensitivities: TypeAlias = dict[str, dict[Direction, float]]
+"""Parameters by their labels. Each is one direction or, at a bound, a weighted sum of several."""
+
+
+def room_around(valid: Callable[[float], bool], scale: float) -> tuple[float, float]:
+    """How far down and up, to within a fifth, an interval of valid steps extends."""
+    steps = scale * 0.8 ** np.arange(40)
+    below, above = (next((float(s) for s in steps if valid(sign * s)), 0.0) for sign in (-1, 1))
+    return below, above
+
+
+def labelled(*directions: Direction) -> Sensitivities:
+    """For parameters that are one number each."""
+    return {f"d_{direction.axis.key}": {direction: 1.0} for direction in directions}
