@@ -24,7 +24,7 @@ from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS
 from wmsv_cli.kernels.transform import log_transforms
 from wmsv_cli.transforms.conditional_heston import HestonTransform
 from wmsv_cli.transforms.conditional_matrix import MatrixTransform
-from wmsv_cli.transforms.laplace import integrated_variance
+from wmsv_cli.transforms.laplace import Process, integrated_variance
 
 HOUR = 1 / 8760
 TOLERANCE = 1e-6
@@ -204,7 +204,7 @@ def cdf_error(case, rng, tolerance=TOLERANCE):
     model = case.model.dynamics()
     if model.d == 1:
         return heston_error(model, case.step, rng, tolerance)
-    engine = ExactEngine(model, np.array([case.step]), Settings(tolerance=tolerance))
+    engine = ExactEngine(Process(model), np.array([case.step]), Settings(tolerance=tolerance))
     return series_error(engine.simulate(rng, 16, keep=[0]).moves[0].law)
 
 

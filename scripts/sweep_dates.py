@@ -21,6 +21,7 @@ from scripts.tables import print_table
 from wmsv_cli.engines.base import Settings
 from wmsv_cli.engines.exact import ExactEngine
 from wmsv_cli.engines.exact_step.inverter import SeriesLaw
+from wmsv_cli.transforms.laplace import Process
 
 STEPS = {"a minute": sweep.HOUR / 60, "an hour": sweep.HOUR, "a day": 1 / 252, "a week": 1 / 52}
 STEPS |= {"a month": 1 / 12, "a year": 1.0}
@@ -32,7 +33,7 @@ TARGETS = np.concatenate([[0.0], sweep.TARGETS[1:8], sweep.TARGETS[9:], [1 - 2.0
 def later_step(model, step, tolerance, rng, paths):
     """The law of a step that starts after half a year."""
     settings = Settings(tolerance=2 * tolerance)
-    engine = ExactEngine(model.dynamics(), np.array([0.5, 0.5 + step]), settings)
+    engine = ExactEngine(Process.of(model), np.array([0.5, 0.5 + step]), settings)
     return engine.simulate(rng, paths, keep=[1]).moves[1].law
 
 

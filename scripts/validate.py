@@ -17,6 +17,7 @@ from tests.cases import ENTRIES, config_of
 from wmsv_cli.engines.base import Settings
 from wmsv_cli.engines.exact import ExactEngine
 from wmsv_cli.engines.exact_step.fixed_grid import on_paper_grid
+from wmsv_cli.transforms.laplace import Process
 
 PAPER = ("paper-delta-3.2", "paper-delta-1.1", "paper-heston-T-1", "paper-heston-T-0.25")
 
@@ -60,7 +61,7 @@ def grids():
     for name in PAPER:
         config, rng = config_of(name), np.random.default_rng(1)
         model, times = config.model.dynamics(), np.array([config.horizon])
-        engine = ExactEngine(model, times, Settings(paper_grid=True))
+        engine = ExactEngine(Process(model), times, Settings(paper_grid=True))
         law, targets = engine.simulate(rng, paths, keep=[0]).moves[0].law, rng.random(paths)
         level = float(config.market.log_forward(config.horizon))
         cells = []

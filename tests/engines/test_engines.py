@@ -19,6 +19,7 @@ from tests.cases import (
 from tests.oracles import euler_as_printed
 from wmsv_cli.engines.base import Settings
 from wmsv_cli.engines.exact import ExactEngine
+from wmsv_cli.transforms.laplace import Process
 
 EUROPEANS = [name for name, entry in ENTRIES.items() if entry["option"]["type"] == "european"]
 ONE_FACTOR = [name for name in EUROPEANS if ENTRIES[name]["model"]["type"] == "heston"]
@@ -176,7 +177,7 @@ def test_a_late_date_past_the_series_is_refused_before_the_run():
     model = THREE.replace(x0=np.zeros((3, 3))).dynamics()
     message = r"step of 0\.0001 years.*past its reach.*use --method split"
     with pytest.raises(wmsv.UnsupportedError, match=message):
-        ExactEngine(model, np.array([1, 1.0001]), Settings())
+        ExactEngine(Process(model), np.array([1, 1.0001]), Settings())
 
 
 def test_an_impossible_tolerance_is_refused():

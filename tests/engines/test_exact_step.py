@@ -16,6 +16,7 @@ from wmsv_cli.kernels import talbot
 from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, LOW, MARGIN
 from wmsv_cli.transforms.conditional_heston import HestonTransform
 from wmsv_cli.transforms.conditional_matrix import MatrixTransform
+from wmsv_cli.transforms.laplace import Process
 
 DAY, DAILY_TOLERANCE = 1 / 252, 1e-6 / 252
 FITTED = PAPER.replace(
@@ -51,7 +52,7 @@ def test_daily_steps_meet_the_tolerance_with_r_orthogonal_and_sigma_nearly_singu
     Sigma = sweep.with_singular_value(np.array(FITTED.Sigma), -1, 3e-7)
     model = FITTED.replace(Sigma=Sigma, R=[[np.cos(2), np.sin(2)], [-np.sin(2), np.cos(2)]])
     assert sweep_dates.errors_alone(later_step(model, DAY, 96)).max() < DAILY_TOLERANCE
-    engine = ExactEngine(model.dynamics(), np.arange(1, 253) * DAY, Settings())
+    engine = ExactEngine(Process.of(model), np.arange(1, 253) * DAY, Settings())
     assert np.isfinite(engine.simulate(generator(), 128).log_price).all()
 
 
@@ -109,7 +110,7 @@ def test_a_larger_uniform_raises_the_log_return_on_both_one_factor_routes():
         def random(self, size):
             return self.rows.pop(0)
 
-    engine = ExactEngine(model_of("andersen-I-100").dynamics(), np.array([10.0]), Settings())
+    engine = ExactEngine(Process.of(model_of("andersen-I-100")), np.array([10.0]), Settings())
     blocks = [engine.simulate(Fixed(target), 256, keep=[0]) for target in (0, 0.2, 0.21, 0.9)]
     assert len(blocks[0].moves[0].law.parts) == 2
     assert np.diff([block.log_price[0] for block in blocks], axis=0).min() > 0
@@ -144,7 +145,7 @@ def test_tables_stay_within_their_budget_and_paths_do_not_depend_on_it(model, mo
     times = np.cumsum(generator().uniform(1, 2, 12)) / 100
 
     def run():
-        before, engine = ladder._Claim._total, ExactEngine(model.dynamics(), times, Settings())
+        before, engine = ladder._Claim._total, ExactEngine(Process.of(model), times, Settings())
         blocks = [engine.simulate(generator(seed), 64).log_price for seed in (1, 2)]
         return blocks, ladder._Claim._total - before
 

@@ -30,7 +30,7 @@ TIMES = np.array([0.25, 1.0])
 
 
 def simulated(dynamics, steps, paths, times=TIMES):
-    engine = SplitEngine(dynamics, times, Settings(steps=steps))
+    engine = SplitEngine(Process(dynamics), times, Settings(steps=steps))
     return engine.simulate(generator(), paths, with_x=True)
 
 

@@ -8,6 +8,7 @@ from tests.cases import HESTON, PAPER, THREE, config_of, generator
 from wmsv_cli.engines.base import Settings
 from wmsv_cli.engines.euler import EulerEngine
 from wmsv_cli.kernels.normals import standard_normals
+from wmsv_cli.transforms.laplace import Process
 
 STEPS, PATHS = 6, 64
 
@@ -21,7 +22,9 @@ def of_positive_part(function, X):
 @pytest.mark.parametrize("model", [HESTON, PAPER, THREE])
 def test_the_paths_are_those_of_the_plain_scheme(model, truncation):
     m, dt, rng = model.dynamics(), 1 / STEPS, generator()
-    engine = EulerEngine(m, np.arange(1, STEPS + 1) * dt, Settings(steps=1, truncation=truncation))
+    engine = EulerEngine(
+        Process(m), np.arange(1, STEPS + 1) * dt, Settings(steps=1, truncation=truncation)
+    )
     block = engine.simulate(generator(), PATHS, with_x=True)
     X, Y = np.tile(m.x0, (PATHS, 1, 1)), np.zeros(PATHS)
     for _ in range(STEPS):

@@ -23,7 +23,7 @@ from wmsv_cli.transforms.laplace import Process
 
 
 def one_step(model, tau, paths=16, **settings):
-    engine = ExactEngine(model.dynamics(), np.array([tau]), Settings(**settings))
+    engine = ExactEngine(Process.of(model), np.array([tau]), Settings(**settings))
     return engine.simulate(generator(), paths, with_x=True, keep=[0])
 
 

@@ -129,8 +129,10 @@ def test_explosion_time_matches_andersen_and_piterbarg():
     chi = rho * sigma * power - kappa
     root = np.sqrt(sigma**2 * power * (power - 1) - chi**2)
     model = HESTON.replace(kappa=kappa, sigma=sigma, rho=rho).dynamics()
-    assert explosion_time(model, power) == pytest.approx(2 / root * np.arctan(root / chi), rel=1e-6)
-    assert explosion_time(HESTON.dynamics(), power) == np.inf
+    assert explosion_time(Process(model), power) == pytest.approx(
+        2 / root * np.arctan(root / chi), rel=1e-6
+    )
+    assert explosion_time(Process.of(HESTON), power) == np.inf
 
 
 def test_two_equal_factors_explode_when_one_does():
@@ -138,8 +140,8 @@ def test_two_equal_factors_explode_when_one_does():
     eye = np.eye(2)
     twins = wmsv.Wishart(delta=2, x0=0.04 * eye, H=-0.5 * eye, Sigma=0.6 * eye, R=0.5 * eye)
     single = HESTON.replace(kappa=1, sigma=1.2, rho=0.5)
-    assert explosion_time(twins.dynamics(), 2) == pytest.approx(
-        explosion_time(single.dynamics(), 2)
+    assert explosion_time(Process.of(twins), 2) == pytest.approx(
+        explosion_time(Process.of(single), 2)
     )
 
 

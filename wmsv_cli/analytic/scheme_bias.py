@@ -18,14 +18,18 @@ from wmsv_cli.transforms.split_process import SplitProcess
 
 def _nearest_european(option: Option, market: Market) -> European:
     """The one that ends on the option's last date, with its right and strike if it can."""
-    terms, twins = (
+    terms, europeans = (
         dict(option),
         [o for o in option.hints.control_options() if isinstance(o, European)],
     )
-    matching = (twin for twin in twins if twin.strike == terms.get("strike"))
+    matching = (european for european in europeans if european.strike == terms.get("strike"))
     fallback = European(right="put", strike=market.spot, maturity=1)
-    twin = option if isinstance(option, European) else next(matching, [fallback, *twins][-1])
-    return European(right=twin.right, strike=twin.strike, maturity=option.schedule(market)[-1])
+    european = (
+        option if isinstance(option, European) else next(matching, [fallback, *europeans][-1])
+    )
+    return European(
+        right=european.right, strike=european.strike, maturity=option.schedule(market)[-1]
+    )
 
 
 class SchemeBias:
@@ -72,5 +76,5 @@ def scheme_biases(options: Sequence[Option], simulated: Scenario) -> list[Bias]:
     scheme = simulated.process
     if not isinstance(scheme, SplitProcess):
         return []
-    bias = SchemeBias(options, replace(simulated, process=Process(scheme.dynamics, scheme.jumps)))
+    bias = SchemeBias(options, replace(simulated, process=scheme.without_scheme()))
     return list(map(Bias, bias.of(scheme).tolist(), bias.sources, bias.own))

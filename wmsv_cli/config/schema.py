@@ -4,12 +4,14 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
+from wmsv_cli.engines.registry import METHODS
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.record import Record
 from wmsv_cli.model.registry import MODELS
 from wmsv_cli.model.values import NUMBER_SCHEMA
 from wmsv_cli.model.wishart import Wishart
 from wmsv_cli.products.registry import PRODUCTS
-from wmsv_cli.request.settings import METHODS, Simulation
+from wmsv_cli.request.settings import Simulation
 
 
 def _reference(record: type) -> dict[str, str]:
@@ -17,7 +19,7 @@ def _reference(record: type) -> dict[str, str]:
 
 
 def json_schema() -> dict[str, Any]:
-    records = [*MODELS.values(), Market, *PRODUCTS.values(), Simulation]
+    records: list[type[Record]] = [*MODELS.values(), Market, *PRODUCTS.values(), Simulation]
     definitions = models_json_schema([(record, "validation") for record in records])[1]["$defs"]
     for record in (*MODELS.values(), *PRODUCTS.values()):
         definition = definitions[record.__name__]

@@ -9,6 +9,7 @@ from wmsv_cli.model.days import day_of
 from wmsv_cli.model.heston import Heston
 from wmsv_cli.model.market import Market
 from wmsv_cli.request.config import Config
+from wmsv_cli.transforms.laplace import Process
 
 _MOST_ABOUT_OPTIONS = 3
 _SPLIT = 1.8
@@ -40,7 +41,7 @@ def likely_slips(config: Config) -> Iterator[str]:
     if isinstance(model, Heston):
         variances = {"v0": model.v0, "theta": model.theta}
     else:
-        variances = {"x0": float(np.trace(model.x0))}
+        variances = {"x0": float(np.trace(Process.of(model).x0))}
     for key, variance in variances.items():
         if variance >= 4:
             yield f"model.{key}: {variance:g} is a variance: a volatility of {variance**0.5:.0%}"

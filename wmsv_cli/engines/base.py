@@ -10,8 +10,9 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.normals import Source
-from wmsv_cli.model.dynamics import Dynamics, square_root
+from wmsv_cli.model.dynamics import square_root
 from wmsv_cli.simd.vector_ir import WIDTH
+from wmsv_cli.transforms.laplace import Process
 
 
 @dataclass(frozen=True)
@@ -84,19 +85,29 @@ class Engine(ABC):
 
     name: ClassVar[str]
     one_factor_only: ClassVar[bool] = False
-    has_time_steps: ClassVar[bool] = False
 
-    def __init__(self, model: Dynamics, times: Floats, settings: Settings) -> None:
+    def __init__(self, process: Process, times: Floats, settings: Settings) -> None:
+        model = process.dynamics
         if self.one_factor_only and model.d > 1:
             raise UnsupportedError(
                 f"{self.name} needs a one-factor model, and this one has d = {model.d}; "
                 "use exact or split"
             )
-        self.model, self.times, self.settings = model, times, settings
+        self.process, self.model, self.times, self.settings = process, model, times, settings
         # Steps that differ only by the rounding of the dates share their tables.
         lengths = [float(f"{tau:.11e}") for tau in np.diff(times, prepend=0.0)]
         prepared = {tau: self.prepare(tau) for tau in dict.fromkeys(lengths)}
         self._steps = [prepared[tau] for tau in lengths]
+
+    @classmethod
+    def law(cls, process: Process, times: Floats, steps: int) -> Process:
+        """The law that the paths have, as far as it is known: by default the model's own."""
+        return process
+
+    @property
+    def caveat(self) -> str | None:
+        """A note on a bias that is neither bounded nor reported."""
+        return None
 
     @abstractmethod
     def prepare(self, tau: float) -> Step:
@@ -119,7 +130,7 @@ class Engine(ABC):
 
     def stretched(self, times: Floats, settings: Settings) -> "Engine":
         """An engine on as many other dates, which takes the same random numbers on each."""
-        return type(self)(self.model, times, settings)
+        return type(self)(self.process, times, settings)
 
     def simulate(
         self,

@@ -75,6 +75,11 @@ class BroadieKayaEngine(InvertingEngine):
     name = "bk"
     one_factor_only = True
 
+    @property
+    def caveat(self) -> str | None:
+        is_fixed = self.settings.fixed_grid is not None
+        return "a fixed h and N have a bias that the interval leaves out" if is_fixed else None
+
     def prepare_random(self, tau: float) -> Step:
         tolerance, grid = self.settings.tolerance, self.settings.fixed_grid
         if grid is None:

@@ -19,7 +19,9 @@ _NORMALS_AT_ONCE = 2**16
 class DiscretisedEngine(Engine):
     """A scheme whose time steps are no longer than the last date over `steps`."""
 
-    has_time_steps = True
+    @property
+    def caveat(self) -> str | None:
+        return "the interval leaves out the bias of the time steps"
 
     def _substeps(self, tau: float) -> int:
         return substeps(tau, self.times[-1], self.settings.steps)

@@ -10,8 +10,7 @@ from wmsv_cli.engines.exact_step.certain_variance import CertainStep, variance_i
 from wmsv_cli.engines.exact_step.heston_step import HestonStep
 from wmsv_cli.engines.exact_step.wishart_step import WishartStep, choose_split, rehearse
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.model.dynamics import Dynamics
-from wmsv_cli.transforms.laplace import integrated_variance
+from wmsv_cli.transforms.laplace import Process, integrated_variance
 
 _LEAST_STEP_TOLERANCE = 1e-11
 _REHEARSAL_STEPS = 50_000
@@ -20,8 +19,8 @@ _REHEARSAL_STEPS = 50_000
 class InvertingEngine(Engine):
     """An engine that inverts a transform at each date, sharing the tolerance among the dates."""
 
-    def __init__(self, model: Dynamics, times: Floats, settings: Settings) -> None:
-        tolerance = settings.tolerance / len(times)
+    def __init__(self, process: Process, times: Floats, settings: Settings) -> None:
+        model, tolerance = process.dynamics, settings.tolerance / len(times)
         if tolerance < _LEAST_STEP_TOLERANCE * (1 - 1e-9):
             raise UnsupportedError(
                 f"tolerance: {settings.tolerance:g} over {len(times)} dates is past double "
@@ -32,7 +31,7 @@ class InvertingEngine(Engine):
         if not math.isfinite(self.total_variance):
             raise UnsupportedError(self.breakdown())
         self._certain = model.d == 1 and variance_is_certain(model, times[-1], settings.tolerance)
-        super().__init__(model, times, replace(settings, tolerance=tolerance))
+        super().__init__(process, times, replace(settings, tolerance=tolerance))
 
     def prepare(self, tau: float) -> Step:
         return CertainStep(self.model, tau) if self._certain else self.prepare_random(tau)
@@ -51,11 +50,17 @@ class ExactEngine(InvertingEngine):
 
     name = "exact"
 
-    def __init__(self, model: Dynamics, times: Floats, settings: Settings) -> None:
-        super().__init__(model, times, settings)
+    def __init__(self, process: Process, times: Floats, settings: Settings) -> None:
+        super().__init__(process, times, settings)
+        model = self.model
         if model.d > 2 and choose_split(model.d, model.delta).rank:
             steps = [step for step in self._steps if isinstance(step, WishartStep)]
             rehearse(steps, self.start(padded(max(_REHEARSAL_STEPS // len(times), 200))))
+
+    @property
+    def caveat(self) -> str | None:
+        by_paper = self.settings.paper_grid
+        return "the paper's grid rule does not guarantee the tolerance" if by_paper else None
 
     def prepare_random(self, tau: float) -> Step:
         model = self.model

@@ -1,21 +1,41 @@
-"""The engines by name. Their modules import numba, so each is loaded when it is first used."""
+"""The methods by name, with their traits.
+
+An engine's module imports numba, so it is loaded on first use and its traits are declared here.
+"""
 
 import importlib
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from wmsv_cli.engines.base import Engine
 
-ENGINES = {
-    "exact": "exact.ExactEngine",
-    "bk": "broadie_kaya.BroadieKayaEngine",
-    "split": "split.SplitEngine",
-    "euler": "euler.EulerEngine",
-    "qe": "qe.QeEngine",
+
+class Traits(NamedTuple):
+    """What the layers above may ask of a method, in place of its name."""
+
+    engine: str | None
+    """The module and the class. None for a method that draws no paths."""
+    has_time_steps: bool = False
+    knows_bias: bool = False
+    """Whether the law of its time steps is known, so that it can choose their number."""
+    slow_on_many_dates: bool = False
+
+    @property
+    def draws_paths(self) -> bool:
+        return self.engine is not None
+
+
+METHODS = {
+    "exact": Traits("exact.ExactEngine", slow_on_many_dates=True),
+    "bk": Traits("broadie_kaya.BroadieKayaEngine"),
+    "split": Traits("split.SplitEngine", has_time_steps=True, knows_bias=True),
+    "euler": Traits("euler.EulerEngine", has_time_steps=True),
+    "qe": Traits("qe.QeEngine", has_time_steps=True),
+    "fourier": Traits(None),
 }
 
 
 def engine_class(name: str) -> "type[Engine]":
-    module, attribute = ENGINES[name].split(".")
+    module, attribute = str(METHODS[name].engine).split(".")
     engine: type[Engine] = getattr(importlib.import_module(f"{__package__}.{module}"), attribute)
     return engine

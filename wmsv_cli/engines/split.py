@@ -11,7 +11,8 @@ from wmsv_cli.engines.base import Settings, Step
 from wmsv_cli.engines.discretised import DiscretisedEngine
 from wmsv_cli.kernels.normals import Source, standard_normals
 from wmsv_cli.kernels.split import split_step, to_chi_squares
-from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.transforms.split_process import SplitProcess
 from wmsv_cli.transforms.splitting import SplitStep
 
 
@@ -70,9 +71,17 @@ class SplitEngine(DiscretisedEngine):
 
     name = "split"
 
-    def __init__(self, model: Dynamics, times: Floats, settings: Settings) -> None:
-        self._tables = functools.cache(lambda dt: _Tables.of(SplitStep(model, dt)))
-        super().__init__(model, times, settings)
+    def __init__(self, process: Process, times: Floats, settings: Settings) -> None:
+        self._tables = functools.cache(lambda dt: _Tables.of(SplitStep(process.dynamics, dt)))
+        super().__init__(process, times, settings)
+
+    @classmethod
+    def law(cls, process: Process, times: Floats, steps: int) -> Process:
+        return SplitProcess.on(process, times, steps)
+
+    @property
+    def caveat(self) -> None:
+        return None
 
     def prepare(self, tau: float) -> Step:
         self._tables(tau / self._substeps(tau))  # refuses now, not during the run

@@ -28,7 +28,7 @@ def _terms(lattice: Lattice, scenario: Scenario) -> tuple[Floats, Floats, Floats
         lattice.timeline.under(scenario),
     )
     spans = np.diff(times)
-    middle = Projection.at(process.dynamics, times[:-1] + spans / 2, times[-1])
+    middle = Projection.at(process, times[:-1] + spans / 2, times[-1])
     drifts = np.diff(log_forwards) - spans * (process.jumps.compensator if process.jumps else 0.0)
     terms = np.column_stack([drifts, middle.rates() * spans[:, None]])
     return spans, np.exp(np.diff(log_discounts)), terms

@@ -88,7 +88,7 @@ class Between:
 
     @cached_property
     def _is_exact(self) -> bool:
-        return is_exact(self.scenario.process.dynamics)
+        return is_exact(self.scenario.process)
 
     @cached_property
     def _is_refined(self) -> bool:

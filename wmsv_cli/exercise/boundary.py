@@ -62,7 +62,7 @@ def _roughness(nearby: Nearby, time: float, level: float, band: float, step: flo
 
 def doubts_at_boundary(policy: Policy, nearby: Nearby, step: float) -> dict[str, float]:
     """Half the doubt, as a standard error. `step` is that in spot, as a share of it."""
-    share = _BAND if is_exact(nearby.base.process.dynamics) else PROJECTION_SHIFT
+    share = _BAND if is_exact(nearby.base.process) else PROJECTION_SHIFT
     spot, band, doubts = policy.lattice.spot, share * policy.lattice.deviation, np.zeros(3)
     with contextlib.suppress(UnsupportedError):  # the estimator's `doubts` tell of it
         for time, level, slope in _kinks(policy):

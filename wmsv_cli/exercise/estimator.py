@@ -11,10 +11,10 @@ from wmsv_cli.analytic.nearby import Nearby
 from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.exercise.between import Between
 from wmsv_cli.exercise.dual import value_of_foresight
+from wmsv_cli.exercise.european_check import EuropeanCheck
 from wmsv_cli.exercise.moves import Moves, widened
 from wmsv_cli.exercise.payouts import HedgedPayout, PaidToday
 from wmsv_cli.exercise.policy import Policy
-from wmsv_cli.exercise.twin import Twin
 from wmsv_cli.greeks.bumps import Bump
 from wmsv_cli.measures.estimator import PRICE, Estimator, Observations
 from wmsv_cli.model.market import Market
@@ -25,6 +25,7 @@ from wmsv_cli.request.results import CashFlow, Estimate, Progress, Result
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.statistics.readings import Observed, Reading, weighted_sum
+from wmsv_cli.transforms.laplace import Process
 
 _MOVES = "moves"
 
@@ -45,11 +46,11 @@ class ExerciseEstimator(Estimator):
         return self.payout.option
 
     def _beyond_paths(
-        self, between: Between, moves: Moves, twin: Twin, loss: float
+        self, between: Between, moves: Moves, european: EuropeanCheck, loss: float
     ) -> dict[str, Reading]:
         """`loss` is a standard error for what the rule loses against the best one."""
         readings = {PRICE: between.price().allowing(loss)}
-        for name, reading in moves.beyond_paths(between, twin):
+        for name, reading in moves.beyond_paths(between, european):
             readings[name] = reading.allowing(loss * moves.scales[name])
         for name, terms in self.bumps.items():
             readings[name] = weighted_sum(
@@ -71,15 +72,15 @@ class ExerciseEstimator(Estimator):
         progress("finding the exercise rule", 0, 1)
         between, times = Between(option, config.model, simulator.scenario), option.schedule(market)
         policy = Policy.solved(option, between.lattice, simulator.scenario, np.array(times))
-        twin = Twin(option, Nearby(config.model, market), between.lattice.deviation)
-        moves = Moves.of(policy, self.greeks, twin)
+        european = EuropeanCheck(option, Nearby(config.model, market), between.lattice.deviation)
+        moves = Moves.of(policy, self.greeks, european)
         grid_gap, gap, loss = between.grid_gap(), None, 0.0
         in_doubt = not (between.at_once or between.has_best_rule)
         if settings.upper_bound or in_doubt:
             gap = value_of_foresight(policy, payout.by_cases, simulator, replication, progress)
             loss = in_doubt * (gap.value + gap.error) / 2  # so that the interval reaches the bound
             gap = replace(gap, value=gap.value + (grid_gap or 0.0))
-        beyond = self._beyond_paths(between, moves, twin, loss)
+        beyond = self._beyond_paths(between, moves, european, loss)
         room = (settings.target_error or math.inf) / (2 * abs(option.notional) or 1)
         out_of_reach = beyond[PRICE].allowance > room  # more paths would not lower it
         found = replace(
@@ -101,7 +102,7 @@ class ExerciseEstimator(Estimator):
             name: {widened(bump, option.maturity): weight for bump, weight in terms.items()}
             for name, terms in self.bumps.items()
         }
-        misses = {bump: twin.miss(bump) for terms in bumps.values() for bump in terms}
+        misses = {bump: european.miss(bump) for terms in bumps.values() for bump in terms}
         found = replace(
             found, payout=hedged, sizes=sizes, bumps=bumps, misses=misses, path_controls=None
         )
@@ -184,7 +185,7 @@ class _Waiting(ExerciseEstimator):
         payout, start = self.payout, None
         if took_first is not None:
             models = (Shift(bump.axis, point).applied(self.model) for point in bump.points[1:])
-            start = np.where(took_first, *(model.dynamics().x0.reshape(-1, 1) for model in models))
+            start = np.where(took_first, *(Process.of(model).x0.reshape(-1, 1) for model in models))
         values = [payout.weighted(draw, payout.values)]
         values += [payout.weighted(other, partial(payout.values_from, start)) for other in moved]
         return np.stack([bump.derivative(order, values, took_first) for order in (1, 2)], axis=1)

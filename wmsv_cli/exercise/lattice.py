@@ -142,7 +142,7 @@ class Lattice:
         market, process = scenario.market, scenario.process
         times = Timeline.of(option, market, 1).times
         with np.errstate(all="ignore"):
-            middle = Projection.at(process.dynamics, (times[1:] + times[:-1]) / 2, times[-1])
+            middle = Projection.at(process, (times[1:] + times[:-1]) / 2, times[-1])
             variance, spread = float(middle.variances @ np.diff(times)), middle.spreads.max()
         if not np.isfinite([variance, spread]).all():
             raise UnsupportedError(

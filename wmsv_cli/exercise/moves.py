@@ -11,8 +11,8 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.exercise.between import Between
 from wmsv_cli.exercise.boundary import doubts_at_boundary
+from wmsv_cli.exercise.european_check import EuropeanCheck
 from wmsv_cli.exercise.policy import Policy
-from wmsv_cli.exercise.twin import Twin
 from wmsv_cli.greeks.bumps import Bump
 from wmsv_cli.model.parameters import CLOCK
 from wmsv_cli.simulation.draw import Draw
@@ -54,7 +54,7 @@ class Moves:
     """As `doubts_at_boundary` gives them."""
 
     @classmethod
-    def of(cls, policy: Policy, greeks: Collection[str], twin: Twin) -> Self:
+    def of(cls, policy: Policy, greeks: Collection[str], european: EuropeanCheck) -> Self:
         lattice, first, last = policy.lattice, float(policy.times[0]), float(policy.times[-1])
         deviation = min(max(lattice.deviation, 1e-4), 1.0)
         gain = 2 / (deviation * lattice.spot)
@@ -67,28 +67,32 @@ class Moves:
 
         @cache
         def at_boundary(step: float) -> dict[str, float]:
-            return doubts_at_boundary(policy, twin.nearby, step / lattice.spot)
+            return doubts_at_boundary(policy, european.nearby, step / lattice.spot)
 
         def is_rough(step: float) -> bool:
             doubt = at_boundary(step)["delta"]
             is_helped = doubt > _DELTA_BIAS and doubt > at_boundary(step / 8)["delta"]
-            return is_helped or abs(twin.smoothed_away("delta", step)) > _DELTA_BIAS
+            return is_helped or abs(european.smoothed_away("delta", step)) > _DELTA_BIAS
 
         in_spot = _halved_while(is_rough, in_spot)
         most = _RHO_BIAS * lattice.spot * last
-        in_rate = _halved_while(lambda step: abs(twin.smoothed_away("rho", step)) > most, in_rate)
+        in_rate = _halved_while(
+            lambda step: abs(european.smoothed_away("rho", step)) > most, in_rate
+        )
         in_rate = min(in_rate, in_spot / lattice.spot / last)
         return cls(names, in_spot, in_rate, scales, at_boundary(in_spot))
 
-    def beyond_paths(self, between: Between, twin: Twin) -> Iterator[tuple[str, Reading]]:
-        """Each allows for the twin's smoothing, as far as the lattice does not give it back."""
+    def beyond_paths(
+        self, between: Between, european: EuropeanCheck
+    ) -> Iterator[tuple[str, Reading]]:
+        """Each allows for what its step does to a European option, beyond the lattice's cure."""
         for name in self.names:
             order = {"delta": 1, "gamma": 2}.get(name)
             step = self.in_spot if order else self.in_rate
             reading = between.in_spot(order, step) if order else between.in_rate(step)
             if not between.at_once:
                 given_back = between.european.smoothed_away(order, step) if order else 0.0
-                left = twin.smoothed_away(name, step) - given_back
+                left = european.smoothed_away(name, step) - given_back
                 reading = reading.allowing(left, self.at_boundary[name])
             yield name, reading
 

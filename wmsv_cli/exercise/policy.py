@@ -10,12 +10,11 @@ from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.exercise import backward
 from wmsv_cli.exercise.jumps import after_jumps, mean_after_jumps
 from wmsv_cli.exercise.lattice import Lattice
-from wmsv_cli.exercise.shocks import Moments, Shocks
+from wmsv_cli.exercise.shocks import Shocks
 from wmsv_cli.model.clock import locate
 from wmsv_cli.products.early_exercise import EarlyExercise
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.projection import Projection
+from wmsv_cli.transforms.projection import Projection, StepMeans
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.valuation.payout import Tail, tail_of
 
@@ -66,10 +65,10 @@ class Policy:
             if node in nodes:
                 tables[nodes[node]] = table
         choices = frozenset(locate(times, option.useful_dates(scenario.market)).tolist())
-        projection = Projection.at(scenario.process.dynamics, starts, times[-1])
+        projection = Projection.at(scenario.process, starts, times[-1])
         longest = int(np.argmax(np.diff(starts) * np.linspace(1, 1.01, len(times))))
         growth = PowerProduct(tuple(starts[longest : longest + 2]), (-1.0, 1.0))
-        diffusion = replace(scenario, process=Process(scenario.process.dynamics, None))
+        diffusion = replace(scenario, process=scenario.process.without_scheme().without_jumps())
         light = option.right == "call" or tail_of(growth, diffusion) is Tail.LIGHT
         return cls(option, lattice, times, choices, tables, projection, light)
 
@@ -83,18 +82,18 @@ class Policy:
 
     def shocks(self, draw: Draw, start: Floats | None = None) -> Shocks:
         """`start` is each path's X today, of shape (d², paths), if it is not the scenario's."""
-        model, block, count = draw.scenario.process.dynamics, draw.diffusion, draw.count
+        process, block, count = draw.scenario.process, draw.diffusion, draw.count
         assert block.x is not None
         dates, states = (
             locate(draw.times, self.times),
-            block.x.reshape(len(block.x), model.d**2, -1),
+            block.x.reshape(len(block.x), process.factors**2, -1),
         )
         return Shocks.of(
             self.projection,
-            Moments.of(model, self._spans(draw.scenario), self.projection.weights),
+            StepMeans.of(process, self._spans(draw.scenario), self.projection.weights),
             [np.zeros(1), *(block.log_price[date, :count] for date in dates)],
             [
-                model.x0.reshape(-1, 1) if start is None else start,
+                process.x0.reshape(-1, 1) if start is None else start,
                 *(states[date, :, :count] for date in dates),
             ],
             self.light_tail,

@@ -1,7 +1,7 @@
 """Control variates for a bump. Most of its noise is the path's own change, of known mean."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -42,7 +42,7 @@ def mean_of(quantity: Quantity, process: Process, time: float) -> float:
     log_price = -process.integrated_variance(time) / 2
     if quantity is _log_price:
         return log_price
-    return float(np.expm1(replace(process, jumps=None).log_mgf(0.5, time)[0].real)) - log_price / 2
+    return float(np.expm1(process.without_jumps().log_mgf(0.5, time)[0].real)) - log_price / 2
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def _of_the_state(process: Process, date: int, time: float) -> list[Control]:
     level = float(np.trace(process.mean_matrix(time)))
     controls = [Control(partial(total_variance, date), level)]
     if level > 0:
-        weight = np.eye(process.dynamics.d) / level
+        weight = np.eye(process.factors) / level
         mean = float(np.exp(process.log_mgf(0.0, time, weight)[0].real))
         controls.append(Control(partial(_damped_variance, date, 1 / level), mean))
     return controls

@@ -15,14 +15,15 @@ _log = logging.getLogger(__name__)
 
 def with_hint(progress: Progress, config: Config) -> Progress:
     """`progress`, watched for a pace at which an exact run on many dates would take long."""
-    if config.simulation.method != "exact" or len(config.observation_times()) < _MANY_DATES:
+    settings = config.simulation
+    if not settings.traits.slow_on_many_dates or len(config.observation_times()) < _MANY_DATES:
         return progress
     first: tuple[float, int] | None = None
     mentioned = False
 
     def watched(task: str, done: int, total: int) -> None:
         nonlocal first, mentioned
-        if task == "exact" and not mentioned:
+        if task == settings.method and not mentioned:
             if first is None or done <= first[1]:
                 first = time.perf_counter(), done
             elif (time.perf_counter() - first[0]) / (done - first[1]) * total > _LONG_SECONDS:

@@ -96,7 +96,9 @@ def simulators_for_bumps(
     """
     by_dates: dict[bytes, Simulator] = {}
     chosen = {}
-    for index, estimator in enumerate(() if simulator.engine.has_time_steps else estimators):
+    for index, estimator in enumerate(
+        () if simulator.config.simulation.traits.has_time_steps else estimators
+    ):
         dates = estimator.payout.dates
         if estimator.bumps and dates[-1] + 1 > _MOST_STEPS_A_DATE * len(dates):
             if (key := dates.tobytes()) not in by_dates and len(by_dates) < _MOST_TIMELINES:

@@ -123,7 +123,7 @@ class Planner:
             conditioned=self.conditions(option),
             by_cases=has_rare_jumps(self._scenario.process, times[-1]),
         )
-        tolerance = 0.0 if simulator.engine.has_time_steps else settings.tolerance
+        tolerance = 0.0 if settings.traits.has_time_steps else settings.tolerance
         sizes = Sizes.of(payout, self._scenario, tolerance)
         least, target = abs(option.notional) * sizes.least_error, settings.target_error
         if target is not None and target < least:

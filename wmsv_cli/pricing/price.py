@@ -73,7 +73,7 @@ def price(
     Interrupted, with the estimates so far, on Ctrl-C.
     """
     config = config.with_settings(**settings).seeded()
-    if config.simulation.method == "fourier":
+    if not config.simulation.traits.draws_paths:
         return by_transform(config)
     scenario_of(config)
     run, known = Run(config, client, with_hint(progress, config)), references_of(config)

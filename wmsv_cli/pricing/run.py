@@ -47,7 +47,7 @@ class Run:
         }
         settled = [i for i in range(len(options)) if i not in self._schedules]
         results = without_paths(config, [options[i] for i in settled], 0.0)
-        if config.simulation.method == "split":
+        if config.simulation.traits.knows_bias:
             results = [without_scheme_bias(result) for result in results]
         self._settled = dict(zip(settled, results, strict=True))
         early = [i for i, on in self._schedules.items() if options[i].exercisable and len(on) > 1]

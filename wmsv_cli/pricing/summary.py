@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 from wmsv_cli.analytic.scheme_bias import Bias
-from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.measures.estimator import PRICE, Estimator, Observations
 from wmsv_cli.request.results import Result
 from wmsv_cli.simulation.simulator import Simulator
@@ -41,14 +40,9 @@ def _method_notes(
     in_spot = {"delta", "gamma"} & set(estimator.greeks)
     if in_spot and payout.option.hints.is_kinked_at_spot(simulator.config.market):
         notes.append("the price has a kink at spot: delta and gamma are the means of its two sides")
-    if settings.method == "exact" and settings.grid == "paper":
-        notes.append("the paper's grid rule does not guarantee the tolerance")
-    elif settings.method == "bk" and settings.h:
-        notes.append("a fixed h and N have a bias that the interval leaves out")
-    elif engine_class(settings.method).has_time_steps:
-        if settings.method != "split":
-            notes.append("the interval leaves out the bias of the time steps")
-    elif error <= estimator.sizes.least_error * (1 + 1e-9):
+    if caveat := simulator.engine.caveat:
+        notes.append(caveat)
+    elif not settings.traits.has_time_steps and error <= estimator.sizes.least_error * (1 + 1e-9):
         notes.append(
             "sampling error is below what the tolerance allows, so the standard error shown is the "
             "tolerance's; lower the tolerance to narrow it"

@@ -35,7 +35,7 @@ class OnVix(Option):
             model = self.history(paths.spot).model
             assert model is not None
             process = Process.of(model)
-            x = process.dynamics.x0[None]
+            x = process.x0[None]
         return _POINTS * np.sqrt(ForwardVariance.of(process, self.window).given(x))
 
     def scale(self, market: Market) -> float:

@@ -10,12 +10,10 @@ from pydantic import (
     model_validator,
 )
 
-from wmsv_cli.engines.registry import ENGINES
+from wmsv_cli.engines.registry import METHODS, Traits
 from wmsv_cli.model import limits
 from wmsv_cli.model.record import Record, suggestion
 from wmsv_cli.model.values import Flag, Keyword, Number, Whole, between, is_list, whole, word
-
-METHODS = (*ENGINES, "fourier")
 
 
 def method_name(value: object) -> str:
@@ -67,6 +65,11 @@ class Simulation(Record):
     truncation: Annotated[Literal["absorb", "partial", "full"], Keyword] = "absorb"
 
     @property
+    def traits(self) -> Traits:
+        """Those of the method."""
+        return METHODS[self.method]
+
+    @property
     def has_steps(self) -> bool:
         """Whether `steps` was given, and is not just the default."""
         return "steps" in self.model_fields_set
@@ -74,7 +77,7 @@ class Simulation(Record):
     @property
     def chooses_steps(self) -> bool:
         """Whether the number of steps is left to the method."""
-        return self.method == "split" and not self.has_steps
+        return self.traits.knows_bias and not self.has_steps
 
     @property
     def greek_groups(self) -> tuple[str, ...]:

@@ -141,8 +141,7 @@ class _Origin:
     def step_leverages(self) -> Floats:
         def compute() -> Floats:
             assert self.draw.diffusion.x is not None
-            x, model = _rows(self.draw.diffusion.x, self.dates), self.scenario.process.dynamics
-            coupling = 2 * model.R @ model.Sigma  # d⟨tr X, log S⟩ = tr[coupling X] dt
+            x, coupling = _rows(self.draw.diffusion.x, self.dates), self.scenario.process.leverage
             slopes = np.einsum("ij,tijp->tp", coupling, x)
             slopes /= np.maximum(np.einsum("tiip->tp", x), 1e-200)
             bound = np.linalg.norm(coupling, 2)  # which only an X with a negative eigenvalue passes

@@ -51,7 +51,7 @@ class _Source:
         self, config: Config, dates: int | Sequence[float | str | date], progress: Progress
     ) -> None:
         self.settings, self._progress = config.simulation, progress
-        if self.settings.method == "fourier":
+        if not self.settings.traits.draws_paths:
             raise InputError("method: fourier draws no paths; use exact, split, bk, euler or qe")
         try:
             when = parse_dates(dates, parse=config.market.time_of)
@@ -61,7 +61,7 @@ class _Source:
         self._simulator = Simulator(config, self.times.tolist())
         self.config = self._simulator.config  # with the steps that the method chose
         self.scrambles = self._simulator.sampler.scrambles
-        d = self._simulator.engine.model.d
+        d = self._simulator.process.factors
         self.shape = (self.settings.paths, len(self.times), d, d)
         self.bytes = 8 * self.settings.paths * len(self.times) * (1 + d * d)
 

@@ -84,7 +84,7 @@ class Simulator:
         self.config = config
         self.process = self._as_simulated(model)
         self.scenario = Scenario(config.market, self.process)
-        count, entries = len(self.times), self.process.dynamics.d**2
+        count, entries = len(self.times), self.process.factors**2
         paths = max(_BLOCK_STEPS // count, _LEAST_BLOCK) * 4 // max(entries, 4)
         paths = min(paths, _BLOCK_NUMBERS // (count * (2 + entries)))
         self.stream, self.most_paths = stream, most_paths or paths
@@ -95,9 +95,9 @@ class Simulator:
     def _as_simulated(self, model: Process, shift: Shift | None = None) -> Process:
         """The law that the paths have, where that is known and is not the model's."""
         settings = self.config.simulation
-        if settings.method != "split":
-            return model
-        scheme = SplitProcess.on(model, self.times, settings.steps)
+        scheme = engine_class(settings.method).law(model, self.times, settings.steps)
+        if not isinstance(scheme, SplitProcess):
+            return scheme
         return replace(scheme, times=tuple(self._times_under(shift).tolist()))
 
     def on_fewer_dates(self, dates: Collection[float]) -> "Simulator":
@@ -132,7 +132,7 @@ class Simulator:
         )
 
     def _build_engine(self, process: Process) -> "Engine":
-        build = partial(engine_class(self.config.simulation.method), process.dynamics, self.times)
+        build = partial(engine_class(self.config.simulation.method), process, self.times)
         (engine,) = on_threads(build, [self._settings()], 1)  # Ctrl-C cannot stop a compilation
         return engine
 
@@ -179,7 +179,7 @@ class Simulator:
             which.paths,
             scenario,
             block,
-            float(np.trace(process.dynamics.x0)) if start_variance is None else start_variance,
+            float(np.trace(process.x0)) if start_variance is None else start_variance,
             partial(self.sampler.uniforms, which, Part.SPARE),
             jumps,
             jumps.events if jumps else None,
@@ -227,7 +227,7 @@ class Simulator:
         That gives a second-order difference for one simulation. The array marks the first kind.
         """
         first = self._leading(which, share, unshifted.log_price.shape[1])
-        starts = [self.scenario_under(shift).process.dynamics.x0 for shift in shifts]
+        starts = [self.scenario_under(shift).process.x0 for shift in shifts]
         state = np.where(first, *(self.engine.start(1, x0) for x0 in starts))
         block = self._simulate(self.engine, which, needs, state)
         variance = np.where(first, *map(np.trace, starts))

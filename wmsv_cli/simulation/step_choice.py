@@ -43,7 +43,7 @@ def steps_for_paths(process: Process, times: Floats, paths: int) -> int:
     The measure is the joint transform of the log-price and X, on the first and last dates, at
     arguments of their own size. Its error on a sample is about 1 / √(2 paths).
     """
-    diffusion, dates = Process(process.dynamics), sorted({float(times[0]), float(times[-1])})
+    diffusion, dates = process.without_jumps(), sorted({float(times[0]), float(times[-1])})
     with np.errstate(all="ignore"):
         sizes = [(t, diffusion.integrated_variance(t), diffusion.mean_matrix(t)) for t in dates]
 

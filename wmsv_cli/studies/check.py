@@ -8,7 +8,6 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import InputError, UnsupportedError
-from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.pricing.price import price
 from wmsv_cli.products.european import European
 from wmsv_cli.request.config import Config
@@ -19,8 +18,9 @@ from wmsv_cli.simulation.simulator import Needs, Simulator
 from wmsv_cli.statistics.moments import FEW_PATHS, Moments
 from wmsv_cli.transforms.explosion import explosion_time
 from wmsv_cli.transforms.inversion import survival
-from wmsv_cli.transforms.laplace import Process, mean_matrix
+from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
+from wmsv_cli.transforms.variance import degrees_of_freedom, hits_boundary, long_run_volatility
 from wmsv_cli.valuation.payout import Tail, tail_of
 
 LEVEL = 6.3e-5
@@ -74,14 +74,6 @@ class Diagnosis:
         return self.refusal is None and all(f.passed is not False for f in self.findings)
 
 
-def _long_run_volatility(model: Dynamics) -> float | None:
-    from scipy.linalg import solve_continuous_lyapunov
-
-    if np.linalg.eigvals(model.H).real.max() >= -1e-12:
-        return None
-    return math.sqrt(max(np.trace(solve_continuous_lyapunov(model.H, -model.delta * model.Q)), 0))
-
-
 def _mean_test(name: str, values: Floats, expected: float, least_error: float) -> Finding:
     moments = Moments.of(values[None])
     estimate = float(moments.mean[0])
@@ -124,7 +116,7 @@ def _findings(
         signs = (-1.0) ** np.arange(d)
         directions |= {"X11": np.diag(np.eye(d)[0]), "sum": np.ones((d, d))}
         directions["signed sum"] = np.outer(signs, signs)
-    mean, frequency = mean_matrix(process.dynamics, time), 1 / max(float(z.std()), 1e-12)
+    mean, frequency = process.mean_matrix(time), 1 / max(float(z.std()), 1e-12)
     for name, direction in directions.items():
         theta = direction / max(float(np.sum(direction * mean)), 1e-100)
         weight = np.exp(-np.einsum("ij,ijp->p", theta, x))
@@ -155,23 +147,22 @@ def check(config: Config, *, progress: Progress = no_progress, **settings: objec
     """Describe the model, and test the config's method on it through the options' dates."""
     config = config.with_settings(**settings).seeded()
     chosen, process = config.simulation, Process.of(config.model)
-    if chosen.method == "fourier":
+    if not chosen.traits.draws_paths:
         raise InputError(
             "method: fourier draws no paths to check; use exact, split, bk, euler or qe"
         )
     if not config.options:
         put = European(right="put", strike=config.market.spot, maturity=config.horizon)
         config = config.replace(options=put)
-    model = process.dynamics
     dates = config.observation_times()
-    explosions = [explosion_time(model, power) for power in (2, 4)]
+    explosions = [explosion_time(process, power) for power in (2, 4)]
     second, fourth = (time if math.isfinite(time) else None for time in explosions)
     diagnosis = Diagnosis(
-        factors=model.d,
-        delta=model.delta if np.abs(model.Sigma).max() > 1e-50 else None,
-        hits_boundary=model.delta < model.d + 1,
-        spot_volatility=math.sqrt(max(np.trace(model.x0), 0)),
-        long_run_volatility=_long_run_volatility(model),
+        factors=process.factors,
+        delta=degrees_of_freedom(process),
+        hits_boundary=hits_boundary(process),
+        spot_volatility=math.sqrt(max(np.trace(process.x0), 0)),
+        long_run_volatility=long_run_volatility(process),
         second_moment_explodes=second,
         fourth_moment_explodes=fourth,
         method=chosen.method,

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.model.limits import MAX_PATHS
 from wmsv_cli.model.values import whole, within
@@ -28,8 +27,7 @@ def _variants(
     for method in methods:
         chosen = config.with_settings(method=method)
         settings = chosen.simulation
-        simulated = settings.method != "fourier"
-        stepped = simulated and engine_class(settings.method).has_time_steps
+        simulated, stepped = settings.traits.draws_paths, settings.traits.has_time_steps
         own = [settings.steps if settings.has_steps else None]
         for step in steps if stepped and steps else own:
             for count in (paths if simulated else ()) or [settings.paths]:
@@ -123,7 +121,7 @@ def compare(
         for variant in variants:
             method = variant.simulation.method
             try:
-                if method == "fourier":
+                if not variant.simulation.traits.draws_paths:
                     results += _by_transform_where_possible(variant)
                 elif study is None:
                     results += price(variant, client=client, progress=progress)

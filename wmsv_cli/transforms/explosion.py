@@ -25,12 +25,12 @@ def _real_flow(model: Dynamics, powers: ArrayLike, times: ArrayLike) -> riccati.
     )
 
 
-def explosion_time(model: Dynamics, power: float) -> float:
+def explosion_time(process: Process, power: float) -> float:
     """The time from which E[S^power] is infinite; inf if that is past the longest maturity."""
     low, high = 0.0, MAX_YEARS
     for _ in range(6):
         times = np.linspace(low, high, 33)
-        exploded = np.isnan(_real_flow(model, power, times).phi)
+        exploded = np.isnan(_real_flow(process.dynamics, power, times).phi)
         if not exploded.any():
             return math.inf
         first = int(exploded.argmax())

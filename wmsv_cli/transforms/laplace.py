@@ -2,7 +2,8 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +18,10 @@ _ENTRIES_AT_ONCE = 20_000
 
 @dataclass(frozen=True)
 class Process:
-    """The diffusion and its jumps."""
+    """The law of X and of Z = log(S / forward): the only way into a model for the layers above.
+
+    `dynamics` is for `transforms` and `engines` alone.
+    """
 
     dynamics: Dynamics
     jumps: Jumps | None = None
@@ -25,6 +29,39 @@ class Process:
     @classmethod
     def of(cls, model: Model) -> "Process":
         return cls(model.dynamics(), model.jumps)
+
+    def parts(self) -> dict[str, Any]:
+        """The fields of the model's own law, which a scheme's process adds to."""
+        return {field.name: getattr(self, field.name) for field in fields(Process)}
+
+    def without_scheme(self) -> "Process":
+        """The model's own law, where this is that of a scheme with time steps."""
+        return Process(**self.parts())
+
+    def without_jumps(self) -> Self:
+        return replace(self, jumps=None)
+
+    @property
+    def factors(self) -> int:
+        """The size d of X."""
+        return self.dynamics.d
+
+    @property
+    def x0(self) -> Floats:
+        return self.dynamics.x0
+
+    @property
+    def vol_of_vol(self) -> float:
+        """Heston's σ, or the largest that any direction of X has."""
+        return 2 * float(np.linalg.norm(self.dynamics.Sigma, 2))
+
+    @property
+    def leverage(self) -> Floats:
+        """The matrix L in d⟨tr X, log S⟩ = tr[LX] dt."""
+        return np.asarray(2 * self.dynamics.R @ self.dynamics.Sigma)
+
+    def expected_jumps(self, time: float) -> float:
+        return self.jumps.intensity * time if self.jumps else 0.0
 
     def jump_exponent(self, s: Array) -> Array:
         """log E[exp(sZ)] for one year of the jumps alone."""
@@ -119,9 +156,10 @@ class Process:
         flow = self.flows(-1j * step, 0.0, time, near_zero=True)
         return max(2 * float(flow.phi[0].imag + self._at_start(flow.psi.imag)[0]) / step, 0.0)
 
-
-def mean_matrix(model: Dynamics, time: float) -> Floats:
-    return Process(model).mean_matrix(time)
+    def variance_from_start(self, time: float) -> float:
+        """What `integrated_variance` gains for each unit of tr x0, spread over the factors."""
+        start = replace(self.dynamics, x0=np.eye(self.factors) / self.factors, delta=0.0)
+        return replace(self, dynamics=start).integrated_variance(time)
 
 
 def integrated_variance(model: Dynamics, time: float) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.transforms import riccati
+from wmsv_cli.transforms.laplace import Process, integrated_variance
 
 _HORIZON = 0.75
 """As a share of the remaining life."""
@@ -65,8 +66,9 @@ def variance_weights(model: Dynamics, spans: Floats) -> Floats:
     return Transition.joined(replace(model, H=model.H.T, Sigma=np.eye(model.d)), spans).noise
 
 
-def is_exact(model: Dynamics) -> bool:
+def is_exact(process: Process) -> bool:
     """Whether tr X is itself a Heston variance, so that the projection loses nothing."""
+    model = process.dynamics
 
     def is_scalar(matrix: Floats) -> bool:
         symmetric = matrix + matrix.T
@@ -87,7 +89,8 @@ class Projection:
     noise: Floats
 
     @classmethod
-    def at(cls, model: Dynamics, times: Floats, maturity: float) -> Self:
+    def at(cls, process: Process, times: Floats, maturity: float) -> Self:
+        model = process.dynamics
         since_today = Transition.joined(model, times)
         means = since_today.means(model)
         weights = variance_weights(model, _HORIZON * np.maximum(maturity - times, 1e-3 * maturity))
@@ -112,3 +115,44 @@ class Projection:
         pull = model.delta * trace(weights @ model.Q)
         covariance = 2 * trace(weights @ (model.R @ model.Sigma).T @ self.means)
         return np.column_stack([self.variances, pull, 4 * self._through(model.Q), covariance])
+
+
+class StepMeans(NamedTuple):
+    """For each step, five affine functions of the X at its start.
+
+    They are the level, the mean log-return, and the next level's mean, its variance and its
+    covariance with the price's growth.
+    """
+
+    slopes: Floats
+    """Of shape (steps, 5, d²)."""
+    constants: Floats
+    last_weights: Floats
+
+    @classmethod
+    def of(cls, process: Process, spans: Floats, weights: Floats) -> Self:
+        """`weights` give the level at the start of each step and at the end of the last."""
+        model = process.dynamics
+        lengths, kinds = np.unique(spans.round(14), return_inverse=True)
+        plain, tilted = (
+            Transition(*(part[kinds] for part in Transition.of(model, lengths, power)))
+            for power in (0.0, 1.0)
+        )
+        later, empty = weights[1:], replace(model, x0=0 * model.x0)
+        mean, spread = plain.carried_back(later), later @ plain.noise
+        slopes = [
+            weights[:-1],
+            variance_weights(model, lengths)[kinds] / -2,
+            mean,
+            4 * plain.carried_back(spread @ later),
+            tilted.carried_back(later) - mean,
+        ]
+        constants = [
+            np.zeros(len(spans)),
+            np.array([integrated_variance(empty, length) for length in lengths])[kinds] / -2,
+            model.delta * trace(spread),
+            2 * trace(model.delta * spread @ spread),
+            model.delta * trace(later @ tilted.noise - spread),
+        ]
+        flat = np.stack(slopes, axis=1).reshape(len(spans), 5, -1)
+        return cls(flat, np.column_stack(constants), weights[-1].ravel())

@@ -43,7 +43,7 @@ class SplitProcess(Process):
     def on(cls, process: Process, times: Floats, steps: int) -> "SplitProcess":
         """The scheme for a process, with at least `steps` to the last of the times."""
         counts = (substeps(tau, times[-1], steps) for tau in np.diff(times, prepend=0.0))
-        return cls(process.dynamics, process.jumps, tuple(times.tolist()), tuple(counts))
+        return cls(**process.parts(), times=tuple(times.tolist()), counts=tuple(counts))
 
     @functools.cached_property
     def _stretches(self) -> list[tuple[SplitStep, int]]:

@@ -58,7 +58,7 @@ def mean_underlying(option: Option, scenario: Scenario) -> float:
 
 
 def has_rare_jumps(process: Process, horizon: float) -> bool:
-    return process.jumps is not None and process.jumps.intensity * horizon < _RARE
+    return process.jumps is not None and process.expected_jumps(horizon) < _RARE
 
 
 @dataclass(frozen=True)

@@ -2,38 +2,14 @@
 
 import functools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
-import numpy as np
-
-from wmsv_cli.model.dynamics import Dynamics
-from wmsv_cli.transforms import laplace
+from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import Scenario
+from wmsv_cli.transforms.variance import Counts, poisson_counts
 from wmsv_cli.valuation.payout import Payout
 
-_integrated_variance = functools.lru_cache(maxsize=64)(laplace.integrated_variance)
-
-
-class Counts(NamedTuple):
-    """The part of the exact steps' Poisson counts that x0 gives."""
-
-    mean: float
-    rate: float
-    """The mean's slope in x0: the chance that a move in x0 changes a count, per unit."""
-
-
-def _counts(model: Dynamics, times: Sequence[float]) -> Counts | None:
-    if model.d > 1:  # Gaussian rows carry x0, or else there is no simple formula
-        return Counts(0.0, 0.0) if model.delta >= 2 * model.d - 1 else None
-    kappa, _, sigma, _ = model.one_factor
-    if kappa < 0 or not sigma:
-        return None
-    steps = np.diff(times, prepend=0.0)
-    spans = -np.expm1(-kappa * steps) / kappa if kappa else steps
-    rate = float(np.sum(np.exp(-kappa * np.array(times)) / spans)) * 2 / sigma / sigma
-    return Counts(rate * model.x0.item(), rate)
+_integrated_variance = functools.lru_cache(maxsize=64)(Process.integrated_variance)
 
 
 @dataclass(frozen=True)
@@ -58,17 +34,17 @@ class Sizes:
         """`tolerance` is 0 for a scheme with time steps."""
         option, market, process = payout.option, scenario.market, scenario.process
         scale = option.scale(market) * float(scenario.discount(option.maturity))
-        deviation = math.sqrt(_integrated_variance(process.dynamics, option.maturity))
+        deviation = math.sqrt(_integrated_variance(process.without_scheme(), option.maturity))
         claim = option.hints.claim()
         width = 1.0 if claim and claim.digital else min(1.0, 4 * deviation)
         # A plain call or put pays only the distance past its strike, which is of the order of the
         # diffusion's deviation, or of the length of the exponential tail that the variance adds.
-        tail = 2 * float(np.linalg.norm(process.dynamics.Sigma, 2)) * option.maturity
+        tail = process.vol_of_vol * option.maturity
         without_jumps = min(1.0, 3 * deviation + tail) if option.hints.averaged() else 1.0
         chances: tuple[float, ...] = (1.0,)
         reaches: tuple[float, ...] = (1.0 if process.jumps else without_jumps,)
         if payout.by_cases and process.jumps:
-            calm = math.exp(-process.jumps.intensity * option.schedule(market)[-1])
+            calm = math.exp(-process.expected_jumps(option.schedule(market)[-1]))
             chances, reaches = (calm, 1 - calm), (without_jumps, 1.0)
         unseen = tuple(scale * p * reach for p, reach in zip(chances, reaches, strict=True))
         rounding = 2.0**-52 * scale * (2 + abs(math.log(market.spot)))
@@ -78,5 +54,5 @@ class Sizes:
             and not option.exercisable
             and (payout.conditioned or option.hints.is_continuous())
         ):
-            counts = _counts(process.dynamics, option.schedule(market))
+            counts = poisson_counts(process, option.schedule(market))
         return cls(scale, chances, unseen, rounding, tolerance * scale * width / 2, counts)

@@ -19,7 +19,7 @@ _NARROW = 1 / 256
 """A share of a step, at which a difference stands for the derivative."""
 
 
-class Twin:
+class EuropeanCheck:
     """Without a transform it shows no smoothing, and the estimator's `doubts` say so."""
 
     def __init__(self, option: EarlyExercise, nearby: Nearby, deviation: float) -> None:
