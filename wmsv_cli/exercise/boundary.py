@@ -15,7 +15,7 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.exercise.between import PROJECTION_SHIFT
 from wmsv_cli.exercise.policy import Policy
 from wmsv_cli.greeks.misses import less_dividends
-from wmsv_cli.model.clock import locate
+from wmsv_cli.model.times import locate
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.transforms.projection import is_exact
 from wmsv_cli.transforms.scenario import PowerProduct

@@ -12,7 +12,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.exercise.policy import Policy
-from wmsv_cli.model.clock import merged
+from wmsv_cli.model.times import merged
 from wmsv_cli.request.results import Progress
 from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.draw import Draw

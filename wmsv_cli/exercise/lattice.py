@@ -9,8 +9,8 @@ import numpy as np
 
 from wmsv_cli.arrays import Booleans, Floats, Integers
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.model.clock import before, locate, merged
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.times import before, locate, merged
 from wmsv_cli.products.early_exercise import EarlyExercise
 from wmsv_cli.transforms.projection import Projection
 from wmsv_cli.transforms.scenario import Scenario

@@ -11,7 +11,7 @@ from wmsv_cli.exercise import backward
 from wmsv_cli.exercise.jumps import after_jumps, mean_after_jumps
 from wmsv_cli.exercise.lattice import Lattice
 from wmsv_cli.exercise.shocks import Shocks
-from wmsv_cli.model.clock import locate
+from wmsv_cli.model.times import locate
 from wmsv_cli.products.early_exercise import EarlyExercise
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.transforms.projection import Projection, StepMeans

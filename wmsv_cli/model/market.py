@@ -16,7 +16,6 @@ from pydantic import (
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model import limits
-from wmsv_cli.model.clock import before
 from wmsv_cli.model.days import (
     DAYS_A_YEAR,
     Day,
@@ -28,6 +27,7 @@ from wmsv_cli.model.days import (
 )
 from wmsv_cli.model.fixings import Fixings
 from wmsv_cli.model.record import Record, problem_at
+from wmsv_cli.model.times import before
 from wmsv_cli.model.values import Number, Price, between, is_list, number, within
 
 Rates: TypeAlias = float | tuple[tuple[float, float], ...]

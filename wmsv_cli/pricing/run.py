@@ -7,7 +7,7 @@ from typing import Any
 
 from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.model.clock import locate
+from wmsv_cli.model.times import locate
 from wmsv_cli.pricing.book import position, with_total
 from wmsv_cli.pricing.by_transform import without_paths
 from wmsv_cli.pricing.path_set import PathSet, clock

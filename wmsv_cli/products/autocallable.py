@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.clock import before
 from wmsv_cli.model.days import are_years, shown
 from wmsv_cli.model.limits import MAX_DATES, MAX_PRICE, MIN_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
+from wmsv_cli.model.times import before
 from wmsv_cli.model.values import Flag, Keyword, NonNegative, Price, is_list, number, within
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.dates import Dates, describe, past_times, times_of

@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import ValidationInfo, field_validator
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.clock import before
 from wmsv_cli.model.days import shown
 from wmsv_cli.model.limits import MAX_PRICE
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.times import before
 from wmsv_cli.model.values import Flag, Keyword, Number, Price, between
 from wmsv_cli.products.base import Option, StruckOption
 from wmsv_cli.products.bridges import bridged_survival

@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import BeforeValidator, WithJsonSchema
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.clock import merged
 from wmsv_cli.model.days import When, day_of, shown
 from wmsv_cli.model.limits import MAX_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import Record, problem_at
+from wmsv_cli.model.times import merged
 from wmsv_cli.model.values import Keyword, Number, Price, between, word
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.dates import doubts_about, is_dated, placed

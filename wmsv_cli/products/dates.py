@@ -11,7 +11,6 @@ from typing import Annotated, Any, Literal, TypeAlias
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from wmsv_cli.model.calendars import Rule
-from wmsv_cli.model.clock import SAME_TIME, before
 from wmsv_cli.model.days import (
     DAYS_A_YEAR,
     NEEDS_VALUATION_DATE,
@@ -23,6 +22,7 @@ from wmsv_cli.model.days import (
     time_or_date,
 )
 from wmsv_cli.model.limits import MAX_DATES
+from wmsv_cli.model.times import SAME_TIME, before
 from wmsv_cli.model.values import is_list, time_in_range, whole, word
 
 CountOrTimes: TypeAlias = int | tuple[float, ...]

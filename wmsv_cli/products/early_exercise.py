@@ -7,8 +7,8 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.clock import before, merged
 from wmsv_cli.model.market import Market, accrued
+from wmsv_cli.model.times import before, merged
 from wmsv_cli.model.values import Keyword
 from wmsv_cli.products.base import Option, StruckOption
 from wmsv_cli.products.dates import Dates, describe, past_times, times_of

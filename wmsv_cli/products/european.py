@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import ValidationInfo, field_validator
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.clock import before
 from wmsv_cli.model.days import WhenOrNow, are_years, day_of, shown
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.times import before
 from wmsv_cli.model.values import Keyword
 from wmsv_cli.products.base import StruckOption, far_from_the_money
 from wmsv_cli.products.hints import Claim, Hints, StruckHints

@@ -10,11 +10,11 @@ import numpy as np
 from pydantic import model_validator
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.clock import locate
 from wmsv_cli.model.days import DAYS_A_YEAR
 from wmsv_cli.model.limits import MAX_DATES
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
+from wmsv_cli.model.times import locate
 from wmsv_cli.model.values import Whole, between, whole
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.dates import DatesOrContinuous, past_times, times_of

@@ -3,8 +3,8 @@
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.clock import SAME_TIME
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.times import SAME_TIME
 
 
 def share_paid_out(market: Market, times: Floats) -> Floats:

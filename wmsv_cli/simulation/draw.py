@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
-from wmsv_cli.model.clock import locate
+from wmsv_cli.model.times import locate
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.simulation.jumps import Events, JumpDraw
 from wmsv_cli.transforms.scenario import Scenario

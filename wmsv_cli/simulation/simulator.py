@@ -11,9 +11,9 @@ import numpy as np
 from wmsv_cli.arrays import Booleans, Floats, Integers
 from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import InputError
-from wmsv_cli.model.clock import locate, merged
 from wmsv_cli.model.limits import MAX_DATES
 from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.times import locate, merged
 from wmsv_cli.request.config import Config, check_accrual
 from wmsv_cli.request.settings import Simulation
 from wmsv_cli.simulation.blocks import BlockId, Part, Purpose

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wmsv_cli.arrays import Complexes, Floats, Integers
-from wmsv_cli.model.clock import locate
 from wmsv_cli.model.time_steps import substeps
+from wmsv_cli.model.times import locate
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.riccati import Flow, joined
 from wmsv_cli.transforms.splitting import SplitStep
