@@ -12,28 +12,33 @@ from wmsv_cli.model.volatility import Jumps
 _NEGLIGIBLE = 1e-13
 
 
+@functools.lru_cache(maxsize=32)
+def _weights_given(count: int, log_prices: Stretch, mean: float, stdev: float) -> Floats:
+    """What each node's value adds to the mean from each node, after so many jumps."""
+    from scipy.special import ndtr
+
+    logs = log_prices.points
+    if not count:
+        return np.eye(len(logs))
+    nodes, edges = np.exp(logs), np.concatenate([[-np.inf], logs[1:-1], [np.inf]])
+    deviation = max(math.sqrt(count) * stdev, 1e-12)
+    scores = (edges - logs[:, None] - count * mean) / deviation
+    growth = nodes[:, None] * math.exp(count * mean + deviation**2 / 2)
+    inside, value = np.diff(ndtr(scores)), growth * np.diff(ndtr(scores - deviation))
+    upper = (value - nodes[:-1] * inside) / np.diff(nodes)
+    return np.asarray(np.pad(upper, ((0, 0), (1, 0))) + np.pad(inside - upper, ((0, 0), (0, 1))))
+
+
 @functools.lru_cache(maxsize=16)
 def _weights(log_prices: Stretch, expected: float, mean: float, stdev: float) -> Floats:
-    from scipy.special import gammaln, ndtr, xlogy
+    from scipy.special import gammaln, xlogy
 
     reach = 9 * math.sqrt(expected) + 12
     counts = np.arange(max(0, int(expected - reach)), int(expected + reach))
     chances = np.exp(xlogy(counts, expected) - expected - gammaln(counts + 1))
-    logs = log_prices.points
-    nodes, edges = np.exp(logs), np.concatenate([[-np.inf], logs[1:-1], [np.inf]])
-    weights, distances = np.zeros((len(logs), len(logs))), edges - logs[:, None]
-    for count, chance in zip(counts, chances, strict=True):
-        if not count:
-            weights += chance * np.eye(len(logs))
-        elif chance > _NEGLIGIBLE:
-            deviation = max(math.sqrt(count) * stdev, 1e-12)
-            scores = (distances - count * mean) / deviation
-            growth = nodes[:, None] * math.exp(count * mean + deviation**2 / 2)
-            inside, value = np.diff(ndtr(scores)), growth * np.diff(ndtr(scores - deviation))
-            upper = (value - nodes[:-1] * inside) / np.diff(nodes)
-            weights[:, 1:] += chance * upper
-            weights[:, :-1] += chance * (inside - upper)
-    return weights
+    pairs = zip(counts.tolist(), chances, strict=True)
+    likely = (p * _weights_given(n, log_prices, mean, stdev) for n, p in pairs if p > _NEGLIGIBLE)
+    return np.asarray(sum(likely))
 
 
 def mean_after_jumps(table: Floats, log_prices: Stretch, jumps: Jumps, years: float) -> Floats:
