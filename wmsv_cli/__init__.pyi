@@ -10,6 +10,7 @@ from .errors import WmsvError as WmsvError
 from .model.heston import Heston as Heston
 from .model.market import Dividend as Dividend
 from .model.market import Market as Market
+from .model.term_structure import Piece as Piece
 from .model.volatility import Jumps as Jumps
 from .model.wishart import Wishart as Wishart
 from .pricing.price import price as price

@@ -10,7 +10,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market
-from wmsv_cli.model.parameters import CLOCK, Axis, Direction, Sensitivities
+from wmsv_cli.model.parameters import TIME, Axis, Direction, Sensitivities
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.base import Option
 from wmsv_cli.transforms.laplace import Process
@@ -73,7 +73,7 @@ class Directions:
         # A step that is short beside the trade's life is noisy, so more bias is worth its while.
         stride = 1.0 if 2 * scale > mean else 4.0
         first = min([first, *self._market.dividend_times(first)])
-        axis = Axis(CLOCK, (_rounded(first / 2, 4),))
+        axis = Axis(TIME, (_rounded(first / 2, 4),))
         return Direction(axis, _rounded(scale), above=0.0, stride=stride)
 
     def of(self, option: Option) -> Sensitivities:
@@ -100,7 +100,7 @@ class Directions:
 
     def _within_spread(self, direction: Direction, time: float) -> Direction:
         """For a payoff that the model shifts as a whole, and that bends over the spread of X."""
-        if direction.axis.key == CLOCK:
+        if direction.axis.key == TIME:
             return direction
         variance, scale, jumps = (
             self.deviation(time) ** 2 / time,

@@ -102,7 +102,11 @@ def _by_singular_values(matrix: Floats, box: tuple[float, float, float], what: s
 def values_of(model: Model) -> dict[str, Any]:
     """The keys that can be fitted or fixed, with their values."""
     values = dict(model) | dict(model.jumps or ())
-    return {key: value for key, value in values.items() if key not in ("type", "jumps")}
+    return {
+        key: value
+        for key, value in values.items()
+        if key not in ("type", "jumps", "term_structure")
+    }
 
 
 def _parts(model: Model) -> dict[str, _Part]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.kernels.normals import Source
+from wmsv_cli.kernels.normals import Source, standard_normals
 from wmsv_cli.model.dynamics import square_root
 from wmsv_cli.simd.vector_ir import WIDTH
 from wmsv_cli.transforms.laplace import Process
@@ -71,7 +71,7 @@ class Block:
     x: Floats | None
     """X, of shape (dates, d, d, paths)."""
     moves: dict[int, Move] = field(default_factory=dict)
-    """The steps that end on the dates that were asked for."""
+    """The steps that end on the dates that were asked for, without any extra variance."""
     terms: int = 0
 
 
@@ -81,7 +81,11 @@ def padded(count: int) -> int:
 
 
 class Engine(ABC):
-    """A simulation scheme, prepared for one model and one list of dates."""
+    """A simulation scheme, prepared for one model and one list of dates.
+
+    `dates` are calendar times, and `times` the same on the model's clock, where a step's law
+    depends on its length alone.
+    """
 
     name: ClassVar[str]
     one_factor_only: ClassVar[bool] = False
@@ -93,9 +97,10 @@ class Engine(ABC):
                 f"{self.name} needs a one-factor model, and this one has d = {model.d}; "
                 "use exact or split"
             )
-        self.process, self.model, self.times, self.settings = process, model, times, settings
+        self.process, self.model, self.settings = process, model, settings
+        self.dates, self.times = times, process.clock.years(times)
         # Steps that differ only by the rounding of the dates share their tables.
-        lengths = [float(f"{tau:.11e}") for tau in np.diff(times, prepend=0.0)]
+        lengths = [float(f"{tau:.11e}") for tau in np.diff(self.times, prepend=0.0)]
         prepared = {tau: self.prepare(tau) for tau in dict.fromkeys(lengths)}
         self._steps = [prepared[tau] for tau in lengths]
 
@@ -128,9 +133,9 @@ class Engine(ABC):
         # Unlike np.repeat, this copy releases the GIL.
         return (x0 if len(x0) == 1 else square_root(x0)).reshape(-1, 1) * np.ones(paths)
 
-    def stretched(self, times: Floats, settings: Settings) -> "Engine":
-        """An engine on as many other dates, which takes the same random numbers on each."""
-        return type(self)(self.process, times, settings)
+    def on_clock_of(self, process: Process, settings: Settings) -> "Engine":
+        """The engine for the same diffusion on another clock. It takes the same random numbers."""
+        return type(self)(process, self.dates, settings)
 
     def simulate(
         self,
@@ -149,11 +154,16 @@ class Engine(ABC):
         state = self.start(paths) if state is None else state
         dates = dates or len(self.times)
         block = Block(np.empty((dates, paths)), np.empty((dates, d, d, paths)) if with_x else None)
+        clock = self.process.clock
+        extras = np.maximum(np.diff(clock.extra_variance(self.dates), prepend=0.0), 0)
         for date, step in enumerate(self._steps[:dates]):
             move = step.advance(rng, state)
             np.add(
                 block.log_price[date - 1] if date else 0.0, move.log_return, block.log_price[date]
             )
+            if clock.adds_variance:
+                noise = standard_normals(rng, paths)
+                block.log_price[date] += extras[date] ** 0.5 * noise - extras[date] / 2
             block.terms += move.terms
             if date in keep:
                 block.moves[date] = move

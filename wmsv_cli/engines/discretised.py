@@ -11,6 +11,7 @@ from wmsv_cli.engines.base import Engine, Move, Settings, Step
 from wmsv_cli.engines.gaussian import GaussianLaw
 from wmsv_cli.kernels.normals import Source
 from wmsv_cli.model.time_steps import substeps
+from wmsv_cli.transforms.laplace import Process
 
 _NORMALS_AT_ONCE = 2**16
 """Few enough to stay in the processor's cache between their draw and their use."""
@@ -33,8 +34,9 @@ class DiscretisedEngine(Engine):
     def prepare(self, tau: float) -> Step:
         return _Interval(self, self._substeps(tau), tau / self._substeps(tau))
 
-    def stretched(self, times: Floats, settings: Settings) -> Engine:
-        engine = copy.copy(self)
+    def on_clock_of(self, process: Process, settings: Settings) -> Engine:
+        engine, times = copy.copy(self), process.clock.years(self.dates)
+        engine.process = process
         counts = map(self._substeps, np.diff(self.times, prepend=0.0))
         lengths = zip(counts, np.diff(times, prepend=0.0).tolist(), strict=True)
         engine._steps = [_Interval(self, count, tau / count) for count, tau in lengths]

@@ -27,10 +27,11 @@ class InvertingEngine(Engine):
                 f"precision; raise it to {_LEAST_STEP_TOLERANCE * len(times):g} or more, "
                 "or use split"
             )
-        self.total_variance = integrated_variance(model, float(times[-1]))
+        horizon = float(process.clock.years(times[-1]))
+        self.total_variance = integrated_variance(model, horizon)
         if not math.isfinite(self.total_variance):
             raise UnsupportedError(self.breakdown())
-        self._certain = model.d == 1 and variance_is_certain(model, times[-1], settings.tolerance)
+        self._certain = model.d == 1 and variance_is_certain(model, horizon, settings.tolerance)
         super().__init__(process, times, replace(settings, tolerance=tolerance))
 
     def prepare(self, tau: float) -> Step:

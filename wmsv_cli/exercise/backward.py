@@ -22,16 +22,18 @@ def _larger(waiting: Floats, proceeds: Floats) -> Floats:
 
 
 def _terms(lattice: Lattice, scenario: Scenario) -> tuple[Floats, Floats, Floats]:
-    """Each step's length, its discount factor, and its terms for the kernel."""
-    process, (times, log_discounts, log_forwards) = (
-        scenario.process,
-        lattice.timeline.under(scenario),
+    """Each step's `jump_years`, its discount factor, and its terms for the kernel."""
+    process, clock, times = scenario.process, scenario.process.clock, lattice.timeline.times
+    _, log_discounts, log_forwards = lattice.timeline.under(scenario)
+    spans, extras, jump_years = np.diff(
+        [clock.years(times), clock.extra_variance(times), clock.jump_years(times)]
     )
-    spans = np.diff(times)
-    middle = Projection.at(process, times[:-1] + spans / 2, times[-1])
-    drifts = np.diff(log_forwards) - spans * (process.jumps.compensator if process.jumps else 0.0)
-    terms = np.column_stack([drifts, middle.rates() * spans[:, None]])
-    return spans, np.exp(np.diff(log_discounts)), terms
+    middle = Projection.at(process, times[:-1] + np.diff(times) / 2, times[-1])
+    drifts = np.diff(log_forwards) - jump_years * (
+        process.jumps.compensator if process.jumps else 0
+    )
+    terms = np.column_stack([drifts, middle.rates() * spans[:, None], extras])
+    return jump_years, np.exp(np.diff(log_discounts)), terms
 
 
 def tables(
@@ -47,7 +49,8 @@ def tables(
     timeline, prices, jumps = lattice.timeline, lattice.prices[0], scenario.process.jumps
     table, pressure = np.zeros((2, lattice.levels.shape[1], len(prices)))
     work, proceeds = np.empty((WORK_TABLES, *table.shape)), option.sign * (prices - option.strike)
-    spans, discounts, terms = _terms(lattice, scenario)
+    jump_years, discounts, terms = _terms(lattice, scenario)
+    spans = np.diff(timeline.under(scenario)[0])
     for end in range(len(spans), 0, -1):
         dividend, span = timeline.dividends[end], spans[end - 1]
         chooses = timeline.exercisable[end] and (not at_any_time or dividend or end == len(spans))
@@ -61,7 +64,7 @@ def tables(
             if chooses and option.settles_before_dividend:
                 table = _larger(table, proceeds)
         if jumps:
-            table = mean_after_jumps(table, lattice.log_prices, jumps, span)
+            table = mean_after_jumps(table, lattice.log_prices, jumps, jump_years[end - 1])
         table *= discounts[end - 1]
         source = pressure * span
         step_back(table, source, lattice.prices, lattice.levels, terms[end - 1], work)

@@ -208,6 +208,6 @@ class Between:
         """`taken` is the bump that the paths take: the same, or one with wider steps."""
 
         def scenario_at(step: float) -> Scenario:
-            return Scenario.shifted(self.scenario.market, self.model, Shift(bump.axis, step))
+            return Scenario.shifted(self.scenario.market, self.model, Shift(taken.axis, step))
 
         return self._slope(scenario_at, bump.points, None if taken == bump else taken.points)

@@ -54,7 +54,7 @@ class ExerciseEstimator(Estimator):
             readings[name] = reading.allowing(loss * moves.scales[name])
         for name, terms in self.bumps.items():
             readings[name] = weighted_sum(
-                (weight, between.along(bump, widened(bump, self._option.maturity)))
+                (weight, between.along(bump, widened(bump, between.lattice)))
                 for bump, weight in terms.items()
             ).allowing(*(loss * weight / bump.scale for bump, weight in terms.items()))
         return readings
@@ -99,7 +99,7 @@ class ExerciseEstimator(Estimator):
         # The hedge shrinks what a kind of path that was not seen could change.
         sizes = replace(self.sizes, unseen=tuple(size / len(times) for size in self.sizes.unseen))
         bumps = {
-            name: {widened(bump, option.maturity): weight for bump, weight in terms.items()}
+            name: {widened(bump, between.lattice): weight for bump, weight in terms.items()}
             for name, terms in self.bumps.items()
         }
         misses = {bump: european.miss(bump) for terms in bumps.values() for bump in terms}

@@ -82,15 +82,13 @@ class Timeline:
         return cls(times, exercisable, dividends[:-1], float(marks[1]))
 
     def under(self, scenario: Scenario) -> tuple[Floats, Floats, Floats]:
-        """The years left, log discount and log forward, with a shift of the clock spread out."""
+        """The years, log discount and log forward. Elapsed time is spread to the first date."""
         times, market = self.times, scenario.market
-        plain = np.array([times, np.log(market.discount(times)), market.log_forward(times)])
-        log_discounts = np.log(scenario.discount(times))
-        shifted = np.array([scenario.remaining(times), log_discounts, scenario.log_forward(times)])
-        years, log_discounts, log_forwards = plain + (shifted - plain) * np.minimum(
-            times / self.first_date, 1
-        )
-        return years, log_discounts, log_forwards
+        plain = np.array([np.log(market.discount(times)), market.log_forward(times)])
+        shifted = np.array([np.log(scenario.discount(times)), scenario.log_forward(times)])
+        shares = np.minimum(times / self.first_date, 1)
+        log_discounts, log_forwards = plain + (shifted - plain) * shares
+        return times - scenario.elapsed * shares, log_discounts, log_forwards
 
 
 def _levels(spread: float, fineness: int) -> Stretch:
@@ -110,10 +108,10 @@ def _log_prices(scenario: Scenario, times: Floats, variance: float, spread: floa
     market, jumps, maturity = scenario.market, scenario.process.jumps, float(times[-1])
     drifts, deviation = market.log_forward(times) - math.log(market.spot), math.sqrt(variance)
     reach, drift = deviation * (5 + 5 * min(spread, 4)) + variance / 2, float(np.abs(drifts).max())
-    if jumps and jumps.intensity:
+    if jumps and (expected := scenario.process.expected_jumps(maturity)):
         size = abs(jumps.mean) + 3 * jumps.stdev
-        reach += size * (1 + math.sqrt(jumps.intensity * maturity))
-        reach += abs(jumps.compensator - jumps.intensity * jumps.mean) * maturity
+        reach += size * (1 + math.sqrt(expected))
+        reach += abs(jumps.compensator / jumps.intensity - jumps.mean) * expected
     paid = sum(a for time, a in market.dividends_due() if not before(maturity, time)) / market.spot
     lowest = max(math.exp(drifts.min() - min(reach, _WIDEST)) - paid, 1e-2 * math.exp(-reach))
     down, up = -math.log(max(lowest, math.exp(-_WIDEST))), min(drifts.max() + reach, _WIDEST)
@@ -143,7 +141,9 @@ class Lattice:
         times = Timeline.of(option, market, 1).times
         with np.errstate(all="ignore"):
             middle = Projection.at(process, (times[1:] + times[:-1]) / 2, times[-1])
-            variance, spread = float(middle.variances @ np.diff(times)), middle.spreads.max()
+            clock, spread = process.clock, middle.spreads.max()
+            variance = float(middle.variances @ np.diff(clock.years(times)))
+            variance += float(clock.extra_variance(times[-1]))
         if not np.isfinite([variance, spread]).all():
             raise UnsupportedError(
                 f"{option.label}: the variance explodes; shorten the maturity or make H "

@@ -12,9 +12,10 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.exercise.between import Between
 from wmsv_cli.exercise.boundary import doubts_at_boundary
 from wmsv_cli.exercise.european_check import EuropeanCheck
+from wmsv_cli.exercise.lattice import Lattice
 from wmsv_cli.exercise.policy import Policy
 from wmsv_cli.greeks.bumps import Bump
-from wmsv_cli.model.parameters import CLOCK
+from wmsv_cli.model.parameters import TIME, Axis
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.statistics.readings import Observed, Reading, Spread
 from wmsv_cli.valuation.payout import Payout
@@ -24,16 +25,17 @@ _SPOT_STEP, _RATE_STEP = 0.25, 0.04
 _DELTA_BIAS, _RHO_BIAS = 0.01, 0.002
 """What a step may smooth away, as a share of the most that the Greek can be."""
 _MOST_HALVINGS = 6
-_CLOCK_STEP = 0.03
+_TIME_STEP = 0.03
 """As a share of the maturity."""
 
 
-def widened(bump: Bump, maturity: float) -> Bump:
+def widened(bump: Bump, lattice: Lattice) -> Bump:
     """Time put in before today leaves the rule as good as it was, so its step can be wide."""
-    if bump.axis.key != CLOCK:
+    if bump.axis.key != TIME:
         return bump
-    step = _CLOCK_STEP * maturity
-    return Bump(bump.axis, maturity, (0.0, -step, -3 * step))
+    maturity = float(lattice.timeline.times[-1])
+    step, axis = _TIME_STEP * maturity, Axis(TIME, (lattice.timeline.first_date,))
+    return Bump(axis, maturity, (0.0, -step, -3 * step))
 
 
 def _halved_while(is_rough: Callable[[float], bool], step: float) -> float:

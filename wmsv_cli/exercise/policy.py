@@ -77,9 +77,6 @@ class Policy:
         """The value of waiting at each of the lattice's prices."""
         return np.asarray(self.tables[0, self.lattice.roots.below])
 
-    def _spans(self, scenario: Scenario) -> Floats:
-        return np.diff(scenario.remaining(self.times), prepend=0.0)
-
     def shocks(self, draw: Draw, start: Floats | None = None) -> Shocks:
         """`start` is each path's X today, of shape (d², paths), if it is not the scenario's."""
         process, block, count = draw.scenario.process, draw.diffusion, draw.count
@@ -90,7 +87,7 @@ class Policy:
         )
         return Shocks.of(
             self.projection,
-            StepMeans.of(process, self._spans(draw.scenario), self.projection.weights),
+            StepMeans.of(process, self.times, self.projection.weights),
             [np.zeros(1), *(block.log_price[date, :count] for date in dates)],
             [
                 process.x0.reshape(-1, 1) if start is None else start,
@@ -108,7 +105,8 @@ class Policy:
             draw.scenario.process.jumps,
         )
         assert jumps is not None
-        means = mean_after_jumps(table, log_prices, jumps, self._spans(draw.scenario)[step])
+        years = np.diff(draw.scenario.process.clock.jump_years(self.times), prepend=0.0)
+        means = mean_after_jumps(table, log_prices, jumps, years[step])
         gains, hit = (table - means)[rows, columns], np.flatnonzero(sizes)
         rows, columns = rows[hit], columns[hit]
         gains[hit] = (

@@ -14,7 +14,7 @@ import numpy as np
 from wmsv_cli.analytic.directions import stencil
 from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.greeks.misses import Miss, Probe, noise_of_events
-from wmsv_cli.model.parameters import CLOCK, Axis, Direction
+from wmsv_cli.model.parameters import TIME, Axis, Direction
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.simulation.blocks import BlockId
 from wmsv_cli.simulation.draw import Draw
@@ -62,7 +62,7 @@ class Bump:
             return cls(axis, direction.scale, (0.0, step, -step))
         step = side * min(step * 0.6, max(below, above) / 3)
         # On the edge of its range a parameter may have another sampler than just inside it.
-        on_edge = not min(below, above) and axis.key != CLOCK
+        on_edge = not min(below, above) and axis.key != TIME
         return cls(axis, direction.scale, (_OFF_THE_EDGE * step * on_edge, step, 3 * step))
 
     @property

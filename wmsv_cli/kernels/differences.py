@@ -98,7 +98,8 @@ def step_back(
     """One step, in place, of in 't Hout and Welfert's modified Craig–Sneyd scheme.
 
     Over the step, `terms` are the price's drift and its variance at level 1, and the level's pull
-    to 1, its variance and its covariance with the return, the last two at level 1.
+    to 1, its variance and its covariance with the return, the last two at level 1; and then a
+    variance of the price that is the same at any level.
     """
     rows, columns = table.shape
     left, right, pivots, ratios, first, second = (
@@ -111,7 +112,8 @@ def step_back(
     )
     for k in range(rows):
         for i in range(columns):
-            left[k, i], right[k, i] = _price_weights(prices, i, terms[1] * levels[0, k], terms[0])
+            variance = terms[1] * levels[0, k] + terms[5]
+            left[k, i], right[k, i] = _price_weights(prices, i, variance, terms[0])
             second[k, i] = source[k, i]
     for i in range(columns):
         for k in range(rows):

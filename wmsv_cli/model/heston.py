@@ -7,6 +7,7 @@ import numpy as np
 
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.parameters import Axis, Direction, Sensitivities, labelled
+from wmsv_cli.model.term_structure import TermStructure
 from wmsv_cli.model.values import Keyword, NonNegative, Number, between
 from wmsv_cli.model.volatility import ZERO_SIGMA, Jumps, Model
 
@@ -21,6 +22,7 @@ class Heston(Model):
     sigma: NonNegative
     rho: Annotated[Number, between(-1, 1)]
     jumps: Jumps | None = None
+    term_structure: TermStructure | None = None
 
     def dynamics(self) -> Dynamics:
         """The same model as a Wishart model with d = 1."""

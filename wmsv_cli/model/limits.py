@@ -2,6 +2,9 @@
 
 MAX_DIMENSION = 10
 MAX_DATES = 5_000
+MAX_PIECES = 1_000
+MAX_SPEED = 1e3
+"""Bound on the speed of the model's clock, and on its inverse."""
 MAX_FIXINGS = 40_000
 MAX_STEPS = 1_000_000
 MAX_PATHS = 10**12

@@ -7,16 +7,16 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-CLOCK = "clock"
+TIME = "time"
 _OF_JUMPS = "jump_"
 _STARTS = ("v0", "x0")
 
 
 class Axis(NamedTuple):
-    """A key of the model, `jump_` and a key of its jumps, or `CLOCK`; and a vector along it.
+    """A key of the model, `jump_` and a key of its jumps, or `TIME`; and a vector along it.
 
-    A matrix's vector lists its entries by rows. The clock's holds one time: the extra years are
-    spread evenly over the steps until then.
+    A matrix's vector lists its entries by rows. That of `TIME` holds one time, by which all the
+    years that pass, or are put in, have been spread evenly over the steps.
     """
 
     key: str

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wmsv_cli.model.parameters import CLOCK, Axis
+from wmsv_cli.model.parameters import TIME, Axis
+from wmsv_cli.model.term_structure import Clock
 from wmsv_cli.model.volatility import Model
 
 
@@ -16,12 +17,16 @@ class Shift(NamedTuple):
 
     @property
     def elapsed(self) -> float:
-        return self.step if self.axis.key == CLOCK else 0.0
+        return self.step if self.axis.key == TIME else 0.0
+
+    def clock(self, clock: Clock) -> Clock:
+        """The moved clock."""
+        return clock.advanced(self.elapsed, *self.axis.vector) if self.elapsed else clock
 
     def applied(self, model: Model) -> Model:
         """The moved model, which is not validated."""
         key, change = self.axis.key, self.step * np.array(self.axis.vector)
-        if key == CLOCK:
+        if key == TIME:
             return model
         if self.axis.moves_jumps:
             assert model.jumps is not None

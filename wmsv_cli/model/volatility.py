@@ -1,12 +1,14 @@
 """What every model of the volatility has: jumps, a diffusion and a list of its parameters."""
 
+import datetime
 import math
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Self
 
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.parameters import Axis, Direction, Sensitivities, labelled
 from wmsv_cli.model.record import Record
+from wmsv_cli.model.term_structure import TermStructure, placed_pieces
 from wmsv_cli.model.values import NonNegative, Number, between
 
 ZERO_SIGMA = 1e-60
@@ -42,6 +44,14 @@ class Model(Record):
     if TYPE_CHECKING:  # each model declares these, so that a saved file lists its keys in order
         type: str
         jumps: Jumps | None = None
+        term_structure: TermStructure | None = None
+
+    def placed(self, today: datetime.date | None) -> Self:
+        """With the dates of its pieces as years from `today`. For `Config`'s validation."""
+        if not self.term_structure:
+            return self
+        pieces = placed_pieces(self.term_structure, today)
+        return self.model_validate(dict(self) | {"term_structure": pieces})
 
     @abstractmethod
     def dynamics(self) -> Dynamics:

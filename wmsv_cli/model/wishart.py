@@ -10,6 +10,7 @@ from pydantic import ValidationInfo, field_validator
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.parameters import Axis, Direction, Sensitivities, room_around
+from wmsv_cli.model.term_structure import TermStructure
 from wmsv_cli.model.values import Keyword, Matrix, Number, Rows, between
 from wmsv_cli.model.volatility import ZERO_SIGMA, Jumps, Model
 
@@ -31,6 +32,7 @@ class Wishart(Model):
     Sigma: Matrix
     R: Matrix
     jumps: Jumps | None = None
+    term_structure: TermStructure | None = None
 
     @field_validator("x0")
     @classmethod

@@ -109,9 +109,7 @@ class Planner:
     def _slope(self, simulator: Simulator, bump: Bump, quantity: Quantity, time: float) -> float:
         shifts = (Shift(bump.axis, point) for point in bump.points)
         scenarios = map(simulator.scenario_under, shifts)
-        means = np.array(
-            [mean_of(quantity, s.process, float(s.remaining(time))) for s in scenarios]
-        )
+        means = np.array([mean_of(quantity, s.process, time) for s in scenarios])
         return float(stencil(bump.points, 1) @ (means - means[0]))
 
     def estimator(self, option: Option, simulator: Simulator) -> Estimator:

@@ -69,7 +69,7 @@ class Option(Record):
             except ValueError as error:
                 raise problem_at((key,), error, day_of(fields[key]) or {}) from None
         option = self.model_validate(fields)
-        option._history = History(market.spot, market.fixings or {}, model)
+        option._history = History(market.spot, market.fixings or {}, model, market.valuation_date)
         try:
             if option.maturity >= 0:
                 option.check_history()

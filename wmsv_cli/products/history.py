@@ -20,6 +20,7 @@ class History:
     spot: float
     fixings: Mapping[datetime.date, float] = field(default_factory=dict, repr=False)
     model: Model | None = None
+    today: datetime.date | None = None
 
     def given(self, time: float) -> float | None:
         """The fixing at a time that has been reached, if the market has it."""

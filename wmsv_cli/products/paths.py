@@ -21,7 +21,7 @@ class Origin(Protocol):
     def scenario(self) -> Scenario: ...
 
     def step_variances(self) -> Floats:
-        """∫ tr X dt over each step, by the trapezoidal rule. The option must ask for X."""
+        """The diffusion's variance in each step, by trapezoids. The option must ask for X."""
 
     def step_leverages(self) -> Floats:
         """How much each step's variance moves with the log-price, by X at the step's end."""

@@ -212,7 +212,7 @@ class _VarianceSwapHints(_VarianceHints):
         times, spot = option.schedule(scenario.market), scenario.market.spot
         drifts = np.diff(scenario.log_forward([0.0, *times]))
         drifts[0] += option.running_return(spot)
-        squares = scenario.process.squared_returns(scenario.remaining(times).tolist(), drifts)
+        squares = scenario.process.squared_returns(times, drifts)
         payoff = option.settle(squares[1:] if option.start > 0 else squares, spot)
         return float(payoff * scenario.discount(option.maturity))
 

@@ -32,11 +32,11 @@ class OnVix(Option):
         if paths.origin is not None:
             process, x = paths.origin.scenario.process, paths.x[:, -1]
         else:
-            model = self.history(paths.spot).model
-            assert model is not None
-            process = Process.of(model)
+            history = self.history(paths.spot)
+            assert history.model is not None
+            process = Process.of(history.model.placed(history.today))
             x = process.x0[None]
-        return _POINTS * np.sqrt(ForwardVariance.of(process, self.window).given(x))
+        return _POINTS * np.sqrt(ForwardVariance.of(process, self.maturity, self.window).given(x))
 
     def scale(self, market: Market) -> float:
         return _POINTS
@@ -92,8 +92,8 @@ class _VixHints(Hints):
     reads_model = True
 
     def _mean_excess(self, scenario: Scenario, strike: float) -> float:
-        variance = ForwardVariance.of(scenario.process, self.option.window)
-        law = variance.law_at(scenario.process, float(scenario.remaining(self.option.maturity)))
+        variance = ForwardVariance.of(scenario.process, self.option.maturity, self.option.window)
+        law = variance.law_at(scenario.process, self.option.maturity)
         return _POINTS * law.mean_excess_of_root(strike / _POINTS)
 
     def has_transform(self, market: Market) -> bool:

@@ -9,15 +9,17 @@ from pydantic import (
     BeforeValidator,
     SerializeAsAny,
     TypeAdapter,
+    ValidationError,
     ValidationInfo,
     field_validator,
+    model_validator,
 )
 
 from wmsv_cli.errors import InputError
 from wmsv_cli.model import limits
 from wmsv_cli.model.days import are_years
 from wmsv_cli.model.market import Market, accrued
-from wmsv_cli.model.record import Record, of_type
+from wmsv_cli.model.record import Record, of_type, problem_at
 from wmsv_cli.model.registry import MODELS
 from wmsv_cli.model.values import is_list, word
 from wmsv_cli.model.volatility import Model
@@ -81,6 +83,16 @@ class Config(Record):
     market: Market
     options: Annotated[tuple[SerializeAsAny[Option], ...], BeforeValidator(_options)] = ()
     simulation: Simulation = Simulation()
+
+    @model_validator(mode="after")
+    def _with_pieces_placed(self) -> Self:
+        try:
+            model = self.model.placed(self.market.valuation_date)
+        except ValidationError as error:
+            first = error.errors()[0]
+            reason = first["msg"].removeprefix("Value error, ")
+            raise problem_at(("model", *first["loc"]), reason, first["input"]) from None
+        return self if model is self.model else self.model_copy(update={"model": model})
 
     @field_validator("options")
     @classmethod

@@ -120,8 +120,11 @@ class _Origin:
     def _remembered(self, slot: str, compute: Callable[[], Floats]) -> Floats:
         return self.draw.remembered(slot, self.dates.tobytes(), compute)[:, : self.draw.count].T
 
-    def _steps(self) -> Floats:
-        return np.diff(self.scenario.remaining(self.draw.times[self.dates]), prepend=0.0)[:, None]
+    def _steps(self) -> tuple[Floats, Floats]:
+        """Each one's length on the model's clock, and its extra variance, as columns."""
+        clock, times = self.scenario.process.clock, self.draw.times[self.dates]
+        years, extras = np.diff([clock.years(times), clock.extra_variance(times)], prepend=0.0)
+        return years[:, None], extras[:, None]
 
     def on(self, dates: Integers) -> Paths:
         return self.draw.paths(self.scenario, self.dates[dates], with_x=False)
@@ -134,7 +137,8 @@ class _Origin:
             sums = ends.copy()
             sums[0] += draw.start_variance
             sums[1:] += ends[:-1]
-            return np.asarray(sums * (self._steps() / 2))
+            years, extras = self._steps()
+            return np.asarray(sums * (years / 2) + extras)
 
         return self._remembered("step_variances", compute)
 
@@ -143,9 +147,10 @@ class _Origin:
             assert self.draw.diffusion.x is not None
             x, coupling = _rows(self.draw.diffusion.x, self.dates), self.scenario.process.leverage
             slopes = np.einsum("ij,tijp->tp", coupling, x)
-            slopes /= np.maximum(np.einsum("tiip->tp", x), 1e-200)
+            years, extras = self._steps()
+            slopes /= np.maximum(np.einsum("tiip->tp", x) + extras / years, 1e-200)
             bound = np.linalg.norm(coupling, 2)  # which only an X with a negative eigenvalue passes
-            return np.asarray(np.clip(slopes, -bound, bound, out=slopes) * self._steps())
+            return np.asarray(np.clip(slopes, -bound, bound, out=slopes) * years)
 
         return self._remembered("step_leverages", compute)
 

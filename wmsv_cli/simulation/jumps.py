@@ -42,7 +42,7 @@ def _given_a_jump(mean: float) -> tuple[Floats, Floats]:
 
 
 class JumpLaw:
-    """The law of the jumps in each step."""
+    """The law of the jumps in each step. `steps` are in the clock's `jump_years`."""
 
     def __init__(self, jumps: Jumps, steps: Floats) -> None:
         self._jumps, self.elapsed = jumps, np.cumsum(steps)

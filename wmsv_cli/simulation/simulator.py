@@ -24,7 +24,6 @@ from wmsv_cli.simulation.samplers import Sampler
 from wmsv_cli.simulation.step_choice import steps_for_paths
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import Scenario
-from wmsv_cli.transforms.split_process import SplitProcess
 
 if TYPE_CHECKING:
     from wmsv_cli.engines.base import Block, Engine, Settings
@@ -82,7 +81,9 @@ class Simulator:
             steps = steps_for_paths(model, self.times, config.simulation.paths)
             config = config.with_settings(steps=steps)
         self.config = config
-        self.process = self._as_simulated(model)
+        self.process = engine_class(config.simulation.method).law(
+            model, self.times, config.simulation.steps
+        )
         self.scenario = Scenario(config.market, self.process)
         count, entries = len(self.times), self.process.factors**2
         paths = max(_BLOCK_STEPS // count, _LEAST_BLOCK) * 4 // max(entries, 4)
@@ -91,14 +92,6 @@ class Simulator:
         self.sampler = _sampler_for(config.simulation, stream, self.most_paths)
         self._tables: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
-
-    def _as_simulated(self, model: Process, shift: Shift | None = None) -> Process:
-        """The law that the paths have, where that is known and is not the model's."""
-        settings = self.config.simulation
-        scheme = engine_class(settings.method).law(model, self.times, settings.steps)
-        if not isinstance(scheme, SplitProcess):
-            return scheme
-        return replace(scheme, times=tuple(self._times_under(shift).tolist()))
 
     def on_fewer_dates(self, dates: Collection[float]) -> "Simulator":
         """Other paths, in the same blocks and batches."""
@@ -144,13 +137,6 @@ class Simulator:
         """The positions of some of the dates."""
         return locate(self.times, times)
 
-    def _times_under(self, shift: Shift | None) -> Floats:
-        if shift is None or not shift.elapsed:
-            return self.times
-        return np.asarray(
-            self.times - shift.elapsed * np.minimum(self.times / shift.axis.vector, 1)
-        )
-
     def _source(self, which: BlockId, part: Part) -> "Source":
         return self.sampler.source(which, part, self.engine, self.process.jumps is not None)
 
@@ -171,7 +157,7 @@ class Simulator:
     ) -> Draw:
         jumps, process = None, scenario.process
         if process.jumps is not None:
-            steps = np.diff(self._times_under(shift), prepend=0.0)
+            steps = np.diff(process.clock.jump_years(self.times), prepend=0.0)
             law = self._table(("jumps", shift), partial(JumpLaw, process.jumps, steps))
             jumps = law.draw(self._source(which, Part.JUMPS), *block.log_price.shape)
         return Draw(
@@ -195,7 +181,7 @@ class Simulator:
     def scenario_under(self, shift: Shift) -> Scenario:
         def build() -> Scenario:
             scenario = Scenario.shifted(self.config.market, self.config.model, shift)
-            return replace(scenario, process=self._as_simulated(scenario.process, shift))
+            return replace(scenario, process=replace(self.process, **scenario.process.parts()))
 
         return self._table(shift, build)
 
@@ -205,7 +191,7 @@ class Simulator:
         if shift.axis.moves_jumps:
             return self._completed(which, unshifted.diffusion, scenario, shift)
         if shift.elapsed:
-            build = partial(self.engine.stretched, self._times_under(shift), self._settings())
+            build = partial(self.engine.on_clock_of, scenario.process, self._settings())
         else:
             build = partial(self._build_engine, scenario.process)
         engine = self._table(("engine", shift), build)

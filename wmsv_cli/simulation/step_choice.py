@@ -31,9 +31,8 @@ def fewest_steps(
         if ratio <= 1 or (math.isnan(ratio) and steps >= _WHEN_UNKNOWN):
             return steps
         # The bias falls as 1 / steps², but only once the steps are short.
-        longest = np.max(np.diff(times, prepend=0.0) / scheme.counts)
         growth = 2.0 if math.isnan(ratio) else min(1.1 * math.sqrt(ratio), 8.0)
-        steps = math.ceil(growth * times[-1] / longest)
+        steps = math.ceil(growth * process.clock.years(times[-1]) / scheme.step_lengths.max())
     return _MOST
 
 

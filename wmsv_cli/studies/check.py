@@ -20,7 +20,12 @@ from wmsv_cli.transforms.explosion import explosion_time
 from wmsv_cli.transforms.inversion import survival
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
-from wmsv_cli.transforms.variance import degrees_of_freedom, hits_boundary, long_run_volatility
+from wmsv_cli.transforms.variance import (
+    degrees_of_freedom,
+    hits_boundary,
+    long_run_volatility,
+    spot_volatility,
+)
 from wmsv_cli.valuation.payout import Tail, tail_of
 
 LEVEL = 6.3e-5
@@ -161,7 +166,7 @@ def check(config: Config, *, progress: Progress = no_progress, **settings: objec
         factors=process.factors,
         delta=degrees_of_freedom(process),
         hits_boundary=hits_boundary(process),
-        spot_volatility=math.sqrt(max(np.trace(process.x0), 0)),
+        spot_volatility=spot_volatility(process),
         long_run_volatility=long_run_volatility(process),
         second_moment_explodes=second,
         fourth_moment_explodes=fourth,

@@ -30,7 +30,7 @@ def explosion_time(process: Process, power: float) -> float:
     low, high = 0.0, MAX_YEARS
     for _ in range(6):
         times = np.linspace(low, high, 33)
-        exploded = np.isnan(_real_flow(process.dynamics, power, times).phi)
+        exploded = np.isnan(_real_flow(process.dynamics, power, process.clock.years(times)).phi)
         if not exploded.any():
             return math.inf
         first = int(exploded.argmax())
@@ -42,7 +42,8 @@ def explosion_time(process: Process, power: float) -> float:
 def log_moment(process: Process, times: Sequence[float], weights: Sequence[float]) -> float:
     """log E[exp(Σᵢ weightsᵢ Z(timesᵢ))], which may be inf."""
     model = process.dynamics
-    flows = _real_flow(model, np.cumsum(weights[::-1]), np.diff(times, prepend=0.0)[::-1])
+    spans = np.diff(process.clock.years(times), prepend=0.0)
+    flows = _real_flow(model, np.cumsum(weights[::-1]), spans[::-1])
     theta = np.zeros((model.d, model.d, 1), dtype=complex)
     for index in range(len(times)):
         flow = flows.take(slice(index, index + 1))

@@ -8,7 +8,6 @@ import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.model.dynamics import square_root
-from wmsv_cli.transforms import riccati
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.quadrature import cover
 from wmsv_cli.transforms.stacks import log1p
@@ -71,11 +70,11 @@ class ForwardVariance(NamedTuple):
 
     @staticmethod
     @functools.lru_cache(maxsize=256)
-    def of(process: Process, window: float) -> "ForwardVariance":
-        system, step = riccati.System.of(process.dynamics), 1j * _COMPLEX_STEP
-        flow = riccati.solve_by_doubling(system, -step, window)
+    def of(process: Process, start: float, window: float) -> "ForwardVariance":
+        model, step = process.without_scheme(), np.array([1j * _COMPLEX_STEP])
+        flow = model.flows(-step, start, start + window, near_zero=True)
         loading, floor = (2 * part.imag / (_COMPLEX_STEP * window) for part in (flow.psi, flow.phi))
-        of_jumps = -2 * process.jump_exponent(np.array([step])).imag / _COMPLEX_STEP
+        of_jumps = -2 * model.jump_logs(step, start, start + window).imag / (_COMPLEX_STEP * window)
         return ForwardVariance(loading[..., 0], max(float(floor[0] + of_jumps[0]), 0.0))
 
     def given(self, x: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from wmsv_cli.arrays import Array, Complexes, Floats
 from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.model.term_structure import Clock
 from wmsv_cli.model.volatility import Jumps, Model
 from wmsv_cli.transforms import riccati
 
@@ -20,19 +21,20 @@ _ENTRIES_AT_ONCE = 20_000
 class Process:
     """The law of X and of Z = log(S / forward): the only way into a model for the layers above.
 
-    `dynamics` is for `transforms` and `engines` alone.
+    All times are calendar times. `dynamics` is for `transforms` and `engines` alone.
     """
 
     dynamics: Dynamics
     jumps: Jumps | None = None
+    clock: Clock = field(default_factory=Clock)
 
     @classmethod
     def of(cls, model: Model) -> "Process":
-        return cls(model.dynamics(), model.jumps)
+        return cls(model.dynamics(), model.jumps, Clock.of(model.term_structure))
 
     def parts(self) -> dict[str, Any]:
         """The fields of the model's own law, which a scheme's process adds to."""
-        return {field.name: getattr(self, field.name) for field in fields(Process)}
+        return {part.name: getattr(self, part.name) for part in fields(Process)}
 
     def without_scheme(self) -> "Process":
         """The model's own law, where this is that of a scheme with time steps."""
@@ -61,14 +63,27 @@ class Process:
         return np.asarray(2 * self.dynamics.R @ self.dynamics.Sigma)
 
     def expected_jumps(self, time: float) -> float:
-        return self.jumps.intensity * time if self.jumps else 0.0
+        return self.jumps.intensity * float(self.clock.jump_years(time)) if self.jumps else 0.0
 
     def jump_exponent(self, s: Array) -> Array:
-        """log E[exp(sZ)] for one year of the jumps alone."""
+        """log E[exp(sZ)] for the jumps alone, over one of the clock's `jump_years`."""
         if (jumps := self.jumps) is None:
             return np.zeros_like(s)
         size = np.expm1(s * jumps.mean + (s * jumps.stdev) ** 2 / 2)
         return np.asarray(jumps.intensity * size - s * jumps.compensator)
+
+    def jump_logs(self, s: Array, starts: ArrayLike, ends: ArrayLike) -> Array:
+        """log E[exp(sZ)] for the jumps alone, between times."""
+        years = self.clock.jump_years(ends) - self.clock.jump_years(starts)
+        return np.asarray(years * self.jump_exponent(s))
+
+    def _wishart_flows(
+        self, u: ArrayLike, starts: ArrayLike, ends: ArrayLike, near_zero: bool
+    ) -> riccati.Flow:
+        spans = self.clock.years(ends) - self.clock.years(starts)
+        if near_zero:
+            return riccati.solve_by_doubling(riccati.System.of(self.dynamics), u, spans)
+        return riccati.solve(self.dynamics, u, spans)
 
     def flows(
         self, u: ArrayLike, starts: ArrayLike, ends: ArrayLike, near_zero: bool = False
@@ -77,10 +92,11 @@ class Process:
 
         The arguments broadcast together. `near_zero` keeps the relative accuracy of a tiny `u`.
         """
-        spans = np.subtract(ends, starts)
-        if near_zero:
-            return riccati.solve_by_doubling(riccati.System.of(self.dynamics), u, spans)
-        return riccati.solve(self.dynamics, u, spans)
+        flow, clock = self._wishart_flows(u, starts, ends, near_zero), self.clock
+        if not clock.adds_variance:
+            return flow
+        extra = clock.extra_variance(ends) - clock.extra_variance(starts)
+        return flow._replace(phi=flow.phi - extra * np.multiply(u, np.add(u, 1)) / 2)
 
     def _at_start(self, theta: Array) -> Array:
         return np.asarray(np.einsum("ijn,ji->n", theta, self.dynamics.x0))
@@ -93,7 +109,7 @@ class Process:
         psi, phi = flow.psi, flow.phi
         if theta is not None:
             psi, phi = riccati.carry_back(flow, theta[:, :, None], self.dynamics.delta)
-        return np.asarray(np.asarray(time) * self.jump_exponent(s) - phi - self._at_start(psi))
+        return np.asarray(self.jump_logs(s, 0.0, time) - phi - self._at_start(psi))
 
     @np.errstate(all="ignore")
     def log_mgf_of_sum(
@@ -110,9 +126,9 @@ class Process:
         for first in range(0, len(times), chunk):
             arguments = np.outer(loads[first : first + chunk], s).ravel()
             starts, ends = (e[first : first + chunk].repeat(count) for e in (edges[1:], edges[:-1]))
-            flows, spans = self.flows(-arguments, starts, ends), ends - starts
-            total += (spans * self.jump_exponent(arguments)).reshape(-1, count).sum(axis=0)
-            for start in range(0, len(spans), count):
+            flows = self.flows(-arguments, starts, ends)
+            total += self.jump_logs(arguments, starts, ends).reshape(-1, count).sum(axis=0)
+            for start in range(0, len(ends), count):
                 flow = flows.take(slice(start, start + count))
                 theta, phi = riccati.carry_back(flow, theta, self.dynamics.delta)
                 total -= phi
@@ -124,10 +140,10 @@ class Process:
         nodes = 8
         s = np.tile(radius * np.exp(2j * np.pi * np.arange(nodes) / nodes), len(times))
         starts, ends = np.repeat([0.0, *times[:-1]], nodes), np.repeat(times, nodes)
-        step, spans = self.flows(-s, starts, ends, near_zero=True), ends - starts
+        step = self.flows(-s, starts, ends, near_zero=True)
         before = self.flows(0.0, 0.0, starts, near_zero=True)
         theta, phi = riccati.carry_back(before, step.psi, self.dynamics.delta)
-        exponent = spans * self.jump_exponent(s) - step.phi - phi - self._at_start(theta)
+        exponent = self.jump_logs(s, starts, ends) - step.phi - phi - self._at_start(theta)
         taylor = np.fft.fft(exponent.reshape(-1, nodes)).real / nodes
         return np.asarray(2 * taylor[:, 2] / radius**2 + (drifts + taylor[:, 1] / radius) ** 2)
 
@@ -151,7 +167,7 @@ class Process:
         return np.asarray(Psi.T @ model.x0 @ Psi + model.delta * V)
 
     def integrated_variance(self, time: float) -> float:
-        """E[∫ tr X dt] up to `time`, which is −2 E[Z] without the jumps, by a complex step."""
+        """The diffusion's mean variance up to `time`, which is −2 E[Z], by a complex step."""
         step = 1e-40
         flow = self.flows(-1j * step, 0.0, time, near_zero=True)
         return max(2 * float(flow.phi[0].imag + self._at_start(flow.psi.imag)[0]) / step, 0.0)
@@ -159,7 +175,7 @@ class Process:
     def variance_from_start(self, time: float) -> float:
         """What `integrated_variance` gains for each unit of tr x0, spread over the factors."""
         start = replace(self.dynamics, x0=np.eye(self.factors) / self.factors, delta=0.0)
-        return replace(self, dynamics=start).integrated_variance(time)
+        return integrated_variance(start, float(self.clock.years(time)))
 
 
 def integrated_variance(model: Dynamics, time: float) -> float:

@@ -80,7 +80,7 @@ def is_exact(process: Process) -> bool:
 
 @dataclass(frozen=True)
 class Projection:
-    """At each of some times."""
+    """At each of some times. Its rates are for a year of the model's clock."""
 
     model: Dynamics
     weights: Floats
@@ -90,7 +90,8 @@ class Projection:
 
     @classmethod
     def at(cls, process: Process, times: Floats, maturity: float) -> Self:
-        model = process.dynamics
+        model, clock = process.dynamics, process.clock
+        times, maturity = clock.years(times), float(clock.years(maturity))
         since_today = Transition.joined(model, times)
         means = since_today.means(model)
         weights = variance_weights(model, _HORIZON * np.maximum(maturity - times, 1e-3 * maturity))
@@ -130,9 +131,10 @@ class StepMeans(NamedTuple):
     last_weights: Floats
 
     @classmethod
-    def of(cls, process: Process, spans: Floats, weights: Floats) -> Self:
+    def of(cls, process: Process, times: Floats, weights: Floats) -> Self:
         """`weights` give the level at the start of each step and at the end of the last."""
-        model = process.dynamics
+        model, clock = process.dynamics, process.clock
+        spans, extras = np.diff([clock.years(times), clock.extra_variance(times)], prepend=0.0)
         lengths, kinds = np.unique(spans.round(14), return_inverse=True)
         plain, tilted = (
             Transition(*(part[kinds] for part in Transition.of(model, lengths, power)))
@@ -149,7 +151,7 @@ class StepMeans(NamedTuple):
         ]
         constants = [
             np.zeros(len(spans)),
-            np.array([integrated_variance(empty, length) for length in lengths])[kinds] / -2,
+            (np.array([integrated_variance(empty, span) for span in lengths])[kinds] + extras) / -2,
             model.delta * trace(spread),
             2 * trace(model.delta * spread @ spread),
             model.delta * trace(later @ tilted.noise - spread),

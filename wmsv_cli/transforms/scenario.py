@@ -1,6 +1,6 @@
 """A market and a process together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,18 +34,16 @@ class Scenario:
     process: Process
     elapsed: float = 0.0
     """For theta: years that have passed with spot and X unmoved, or if negative that are put in
-    before today. Times keep their names, time 0 stays now, and today's short rates apply."""
+    before today. Times keep their names, time 0 stays now, and today's short rates apply. The
+    process's clock has moved by as much."""
 
     @classmethod
     def shifted(cls, market: Market, model: Model, shift: Shift) -> "Scenario":
-        return cls(market, Process.of(shift.applied(model)), shift.elapsed)
+        process = Process.of(shift.applied(model))
+        return cls(market, replace(process, clock=shift.clock(process.clock)), shift.elapsed)
 
     def _shifts(self, times: ArrayLike) -> Floats:
         return np.where(np.greater(times, 0), self.elapsed, 0.0)
-
-    def remaining(self, times: ArrayLike) -> Floats:
-        """The years that are left until each time."""
-        return np.asarray(np.subtract(times, self._shifts(times)))
 
     def discount(self, times: ArrayLike) -> Floats:
         if not self.elapsed:
@@ -66,8 +64,7 @@ class Scenario:
 
     def log_mgf(self, s: ArrayLike, product: PowerProduct) -> Complexes:
         """log E[(product / its level)ˢ]."""
-        times = self.remaining(product.times).tolist()
-        return self.process.log_mgf_of_sum(s, times, product.weights)
+        return self.process.log_mgf_of_sum(s, product.times, product.weights)
 
     def log_convexity(self, product: PowerProduct) -> float:
         """What the logarithm of the product's mean has beyond `log_level`."""

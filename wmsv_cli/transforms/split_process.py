@@ -42,13 +42,19 @@ class SplitProcess(Process):
     @classmethod
     def on(cls, process: Process, times: Floats, steps: int) -> "SplitProcess":
         """The scheme for a process, with at least `steps` to the last of the times."""
-        counts = (substeps(tau, times[-1], steps) for tau in np.diff(times, prepend=0.0))
+        years = process.clock.years(times)
+        counts = (substeps(tau, years[-1], steps) for tau in np.diff(years, prepend=0.0))
         return cls(**process.parts(), times=tuple(times.tolist()), counts=tuple(counts))
+
+    @property
+    def step_lengths(self) -> Floats:
+        """In the model's time, for each of `times`."""
+        return np.asarray(np.diff(self.clock.years(self.times), prepend=0.0) / self.counts)
 
     @functools.cached_property
     def _stretches(self) -> list[tuple[SplitStep, int]]:
         """Each stretch of equal steps, and their number."""
-        lengths = (float(f"{dt:.11e}") for dt in np.diff(self.times, prepend=0.0) / self.counts)
+        lengths = (float(f"{dt:.11e}") for dt in self.step_lengths)
         step = functools.cache(functools.partial(SplitStep, self.dynamics))
         stretches = groupby(zip(lengths, self.counts, strict=True), lambda pair: pair[0])
         return [(step(dt), sum(count for _, count in pairs)) for dt, pairs in stretches]
@@ -60,8 +66,8 @@ class SplitProcess(Process):
         return np.asarray(np.cumsum([0, *self.counts])[dates])
 
     @np.errstate(all="ignore")
-    def flows(
-        self, u: ArrayLike, starts: ArrayLike, ends: ArrayLike, near_zero: bool = False
+    def _wishart_flows(
+        self, u: ArrayLike, starts: ArrayLike, ends: ArrayLike, near_zero: bool
     ) -> Flow:
         arguments, *times = np.broadcast_arrays(np.atleast_1d(u).astype(complex), starts, ends)
         first, last = map(self._steps_until, times)

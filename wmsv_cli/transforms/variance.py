@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wmsv_cli.transforms.laplace import Process
 
@@ -25,10 +26,21 @@ def poisson_counts(process: Process, times: Sequence[float]) -> Counts | None:
     kappa, _, sigma, _ = model.one_factor
     if kappa < 0 or not sigma:
         return None
-    steps = np.diff(times, prepend=0.0)
+    years = process.clock.years(times)
+    steps = np.diff(years, prepend=0.0)
     spans = -np.expm1(-kappa * steps) / kappa if kappa else steps
-    rate = float(np.sum(np.exp(-kappa * np.array(times)) / spans)) * 2 / sigma / sigma
+    rate = float(np.sum(np.exp(-kappa * years) / spans)) * 2 / sigma / sigma
     return Counts(rate * model.x0.item(), rate)
+
+
+def _volatility(process: Process, x: ArrayLike, piece: int) -> float:
+    clock = process.clock
+    return math.sqrt(clock.speeds[piece] * (max(np.trace(x), 0) + clock.extra_variances[piece]))
+
+
+def spot_volatility(process: Process) -> float:
+    """That of the diffusion today."""
+    return _volatility(process, process.x0, piece=0)
 
 
 def long_run_volatility(process: Process) -> float | None:
@@ -38,7 +50,8 @@ def long_run_volatility(process: Process) -> float | None:
     model = process.dynamics
     if np.linalg.eigvals(model.H).real.max() >= -1e-12:
         return None
-    return math.sqrt(max(np.trace(solve_continuous_lyapunov(model.H, -model.delta * model.Q)), 0))
+    mean = solve_continuous_lyapunov(model.H, -model.delta * model.Q)
+    return _volatility(process, mean, piece=-1)
 
 
 def degrees_of_freedom(process: Process) -> float | None:

@@ -1,0 +1,128 @@
+"""A model's term structure: the pieces as users state them, and the clock that they define."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import AfterValidator, BeforeValidator
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.errors import InputError
+from wmsv_cli.model.days import NEEDS_VALUATION_DATE, When, are_years, day_of, in_years, shown
+from wmsv_cli.model.limits import MAX_PIECES, MAX_SPEED
+from wmsv_cli.model.record import Record, problem_at
+from wmsv_cli.model.times import before, merged
+from wmsv_cli.model.values import NonNegative, Number, between, is_list
+
+
+class Piece(Record):
+    """A stretch of the calendar that ends at `until`. The last piece goes on for ever."""
+
+    until: When
+    speed: Annotated[Number, between(1 / MAX_SPEED, MAX_SPEED)] = 1.0
+    """The years that pass on the model's clock in a calendar year."""
+    extra_variance: NonNegative = 0.0
+    """That of an independent normal in the log-price, for each year of the model's clock."""
+    jump_scale: NonNegative = 1.0
+    """A factor on the intensity of the jumps."""
+
+
+def _counted(pieces: Any) -> Any:
+    if is_list(pieces) and len(pieces) > MAX_PIECES:
+        raise problem_at((), f"has more pieces than the limit of {MAX_PIECES}; join some")
+    return pieces
+
+
+def _in_order(pieces: tuple[Piece, ...]) -> tuple[Piece, ...]:
+    """A date and a number of years are compared only once there is a valuation date."""
+    for index, (first, second) in enumerate(pairwise(piece.until for piece in pieces), 1):
+        days = day_of(first), day_of(second)
+        if days[0] and days[1]:
+            is_wrong = days[0] >= days[1]
+        else:
+            is_wrong = are_years(first, second) and not before(first, second)
+        if is_wrong:
+            reason = f"must come after the piece before it, which ends at {shown(first)}"
+            raise problem_at((index, "until"), reason, second)
+    return pieces
+
+
+TermStructure = Annotated[tuple[Piece, ...], BeforeValidator(_counted), AfterValidator(_in_order)]
+
+
+def placed_pieces(pieces: Sequence[Piece], today: datetime.date | None) -> list[Piece]:
+    """With their dates as years from `today`. For use inside validators."""
+    placed = []
+    for index, piece in enumerate(pieces):
+        try:
+            placed.append(piece.model_copy(update={"until": in_years(piece.until, today)}))
+        except ValueError as error:
+            raise problem_at(("term_structure", index, "until"), error, piece.until) from None
+    return placed
+
+
+@dataclass(frozen=True)
+class Clock:
+    """From calendar times to all that a term structure changes. By default it changes nothing.
+
+    The diffusion has constant parameters in the clock's time, so the methods stay exact.
+    """
+
+    breaks: tuple[float, ...] = ()
+    """The calendar times at which one piece ends and the next begins."""
+    speeds: tuple[float, ...] = (1.0,)
+    extra_variances: tuple[float, ...] = (0.0,)
+    jump_scales: tuple[float, ...] = (1.0,)
+
+    @classmethod
+    def of(cls, pieces: Sequence[Piece] | None) -> Self:
+        """Pieces that have ended are left out, but for the last."""
+        if not pieces:
+            return cls()
+        if not are_years(*(piece.until for piece in pieces)):
+            raise InputError(f"model.term_structure: {NEEDS_VALUATION_DATE}")
+        coming = [*(piece for piece in pieces[:-1] if piece.until > 0), pieces[-1]]
+        rows = ((piece.speed, piece.extra_variance, piece.jump_scale) for piece in coming)
+        return cls(tuple(float(piece.until) for piece in coming[:-1]), *zip(*rows, strict=True))
+
+    def _integral(self, rates: Floats, times: ArrayLike) -> Floats:
+        if not self.breaks:
+            return np.asarray(np.multiply(rates[0], times))
+        starts = np.array([0.0, *self.breaks])
+        so_far = np.append(0.0, np.cumsum(rates[:-1] * np.diff(starts)))
+        piece = starts[1:].searchsorted(times)
+        return np.asarray(so_far[piece] + rates[piece] * np.subtract(times, starts[piece]))
+
+    def years(self, times: ArrayLike) -> Floats:
+        """The model's time at each calendar time."""
+        return self._integral(np.array(self.speeds), times)
+
+    def extra_variance(self, times: ArrayLike) -> Floats:
+        """All that has been added to the log-price by each time."""
+        return self._integral(np.multiply(self.speeds, self.extra_variances), times)
+
+    def jump_years(self, times: ArrayLike) -> Floats:
+        """The expected number of jumps by each time, for an intensity of 1."""
+        return self._integral(np.multiply(self.speeds, self.jump_scales), times)
+
+    @property
+    def adds_variance(self) -> bool:
+        return any(self.extra_variances)
+
+    def sped_up(self, breaks: Sequence[float], factors: ArrayLike) -> "Clock":
+        """With the speed multiplied by a factor before each of `breaks`, and one after the last."""
+        ends = merged(*self.breaks, *breaks)
+        inside = np.append(ends, np.inf) - np.append(np.diff(ends, prepend=0.0) / 2, 0.0)
+        own, other = (np.searchsorted(each, inside) for each in (self.breaks, breaks))
+        speeds, extras, scales = np.array([self.speeds, self.extra_variances, self.jump_scales])
+        rows = speeds[own] * np.take(factors, other), extras[own], scales[own]
+        return Clock(ends, *(tuple(row.tolist()) for row in rows))
+
+    def advanced(self, elapsed: float, until: float) -> "Clock":
+        """As it will be after `elapsed` years of today's piece, for all times from `until` on."""
+        until = min([until, *self.breaks])
+        return self.sped_up([until], [1 - elapsed / until, 1.0])
