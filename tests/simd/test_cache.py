@@ -1,11 +1,14 @@
 """The kernel cache, always in a temporary folder."""
 
+import _thread
 import json
 import os
 import shutil
+import threading
 import time
 
 import pytest
+from numba.core.compiler import CompileResult
 
 import wmsv_cli as wmsv
 from tests.cases import ROOT
@@ -114,3 +117,39 @@ def test_only_our_files_in_versions_long_unused_are_deleted(root, tmp_path):
 def test_disabling_the_compiler_gets_a_message_that_names_the_variable():
     status, _, err = finish(start(*QUICK, environment={"NUMBA_DISABLE_JIT": "1"}))
     assert (status, err.startswith("error: NUMBA_DISABLE_JIT is set")) == (1, True)
+
+
+def doubling():
+    return jit.kernel(lambda x: 2 * x)
+
+
+@pytest.mark.parametrize("private", ["_reduce", "_rebuild"])
+def test_kernels_run_without_it_if_numbas_private_names_change(root, monkeypatch, caplog, private):
+    if private == "_rebuild":
+        doubling()(1.0)
+    monkeypatch.delattr(CompileResult, private)
+    assert doubling()(1.5) == 3
+    assert "the kernel cache does not work with numba" in caplog.text
+
+
+def test_a_numba_that_cannot_compile_them_is_named(root, monkeypatch):
+    monkeypatch.setitem(jit.OPTIONS, "an_option_that_has_gone", True)
+    with pytest.raises(wmsv.WmsvError, match=r"numba [\d.]+\w* cannot compile"):
+        doubling()(1.5)
+
+
+def test_ctrl_c_does_not_wait_for_a_compilation(monkeypatch):
+    release, finished = threading.Event(), threading.Event()
+
+    def slow_compile(*_):
+        _thread.interrupt_main()  # like Ctrl-C on Windows, this ends no wait on a lock
+        try:
+            release.wait(20)
+        finally:
+            finished.set()
+
+    monkeypatch.setattr(jit, "_compile", slow_compile)
+    with pytest.raises(KeyboardInterrupt):
+        doubling()(1.0)
+    assert not finished.is_set()
+    release.set()

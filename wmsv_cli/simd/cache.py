@@ -57,7 +57,7 @@ class Cache:
 
     def write(self, path: Path, content: bytes) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
-        with atomic_output(path) as file:
+        with atomic_output(path, precious=False) as file:
             file.write(_checksum(path, content) + content)
 
     def delete_unused_versions(self) -> None:

@@ -2,8 +2,10 @@
 
 numba's own cache looks at one source file only, checks nothing that it reads, and can mix up its
 index when two processes write at once. So only its way of serialising a function is used.
+That is private to numba, so it is imported where it is used, and if it fails there is no cache.
 """
 
+import contextlib
 import functools
 import inspect
 import logging
@@ -12,20 +14,18 @@ import pickle
 import sys
 import threading
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
 import numpy as np
-from numba.core import codegen, serialize
-from numba.core.compiler import CompileResult
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.runtime import rtsys
 
 from wmsv_cli.errors import WmsvError
 from wmsv_cli.simd.cache import Cache
+from wmsv_cli.waiting import result_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -55,6 +55,8 @@ def start_up_seconds() -> float:
 @functools.cache
 def _cache() -> Cache:
     """The cache for these kernel sources, this compiler and this processor."""
+    from numba.core import codegen
+
     package = Path(__file__).parent.parent
     files = sorted(path for name in ("simd", "kernels") for path in (package / name).rglob("*.py"))
     sources = [path.read_text("utf-8") for path in files]
@@ -75,6 +77,8 @@ def _signature(argument: object) -> Hashable:
 
 
 def _path_of(function: Callable[..., Any], types: tuple[Any, ...]) -> Path:
+    from numba.core import serialize
+
     source = Path(inspect.getfile(function)).read_bytes()
     captured = serialize.dumps([cell.cell_contents for cell in function.__closure__ or ()])
     key = source, function.__code__.co_firstlineno, captured, types
@@ -87,6 +91,10 @@ def _make_sure_of_memory(megabytes: int) -> None:
 
 
 def _load(content: bytes, context: Any) -> Any:
+    from numba.core.compiler import CompileResult
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.runtime import rtsys
+
     with global_compiler_lock:
         # Not `context.refresh()`, which spends 0.3 s on importing what only a compilation needs.
         rtsys.initialize(context)
@@ -94,6 +102,9 @@ def _load(content: bytes, context: Any) -> Any:
 
 
 def _store(compiled: Any, path: Path) -> None:
+    from numba.core import serialize
+    from numba.core.compiler_lock import global_compiler_lock
+
     if compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
         return
     try:
@@ -107,34 +118,82 @@ def _store(compiled: Any, path: Path) -> None:
         )
 
 
+@contextlib.contextmanager
+def _or_without_cache() -> Iterator[None]:
+    """Carry on if numba's private names have gone, or take other arguments."""
+    try:
+        yield
+    except (AttributeError, ImportError, TypeError) as error:
+        if isinstance(error, ImportError) and error.name is None:  # a library that cannot load
+            raise
+        _log.warning(
+            "the kernel cache does not work with numba %s, so each run compiles anew; "
+            "update wmsv, or install an earlier numba",
+            numba.__version__,
+        )
+
+
 def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     types = tuple(numba.typeof(argument) for argument in arguments)
-    dispatcher, path = numba.njit(function, nogil=True, **OPTIONS), _path_of(function, types)
-    if content := _cache().read(path):
-        _make_sure_of_memory(_MEGABYTES_TO_LOAD)
-        return _load(content, dispatcher.targetctx)
-    if os.path.exists(path):
-        _log.warning("a file in the kernel cache was damaged, and is being compiled again")
+    dispatcher = numba.njit(function, nogil=True, **OPTIONS)
+    with _or_without_cache():
+        if content := _cache().read(path := _path_of(function, types)):
+            _make_sure_of_memory(_MEGABYTES_TO_LOAD)
+            return _load(content, dispatcher.targetctx)
+        if os.path.exists(path):
+            _log.warning("a file in the kernel cache was damaged, and is being compiled again")
     _log.info("compiling kernels (first run only)")
     _make_sure_of_memory(_MEGABYTES_TO_COMPILE)
-    entry_point = dispatcher.compile(types)
-    _store(dispatcher.overloads[types], path)
+    try:
+        entry_point = dispatcher.compile(types)
+    except (AttributeError, KeyError, TypeError, numba.NumbaError) as error:
+        if os.environ.get("WMSV_DEBUG"):
+            raise
+        raise WmsvError(
+            f"numba {numba.__version__} cannot compile the kernel {function.__name__} "
+            f"({type(error).__name__}); update wmsv, install an earlier numba, or use the "
+            "fourier method"
+        ) from error
+    with _or_without_cache():
+        _store(dispatcher.overloads[types], _path_of(function, types))
     return entry_point
+
+
+def _interruptibly(work: Callable[[], object]) -> object:
+    """Only the main thread sees Ctrl-C, and not while it is inside LLVM. So another one works."""
+    if threading.current_thread() is not threading.main_thread():
+        return work()
+    outcome: Future[object] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    try:
+        threading.Thread(target=run, name="wmsv-compiler").start()
+    except RuntimeError:  # the system has no thread to spare
+        return work()
+    return result_of(outcome)
 
 
 def kernel(function: F) -> F:
     """A compiled function that Python calls. It releases the GIL and is cached on disk."""
     variants: dict[Hashable, Callable[..., Any]] = {}
 
+    def prepare(key: Hashable, arguments: tuple[Any, ...]) -> None:
+        with _compiling:
+            if key not in variants:
+                began = time.perf_counter()
+                variants[key] = _compile(function, arguments)
+                _spent.append(time.perf_counter() - began)
+
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         key = tuple(map(_signature, arguments))
         if key not in variants:
-            with _compiling:
-                if key not in variants:
-                    began = time.perf_counter()
-                    variants[key] = _compile(function, arguments)
-                    _spent.append(time.perf_counter() - began)
+            _interruptibly(lambda: prepare(key, arguments))
         return variants[key](*arguments)
 
     return cast(F, call)
