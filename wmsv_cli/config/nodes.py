@@ -22,6 +22,8 @@ MAX_LISTED = 2 * MAX_OPTIONS * MAX_DATES + MAX_VALUES
 """Entries in lists no longer than a schedule count apart: each option may list dates and levels."""
 
 _NULLS = ("", "~", "null", "Null", "NULL")
+_WITH_A_COMMA = re.compile(r"\W?\d[\d.]*,\d[\d.]*(e[+-]?\d+)? ?[%dwmy]?")
+_IN_THOUSANDS = re.compile(r"\W?[1-9]\d*(,\d\d\d?)*,\d{3}(\.\d+)?")
 _LOCATED_DEPTH = 3
 """Deeper down, a plain entry of a list is reported at the list's line."""
 
@@ -66,25 +68,16 @@ class _Commas:
         return self._spaced and self._between_digits
 
 
-def _is_piece_of_number(key: object, value: Node, before: Node) -> bool:
+def _continues_a_number(key: object, value: Node, before: Node | None) -> bool:
     """In braces, YAML reads `notional: -1,000` as `notional: -1` and a key `000` with no value."""
-    return (
-        value.data is None
-        and isinstance(key, str)
-        and isinstance(before.data, str)
-        and bool(
-            re.fullmatch(r"\W?\d[\d.]*,\d[\d.]*(e[+-]?\d+)? ?[%dwmy]?", f"{before.data},{key}")
-        )
-    )
+    if value.data is not None or before is None or not isinstance(before.data, str):
+        return False
+    return isinstance(key, str) and bool(_WITH_A_COMMA.fullmatch(f"{before.data},{key}"))
 
 
 def _cut_by_commas(typed: str) -> str:
     """The message for a number that was typed with commas."""
-    forms = (
-        [typed.replace(",", "")]
-        if re.fullmatch(r"\W?[1-9]\d*(,\d\d\d?)*,\d{3}(\.\d+)?", typed)
-        else []
-    )
+    forms = [typed.replace(",", "")] if _IN_THOUSANDS.fullmatch(typed) else []
     if typed.count(",") == 1 and "." not in typed.partition(",")[2]:
         forms.append(typed.replace(".", "").replace(",", "."))
     return f"in braces a comma ends the value; write {typed} as {' or '.join(forms) or 'digits'}"
@@ -190,11 +183,8 @@ class Builder:
             key = getattr(event, "value", "") if key is None else key
             place = (*location, key) if isinstance(key, str) and key != "<<" else location
             value = self._node(next(self._events), place, depth)
-            if (
-                start.flow_style
-                and own
-                and _is_piece_of_number(key, value, own[last := next(reversed(own))])
-            ):
+            last = next(reversed(own), "")
+            if start.flow_style and _continues_a_number(key, value, own.get(last)):
                 pieces[last].append(key)
             elif not isinstance(key, str):
                 self._complain(event, location, "a key must be a plain word")
