@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from wmsv_cli.errors import WmsvError
-from wmsv_cli.frames import Tabular, columns_of, flat
+from wmsv_cli.frames import Tabular, columns_of
 
 
 class Sample(Tabular):
@@ -44,7 +44,8 @@ def test_a_record_becomes_one_row():
     names = ("delta", "explain_time", "vega_buckets_3m", "scenarios_-0.2_5")
     for value, name in enumerate(names, 2):
         expected |= {name: value, f"{name}_std_error": value / 10}
-    assert flat(record) == expected | {"value": "x", "std_error": "y"}
+    expected |= {"value": "x", "std_error": "y"}
+    assert columns_of([record]) == {name: [cell] for name, cell in expected.items()}
     assert columns_of([{"a": 1}, {"b": 2}]) == {"a": [1, None], "b": [None, 2]}
 
 

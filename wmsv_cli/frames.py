@@ -3,7 +3,7 @@
 import html
 import importlib
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from wmsv_cli.errors import WmsvError
@@ -78,26 +78,36 @@ def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
             yield from _cells(f"{name}_{_label(estimate)}", estimate)
 
 
-def with_tags(cells: Mapping[str, Any], tags: Mapping[str, str] | None) -> dict[str, Any]:
-    """A row with a column for each tag, which is named `tags_NAME` where NAME is taken."""
-    return {**cells, **{f"tags_{k}" if k in cells else k: v for k, v in (tags or {}).items()}}
+def without_tags(record: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in record.items() if key != "tags"}
 
 
-def flat(record: Mapping[str, Any]) -> dict[str, Any]:
-    """A JSON record as one row.
+def _table_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    headings = dict.fromkeys(heading for row in rows for heading in row)
+    return {heading: [row.get(heading) for row in rows] for heading in headings}
+
+
+def with_tags(
+    rows: Sequence[Mapping[str, Any]], records: Sequence[Mapping[str, Any]]
+) -> dict[str, list[Any]]:
+    """The rows' columns, and one for each of the records' tags: `tags_NAME` if NAME is taken."""
+    columns = _table_of(rows)
+    for name, cells in _table_of([record.get("tags") or {} for record in records]).items():
+        while name in columns:
+            name = f"tags_{name}"
+        columns[name] = cells
+    return columns
+
+
+def columns_of(records: Iterable[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """The table of some JSON records, with None where one lacks a field.
 
     An estimate becomes the columns `delta` and `delta_std_error`, and a list of estimates such a
     pair for each entry. Other lists of records, such as cash flows, do not fit in a row.
     """
-    fields = ((key, value) for key, value in record.items() if key != "tags")
-    return with_tags(dict(cell for field in fields for cell in _cells(*field)), record.get("tags"))
-
-
-def columns_of(records: Iterable[Mapping[str, Any]]) -> dict[str, list[Any]]:
-    """The table of some JSON records, with None where one lacks a field."""
-    rows = list(map(flat, records))
-    headings = dict.fromkeys(heading for row in rows for heading in row)
-    return {heading: [row.get(heading) for row in rows] for heading in headings}
+    listed = list(records)
+    fields = (without_tags(record).items() for record in listed)
+    return with_tags([dict(c for field in each for c in _cells(*field)) for each in fields], listed)
 
 
 def short(value: object) -> str:

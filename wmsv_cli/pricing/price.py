@@ -45,9 +45,10 @@ def by_transform(config: Config) -> Results:
 def with_references(
     results: Sequence[Result], config: Config, prices: Sequence[float | str | None]
 ) -> Results:
-    """Add the references, as `references_of` gives them, and the implied volatilities."""
+    """Add the references, as `references_of` gives them, the implied volatilities and the tags."""
     completed = []
     for result, option, reference in zip(results, config.options, prices, strict=False):
+        result = replace(result, tags=option.tags, mark=option.mark)
         if isinstance(reference, str):
             result = replace(result, notes=(*result.notes, f"no reference: {reference}"))
         elif reference is not None:
@@ -58,9 +59,7 @@ def with_references(
             volatility = implied_volatility(option, config.market, result.price / option.notional)
             result = replace(result, implied_vol=volatility)
         completed.append(result)
-    book = Results(completed)
-    book.total = getattr(results, "total", None)
-    return book
+    return Results.of(completed, config, getattr(results, "total", None))
 
 
 def price(

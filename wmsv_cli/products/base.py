@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Annotated, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import BeforeValidator, WithJsonSchema
+from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.days import When, day_of, shown
@@ -20,6 +20,7 @@ from wmsv_cli.products.hints import Hints, StruckHints
 from wmsv_cli.products.history import History, MissingFixing
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
+from wmsv_cli.products.tags import Labels, Tags
 
 MAX_NAME = 200
 
@@ -48,6 +49,9 @@ class Option(Record):
     notional: Annotated[Number, between(-MAX_PRICE, MAX_PRICE)] = 1.0
     quantity: Annotated[Literal["price"], Keyword] = "price"
     """What is wanted of the option. Tables of reference prices carry this key."""
+    tags: Tags = Field(default_factory=Labels)
+    mark: Annotated[Number, between(-(MAX_PRICE**2), MAX_PRICE**2)] | None = None
+    """Another system's value for the position, notional included."""
 
     needs_x: ClassVar[bool] = False
     is_discounted: ClassVar[bool] = True

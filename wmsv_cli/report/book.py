@@ -1,11 +1,12 @@
 """Tables with a row for each trade of a book, and of its cash flows."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from wmsv_cli.report import text
 from wmsv_cli.report.document import Table
-from wmsv_cli.request.results import CashFlow, Estimate, Result
+from wmsv_cli.request.results import CashFlow, Estimate, Result, Total, record, total_record
 
 Cells = tuple[str, ...]
 
@@ -53,6 +54,32 @@ def greek_table(results: Sequence[Result]) -> Table:
         zip((result.option for result in results), zip(*columns, strict=True), strict=True)
     )
     return Table(("option", *greeks[0]), rows)
+
+
+def _mark_cells(fields: Mapping[str, Any]) -> Cells:
+    """All to the digits of the standard error, or without one to eight of the larger figure."""
+    price, mark, error = fields["price"], fields["mark"], fields["std_error"]
+    decimals = text.decimals_for(error or 1e-6 * max(abs(price), abs(mark)))
+    figures = (text.fixed(value, decimals) for value in (price, mark, fields["mark_difference"]))
+    errors = fields["mark_std_errors"]
+    return (*figures, "" if errors is None else f"{errors:+z.1f}")
+
+
+def mark_table(results: Sequence[Result], total: Total | None) -> Table:
+    """The trades that have a mark. Several runs of one trade are told apart by what differs."""
+    marked = [result for result in results if result.mark is not None and result.price is not None]
+    runs = [
+        (r.model, r.method, *_span([r.steps], "steps"), *_span([r.paths], "paths")) for r in marked
+    ]
+    rows: list[Cells | str] = []
+    for index, (result, run) in enumerate(zip(marked, runs, strict=True)):
+        if total is None and len(set(runs)) > 1 and (index == 0 or run != runs[index - 1]):
+            rows.append(", ".join(filter(None, run)))
+        rows += by_name([(result.option, _mark_cells(record(result)))])
+    if total is not None and "mark" in (fields := total_record(results, total)):
+        rows.append(("total", *_mark_cells(fields)))
+    columns = ("option", "estimate", "mark", "difference", "in std errs")
+    return Table(columns, rows, "The estimates less their marks").trimmed("in std errs")
 
 
 def _flow_cells(flows: Sequence[CashFlow]) -> Cells:

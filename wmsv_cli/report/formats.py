@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from wmsv_cli.frames import with_tags, without_tags
 from wmsv_cli.report.document import Report, Table
 from wmsv_cli.report.terminal import styled
 from wmsv_cli.report.text import printable
@@ -37,23 +38,24 @@ def _flat(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
     for key, value in record.items():
         if isinstance(value, Mapping):
             yield from _flat(value, "" if key == "greeks" else f"{prefix}{key}_")
-            continue
-        if isinstance(value, list | tuple):
-            value = "; ".join(v if isinstance(v, str) else json.dumps(v) for v in value)
-        if isinstance(
-            value, str
-        ):  # a leading apostrophe stops a spreadsheet from running a formula
-            value = ("'" if value.lstrip().startswith(tuple("=+-@")) else "") + printable(value)
-        yield prefix + key, str(value).lower() if isinstance(value, bool) else value
+        elif isinstance(value, list | tuple):
+            yield prefix + key, "; ".join(v if isinstance(v, str) else json.dumps(v) for v in value)
+        else:
+            yield prefix + key, str(value).lower() if isinstance(value, bool) else value
+
+
+def _inert(value: Any) -> Any:
+    """A leading apostrophe stops a spreadsheet from running text as a formula."""
+    if not isinstance(value, str):
+        return value
+    return ("'" if value.lstrip().startswith(tuple("=+-@")) else "") + printable(value)
 
 
 def _as_csv(report: Report) -> str:
-    rows, text = [dict(_flat(record)) for record in report.results], io.StringIO()
-    writer = csv.DictWriter(
-        text, list({key: None for row in rows for key in row}), lineterminator="\n"
-    )
-    writer.writeheader()
-    writer.writerows(rows)
+    rows = [dict(_flat(without_tags(record))) for record in report.results]
+    columns, text = with_tags(rows, report.results), io.StringIO()
+    lines = (columns, *zip(*columns.values(), strict=True))
+    csv.writer(text, lineterminator="\n").writerows(map(_inert, line) for line in lines)
     return text.getvalue()
 
 

@@ -5,7 +5,8 @@ from dataclasses import asdict
 
 from wmsv_cli.report import text
 from wmsv_cli.report.document import Report, Table
-from wmsv_cli.report.prices import OUTSIDE, mark, record, warnings_of
+from wmsv_cli.report.prices import OUTSIDE, mark, warnings_of
+from wmsv_cli.request.results import record
 from wmsv_cli.studies.paper import Reproduction, Row
 
 

@@ -2,13 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict
-from typing import Any
 
 from wmsv_cli.report import book, text
 from wmsv_cli.report.document import Report, Table
 from wmsv_cli.report.formats import PAGE_WIDTH
-from wmsv_cli.request.results import Result, Total
+from wmsv_cli.request.results import Result, Total, record, total_record
 
 Cells = tuple[str, ...]
 
@@ -20,16 +18,6 @@ _BEYOND = ("scheme bias", "grid gap", "upper bound", "its err")
 _BEYOND_TITLE = "What the intervals leave out"
 _MOST_NAMED = 8
 """A note names at most this many of the options that it is about."""
-
-
-def record(result: Result) -> dict[str, Any]:
-    """The fields of JSON and CSV. Those that must be asked for appear only when they were."""
-    fields = asdict(result)
-    study = fields.pop("study") or {}
-    for name in ("greeks", "upper", "cash_flows"):
-        if fields[name] is None:
-            del fields[name]
-    return fields | study
 
 
 def mark(covered: bool | None) -> str:
@@ -187,7 +175,9 @@ def price_report(results: Sequence[Result]) -> Report:
         tables = _run_tables(results, (*marks, *notes))
     else:
         tables = _book_tables(results, total, (*marks, *notes))
+    if any(result.mark is not None for result in results):
+        tables.append(book.mark_table(results, total))
     if any(result.cash_flows for result in results):
         tables.append(book.cash_flow_table(results))
-    extra = {} if total is None else {"total": asdict(total)}
+    extra = {} if total is None else {"total": total_record(results, total)}
     return Report(tables, list(map(record, results)), extra, warnings)

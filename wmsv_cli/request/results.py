@@ -1,8 +1,17 @@
 """The records that pricing returns."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import TypeAlias
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, Self, TypeAlias
+
+from wmsv_cli.frames import Columns, Tabular, columns_of, short
+from wmsv_cli.products.tags import Labels
+from wmsv_cli.request.config import Config
+
+_ASKED_FOR = ("greeks", "upper", "cash_flows", "tags", "mark", "model")
+_DETAILS = ("seed", "seconds", "route", "terms", "ci_low", "ci_high", "covered", "scheme_bias_of")
+_NO_TAGS = Labels()
 
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Called with what is being done, how much of it is done, and how much there is."""
@@ -50,8 +59,8 @@ class CashFlow:
     std_error: float | None = None
 
 
-@dataclass(frozen=True)
-class Result:
+@dataclass(frozen=True, repr=False)
+class Result(Tabular):
     """One option priced by one method at one size. A field that does not apply is None."""
 
     option: str
@@ -87,6 +96,21 @@ class Result:
     """What the time steps of `split` add to the price of `scheme_bias_of`."""
     scheme_bias_of: str | None = None
     """This option if it has a transform price, and otherwise the nearest European one."""
+    tags: Mapping[str, str] = _NO_TAGS
+    mark: float | None = None
+    """Another system's value for the position."""
+    model: str | None = None
+    """Its name, where `compare` was given several."""
+
+    def _summary(self) -> str:
+        value = self.error or _with_error(self.price, self.std_error)
+        return f"{self.option}, {value} by {self.method}" + ", partial" * self.partial
+
+    def _columns(self) -> Columns:
+        return columns_of([record(self)])
+
+    def _shown_columns(self) -> Columns:
+        return _for_reading(self._columns())
 
 
 @dataclass(frozen=True)
@@ -102,10 +126,73 @@ class Total:
     scheme_bias: float | None = None
 
 
-class Results(tuple[Result, ...]):
+class Results(Tabular, tuple[Result, ...]):
     """A result for each option, and their `total` if there are several."""
 
     total: Total | None = None
+    config: Config | None = None
+    """What was priced, with the seed that was used."""
+
+    @classmethod
+    def of(cls, results: Iterable[Result], config: Config, total: Total | None = None) -> Self:
+        book = cls(results)
+        book.config, book.total = config, total
+        return book
+
+    def _summary(self) -> str:
+        if len(self) == 1:
+            return self[0]._summary()
+        methods = ", ".join(dict.fromkeys(result.method for result in self))
+        total = self.total and f", total {_with_error(self.total.price, self.total.std_error)}"
+        return f"{len(self)} results by {methods or 'no method'}{total or ''}"
+
+    def _columns(self) -> Columns:
+        return columns_of(map(record, self))
+
+    def _shown_columns(self) -> Columns:
+        total = [{"option": "total"} | total_record(self, self.total)] if self.total else []
+        return _for_reading(columns_of([*map(record, self), *total]))
+
+
+def _with_error(value: float | None, error: float | None) -> str:
+    """To two digits of the error."""
+    if value is None or not error:
+        return short(value) or "no price"
+    decimals = max(1 - math.floor(math.log10(error)), 0)
+    return f"{value:,.{decimals}f} ± {error:,.{decimals}f}"
+
+
+def _for_reading(columns: Columns) -> Columns:
+    """Without the details of the run, and the flags that are not raised."""
+    return {
+        name: cells
+        for name, cells in columns.items()
+        if name not in _DETAILS and (name not in ("lower_bound", "partial") or any(cells))
+    }
+
+
+def against_mark(price: float | None, error: float | None, mark: float | None) -> dict[str, Any]:
+    """The price less the mark, in money and in standard errors. Nothing if there is no mark."""
+    if mark is None:
+        return {}
+    difference = None if price is None else price - mark
+    errors = difference / error if error and difference is not None else None
+    return {"mark": mark, "mark_difference": difference, "mark_std_errors": errors}
+
+
+def record(result: Result) -> dict[str, Any]:
+    """The fields of JSON, CSV and frames. Those that must be asked for appear only if they were."""
+    fields = asdict(result) | {"tags": dict(result.tags) or None}
+    study = fields.pop("study") or {}
+    kept = {key: v for key, v in fields.items() if v is not None or key not in _ASKED_FOR}
+    return kept | against_mark(result.price, result.std_error, result.mark) | study
+
+
+def total_record(results: Sequence[Result], total: Total) -> dict[str, Any]:
+    """The same for their total, which has a mark if each of them has."""
+    marks = [result.mark for result in results if result.mark is not None]
+    mark = math.fsum(marks) if len(marks) == len(results) else None
+    return asdict(total) | against_mark(total.price, total.std_error, mark)
 
 
 class Interrupted(KeyboardInterrupt):
