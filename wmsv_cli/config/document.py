@@ -3,6 +3,7 @@
 import contextlib
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -10,6 +11,8 @@ import yaml
 from wmsv_cli.config.nodes import Builder, Node
 from wmsv_cli.errors import InputError, report_all
 from wmsv_cli.model.record import Location, Problem
+from wmsv_cli.sheets.frames import is_frame
+from wmsv_cli.sheets.sheet import Source, source_name
 
 MAX_BYTES = 256_000_000
 """Room for every option to list the most dates, and as many levels, to the last digit."""
@@ -33,6 +36,12 @@ class Document:
 
     def complain(self, line: int, location: Location, message: str) -> None:
         self.problems.append((line, Problem(location, message)))
+
+
+def of_blotter(source: Source) -> Document:
+    """A table of trades stands for a file that has only `options`, and names the table there."""
+    options = source if is_frame(source) else Path(source_name(source))
+    return Document(source_name(source), Node({"options": options}, 1), [])
 
 
 def _plain_unless_in_a_phrase(blanks: re.Match[str]) -> str:

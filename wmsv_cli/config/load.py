@@ -4,18 +4,28 @@ import contextlib
 import logging
 import os
 from collections.abc import Iterable, Sequence
-from typing import Self
+from typing import Any, Self
 
-from wmsv_cli.config.document import MAX_BYTES, Document, parse
+from wmsv_cli.blotter.reading import is_blotter_file, names_a_blotter
+from wmsv_cli.config.document import MAX_BYTES, Document, of_blotter, parse
 from wmsv_cli.config.merge import Merged, spelling
 from wmsv_cli.config.writing import as_yaml
 from wmsv_cli.errors import InputError, listing
 from wmsv_cli.files import atomic_output, read_text
-from wmsv_cli.model.record import InvalidRecord
+from wmsv_cli.model.record import InvalidRecord, Location
 from wmsv_cli.products.registry import PRODUCTS
 from wmsv_cli.request.config import Config
+from wmsv_cli.sheets.frames import is_frame
+from wmsv_cli.sheets.sheet import Source, source_name
 
 _log = logging.getLogger(__name__)
+
+
+def _document(source: Source) -> Document:
+    name = source_name(source)
+    if is_frame(source) or is_blotter_file(name):
+        return of_blotter(source)
+    return parse(read_text(name, MAX_BYTES), name)
 
 
 class ConfigFiles:
@@ -24,32 +34,40 @@ class ConfigFiles:
     def __init__(self, documents: Sequence[Document]) -> None:
         self._documents, self._merged = documents, Merged(documents)
         self.paths = [document.name for document in documents]
+        self._find_tables()
 
     @classmethod
-    def read(cls, paths: Iterable[str | os.PathLike[str]]) -> Self:
-        files = cls([parse(read_text(path, MAX_BYTES), os.fspath(path)) for path in paths])
-        files._find_fixings()
-        return files
+    def read(cls, sources: Iterable[Source]) -> Self:
+        return cls([_document(source) for source in sources])
 
-    def _find_fixings(self) -> None:
-        """The name of a file of closes is relative to the config file that gives it."""
-        market = self._merged.data.get(spelling(self._merged.data, "market"))
-        key = spelling(market, "fixings")
-        if isinstance(market, dict) and isinstance(market.get(key), str):
-            folder = os.path.dirname(self._merged.origin(("market", "fixings")).name)
-            market[key] = os.path.join(folder, os.path.expanduser(market[key]))
-            self.paths.append(market[key])
+    def _find_tables(self) -> None:
+        """The name of a blotter or of a file of closes is relative to the config that gives it."""
+        data = self._merged.data
+        places: dict[Location, Any]
+        places = {("options",): data, ("market", "fixings"): data.get(spelling(data, "market"))}
+        for location, section in places.items():
+            key = spelling(section, location[-1])
+            name = section.get(key) if isinstance(section, dict) else None
+            if isinstance(name, str) and (location != ("options",) or names_a_blotter(name)):
+                folder = os.path.dirname(self._merged.origin(location).name)
+                section[key] = os.path.join(folder, os.path.expanduser(name))
+                self.paths.append(section[key])
 
     def config(self) -> Config:
         """InputError lists every problem, each with its file, line and key."""
+        located = []
         if all(isinstance(document.data, dict) for document in self._documents):
             try:
                 config = Config.parse(self._merged.data)
             except InvalidRecord as error:
                 for problem in error.problems:
-                    self._merged.complain(problem)
-        if lines := [line for d in self._documents for line in listing(d.name, d.problems)]:
-            raise InputError("\n".join(lines))
+                    if problem.is_located:
+                        located.append(problem.message)
+                    else:
+                        self._merged.complain(problem)
+        lines = [line for d in self._documents for line in listing(d.name, d.problems)]
+        if lines or located:
+            raise InputError("\n".join(lines + located))
         for warning in self._merged.warnings:
             _log.warning("%s", warning)
         return config
@@ -60,9 +78,10 @@ def parse_config(text: str, name: str = "config") -> Config:
     return ConfigFiles([parse(text, name)]).config()
 
 
-def load_config(path: str | os.PathLike[str], *more: str | os.PathLike[str]) -> Config:
+def load_config(path: Source, *more: Source) -> Config:
     """Read a YAML or JSON config file, or merge several, each of which may leave sections out.
 
+    A blotter, as a file or a DataFrame, stands for a file that has only `options`.
     A later file's `model` or options replace an earlier one's; `market` and `simulation` merge
     key by key. InputError lists every problem, with its file, line and key.
     """
@@ -90,7 +109,8 @@ def save_config(config: Config, path: str | os.PathLike[str]) -> None:
     plain["model"] = {"type": config.model.type} | plain["model"]
     plain["options"] = [{"type": o.type} | o.plain(exclude_defaults=True) for o in config.options]
     # Escapes keep a name's hard spaces and invisible marks from being tidied away when it is read.
-    text = as_yaml(plain, ascii_only=not all(o.label.isprintable() for o in config.options))
+    texts = (text for o in config.options for text in (o.label, *o.tags, *o.tags.values()))
+    text = as_yaml(plain, ascii_only=not all(map(str.isprintable, texts)))
     content = text.encode()
     _check_readable(text, len(content), os.fspath(path))
     with atomic_output(path) as file:

@@ -10,6 +10,7 @@ from wmsv_cli.model.values import word
 from wmsv_cli.model.wishart import Wishart
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.settings import Simulation
+from wmsv_cli.sheets.frames import is_frame
 
 _MERGED_BY_KEY: dict[str, type[Record]] = {"market": Market, "simulation": Simulation}
 _SYNONYMS = Config.synonyms | Wishart.synonyms
@@ -27,6 +28,10 @@ def spelling(data: Any, key: str | int) -> Any:
     return next(
         (k for k in data if name in (word(k), _SYNONYMS.get(str(word(k)), "").lower())), key
     )
+
+
+def _are_same(earlier: object, later: object) -> bool:
+    return earlier is later or (not is_frame(earlier) and not is_frame(later) and earlier == later)
 
 
 class Merged:
@@ -60,7 +65,7 @@ class Merged:
             if record is Config and name in _MERGED_BY_KEY and isinstance(value, dict):
                 base = replaced if isinstance(replaced, dict) else {}
                 value = self._overlaid(_MERGED_BY_KEY[name], (name,), base, value, document)
-            elif record is Config and replaced is not None and replaced != value:
+            elif record is Config and replaced is not None and not _are_same(replaced, value):
                 self._warn_of_loss(name, document)
             elif record is Simulation and name == "greeks" and "risk" in spellings:
                 kept.pop(spellings["risk"], None)

@@ -44,7 +44,7 @@ def json_schema() -> dict[str, Any]:
             "model": {"anyOf": [_reference(record) for record in MODELS.values()]},
             "market": _reference(Market),
             "option": option,
-            "options": {"type": "array", "items": option},
+            "options": {"type": ["array", "string"], "items": option},
             "simulation": _reference(Simulation),
         },
         "additionalProperties": False,

@@ -6,6 +6,7 @@ from typing import Any
 import yaml
 
 _EMITTER = yaml.CSafeDumper if yaml.__with_libyaml__ else yaml.SafeDumper
+_FREE_TEXT = ("name", "tags")
 _RESOLVER = yaml.resolver.Resolver()
 
 
@@ -21,12 +22,12 @@ def _scalar(value: object, is_free_text: bool) -> yaml.ScalarEvent:
     return yaml.ScalarEvent(None, None, (True, True), text, style=style)
 
 
-def _events(data: Any, key: str | None = None) -> Iterator[yaml.Event]:
+def _events(data: Any, is_free_text: bool = False) -> Iterator[yaml.Event]:
     if isinstance(data, dict):
         yield yaml.MappingStartEvent(None, None, True)
         for name, value in data.items():
-            yield _scalar(name, False)
-            yield from _events(value, name)
+            yield _scalar(name, is_free_text)
+            yield from _events(value, is_free_text or name in _FREE_TEXT)
         yield yaml.MappingEndEvent()
     elif isinstance(data, list | tuple):
         flat = not any(isinstance(entry, list | tuple | dict) for entry in data)
@@ -35,7 +36,7 @@ def _events(data: Any, key: str | None = None) -> Iterator[yaml.Event]:
             yield from _events(entry)
         yield yaml.SequenceEndEvent()
     else:
-        yield _scalar(data, is_free_text=key == "name")
+        yield _scalar(data, is_free_text)
 
 
 def as_yaml(data: Any, ascii_only: bool) -> str:

@@ -32,10 +32,18 @@ class Problem:
 
     location: Location
     message: str
+    is_located: bool = False
+    """Whether the message already says where it is."""
 
     def __str__(self) -> str:
+        if self.is_located:
+            return self.message
         key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in self.location)
         return f"{key.removeprefix('.')}: {self.message}" if key else self.message
+
+
+class Located(InputError):
+    """For a validator to raise about another file, whose name and lines the message gives."""
 
 
 class InvalidRecord(InputError):
@@ -57,11 +65,12 @@ class _Rejected:
     meant: str | None = None
 
 
-def _as_typed(value: object) -> str:
+def as_quoted(value: object) -> str:
+    """A value as a message repeats it."""
     return _SHORT.repr(value).replace("'", "") or "nothing"
 
 
-def _problems(error: ValidationError) -> list[Problem]:
+def problems_of(error: ValidationError) -> list[Problem]:
     details = error.errors()
     misspelt = {
         (*detail["loc"][:-1], detail["input"].meant)
@@ -72,6 +81,9 @@ def _problems(error: ValidationError) -> list[Problem]:
     for detail in details:
         location, value = detail["loc"], detail["input"]
         message = detail["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        if isinstance(cause := detail.get("ctx", {}).get("error"), Located):
+            problems.append(Problem(location, str(cause), is_located=True))
+            continue
         if isinstance(value, _Rejected):
             location, message = (*location[:-1], str(location[-1]).strip()), value.message
         elif detail["type"] == "missing":
@@ -79,11 +91,11 @@ def _problems(error: ValidationError) -> list[Problem]:
                 continue
             message = "is missing; add it"
         elif detail["type"] == "tuple_type":
-            message = f"must be a list, with `- ` before each entry (got {_as_typed(value)})"
+            message = f"must be a list, with `- ` before each entry (got {as_quoted(value)})"
         elif detail["type"] == "model_type":
-            message = f"must be a section of `key: value` lines (got {_as_typed(value)})"
+            message = f"must be a section of `key: value` lines (got {as_quoted(value)})"
         elif not isinstance(value, Mapping | BaseModel):
-            message += f" (got {_as_typed(value)})"
+            message += f" (got {as_quoted(value)})"
         problems.append(Problem(location, message))
     return list(dict.fromkeys(problems))
 
@@ -128,7 +140,7 @@ class Record(BaseModel, metaclass=_Meta):
         try:
             return cls.model_validate(data)
         except ValidationError as error:
-            raise InvalidRecord(_problems(error)) from None
+            raise InvalidRecord(problems_of(error)) from None
 
     def replace(self, **changes: object) -> Self:
         """A validated copy with some fields changed."""

@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from wmsv_cli.blotter.reading import names_a_blotter, read_blotter
 from wmsv_cli.errors import InputError
 from wmsv_cli.model import limits
 from wmsv_cli.model.days import are_years
@@ -62,6 +63,8 @@ _ENTRIES = TypeAdapter(
 
 
 def _options(value: Any, info: ValidationInfo) -> tuple[Option, ...]:
+    if names_a_blotter(value):
+        return read_blotter(value, lambda entries: _options(entries, info))
     if not is_list(value):
         return _booked(value, info.data)
     # Counted before validation, so that a short file cannot ask for a million records.

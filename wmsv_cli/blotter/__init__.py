@@ -1,0 +1,1 @@
+"""A table of trades, in a file or a DataFrame, as the entries of `options`."""
