@@ -23,6 +23,8 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "underlying": {"metavar": "NAME", "help": "Which one, if the file has several."},
     "rate": {"metavar": "R", "help": "Instead of the file's rates: 3% or 6m:3%,2y:3.5%."},
     "dividend_yield": {"metavar": "Q", "help": "Instead of the file's yields, likewise."},
+    "dividends": {"metavar": "DATE:CASH,...", "help": "Known cash dividends, by ex-date."},
+    "exercise": {"metavar": "STYLE", "help": "american or european, if the file does not show it."},
     "maturity_unit": {"metavar": "UNIT", "help": "days, months or years, for bare numbers."},
     "strike_unit": {"metavar": "UNIT", "help": "cash, or a percent or ratio of the spot."},
     "price_unit": {"metavar": "UNIT", "help": "cash, or underlying as for bitcoin."},

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, PlainValidator
 
 from wmsv_cli.model import limits
 from wmsv_cli.model.days import calendar_date
-from wmsv_cli.model.market import Curve, Market
+from wmsv_cli.model.market import Curve, Dividend, Market
 from wmsv_cli.model.record import Record, suggestion
 from wmsv_cli.model.values import Flag, Keyword, Number, Price, between, is_list, word, years
 from wmsv_cli.quotes.headings import QUOTED, ROLES, meaning_of
@@ -31,6 +31,15 @@ def _points(value: object) -> object:
     if ":" not in value and "=" not in value:
         return [pair.split(",") for pair in re.findall(r"\[([^\[\]]*)\]", value)]
     return [re.split("[:=]", point) for point in re.split("[,;]", value.strip("{} ,"))]
+
+
+def _payments(value: Any) -> object:
+    """Dividends as a config file lists them, or as times with amounts: `2026-03-20:0.8,9m:0.8`."""
+    value = _points(value)
+    entries = list(value.items()) if hasattr(value, "items") else value
+    if not is_list(entries) or any(is_list(entry) and len(entry) != 2 for entry in entries):
+        raise ValueError("must be ex-dates with amounts, as in 2026-03-20:0.8,2026-06-19:0.8")
+    return [{"time": e[0], "amount": e[1]} if is_list(e) else e for e in entries]
 
 
 def _role(typed: str) -> tuple[str, str | None]:
@@ -67,6 +76,8 @@ class Choices(Record):
     underlying: str | None = None
     rate: _Rates | None = None
     dividend_yield: _Rates | None = None
+    dividends: Annotated[tuple[Dividend, ...], BeforeValidator(_payments)] | None = None
+    exercise: Annotated[Literal["american", "european"], Keyword] | None = None
     maturity_unit: Annotated[Literal["days", "months", "years"], Keyword] | None = None
     strike_unit: Annotated[Literal["cash", "percent", "ratio"], Keyword] | None = None
     price_unit: Annotated[Literal["cash", "underlying"], Keyword] | None = None

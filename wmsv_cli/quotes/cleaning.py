@@ -12,6 +12,7 @@ from wmsv_cli.quotes.columns.chain import Chain
 from wmsv_cli.quotes.curves import Curves
 from wmsv_cli.quotes.expiries import Expiries
 from wmsv_cli.quotes.ledger import Ledger
+from wmsv_cli.quotes.premium import Lattice
 from wmsv_cli.quotes.wings import wings_of
 from wmsv_cli.transforms import black
 
@@ -32,11 +33,24 @@ def _drop_by_maturity(chain: Chain, choices: Choices, ledger: Ledger) -> None:
             ledger.drop(outside, reason)
 
 
-def _with_volatilities(chain: Chain, forward: Floats, discount: Floats, ledger: Ledger) -> Chain:
+def _american_volatilities(chain: Chain, price: Floats, which: Booleans, curves: Curves) -> Floats:
+    result, market = np.full(len(price), np.nan), curves.market
+    if which.any():
+        for _, rows in Expiries(chain.maturity, which).groups(chain.strike):
+            lattice = Lattice(market, maturity := chain.maturity[rows[0]])
+            found = lattice.implied_deviation(chain.sign[rows], chain.strike[rows], price[rows])
+            result[rows] = found / np.sqrt(maturity)
+    return result
+
+
+def _with_volatilities(
+    chain: Chain, is_american: Booleans, curves: Curves, expiries: Expiries, ledger: Ledger
+) -> Chain:
     """From the prices. The file's own volatilities stand in only where a price implies none."""
+    forward, discount = curves.forward[expiries.index], curves.discount[expiries.index]
     intrinsic = np.maximum(chain.sign * (forward - chain.strike), 0)
 
-    def implied(price: Floats) -> Floats:
+    def as_european(price: Floats) -> Floats:
         rows, result = ledger.kept & np.isfinite(price), np.full(len(price), np.nan)
         if rows.any():
             k = np.log(chain.strike[rows] / forward[rows])
@@ -44,6 +58,11 @@ def _with_volatilities(chain: Chain, forward: Floats, discount: Floats, ledger: 
             value[value < black.SMALLEST_TIME_VALUE * np.exp(np.maximum(k, 0))] = np.nan
             result[rows] = black.implied_deviation(k, value) / np.sqrt(chain.maturity[rows])
         return result
+
+    def implied(price: Floats) -> Floats:
+        european = as_european(price)
+        early = is_american & np.isfinite(european)
+        return np.where(early, _american_volatilities(chain, price, early, curves), european)
 
     def out_of_bounds(index: int) -> str:
         is_call = chain.sign[index] > 0
@@ -62,6 +81,8 @@ def _with_volatilities(chain: Chain, forward: Floats, discount: Floats, ledger: 
             f"{100 * gap:.2g} points; --column implied_vol=HEADING keeps the file's."
         )
     volatility = np.where(np.isnan(volatility), chain.implied_vol, volatility)
+    if is_american.any():
+        ledger.drop(np.isnan(volatility) & np.isfinite(as_european(chain.price)), "exercised")
     outside = np.flatnonzero(ledger.kept & np.isnan(volatility))
     if len(outside) > max(ledger.kept.sum() / 2, 3):
         first = int(outside[0])
@@ -101,13 +122,18 @@ def _drop_arbitrage(chain: Chain, k: Floats, expiries: Expiries, ledger: Ledger)
 
 
 def cleaned(
-    chain: Chain, curves: Curves, expiries: Expiries, choices: Choices, ledger: Ledger
+    chain: Chain,
+    is_american: Booleans,
+    curves: Curves,
+    expiries: Expiries,
+    choices: Choices,
+    ledger: Ledger,
 ) -> tuple[Chain, Booleans]:
     """The chain with its volatilities, and which of the dropped quotes are its wings.
 
     A plain list loses only what has no volatility, and what a typed filter leaves out.
     """
-    forward, discount = curves.forward[expiries.index], curves.discount[expiries.index]
+    forward = curves.forward[expiries.index]
     k = np.log(np.where(ledger.kept, chain.strike, forward) / forward)
     _drop_by_maturity(chain, choices, ledger)
     if chain.raw:
@@ -115,7 +141,7 @@ def cleaned(
     elif curves.rate.source is None and curves.dividend_yield.source is None:
         # With no curves to go by, the file's volatilities are surer than its prices.
         chain = replace(chain, price=np.where(np.isnan(chain.implied_vol), chain.price, np.nan))
-    chain = _with_volatilities(chain, forward, discount, ledger)
+    chain = _with_volatilities(chain, is_american, curves, expiries, ledger)
     if chain.raw:
         _drop_arbitrage(chain, k, expiries, ledger)
     deviation = chain.implied_vol * np.sqrt(np.where(ledger.kept, chain.maturity, np.nan))

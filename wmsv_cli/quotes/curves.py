@@ -1,22 +1,29 @@
 """Each expiry's rate and yield: from the flags, else the file, else parity, else the fallback."""
 
-from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wmsv_cli.arrays import Booleans, Floats
-from wmsv_cli.errors import InputError
-from wmsv_cli.model import limits
-from wmsv_cli.model.market import Market, Rates, accrued
+from wmsv_cli.model.market import Dividend, Market, Rates, accrued
 from wmsv_cli.quotes.choices import Choices, Fallback
 from wmsv_cli.quotes.columns.stated import Stated
+from wmsv_cli.quotes.dividends import share_paid_out, with_forwards
 from wmsv_cli.quotes.ledger import Ledger
 from wmsv_cli.quotes.parity import Pairs
 
 _SURE_RATE, _USABLE_RATE = 0.004, 0.02
 """Standard errors: under the first an expiry has its own rate, and under the second all share."""
-_PARITY = "put-call parity"
+_PREMIUM_ERROR = 0.0015
+"""Of a discount factor from American prices. A fund's chain gave its European twin's to about
+this, however small the scatter of its pairs."""
+_USABLE_TREND = 0.01
+"""The largest standard error of a rate that the premiums for early exercise may rest on."""
+_USUAL_BEND = 0.02
+"""The usual size of the trend's slope and curvature. Larger ones need evidence."""
+_MOST_SCATTER = 9
+"""Expiries that miss the trend by three standard errors on average contradict each other."""
+_PARITY, _CARRY = "put-call parity", "the file's forwards and yields"
 
 
 @dataclass(frozen=True)
@@ -28,7 +35,16 @@ class Curve:
     """None if nothing gave them, so that they are 0."""
     as_given: Rates | None = None
 
-    def rates(self, times: Floats, used: Booleans) -> Rates:
+    @property
+    def is_from_parity(self) -> bool:
+        return self.source == _PARITY
+
+    @property
+    def is_implied(self) -> bool:
+        """Whether prices gave the rates, and nobody stated them."""
+        return self.source in (_PARITY, _CARRY)
+
+    def rates(self, times: Floats, used: Booleans | slice = slice(None)) -> Rates:
         if self.as_given is not None:
             return self.as_given
         return tuple(zip(times[used].tolist(), self.values[used].tolist(), strict=True))
@@ -40,6 +56,18 @@ class Curves:
     times: Floats
     rate: Curve
     dividend_yield: Curve
+    """What is paid beside the cash dividends."""
+    dividends: tuple[Dividend, ...]
+
+    @property
+    def market(self) -> Market:
+        """Unchecked, since an expiry that will be dropped may imply any yield."""
+        return Market.model_construct(
+            spot=self.spot,
+            rate=self.rate.rates(self.times),
+            dividend_yield=self.dividend_yield.rates(self.times),
+            dividends=self.dividends,
+        )
 
     @property
     def discount(self) -> Floats:
@@ -47,7 +75,8 @@ class Curves:
 
     @property
     def forward(self) -> Floats:
-        return self.spot * np.exp((self.rate.values - self.dividend_yield.values) * self.times)
+        gross = self.spot * np.exp((self.rate.values - self.dividend_yield.values) * self.times)
+        return gross * (1 - share_paid_out(self.market, self.times))
 
 
 def _given(rates: Rates, times: Floats, source: str | None) -> Curve:
@@ -66,6 +95,20 @@ def _otherwise(key: str, times: Floats, fallback: Fallback | None) -> Curve:
     return _given(getattr(fallback.market, key), times, fallback.name)
 
 
+def _rate_trend(rate: Floats, error: Floats, times: Floats) -> Curve | None:
+    """A parabola in the root of time, since any kink would feed back through the premiums."""
+    if not (measured := np.isfinite(error)).any():
+        return None
+    rate, error = rate[measured], error[measured]
+    x = np.sqrt(np.minimum(times, times[measured][-1]))
+    powers = np.vander(x - np.average(x[measured], weights=error**-2), 3)
+    system = np.vstack([powers[measured] / error[:, None], np.eye(2, 3) / _USUAL_BEND])
+    trend = powers @ np.linalg.lstsq(system, np.append(rate / error, [0, 0]))[0]
+    scatter = max(np.mean(((rate - trend[measured]) / error) ** 2), 1)
+    is_usable = scatter < _MOST_SCATTER and np.sum(error**-2) / scatter > _USABLE_TREND**-2
+    return Curve(trend, _PARITY) if is_usable else None
+
+
 def _parity_rates(pairs: dict[int, Pairs], times: Floats, ledger: Ledger) -> Curve | None:
     """Over a few days the slope says almost nothing of the rate, so longer expiries lend theirs."""
     slopes = np.full((len(times), 2), np.nan)
@@ -82,6 +125,8 @@ def _parity_rates(pairs: dict[int, Pairs], times: Floats, ledger: Ledger) -> Cur
     discount = np.where(discount > 0, discount, np.nan)
     rate = -np.log(discount) / times
     error = np.where(np.abs(rate) < 0.5, error / discount / times, np.inf)
+    if any(expiry.is_corrected for expiry in pairs.values()):
+        return _rate_trend(np.nan_to_num(rate), np.hypot(error, _PREMIUM_ERROR / times), times)
     if (error < _SURE_RATE).any():
         return _filled(np.where(error < _SURE_RATE, rate, np.nan), times, _PARITY)
     weights = error**-2
@@ -90,125 +135,96 @@ def _parity_rates(pairs: dict[int, Pairs], times: Floats, ledger: Ledger) -> Cur
     return Curve(np.full(len(times), np.average(np.nan_to_num(rate), weights=weights)), _PARITY)
 
 
-def _yields(forward: Floats, spot: float, times: Floats, rate: Curve, source: str) -> Curve | None:
-    return _filled(rate.values - np.log(forward / spot) / times, times, source)
+@dataclass(frozen=True)
+class Sources:
+    """All that bears on the curves, but for put–call parity."""
+
+    spot: float
+    times: Floats
+    stated: Stated
+    dividends: tuple[Dividend, ...]
+    choices: Choices
+    fallback: Fallback | None
+    ledger: Ledger
+
+    def at_rate(self, rate: float) -> "Sources":
+        return replace(self, choices=self.choices.model_copy(update={"rate": rate}))
+
+    def _rate(self, pairs: dict[int, Pairs]) -> Curve:
+        times, stated, typed = self.times, self.stated, self.choices.rate
+        carry = np.log(stated.forward / self.spot) / times
+        return (
+            (None if typed is None else _given(typed, times, "--rate"))
+            or _filled(stated.rates(times), times, stated.rate_source)
+            or _filled(carry + stated.dividend_yield, times, _CARRY)
+            or _parity_rates(pairs, times, self.ledger)
+            or _otherwise("rate", times, self.fallback)
+        )
+
+    def _yields(self, forward: Floats, rate: Curve, source: str) -> Curve | None:
+        """Those that give these forwards, beside the cash dividends."""
+        times, known = self.times, np.isfinite(forward)
+        values = rate.values - np.log(forward / self.spot) / times
+        if self.dividends and known.any():
+            market = Curves(self.spot, times, rate, rate, self.dividends).market
+            left = with_forwards(market, times[known], forward[known]).dividend_yield
+            return Curve(accrued(left, times) / times, source)
+        return _filled(values, times, source)
+
+    def _unquoted_yields(self, rate: Curve) -> Curve:
+        """With no forwards to go by. A yield that stands for all dividends gives up the cash."""
+        times, fallback = self.times, self.fallback
+        whole = _filled(self.stated.dividend_yield, times, "the file")
+        if whole is None:
+            if fallback is None and self.dividends:
+                return _given(0.0, times, "--dividends")
+            whole = _otherwise("dividend_yield", times, fallback)
+            if fallback and (fallback.market.dividends or not whole.values.any()):
+                return whole
+        if not self.dividends:
+            return whole
+        forward = Curves(self.spot, times, rate, whole, ()).forward
+        return self._yields(forward, rate, str(whole.source)) or whole
+
+    def curves(self, pairs: dict[int, Pairs]) -> Curves:
+        """Given the pairs' prices as European options."""
+        times, stated, rate = self.times, self.stated, self._rate(pairs)
+        if (typed := self.choices.dividend_yield) is not None:
+            dividend_yield = _given(typed, times, "--dividend-yield")
+        else:
+            implied = np.full(len(times), np.nan)
+            for place, expiry in pairs.items():
+                implied[place] = expiry.forward(float(np.exp(-rate.values[place] * times[place])))
+            implied[implied <= 0] = np.nan
+            futures = np.where(stated.underlying_is_future, stated.underlying, np.nan)
+            forward = np.where(np.isnan(stated.forward), implied, stated.forward)
+            source = "the file" if np.isfinite(stated.forward).any() else _PARITY
+            dividend_yield = (
+                self._yields(forward, rate, source)
+                or self._yields(futures, rate, "the file's underlying prices")
+                or self._unquoted_yields(rate)
+            )
+        curves = Curves(self.spot, times, rate, dividend_yield, self.dividends)
+        if self.dividends and (curves.forward <= 0).any():
+            self.ledger.refuse(
+                f"its cash dividends exceed the spot, {self.spot:.8g}; check their units"
+            )
+        return curves
 
 
-def _curves(
-    spot: float,
-    times: Floats,
-    stated: Stated,
-    pairs: dict[int, Pairs],
-    choices: Choices,
-    fallback: Fallback | None,
-    ledger: Ledger,
-) -> Curves:
-    carry = np.log(stated.forward / spot) / times
-    rate = (
-        (None if choices.rate is None else _given(choices.rate, times, "--rate"))
-        or _filled(stated.rates(times), times, stated.rate_source)
-        or _filled(carry + stated.dividend_yield, times, "the file")
-        or _parity_rates(pairs, times, ledger)
-        or _otherwise("rate", times, fallback)
-    )
-    if choices.dividend_yield is not None:
-        return Curves(spot, times, rate, _given(choices.dividend_yield, times, "--dividend-yield"))
-    implied = np.full(len(times), np.nan)
-    for place, expiry in pairs.items():
-        implied[place] = expiry.forward(float(np.exp(-rate.values[place] * times[place])))
-    implied[implied <= 0] = np.nan
-    futures = stated.underlying if stated.underlying_is_future else np.full(len(times), np.nan)
-    forward = np.where(np.isnan(stated.forward), implied, stated.forward)
-    source = "the file" if np.isfinite(stated.forward).any() else _PARITY
-    dividend_yield = (
-        _yields(forward, spot, times, rate, source)
-        or _yields(futures, spot, times, rate, "the file's underlying prices")
-        or _filled(stated.dividend_yield, times, "the file")
-        or _otherwise("dividend_yield", times, fallback)
-    )
-    return Curves(spot, times, rate, dividend_yield)
-
-
-def find_curves(
-    spot: float,
-    times: Floats,
-    stated: Stated,
-    pairs: dict[int, Pairs],
-    raw: bool,
-    choices: Choices,
-    fallback: Fallback | None,
-    ledger: Ledger,
-) -> Curves:
+def find_curves(sources: Sources, pairs: dict[int, Pairs], raw: bool) -> Curves:
     """A plain list keeps the market that it came with, unless its own prices contradict that."""
-    curves = _curves(spot, times, stated, pairs, choices, fallback, ledger)
+    curves, first = sources.curves(pairs), sources.times[0]
     if pairs and not raw:
-        told = _curves(spot, times, stated, {}, choices, fallback, ledger)
+        told = sources.curves({})
         if np.allclose(told.forward, curves.forward, rtol=2e-4, atol=0) and np.allclose(
             told.discount, curves.discount, rtol=1e-3, atol=0
         ):
             curves = told
-    carry = (curves.rate.values - curves.dividend_yield.values) * times
-    if curves.dividend_yield.as_given is None and abs(carry[0]) > 0.1 + 0.5 * times[0]:
-        ledger.refuse(
-            f"its first forward, {curves.forward[0]:.6g}, is far from the spot, {spot:.8g}; "
+    carry = (curves.rate.values[0] - curves.dividend_yield.values[0]) * first
+    if curves.dividend_yield.as_given is None and abs(carry) > 0.1 + 0.5 * first:
+        sources.ledger.refuse(
+            f"its first forward, {curves.forward[0]:.6g}, is far from the spot, {curves.spot:.8g}; "
             "check --spot"
         )
-    if fallback and fallback.market.dividends and curves.dividend_yield.source == fallback.name:
-        raise InputError(
-            "market.dividends: quotes need a transform, which cash dividends lack; use a yield"
-        )
     return curves
-
-
-def _in_words(rates: Rates) -> str:
-    return "a curve" if isinstance(rates, tuple) else f"{100 * rates:.4g}%"
-
-
-def describe(curves: Curves, raw: bool, ledger: Ledger) -> None:
-    """Say where the rates and the yields came from."""
-    found, unknown = defaultdict[str, list[str]](list), list[str]()
-    for curve, what, key in (
-        (curves.dividend_yield, "forwards", "dividend yield"),
-        (curves.rate, "discount factors", "rate"),
-    ):
-        if curve.source is None:
-            unknown.insert(0, key)
-        elif curve.as_given is None:
-            found[curve.source].append(what)
-        else:
-            ledger.notes.append(f"The {key}, {_in_words(curve.as_given)}, is from {curve.source}.")
-    ledger.notes += [
-        f"The {' and '.join(what)} are from {source}." for source, what in found.items()
-    ]
-    if not unknown:
-        return
-    flags = " and ".join(f"--{key.replace(' ', '-')}" for key in unknown)
-    assumed = f"The {' and the '.join(unknown)} {'are' if len(unknown) > 1 else 'is'} taken as 0"
-    if raw and curves.dividend_yield.source is None:
-        ledger.warnings.append(
-            f"No strike has prices for both a call and a put, so parity gives no forwards. "
-            f"{assumed}, which can put long volatilities out by whole points; give {flags}."
-        )
-    else:
-        ledger.notes.append(f"{assumed}, for want of {flags}.")
-
-
-def market_of(curves: Curves, used: Booleans, ledger: Ledger) -> Market:
-    """With a point on each curve for each of the expiries that are `used`."""
-    for curve, key in ((curves.rate, "rate"), (curves.dividend_yield, "dividend yield")):
-        sizes = np.abs(curve.values[used])
-        if sizes.max() > limits.MAX_RATE:
-            ledger.refuse(
-                f"implies a {key} of {sizes.max():.0%} a year to one expiry; check --spot, or "
-                "leave that expiry out with --min-maturity"
-            )
-        if curve.as_given is None and np.median(sizes) > 0.2 and curves.times[used].max() > 0.1:
-            ledger.warnings.append(
-                f"The {key} is about {np.median(curve.values[used]):.0%} a year; check the spot "
-                "and the units."
-            )
-    return Market(
-        spot=curves.spot,
-        rate=curves.rate.rates(curves.times, used),
-        dividend_yield=curves.dividend_yield.rates(curves.times, used),
-    )

@@ -40,6 +40,7 @@ _PATTERNS = {
     "last_trade": [rf"lasttrade(?:{_DAY}|{_STAMP})?"],
     "right": [r"right|callput|putcall|callorput|putorcall|(?:cp|pc)(?:flag)?", r"type?|tp|kind"],
     "underlying": [rf"{_UNDERLYING}(?:symbol|ticker|name)|ticker|tckrsymb|symbol"],
+    "exercise": [r"(?:exercise|exer|ex|contract)?style|(?:exercise|exer|ex)type"],
     "series": [r"root|tradingclass"],
     "bid": [rf"{_BOOK}bid(?:close)?{_PRICE}|pxbid"],
     "ask": [rf"{_BOOK}{_ASK}(?:close)?{_PRICE}|pxask"],
@@ -164,6 +165,21 @@ def sign_of(cell: str, asked: str | None = None) -> int:
     if asked in _SIDES:
         return _SIGNS[asked] * ((plain(cell) in YES) - (plain(cell) in NO))
     return _SIGNS.get(plain(cell), 0)
+
+
+_STYLES = {
+    word: style
+    for style, words in {
+        "american": "a am amer american americano americana",
+        "european": "e eu euro european europeu europeia",
+    }.items()
+    for word in words.split()
+}
+
+
+def style_of(cell: str) -> str:
+    """`american` or `european`, or nothing if the cell is neither."""
+    return _STYLES.get(plain(cell), "")
 
 
 def side_named(text: str) -> str | None:

@@ -20,6 +20,7 @@ REASONS = {
     "zero_bid": "with a zero bid",
     "duplicate": "duplicated",
     "in_the_money": "in the money",
+    "exercised": "worth exercising now",
     "short_maturity": "under --min-maturity",
     "long_maturity": "over --max-maturity",
     "arbitrage": "open to arbitrage",

@@ -1,15 +1,20 @@
 """Forwards and discount factors from put–call parity: C − P = D (F − K)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wmsv_cli.arrays import Floats
+from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.quotes.columns.chain import Chain
 from wmsv_cli.quotes.expiries import Expiries
 
 _MOST_PAIRS = 120
 _PAIRS_FOR_FORWARD = 20
+_FAR_PAIRS = 20
+"""Beside those for the forward, where each pair costs a lattice."""
+_FEWEST_FOR_MISFIT = 7
+_UNSEEN, _WIDE = 0.01, 3.0
+"""Distances from parity, in spreads, below and above which all are alike."""
 _OUTLIER = 4.685
 """Tukey's constant: a pair this many deviations from the line has no weight."""
 _ROUNDS = 8
@@ -28,6 +33,33 @@ class Pairs:
     difference: Floats
     noise: Floats
     """In proportion to the error that a pair's spreads allow."""
+    calls: Integers
+    puts: Integers
+    """Their rows in the chain."""
+    is_corrected: bool = False
+    """Whether premiums for early exercise were taken out of the differences."""
+
+    def thinned(self) -> "Pairs":
+        """Those nearest the money, and an even choice of the others."""
+        count = len(self.strike)
+        far = np.linspace(min(_PAIRS_FOR_FORWARD, count - 1), count - 1, _FAR_PAIRS).astype(int)
+        kept = np.union1d(np.arange(min(_PAIRS_FOR_FORWARD, count)), far)
+        arrays = {k: v[kept] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)  # type: ignore[arg-type]
+
+    def misfit(self, degree: int) -> float:
+        """The sum of the distances, in spreads, from the nearest polynomial in the strike."""
+        if (count := len(self.strike)) < _FEWEST_FOR_MISFIT:
+            return 0.0
+        x = (self.strike - self.strike.mean()) / np.ptp(self.strike)
+        powers, y = np.vander(x, degree + 1) / self.noise[:, None], self.difference / self.noise
+        weights = np.ones(count)
+        for _ in range(_ROUNDS):  # least absolute deviations, by reweighting
+            fit = np.linalg.lstsq(powers * weights[:, None], y * weights)[0]
+            distances = np.abs(y - powers @ fit)
+            weights = (distances + _UNSEEN) ** -0.5
+        # A stale quote counts for no more than a wide miss, and each coefficient takes up a pair.
+        return float(np.minimum(distances + _UNSEEN, _WIDE).sum() * count / (count - degree - 1))
 
     def discount(self) -> tuple[float, float]:
         """The line's slope with its standard error. Stale quotes get no weight."""
@@ -84,5 +116,8 @@ def pairs_of(chain: Chain, expiries: Expiries) -> dict[int, Pairs]:
         floor = np.median(spread) / 4 if np.median(spread) > 0 else 1e-5 * np.median(strike)
         money = np.median(strike[np.argsort(np.abs(difference))[:5]])
         nearest = np.argsort(np.abs(strike - money))[:_MOST_PAIRS]
-        found[place] = Pairs(strike[nearest], difference[nearest], np.fmax(spread, floor)[nearest])
+        noise = np.fmax(spread, floor)[nearest]
+        found[place] = Pairs(
+            strike[nearest], difference[nearest], noise, calls[nearest], puts[nearest]
+        )
     return found

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,6 +53,8 @@ class Quotes(Tabular):
     wings: "Quotes | None" = None
     """On a raw chain, the sound quotes of these expiries that are under the least delta. They are
     not fitted one by one, but show what the market pays for the tails."""
+    exercise: Literal["american", "european"] = "european"
+    """`american` if any of the file's options are. Their premium for that has been taken out."""
 
     @property
     def forward(self) -> Floats:

@@ -19,12 +19,16 @@ from wmsv_cli.quotes.columns.chain import Chain, drop_duplicates, read_chain
 from wmsv_cli.quotes.columns.contracts import read_contracts
 from wmsv_cli.quotes.columns.days import Days
 from wmsv_cli.quotes.columns.stated import SPOT_ROLES, Stated, read_stated
+from wmsv_cli.quotes.columns.style import read_style
 from wmsv_cli.quotes.columns.timing import Timing, read_timing
 from wmsv_cli.quotes.columns.values import Values
-from wmsv_cli.quotes.curves import Curves, describe, find_curves, market_of
+from wmsv_cli.quotes.curves import Curves, Sources, find_curves
+from wmsv_cli.quotes.dividends import known_dividends
+from wmsv_cli.quotes.exercise import european_pairs
 from wmsv_cli.quotes.expiries import Expiries
 from wmsv_cli.quotes.headings import QUOTED
 from wmsv_cli.quotes.ledger import Ledger, some_of
+from wmsv_cli.quotes.market import describe, market_of
 from wmsv_cli.quotes.parity import pairs_of
 from wmsv_cli.quotes.quotes import Quotes as Quotes
 from wmsv_cli.quotes.tables.finding import find_table
@@ -58,9 +62,15 @@ def _spot(stated: Stated, choices: Choices, fallback: Fallback | None, ledger: L
 
 
 def _columns_read(table: Table, chain: Chain) -> list[str]:
-    hidden = {*QUOTED, "section", "last_trade", "other_dates", "series", "underlying"} - set(
-        chain.roles
-    )
+    hidden = {
+        *QUOTED,
+        "section",
+        "last_trade",
+        "other_dates",
+        "series",
+        "underlying",
+        "exercise",
+    } - set(chain.roles)
     read = {r: c.heading for r, c in table.columns.items() if c.heading and r not in hidden}
     renamed = [f"{heading} as {role}" for role, heading in read.items() if heading.lower() != role]
     notes = [f"Read {some_of(renamed, 20)}."] if renamed and table.kind != "grid" else []
@@ -105,9 +115,8 @@ def _surface(
     chain: Chain, wings: Booleans, timing: Timing, curves: Curves, ledger: Ledger
 ) -> Quotes:
     maturities = chain.maturity[ledger.kept]
-    market = market_of(curves, np.isin(curves.times, maturities), ledger)
+    market = market_of(curves, np.isin(curves.times, maturities), timing.valuation_date, ledger)
     check_accrual(market, maturities.max())
-    market = market.replace(valuation_date=timing.valuation_date)
     bad_rows = [] if chain.raw and not ledger.dropped["unreadable"] else ledger.examples()
     return replace(
         _listed(ledger.kept, chain, timing, market),
@@ -143,20 +152,24 @@ def quotes_in(path: Source, choices: Choices, fallback: Fallback | None) -> Quot
     stated = read_stated(table, preamble, values, expiries, ledger)
     ledger.stop_if_hopeless()
     spot = _spot(stated, choices, fallback, ledger)
-    forward = stated.forwards(spot, expiries.times, choices)[expiries.index]
+    dividends = known_dividends(spot, timing.valuation_date, choices, fallback, ledger)
+    forward = stated.forwards(spot, expiries.times, dividends, choices)[expiries.index]
     chain = units.with_cash_strikes(table, chain, spot, forward, choices, ledger)
     if units.priced_in_underlying(table, chain, spot, expiries, choices, ledger):
         chain, stated = units.with_cash_prices(chain, stated, spot, expiries, choices, ledger)
-    pairs = pairs_of(chain, expiries)
-    curves = find_curves(spot, expiries.times, stated, pairs, chain.raw, choices, fallback, ledger)
+    sources = Sources(spot, expiries.times, stated, dividends, choices, fallback, ledger)
+    style = read_style(table, contracts.name, choices, ledger)
+    pairs, is_american = european_pairs(pairs_of(chain, expiries), chain, style, sources, ledger)
+    curves = find_curves(sources, pairs, chain.raw)
     describe(curves, chain.raw, ledger)
     _warn_of_unread_curves(table, curves, choices, ledger)
-    chain, wings = cleaned(chain, curves, expiries, choices, ledger)
+    chain, wings = cleaned(chain, is_american, curves, expiries, choices, ledger)
     day = f" on {timing.valuation_date}" if timing.valuation_date else ""
     ledger.stop_if_hopeless(f" for a spot of {spot:.8g}{day}")
     ledger.stop_if_strict()
     ledger.notes[:0] = [*table.notes, *_columns_read(table, chain)]
-    return _surface(chain, wings, timing, curves, ledger)
+    surface = _surface(chain, wings, timing, curves, ledger)
+    return replace(surface, exercise="american" if is_american.any() else "european")
 
 
 def read_quotes(
@@ -167,9 +180,9 @@ def read_quotes(
 ) -> Quotes:
     """Read an option chain, a list or a grid: a CSV, .xlsx or Parquet file, or a DataFrame.
 
-    `market` supplies the spot, rates and yields that the file neither gives nor implies. The
-    keywords are the flags of `wmsv quotes`, such as `spot`, `rate`, `min_maturity` and `strict`,
-    and they override the file. InputError names whatever has two readings.
+    `market` supplies the spot, rates and yields that the file neither gives nor implies, and
+    any cash dividends. The keywords are the flags of `wmsv quotes`, such as `spot`, `rate`,
+    `exercise` and `strict`, and they override the file. InputError names whatever has two readings.
     """
     if market is not None and not isinstance(market, Market):
         raise InputError(f"market: must be a Market; for a spot, write spot={market!r:.30}")

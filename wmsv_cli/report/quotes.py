@@ -74,7 +74,12 @@ def quotes_report(quotes: Quotes, name: str, format_name: str) -> Report:
     if format_name == "csv":
         return Report([], [row | market for row in _results(quotes)], warnings=quotes.warnings)
     if format_name == "json":
-        extra = {"dropped": quotes.dropped, "notes": quotes.notes, "warnings": quotes.warnings}
+        extra = {
+            "exercise": quotes.exercise,
+            "dropped": quotes.dropped,
+            "notes": quotes.notes,
+            "warnings": quotes.warnings,
+        }
         return Report([], _results(quotes), market | extra, quotes.warnings)
     return Report([_table(quotes, name)], [], warnings=quotes.warnings)
 

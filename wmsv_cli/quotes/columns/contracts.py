@@ -33,6 +33,8 @@ class Contracts:
     """From the symbols."""
     by_symbol: bool
     """Whether only the symbols give the strikes."""
+    name: str
+    """The root or the underlying of the first quote that is kept, or nothing."""
 
 
 def _symbols(column: Column) -> tuple[Column, Array, Integers, Floats]:
@@ -114,4 +116,6 @@ def read_contracts(table: Table, values: Values, choices: Choices, ledger: Ledge
         series = np.unique([_name(text) for text in roots.texts], return_inverse=True)[1][
             roots.codes
         ]
-    return Contracts(strike, sign, series, expiry, by_symbol=role == "symbol")
+    first = int(np.argmax(ledger.kept))
+    name = next(filter(None, (_name(column[first]) for column in (roots, names) if column)), "")
+    return Contracts(strike, sign, series, expiry, role == "symbol", name)

@@ -6,9 +6,10 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model import limits
-from wmsv_cli.model.market import accrued
+from wmsv_cli.model.market import Dividend, Market, accrued
 from wmsv_cli.quotes.choices import Choices
 from wmsv_cli.quotes.columns.values import Values
+from wmsv_cli.quotes.dividends import share_paid_out
 from wmsv_cli.quotes.expiries import Expiries
 from wmsv_cli.quotes.ledger import Ledger
 from wmsv_cli.quotes.tables.preamble import Preamble
@@ -37,11 +38,20 @@ class Stated:
     def rates(self, times: Floats) -> Floats:
         return np.where(np.isnan(self.discount), self.rate, -np.log(self.discount) / times)
 
-    def forwards(self, spot: float, times: Floats, choices: Choices) -> Floats:
+    def forwards(
+        self, spot: float, times: Floats, dividends: tuple[Dividend, ...], choices: Choices
+    ) -> Floats:
         """Those that are known without put–call parity."""
         rate = self.rates(times) * times if choices.rate is None else accrued(choices.rate, times)
         if choices.dividend_yield is not None:
-            return np.asarray(spot * np.exp(rate - accrued(choices.dividend_yield, times)))
+            market = Market.model_construct(
+                spot=spot,
+                rate=tuple(zip(times, rate / times, strict=True)),
+                dividend_yield=choices.dividend_yield,
+                dividends=dividends,
+            )
+            gross = spot * np.exp(rate - accrued(choices.dividend_yield, times))
+            return np.asarray(gross * (1 - share_paid_out(market, times)))
         carried = spot * np.exp(rate - self.dividend_yield * times)
         return np.where(np.isnan(self.forward), carried, self.forward)
 

@@ -18,6 +18,7 @@ from wmsv_cli.quotes.headings import (
     meaning_of,
     side_named,
     sign_of,
+    style_of,
 )
 from wmsv_cli.quotes.ledger import some_of
 from wmsv_cli.quotes.tables.symbols import contract_of
@@ -75,6 +76,12 @@ def _is_level(sample: tuple[str, ...]) -> bool:
     return _is_constant(sample) and is_number(sample[0]) and as_number(sample[0]) > 5
 
 
+def _holds_styles(heading: Heading) -> bool:
+    """A lone A or E may be an exchange's code, so letters need a heading that suggests a style."""
+    sample, suggests = heading.sample, re.search("exer|style|model", plain(heading.text))
+    return bool(sample) and all(map(style_of, sample)) and bool(suggests or len(sample[0]) > 4)
+
+
 def _by_content(heading: Heading) -> str | None:
     """The role, where the cells say more than the heading does."""
     role, sample = heading.meaning.role, heading.sample
@@ -82,6 +89,10 @@ def _by_content(heading: Heading) -> str | None:
         return role
     if _mostly(sample, contract_of):
         return "symbol"
+    if _holds_styles(heading) or (role == "exercise" and _mostly(sample, style_of)):
+        return "exercise"
+    if role == "exercise":
+        role = None
     numeric, dated = _mostly(sample, is_number), _mostly(sample, is_date)
     if (
         role == "price"

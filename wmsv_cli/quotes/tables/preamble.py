@@ -44,7 +44,7 @@ def _pairs(rows: list[list[str]]) -> Iterator[tuple[str, str]]:
 def _role(label: str) -> str | None:
     """Of the longest ending that has one, so that `SPX spot` is a spot."""
     words = label.split()
-    if re.search(r"prev|prior|change|chg|high|low|open|size", plain(label)):
+    if re.search(r"prev|prior|change|chg|high|low|open|size|theo", plain(label)):
         return None
     endings = (" ".join(words[start:]) for start in range(len(words)))
     return next((role for ending in endings if (role := meaning_of(ending).role)), None)

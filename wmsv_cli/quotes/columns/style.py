@@ -1,0 +1,48 @@
+"""What a file says, or only suggests, about early exercise."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from wmsv_cli.arrays import Booleans
+from wmsv_cli.quotes import listings
+from wmsv_cli.quotes.choices import Choices
+from wmsv_cli.quotes.headings import style_of
+from wmsv_cli.quotes.ledger import Ledger
+from wmsv_cli.quotes.tables.table import Table
+from wmsv_cli.sheets.cells import plain
+
+
+@dataclass(frozen=True)
+class Style:
+    is_american: Booleans
+    is_sure: bool
+    """If not, the prices may overrule it."""
+    source: str = ""
+
+
+def _is_on_index(table: Table) -> bool:
+    """By the lines above the table, or by the rights CE and PE, whose E is for European."""
+    above = plain(" ".join(cell for cells in table.preamble for cell in cells))
+    if re.search(r"\bindex\b", above) and not re.search(r"\b(etf|fund|trust|oex)\b", above):
+        return True
+    return "right" in table.columns and plain(table.columns["right"][0]) in ("ce", "pe")
+
+
+def read_style(table: Table, name: str, choices: Choices, ledger: Ledger) -> Style:
+    """`name` is that of the underlying or of the symbols' root, if the file has one."""
+    every = np.ones(len(table.lines), dtype=bool)
+    if choices.exercise is not None:
+        return Style(every & (choices.exercise == "american"), True, "--exercise")
+    if (column := table.columns.get("exercise")) is not None:
+        styles = column.each(style_of, "U8")
+        american, european = (ledger.kept & (styles == s) for s in ("american", "european"))
+        if american.any() or european.any():
+            american |= ledger.kept & ~european & (american.sum() > european.sum())
+            return Style(american, True, f"the column {column.heading}")
+    if listings.is_european(name):
+        return Style(~every, True)
+    return Style(
+        every & (listings.is_ticker(name) and not _is_on_index(table)), False, f"the name {name}"
+    )

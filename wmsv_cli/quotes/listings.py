@@ -1,0 +1,29 @@
+"""What the name of a listed option's root or underlying says about its terms."""
+
+import re
+
+_US_INDICES = "SPX XSP NDX XND NQX RUT MRUT DJX XEO VIX MXEA MXEF NANOS GSPC"
+_EUREX_INDICES = "OESX SX5E ESTX50 STOXX50E ODAX DAX GDAXI OSMI SMI"
+_OTHER_EUROPEAN = (
+    "UKX FTSE CAC AEX IBEX MIB OMX NKY N225 NK225 HSI HSCEI KOSPI TXO XJO IBOV NIFTY BANKNIFTY "
+    "FINNIFTY SENSEX BTC ETH SOL XRP"
+)
+_SERIES = r"(?:W|PM?|Q|\d)?"
+"""Marks a weekly, evening, quarterly or adjusted series."""
+
+
+def _family(*names: str) -> re.Pattern[str]:
+    return re.compile(rf"(?:I:)?(?:{'|'.join(' '.join(names).split())}){_SERIES}(?:[ ._].*)?")
+
+
+_EUROPEAN, _EUREX = _family(_US_INDICES, _EUREX_INDICES, _OTHER_EUROPEAN), _family(_EUREX_INDICES)
+
+
+def is_european(name: str) -> bool:
+    """Whether this is an index or a coin whose options are known to be European."""
+    return _EUROPEAN.fullmatch(name) is not None
+
+
+def is_ticker(name: str) -> bool:
+    """Whether this could be a stock or a fund in the US, where all their options are American."""
+    return re.fullmatch(r"[A-Z]{1,5}(?:[./][A-Z]|\d)?", name) is not None
