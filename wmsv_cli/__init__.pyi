@@ -25,6 +25,8 @@ from .products.early_exercise import Bermudan as Bermudan
 from .products.european import Digital as Digital
 from .products.european import European as European
 from .products.european import ForwardStart as ForwardStart
+from .products.forward import Forward as Forward
+from .products.forward import Future as Future
 from .products.lookback import Lookback as Lookback
 from .products.paths import Paths as Paths
 from .products.variance_swap import VarianceOption as VarianceOption

@@ -7,6 +7,7 @@ from wmsv_cli.products.base import Option
 from wmsv_cli.products.cliquet import Cliquet
 from wmsv_cli.products.early_exercise import American, Bermudan
 from wmsv_cli.products.european import Digital, European, ForwardStart
+from wmsv_cli.products.forward import Forward, Future
 from wmsv_cli.products.lookback import Lookback
 from wmsv_cli.products.variance_swap import VarianceOption, VarianceSwap, VolatilitySwap
 from wmsv_cli.products.vix import VixFuture, VixOption
@@ -14,6 +15,8 @@ from wmsv_cli.products.vix import VixFuture, VixOption
 PRODUCTS: dict[str, type[Option]] = {
     "european": European,
     "digital": Digital,
+    "forward": Forward,
+    "future": Future,
     "forward_start": ForwardStart,
     "asian": Asian,
     "barrier": Barrier,
