@@ -59,7 +59,7 @@ def test_a_joint_calendar_is_closed_when_either_exchange_is(calendar):
 def test_a_day_without_trading_needs_no_fixing(tmp_path):
     market = {"spot": 100, "valuation_date": "2020-10-02", "fixings": {"2020-09-30": 99}}
     rule = {"from": "2020-09-30", "every": "1d", "calendar": "JPX"}
-    with pytest.raises(wmsv.InputError, match="2020-10-01"):
+    with pytest.raises(wmsv.InputError, match=r"2020-10-01.*`closed`"):
         config_of(market, dates=rule, maturity="2020-10-05")
     rule |= {"closed": "2020-10-01", "open": ["2020-10-03"]}
     assert days_of(rule, market=market, maturity="2020-10-05") == ["10-03", "10-05"]

@@ -15,7 +15,7 @@ from wmsv_cli.model.record import Record, problem_at
 from wmsv_cli.model.times import merged
 from wmsv_cli.model.values import Keyword, Number, Price, between, word
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.products.dates import doubts_about, is_dated, placed
+from wmsv_cli.products.dates import doubts_about, is_dated, placed, rule_of
 from wmsv_cli.products.hints import Hints, StruckHints
 from wmsv_cli.products.history import History, MissingFixing
 from wmsv_cli.products.paths import Paths
@@ -78,7 +78,9 @@ class Option(Record):
             if option.maturity >= 0:
                 option.check_history()
         except MissingFixing as error:
-            raise problem_at((), f"{error}, which {option.label} needs; add it") from None
+            closed = ", or list a day without trading in `closed`"
+            remedy = "add it" + closed * any(rule_of(value) is not None for _, value in self)
+            raise problem_at((), f"{error}, which {option.label} needs; {remedy}") from None
         return option
 
     def replace(self, **changes: object) -> Self:
