@@ -84,6 +84,46 @@ def test_continuous_barriers(low, high, terms):
     assert_priced(result, value, 0.007 * value, result.grid_gap)
 
 
+def carried(values, source, target):
+    return np.interp(target.x, source.x, values)
+
+
+def test_a_window_barrier_that_opens_with_a_dividend():
+    wide, watched = Lattice(), Lattice(88, 400, 300, rebate=2)
+    values = carried(wide.back(np.maximum(wide.price - 95, 0), 0.7, 1), wide, watched)
+    values = carried(watched.back(values, 0.2, 0.7), watched, wide)
+    value = wide.today(wide.back(np.where(wide.price > 88, values, 2), 0, 0.2))
+    window = {"every": "continuous", "from": 0.2, "to": 0.7}
+    option = wmsv.Barrier(kind="down-and-out", barrier=88, rebate=2, dates=window, **CALL)
+    result = priced(option, 50_000)
+    assert result.grid_gap < 0.01 * value
+    assert_priced(result, value, 0.007 * value, result.grid_gap)
+
+
+def test_an_autocallable_whose_protection_is_watched_continuously():
+    """The note once it has lost its protection, and what the protection adds until then."""
+    wide, watched = Lattice(), Lattice(75, 400, 300)
+    lost = np.minimum(wide.price / 100, 1)
+    protection = carried(1 - lost, wide, watched)
+    for date in reversed(QUARTERS):
+        lost = wide.back(lost + wide.above(105) * (1.02 - lost), date - 0.25, date)
+        protection = watched.back(protection * (1 - watched.above(105)), date - 0.25, date)
+    terms = {"dates": 4, "maturity": 1, "coupon": 0.02, "autocall_level": 1.05}
+    note = wmsv.Autocallable(protection_level=0.75, protection_dates="continuous", **terms)
+    result = priced(note, 50_000)
+    assert result.grid_gap < 5e-4
+    assert_priced(result, wide.today(lost) + watched.today(protection), 6e-4, result.grid_gap)
+
+
+def test_forwards_and_futures():
+    lattice = Lattice(12, 500)
+    value = lattice.today(lattice.back(lattice.price - 80, 0, 1))
+    for kind, expected in ((wmsv.Forward, value), (wmsv.Future, value / DISCOUNT)):
+        result = priced(kind(strike=80, maturity=1))
+        assert result.reference == pytest.approx(expected, abs=0.003)
+        assert_priced(result, result.reference, 0.01, 1e-6)
+
+
 def test_a_continuous_lookback_is_an_integral_of_touches():
     nodes, weights = np.polynomial.legendre.leggauss(8)
     untouched = []

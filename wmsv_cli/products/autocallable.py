@@ -12,19 +12,18 @@ from wmsv_cli.model.days import are_years, shown
 from wmsv_cli.model.limits import MAX_DATES, MAX_PRICE, MIN_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
-from wmsv_cli.model.times import before
-from wmsv_cli.model.values import Flag, Keyword, NonNegative, Price, is_list, number, within
+from wmsv_cli.model.times import before, locate
+from wmsv_cli.model.values import Flag, Keyword, NonNegative, is_list, number, within
 from wmsv_cli.products.base import Option
-from wmsv_cli.products.dates import Dates, describe, past_times, times_of
+from wmsv_cli.products.dates import describe, past_times, times_of
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.european import Digital, European
 from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
+from wmsv_cli.products.protection import ROUNDING, Protected
 from wmsv_cli.transforms.scenario import PowerProduct
 
-_ROUNDING = 1e-12
-"""A price of 110 reaches 110% of 100, although 1.1 × 100 rounds to a little more."""
 _CONTROLLED_DATES = 6
 _PROBED_DATES = 16
 _CHANCE_OF_LOSS = 0.15
@@ -66,23 +65,21 @@ class _Past(NamedTuple):
     redeemed: float | None = None
 
 
-class Autocallable(Option):
+class Autocallable(Protected):
     """A note of principal 1. Its levels are shares of `initial`, which is by default spot.
 
     On each date it pays `coupon` at or above `coupon_level`, and with `memory` the missed coupons
     too. At or above `autocall_level` it pays 1 and ends. If it reaches maturity it pays 1 at or
-    above `protection_level`, and otherwise S / `initial`.
+    above `protection_level`, and otherwise S / `initial`. With `protection_dates`, it pays
+    min(1, S / `initial`) if the price was below that level on any of them, and otherwise 1.
     """
 
     type: Annotated[Literal["autocallable"], Keyword] = "autocallable"
-    dates: Dates
     coupon: NonNegative
     autocall_level: Levels = 1.0
     coupon_level: Levels | None = None
     """By default the autocall level."""
-    protection_level: NonNegative
     memory: Flag = False
-    initial: Price | None = None
 
     @model_validator(mode="after")
     def _fits_its_dates(self) -> Self:
@@ -105,9 +102,6 @@ class Autocallable(Option):
                 )
         return self
 
-    def remembers_today(self) -> bool:
-        return True
-
     def _times(self) -> tuple[float, ...]:
         """Without `initial` the note is struck today, so today is no observation."""
         past = past_times(self.dates, self.maturity)
@@ -115,11 +109,8 @@ class Autocallable(Option):
             past = tuple(time for time in past if time < 0)
         return (*past, *times_of(self.dates, self.maturity))
 
-    def _price(self, level: float, spot: float) -> float:
-        return level * (self.initial or self.history(spot).spot)
-
     def _observations(self, spot: float) -> list[_Observation]:
-        times, unit = self._times(), self._price(1 - _ROUNDING, spot)
+        times, unit = self._times(), self._price(1 - ROUNDING, spot)
         coupon_level = self.autocall_level if self.coupon_level is None else self.coupon_level
         levels = (
             np.atleast_1d(each)[-len(times) :] for each in (coupon_level, self.autocall_level)
@@ -141,28 +132,26 @@ class Autocallable(Option):
         return _Past(missed, due)
 
     def check_history(self) -> None:
-        self._past(1.0)
+        if self._past(1.0).redeemed is None:
+            super().check_history()
 
     def schedule(self, market: Market) -> tuple[float, ...]:
         if self.maturity < 0 or self._past(market.spot).redeemed is not None:
             return ()
-        return self.with_maturity(*times_of(self.dates, self.maturity))
-
-    def _principal(self, paths: Paths) -> Floats:
-        final, spot = self.final_price(paths), paths.spot
-        protected = final >= self._price(self.protection_level * (1 - _ROUNDING), spot)
-        return np.where(protected, 1.0, final / self._price(1.0, spot))
+        return super().schedule(market)
 
     def payments(self, paths: Paths) -> Payments:
         past, count = self._past(paths.spot), len(paths.log_price)
         if past.redeemed is not None:
             return Payments.certain(0.0, past.due_today)
-        times = np.append(0.0, paths.times)
+        times = np.array([0.0, *self._payment_times()])
         amounts, endings = np.zeros((2, len(times), count))
         amounts[0] = past.due_today
         alive, owed = np.ones(count, dtype=bool), np.full(count, 1.0 + past.missed_coupons)
-        coming = (date for date in self._observations(paths.spot) if date.time > 0)
-        for row, (date, log_price) in enumerate(zip(coming, paths.log_price.T, strict=False), 1):
+        coming = [date for date in self._observations(paths.spot) if date.time > 0]
+        places = locate(paths.times, [date.time for date in coming])
+        for row, (date, place) in enumerate(zip(coming, places, strict=True), 1):
+            log_price = paths.log_price[:, place]
             earns = alive & (log_price >= _log(date.coupon_price))
             ends = alive & (log_price >= _log(date.autocall_price))
             amounts[row], endings[row] = self.coupon * owed * earns + ends, ends
@@ -186,6 +175,8 @@ class Autocallable(Option):
             yield f"includes today's coupon of {due:g}"
         elif missed:
             yield f"remembers {missed} missed coupon{'s' * (missed > 1)}"
+        if redeemed is None:
+            yield from super().state(market)
         first = min(self._times(), default=math.inf)
         if first <= 0 and self.closes([first], market.spot) == [self.initial]:
             yield f"{shown(first)} counts as an observation; if it was struck then, begin later"
@@ -202,7 +193,8 @@ class Autocallable(Option):
     def terms(self) -> str:
         memory = " memory" if self.memory else ""
         levels = f"coupon={self.coupon:.6g}{memory} protection={self.protection_level:.6g}"
-        return f"{levels} {describe(self.dates)}"
+        watched = f" on {describe(self.protection_dates)}," if self.protection_dates else ""
+        return f"{levels}{watched} {describe(self.dates)}"
 
     @property
     def hints(self) -> Hints:

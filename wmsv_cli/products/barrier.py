@@ -1,32 +1,35 @@
 """Options that the touch of a barrier starts or ends."""
 
 import math
+import re
 from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import ValidationInfo, field_validator
+from pydantic import BeforeValidator, ValidationInfo, field_validator
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.days import shown
 from wmsv_cli.model.limits import MAX_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.times import before
-from wmsv_cli.model.values import Flag, Keyword, Number, Price, between
+from wmsv_cli.model.values import Flag, Keyword, Number, Price, between, word
 from wmsv_cli.products.base import Option, StruckOption
-from wmsv_cli.products.bridges import bridged_survival
 from wmsv_cli.products.dates import describe
 from wmsv_cli.products.edges import Edge, watched_edges
 from wmsv_cli.products.european import Digital, European, as_european
 from wmsv_cli.products.hints import Claim, Hints, StruckHints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
-from wmsv_cli.products.watching import Watched
+from wmsv_cli.products.watching import STATED, Watched
 from wmsv_cli.transforms.scenario import PowerProduct
 
-_STATED = -math.inf
-"""The time of a touch that is known only from `touched`."""
+
+def _kind(value: object) -> object:
+    """Accept `down-and-out` for down_out, and `knock-in` for in."""
+    text = word(value)
+    return re.sub(r"(and|&|knock)_", "", text) if isinstance(text, str) else text
 
 
 class Knock(Watched, StruckOption):
@@ -54,17 +57,7 @@ class Knock(Watched, StruckOption):
 
     def _first_touch(self) -> float | None:
         """Its time, if it has happened."""
-        if self.touched:
-            return _STATED
-        if (history := self._history) is None or self.maturity < 0:
-            return None
-        for time in self.past_dates():
-            excused = self.touched is not None and time < 0 and history.given(time) is None
-            if not excused and self._is_outside(*history.closes([time])):
-                return time
-        if self.is_bridged() and self._is_outside(history.spot):
-            return 0.0
-        return None
+        return self.watch.first_touch(self._history, self._is_outside, self.touched)
 
     def check_history(self) -> None:
         self._first_touch()
@@ -73,8 +66,7 @@ class Knock(Watched, StruckOption):
         """Whether the European option is paid, once that is certain."""
         if self._first_touch() is not None:
             return self._knocks_in()
-        is_watched = self.coming_dates() or (self.is_bridged() and self.maturity > 0)
-        return None if is_watched else not self._knocks_in()
+        return None if self.watch.coming_dates() else not self._knocks_in()
 
     @property
     def needs_x(self) -> bool:  # type: ignore[override]
@@ -87,26 +79,14 @@ class Knock(Watched, StruckOption):
 
     def _survival(self, paths: Paths, by_date: bool) -> Floats:
         """The chance of no touch by each watched date, or by the last, of shape (dates, paths)."""
-        low, high = (math.log(level) if level else -math.inf for level in self.bounds())
-        if self.is_bridged():
-            return bridged_survival(paths, low, high, by_date)
-        watched = paths.log_price.T[: len(self.coming_dates())]
-        if low == -math.inf:
-            inside = watched < high
-        else:
-            inside = watched > low if high == math.inf else (watched > low) & (watched < high)
-        if not by_date:
-            return np.asarray(inside.all(axis=0, keepdims=True), dtype=float)
-        for date in range(1, len(inside)):
-            inside[date] &= inside[date - 1]
-        return np.asarray(inside, dtype=float)
+        return self.watch.survival(paths, *self.bounds(), by_date)
 
     def _with_rebates(self, paths: Paths) -> Payments:
         """A continuous knock-out's rebates are dated in the middle of their steps."""
         alive = self._survival(paths, by_date=True)
         times = paths.times[: len(alive)]
         if self.is_bridged():
-            times = times - np.diff(times, prepend=0.0) / 2
+            times = times - np.diff(times, prepend=max(self.watch.span[0], 0.0)) / 2
         if before(times[-1], self.maturity):
             times = np.append(times, self.maturity)
         endings = np.zeros((len(times), alive.shape[1]))
@@ -143,7 +123,7 @@ class Knock(Watched, StruckOption):
     def state(self, market: Market) -> Iterator[str]:
         knocked = "knocked in" if self._knocks_in() else "knocked out"
         if (touch := self._first_touch()) is not None:
-            when = {_STATED: "before today", 0.0: "today"}.get(touch, f"on {shown(touch)}")
+            when = {STATED: "before today", 0.0: "today"}.get(touch, f"on {shown(touch)}")
             cause = ": spot has passed the barrier" if not touch and self.is_bridged() else ""
             rest = "is worth its rebate" if self.rebate and not touch else "is worth 0"
             yield f"{knocked} {when}{cause}, so it {'is European' if self._knocks_in() else rest}"
@@ -154,14 +134,8 @@ class Knock(Watched, StruckOption):
                 "spot has already passed the barrier, which counts only on its dates; "
                 f"if it has been {knocked}, set touched: true"
             )
-        elif self.is_bridged() and self.touched is None:
-            closes = (market.fixings or {}).items()
-            days = [day for day, close in closes if self._is_outside(close)]
-            if past := [day for day in days if day <= (market.valuation_date or day)]:
-                yield (
-                    f"taken as untouched, though the close of {past[-1]} was past the barrier; "
-                    "set touched to true or false"
-                )
+        if touch is None and self.touched is None:
+            yield from self.watch.doubts(self.history(market.spot), self._is_outside)
 
     def scale(self, market: Market) -> float:
         return max(super().scale(market), self.rebate)
@@ -180,7 +154,7 @@ class Barrier(Knock):
     """A European option that a touch of `barrier` starts or ends."""
 
     type: Annotated[Literal["barrier"], Keyword] = "barrier"
-    kind: Annotated[Literal["up_out", "up_in", "down_out", "down_in"], Keyword]
+    kind: Annotated[Literal["up_out", "up_in", "down_out", "down_in"], BeforeValidator(_kind)]
     barrier: Price
 
     def bounds(self) -> tuple[float, float]:
@@ -191,7 +165,7 @@ class DoubleBarrier(Knock):
     """A European option that a touch of `lower` or of `upper` starts or ends."""
 
     type: Annotated[Literal["double_barrier"], Keyword] = "double_barrier"
-    kind: Annotated[Literal["in", "out"], Keyword]
+    kind: Annotated[Literal["in", "out"], BeforeValidator(_kind)]
     lower: Price
     upper: Price
 
@@ -222,13 +196,13 @@ class _KnockHints(StruckHints):
     def edges(self, market: Market) -> tuple[Edge, ...]:
         option = self.option
         at_strike = Edge(PowerProduct.price_at(option.maturity), option.strike)
-        times = (option.maturity,) if option.is_bridged() else option.coming_dates()
+        times = option.watch.coming_dates()
         levels = option._levels() if option._outcome() is None else ()
         return (at_strike, *(e for level in levels for e in watched_edges(times, level, True)))
 
     def grows_with(self) -> PowerProduct | None:
         option = self.option
-        last = option.maturity if option.is_bridged() else max(option.coming_dates(), default=0.0)
+        last = max(option.watch.coming_dates(), default=0.0)
         is_capped = not option._knocks_in() and option.bounds()[1] < math.inf
         return None if is_capped and not before(last, option.maturity) else super().grows_with()
 

@@ -36,11 +36,38 @@ def _steps(paths: Paths) -> "Steps":
     return Steps(math.log(paths.spot), *map(_padded_rows, arrays))
 
 
-def bridged_survival(paths: Paths, low: float, high: float, by_step: bool) -> Floats:
-    """The chance of staying between two log-levels to the end, or to the end of each step."""
+def _from_the_close_of_the_first(steps: "Steps", inside: float) -> "Steps":
+    """The first step rests at a level between the barriers, so that only its close is watched."""
+
+    def with_first_row(array: Floats, value: float) -> Floats:
+        array = array.copy()
+        array[:1] = value
+        return array
+
+    return steps._replace(
+        first=inside,
+        before_dividends=with_first_row(steps.before_dividends, inside),
+        variances=with_first_row(steps.variances, 0.0),
+        leverages=with_first_row(steps.leverages, 0.0),
+        jumps=with_first_row(steps.jumps, 0.0),
+    )
+
+
+def bridged_survival(
+    paths: Paths, low: float, high: float, by_step: bool, first: int | None, last: int
+) -> Floats:
+    """The chance of staying between two log-levels to the end, or to the end of each step.
+
+    The watch runs from the date at position `first`, or else from time 0, to that at `last`.
+    """
     from wmsv_cli.kernels.bridge import FAR, survival
 
-    steps = _steps(paths)
+    steps, rows = _steps(paths), slice(first, last + 1)
+    stepwise = ("before_dividends", "closes", "variances", "leverages", "jumps")
+    steps = steps._replace(**{name: getattr(steps, name)[rows] for name in stepwise})
+    if first is not None:
+        inside = high - 1 if low == -math.inf else low + min(1, (high - low) / 2)
+        steps = _from_the_close_of_the_first(steps, inside)
     alive = np.empty_like(steps.closes if by_step else steps.closes[:1])
     survival(steps, max(low, -FAR), min(high, FAR), alive)
     return alive[:, : len(paths.log_price)]

@@ -6,14 +6,16 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise, repeat
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
-from pydantic import PlainSerializer, PlainValidator, ValidationInfo
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo
 
 from wmsv_cli.model.calendars import Rule
 from wmsv_cli.model.days import (
     DAYS_A_YEAR,
     NEEDS_VALUATION_DATE,
+    When,
+    WhenOrNow,
     are_years,
     as_typed,
     day_of,
@@ -22,8 +24,9 @@ from wmsv_cli.model.days import (
     time_or_date,
 )
 from wmsv_cli.model.limits import MAX_DATES
+from wmsv_cli.model.record import Record, problem_at
 from wmsv_cli.model.times import SAME_TIME, before
-from wmsv_cli.model.values import is_list, time_in_range, whole, word
+from wmsv_cli.model.values import Keyword, is_list, time_in_range, whole, word
 
 CountOrTimes: TypeAlias = int | tuple[float, ...]
 CONTINUOUS: Literal["continuous"] = "continuous"
@@ -35,6 +38,27 @@ class Rolled(tuple[float, ...]):
     """The times that a rule gives."""
 
     rule: Rule
+
+
+class Window(Record):
+    """Continuous watching for a part of a trade's life."""
+
+    synonyms: ClassVar[dict[str, str]] = {"first": "from", "until": "to"}
+
+    every: Annotated[Literal["continuous"], Keyword]
+    first: WhenOrNow | None = Field(None, alias="from")
+    to: When | None = None
+
+
+def _window(value: object, maturity: Any) -> Window:
+    window = Window.model_validate(value)
+    first: Any = window.first
+    end = maturity if window.to is None else window.to
+    if are_years(end, maturity) and before(maturity, end):
+        raise problem_at(("to",), f"must not be after the maturity, {shown(maturity, 10)}")
+    if are_years(first, end) and not before(first, end):
+        raise problem_at(("from",), "must come before `to` and the maturity")
+    return window
 
 
 def parse_dates(
@@ -75,19 +99,28 @@ def _says_continuous(value: object) -> bool:
     return isinstance(value, str) and word(value) == CONTINUOUS
 
 
+def _is_window(value: object) -> bool:
+    if isinstance(value, Mapping):
+        return any(word(key) == "every" and _says_continuous(v) for key, v in value.items())
+    return isinstance(value, Window)
+
+
 def _field(value: object, info: ValidationInfo) -> object:
     if isinstance(value, Rolled):
         return value
+    if _says_continuous(value) or _is_window(value):
+        raise ValueError("can be continuous only for a barrier or a lookback; give dates")
     if isinstance(value, Mapping | Rule):
         return Rule.model_validate(value)
-    if _says_continuous(value):
-        raise ValueError("can be continuous only for a barrier or a lookback; give dates")
     return parse_dates(
         value, info.data.get("maturity"), time_or_date, ", or a rule such as {every: 1m}"
     )
 
 
 def _field_or_continuous(value: object, info: ValidationInfo) -> object:
+    if _is_window(value):
+        window = _window(value, info.data.get("maturity"))
+        return CONTINUOUS if window.first is None and window.to is None else window
     return CONTINUOUS if _says_continuous(value) else _field(value, info)
 
 
@@ -98,7 +131,7 @@ def rule_of(dates: object) -> Rule | None:
 
 
 def _plain(dates: object) -> object:
-    if rule := rule_of(dates):
+    if rule := dates if isinstance(dates, Window) else rule_of(dates):
         return rule.plain(exclude_defaults=True)
     return list(map(as_typed, dates)) if isinstance(dates, tuple) else dates
 
@@ -108,14 +141,16 @@ Dates = Annotated[
     CountOrTimes, PlainValidator(_field, json_schema_input_type=_TYPED), PlainSerializer(_plain)
 ]
 DatesOrContinuous = Annotated[
-    CountOrTimes | Literal["continuous"],
-    PlainValidator(_field_or_continuous, json_schema_input_type=_TYPED),
+    CountOrTimes | Literal["continuous"] | Window,
+    PlainValidator(_field_or_continuous, json_schema_input_type=_TYPED | Window),
     PlainSerializer(_plain),
 ]
 
 
 def is_dated(value: object) -> bool:
     """Whether a field's value has calendar dates in it."""
+    if isinstance(value, Window):
+        return is_dated((value.first, value.to))
     if rule_of(value) or day_of(value):
         return True
     return isinstance(value, tuple) and any(map(day_of, value))
@@ -142,6 +177,9 @@ def placed(value: Any, today: datetime.date | None, maturity: float) -> Any:
         days = math.floor((maturity + SAME_TIME) * DAYS_A_YEAR)
         slack = 0 if day_of(maturity) else _UNEVEN_MONTHS
         return _rolled(rule, today, today + datetime.timedelta(days=days), slack)
+    if isinstance(value, Window):
+        ends = {key: in_years(time, today) for key, time in value if day_of(time)}
+        return value.model_copy(update=ends)
     if isinstance(value, tuple):
         return tuple(in_years(time, today) for time in value)
     return in_years(value, today)
@@ -194,7 +232,10 @@ def _is_rule_from_today(dates: object) -> bool:
     return isinstance(dates, Rolled) and dates.rule.first is None
 
 
-def describe(dates: CountOrTimes | str) -> str:
+def describe(dates: CountOrTimes | str | Window) -> str:
+    if isinstance(dates, Window):
+        ends = ("" if time is None else shown(time) for time in (dates.first, dates.to))
+        return f"{CONTINUOUS} {'..'.join(ends)}"
     if isinstance(dates, tuple):
         return f"n={len(dates)}"
     if rule := rule_of(dates):

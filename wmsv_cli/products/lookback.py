@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import field_validator
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.record import problem_at
 from wmsv_cli.model.values import Keyword, Price
 from wmsv_cli.products.base import Option, Right, far_from_the_money
 from wmsv_cli.products.bridges import bridged_extreme
-from wmsv_cli.products.dates import describe, starts_today
+from wmsv_cli.products.dates import Window, describe, starts_today
 from wmsv_cli.products.edges import Edge, watched_edges
 from wmsv_cli.products.european import European, ForwardStart
 from wmsv_cli.products.hints import Hints
@@ -32,12 +34,19 @@ class Lookback(Watched):
     extreme_so_far: Price | None = None
     """The maximum or the minimum before today. If it is given, no fixing is needed."""
 
+    @field_validator("dates")
+    @classmethod
+    def _has_no_window(cls, dates: object) -> object:
+        if isinstance(dates, Window):
+            raise problem_at((), "a lookback is continuous for all its life; write `continuous`")
+        return dates
+
     def _direction(self) -> int:
         """1 if the maximum counts, and −1 if the minimum does."""
         return 1 if (self.right == "call") == (self.strike is not None) else -1
 
     def _counts_spot(self) -> bool:
-        if isinstance(self.dates, str) or starts_today(self.dates):
+        if isinstance(self.dates, str | Window) or starts_today(self.dates):
             return True
         return 0 in self.past_dates()[-1:] and not self.is_fixed(self.past_dates()[-1])
 
