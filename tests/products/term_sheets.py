@@ -34,13 +34,16 @@ def _zero_rates(forwards):
     return {on(day): _accrued(forwards, 0, day) * 365 / day for day in (PILLAR, COMING[-1])}
 
 
-def _note(closes):
+def _note(closes, is_watched=False):
     alive, missed, paid = True, 0, np.zeros_like(closes)
     for date, close in enumerate(closes):
         earns, ends = close >= 105, close >= 110
         paid[date] = alive * (0.03 * (1 + missed) * earns + ends)
         alive, missed = alive & ~ends, np.where(earns, 0, missed + 1)
-    paid[-1] += alive * np.where(closes[-1] >= 90, 1, closes[-1] / 100)
+    if is_watched:
+        paid[-1] += alive * np.where(closes.min(axis=0) >= 80, 1, np.minimum(closes[-1] / 100, 1))
+    else:
+        paid[-1] += alive * np.where(closes[-1] >= 90, 1, closes[-1] / 100)
     return paid
 
 
@@ -57,6 +60,11 @@ def _plus(value):
 
 def _squares(closes):
     return np.sum(np.diff(np.log(closes), axis=0) ** 2, axis=0)
+
+
+def _squares_from_within(closes, low, high):
+    is_inside = (low <= closes[:-1]) & (closes[:-1] < high)
+    return np.sum(is_inside * np.diff(np.log(closes), axis=0) ** 2, axis=0)
 
 
 def _clipped_returns(closes):
@@ -114,6 +122,19 @@ TRADES = [
         lambda s: np.where(((s <= 85) | (s >= 110)).any(axis=0), _plus(s[-1] - 95), 2),
     ),
     ({"type": "autocallable", "initial": 100, "memory": True, **NOTE, **DATES}, _note),
+    (
+        {"type": "autocallable", "initial": 100, "memory": True, **NOTE, **DATES}
+        | {"protection_level": 0.8, "protection_dates": DATES["dates"]},
+        lambda s: _note(s, is_watched=True),
+    ),
+    (
+        {"type": "variance_swap", "vol_strike": 0.2, "cap": 2, "vega_notional": 2} | DATES,
+        lambda s: 500 * (np.minimum(_squares(s) * 365 / 300, 0.16) - 0.04),
+    ),
+    (
+        {"type": "variance_swap", "strike": 0, "lower": 60, "upper": 95} | DATES,
+        lambda s: _squares_from_within(s, 60, 95) * 365 / 300,
+    ),
 ]
 CONFIG = wmsv.Config(
     model=wmsv.Heston(

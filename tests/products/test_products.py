@@ -113,8 +113,6 @@ def test_cash_dividends_drop_the_price_and_stop_at_zero():
     assert_mean(prices[:, 1], at_half * np.exp(0.025), 0.03)
     ruined = config.replace(market=market.replace(dividends=[{"time": 0.5, "amount": 1e4}]))
     assert np.isneginf(wmsv.sample(ruined, [1.0], seed=1, paths=100).log_price).all()
-    with pytest.raises(wmsv.UnsupportedError, match="takes the price to 0"):
-        wmsv.price(ruined.replace(option=wmsv.VarianceSwap(dates=2, strike=0, maturity=1)), seed=1)
 
 
 def test_an_american_call_needs_only_the_instants_before_dividends():

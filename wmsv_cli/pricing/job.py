@@ -143,8 +143,8 @@ class Job:
             if not np.isfinite(observed.whole.m4).all():
                 raise UnsupportedError(
                     f"{self.estimators[index].payout.option.label}: its payoff is NaN or too large "
-                    "on some paths, as when a cash dividend takes the price to 0 or the variance "
-                    "explodes; check the option, or shorten its maturity"
+                    "on some paths, as when the variance explodes; "
+                    "check the option, or shorten its maturity"
                 )
 
         for index, estimator in enumerate(self.estimators):

@@ -1,13 +1,13 @@
 """Swaps and options on discretely sampled variance."""
 
+import math
 from collections.abc import Iterator
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
-from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_validator
+from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.days import day_of, shown
 from wmsv_cli.model.limits import MAX_PARAMETER
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
@@ -15,24 +15,20 @@ from wmsv_cli.model.values import (
     NUMBER_SCHEMA,
     Keyword,
     NonNegative,
-    Number,
-    between,
     number,
     within,
 )
 from wmsv_cli.products.base import Option, Right
-from wmsv_cli.products.dates import describe, starts_today
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.paths import Paths
-from wmsv_cli.products.returns import OnReturns, ReturnsHints
+from wmsv_cli.products.realised import OnVariance
+from wmsv_cli.products.returns import ReturnsHints
 from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.typed_text import tidy
 
 _SUSPECT_VARIANCE = 0.15
 """As a variance this is a volatility of 39%, so a strike above it was more likely a volatility."""
-_NEGLIGIBLE = 1e-3
-"""A share of a trade's life."""
 
 
 class _Percentage(float):
@@ -50,55 +46,22 @@ Variance = Annotated[
 ]
 
 
-class OnVariance(OnReturns):
-    """Realised variance is the sum of squared log-returns over the years from start to maturity."""
-
-    annualisation: Annotated[Number, between(1e-3, 1e6)] | None = None
-    """The returns that count as a year, such as 252, instead of the calendar's years."""
-
-    def _years(self) -> float:
-        if self.annualisation is None:
-            return self.maturity - self.start
-        dates = self.dates
-        count = dates if isinstance(dates, int) else len(dates) - (not starts_today(dates))
-        return count / self.annualisation
-
-    def _annualised(self, coming_squares: Floats, spot: float) -> Floats:
-        total = coming_squares + np.square(self.past_returns(spot)).sum()
-        return np.asarray(total / (self._years() or np.inf))
-
-    def realised(self, paths: Paths) -> Floats:
-        returns = self.coming_returns(paths)
-        return self._annualised(np.einsum("pt,pt->p", returns, returns), paths.spot)
-
-    def state(self, market: Market) -> Iterator[str]:
-        yield from super().state(market)
-        last = self.maturity if isinstance(self.dates, int) else self.dates[-1]
-        spare = self.maturity - last
-        if self.annualisation is None and day_of(last) and spare > _NEGLIGIBLE * self._years():
-            yield (
-                f"its returns end on {shown(last)}, but their variance is spread over the time "
-                "to maturity; set annualisation, such as 252, to count returns instead"
-            )
-
-    @property
-    def hints(self) -> Hints:
-        return _VarianceHints(self)
-
-
 class StruckInVariance(OnVariance):
     """Has either `strike`, which is a variance, or its root `vol_strike`."""
 
     strike: Variance | None = None
     vol_strike: NonNegative | None = None
 
-    @model_validator(mode="after")
-    def _has_one_strike(self) -> Self:
+    def _strike_as_volatility(self) -> float:
+        """Also checks the strike, as validation calls it first."""
         if self.strike is None and self.vol_strike is None:
             raise problem_at(("strike",), "is missing; add it, as a variance, or add vol_strike")
         if self.strike is not None and self.vol_strike is not None:
             raise problem_at(("vol_strike",), "is the root of strike; keep one of them")
-        return self
+        return self.vol_strike or math.sqrt(self.variance_strike)
+
+    def _gain_per_volatility(self) -> float:
+        return 2 * self._strike_as_volatility()
 
     @property
     def variance_strike(self) -> float:
@@ -119,11 +82,16 @@ class StruckInVariance(OnVariance):
             meant = f"{strike if strike >= 4 else 100 * strike:g}%"
             yield f"{self._strike_in_words()}; if you mean {meant}, write vol_strike: {meant}"
         yield from _slips_of_volatility("vol_strike", self.vol_strike or 0.0)
+        yield from super().slips(market)
 
     def terms(self) -> str:
         by_root = self.vol_strike is not None
         strike = f"vol={self.vol_strike:.10g}" if by_root else f"K={self.strike:.10g}"
-        return f"{strike} {describe(self.dates)}"
+        return f"{strike} {super().terms()}"
+
+    @property
+    def hints(self) -> Hints:
+        return _VarianceHints(self)
 
 
 def _slips_of_volatility(key: str, volatility: float) -> Iterator[str]:
@@ -146,7 +114,8 @@ class VarianceSwap(StruckInVariance):
 
     @property
     def hints(self) -> Hints:
-        return _VarianceSwapHints(self)
+        is_plain = self.cap is None and not self.has_corridor
+        return _VarianceSwapHints(self) if is_plain else super().hints
 
 
 class VarianceOption(StruckInVariance):
@@ -171,21 +140,38 @@ class VolatilitySwap(OnVariance):
     type: Annotated[Literal["volatility_swap"], Keyword] = "volatility_swap"
     strike: NonNegative
 
+    def _strike_as_volatility(self) -> float:
+        return self.strike
+
+    def _gain_per_volatility(self) -> float:
+        return 1.0
+
     def payoff(self, paths: Paths) -> Floats:
         return np.sqrt(self.realised(paths)) - self.strike
 
     def slips(self, market: Market) -> Iterator[str]:
-        return _slips_of_volatility("strike", self.strike)
+        yield from _slips_of_volatility("strike", self.strike)
+        yield from super().slips(market)
 
     def terms(self) -> str:
-        return f"K={self.strike:.10g} {describe(self.dates)}"
+        return f"K={self.strike:.10g} {super().terms()}"
+
+    @property
+    def hints(self) -> Hints:
+        return _VarianceHints(self)
 
 
 class _VarianceHints(ReturnsHints):
     option: OnVariance
 
-    def edges(self, market: Market) -> tuple[Edge, ...]:
-        return ()
+    def is_continuous(self) -> bool:
+        return not self.option.has_corridor
+
+    def moves_with_spot(self, market: Market) -> bool:
+        return self.option.has_corridor or super().moves_with_spot(market)
+
+    def edges(self, market: Market) -> tuple[Edge, ...] | None:
+        return None if self.option.has_corridor else ()
 
     def grows_with(self) -> None:
         return None
