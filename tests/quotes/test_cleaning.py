@@ -93,16 +93,16 @@ def test_an_expiry_with_no_pair_takes_its_neighbours_carry(load):
 
 def test_calls_alone_warn_that_the_forward_is_unknown(load):
     text = written(CHAIN, CHAIN_ROW, CALLS)
-    assert "give --rate and --dividend-yield" in load(text).warnings[0]
+    assert "in the money are left out; give --rate and --dividend-yield" in load(text).warnings[0]
     curves = {"rate": {o.T: o.r for o in CALLS}, "dividend_yield": {o.T: o.q for o in CALLS}}
-    assert_surface(load(text, **curves), 11)
+    assert_surface(load(text, **curves))
 
 
 def test_two_series_on_one_date_are_not_mixed(load):
-    row = "{today},{S},SPX{occ},{bid},{ask}"
-    weeklies = [replace(o, shift=3) for o in BOTH[:6]]
+    row = "{today},{S},SPXW{occ},{bid},{ask}"
+    mornings = [replace(o, shift=3) for o in BOTH[:6]]
     text = written("date,spot,symbol,bid,ask", row)
-    quotes = load(text + written("", row.replace("SPX", "SPXW"), weeklies))
+    quotes = load(text + written("", row.replace("SPXW", "SPX"), mornings))
     assert_surface(quotes)
     assert quotes.dropped["duplicate"] == 6
 

@@ -37,14 +37,14 @@ CHAINS = {
         '\nS&P 500 INDEX,Last: 4000,Change:  8.56\n"Date: January 5, 2026 at 4:15 PM EST",'
         "Bid: 3950.23,Ask: 4053.9,Size: 1*1,Volume: 0\nExpiration Date,Calls,Last Sale,Bid,Ask,"
         "Volume,IV,Strike,Puts,Last Sale,Bid,Ask,Volume,IV",
-        "{e:%a %b %d %Y},SPX{occ},1,{bid},{ask},5,0,{K},SPX{put.occ},1,{put.bid},{put.ask},7,9.1",
+        "{e:%a %b %d %Y},SPXW{occ},1,{bid},{ask},5,0,{K},SPXW{put.occ},1,{put.bid},{put.ask},7,9.1",
         CALLS,
     ),
     "old cboe": written(
         "SPX (S&P 500 INDEX),4000,+7.24,\nJan 05 2026 @ 14:03 ET,\n"
         "Calls,Last Sale,Bid,Ask,Vol,Puts,Last Sale,Bid,Ask,Vol,",
-        "{e:%y %b} {K}.00 (SPX{e:%y%d}{letter}{K}-E),0,{bid},{ask},3,"
-        "{e:%y %b} {K}.00 (SPX{e:%y%d}{put.letter}{K}-E),0,{put.bid},{put.ask},20,",
+        "{e:%y %b} {K}.00 (SPXW{e:%y%d}{letter}{K}-E),0,{bid},{ask},3,"
+        "{e:%y %b} {K}.00 (SPXW{e:%y%d}{put.letter}{K}-E),0,{put.bid},{put.ask},20,",
         CALLS,
     ),
     "datashop": written(
@@ -56,7 +56,7 @@ CHAINS = {
     "yahoo": written(
         ",contractSymbol,lastTradeDate,strike,lastPrice,bid,ask,impliedVolatility,spotPrice,"
         "timetoMaturity",
-        "0,SPX{occ},2025-12-04 19:37:33+00:00,{K},1,{bid},{ask},0.00001,{S},{days}",
+        "0,SPXW{occ},2025-12-04 19:37:33+00:00,{K},1,{bid},{ask},0.00001,{S},{days}",
     ),
     "orats": written(
         "ticker,stkPx,expirDate,yte,strike,cVolu,cBidPx,cValue,cAskPx,pBidPx,pValue,pAskPx,"
@@ -83,7 +83,7 @@ CHAINS = {
     "polygon": written(
         "details.ticker,details.contract_type,last_quote.bid,last_quote.ask,day.close,"
         "underlying_asset.price,underlying_asset.ticker,date",
-        "O:SPX{occ},{right},{bid},{ask},1,{S},I:SPX,{today}",
+        "O:SPXW{occ},{right},{bid},{ask},1,{S},I:SPX,{today}",
     ),
     "interactive brokers": written(
         "symbol,lastTradeDateOrContractMonth,strike,right,tradingClass,bid,ask,undPrice,time",
@@ -91,7 +91,7 @@ CHAINS = {
     ),
     "schwab": written(
         "putCall,symbol,bid,ask,mark,volatility,daysToExpiration,underlyingPrice",
-        "{right},SPX {e:%m/%d/%Y} {K}.00 {R},{bid},{ask},1,-999,{days},{S}",
+        "{right},SPXW {e:%m/%d/%Y} {K}.00 {R},{bid},{ask},1,-999,{days},{S}",
     ),
     "price for the underlying": written(
         "Price,Date,Exp Date,Type,Strike,Bid,Ask", "{S},{today},{e},{right},{K},{bid},{ask}"
@@ -122,8 +122,8 @@ WITHOUT_FACTS = {
     "bloomberg": "Calls,,,,,,Puts\nTicker,Strike,Bid,Ask,Last,IVM,Ticker,Strike,Bid,Ask,Last,IVM\n"
     + by_expiry(
         "{e:%d-%b-%y} ({days}d); CSize 100; R 4.1; IFwd {F:.2f}",
-        "SPX {e:%m/%d/%y} C{K},{K},{bid},{ask},1,20,"
-        "SPX {e:%m/%d/%y} P{K},{K},{put.bid},{put.ask},1,20",
+        "SPXW {e:%m/%d/%y} C{K},{K},{bid},{ask},1,20,"
+        "SPXW {e:%m/%d/%y} P{K},{K},{put.bid},{put.ask},1,20",
     ),
     "nasdaq": "Exp. Date,Last,Bid,Ask,Strike,Last,Bid,Ask\n"
     + by_expiry('"{e:%B %d, %Y}",,,,,,,', "{e:%b %d},--,{bid},{ask},{K},--,{put.bid},{put.ask}"),
@@ -158,7 +158,7 @@ WITHOUT_FACTS = {
         "Type,Expiry,Strike price,Bid price,Bid vol,Ask price,Ask vol",
         '{right},{e:%b %y},"{K:,.2f}",{bid},250,{ask},100',
     ),
-    "symbols after a dash": written("Symbol,Bid,Ask", "-SPX{e:%y%m%d}{R}{K},{bid},{ask}"),
+    "symbols after a dash": written("Symbol,Bid,Ask", "-SPXW{e:%y%m%d}{R}{K},{bid},{ask}"),
     "one symbol for both sides": written(
         "symbol,strike,call_bid,call_ask,put_bid,put_ask",
         "X{occ},{K},{bid},{ask},{put.bid},{put.ask}",
@@ -210,7 +210,7 @@ def test_a_chain_that_states_its_facts_needs_no_flag(load, name):
 
 @pytest.mark.parametrize("name", WITHOUT_FACTS)
 def test_a_chain_needs_only_the_facts_that_it_lacks(load, name):
-    assert_surface(load(WITHOUT_FACTS[name], **FACTS))
+    assert_surface(load(WITHOUT_FACTS[name], **FACTS, calendar="EUREX"))
 
 
 def test_one_expiry_mirrored_about_the_strike_and_named_by_the_file(load):
@@ -288,7 +288,7 @@ DAYS = [round(365 * time) for time in TIMES]
 )
 def test_grids(load, rows):
     text = "Implied volatilities\n" + "\n".join(",".join(map(str, row)) for row in rows)
-    assert_surface(load(text, **FACTS), curves=False)
+    assert_surface(load(text, **FACTS, calendar="EUREX"), curves=False)
 
 
 def test_forward_moneyness_takes_its_forwards_from_the_flags(load):

@@ -25,6 +25,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "dividend_yield": {"metavar": "Q", "help": "Instead of the file's yields, likewise."},
     "dividends": {"metavar": "DATE:CASH,...", "help": "Known cash dividends, by ex-date."},
     "exercise": {"metavar": "STYLE", "help": "american or european, if the file does not show it."},
+    "calendar": {"metavar": "NAME", "help": "The exchange's holidays, as NYSE or EUREX."},
     "maturity_unit": {"metavar": "UNIT", "help": "days, months or years, for bare numbers."},
     "strike_unit": {"metavar": "UNIT", "help": "cash, or a percent or ratio of the spot."},
     "price_unit": {"metavar": "UNIT", "help": "cash, or underlying as for bitcoin."},

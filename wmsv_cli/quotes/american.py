@@ -20,7 +20,7 @@ _DOUBT = 0.5
 of the curves, and on real chains they stray from Black's model by more than their spreads."""
 _ROUNDS, _FULL_STEPS = 25, 12
 """A sound chain has all but settled after the full steps. Half steps then damp any cycle."""
-_SETTLED, _NEARLY_SETTLED = 2e-5, 1e-3
+_SETTLED, _NEARLY_SETTLED = 5e-5, 1e-3
 """Bounds on a round's relative change in the forwards and the discount factors."""
 
 

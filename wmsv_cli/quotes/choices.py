@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, PlainValidator
 
 from wmsv_cli.model import limits
 from wmsv_cli.model.days import calendar_date
+from wmsv_cli.model.exchanges import calendar_names
 from wmsv_cli.model.market import Curve, Dividend, Market
 from wmsv_cli.model.record import Record, suggestion
 from wmsv_cli.model.values import Flag, Keyword, Number, Price, between, is_list, word, years
@@ -78,6 +79,7 @@ class Choices(Record):
     dividend_yield: _Rates | None = None
     dividends: Annotated[tuple[Dividend, ...], BeforeValidator(_payments)] | None = None
     exercise: Annotated[Literal["american", "european"], Keyword] | None = None
+    calendar: Annotated[str | tuple[str, ...], BeforeValidator(calendar_names)] | None = None
     maturity_unit: Annotated[Literal["days", "months", "years"], Keyword] | None = None
     strike_unit: Annotated[Literal["cash", "percent", "ratio"], Keyword] | None = None
     price_unit: Annotated[Literal["cash", "underlying"], Keyword] | None = None

@@ -9,6 +9,7 @@ from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.quotes import arbitrage
 from wmsv_cli.quotes.choices import Choices
 from wmsv_cli.quotes.columns.chain import Chain
+from wmsv_cli.quotes.columns.settlement import OPEN_TO_CLOSE
 from wmsv_cli.quotes.curves import Curves
 from wmsv_cli.quotes.expiries import Expiries
 from wmsv_cli.quotes.ledger import Ledger
@@ -18,17 +19,21 @@ from wmsv_cli.transforms import black
 
 _MIN_MATURITY, _MAX_MATURITY, _MIN_DELTA = 7 / 365, 3.0, 0.02
 """The default filters of a raw chain."""
+_FORWARD_ERROR, _LARGEST_MOVE = 0.001, 0.02
+"""A spot taken a minute apart is out by the first. A volatility that this moves by more than the
+second is dropped, which at one month is beyond a delta of 0.9."""
 _HALF_SPREAD = 0.005
 """In volatility, for testing a quote that has no spread for arbitrage."""
 
 
 def _drop_by_maturity(chain: Chain, choices: Choices, ledger: Ledger) -> None:
     """A default gives way where it would leave nothing, as with a file of one short expiry."""
+    to_close = chain.maturity + chain.settles_at_open * OPEN_TO_CLOSE
     for typed, default, sign, reason in (
         (choices.min_maturity, _MIN_MATURITY, 1, "short_maturity"),
         (choices.max_maturity, _MAX_MATURITY, -1, "long_maturity"),
     ):
-        outside = sign * (chain.maturity - (default if typed is None else typed)) < -1e-9
+        outside = sign * (to_close - (default if typed is None else typed)) < -1e-9
         if typed is not None or (chain.raw and not outside[ledger.kept].all()):
             ledger.drop(outside, reason)
 
@@ -121,6 +126,35 @@ def _drop_arbitrage(chain: Chain, k: Floats, expiries: Expiries, ledger: Ledger)
         ledger.drop(which, "arbitrage", lambda _, a=against: f"allows an arbitrage against {a}")  # type: ignore[misc]
 
 
+def _stands_in(chain: Chain, curves: Curves, expiries: Expiries) -> Booleans:
+    """The quotes that count in the money too, since their expiry lists only calls or only puts.
+
+    A price must be bid above its intrinsic value, which takes a known forward.
+    """
+    calls, puts = (np.isin(chain.maturity, chain.maturity[chain.sign == s]) for s in (1, -1))
+    forward, discount = curves.forward[expiries.index], curves.discount[expiries.index]
+    has_time_value = np.fmin(chain.bid, chain.price) > discount * np.abs(forward - chain.strike)
+    is_forward_known = curves.dividend_yield.source is not None
+    return np.asarray((calls != puts) & (np.isnan(chain.price) | has_time_value & is_forward_known))
+
+
+def _drop_deep_in_the_money(chain: Chain, k: Floats, ledger: Ledger) -> None:
+    """There a price is mostly the forward, and its volatility mostly the forward's error."""
+    rows = np.flatnonzero(ledger.kept & np.isfinite(chain.price) & (chain.sign * k < 0))
+    root_time = np.sqrt(chain.maturity[rows])
+    deviation = chain.implied_vol[rows] * root_time
+    delta = ndtr(chain.sign[rows] * (deviation / 2 - k[rows] / deviation))
+    vega = black.vega(k[rows], deviation) * root_time
+    is_deep = delta * _FORWARD_ERROR > vega * _LARGEST_MOVE
+    ledger.drop(np.isin(np.arange(len(k)), rows[is_deep]), "in_the_money")
+    if not is_deep.all():
+        move = np.max(delta[~is_deep] * _FORWARD_ERROR / vega[~is_deep])
+        ledger.notes.append(
+            f"Where only calls or only puts are listed, those in the money are kept. An error of "
+            f"{_FORWARD_ERROR:.1%} in the forward moves them by up to {100 * move:.1f} points."
+        )
+
+
 def cleaned(
     chain: Chain,
     is_american: Booleans,
@@ -137,12 +171,14 @@ def cleaned(
     k = np.log(np.where(ledger.kept, chain.strike, forward) / forward)
     _drop_by_maturity(chain, choices, ledger)
     if chain.raw:
-        ledger.drop(chain.sign == np.where(k < 0, 1, -1), "in_the_money")
+        in_the_money = chain.sign == np.where(k < 0, 1, -1)
+        ledger.drop(in_the_money & ~_stands_in(chain, curves, expiries), "in_the_money")
     elif curves.rate.source is None and curves.dividend_yield.source is None:
         # With no curves to go by, the file's volatilities are surer than its prices.
         chain = replace(chain, price=np.where(np.isnan(chain.implied_vol), chain.price, np.nan))
     chain = _with_volatilities(chain, is_american, curves, expiries, ledger)
     if chain.raw:
+        _drop_deep_in_the_money(chain, k, ledger)
         _drop_arbitrage(chain, k, expiries, ledger)
     deviation = chain.implied_vol * np.sqrt(np.where(ledger.kept, chain.maturity, np.nan))
     delta = ndtr(np.where(k < 0, -1, 1) * (deviation / 2 - k / deviation))

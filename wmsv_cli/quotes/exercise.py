@@ -20,6 +20,8 @@ _BENT = 0.85
 more, and so are read without the lattice."""
 _CLEARLY_BETTER = 0.75
 """One style is clearly right if it leaves at most this share of the other's misfit."""
+_MOOT = 0.1
+"""Premiums under this share of the spreads leave the style of no account."""
 _HIGH_YIELD = 0.02
 """Quarterly cash of 3% a year, read as a yield, put a forward out by 0.3%."""
 _LONGEST_WITHOUT_RATE = 0.1
@@ -67,7 +69,12 @@ def european_pairs(
     elif not american.any() or as_european < _CLEARLY_BETTER * as_american:
         return pairs, none
     else:
-        remark, said = ledger.warnings.append, f"are taken as American, from {style.source}"
+        is_moot = bool(pairs) and all(
+            (np.abs(corrected.pairs[place].difference - p.difference) < _MOOT * p.noise).all()
+            for place, p in fewer.items()
+        )
+        remark = (ledger.notes if is_moot else ledger.warnings).append
+        said = f"are taken as American, from {style.source}"
     some = "The" if trial[ledger.kept].all() else f"{trial[ledger.kept].sum():,} of the"
     override = "" if style.source == "--exercise" else "; --exercise european overrides that"
     remark(f"{some} options {said}, so the premium for early exercise is taken out{override}.")

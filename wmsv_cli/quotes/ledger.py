@@ -12,6 +12,7 @@ from wmsv_cli.errors import InputError, report_all
 REASONS = {
     "unreadable": "unreadable",
     "other_underlying": "on another underlying",
+    "adjusted": "of an adjusted series",
     "other_date": "from another day",
     "other_expiry": "of another expiry",
     "expired": "expired",

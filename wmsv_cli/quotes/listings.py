@@ -17,6 +17,11 @@ def _family(*names: str) -> re.Pattern[str]:
 
 
 _EUROPEAN, _EUREX = _family(_US_INDICES, _EUREX_INDICES, _OTHER_EUROPEAN), _family(_EUREX_INDICES)
+_ELSEWHERE = _family(_OTHER_EUROPEAN)
+_SETTLED_AT_OPEN = {"SPX", "NDX", "RUT", "DJX"}
+"""The roots of monthly options. Their evening twins have others, such as SPXW."""
+_ADJUSTED = re.compile(r"[A-Z]{1,6}[1-9]")
+"""How the Options Clearing Corporation marks a series that delivers other than 100 shares."""
 
 
 def is_european(name: str) -> bool:
@@ -27,3 +32,20 @@ def is_european(name: str) -> bool:
 def is_ticker(name: str) -> bool:
     """Whether this could be a stock or a fund in the US, where all their options are American."""
     return re.fullmatch(r"[A-Z]{1,5}(?:[./][A-Z]|\d)?", name) is not None
+
+
+def is_adjusted(root: str) -> bool:
+    """Whether a merger, a split or a special dividend has changed what the series delivers."""
+    return _ADJUSTED.fullmatch(root) is not None
+
+
+def settles_at_open(root: str) -> bool:
+    """Whether this root's monthly options settle on the opening prices of their last day."""
+    return root in _SETTLED_AT_OPEN
+
+
+def calendar_of(name: str) -> str:
+    """The exchange's, as far as the name shows it. Most chains are from the US."""
+    return (
+        "EUREX" if _EUREX.fullmatch(name) else "weekdays" if _ELSEWHERE.fullmatch(name) else "NYSE"
+    )

@@ -48,7 +48,8 @@ def describe(curves: Curves, raw: bool, ledger: Ledger) -> None:
     if raw and curves.dividend_yield.source is None:
         ledger.warnings.append(
             f"No strike has prices for both a call and a put, so parity gives no forwards. "
-            f"{assumed}, which can put long volatilities out by whole points; give {flags}."
+            f"{assumed}, which can put long volatilities out by whole points, and prices in the "
+            f"money are left out; give {flags}."
         )
     else:
         ledger.notes.append(f"{assumed}, for want of {flags}.")

@@ -15,12 +15,14 @@ from wmsv_cli.model.market import Market
 from wmsv_cli.quotes.choices import Choices, Fallback
 from wmsv_cli.quotes.cleaning import cleaned
 from wmsv_cli.quotes.columns import units
-from wmsv_cli.quotes.columns.chain import Chain, drop_duplicates, read_chain
+from wmsv_cli.quotes.columns.chain import Chain, drop_duplicates, read_chain, to_settlement
 from wmsv_cli.quotes.columns.contracts import read_contracts
 from wmsv_cli.quotes.columns.days import Days
+from wmsv_cli.quotes.columns.settlement import settled_at_open
 from wmsv_cli.quotes.columns.stated import SPOT_ROLES, Stated, read_stated
 from wmsv_cli.quotes.columns.style import read_style
 from wmsv_cli.quotes.columns.timing import Timing, read_timing
+from wmsv_cli.quotes.columns.trading_days import TradingDays
 from wmsv_cli.quotes.columns.values import Values
 from wmsv_cli.quotes.curves import Curves, Sources, find_curves
 from wmsv_cli.quotes.dividends import known_dividends
@@ -40,6 +42,11 @@ from wmsv_cli.sheets.sheet import Source
 _log = logging.getLogger(__name__)
 
 _NO_SPOT = "has no price for the underlying; give --spot"
+_UNREMARKED = (
+    *("section", "last_trade", "other_dates", "series", "underlying"),
+    *("exercise", "settlement", "contract_size", "adjusted"),
+)
+"""Roles that get a note of their own, where they matter."""
 _OVERLONG = "has more cells than the header; with decimal commas, separate by `;`"
 
 
@@ -62,15 +69,7 @@ def _spot(stated: Stated, choices: Choices, fallback: Fallback | None, ledger: L
 
 
 def _columns_read(table: Table, chain: Chain) -> list[str]:
-    hidden = {
-        *QUOTED,
-        "section",
-        "last_trade",
-        "other_dates",
-        "series",
-        "underlying",
-        "exercise",
-    } - set(chain.roles)
+    hidden = {*QUOTED, *_UNREMARKED} - set(chain.roles)
     read = {r: c.heading for r, c in table.columns.items() if c.heading and r not in hidden}
     renamed = [f"{heading} as {role}" for role, heading in read.items() if heading.lower() != role]
     notes = [f"Read {some_of(renamed, 20)}."] if renamed and table.kind != "grid" else []
@@ -135,20 +134,24 @@ def quotes_in(path: Source, choices: Choices, fallback: Fallback | None) -> Quot
         Ledger(table.name, table.lines, choices.strict),
     )
     ledger.drop(table.overlong, "unreadable", lambda _: _OVERLONG)
-    values, days = Values(table, choices, ledger), Days(table, preamble, choices, ledger)
+    values = Values(table, choices, ledger)
     contracts = read_contracts(table, values, choices, ledger)
     ledger.stop_if_hopeless()
     if not (
         choices.spot or fallback or "spot" in preamble.numbers or table.columns.keys() & SPOT_ROLES
     ):
         ledger.ask(_NO_SPOT)
+    trading = TradingDays(table, contracts.name, choices, ledger)
+    days = Days(table, preamble, trading, choices, ledger)
     timing = read_timing(table, days, contracts.expiry, values, choices, fallback, ledger)
     days.refuse_if_merged(contracts.strike, contracts.sign, timing.maturity)
-    chain = read_chain(table, values, contracts, timing.maturity, choices, ledger)
+    at_open = settled_at_open(table, contracts.roots, timing, trading)
+    chain = read_chain(table, values, contracts, timing.maturity, at_open, choices, ledger)
     ledger.stop_if_hopeless()
 
+    drop_duplicates(chain, Expiries(chain.maturity, ledger.kept), ledger)
+    chain = to_settlement(chain, ledger)
     expiries = Expiries(chain.maturity, ledger.kept)
-    drop_duplicates(chain, expiries, ledger)
     stated = read_stated(table, preamble, values, expiries, ledger)
     ledger.stop_if_hopeless()
     spot = _spot(stated, choices, fallback, ledger)

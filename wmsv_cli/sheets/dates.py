@@ -1,5 +1,6 @@
 """Dates as spreadsheets and programs save them."""
 
+import contextlib
 import re
 from collections.abc import Iterable
 from datetime import date, timedelta
@@ -111,6 +112,15 @@ def serial_date(cell: str, epoch: date = EXCEL_EPOCH) -> date | None:
         if 3e8 <= seconds < 5e9:
             return _UNIX_EPOCH + timedelta(seconds // 86_400)
     return None
+
+
+def readings(cell: str) -> set[date]:
+    """The dates that a cell could be, with the day first or the month."""
+    found = set()
+    for day_first in (True, False):
+        with contextlib.suppress(ValueError):
+            found.add(as_date(cell, day_first) or serial_date(cell))
+    return set(filter(None, found))
 
 
 def is_date(cell: str) -> bool:

@@ -1,12 +1,13 @@
 """Each quote's price or volatility, and the first cleaning: what is no quote at all."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wmsv_cli.arrays import Floats, Integers
+from wmsv_cli.arrays import Booleans, Floats, Integers
 from wmsv_cli.quotes.choices import Choices
 from wmsv_cli.quotes.columns.contracts import Contracts
+from wmsv_cli.quotes.columns.settlement import OPEN_TO_CLOSE
 from wmsv_cli.quotes.columns.values import Values
 from wmsv_cli.quotes.expiries import Expiries
 from wmsv_cli.quotes.ledger import Ledger
@@ -25,6 +26,7 @@ class Chain:
     strike: Floats
     sign: Integers
     series: Integers
+    settles_at_open: Booleans
     price: Floats
     bid: Floats
     ask: Floats
@@ -38,7 +40,8 @@ def _price_roles(table: Table, has_rights: bool, choices: Choices, ledger: Ledge
     """Bids and asks, else a mid, else volatilities, and only then a last trade."""
     present, assigned = table.columns.keys(), {role for role, _ in choices.column}
     has_volatilities = "implied_vol" in present or {"bid_vol", "ask_vol"} <= present
-    options = [["bid", "ask"], ["price"], [] if has_volatilities else ["last"]]
+    takes_last = "last" in assigned or not has_volatilities
+    options = [["bid", "ask"], ["price"], ["last"] if takes_last else []]
     options.sort(key=lambda roles: not assigned.intersection(roles))
     roles = next((roles for roles in options if present >= set(roles)), None)
     chose_volatilities = assigned & {"implied_vol", "bid_vol"} and not assigned & set(roles or ())
@@ -84,6 +87,7 @@ def read_chain(
     values: Values,
     contracts: Contracts,
     maturity: Floats,
+    settles_at_open: Booleans,
     choices: Choices,
     ledger: Ledger,
 ) -> Chain:
@@ -127,7 +131,8 @@ def read_chain(
         maturity,
         contracts.strike,
         sign,
-        contracts.series,
+        2 * contracts.series + settles_at_open,
+        settles_at_open,
         price,
         bid,
         ask,
@@ -162,3 +167,11 @@ def drop_duplicates(chain: Chain, expiries: Expiries, ledger: Ledger) -> None:
         )
     if chain.raw:
         ledger.drop(np.isin(np.arange(len(series)), rows[order][:-1][repeats]), "duplicate")
+
+
+def to_settlement(chain: Chain, ledger: Ledger) -> Chain:
+    """With each maturity ending when its option settles."""
+    if count := len(np.unique(chain.maturity[ledger.kept & chain.settles_at_open])):
+        some = "One expiry settles" if count == 1 else f"{count:,} expiries settle"
+        ledger.notes.append(f"{some} at the open, 6.5 hours before the close.")
+    return replace(chain, maturity=chain.maturity - chain.settles_at_open * OPEN_TO_CLOSE)

@@ -1,7 +1,7 @@
 """Which option each quote is for: its strike, right and underlying, and its symbol's expiry."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -9,9 +9,10 @@ import numpy as np
 
 from wmsv_cli.arrays import Array, Floats, Integers
 from wmsv_cli.model import limits
+from wmsv_cli.quotes import listings
 from wmsv_cli.quotes.choices import Choices
 from wmsv_cli.quotes.columns.values import Values
-from wmsv_cli.quotes.headings import side_named, sign_of
+from wmsv_cli.quotes.headings import YES, side_named, sign_of
 from wmsv_cli.quotes.ledger import Ledger, some_of
 from wmsv_cli.quotes.tables.symbols import contract_of
 from wmsv_cli.quotes.tables.table import Column, Table
@@ -19,6 +20,7 @@ from wmsv_cli.sheets.cells import is_missing, plain
 
 _EPOCH = 719_163
 """The ordinal of 1 January 1970, from which NumPy counts days."""
+_STANDARD_SIZE = re.compile(r"regular|standard|100(\.0+)?")
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Contracts:
     """From the symbols."""
     by_symbol: bool
     """Whether only the symbols give the strikes."""
+    roots: Column | None
+    """In capitals, from the symbols or a column of roots."""
     name: str
     """The root or the underlying of the first quote that is kept, or nothing."""
 
@@ -83,16 +87,41 @@ def _names_strikes(names: Column, columns: dict[str, Column]) -> bool:
     )
 
 
+def _drop_adjusted(table: Table, roots: Column | None, ledger: Ledger) -> None:
+    """A series that delivers something else has another forward, at the same strikes."""
+    columns, adjusted, names = table.columns, np.zeros(len(table.lines), dtype=bool), list[str]()
+    if roots is not None:
+        adjusted |= roots.each(listings.is_adjusted)
+        names = sorted(roots.take(adjusted & ledger.kept).texts)
+    if "adjusted" in columns:
+        adjusted |= columns["adjusted"].each(lambda cell: plain(cell) in YES)
+    if (sizes := columns.get("contract_size")) is not None:
+        is_standard = sizes.each(lambda cell: _STANDARD_SIZE.fullmatch(plain(cell)) is not None)
+        if is_standard[ledger.kept].any():
+            adjusted |= ~is_standard & ~sizes.each(is_missing)
+    series = f"adjusted series {some_of(names)}".strip()
+    if (adjusted & ledger.kept).any() and adjusted[ledger.kept].all():
+        ledger.warnings.append(
+            f"All the quotes are of an {series}; the spot must be the value of what it delivers."
+        )
+    elif (adjusted & ledger.kept).any():
+        ledger.notes.append(f"The {series} is left out, as it delivers something else.")
+        ledger.drop(adjusted, "adjusted")
+
+
 def read_contracts(table: Table, values: Values, choices: Choices, ledger: Ledger) -> Contracts:
     columns, count = table.columns, len(table.lines)
     roots, expiry = columns.get("series"), None
     sign, strike = np.zeros(count, dtype=np.int64), np.full(count, np.nan)
     if "symbol" in columns:
         roots, expiry, sign, strike = _symbols(columns["symbol"])
+    if roots is not None:
+        roots = replace(roots, texts=list(map(_name, roots.texts)))
     if (names := columns.get("underlying", roots)) and not _names_strikes(names, columns):
         _keep_one_underlying(names, "underlying" not in columns, choices.underlying, ledger)
     elif choices.underlying is not None:
         ledger.refuse("names no underlyings; leave out --underlying, or add --column underlying=")
+    _drop_adjusted(table, roots, ledger)
 
     role = next((role for role in ("strike", "symbol", "moneyness") if role in columns), None)
     if role is None:
@@ -113,9 +142,7 @@ def read_contracts(table: Table, values: Values, choices: Choices, ledger: Ledge
         ledger.notes.append(f"The options are taken to be {side}s, from the file's name.")
     series = np.zeros(count, dtype=np.int64)
     if roots is not None:
-        series = np.unique([_name(text) for text in roots.texts], return_inverse=True)[1][
-            roots.codes
-        ]
+        series = np.unique(roots.texts, return_inverse=True)[1][roots.codes]
     first = int(np.argmax(ledger.kept))
     name = next(filter(None, (_name(column[first]) for column in (roots, names) if column)), "")
-    return Contracts(strike, sign, series, expiry, role == "symbol", name)
+    return Contracts(strike, sign, series, expiry, role == "symbol", roots, name)

@@ -11,16 +11,15 @@ import numpy as np
 
 from wmsv_cli.arrays import Array, Floats, Integers
 from wmsv_cli.quotes.choices import Choices
+from wmsv_cli.quotes.columns.trading_days import TradingDays
 from wmsv_cli.quotes.ledger import Ledger, some_of
 from wmsv_cli.quotes.tables.preamble import Preamble
 from wmsv_cli.quotes.tables.symbols import monthly_expiry
 from wmsv_cli.quotes.tables.table import Column, Table, constant
 from wmsv_cli.sheets.cells import AmbiguousCell, plain
-from wmsv_cli.sheets.dates import as_date, dates_within, day_comes_first, serial_date
+from wmsv_cli.sheets.dates import as_date, dates_within, day_comes_first, readings, serial_date
 
 _DATED = ("expiry", "valuation_date", "section", "last_trade")
-_NEVER_CLOSED = re.compile(r"\b(btc|eth)|-[cp]\b", re.IGNORECASE)
-"""Signs of a market in coins, which trades at weekends too."""
 _TIME_OF_DAY = re.compile(r"[ T]\d\d?:.*")
 _SAMPLE = 5_000
 
@@ -37,10 +36,17 @@ def _months(column: Column, today: date | None) -> Array:
 class Days:
     """Reads a table's dates with one order of day and month."""
 
-    def __init__(self, table: Table, preamble: Preamble, choices: Choices, ledger: Ledger) -> None:
+    def __init__(
+        self,
+        table: Table,
+        preamble: Preamble,
+        trading: TradingDays,
+        choices: Choices,
+        ledger: Ledger,
+    ) -> None:
         self._columns, self._preamble = table.columns, preamble
         self._choices, self._ledger = choices, ledger
-        self._epoch = table.epoch
+        self._epoch, self.trading = table.epoch, trading
         cells = [t for r in _DATED if r in self._columns for t in self._columns[r].texts[:_SAMPLE]]
         cells += filter(None, (preamble.valuation_date, preamble.expiry))
         self._day_first = day_comes_first(cells)
@@ -106,7 +112,10 @@ class Days:
         if len(distinct) == 1:
             if typed not in (None, distinct[0]):
                 ledger.warnings.append(f"The file is dated {distinct[0]}, and is read as {typed}.")
-            return typed or distinct[0]
+            stamps = self._columns.get("valuation_date")
+            if typed or stamps is None:
+                return typed or distinct[0]
+            return self.trading.of_quotes(distinct[0], stamps.texts[:_SAMPLE], is_of_saving=False)
         if typed is None or typed not in distinct:
             self._refuse_several(distinct)
         ledger.drop(days != np.datetime64(typed), "other_date")
@@ -136,18 +145,31 @@ class Days:
                 "with --valuation-date"
             )
 
+    def _counted(self) -> date | None:
+        """The day from which the captions count the days to their expiries, if they agree."""
+        if not self._columns.keys() >= {"section", "days_left"}:
+            return None
+        counts = self._columns["days_left"].each(lambda text: int(text) if text else "NaT", "m8[D]")
+        days = self.of(self._columns["section"]) - counts
+        distinct: list[date] = np.unique(days[~np.isnat(days)]).tolist()
+        return distinct[0] if len(distinct) == 1 else None
+
     def stated(self) -> date | None:
-        """The day above the table. A file that was saved at a weekend holds Friday's quotes."""
-        day = self._one(self._preamble.valuation_date)
-        words = " ".join(column[0] + " " + column.heading for column in self._columns.values())
-        if day is None or day.weekday() < 5 or _NEVER_CLOSED.search(words):
-            return day
-        friday = day - timedelta(day.weekday() - 4)
-        self._ledger.notes.append(
-            f"The file is dated {day}, a weekend, so its quotes are taken as those of Friday "
-            f"{friday}; --valuation-date overrides that."
-        )
-        return friday
+        """The day of the quotes, by the captions' counts of days or by the date above the table."""
+        text = self._preamble.valuation_date
+        if (counted := self._counted()) is not None:
+            near = {counted, counted + timedelta(1)}
+            saved = counted if text is None else min(near & readings(text), default=None)
+            if saved is not None:
+                if saved != counted:
+                    self._ledger.notes.append(
+                        f"The file is dated {saved}, but counts its days from {counted}, the day "
+                        "of its quotes; --valuation-date overrides that."
+                    )
+                return self.trading.of_quotes(counted, [""], is_of_saving=True)
+        if (day := self._one(text)) is None:
+            return None
+        return self.trading.of_quotes(day, [self._preamble.time_of_day], is_of_saving=True)
 
     def last_traded(self) -> date | None:
         if "last_trade" not in self._columns:
@@ -182,10 +204,25 @@ class Days:
         if np.isnat(days).all() and sections and self._are_expiries(sections):
             return self.of(sections)
         if np.isnat(days).all() and "maturity" in columns:
-            days = _months(columns["maturity"], today)
-            if not np.isnat(days).all():
-                self._ledger.warnings.append("Each expiry is taken as its month's third Friday.")
+            days = self._on_open_days(_months(columns["maturity"], today))
         return None if np.isnat(days).all() else days
+
+    def _on_open_days(self, fridays: Array) -> Array:
+        """A month's options expire on its third Friday, or the day before if that is a holiday."""
+        days, moved = fridays.copy(), []
+        for friday in filter(None, np.unique(fridays).tolist()):
+            if (day := self.trading.preceding(friday)) != friday:
+                days[fridays == np.datetime64(friday)] = day
+                moved.append(day)
+        holidays = (
+            f", or the day before where {self.trading.calendar} is shut then: {some_of(moved)}; "
+            "--calendar overrides that"
+        )
+        if not np.isnat(days).all():
+            self._ledger.warnings.append(
+                f"Each expiry is taken as its month's third Friday{holidays * bool(moved)}."
+            )
+        return days
 
     def _are_expiries(self, sections: Column) -> bool:
         """A single date above the table is the day of the quotes, unless there is another."""

@@ -4,7 +4,7 @@ import contextlib
 import math
 import re
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from wmsv_cli.model.days import DAYS_A_YEAR
 from wmsv_cli.model.values import number, years
 from wmsv_cli.quotes.choices import Choices, Fallback
 from wmsv_cli.quotes.columns.days import Days
+from wmsv_cli.quotes.columns.trading_days import TradingDays
 from wmsv_cli.quotes.columns.values import EMPTY, Values
 from wmsv_cli.quotes.expiries import Expiries
 from wmsv_cli.quotes.ledger import Ledger
@@ -109,7 +110,9 @@ def _days_by_subtraction(expiry: Array, lengths: Floats, ledger: Ledger) -> Arra
     return np.full(len(days), nearest)
 
 
-def _years_to(table: Table, expiry: Array, today: date, lengths: Floats, ledger: Ledger) -> Floats:
+def _years_to(
+    table: Table, expiry: Array, today: date, lengths: Floats, trading: TradingDays, ledger: Ledger
+) -> Floats:
     """Act/365, unless the file has its own year fractions and they agree with the dates."""
     saturdays = np.is_busday(expiry, weekmask="Sat") & (expiry < _LAST_SATURDAY_EXPIRY)
     counted = np.asarray((expiry - np.datetime64(today)) / _DAY) / DAYS_A_YEAR
@@ -126,7 +129,10 @@ def _years_to(table: Table, expiry: Array, today: date, lengths: Floats, ledger:
         and 2 * len(np.unique(expiry[kept & saturdays])) > len(np.unique(expiry[kept])) > 1
     ):
         ledger.notes.append("Saturday expiries are counted to the Friday, when they settle.")
-        return counted - saturdays / DAYS_A_YEAR
+        for saturday in np.unique(expiry[saturdays]).tolist():
+            last_day = trading.preceding(saturday - timedelta(1))
+            counted[expiry == np.datetime64(saturday)] = (last_day - today).days / DAYS_A_YEAR
+        return counted
     return np.where(np.isnan(counted), lengths, counted)
 
 
@@ -211,7 +217,7 @@ def read_timing(
             ledger.ask("has no date for its quotes, so it needs --valuation-date YYYY-MM-DD")
     ledger.stop_for_answers()
     if expiry is not None and today is not None:
-        lengths = _years_to(table, expiry, today, lengths, ledger)
+        lengths = _years_to(table, expiry, today, lengths, days.trading, ledger)
     timing = Timing(today, expiry, lengths)
     _drop_untimely(table, timing, ledger)
     return timing

@@ -12,9 +12,9 @@ from wmsv_cli.quotes.tables.layout import (
     continues_header,
     headings_at,
     list_layout,
-    no_header,
     roles_named,
 )
+from wmsv_cli.quotes.tables.no_table import no_table
 from wmsv_cli.quotes.tables.table import MAX_BYTES, Table, list_table, stacked
 from wmsv_cli.sheets.cells import plain
 from wmsv_cli.sheets.dates import dates_within
@@ -27,7 +27,7 @@ def _shape(sheet: Sheet, choices: Choices) -> Layout | Grid | None:
     """Under the row that names the most roles, as a preamble may name a few."""
     likeness = [roles_named(cells, choices) for _, cells in sheet.head]
     for position in sorted(range(len(likeness)), key=lambda position: -likeness[position])[:_TRIES]:
-        if likeness[position] and not continues_header(sheet, position + 1):
+        if likeness[position] and not continues_header(sheet, position + 1, choices):
             headings = headings_at(sheet, position, choices)
             quoted = [heading.text for heading in headings if heading.meaning.role in QUOTED]
             is_top_edge = len(quoted) > 1 and all(map(is_edge, quoted))
@@ -84,7 +84,7 @@ def find_table(source: Source, choices: Choices) -> Table:
     if not found:
         longest = max(sheets, key=lambda sheet: len(sheet.head))
         longest.check_formulas()
-        raise no_header(longest, choices)
+        raise no_table(longest, choices)
     fullest = max((_roles(shape) for _, shape in found), key=len)
     best = [(sheet, shape) for sheet, shape in found if len(_roles(shape)) == len(fullest)]
     titles = [sheet.title or "" for sheet, _ in best]

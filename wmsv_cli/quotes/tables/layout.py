@@ -20,7 +20,7 @@ from wmsv_cli.quotes.headings import (
     sign_of,
     style_of,
 )
-from wmsv_cli.quotes.ledger import some_of
+from wmsv_cli.quotes.tables.agreement import agree
 from wmsv_cli.quotes.tables.symbols import contract_of
 from wmsv_cli.sheets.cells import is_missing, plain
 from wmsv_cli.sheets.dates import is_date
@@ -91,7 +91,10 @@ def _by_content(heading: Heading) -> str | None:
         return "symbol"
     if _holds_styles(heading) or (role == "exercise" and _mostly(sample, style_of)):
         return "exercise"
-    if role == "exercise":
+    if sample and set(map(plain, sample)) <= {"am", "pm"}:
+        return "settlement"
+    is_flag = set(map(plain, sample)) <= {*YES, *NO}
+    if role == "exercise" or (role in ("settlement", "adjusted") and not is_flag):
         role = None
     numeric, dated = _mostly(sample, is_number), _mostly(sample, is_date)
     if (
@@ -137,30 +140,36 @@ def _in_role(meaning: Meaning, role: str | None) -> Meaning:
     return meaning._replace(role=role)
 
 
-def continues_header(sheet: Sheet, position: int) -> bool:
+def _role_named(cell: str, choices: Choices) -> str | None:
+    """By --column, or else by the heading's words."""
+    assigned = (role for (role, _), text in choices.column.items() if plain(text) == plain(cell))
+    return next(assigned, None) or meaning_of(cell).role
+
+
+def continues_header(sheet: Sheet, position: int, choices: Choices) -> bool:
     """Whether this row is the lower of a header's two, as `Bid` is under a merged `Calls`."""
     if not 0 < position < len(sheet.head):
         return False
     above, cells = (row for _, row in sheet.head[position - 1 : position + 1])
-    upper, lower = ({meaning_of(cell).role for cell in row} for row in (above, cells))
+    upper, lower = ({_role_named(cell, choices) for cell in row} for row in (above, cells))
     is_split = "strike" in upper - lower and not lower.isdisjoint(QUOTED)
     return is_split and not re.search(r"\d", "".join(cells))
 
 
-def _two_rows_as_one(above: list[str], cells: list[str]) -> list[str]:
+def _two_rows_as_one(above: list[str], cells: list[str], choices: Choices) -> list[str]:
     header, merged = [], ""
     for upper, lower in zip_longest(above, cells, fillvalue=""):
         merged = upper or merged
         readings = (f"{merged} {lower}".strip(), lower, upper) if lower else (upper,)
-        header.append(next((text for text in readings if meaning_of(text).role), lower or upper))
+        header.append(next((t for t in readings if _role_named(t, choices)), lower or upper))
     return header
 
 
 def headings_at(sheet: Sheet, position: int, choices: Choices) -> list[Heading]:
     """A row of the head read as a header, with the units in the row below it, if it has them."""
     header = sheet.head[position][1]
-    if continues_header(sheet, position):
-        header = _two_rows_as_one(sheet.head[position - 1][1], header)
+    if continues_header(sheet, position, choices):
+        header = _two_rows_as_one(sheet.head[position - 1][1], header, choices)
     below = [cells for _, cells in sheet.head[position + 1 : position + 1 + _SAMPLE_ROWS]]
     units: list[str] = []
     if below and not re.search(r"\d", "".join(below[0])):
@@ -192,10 +201,13 @@ def _best(candidates: list[Heading]) -> list[Heading]:
 
 
 def _one(role: str, candidates: list[Heading], where: str) -> Heading:
-    first, *others = sorted(_best(candidates), key=lambda heading: heading.meaning.suffixes)
+    """Of columns that agree, one in days is the surest of its unit and the least rounded."""
+    first, *others = sorted(
+        _best(candidates), key=lambda h: (h.meaning.suffixes, h.meaning.unit != "days")
+    )
     for other in others:
-        rivals = other.meaning.suffixes == first.meaning.suffixes and other.sample != first.sample
-        if rivals and role in _NEVER_GUESSED:
+        rivals = other.meaning.suffixes == first.meaning.suffixes
+        if rivals and role in _NEVER_GUESSED and not agree(role, first.sample, other.sample):
             remedy = f"choose with --column {role}=HEADING"
             raise InputError(
                 f"{where}: the columns {first.text} and {other.text} both give the {role}; "
@@ -293,33 +305,6 @@ def list_layout(sheet: Sheet, position: int, headings: list[Heading]) -> Layout 
 
 def roles_named(cells: list[str], choices: Choices) -> int:
     """How many roles a row would give its columns. Without a quote among them, none."""
-    assigned = {plain(text): role for (role, _), text in choices.column.items()}
     words = (cell for cell in cells if not re.search(r"\d[.,]\d", cell))
-    roles = {assigned.get(plain(cell)) or meaning_of(cell).role for cell in words} - {None}
+    roles = {_role_named(cell, choices) for cell in words} - {None}
     return len(roles) if roles.intersection(QUOTED) else 0
-
-
-def no_header(sheet: Sheet, choices: Choices) -> InputError:
-    """Why no table was found, in terms of the row that most looks like a header."""
-    if not sheet.head:
-        return InputError(f"{sheet.name}: is empty")
-
-    def likeness(row: tuple[int, list[str]]) -> tuple[int, int]:
-        words = [cell for cell in row[1] if cell and not is_number(cell) and not is_date(cell)]
-        return len(words), sum(meaning_of(cell).role is not None for cell in words)
-
-    line, cells = max(sheet.head, key=likeness)
-    if likeness((line, cells))[0] < 2:
-        return InputError(
-            f"{sheet.name}: has no header row with a strike and a quote; start the table with "
-            "one, such as `strike,maturity,implied_vol`"
-        )
-    roles = {meaning_of(cell).role for cell in cells} | {role for role, _ in choices.column}
-    lacks, flags = "strike", "strike=HEADING"
-    if roles & {"strike", "moneyness", "symbol"}:
-        lacks = "volatility, price or bid and ask"
-        flags = "implied_vol=HEADING, or as the price, or the bid and the ask"
-    return InputError(
-        f"{sheet.name}:{line}: no heading is known as a {lacks}; name it with "
-        f"--column {flags} (the headings are {some_of(filter(None, cells), 12)})"
-    )

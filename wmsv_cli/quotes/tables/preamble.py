@@ -13,7 +13,7 @@ _LABELLED = re.compile(
     r"([a-z][a-z0 _.()%-]{0,40}?) ?([:= ]) *([$€£₹]?[+-]?\d[\d.,']*\d? ?%?)(?![\w/:-])"
 )
 _SPOT = ("spot", "underlying_price", "last", "price")
-_LONGEST = 1000
+_LONGEST, _STAMP = 1000, len(" at 12:30:00 pm est") + 5
 
 
 @dataclass
@@ -23,6 +23,8 @@ class Preamble:
     numbers: dict[str, str] = field(default_factory=dict)
     """By role: `spot`, `rate` and `dividend_yield`."""
     valuation_date: str | None = None
+    time_of_day: str = ""
+    """The text that follows the valuation date."""
     expiry: str | None = None
 
 
@@ -74,4 +76,7 @@ def read_preamble(rows: list[list[str]]) -> Preamble:
     stated = [day for words, day in others if re.search(r"valuation|as.?of|quote|trade", words)]
     facts.expiry = next(iter(expiries), None)
     facts.valuation_date = next(iter(stated + [day for _, day in others]), None)
+    if facts.valuation_date is not None:
+        lines = (plain("  ".join(cells)).partition(facts.valuation_date)[2] for cells in rows)
+        facts.time_of_day = next(filter(None, lines), "")[:_STAMP]
     return facts

@@ -185,6 +185,12 @@ def _first_date(text: str) -> str | None:
     return next((day for _, day in dates_within(text)), None)
 
 
+def _days_left(caption: str) -> str | None:
+    """As in `17 NOV 23 (10)` or `17-Nov-23 (10d)`."""
+    count = re.search(r"\d\s+\((\d{1,4})d?\)", caption[:100])
+    return count[1] if count and _first_date(caption) else None
+
+
 def _filled_down(column: Column) -> Column:
     """Merged cells, and a data frame's outer index, hold a value only where it changes."""
     given = column.each(lambda text: bool(text.strip()))
@@ -246,6 +252,8 @@ def list_table(sheet: Sheet, layout: Layout) -> Table:
             columns["right"] = rights
         if dates := body.sections("section", _first_date):
             columns["section"] = dates
+        if counts := body.sections("", _days_left):
+            columns["days_left"] = counts
         holds_quote = _quote_rows(sheet.name, body.lines, columns)
         skipped &= ~holds_quote
         rows = np.flatnonzero(holds_quote)
