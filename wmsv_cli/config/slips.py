@@ -5,13 +5,16 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from wmsv_cli.model.days import day_of
+from wmsv_cli.model.days import day_of, in_years, shown
 from wmsv_cli.model.heston import Heston
-from wmsv_cli.model.market import Market
+from wmsv_cli.model.market import Market, accrued
+from wmsv_cli.model.times import before
 from wmsv_cli.request.config import Config
 from wmsv_cli.transforms.laplace import Process
 
 _MOST_ABOUT_OPTIONS = 3
+_HELD_SHARE = 1 / 3
+"""A yield that takes this share of what the cash dividends take is no mere cost of borrowing."""
 _SPLIT = 1.8
 """A ratio of two closes, within about a quarter, that is more likely a split or a slip."""
 
@@ -28,6 +31,34 @@ def _breaks_in_history(market: Market) -> Iterator[str]:
                 f"market.fixings: the price goes from {old:g} {when} to {new:g} {then}; "
                 "check for a split, another asset or a slip of the decimal mark"
             )
+
+
+def double_counts(market: Market) -> Iterator[str]:
+    """A warning if a curve of yields seems to hold the cash dividends that are listed beside it.
+
+    A fit to quotes puts all that is paid out into that curve, unless it is told of the dividends.
+    """
+    curve, net_until = market.dividend_yield, market.net_yield_until or 0.0
+    if day_of(net_until) and market.valuation_date is None:
+        net_until = 0.0
+    known = in_years(net_until, market.valuation_date)
+    due = [(time, amount) for time, amount in market.dividends_due() if before(known, time)]
+    if not due or not isinstance(curve, tuple):
+        return
+    times, amounts = np.transpose(due)
+    # The curve spreads a dividend between its two nearest points, or if smooth over a quarter.
+    end = min((time for time, _ in curve if not before(time, times[-1])), default=times[-1])
+    start = max([0.0, *(time for time, _ in curve if before(time, times[0]))])
+    start = max(min(start, times[0] - 0.25), 0.0)
+    held = float(np.diff(accrued(curve, [start, end]))[0])
+    cash = float(np.sum(amounts / np.exp(market.log_forward(times))))
+    if held > _HELD_SHARE * cash:
+        yield (
+            f"market.dividends: they seem to count twice. They take {cash:.2%} of the price, and "
+            f"the curve in dividend_yield takes {held:.2%} over the same time; a fitted curve "
+            "already holds them. Give them to `wmsv calibrate --dividends`, or if the curve "
+            f"does leave them out, add `net_yield_until: {shown(due[-1][0], 10)}` to the market"
+        )
 
 
 def likely_slips(config: Config) -> Iterator[str]:
@@ -48,6 +79,7 @@ def likely_slips(config: Config) -> Iterator[str]:
     longest = max((o.maturity for o in config.options if not day_of(o.maturity)), default=0)
     if longest > 50:
         yield f"maturity: {longest:g} means years; for days write {longest:g}d"
+    yield from double_counts(market)
     yield from islice(_breaks_in_history(market), 1)
     slips = (slip for option in config.options for slip in option.slips(market))
     yield from islice(dict.fromkeys(slips), _MOST_ABOUT_OPTIONS)

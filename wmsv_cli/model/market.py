@@ -108,6 +108,8 @@ class Market(Record):
     dividends: tuple[Dividend, ...] = ()
     """As given. Those dated today or before are already out of spot: see `dividends_due`."""
     fixings: Fixings | None = None
+    net_yield_until: When | None = None
+    """Up to then, `dividend_yield` is known to leave out the cash dividends. It moves no price."""
 
     @field_validator("dividends")
     @classmethod

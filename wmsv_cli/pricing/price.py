@@ -1,11 +1,13 @@
 """Pricing a config by one method."""
 
+import logging
 import time
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from wmsv_cli.analytic.prices import implied_volatility, references
+from wmsv_cli.config.slips import double_counts
 from wmsv_cli.errors import InputError
 from wmsv_cli.pricing.book import position, with_total
 from wmsv_cli.pricing.by_transform import without_paths
@@ -15,6 +17,8 @@ from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Interrupted, Progress, Result, Results, no_progress
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import Scenario
+
+_log = logging.getLogger(__name__)
 
 
 def scenario_of(config: Config) -> Scenario:
@@ -72,6 +76,8 @@ def price(
     Interrupted, with the estimates so far, on Ctrl-C.
     """
     config = config.with_settings(**settings).seeded()
+    for warning in double_counts(config.market):
+        _log.warning("%s", warning)
     if not config.simulation.traits.draws_paths:
         return by_transform(config)
     scenario_of(config)
