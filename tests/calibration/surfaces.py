@@ -1,6 +1,10 @@
 """Surfaces that known models generate."""
 
+from dataclasses import replace
+from datetime import date
+
 import numpy as np
+from scipy.special import ndtr
 
 import wmsv_cli as wmsv
 from tests.cases import PAPER
@@ -17,7 +21,31 @@ SKEWED = PAPER.replace(
 """No two of its matrices commute, and only x0 is symmetric."""
 
 
-def quotes_of(model, strikes=STRIKES, maturities=MATURITIES):
-    points = wmsv.smile(wmsv.Config(model=model, market=MARKET), strikes, maturities).points
+PIECES = [
+    {"until": 0.05, "speed": 1.4, "extra_variance": 0.01, "jump_scale": 0.5},
+    {"until": 0.6, "speed": 0.7, "extra_variance": 0.002, "jump_scale": 2},
+    {"until": 1.5, "speed": 1.1, "extra_variance": 0.004},
+]
+TODAY = date(2026, 1, 5)
+
+
+def quotes_of(model, strikes=STRIKES, maturities=MATURITIES, market=MARKET):
+    points = wmsv.smile(wmsv.Config(model=model, market=market), strikes, maturities).points
     columns = np.array([(p.maturity, p.strike, p.implied_vol, 1.0) for p in points], float).T
-    return wmsv.Quotes(MARKET, *columns)
+    return wmsv.Quotes(market, *columns)
+
+
+def dated(model, expiries, today=TODAY, strikes=STRIKES):
+    """Quotes that know their expiries as dates."""
+    quotes = quotes_of(model, strikes, expiries, MARKET.replace(valuation_date=today))
+    days = np.repeat(np.array(expiries, dtype="datetime64[D]"), len(strikes))
+    return replace(quotes, expiry=days, valuation_date=today)
+
+
+def chain_of(model, maturities, lowest=20):
+    """Quotes above 5 delta, with the rest as their wings."""
+    quotes = quotes_of(model, np.geomspace(lowest, 170, 45), maturities)
+    quotes = quotes.take(np.isfinite(quotes.implied_vol))
+    k = np.log(quotes.strike / quotes.forward)
+    near = ndtr(-np.abs(k) / (quotes.implied_vol * np.sqrt(quotes.maturity))) > 0.05
+    return replace(quotes.take(near), wings=quotes.take(~near))

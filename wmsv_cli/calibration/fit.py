@@ -9,11 +9,14 @@ from typing import Annotated, Literal
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.calibration.log_contracts import LogContracts
+from wmsv_cli.calibration.pieces import valuation_date_of
 from wmsv_cli.calibration.residuals import Residuals
 from wmsv_cli.calibration.starts import starting_models
 from wmsv_cli.calibration.surface import completed, model_volatilities, resolved
 from wmsv_cli.calibration.weights import weighted_by_spread
 from wmsv_cli.errors import InputError, UnsupportedError
+from wmsv_cli.frames import Columns, Tabular, columns_of
 from wmsv_cli.model.limits import MAX_SEED, MAX_WORKERS
 from wmsv_cli.model.record import Record, suggestion
 from wmsv_cli.model.registry import MODELS
@@ -30,8 +33,8 @@ _STARTS = {"heston": 4, "wishart": 16}
 _CLEARLY_BETTER = 0.999
 
 
-@dataclass(frozen=True)
-class Calibration:
+@dataclass(frozen=True, repr=False)
+class Calibration(Tabular):
     """A fitted model. Errors are in volatility, where 0.01 is one point, and are not weighted."""
 
     config: Config
@@ -47,10 +50,12 @@ class Calibration:
     """Whether Ctrl-C ended the search."""
     heston_rmse: float | None = None
     """Heston's error, where this fit has δ at its lower bound and Heston fits better."""
+    log_contracts: LogContracts | None = None
+    """Each expiry's `strip_vol` from the quotes, and the model's `log_contract_vol`."""
 
     @property
     def residuals(self) -> Residuals:
-        return Residuals(self.quotes, self.model_vol)
+        return Residuals(self.quotes, self.model_vol, self.log_contracts)
 
     @property
     def errors(self) -> Floats:
@@ -70,6 +75,21 @@ class Calibration:
         """The share of the model's prices between bid and ask; None if the quotes have neither."""
         return self.residuals.inside_spread
 
+    def _summary(self) -> str:
+        return (
+            f"{described(self.config.model)}, {len(self.model_vol):,} quotes, "
+            f"RMSE {100 * self.rmse:.3f} points" + ", interrupted" * self.partial
+        )
+
+    def _columns(self) -> Columns:
+        return columns_of(self.residuals.by_expiry())
+
+
+def described(model: Model) -> str:
+    """Such as `Heston model with jumps`."""
+    extras = ["jumps"] * bool(model.jumps) + ["a term structure"] * bool(model.term_structure)
+    return f"{model.type.capitalize()} model" + f" with {' and '.join(extras)}" * bool(extras)
+
 
 class InterruptedFit(Interrupted):
     """Ctrl-C during a fit, with the best so far."""
@@ -84,6 +104,7 @@ class InterruptedFit(Interrupted):
 
 class _Request(Record):
     jumps: Flag
+    term_structure: Flag
     weights: Annotated[Literal["equal", "spread"], Keyword]
     starts: Annotated[Whole, between(1, 1000, whole)]
     seed: Annotated[Whole, between(0, MAX_SEED, whole)]
@@ -108,9 +129,6 @@ def _kind(model: str, start: Model | None) -> str:
 
 
 def _usable(quotes: Quotes, weights: str) -> Quotes:
-    if quotes.market.dividends_due():
-        _log.warning("cash dividends are left out of the fit and its market; state them as a yield")
-        quotes = replace(quotes, market=quotes.market.replace(dividends=()))
     usable = resolved(quotes)
     if not (quotes.weight * usable).any():
         raise InputError(
@@ -126,17 +144,63 @@ def _usable(quotes: Quotes, weights: str) -> Quotes:
 
 def _config(model: Model, quotes: Quotes) -> Config:
     call = European(right="call", strike=quotes.market.spot, maturity=float(quotes.maturity.max()))
-    day = quotes.valuation_date or quotes.market.valuation_date
-    return Config(model=model, market=quotes.market.replace(valuation_date=day), options=(call,))
+    market = quotes.market.replace(valuation_date=valuation_date_of(quotes))
+    if due := market.dividends_due():
+        market = market.replace(net_yield_until=due[-1][0])
+    return Config(model=model, market=market, options=(call,))
 
 
 def _beside_heston(fit: Calibration, request: _Request) -> Calibration:
     """Heston's δ may go below the Wishart bound, so where that binds it may be the better model."""
-    jumps, seed, workers = request.jumps, request.seed, request.workers
-    heston = calibrate(fit.quotes, "heston", jumps=jumps, seed=seed, workers=workers)
+    starts = 1 if request.term_structure else _STARTS["heston"]  # pieces make the starts agree
+    heston = _fitted(fit.quotes, "heston", request.replace(starts=starts), None, (), no_progress)
     ours, theirs = (np.average(f.errors**2, weights=fit.quotes.weight) for f in (fit, heston))
     better = theirs < ours and heston.rmse < _CLEARLY_BETTER * fit.rmse
     return replace(fit, heston_rmse=heston.rmse) if better else fit
+
+
+def _fitted(
+    quotes: Quotes,
+    kind: str,
+    request: _Request,
+    start: Model | None,
+    fix: Iterable[str],
+    progress: Progress,
+) -> Calibration:
+    from wmsv_cli.calibration.search import Search  # SciPy's optimisers are slow to import
+
+    began, extras = time.perf_counter(), (request.jumps, request.term_structure)
+    models, fixed = starting_models(quotes, kind, *extras, request.starts, request.seed, start, fix)
+    is_refit = request.starts == 1 and _is_fit(start, request.jumps)
+    search = Search(quotes, models, fixed, anchored=is_refit)
+
+    def best_so_far() -> Calibration:
+        if (best := search.best) is None:
+            raise UnsupportedError(
+                "start: no start could be priced; free the fixed keys or change their values"
+            )
+        fitted, binding = best.model, best.binding
+        volatilities = completed(model_volatilities(fitted, quotes), quotes)
+        how = request.starts, request.seed, time.perf_counter() - began, request.weights
+        fit = Calibration(_config(fitted, quotes), quotes, volatilities, binding, *how)
+        return replace(fit, log_contracts=LogContracts.of(fitted, quotes))
+
+    try:
+        search.run(request.workers, progress)
+        fit = best_so_far()
+        at_bound = any(bound.startswith("delta is at its lower") for bound in fit.binding)
+        if at_bound and not fixed and not is_refit:
+            fit = _beside_heston(fit, request)
+    except KeyboardInterrupt:
+        if search.best is None:
+            raise
+        raise InterruptedFit(replace(best_so_far(), partial=True)) from None
+    return replace(fit, seconds=time.perf_counter() - began)
+
+
+def _is_fit(start: Model | None, jumps: bool) -> bool:
+    """A start with a term structure is taken for an earlier fit, unless it lacks the jumps."""
+    return start is not None and bool(start.term_structure) and (bool(start.jumps) or not jumps)
 
 
 def calibrate(
@@ -144,6 +208,7 @@ def calibrate(
     model: str = _WISHART,
     *,
     jumps: bool = False,
+    term_structure: bool = False,
     start: Model | Config | None = None,
     fix: Iterable[str] = (),
     weights: str = "equal",
@@ -154,48 +219,26 @@ def calibrate(
 ) -> Calibration:
     """Fit a `wishart` model with d = 2, a `heston` model, or one like `start`, to the quotes.
 
-    `start`, a model or a config, is the first of the starts, and its jumps are fitted if it has
-    any. Each entry of `fix` is a key to keep at its value in `start`, or `key=value`. With
-    `weights="spread"`, each error is measured in its quote's bid–ask spread. On Ctrl-C this raises
-    Interrupted, whose `calibration` is the best fit so far.
+    `term_structure` fits a piece for each expiry. `start`, a model or a config, is the first of the
+    starts, and its jumps and term structure are fitted if it has them; with a term structure it is
+    by default the only start. Each entry of `fix` is a key to keep at its value in `start`, or
+    `key=value`. With `weights="spread"`, each error is measured in its quote's bid–ask spread. On
+    Ctrl-C this raises Interrupted, whose `calibration` is the best fit so far.
     """
-    from wmsv_cli.calibration.search import Search  # SciPy's optimisers are slow to import
-
-    began, start = time.perf_counter(), start.model if isinstance(start, Config) else start
+    start = start.model if isinstance(start, Config) else start
     if not isinstance(start, Model | None):
         raise InputError("start: must be a Heston, a Wishart or a Config; load_config reads a file")
     kind = _kind(model, start)
     request = _Request(
         jumps=jumps or (start is not None and start.jumps is not None),
+        term_structure=term_structure or (start is not None and bool(start.term_structure)),
         weights=weights,  # type: ignore[arg-type]
-        starts=_STARTS[kind] if starts is None else starts,
+        starts=(1 if _is_fit(start, jumps) else _STARTS[kind]) if starts is None else starts,
         seed=seed,
         workers=workers,
     )
     quotes = _usable(quotes, request.weights)
-    fix = [fix] if isinstance(fix, str) else fix
-    models, fixed = starting_models(
-        quotes, kind, request.jumps, request.starts, request.seed, start, fix
-    )
-    search = Search(quotes, models, fixed)
-
-    def best_so_far() -> Calibration:
-        if (best := search.best) is None:
-            raise UnsupportedError(
-                "start: no start could be priced; free the fixed keys or change their values"
-            )
-        fitted, binding = best.model, best.binding
-        volatilities = completed(model_volatilities(fitted, quotes), quotes)
-        how = request.starts, request.seed, time.perf_counter() - began, request.weights
-        return Calibration(_config(fitted, quotes), quotes, volatilities, binding, *how)
-
-    try:
-        search.run(request.workers, progress)
-        fit = best_so_far()
-        if not fixed and any(bound.startswith("delta is at its lower") for bound in fit.binding):
-            fit = _beside_heston(fit, request)
-    except KeyboardInterrupt:
-        if search.best is None:
-            raise
-        raise InterruptedFit(replace(best_so_far(), partial=True)) from None
-    return replace(fit, seconds=time.perf_counter() - began)
+    fit = _fitted(quotes, kind, request, start, [fix] if isinstance(fix, str) else fix, progress)
+    for warning in fit.residuals.tail_warnings(fit.config.model):
+        _log.warning("%s", warning)
+    return fit

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.calibration.pieces import PIECE_KEYS, columns, from_columns
 from wmsv_cli.model.volatility import Jumps, Model
-from wmsv_cli.model.wishart import Wishart
 
 _SCALARS = {
     "v0": (0.0, 16.0, 0.05),
@@ -26,6 +26,9 @@ _SCALARS = {
     "stdev": (1e-3, 2.0, 0.2),
 }
 """Lower bound, upper bound and typical size."""
+_SPEEDS, _JUMP_SCALES, _EXTRA_VARIANCES = (0.2, 5.0), (0.01, 100.0), (0.0, 16.0, 0.02)
+"""Vega moves the clock, and so needs every speed to be well above 0."""
+_RELATIVE_STEP = 1e-7
 _DELTA_MARGIN = 0.01
 _BINDS_WITHIN = 5e-4
 _SINGULAR = "singular value"
@@ -71,6 +74,29 @@ def _scalar(key: str, value: float, box: tuple[float, float, float]) -> _Part:
     return _Part(np.array([value]), 1, box, key, lambda c: c[:, 0])
 
 
+@dataclass(frozen=True)
+class _Positive(_Part):
+    """A key with a value in each piece, whose logarithms are the coordinates."""
+
+    @classmethod
+    def of(cls, key: str, values: Floats, bounds: tuple[float, float]) -> "_Positive":
+        low, high = np.log(bounds).tolist()
+        return cls(np.log(np.clip(values, *bounds)), len(values), (low, high, 0.5), key, np.exp)
+
+    def binding(self, coordinates: Floats) -> Iterator[str]:
+        for side, end in zip(("lower", "upper"), self.box, strict=False):
+            if count := int(np.sum(np.abs(coordinates - end) < _BINDS_WITHIN)):
+                pieces = f"{count} piece{'s' * (count > 1)}"
+                yield f"{self.what} is at its {side} bound, {np.exp(end):g}, in {pieces}"
+
+
+class _Optional(_Part):
+    """A key with a value in each piece, for which the lower bound, 0, is the usual value."""
+
+    def binding(self, coordinates: Floats) -> Iterator[str]:
+        return iter(())
+
+
 def _by_eigenvalues(
     matrix: Floats, box: tuple[float, float, float], what: str, skew: bool
 ) -> _Part:
@@ -102,33 +128,40 @@ def _by_singular_values(matrix: Floats, box: tuple[float, float, float], what: s
 def values_of(model: Model) -> dict[str, Any]:
     """The keys that can be fitted or fixed, with their values."""
     values = dict(model) | dict(model.jumps or ())
-    return {
-        key: value
-        for key, value in values.items()
-        if key not in ("type", "jumps", "term_structure")
-    }
+    values |= columns(model.term_structure) if model.term_structure else {}
+    return {k: v for k, v in values.items() if k not in ("type", "jumps", "term_structure")}
 
 
 def _parts(model: Model) -> dict[str, _Part]:
     values = values_of(model)
     parts = {key: _scalar(key, values[key], box) for key, box in _SCALARS.items() if key in values}
-    if isinstance(model, Wishart):
-        m = model.dynamics()
+    if "delta" in values:
+        x0, H, Sigma, R = (np.array(values[key]) for key in ("x0", "H", "Sigma", "R"))
         parts |= {
-            "delta": _scalar("delta", m.delta, (m.d - 1 + _DELTA_MARGIN, 1e4, 1.0)),
-            "x0": _by_eigenvalues(m.x0, (0.0, 16.0, 0.05), "x0", False),
-            "H": _by_eigenvalues(m.H, (-100.0, 0.0, 2.0), "(H + H^T)/2", True),
-            "Sigma": _by_singular_values(m.Sigma, (1e-3, 10.0, 0.3), "Sigma"),
-            "R": _by_singular_values(m.R, (-0.999, 0.999, 0.5), "R"),
+            "delta": _scalar("delta", values["delta"], (len(x0) - 1 + _DELTA_MARGIN, 1e4, 1.0)),
+            "x0": _by_eigenvalues(x0, (0.0, 16.0, 0.05), "x0", False),
+            "H": _by_eigenvalues(H, (-100.0, 0.0, 2.0), "(H + H^T)/2", True),
+            "Sigma": _by_singular_values(Sigma, (1e-3, 10.0, 0.3), "Sigma"),
+            "R": _by_singular_values(R, (-0.999, 0.999, 0.5), "R"),
         }
+    if model.term_structure:
+        speed, extra, jump_scale = (values[key] for key in PIECE_KEYS)
+        parts["speed"] = _Positive.of("speed", speed, _SPEEDS)
+        parts["extra_variance"] = _Optional(extra, len(extra), _EXTRA_VARIANCES, "", np.asarray)
+        if model.jumps is not None:
+            parts["jump_scale"] = _Positive.of("jump_scale", jump_scale, _JUMP_SCALES)
     return parts
 
 
 def with_values(model: Model, values: Mapping[str, Any]) -> Model:
-    """The model with other values for some keys, among them those of its jumps."""
-    own = {key: value for key, value in values.items() if key not in Jumps.model_fields}
+    """The model with other values for some keys, among them those of its jumps and its pieces."""
+    own = dict(values)
     if model.jumps is not None:
-        own["jumps"] = model.jumps.replace(**{k: v for k, v in values.items() if k not in own})
+        of_jumps = {key: own.pop(key) for key in Jumps.model_fields if key in own}
+        own["jumps"] = model.jumps.replace(**of_jumps)
+    if pieces := model.term_structure:
+        changed = columns(pieces) | {key: own.pop(key) for key in PIECE_KEYS if key in own}
+        own["term_structure"] = from_columns([piece.until for piece in pieces], changed)
     return model.replace(**own)
 
 
@@ -136,9 +169,10 @@ class Coordinates:
     """The keys of `start` that are not fixed, as one vector with bounds."""
 
     def __init__(self, start: Model, fixed: Collection[str]) -> None:
-        self.template = start
+        self.template, self.ends = start, [piece.until for piece in start.term_structure or ()]
         self._parts = {key: part for key, part in _parts(start).items() if key not in fixed}
-        self._fixed = {key: np.array(values_of(start)[key]) for key in fixed}
+        self.keys = set(self._parts)
+        self._fixed = {k: np.array(v) for k, v in values_of(start).items() if k not in self.keys}
         ends = pairwise(accumulate((len(part.start) for part in self._parts.values()), initial=0))
         self._places = {key: slice(*pair) for key, pair in zip(self._parts, ends, strict=True)}
         rows = [
@@ -165,3 +199,17 @@ class Coordinates:
             for key, part in self._parts.items()
             for bound in part.binding(point[self._places[key]])
         )
+
+
+class Stencil:
+    """A point, and then one small step from it along each coordinate, for taking differences."""
+
+    def __init__(self, coordinates: Coordinates, point: Floats) -> None:
+        steps = _RELATIVE_STEP * coordinates.scale
+        self.steps = np.where(point + steps < coordinates.high, steps, -steps)
+        self.points = np.vstack([point, point + np.diag(self.steps)])
+        self.values = coordinates.values(self.points)
+
+    def slopes(self, rows: Floats) -> Floats:
+        """The derivatives of what has a row for each point. The axes come out reversed."""
+        return np.asarray((rows[1:] - rows[0]).T / self.steps)

@@ -2,11 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from wmsv_cli.arrays import Booleans, Floats, Integers
+from wmsv_cli.calibration.log_contracts import LogContracts, tail_warnings
+from wmsv_cli.calibration.surface import by_maturity
+from wmsv_cli.model.volatility import Model
 from wmsv_cli.quotes.quotes import Quotes
+
+_OF_LOG_CONTRACTS = ("strip_vol", "log_contract_vol", "model_strip_vol", "variance_swap_vol")
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +21,7 @@ class Residuals:
 
     quotes: Quotes
     model_vol: Floats
+    log_contracts: LogContracts | None = None
 
     def take(self, which: Booleans | Integers) -> "Residuals":
         return Residuals(self.quotes.take(which), self.model_vol[which])
@@ -43,3 +50,39 @@ class Residuals:
         if bid is None or ask is None or not (two_sided := np.isfinite(ask - bid)).any():
             return None
         return float(((bid <= self.model_vol) & (self.model_vol <= ask))[two_sided].mean())
+
+    def worst_quote(self) -> dict[str, Any]:
+        quotes, index = self.quotes, self.worst
+        day = quotes.expiry_date(index)
+        return {
+            "expiry": None if day is None else day.isoformat(),
+            "maturity": float(quotes.maturity[index]),
+            "strike": float(quotes.strike[index]),
+            "market_vol": float(quotes.implied_vol[index]),
+            "model_vol": float(self.model_vol[index]),
+            "error": float(self.errors[index]),
+        }
+
+    def by_expiry(self) -> list[dict[str, Any]]:
+        """A record for each maturity, as the JSON report has them."""
+        records = []
+        for index, group in enumerate(by_maturity(self.quotes)[1]):
+            worst = (part := self.take(group)).worst_quote()
+            record = {
+                "maturity": worst["maturity"],
+                "quotes": len(group),
+                "rmse": part.rmse,
+                "worst": worst["error"],
+                "worst_strike": worst["strike"],
+                "inside_spread": part.inside_spread,
+                "expiry": worst["expiry"],
+            }
+            for key in _OF_LOG_CONTRACTS:
+                value = getattr(self.log_contracts, key)[index] if self.log_contracts else np.nan
+                record[key] = float(value) if np.isfinite(value) else None
+            records.append(record)
+        return records
+
+    def tail_warnings(self, model: Model) -> list[str]:
+        contracts = self.log_contracts
+        return [] if contracts is None else list(tail_warnings(contracts, model, self.quotes))

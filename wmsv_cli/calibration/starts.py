@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from wmsv_cli.calibration.parameters import values_of, with_values
+from wmsv_cli.calibration.parameters import Coordinates, values_of, with_values
+from wmsv_cli.calibration.pieces import MOST_PIECES, PIECE_KEYS, ends_for, moved_to, seen_from
 from wmsv_cli.calibration.surface import log_moneyness
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.heston import Heston
 from wmsv_cli.model.record import InvalidRecord, suggestion
+from wmsv_cli.model.term_structure import Piece
 from wmsv_cli.model.volatility import Jumps, Model
 from wmsv_cli.model.wishart import Wishart
 from wmsv_cli.quotes.quotes import Quotes
+from wmsv_cli.transforms.laplace import Process
 
 
 def _at_the_money_variances(quotes: Quotes) -> tuple[float, float]:
@@ -52,45 +55,72 @@ def _rows_as_text(value: str) -> str:
     return re.sub(r"(\[)\s*\[|\]\s*(\])", r"\1\2", re.sub(r"\]\s*,\s*\[", ";", value))
 
 
-def _fixed_values(fix: Iterable[str], template: Model, start: Model | None) -> dict[str, Any]:
-    known = {} if start is None else values_of(start)
-    keys, values = list(values_of(template)), {}
+_SECTIONS = {"jumps": tuple(Jumps.model_fields), "term_structure": PIECE_KEYS}
+"""Keys that stand for all those below them."""
+
+
+def _fixed_values(fix: Iterable[str], template: Model) -> dict[str, str | None]:
+    """Each fixed key's value as typed, or None to keep that of the start."""
+    keys, values = list(values_of(template)), dict[str, str | None]()
     for entry in fix:
         typed, equals, value = (text.strip() for text in entry.partition("="))
-        typed = typed.removeprefix("model.").removeprefix("jumps.")
-        key = Jumps.field_for(typed) or template.field_for(typed)
-        for name in Jumps.model_fields if key == "jumps" and not equals else [key]:
+        typed = re.sub(r"^(model\.)?((jumps|term_structure)\.)?", "", typed)
+        key = Jumps.field_for(typed) or Piece.field_for(typed) or template.field_for(typed) or ""
+        for name in _SECTIONS[key] if key in _SECTIONS and not equals else [key]:
             if name not in keys:
-                raise InputError(
-                    f"fix: {typed} is not a key of this model; {suggestion(typed, keys)}"
-                )
-            if not equals and name not in known:
-                raise InputError(
-                    f"fix: {name} has no value to keep; write {name}=VALUE, or give --start"
-                )
-            values[name] = _rows_as_text(value) if equals else known[name]
-    if len(values) == len(keys):
-        raise InputError("fix: leaves nothing to fit; free at least one key")
+                remedy = "add --term-structure" if name in PIECE_KEYS else suggestion(typed, keys)
+                raise InputError(f"fix: {typed} is not a key of this model; {remedy}")
+            values[name] = _rows_as_text(value) if equals else None
     return values
+
+
+def _kept_values(keys: Iterable[str], start: Model | None) -> dict[str, Any]:
+    known = {} if start is None else values_of(start)
+    for name in (key for key in keys if key not in known):
+        raise InputError(f"fix: {name} has no value to keep; write {name}=VALUE, or give --start")
+    return {key: known[key] for key in keys}
+
+
+def _with_fixed(model: Model, fixed: dict[str, Any]) -> Model:
+    try:
+        return with_values(model, fixed)
+    except InvalidRecord as error:  # a value for the pieces is wrong in every one of them
+        lines = (re.sub(r"term_structure\[\d+\]\.", "", str(p)) for p in error.problems)
+        raise InputError("\n".join(f"fix: {line}" for line in dict.fromkeys(lines))) from None
 
 
 def starting_models(
     quotes: Quotes,
     kind: str,
     jumps: bool,
+    term_structure: bool,
     count: int,
     seed: int,
     start: Model | None = None,
     fix: Iterable[str] = (),
 ) -> tuple[list[Model], list[str]]:
-    """The starts, of which `start` is the first, and the keys that `fix` names."""
-    rng, d = np.random.default_rng(seed), start.dynamics().d if start else 2
+    """The starts, of which `start` is the first, and the keys that `fix` names.
+
+    Their pieces end at the expiries, unless some values of those of `start` are kept.
+    """
+    start = start and seen_from(quotes, start)
+    rng, d = np.random.default_rng(seed), Process.of(start).factors if start else 2
     variances = _at_the_money_variances(quotes)
     models = [_random_start(kind, jumps, *variances, d, rng) for _ in range(count)]
     if start is not None:
         models[0] = start.replace(jumps=start.jumps or models[0].jumps)
-    fixed = _fixed_values(fix, models[0], start)
-    try:
-        return [with_values(model, fixed) for model in models], list(fixed)
-    except InvalidRecord as error:
-        raise InputError("\n".join(f"fix: {problem}" for problem in error.problems)) from None
+    ends = ends_for(quotes) if term_structure else []
+    typed = _fixed_values(fix, models[0].replace(term_structure=moved_to(ends, None)))
+    kept = _kept_values([key for key, value in typed.items() if value is None], start)
+    if start is not None and kept.keys() & set(PIECE_KEYS):
+        ends = [piece.until for piece in start.term_structure or ()]
+    models = [m.replace(term_structure=moved_to(ends, m.term_structure)) for m in models]
+    models = [_with_fixed(model, typed | kept) for model in models]
+    if not (free := Coordinates(models[0], typed).keys):
+        raise InputError("fix: leaves nothing to fit; free at least one key")
+    if len(ends) > MOST_PIECES and free & set(PIECE_KEYS):
+        raise InputError(
+            f"fix: keeps the ends of {len(ends)} pieces, and at most {MOST_PIECES} can be fitted; "
+            "fix the whole term_structure, or none of it"
+        )
+    return models, list(typed)

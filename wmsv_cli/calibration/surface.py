@@ -4,17 +4,18 @@ Quadrature weights cost more than the transform. So they are kept from one model
 long as their panels pass the check of accuracy, and prices are then one matrix product.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from wmsv_cli.arrays import Booleans, Complexes, Floats, Integers
 from wmsv_cli.calibration.exponent import Exponent
+from wmsv_cli.calibration.strips import ALL_STRIKES, Strips, strip_variance, strip_weights
+from wmsv_cli.model.times import SAME_TIME
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.transforms import black
-from wmsv_cli.transforms.inversion import capped_mean
+from wmsv_cli.transforms.cash_dividends import time_values
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.quadrature import ORDER, Gauge, cover
 
@@ -27,16 +28,16 @@ _FRESH_EVERY = 50
 
 
 def log_moneyness(quotes: Quotes) -> Floats:
-    return np.asarray(np.log(quotes.strike) - quotes.market.log_forward(quotes.maturity))
+    return np.asarray(np.log(quotes.strike / quotes.forward))
 
 
-def _time_values(quotes: Quotes) -> Floats:
+def _quoted_values(quotes: Quotes) -> Floats:
     return black.time_value(log_moneyness(quotes), quotes.implied_vol * np.sqrt(quotes.maturity))
 
 
 def resolved(quotes: Quotes) -> Booleans:
     """Which quotes are worth enough for a transform price to imply their volatility."""
-    return _time_values(quotes) >= black.least_time_value(log_moneyness(quotes))
+    return _quoted_values(quotes) >= black.least_time_value(log_moneyness(quotes))
 
 
 def by_maturity(quotes: Quotes) -> tuple[Floats, list[Integers]]:
@@ -47,11 +48,16 @@ def by_maturity(quotes: Quotes) -> tuple[Floats, list[Integers]]:
 
 
 def model_volatilities(model: Model, quotes: Quotes) -> Floats:
-    """The volatilities of `fourier`'s prices; NaN where a price is too small to imply one."""
-    process, k = Process.of(model), log_moneyness(quotes)
-    value = np.exp(np.minimum(k, 0))
-    for maturity, group in zip(*by_maturity(quotes), strict=True):
-        value[group] -= capped_mean(partial(process.log_mgf, time=maturity), k[group])
+    """The volatilities of `fourier`'s prices; NaN where a price is too small to imply one.
+
+    Cash dividends, which `fourier` refuses, count to first order in what they add.
+    """
+    process, k, market = Process.of(model), log_moneyness(quotes), quotes.market
+    times, amounts = np.reshape(market.dividends_due(), (-1, 2)).T
+    shares, value = amounts / np.exp(market.log_forward(times)), np.empty(len(k))
+    for T, group in zip(*by_maturity(quotes), strict=True):
+        paid = times <= T + SAME_TIME
+        value[group] = time_values(process, T, np.minimum(times[paid], T), shares[paid], k[group])
     value[value < black.least_time_value(k)] = np.nan
     return black.implied_deviation(k, value) / np.sqrt(quotes.maturity)
 
@@ -76,16 +82,22 @@ class _Rule(NamedTuple):
 
 
 class Surface:
-    """Evaluates one model after another at the same quotes.
+    """Evaluates one model after another at the same quotes, which the strips follow.
 
     Each maturity's prices are good to `accuracy` times its cheapest quote.
     """
 
-    def __init__(self, quotes: Quotes, accuracy: float) -> None:
+    def __init__(self, quotes: Quotes, accuracy: float, strips: Strips) -> None:
         self._maturities, self._groups = by_maturity(quotes)
+        count = len(strips.vol)
+        self._ends = np.vstack([strips.ends, np.tile(ALL_STRIKES, (count, 1))])
+        self._strip_times = np.tile(strips.maturity, 2)
+        self._strips = [np.flatnonzero(self._strip_times == time) for time in self._maturities]
+        pairs = zip(self._groups, self._strips, strict=True)
+        self._rows = [np.append(group, len(quotes.strike) + rows) for group, rows in pairs]
         self._k, self._root_time = log_moneyness(quotes), np.sqrt(quotes.maturity)
         self._deviation = quotes.implied_vol * self._root_time
-        value, least = _time_values(quotes), black.least_time_value(self._k)
+        value, least = _quoted_values(quotes), black.least_time_value(self._k)
         cheapest = np.array([value[group].min() for group in self._groups])
         self._tolerances = np.maximum(accuracy * cheapest, _LEAST_TOLERANCE)
         which = np.searchsorted(self._maturities, quotes.maturity)
@@ -99,10 +111,13 @@ class Surface:
             return exponent.logs(frequencies, times) + np.log(_lewis(frequencies))
 
         k, tolerance = self._k[self._groups[index]], self._tolerances[index] / _MARGIN
-        panels = cover(log_amplitude, k, 0.5, tolerance, _MOST_PANELS)
-        gauge = panels.gauge(k)
+        ends = self._ends[self._strips[index]]
+        panels = cover(log_amplitude, np.append(k, ends), 0.5, tolerance, _MOST_PANELS)
+        gauge = panels.gauge(np.append(k, ends))
         gauge.reach[panels.centre < panels.centre.max()] = 0
-        return _Rule(panels.nodes, panels.weights(k) * np.exp(k / 2)[:, None], gauge)
+        weights = panels.weights(k) * np.exp(k / 2)[:, None]
+        strips = (strip_weights(panels, pair) for pair in ends)
+        return _Rule(panels.nodes, np.vstack([weights, *strips]), gauge)
 
     def _renew(self, exponent: Exponent, indices: list[int]) -> None:
         self._rules |= {index: self._new_rule(exponent, index) for index in indices}
@@ -126,9 +141,9 @@ class Surface:
         return np.flatnonzero(~served).tolist()
 
     def _integrals(self, amplitudes: Complexes) -> Floats:
-        integrals = np.empty((len(self._k), *amplitudes.shape[1:]))
-        for group, weights, first in zip(self._groups, self._weights, self._firsts, strict=True):
-            integrals[group] = (weights @ amplitudes[first : first + weights.shape[1]]).real
+        integrals = np.empty((len(self._k) + len(self._ends), *amplitudes.shape[1:]))
+        for rows, weights, first in zip(self._rows, self._weights, self._firsts, strict=True):
+            integrals[rows] = (weights @ amplitudes[first : first + weights.shape[1]]).real
         return integrals
 
     @np.errstate(all="ignore")
@@ -138,17 +153,25 @@ class Surface:
         if stale := self._stale(exponent):
             self._renew(exponent, stale)
             self._take(exponent)
-        value = np.exp(np.minimum(self._k, 0)) - self._integrals(self._amplitude)
+        of_quotes, of_strips = np.split(self._integrals(self._amplitude), [len(self._k)])
+        value = np.exp(np.minimum(self._k, 0)) - of_quotes
         deviation = black.implied_deviation(
             self._k, np.maximum(value, self._floor), self._deviation
         )
         vega = black.vega(self._k, deviation) * self._root_time
-        self._by_integral = np.where(value > self._floor, -1 / vega, 0.0)
-        return deviation / self._root_time
+        strip_vol = np.sqrt(strip_variance(self._ends, of_strips, self._strip_times))
+        self._by_integral = np.append(
+            np.where(value > self._floor, -1 / vega, 0.0), -1 / (strip_vol * self._strip_times)
+        )
+        return np.append(deviation / self._root_time, strip_vol)
 
     @np.errstate(all="ignore")
     def slopes(self) -> Floats:
         """The derivatives of the latest volatilities in the coordinates."""
-        slopes, chain = self._exponent.slopes(self._nodes, self._times)
-        integrals = self._integrals(slopes * self._amplitude[:, None])
-        return np.asarray(self._by_integral[:, None] * (integrals @ chain))
+        amplitudes = self._exponent.slopes(self._nodes, self._times) * self._amplitude[:, None]
+        integrals = self._by_integral[:, None] * self._integrals(amplitudes)
+        chains = self._exponent.chain(self._maturities)
+        slopes = np.empty((len(integrals), chains.shape[2]))
+        for rows, chain in zip(self._rows, chains, strict=True):
+            slopes[rows] = integrals[rows] @ chain
+        return slopes

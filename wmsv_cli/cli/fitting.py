@@ -104,7 +104,7 @@ def _show(fit: "Calibration", format_name: str, out: str | None, plot: str | Non
         console.remark(f"wrote {out}")
     console.deliver(calibration_report(fit), format_name, None)
     if plot is not None:
-        plot_smile(at_quotes(fit.quotes, fit.model_vol), fit.config.model, plot)
+        plot_smile(at_quotes(fit.quotes, fit.model_vol, fit.log_contracts), fit.config.model, plot)
         console.remark(f"wrote {plot}")
 
 
@@ -117,6 +117,9 @@ def _show(fit: "Calibration", format_name: str, out: str | None, plot: str | Non
 )
 @click.option("--jumps", is_flag=True, help="Fit jumps too.")
 @click.option(
+    "--term-structure", is_flag=True, help="Fit a clock, added variance and a jump scale by expiry."
+)
+@click.option(
     "--weights",
     type=click.Choice(["equal", "spread"], case_sensitive=False),
     help="With spread, each error is measured in its bid-ask spread. By default equal.",
@@ -125,7 +128,11 @@ def _show(fit: "Calibration", format_name: str, out: str | None, plot: str | Non
 @click.option(
     "--fix", multiple=True, metavar="KEY...", help="Keep these keys of --start, or KEY=VALUE."
 )
-@click.option("--starts", metavar="N", help="By default 16 for wishart and 4 for heston.")
+@click.option(
+    "--starts",
+    metavar="N",
+    help="By default 16 for wishart, 4 for heston, and 1 if --start has a term structure.",
+)
 @click.option("--seed", metavar="S", help="The seed of the starts; by default 1.")
 @click.option("--out", type=FILE, metavar="FILE", help="Write the fitted config here.")
 @flags("workers", "format", "plot")
@@ -144,7 +151,8 @@ def calibrate(
 
     \b
     Example:
-      wmsv calibrate chain.csv --model wishart --jumps --out fitted.yaml --plot fit.png
+      wmsv calibrate chain.csv --jumps --term-structure --out fitted.yaml
+      wmsv calibrate today.csv --start fitted.yaml --out today.yaml --plot fit.png
     """
     from wmsv_cli.calibration.fit import InterruptedFit
     from wmsv_cli.cli import console, inputs

@@ -10,30 +10,32 @@ from typing import Any
 
 import numpy as np
 
+from wmsv_cli.calibration.fit import described
+from wmsv_cli.calibration.log_contracts import LogContracts
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.report.plots import canvas
 from wmsv_cli.studies.smile import Smile, SmilePoint
 
 _MOST_PANELS = 100
-_WIDTH, _SMILE, _STRIP = 2.75, 1.75, 0.7
+_WIDTH, _SMILE, _BENEATH = 2.75, 1.75, 0.7
 _LEFT, _ABOVE, _BELOW, _HEADER, _EDGE = 0.75, 0.33, 0.5, 0.75, 0.2
 """Sizes and margins, in inches."""
 
 
 def _title(smile: Smile, model: Model) -> str:
-    title = f"{model.type.capitalize()} model" + (" with jumps" if model.jumps else "")
+    title = described(model)
     if (residuals := smile.residuals) is None:
         return f"{title}: implied volatility"
     day, inside = residuals.quotes.valuation_date, residuals.inside_spread
     return (
-        f"{title} and {len(smile.points):,} quotes"
+        f"{title}{',' * bool(model.term_structure)} and {len(smile.points):,} quotes"
         + ("" if day is None else f" of {day}")
         + f": RMSE {100 * residuals.rmse:.3f} points"
         + ("" if inside is None else f", {inside:.0%} inside the spread")
     )
 
 
-def _draw(points: Sequence[SmilePoint], axes: Any, strip: Any) -> None:
+def _draw(points: Sequence[SmilePoint], axes: Any, below: Any) -> None:
     strikes, first = [p.strike for p in points], points[0]
     columns = [
         (p.implied_vol, p.band_low, p.band_high, p.market_vol, p.bid_vol, p.ask_vol) for p in points
@@ -45,17 +47,36 @@ def _draw(points: Sequence[SmilePoint], axes: Any, strip: Any) -> None:
         axes.fill_between(strikes, low, high, color="C0", alpha=0.25, lw=0, label="Monte Carlo 95%")
     years = f"T = {first.maturity:.4g}"
     axes.set(title=f"{first.expiry}, {years}" if first.expiry else years)
-    if strip is None:
+    if below is None:
         return
     axes.plot(strikes, quoted, "C3o", ms=dot, label="market")
     if np.isfinite(ask - bid).any():
         axes.vlines(strikes, bid, ask, color="0.6", lw=1, label="bid to ask", zorder=1)
-        strip.vlines(strikes, bid - quoted, ask - quoted, color="0.6", lw=1)
-    strip.axhline(0, color="C3", lw=0.6)
-    strip.plot(strikes, model - quoted, "C0o", ms=dot)
-    strip.set_xlim(axes.get_xlim())
-    strip.locator_params(axis="y", nbins=3)
+        below.vlines(strikes, bid - quoted, ask - quoted, color="0.6", lw=1)
+    below.axhline(0, color="C3", lw=0.6)
+    below.plot(strikes, model - quoted, "C0o", ms=dot)
+    below.set_xlim(axes.get_xlim())
+    below.locator_params(axis="y", nbins=3)
     axes.tick_params(labelbottom=False)
+
+
+def _draw_log_contracts(contracts: LogContracts, axes: Any, below: Any) -> None:
+    years, quoted = contracts.maturity, 100 * contracts.strip_vol
+    known = np.isfinite(quoted)
+    for values, style, label in (
+        (100 * contracts.log_contract_vol, "C0.-", "model, all strikes"),
+        (100 * contracts.model_strip_vol, "C2.--", "model, quoted strikes"),
+    ):
+        axes.plot(years[known], values[known], style, ms=3, label=label)
+        below.plot(years[known], (values - quoted)[known], style, ms=3)
+    axes.plot(years, quoted, "C3o", ms=3, label="strip of quotes")
+    axes.set(title="Log contract")
+    axes.legend(fontsize=7, frameon=False)
+    axes.tick_params(labelbottom=False)
+    below.axhline(0, color="C3", lw=0.6)
+    below.set_xlim(axes.get_xlim())
+    below.locator_params(axis="y", nbins=3)
+    below.set_xlabel("maturity", fontsize=9, labelpad=1)
 
 
 def plot_smile(smile: Smile, model: Model, path: str) -> None:
@@ -65,9 +86,13 @@ def plot_smile(smile: Smile, model: Model, path: str) -> None:
     if count < len(groups):
         title += f" ({count} of {len(groups):,} maturities)"
         groups = [groups[i] for i in np.linspace(0, len(groups) - 1, count).round().astype(int)]
+    contracts = smile.log_contracts
+    if contracts is not None and np.isnan(contracts.strip_vol).all():
+        contracts = None
+    count += contracts is not None
     rows = math.ceil(count / math.ceil(math.sqrt(1.4 * count)))
-    columns, strip_height = math.ceil(count / rows), 0.0 if smile.residuals is None else _STRIP
-    cell = _LEFT + _WIDTH, _ABOVE + _SMILE + strip_height + _BELOW
+    columns, beneath = math.ceil(count / rows), 0.0 if smile.residuals is None else _BENEATH
+    cell = _LEFT + _WIDTH, _ABOVE + _SMILE + beneath + _BELOW
     width, height = max(columns * cell[0] + _EDGE, 9), rows * cell[1] + _HEADER
     indent = (width - _EDGE - columns * cell[0]) / 2 + _LEFT
 
@@ -82,15 +107,21 @@ def plot_smile(smile: Smile, model: Model, path: str) -> None:
             axes.locator_params(nbins=5)
             return axes
 
-        legend: dict[str, Any] = {}
-        for index, points in enumerate(groups):
+        def panel(index: int) -> tuple[Any, Any]:
             row, column = divmod(index, columns)
             left, top = indent + column * cell[0], _HEADER + row * cell[1] + _ABOVE
             axes = add(left, top, _SMILE - 0.06, "volatility, %")
-            strip = add(left, top + _SMILE, _STRIP, "error") if strip_height else None
-            _draw(points, axes, strip)
-            (strip or axes).set_xlabel("strike", fontsize=9, labelpad=1)
+            return axes, add(left, top + _SMILE, _BENEATH, "error") if beneath else None
+
+        legend: dict[str, Any] = {}
+        for index, points in enumerate(groups):
+            axes, below = panel(index)
+            _draw(points, axes, below)
+            (below or axes).set_xlabel("strike", fontsize=9, labelpad=1)
             legend |= {label: h for h, label in zip(*axes.get_legend_handles_labels(), strict=True)}
-        figure.suptitle(title, y=1 - 0.12 / height, fontsize=min(11 + columns / 2, 14) - 1)
+        if contracts is not None:
+            _draw_log_contracts(contracts, *panel(len(groups)))
+        size = min(10 + columns / 2, 13, 120 * width / len(title))
+        figure.suptitle(title, y=1 - 0.12 / height, fontsize=size, parse_math=False)
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 1 - 0.35 / height)}
         figure.legend(legend.values(), legend, ncols=4, frameon=False, **place)

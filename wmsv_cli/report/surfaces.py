@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from wmsv_cli.calibration.fit import Calibration
+from wmsv_cli.calibration.pieces import PIECE_KEYS
 from wmsv_cli.calibration.residuals import Residuals
-from wmsv_cli.calibration.surface import by_maturity
+from wmsv_cli.model.days import shown
+from wmsv_cli.model.volatility import Model
 from wmsv_cli.report import text
 from wmsv_cli.report.document import Report, Table
 from wmsv_cli.studies.smile import Smile, SmilePoint
@@ -33,42 +35,13 @@ def _as_list(points: tuple[SmilePoint, ...]) -> tuple[tuple[str, ...], list[tupl
     return columns, rows
 
 
-def _worst(residuals: Residuals) -> dict[str, Any]:
-    quotes, index = residuals.quotes, residuals.worst
-    day = quotes.expiry_date(index)
-    return {
-        "expiry": None if day is None else day.isoformat(),
-        "maturity": float(quotes.maturity[index]),
-        "strike": float(quotes.strike[index]),
-        "market_vol": float(quotes.implied_vol[index]),
-        "model_vol": float(residuals.model_vol[index]),
-        "error": float(residuals.errors[index]),
-    }
-
-
 def _totals(residuals: Residuals) -> dict[str, Any]:
     return {
         "rmse": residuals.rmse,
         "squared_points": residuals.squared_points,
         "inside_spread": residuals.inside_spread,
-        "worst_quote": _worst(residuals),
+        "worst_quote": residuals.worst_quote(),
     }
-
-
-def _each_maturity(residuals: Residuals) -> list[dict[str, Any]]:
-    parts = [residuals.take(group) for group in by_maturity(residuals.quotes)[1]]
-    return [
-        {
-            "maturity": worst["maturity"],
-            "quotes": len(part.errors),
-            "rmse": part.rmse,
-            "worst": worst["error"],
-            "worst_strike": worst["strike"],
-            "inside_spread": part.inside_spread,
-            "expiry": worst["expiry"],
-        }
-        for part, worst in zip(parts, map(_worst, parts), strict=True)
-    ]
 
 
 def _errors(residuals: Residuals, maturities: list[dict[str, Any]]) -> Table:
@@ -84,7 +57,7 @@ def _errors(residuals: Residuals, maturities: list[dict[str, Any]]) -> Table:
         )
         for row in maturities
     ]
-    worst, inside = _worst(residuals), residuals.inside_spread
+    worst, inside = residuals.worst_quote(), residuals.inside_spread
     when = f"expiry {worst['expiry']}" if worst["expiry"] else f"maturity {worst['maturity']:.4g}"
     notes = (
         f"All {len(residuals.errors)} quotes: RMSE {100 * residuals.rmse:.3f}, "
@@ -96,6 +69,36 @@ def _errors(residuals: Residuals, maturities: list[dict[str, Any]]) -> Table:
     columns = "expiry", "maturity", "quotes", "RMSE", "worst", "at strike", "in spread"
     title = "Errors in volatility points (model less market)"
     return Table(columns, rows, title, notes, 2, frozenset()).trimmed("expiry", "in spread")
+
+
+def _log_contracts(residuals: Residuals, maturities: list[dict[str, Any]]) -> list[Table]:
+    """No table where no expiry has a strip."""
+    contracts = residuals.log_contracts
+    if contracts is None or np.isnan(contracts.strip_vol).all():
+        return []
+    rows: list[tuple[str, ...] | str] = [
+        (
+            row["expiry"] or "",
+            f"{row['maturity']:.4g}",
+            *(text.percent(row[key]) for key in ("strip_vol", "model_strip_vol")),
+            "-" if np.isnan(error) else f"{100 * error:+z.2f}",
+            text.percent(row["log_contract_vol"]),
+            text.percent(None if np.isnan(beyond) else beyond, 0),
+        )
+        for row, error, beyond in zip(maturities, contracts.errors, contracts.beyond, strict=True)
+    ]
+    columns = "expiry", "maturity", "strip", "model", "error", "log contract", "beyond"
+    notes = [
+        "Strip and model are over the quoted strikes. The log contract is the model's over all "
+        "strikes, and beyond is the share of its variance that they add."
+    ]
+    if (gap := np.max(contracts.variance_swap_vol - contracts.log_contract_vol)) > 0.01:
+        notes.append(
+            f"The jumps are large, and a variance swap squares them: it is up to {100 * gap:.1f} "
+            "points above the log contract. Compare its price under another fit."
+        )
+    title = "Volatility of the log contract"
+    return [Table(columns, rows, title, tuple(notes), 2, frozenset()).trimmed("expiry")]
 
 
 def smile_report(smile: Smile) -> Report:
@@ -113,13 +116,15 @@ def smile_report(smile: Smile) -> Report:
     if smile.residuals is None:  # without these, the CSV of a grid reads back as plain quotes
         results = [{k: v for k, v in row.items() if k not in _OF_QUOTES} for row in results]
         return Report(tables, results, extra)
-    tables.append(_errors(smile.residuals, _each_maturity(smile.residuals)))
-    return Report(tables, results, extra | _totals(smile.residuals))
+    maturities = smile.residuals.by_expiry()
+    tables += [*_log_contracts(smile.residuals, maturities), _errors(smile.residuals, maturities)]
+    return Report(tables, results, extra | _totals(smile.residuals) | {"expiries": maturities})
 
 
 def _parameters(fit: Calibration) -> Table:
     values, rows = fit.config.model.plain(), list[tuple[str, ...] | str]()
     values |= {f"jumps.{key}": value for key, value in values.pop("jumps", {}).items()}
+    values.pop("term_structure", None)
     title = f"Fitted {values.pop('type')} model"
     for key, value in values.items():
         for number, line in enumerate(np.atleast_2d(value)):
@@ -127,6 +132,7 @@ def _parameters(fit: Calibration) -> Table:
     notes = [f"binds: {bound}" for bound in fit.binding] or ["No constraint binds."]
     if fit.heston_rmse is not None:
         flags = "--model heston" + (" --jumps" if fit.config.model.jumps else "")
+        flags += " --term-structure" if fit.config.model.term_structure else ""
         notes.append(
             f"Heston, whose delta has no such bound, fits better: {flags} has an RMSE of "
             f"{100 * fit.heston_rmse:.3f}, against {100 * fit.rmse:.3f}."
@@ -134,8 +140,23 @@ def _parameters(fit: Calibration) -> Table:
     return Table(("", ""), rows, title, tuple(notes), text=frozenset({0, 1}))
 
 
+def _pieces(model: Model) -> list[Table]:
+    """No table without a term structure."""
+    rows: list[tuple[str, ...] | str] = [
+        (
+            shown(piece.until, 4),
+            f"{piece.speed:.3f}",
+            f"{piece.extra_variance:.5f}",
+            f"{piece.jump_scale:.3f}" if model.jumps else "",
+        )
+        for piece in model.term_structure or ()
+    ]
+    table = Table(("until", *PIECE_KEYS), rows, "Term structure", text=frozenset())
+    return [table.trimmed("jump_scale")] if rows else []
+
+
 def calibration_report(fit: Calibration) -> Report:
-    maturities = _each_maturity(fit.residuals)
+    maturities = fit.residuals.by_expiry()
     errors = _errors(fit.residuals, maturities)
     how = (
         ("Interrupted: the best so far" if fit.partial else "Best")
@@ -145,5 +166,7 @@ def calibration_report(fit: Calibration) -> Report:
     )
     keys = "binding", "starts", "seed", "seconds", "weights", "partial", "heston_rmse"
     extra = {"model": fit.config.model.plain()} | {key: getattr(fit, key) for key in keys}
-    tables = [_parameters(fit), replace(errors, notes=(*errors.notes, how))]
+    tables = [_parameters(fit), *_pieces(fit.config.model)]
+    tables += _log_contracts(fit.residuals, maturities)
+    tables.append(replace(errors, notes=(*errors.notes, how)))
     return Report(tables, maturities, _totals(fit.residuals) | extra)

@@ -1,5 +1,6 @@
 """A model's implied volatility surface."""
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -10,9 +11,13 @@ import numpy as np
 
 from wmsv_cli.analytic.prices import implied_volatility
 from wmsv_cli.arrays import Floats
+from wmsv_cli.calibration.log_contracts import LogContracts, tail_warnings
+from wmsv_cli.calibration.pieces import seen_from
 from wmsv_cli.calibration.residuals import Residuals
 from wmsv_cli.calibration.surface import completed, model_volatilities
-from wmsv_cli.errors import InputError, UnsupportedError
+from wmsv_cli.config.slips import double_counts
+from wmsv_cli.errors import InputError
+from wmsv_cli.frames import Columns, Tabular, columns_of
 from wmsv_cli.model.market import Market
 from wmsv_cli.pricing.price import price
 from wmsv_cli.products.base import Right
@@ -20,6 +25,8 @@ from wmsv_cli.products.european import European
 from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.request.config import Config, check_accrual
 from wmsv_cli.request.results import Progress, no_progress
+
+_log = logging.getLogger(__name__)
 
 _MATURITIES = (1 / 12, 0.25, 0.5, 1.0, 2.0)
 _MONEYNESS = np.linspace(0.8, 1.2, 9)
@@ -45,13 +52,13 @@ class SmilePoint:
     """The quote's expiry as an ISO date, if it has one."""
 
 
-@dataclass(frozen=True)
-class Smile:
+@dataclass(frozen=True, repr=False)
+class Smile(Tabular):
     """The surface, and the seed of its Monte Carlo bands if it has them."""
 
     points: tuple[SmilePoint, ...]
     seed: int | None = None
-    residuals: Residuals | None = field(default=None, repr=False, compare=False)
+    residuals: Residuals | None = field(default=None, compare=False)
 
     @property
     def rmse(self) -> float | None:
@@ -63,6 +70,19 @@ class Smile:
         """The share of the model's prices between bid and ask; None without those."""
         return None if self.residuals is None else self.residuals.inside_spread
 
+    @property
+    def log_contracts(self) -> LogContracts | None:
+        """Each expiry's `strip_vol` and the model's `log_contract_vol`; None on a grid."""
+        return None if self.residuals is None else self.residuals.log_contracts
+
+    def _summary(self) -> str:
+        maturities = len({point.maturity for point in self.points})
+        error = "" if self.rmse is None else f", RMSE {100 * self.rmse:.3f} points"
+        return f"{len(self.points):,} volatilities at {maturities:,} maturities{error}"
+
+    def _columns(self) -> Columns:
+        return columns_of(map(vars, self.points))
+
 
 def _optional(values: Floats | None, count: int) -> list[float | None]:
     if values is None:
@@ -70,7 +90,7 @@ def _optional(values: Floats | None, count: int) -> list[float | None]:
     return [value if math.isfinite(value) else None for value in values.tolist()]
 
 
-def at_quotes(quotes: Quotes, model_vol: Floats) -> Smile:
+def at_quotes(quotes: Quotes, model_vol: Floats, contracts: LogContracts | None = None) -> Smile:
     """A model's volatilities beside the quoted ones."""
     columns = model_vol, quotes.implied_vol, quotes.bid_vol, quotes.ask_vol
     volatilities = zip(*(_optional(column, len(model_vol)) for column in columns), strict=True)
@@ -79,7 +99,7 @@ def at_quotes(quotes: Quotes, model_vol: Floats) -> Smile:
         time, strike = float(quotes.maturity[index]), float(quotes.strike[index])
         expiry = None if (day := quotes.expiry_date(index)) is None else day.isoformat()
         points.append(SmilePoint(time, strike, model, None, None, market, bid, ask, expiry))
-    return Smile(tuple(points), None, Residuals(quotes, completed(model_vol, quotes)))
+    return Smile(tuple(points), None, Residuals(quotes, completed(model_vol, quotes), contracts))
 
 
 def _check_size(count: int, key: str, remedy: str) -> None:
@@ -143,14 +163,17 @@ def smile(
         raise InputError("quotes: set the strikes and maturities themselves; leave those out")
     where = _grid(config.market, strikes, maturities) if quotes is None else quotes
     market, horizon = where.market, float(where.maturity.max())
-    config = config.model_copy(update={"market": market})
+    model = seen_from(where, config.model)
+    config = config.model_copy(update={"model": model, "market": market})
     config = config.with_settings(**settings).with_settings(greeks=False)
     check_accrual(market, horizon)
-    if market.dividend_times(horizon):
-        raise UnsupportedError(
-            "market.dividends: a smile has no transform for cash dividends; use a dividend_yield"
-        )
-    surface = at_quotes(where, model_volatilities(config.model, where))
+    volatilities = model_volatilities(model, where)
     if quotes is None:
-        surface = Smile(surface.points)
+        surface, warnings = Smile(at_quotes(where, volatilities).points), double_counts(market)
+    else:
+        contracts = LogContracts.of(model, quotes)
+        surface = at_quotes(quotes, volatilities, contracts)
+        warnings = tail_warnings(contracts, model, quotes)
+    for warning in warnings:
+        _log.warning("%s", warning)
     return _with_bands(surface, config, client, progress) if bands else surface
