@@ -28,6 +28,7 @@ def test_schedules_agree_with_quantlib():
 def test_quarters_from_a_months_end_keep_to_months_ends():
     rule = {"from": "2026-09-30", "every": "3m"}
     assert days_of(rule, maturity="2027-06-30") == ["09-30", "12-30", "03-30", "06-30"]
+    assert "`end_of_month: true`" in notes_of(rule, "2027-03-31")
     ends = days_of(rule | {"end_of_month": True}, maturity="2027-06-30")
     assert ends == ["09-30", "12-31", "03-31", "06-30"]
 

@@ -52,6 +52,10 @@ def _months_later(day: datetime.date, months: int, day_of_month: int) -> datetim
     return datetime.date(year, month + 1, min(day_of_month, monthrange(year, month + 1)[1]))
 
 
+def _ends_month(day: datetime.date, business: BusinessDays) -> bool:
+    return day >= business.preceding(_months_later(day, 0, 31))
+
+
 class Rule(Record):
     """Dates at `every`, up to `to` or the maturity, on the days that an exchange opens."""
 
@@ -86,6 +90,12 @@ class Rule(Record):
         """Whether it counts business days, which need no rolling."""
         return self.every.endswith("d")
 
+    @property
+    def may_mean_ends_of_months(self) -> bool:
+        """Whether `end_of_month` is not set, and would apply."""
+        is_monthly = self.every[-1] in "my" and not self.end_of_month
+        return is_monthly and self.first is not None and _ends_month(self.first, self.business_days)
+
     def is_sliver(self, days: int) -> bool:
         """Whether a last period of so many days is much shorter than the others."""
         return not self.is_daily and 3 * days < int(self.every[:-1]) * _USUAL_DAYS[self.every[-1]]
@@ -109,7 +119,7 @@ class Rule(Record):
             ordinals = range(first.toordinal(), datetime.date.max.toordinal(), 7 * length)
             return map(datetime.date.fromordinal, ordinals)
         months, day = length * (12 if unit == "y" else 1), first.day
-        if self.end_of_month and first >= business.preceding(_months_later(first, 0, 31)):
+        if self.end_of_month and _ends_month(first, business):
             day = 31
         later = range(months, 12 * (datetime.MAXYEAR - first.year), months)
         return chain([first], (_months_later(first, n, day) for n in later))

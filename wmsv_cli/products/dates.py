@@ -220,7 +220,7 @@ def doubts_about(dates: object, maturity: float) -> Iterator[str]:
         yield (
             f"both {early} and {late} count as dates; keep only the second with `stub: long`, "
             f"only the first with `to: {early}`, or both with `stub: short`"
-        )
+        ) + "; `end_of_month: true` keeps to months' ends" * rule.may_mean_ends_of_months
     years = sorted({day.year for time in dates if time > 0 and (day := day_of(time))})
     if year := rule.business_days.first_estimated(years):
         yield f"its calendar only estimates the holidays of {year}; `closed` and `open` correct it"
