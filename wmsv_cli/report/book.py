@@ -29,15 +29,19 @@ def _span(counts: Iterable[int | None], noun: str) -> list[str]:
     )
 
 
-def title(results: Sequence[Result]) -> str:
+def size_of(results: Sequence[Result]) -> str:
     steps, paths = (
         _span((r.steps for r in results), "steps"),
         _span((r.paths for r in results), "paths"),
     )
-    return ", ".join([results[0].method, *steps, *paths, text.seconds(results[0].seconds)])
+    return ", ".join([results[0].method, *steps, *paths])
 
 
-def _with_errors(estimates: Sequence[Estimate]) -> list[str]:
+def title(results: Sequence[Result]) -> str:
+    return f"{size_of(results)}, {text.seconds(results[0].seconds)}"
+
+
+def with_errors(estimates: Sequence[Estimate]) -> list[str]:
     errors = [text.error(estimate.std_error or None) for estimate in estimates]
     width = max(map(len, errors))
     return [
@@ -49,7 +53,7 @@ def _with_errors(estimates: Sequence[Estimate]) -> list[str]:
 
 def greek_table(results: Sequence[Result]) -> Table:
     greeks = [result.greeks or {} for result in results]
-    columns = [_with_errors([each[name] for each in greeks]) for name in greeks[0]]
+    columns = [with_errors([each[name] for each in greeks]) for name in greeks[0]]
     rows = by_name(
         zip((result.option for result in results), zip(*columns, strict=True), strict=True)
     )
@@ -68,13 +72,11 @@ def _mark_cells(fields: Mapping[str, Any]) -> Cells:
 def mark_table(results: Sequence[Result], total: Total | None) -> Table:
     """The trades that have a mark. Several runs of one trade are told apart by what differs."""
     marked = [result for result in results if result.mark is not None and result.price is not None]
-    runs = [
-        (r.model, r.method, *_span([r.steps], "steps"), *_span([r.paths], "paths")) for r in marked
-    ]
+    runs = [", ".join(filter(None, [result.model, size_of([result])])) for result in marked]
     rows: list[Cells | str] = []
     for index, (result, run) in enumerate(zip(marked, runs, strict=True)):
         if total is None and len(set(runs)) > 1 and (index == 0 or run != runs[index - 1]):
-            rows.append(", ".join(filter(None, run)))
+            rows.append(run)
         rows += by_name([(result.option, _mark_cells(record(result)))])
     if total is not None and "mark" in (fields := total_record(results, total)):
         rows.append(("total", *_mark_cells(fields)))

@@ -1,6 +1,6 @@
 """Several methods and sizes side by side, and how their intervals hold up over replications."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +11,16 @@ from wmsv_cli.model.limits import MAX_PATHS
 from wmsv_cli.model.values import whole, within
 from wmsv_cli.pricing.price import by_transform, price, references_of, with_references
 from wmsv_cli.pricing.run import Run
+from wmsv_cli.products.base import Option
 from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Interrupted, Progress, Replications, Result, no_progress
+from wmsv_cli.request.results import (
+    Interrupted,
+    Progress,
+    Replications,
+    Result,
+    Results,
+    no_progress,
+)
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.statistics.moments import wilson_interval
 
@@ -88,9 +96,28 @@ class _Study:
         return self._summary(runs, partial=False)
 
 
+def _by_model(configs: Mapping[str, Config], methods: Sequence[str] | None, **how: Any) -> Results:
+    """Every model gets the first one's seed and, unless `methods` are given, its method."""
+    if not configs:
+        raise InputError("config: is empty; give at least one")
+    first = next(iter(configs.values()))
+    first = first.with_settings(seed=how.get("seed", first.simulation.seed)).seeded()
+    chosen = [first.simulation.method] if methods is None else methods
+    how["seed"] = first.simulation.seed
+    results: list[Result] = []
+    for name, config in configs.items():
+        try:
+            priced = compare(config, chosen, **how)
+        except KeyboardInterrupt as stop:
+            so_far = (replace(result, model=str(name)) for result in getattr(stop, "results", ()))
+            raise Interrupted((*results, *so_far)) from None
+        results += (replace(result, model=str(name)) for result in priced)
+    return Results.of(results, first)
+
+
 def compare(
-    config: Config,
-    methods: Sequence[str] = ("exact", "euler"),
+    config: Config | Mapping[str, Config],
+    methods: Sequence[str] | None = None,
     *,
     paths: int | Sequence[int] = (),
     steps: int | Sequence[int] = (),
@@ -98,12 +125,18 @@ def compare(
     client: Any = None,
     progress: Progress = no_progress,
     **settings: object,
-) -> tuple[Result, ...]:
+) -> Results:
     """A result for each method, number of steps, number of paths and option, in that order.
 
     A method that does not apply gives a result whose `error` says why. With `replications`, each
     result is that of the first run, its `seconds` is the mean, and its `study` covers them all.
+    `methods` are by default exact and euler. Configs by name, such as two models' with the same
+    trades, are run in turn, by default by the first one's method; a result's `model` is that name.
     """
+    if isinstance(config, Mapping):
+        runs = {"paths": paths, "steps": steps, "replications": replications}
+        return _by_model(config, methods, client=client, progress=progress, **runs, **settings)
+    methods = ("exact", "euler") if methods is None else methods
     config = config.with_settings(**settings).seeded()
     sizes = (list(value) if np.ndim(value) else [value] for value in (paths, steps))  # type: ignore[arg-type]
     variants, study = list(_variants(config, methods, *sizes)), None  # type: ignore[arg-type]
@@ -128,12 +161,14 @@ def compare(
                 else:
                     results += study.replicate(variant.with_settings(greeks=False))
             except UnsupportedError as error:
-                results += [
-                    Result(option.label, method, error=str(error)) for option in config.options
-                ]
+                results += [_refusal(option, method, error) for option in config.options]
     except KeyboardInterrupt as stop:
         raise Interrupted((*results, *getattr(stop, "results", ()))) from None
-    return tuple(results)
+    return Results.of(results, config)
+
+
+def _refusal(option: Option, method: str, error: Exception) -> Result:
+    return Result(option.label, method, error=str(error), tags=option.tags, mark=option.mark)
 
 
 def _by_transform_where_possible(config: Config) -> Iterator[Result]:
@@ -141,4 +176,4 @@ def _by_transform_where_possible(config: Config) -> Iterator[Result]:
         try:
             yield from by_transform(config.model_copy(update={"options": (option,)}))
         except UnsupportedError as error:
-            yield Result(option.label, "fourier", error=str(error))
+            yield _refusal(option, "fourier", error)
