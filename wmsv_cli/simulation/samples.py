@@ -1,37 +1,51 @@
-"""Whole paths: as arrays, or streamed to a `.npz` file that may be larger than memory."""
+"""Whole paths: as arrays, or streamed to a file that may be larger than memory."""
 
 import json
 import os
+import re
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import IO
+from typing import IO, TypeAlias
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import InputError
 from wmsv_cli.files import atomic_output
-from wmsv_cli.products.dates import parse_dates, times_of
+from wmsv_cli.frames import Columns, Tabular
+from wmsv_cli.model.calendars import Rule
+from wmsv_cli.model.days import in_years
+from wmsv_cli.products.dates import parse_dates, placed, times_of
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Progress, no_progress
 from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.cores import usable_cores
 from wmsv_cli.simulation.executors import on_threads
+from wmsv_cli.simulation.sample_tables import long_table, long_tables, write_csv, write_parquet
 from wmsv_cli.simulation.simulator import Needs, Simulator
 from wmsv_cli.version import SAMPLES_FORMAT_VERSION, __version__
 
 _MAX_BYTES_IN_MEMORY = 8 * 10**9
+_CSV_BULK = 4
+"""A number takes 20 bytes as text, and each row has its path and its time."""
 _MOST_WORKERS = 8
 """Each worker keeps whole blocks of paths in flight, and more could not be stored any faster."""
 
 
-@dataclass(frozen=True)
-class Samples:
+_TABLES = {".csv": write_csv, ".parquet": write_parquet, ".pq": write_parquet}
+_OTHER_ENDINGS = re.compile(r"\.(xlsx?|json|npy|tsv|txt|feather|arrow|h5|hdf5|pkl|mat|gz)")
+"""They promise a format that is not written. Any other name gets an .npz file."""
+
+SampleDates: TypeAlias = int | Sequence[float | str | date] | Mapping[str, object]
+
+
+@dataclass(frozen=True, repr=False)
+class Samples(Tabular):
     """Simulated paths. Time 0 is not included."""
 
     times: Floats
@@ -44,20 +58,44 @@ class Samples:
     seed: int
     scrambles: int | None = None
     """For Sobol points. Path i is from scramble i % scrambles, and only those are independent."""
+    spot: float | None = None
+    dates: tuple[str, ...] | None = None
+    """As YYYY-MM-DD, where the market has a valuation date."""
+
+    def _summary(self) -> str:
+        count, dates = self.log_price.shape[:2]
+        return f"{count:,} paths on {dates:,} dates by {self.method}, seed {self.seed}"
+
+    def _columns(self) -> Columns:
+        return long_table(self.times, self.dates, self.log_price, self.x)
+
+    def _shown_columns(self) -> Columns:
+        return long_table(self.times, self.dates, self.log_price[:2], self.x[:2])
+
+
+def _times(dates: SampleDates, config: Config) -> tuple[float, ...]:
+    """A rule ends on its `to`, or else at the last maturity."""
+    if not isinstance(dates, Mapping):
+        return times_of(parse_dates(dates, parse=config.market.time_of), config.horizon)
+    rule, today = Rule.parse(dates), config.market.valuation_date
+    last = max((o.maturity for o in config.options if o.maturity > 0), default=config.horizon)
+    end = last if rule.to is None else in_years(rule.to, today)
+    if not (times := times_of(placed(rule, today, end), end)):
+        raise ValueError("has no date after today")
+    return tuple(map(float, times))
 
 
 class _Source:
-    def __init__(
-        self, config: Config, dates: int | Sequence[float | str | date], progress: Progress
-    ) -> None:
+    def __init__(self, config: Config, dates: SampleDates, progress: Progress) -> None:
         self.settings, self._progress = config.simulation, progress
         if not self.settings.traits.draws_paths:
             raise InputError("method: fourier draws no paths; use exact, split, bk, euler or qe")
         try:
-            when = parse_dates(dates, parse=config.market.time_of)
-            self.times = np.array(times_of(when, config.horizon))
+            self.times = np.array(_times(dates, config))
         except ValueError as error:
             raise InputError(f"dates: {error} (got {dates})") from None
+        days = tuple(str(config.market.date_of(time)) for time in self.times.tolist())
+        self.dates = days if config.market.valuation_date else None
         self._simulator = Simulator(config, self.times.tolist())
         self.config = self._simulator.config  # with the steps that the method chose
         self.scrambles = self._simulator.sampler.scrambles
@@ -87,12 +125,12 @@ class _Source:
 
 def sample(
     config: Config,
-    dates: int | Sequence[float | str | date] = 1,
+    dates: SampleDates = 1,
     *,
     progress: Progress = no_progress,
     **settings: object,
 ) -> Samples:
-    """Simulate paths into memory. `dates` lists times, or counts equal steps to maturity."""
+    """Simulate paths into memory. `dates` is a list, a rule or a count of steps to maturity."""
     source = _Source(config.with_settings(**settings).seeded(), dates, progress)
     if source.bytes > _MAX_BYTES_IN_MEMORY:
         raise InputError(
@@ -104,7 +142,9 @@ def sample(
         rows = slice(first, first := first + len(block_x))
         log_price[rows], x[rows] = block_log_price, block_x
     method, seed = source.settings.method, source.settings.seed or 0
-    return Samples(source.times, log_price, x, method, seed, source.scrambles)
+    return Samples(
+        source.times, log_price, x, method, seed, source.scrambles, config.market.spot, source.dates
+    )
 
 
 def _start_array(archive: zipfile.ZipFile, name: str, shape: tuple[int, ...]) -> IO[bytes]:
@@ -123,37 +163,47 @@ def _meta(source: _Source) -> str:
     return json.dumps(fields | ({"scrambles": source.scrambles} if source.scrambles else {}))
 
 
+def _write_arrays(file: IO[bytes], source: _Source, folder: Path) -> None:
+    # A zip file takes one array at a time, so the log-prices wait in a file of their own.
+    with zipfile.ZipFile(file, "w") as archive, tempfile.TemporaryFile(dir=folder) as waiting:
+        for name, value in (("times", source.times), ("meta", np.array(_meta(source)))):
+            with archive.open(f"{name}.npy", "w") as member:
+                np.lib.format.write_array(member, value)
+        with _start_array(archive, "x", source.shape) as member:
+            for log_price, x in source:
+                member.write(x.tobytes())
+                waiting.write(log_price.tobytes())
+        waiting.seek(0)
+        with _start_array(archive, "log_price", source.shape[:2]) as member:
+            shutil.copyfileobj(waiting, member)
+
+
 def write_samples(
     config: Config,
     path: str | os.PathLike[str],
-    dates: int | Sequence[float | str | date] = 1,
+    dates: SampleDates = 1,
     *,
     progress: Progress = no_progress,
     **settings: object,
 ) -> int:
-    """Stream the paths that `sample` would return to a `.npz` file, and return the seed."""
-    config = config.with_settings(**settings).seeded()
+    """Stream the paths that `sample` would return to a file, and return the seed.
+
+    A `.csv` or `.parquet` file has a row for each path and date; any other is NumPy's `.npz`.
+    """
+    config, ending = config.with_settings(**settings).seeded(), Path(path).suffix.lower()
+    if _OTHER_ENDINGS.fullmatch(ending):
+        raise InputError(f"{path}: paths are not written as {ending}; use .npz, .csv or .parquet")
     with atomic_output(path) as file:
         source, folder = _Source(config, dates, progress), Path(path).resolve().parent
-        # A zip file takes one array at a time, so the log-prices wait in a file of their own.
-        needed, free = (
-            source.bytes + 8 * source.shape[0] * source.shape[1],
-            shutil.disk_usage(folder).free,
-        )
-        if needed > free:
+        needed = source.bytes + 8 * source.shape[0] * source.shape[1]
+        needed *= _CSV_BULK if ending == ".csv" else 1
+        if needed > (free := shutil.disk_usage(folder).free):
             raise InputError(
                 f"paths: these samples need {needed / 1e9:.3g} GB of disk and {free / 1e9:.3g} GB "
                 "are free; use fewer paths or dates"
             )
-        with zipfile.ZipFile(file, "w") as archive, tempfile.TemporaryFile(dir=folder) as waiting:
-            for name, value in (("times", source.times), ("meta", np.array(_meta(source)))):
-                with archive.open(f"{name}.npy", "w") as member:
-                    np.lib.format.write_array(member, value)
-            with _start_array(archive, "x", source.shape) as member:
-                for log_price, x in source:
-                    member.write(x.tobytes())
-                    waiting.write(log_price.tobytes())
-            waiting.seek(0)
-            with _start_array(archive, "log_price", source.shape[:2]) as member:
-                shutil.copyfileobj(waiting, member)
+        if write := _TABLES.get(ending):
+            write(file, long_tables(source.times, source.dates, source), _meta(source))
+        else:
+            _write_arrays(file, source, folder)
     return config.simulation.seed or 0
