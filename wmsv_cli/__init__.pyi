@@ -36,6 +36,7 @@ from .products.vix import VixFuture as VixFuture
 from .products.vix import VixOption as VixOption
 from .quotes.reading import Quotes as Quotes
 from .quotes.reading import read_quotes as read_quotes
+from .report.drawing import plot as plot
 from .request.config import Config as Config
 from .request.results import CashFlow as CashFlow
 from .request.results import Estimate as Estimate
@@ -51,6 +52,7 @@ from .simulation.samples import write_samples as write_samples
 from .studies.check import Diagnosis as Diagnosis
 from .studies.check import check as check
 from .studies.compare import compare as compare
+from .studies.paper import reproduce as reproduce
 from .studies.smile import Smile as Smile
 from .studies.smile import smile as smile
 from .version import __version__ as __version__

@@ -1,12 +1,10 @@
 """The report of `reproduce`: our rows beside the paper's."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 
 from wmsv_cli.report import text
 from wmsv_cli.report.document import Report, Table
 from wmsv_cli.report.prices import OUTSIDE, mark, warnings_of
-from wmsv_cli.request.results import record
 from wmsv_cli.studies.paper import Reproduction, Row
 
 
@@ -71,21 +69,9 @@ def _euler_table(table: Reproduction) -> Table:
     return Table(columns, rows, title, (note,), keys=2, text=frozenset())
 
 
-def _variant_record(row: Row) -> dict[str, object]:
-    if row.variant is None:
-        return {}
-    return {"variant": {"price": row.variant.price, "std_error": row.variant.std_error}}
-
-
 def paper_report(tables: Sequence[Reproduction]) -> Report:
     tables = [table for table in tables if table.rows]
-    results = [
-        {"table": table.name, **record(row.result), "h": row.h, "N": row.N}
-        | {"paper": asdict(row.printed) | {"reference": table.printed_reference}}
-        | _variant_record(row)
-        for table in tables
-        for row in table.rows
-    ]
+    results = [fields for table in tables for fields in table.records()]
     partial = warnings_of(
         [row.result for table in tables for row in table.rows if row.result.partial]
     )

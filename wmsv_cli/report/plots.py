@@ -1,6 +1,8 @@
 """Figures. matplotlib is imported only when one is drawn, and never opens a window."""
 
 import contextlib
+import functools
+import io
 import math
 import warnings
 from collections import defaultdict
@@ -13,37 +15,69 @@ import numpy as np
 from wmsv_cli.errors import InputError
 from wmsv_cli.files import atomic_output, check_writable
 from wmsv_cli.report.text import printable
-from wmsv_cli.request.results import Result
+from wmsv_cli.request.results import Estimate, Result
+from wmsv_cli.simulation.samples import Samples
 from wmsv_cli.studies.densities import Densities
 
 _FORMATS = ("png", "svg", "pdf")
 _MOST_PANELS = 12
+_MOST_BARS = 40
+_LONGEST_LABEL = 32
+_LINES = 12
+PATHS_DRAWN = 2000
+"""Enough to place the edges of a band to a twentieth of a standard deviation."""
 
 
-def check_plot_path(path: str) -> None:
+def check_plot_path(path: str, key: str = "--plot") -> None:
     """Find out before a run that its figure could not be saved."""
     if Path(path).suffix.lower()[1:] not in _FORMATS:
-        raise InputError(f"--plot: must end in .png, .svg or .pdf (got {path})")
+        raise InputError(f"{key}: must end in .png, .svg or .pdf (got {path})")
     check_writable(path)
 
 
+def plain(text: str) -> str:
+    """Users' text for a title, a label or a legend, where `$` would begin mathematics."""
+    return printable(text).replace("$", r"\$")
+
+
 @contextlib.contextmanager
-def canvas(path: str, size: tuple[float, float], constrained: bool = True) -> Iterator[Any]:
-    """A figure of this size in inches, which is saved at the end of the block."""
+def _styled() -> Iterator[None]:
     from matplotlib import rc_context
-    from matplotlib.figure import Figure
 
     style = {"axes.grid": True, "grid.alpha": 0.25, "text.usetex": False, "axes.titlesize": 11}
     with rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")
-        figure = Figure(figsize=size, layout="constrained" if constrained else None)
-        yield figure
-        with atomic_output(path) as file:
-            figure.savefig(file, format=Path(path).suffix.lower()[1:], dpi=130)
+        yield
+
+
+def _png_of(figure: Any) -> bytes:
+    with _styled():
+        figure.savefig(image := io.BytesIO(), format="png")
+    return image.getvalue()
+
+
+def save(figure: Any, path: str) -> None:
+    with _styled(), atomic_output(path) as file:
+        figure.savefig(file, format=Path(path).suffix.lower()[1:], dpi=130)
 
 
 @contextlib.contextmanager
-def panels(path: str, count: int, columns: int, size: tuple[float, float]) -> Iterator[list[Any]]:
+def canvas(path: str | None, size: tuple[float, float], constrained: bool = True) -> Iterator[Any]:
+    """A figure of this size in inches, which is saved at the end of the block if it has a path."""
+    from matplotlib.figure import Figure
+
+    with _styled():
+        figure: Any = Figure(figsize=size, layout="constrained" if constrained else None)
+        figure._repr_png_ = functools.partial(_png_of, figure)  # for a notebook without pyplot
+        yield figure
+    if path is not None:
+        save(figure, path)
+
+
+@contextlib.contextmanager
+def panels(
+    path: str | None, count: int, columns: int, size: tuple[float, float]
+) -> Iterator[list[Any]]:
     """`count` axes, each of this size, on a `canvas`."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
@@ -51,8 +85,33 @@ def panels(path: str, count: int, columns: int, size: tuple[float, float]) -> It
         yield [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
-def plot_densities(densities: Densities, path: str) -> None:
-    """The whole density, and its left tail, peak and right shoulder magnified."""
+def _draw_paths(samples: Samples, of_prices: Any, of_volatilities: Any) -> None:
+    """A few paths, over the band that holds nine in ten of them."""
+    times, prices = samples.times, np.exp(samples.log_price[:PATHS_DRAWN])
+    variances = np.einsum("ptii->pt", samples.x[:PATHS_DRAWN])
+    with_spot = np.insert(prices, 0, samples.spot or np.nan, axis=1)
+    for axes, when, values, label in (
+        (of_prices, np.append(0.0, times), with_spot, "price"),
+        (of_volatilities, times, 100 * np.sqrt(np.maximum(variances, 0)), "volatility, %"),
+    ):
+        low, median, high = np.quantile(values, [0.05, 0.5, 0.95], axis=0)
+        axes.fill_between(when, low, high, color="k", alpha=0.12, lw=0, label="5% to 95%")
+        axes.plot(when, values[:_LINES].T, lw=0.7, marker="." if len(times) < 6 else "")
+        axes.plot(when, median, "k", lw=1.6, label="median")
+        axes.set(xlabel="years", ylabel=label)
+    of_prices.set(title=f"{min(_LINES, len(prices))} paths by {samples.method}")
+    of_volatilities.set(title="Their volatility, √tr X")
+    of_prices.legend()
+
+
+def plot_paths(samples: Samples, path: str | None) -> Any:
+    with panels(path, 2, 2, (5.2, 3.7)) as both:
+        _draw_paths(samples, *both)
+    return both[0].figure
+
+
+def plot_densities(densities: Densities, path: str | None, samples: Samples | None = None) -> Any:
+    """The whole density, and its left tail, peak and right shoulder magnified, under any paths."""
     grid, shape = densities.log_price, next(iter(densities.estimates.values()))
     mass = np.cumsum(shape) / shape.sum()
     left, right = grid[shape > 0.8 * shape.max()][[0, -1]]
@@ -62,7 +121,10 @@ def plot_densities(densities: Densities, path: str) -> None:
         "right tail": np.interp([0.93, 0.997], mass, grid),
     }
     title = f"Density of the log-price at T = {densities.maturity:.4g}, {densities.paths:,} paths"
-    with panels(path, 4, 2, (5.2, 3.7)) as all_axes:
+    with panels(path, 4 if samples is None else 6, 2, (5.2, 3.7)) as every:
+        if samples is not None:
+            _draw_paths(samples, *every[:2])
+        all_axes = every[-4:]
         for axes, (name, (low, high)) in zip(
             all_axes, ({title: grid[[0, -1]]} | windows).items(), strict=True
         ):
@@ -84,15 +146,17 @@ def plot_densities(densities: Densities, path: str) -> None:
         for low, high in windows.values():
             all_axes[0].axvspan(low, high, color="k", alpha=0.05, lw=0)
         all_axes[0].legend()
+    return every[0].figure
 
 
-def plot_errors(results: Sequence[Result], path: str) -> None:
+def _plot_errors(results: Sequence[Result], path: str | None) -> Any:
     """RMSE against time. Without replications, each point is one run's error and standard error."""
     curves: dict[str, dict[str, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
     for r in results:
         if r.price is not None and r.std_error and r.seconds:
             miss = 0.0 if r.reference is None else abs(r.price - r.reference)
-            label = r.method + (f", {r.steps} steps" if r.steps else "")
+            run = r.model, r.method, r.steps and f"{r.steps} steps"
+            label = plain(", ".join(part for part in run if part))
             curves[r.option][label].append(
                 (r.seconds, r.study.rmse if r.study else max(miss, r.std_error))
             )
@@ -110,5 +174,45 @@ def plot_errors(results: Sequence[Result], path: str) -> None:
             ):
                 axes.loglog(*zip(*sorted(points), strict=True), marker=marker, label=label)
             axes.set(xlabel="seconds a run", ylabel=measure)
-            axes.set_title(printable(option), parse_math=False)
+            axes.set_title(plain(option))
             axes.legend()
+    return all_axes[0].figure
+
+
+def _plot_positions(results: Sequence[Result], path: str | None) -> Any:
+    """A bar for each trade and model, with two standard errors: for the price, and each Greek."""
+    by_model: dict[str | None, list[dict[str, Estimate]]] = defaultdict(list)
+    for r in results:
+        price = Estimate(math.nan if r.price is None else r.price, r.std_error)
+        by_model[r.model].append({"price": price, **(r.greeks or {})})
+    count = min(map(len, by_model.values()))
+    shown = sorted(sorted(range(count), key=lambda i: -abs(results[i].price or 0))[:_MOST_BARS])
+    names = list({name: None for each in by_model.values() for row in each for name in row})
+    names, thickness = names[:_MOST_PANELS], 0.8 / len(by_model)
+    size = 3.2 if len(names) > 1 else 7, 1.4 + 0.14 * len(shown) * (1 + len(by_model))
+    labels = [plain(results[i].option[:_LONGEST_LABEL]) for i in shown]
+    with panels(path, len(names), 4, size) as all_axes:
+        for place, (axes, name) in enumerate(zip(all_axes, names, strict=True)):
+            for number, (model, rows) in enumerate(by_model.items()):
+                bars = [rows[i].get(name, Estimate(math.nan, None)) for i in shown]
+                middles = np.arange(len(shown)) - 0.4 + (number + 0.5) * thickness
+                values, errors = [b.value for b in bars], [2 * (b.std_error or 0) for b in bars]
+                axes.barh(middles, values, thickness, xerr=errors, label=plain(model or ""))
+            axes.set_yticks(range(len(shown)), [""] * len(shown) if place % 4 else labels)
+            axes.set(title=plain(name), ylim=(len(shown) - 0.5, -0.5))
+            axes.locator_params(axis="x", nbins=4)
+            axes.axvline(0, color="k", lw=0.6)
+        if len(by_model) > 1:
+            all_axes[0].legend()
+        if len(shown) < count:
+            all_axes[0].figure.suptitle(f"The {len(shown)} largest of {count:,} trades")
+    return all_axes[0].figure
+
+
+def plot_results(results: Sequence[Result], path: str | None, is_comparison: bool = False) -> Any:
+    """Error against time where methods or sizes are compared, and otherwise the positions."""
+    config, models = getattr(results, "config", None), {result.model for result in results}
+    has_runs = config is not None and len(results) > len(config.options) * len(models)
+    if has_runs or any(r.study for r in results) or (is_comparison and models == {None}):
+        return _plot_errors(results, path)
+    return _plot_positions(results, path)

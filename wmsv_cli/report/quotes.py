@@ -11,7 +11,7 @@ from wmsv_cli.quotes.ledger import tally
 from wmsv_cli.quotes.quotes import Quotes, quote_columns, summary
 from wmsv_cli.report import text
 from wmsv_cli.report.document import Report, Table
-from wmsv_cli.report.plots import panels
+from wmsv_cli.report.plots import panels, plain
 
 _MOST_PANELS = 36
 _NEAR = 1.005
@@ -84,7 +84,7 @@ def quotes_report(quotes: Quotes, name: str, format_name: str) -> Report:
     return Report([_table(quotes, name)], [], warnings=quotes.warnings)
 
 
-def plot_quotes(quotes: Quotes, name: str, path: str) -> None:
+def plot_quotes(quotes: Quotes, name: str, path: str | None) -> Any:
     """A panel for each expiry. If there are very many, neighbours share one."""
     groups, forward = _by_expiry(quotes), quotes.forward
     shares = np.array_split(np.arange(len(groups)), min(len(groups), _MOST_PANELS))
@@ -103,8 +103,7 @@ def plot_quotes(quotes: Quotes, name: str, path: str) -> None:
             axes.locator_params(nbins=5)
         grid[0].legend(fontsize="small")
         figure = grid[0].figure
-        figure.suptitle(
-            text.printable(f"{Path(name).name}: {summary(quotes)}"), parse_math=False, wrap=True
-        )
+        figure.suptitle(plain(f"{Path(name).name}: {summary(quotes)}"), wrap=True)
         figure.supxlabel("strike")
         figure.supylabel("implied volatility, %")
+    return figure

@@ -22,13 +22,13 @@ _LEFT, _ABOVE, _BELOW, _HEADER, _EDGE = 0.75, 0.33, 0.5, 0.75, 0.2
 """Sizes and margins, in inches."""
 
 
-def _title(smile: Smile, model: Model) -> str:
-    title = described(model)
+def _title(smile: Smile, model: Model | None) -> str:
+    title = "Model" if model is None else described(model)
     if (residuals := smile.residuals) is None:
         return f"{title}: implied volatility"
     day, inside = residuals.quotes.valuation_date, residuals.inside_spread
     return (
-        f"{title}{',' * bool(model.term_structure)} and {len(smile.points):,} quotes"
+        f"{title}{',' * bool(model and model.term_structure)} and {len(smile.points):,} quotes"
         + ("" if day is None else f" of {day}")
         + f": RMSE {100 * residuals.rmse:.3f} points"
         + ("" if inside is None else f", {inside:.0%} inside the spread")
@@ -79,7 +79,7 @@ def _draw_log_contracts(contracts: LogContracts, axes: Any, below: Any) -> None:
     below.set_xlabel("maturity", fontsize=9, labelpad=1)
 
 
-def plot_smile(smile: Smile, model: Model, path: str) -> None:
+def plot_smile(smile: Smile, model: Model | None, path: str | None) -> Any:
     ordered = sorted(smile.points, key=lambda p: (p.maturity, p.strike))
     groups = [list(group) for _, group in itertools.groupby(ordered, lambda p: p.maturity)]
     title, count = _title(smile, model), min(len(groups), _MOST_PANELS)
@@ -125,3 +125,4 @@ def plot_smile(smile: Smile, model: Model, path: str) -> None:
         figure.suptitle(title, y=1 - 0.12 / height, fontsize=size, parse_math=False)
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 1 - 0.35 / height)}
         figure.legend(legend.values(), legend, ncols=4, frameon=False, **place)
+    return figure

@@ -7,6 +7,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.frames import Columns, Tabular
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Progress, no_progress
 from wmsv_cli.simulation.samples import sample
@@ -18,8 +19,8 @@ _MOST_PATHS = 2_000_000
 _POINTS = 600
 
 
-@dataclass(frozen=True)
-class Densities:
+@dataclass(frozen=True, repr=False)
+class Densities(Tabular):
     """Curves over a common grid of log-prices."""
 
     maturity: float
@@ -29,6 +30,13 @@ class Densities:
     """Kernel estimates, by the name of their method."""
     transform: Floats | None
     """None where no transform gives the density, as with cash dividends."""
+
+    def _summary(self) -> str:
+        return f"the log-price at T = {self.maturity:.4g}, from {self.paths:,} paths"
+
+    def _columns(self) -> Columns:
+        exact = {} if self.transform is None else {"transform": self.transform}
+        return {"log_price": self.log_price, **self.estimates, **exact}
 
 
 def _kernel_estimate(values: Floats, edges: Floats, bandwidth: float) -> Floats:

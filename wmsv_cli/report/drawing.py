@@ -1,0 +1,53 @@
+"""`plot`: the figure of any result, as the command line's --plot draws it."""
+
+import os
+from typing import Any
+
+from wmsv_cli.calibration.fit import Calibration
+from wmsv_cli.errors import InputError
+from wmsv_cli.quotes.quotes import Quotes
+from wmsv_cli.report import plots
+from wmsv_cli.report.quotes import plot_quotes
+from wmsv_cli.report.smile_plot import plot_smile
+from wmsv_cli.request.config import Config
+from wmsv_cli.request.results import Results
+from wmsv_cli.simulation.samples import Samples
+from wmsv_cli.studies.densities import Densities, densities
+from wmsv_cli.studies.smile import Smile, at_quotes
+
+
+def _figure_of(subject: object) -> Any:
+    match subject:
+        case Quotes():
+            return plot_quotes(subject, "Quotes", None)
+        case Calibration():
+            fitted = at_quotes(subject.quotes, subject.model_vol)
+            return plot_smile(fitted, subject.config.model, None)
+        case Smile():
+            return plot_smile(subject, None, None)
+        case Samples():
+            return plots.plot_paths(subject, None)
+        case Config():
+            return plots.plot_densities(densities(subject), None)
+        case Densities():
+            return plots.plot_densities(subject, None)
+        case Results() if len(subject):
+            return plots.plot_results(subject, None)
+    raise InputError(
+        f"plot: cannot draw a {type(subject).__name__}; give it a config, or what price, compare, "
+        "sample, smile, read_quotes or calibrate returned"
+    )
+
+
+def plot(subject: object, path: str | os.PathLike[str] | None = None) -> Any:
+    """A matplotlib `Figure`, which a notebook shows. With `path` it is also saved.
+
+    `subject` is what `price`, `compare`, `sample`, `smile`, `read_quotes`, `calibrate` or
+    `reproduce("figure1")` returned. A `Config` is simulated for the density of its final log-price.
+    """
+    if path is not None:
+        plots.check_plot_path(os.fspath(path), "path")
+    figure = _figure_of(subject)
+    if path is not None:
+        plots.save(figure, os.fspath(path))
+    return figure
