@@ -10,6 +10,7 @@ from typing import NoReturn
 import click
 
 from wmsv_cli.cli.commands import COMMANDS
+from wmsv_cli.cli.repeating import resumed
 from wmsv_cli.errors import InputError, WmsvError
 from wmsv_cli.version import __version__
 
@@ -17,6 +18,14 @@ _INTERRUPTED = 130
 
 
 class _Group(click.Group):
+    def resolve_command(
+        self, context: click.Context, words: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(context, words)
+        if command is not None and not context.resilient_parsing:
+            rest = resumed(context, command, rest)
+        return name, command, rest
+
     def invoke(self, context: click.Context) -> object:
         try:
             return super().invoke(context)

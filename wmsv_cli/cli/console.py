@@ -4,13 +4,17 @@ import contextlib
 import logging
 import sys
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
 
 from rich.console import Console
 
+from wmsv_cli.cli import repeating
 from wmsv_cli.errors import InputError
 from wmsv_cli.files import atomic_output, check_writable, same_file
+from wmsv_cli.frames import optional_library
 from wmsv_cli.report.document import Report
-from wmsv_cli.report.formats import PAGE_WIDTH, WRITERS
+from wmsv_cli.report.formats import BINARY_WRITERS, PAGE_WIDTH, WRITERS
 from wmsv_cli.report.plots import check_plot_path
 from wmsv_cli.report.terminal import styled
 from wmsv_cli.report.text import printable
@@ -55,6 +59,8 @@ def begin(source: str | None, out: str | None, plot: str | None = None) -> None:
     protect([source], out, plot)
     if out is not None:
         check_writable(out)
+        if out.lower().endswith(".parquet"):
+            optional_library("pyarrow.parquet", f"{out}: a Parquet file")
     if plot is not None:
         check_plot_path(plot)
 
@@ -84,6 +90,8 @@ def progress_bar() -> Iterator[Progress]:
 
 def deliver(report: Report, format_name: str, out: str | None) -> None:
     """Print the report or write it to `out`. Its warnings go to stderr unless they are in view."""
+    if format_name == "json":
+        report = replace(report, extra=report.extra | {"inputs": repeating.inputs()})
     in_view = format_name == "table" and out is None and sys.stdout.isatty()
     for warning in () if in_view else report.warnings:
         remark(f"warning: {warning}")
@@ -95,5 +103,8 @@ def deliver(report: Report, format_name: str, out: str | None) -> None:
         sys.stdout.flush()
     else:
         with atomic_output(out) as file:
-            file.write(WRITERS[format_name](report).encode())
+            if write := BINARY_WRITERS.get(Path(out).suffix.lower()):
+                write(report, file)
+            else:
+                file.write(WRITERS[format_name](report).encode())
         remark(f"wrote {out}")

@@ -7,8 +7,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
+from wmsv_cli.cli import repeating
 from wmsv_cli.cli.console import protect, remark
 from wmsv_cli.cli.options import given
+from wmsv_cli.config.document import parse as parse_yaml
 from wmsv_cli.config.examples import DEFAULT_CONFIG, HESTON_EXAMPLE, example_path
 from wmsv_cli.config.load import ConfigFiles
 from wmsv_cli.config.slips import likely_slips
@@ -16,7 +18,6 @@ from wmsv_cli.errors import InputError
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import InvalidRecord
 from wmsv_cli.model.values import whole
-from wmsv_cli.products.dates import CountOrTimes
 from wmsv_cli.request.config import Config
 from wmsv_cli.simulation.cluster import connect
 
@@ -58,30 +59,58 @@ def listed(flag: str, text: str | None, parse: Callable[[str], T]) -> list[T]:
     return [parsed(flag, item, parse) for item in re.split(r"[,;]", text.strip("[] ,"))]
 
 
-def dates(text: str, market: Market) -> CountOrTimes:
-    """A whole number is a count, and all else lists times: `1` is the maturity, `1y` a year."""
+def dates(text: str, market: Market) -> Any:
+    """A whole number is a count, and all else lists times: `1` is the maturity, `1y` a year.
+
+    Text with `every` in it is a rule, with or without its braces.
+    """
+    if "every" in text.lower():
+        pairs = re.sub(
+            r"(?<=[a-zA-Z])[:=] ?", ": ", text.strip().removeprefix("{").removesuffix("}")
+        )
+        return parse_yaml(f"{{{pairs}}}", "--dates").data
     if "," not in text and "." not in text:
         with contextlib.suppress(ValueError):
             return whole(text)
     return tuple(listed("--dates", text, market.time_of))
 
 
-def config_from(
-    paths: str | Sequence[str], settings: dict[str, Any], *outputs: str | None
-) -> Config:
-    """The config in `paths`, or the default one, with the flags applied.
-
-    None of `outputs` may be a file that it is read from.
-    """
+def _files(paths: str | Sequence[str], outputs: Sequence[str | None]) -> ConfigFiles:
     if not paths:
         own = Path(DEFAULT_CONFIG).exists()
         paths = DEFAULT_CONFIG if own else str(example_path(HESTON_EXAMPLE))
         remark(f"using ./{paths}" if own else "using the bundled Heston example")
     files = ConfigFiles.read([paths] if isinstance(paths, str) else paths)
     protect(files.paths, *outputs)
-    config = from_flags(files.config().with_settings, settings)
-    warn_of_slips(config)
-    return config
+    return files
+
+
+def _configs(named: dict[str, ConfigFiles], settings: dict[str, Any]) -> dict[str, Config]:
+    """They get their one seed here, so that the JSON's `inputs` hold it."""
+    configs = {name: from_flags(f.config().with_settings, settings) for name, f in named.items()}
+    seed = next(iter(configs.values())).seeded().simulation.seed
+    seeded = {name: config.with_settings(seed=seed) for name, config in configs.items()}
+    for config in seeded.values():
+        warn_of_slips(config)
+    repeating.keep(seeded, settings)
+    return seeded
+
+
+def config_from(
+    paths: str | Sequence[str], settings: dict[str, Any], *outputs: str | None
+) -> Config:
+    """The config in `paths`, or the default one, with the flags applied and a seed.
+
+    None of `outputs` may be a file that it is read from.
+    """
+    return _configs({"": _files(paths, outputs)}, settings)[""]
+
+
+def configs_from(
+    paths: Sequence[str], settings: dict[str, Any], *outputs: str | None
+) -> dict[str, Config]:
+    """The same for each file that has a model, by its name."""
+    return _configs(_files(paths, outputs).by_model(), settings)
 
 
 def warn_of_slips(config: Config) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import wmsv_cli
+from wmsv_cli.cli import repeating
 from wmsv_cli.cli.options import ENGINE, FILE, flags, given
 
 _TABLES = ("table1", "table2", "table3", "table4")
@@ -61,20 +62,21 @@ def reproduce(
       wmsv reproduce all --scale 0.1 --format markdown
     """
     from wmsv_cli.cli import console, inputs
-    from wmsv_cli.model.values import number, within
     from wmsv_cli.report.paper import paper_report
     from wmsv_cli.report.plots import plot_densities
-    from wmsv_cli.studies.paper import reproduce_figure, reproduce_table
+    from wmsv_cli.studies.paper import experiment_of, parse_scale, reproduce_figure, reproduce_table
 
     if what in _TABLES and plot is not None:
         raise wmsv_cli.InputError(f"--plot: {what} has no figure; use figure1 or all")
     figure = None if what in _TABLES else plot or _DEFAULT_FIGURE
     console.begin(None, out, figure)
-    factor = inputs.parsed("--scale", scale, within(number, 1e-6, 1e4))
+    factor = inputs.parsed("--scale", scale, parse_scale)
     inputs.from_flags(wmsv_cli.Simulation, settings)
+    names = [name for name in _TABLES if what in (name, "all")]
+    repeating.keep({name: experiment_of(name, given(settings))[1] for name in names})
     tables, stopped = [], False
     with inputs.cluster(scheduler) as client, console.progress_bar() as progress:
-        for name in (name for name in _TABLES if what in (name, "all")):
+        for name in names:
             tables.append(reproduce_table(name, factor, given(settings), client, progress))
             if stopped := tables[-1].interrupted:
                 break

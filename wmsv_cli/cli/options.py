@@ -1,13 +1,27 @@
 """Flags that several commands share. Values stay text here: the config's own parsers read them."""
 
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import click
+from click.core import ParameterSource
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 FILE = click.Path(readable=False)
+
+_FORMAT_OF = {".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
+
+
+def _format(context: click.Context, parameter: click.Parameter, name: str) -> str:
+    """Unless it is given, the format is what the name of the file of results says."""
+    is_for_results = any(p.name == "out" and p.is_eager for p in context.command.params)
+    is_given = context.get_parameter_source("format_name") is not ParameterSource.DEFAULT
+    if is_given or not is_for_results or not isinstance(out := context.params.get("out"), str):
+        return name
+    return _FORMAT_OF.get(os.path.splitext(out)[1].lower(), name)
+
 
 _FLAGS: dict[str, tuple[list[str], dict[str, Any]]] = {
     "method": (
@@ -62,11 +76,14 @@ _FLAGS: dict[str, tuple[list[str], dict[str, Any]]] = {
                 ["table", "json", "csv", "markdown", "latex"], case_sensitive=False
             ),
             "default": "table",
-            "show_default": True,
-            "help": "The form of the results.",
+            "callback": _format,
+            "help": "The form of the results: by default a table, or what --out ends in.",
         },
     ),
-    "out": (["--out"], {"type": FILE, "metavar": "FILE", "help": "Write the results to a file."}),
+    "out": (
+        ["--out"],
+        {"type": FILE, "metavar": "FILE", "is_eager": True, "help": "Write the results to a file."},
+    ),
     "plot": (["--plot"], {"type": FILE, "metavar": "FILE", "help": "Draw a .png, .svg or .pdf."}),
     "valuation_date": (
         ["--valuation-date"],

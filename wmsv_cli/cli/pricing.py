@@ -19,7 +19,12 @@ def _run_and_show(
     out: str | None,
 ) -> "tuple[Result, ...]":
     from wmsv_cli.cli import console, inputs
+    from wmsv_cli.report.models import models_report
     from wmsv_cli.report.prices import price_report
+
+    def show(results: "tuple[Result, ...]", out: str | None) -> None:
+        report = models_report if results[0].model else price_report
+        console.deliver(report(results), format_name, out)
 
     with inputs.cluster(scheduler) as client:
         try:
@@ -27,9 +32,9 @@ def _run_and_show(
                 results = job(client=client, progress=progress)
         except wmsv_cli.Interrupted as stop:
             if stop.results:  # never to `out`, where it would replace a complete result
-                console.deliver(price_report(stop.results), format_name, None)
+                show(stop.results, None)
             raise
-    console.deliver(price_report(results), format_name, out)
+    show(results, out)
     return results
 
 
@@ -64,10 +69,8 @@ def price(
 @click.option(
     "--methods",
     "--method",
-    default="exact,euler",
-    show_default=True,
     metavar="M,M...",
-    help="The methods.",
+    help="By default exact,euler; for several models, the config's method.",
 )
 @click.option("--paths", metavar="N,N...", help="Numbers of paths.")
 @click.option("--steps", metavar="N,N...", help="Numbers of time steps, for split, euler and qe.")
@@ -77,7 +80,7 @@ def price(
 @flags(*ENGINE, *EXTRAS, *ESTIMATOR, "format", "out", "plot")
 def compare(
     config: tuple[str, ...],
-    methods: str,
+    methods: str | None,
     paths: str | None,
     steps: str | None,
     replications: Any,
@@ -89,20 +92,23 @@ def compare(
 ) -> None:
     """Price CONFIG by several methods and sizes. --plot draws error against time.
 
-    Without CONFIG this takes ./config.yaml, or else the bundled Heston example.
+    If several files have a model, each prices the trades. Without CONFIG this takes ./config.yaml,
+    or else the bundled Heston example.
 
     \b
     Example:
       wmsv compare --methods exact,euler,bk --paths 1e4,1e5 --replications 100
+      wmsv compare heston.yaml wishart.yaml trades.csv
     """
     from wmsv_cli.cli import console, inputs
     from wmsv_cli.model.values import whole
-    from wmsv_cli.report.plots import plot_errors
+    from wmsv_cli.report.plots import plot_results
     from wmsv_cli.request.settings import method_name
 
     console.begin(None, out, plot)
-    request = inputs.config_from(config, settings, out, plot)
-    names = inputs.listed("--methods", methods, method_name)
+    models = inputs.configs_from(config, settings, out, plot)
+    request = models.get("") or models
+    names = None if methods is None else inputs.listed("--methods", methods, method_name)
     sizes: dict[str, Any] = {
         "paths": inputs.listed("--paths", paths, whole),
         "steps": inputs.listed("--steps", steps, whole),
@@ -115,24 +121,25 @@ def compare(
     if all(result.error for result in results):
         raise wmsv_cli.InputError("--methods: none of them applies; the results say why")
     if plot is not None:
-        plot_errors(results, plot)
+        plot_results(results, plot, is_comparison=True)
         console.remark(f"wrote {plot}")
 
 
 @click.command()
 @click.argument("config", type=FILE, nargs=-1)
-@click.option("--out", type=FILE, metavar="FILE", help="The .npz file to write.")
+@click.option("--out", type=FILE, metavar="FILE", help="The .npz, .csv or .parquet file.")
 @click.option(
     "--dates",
     default="1",
-    metavar="N|T,T...",
-    help="A count of equal steps to the last maturity (default 1), or times or dates.",
+    metavar="N|T,T...|RULE",
+    help="A count of equal steps to the last maturity (default 1), times or dates, "
+    "or a rule such as every=1d,calendar=NYSE.",
 )
 @flags("method", "paths", "steps", *ENGINE, "plot")
 def sample(
     config: tuple[str, ...], out: str | None, dates: str, plot: str | None, **settings: Any
 ) -> None:
-    """Write simulated paths to a .npz file. --plot draws the final log-price's density.
+    """Write simulated paths to a file. --plot draws some, and the final log-price's density.
 
     Without CONFIG this takes ./config.yaml, or else the bundled Heston example.
 
@@ -141,13 +148,13 @@ def sample(
       wmsv sample config.yaml --out samples.npz --dates 12 --plot density.png
     """
     from wmsv_cli.cli import console, inputs
-    from wmsv_cli.report.plots import plot_densities
+    from wmsv_cli.report.plots import PATHS_DRAWN, plot_densities
     from wmsv_cli.studies.densities import EULER_STEPS, densities
 
     if out is None and plot is None:
         raise wmsv_cli.InputError("--out: is missing; name the file to write, such as samples.npz")
     console.begin(None, out, plot)
-    request = inputs.config_from(config, settings, out, plot).seeded()
+    request = inputs.config_from(config, settings, out, plot)
     when = inputs.dates(dates, request.market)
     with console.progress_bar() as progress:
         if out is not None:
@@ -155,5 +162,7 @@ def sample(
             console.remark(f"wrote {out}: {request.simulation.paths:,} paths, seed {seed}")
         if plot is not None:
             steps = request.simulation.steps if settings["steps"] else EULER_STEPS
-            plot_densities(densities(request, steps, progress), plot)
+            count = min(request.simulation.paths, PATHS_DRAWN)
+            paths = None if when == 1 else wmsv_cli.sample(request, when, paths=count)
+            plot_densities(densities(request, steps, progress), plot, paths)
             console.remark(f"wrote {plot}")

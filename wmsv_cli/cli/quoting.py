@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from wmsv_cli.cli import repeating
 from wmsv_cli.cli.options import FILE, flags
 
 if TYPE_CHECKING:
@@ -62,7 +63,9 @@ def _read(path: str, reading: dict[str, Any], fallback: "Fallback | None") -> "Q
     from wmsv_cli.quotes.choices import Choices
     from wmsv_cli.quotes.reading import quotes_in
 
-    return quotes_in(path, inputs.from_flags(Choices, reading), fallback)
+    surface = quotes_in(path, inputs.from_flags(Choices, reading), fallback)
+    repeating.keep_market(surface.market)
+    return surface
 
 
 def quotes_from(

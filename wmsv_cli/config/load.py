@@ -1,6 +1,7 @@
 """Reading and writing config files."""
 
 import contextlib
+import dataclasses
 import logging
 import os
 from collections.abc import Iterable, Sequence
@@ -9,6 +10,7 @@ from typing import Any, Self
 from wmsv_cli.blotter.reading import is_blotter_file, names_a_blotter
 from wmsv_cli.config.document import MAX_BYTES, Document, of_blotter, parse
 from wmsv_cli.config.merge import Merged, spelling
+from wmsv_cli.config.stored import documents_in, inputs_in
 from wmsv_cli.config.writing import as_yaml
 from wmsv_cli.errors import InputError, listing
 from wmsv_cli.files import atomic_output, read_text
@@ -21,11 +23,24 @@ from wmsv_cli.sheets.sheet import Source, source_name
 _log = logging.getLogger(__name__)
 
 
-def _document(source: Source) -> Document:
+def _documents(source: Source) -> list[Document]:
     name = source_name(source)
     if is_frame(source) or is_blotter_file(name):
-        return of_blotter(source)
-    return parse(read_text(name, MAX_BYTES), name)
+        return [of_blotter(source)]
+    text = read_text(name, MAX_BYTES)
+    inputs = inputs_in(text, name)
+    return [parse(text, name)] if inputs is None else documents_in(inputs, name)
+
+
+def _has(document: Document, section: str) -> bool:
+    data = document.data
+    return isinstance(data, dict) and data.get(spelling(data, section)) is not None
+
+
+def _without(document: Document, *sections: str) -> Document:
+    keys = {spelling(document.data, section) for section in sections}
+    data = {key: value for key, value in document.data.items() if key not in keys}
+    return dataclasses.replace(document, root=document.root._replace(data=data))
 
 
 class ConfigFiles:
@@ -38,7 +53,26 @@ class ConfigFiles:
 
     @classmethod
     def read(cls, sources: Iterable[Source]) -> Self:
-        return cls([_document(source) for source in sources])
+        listed = list(sources)
+        files = cls([document for source in listed for document in _documents(source)])
+        files.paths += map(source_name, listed)
+        return files
+
+    def by_model(self) -> dict[str, Self]:
+        """The files once for each that has a model, by its name. All have the same trades.
+
+        A fit's curves belong to its model, so a file's market is not lent to one that has its own.
+        """
+        rivals = [document for document in self._documents if _has(document, "model")]
+        if len(rivals) < 2:
+            return {"": self}
+
+        def beside(chosen: Document, document: Document) -> Document:
+            if document is chosen or not _has(document, "model"):
+                return document
+            return _without(document, "model", *(["market"] if _has(chosen, "market") else []))
+
+        return {r.name: type(self)([beside(r, d) for d in self._documents]) for r in rivals}
 
     def _find_tables(self) -> None:
         """The name of a blotter or of a file of closes is relative to the config that gives it."""
@@ -81,7 +115,8 @@ def parse_config(text: str, name: str = "config") -> Config:
 def load_config(path: Source, *more: Source) -> Config:
     """Read a YAML or JSON config file, or merge several, each of which may leave sections out.
 
-    A blotter, as a file or a DataFrame, stands for a file that has only `options`.
+    A blotter, as a file or a DataFrame, stands for a file that has only `options`, and the JSON
+    of a run for the config in its `inputs`.
     A later file's `model` or options replace an earlier one's; `market` and `simulation` merge
     key by key. InputError lists every problem, with its file, line and key.
     """

@@ -5,9 +5,9 @@ import io
 import json
 import re
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import IO, Any
 
-from wmsv_cli.frames import with_tags, without_tags
+from wmsv_cli.frames import columns_of, optional_library, with_tags, without_tags
 from wmsv_cli.report.document import Report, Table
 from wmsv_cli.report.terminal import styled
 from wmsv_cli.report.text import printable
@@ -31,6 +31,8 @@ _LATEX = str.maketrans(
 
 def _as_json(report: Report) -> str:
     document = {"format_version": JSON_FORMAT_VERSION, **report.extra, "results": report.results}
+    if "inputs" in document:  # long, and seldom read
+        document["inputs"] = document.pop("inputs")
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
 
@@ -97,6 +99,26 @@ def _each_table(lines: Callable[[Table], Iterator[str]]) -> Callable[[Report], s
     return lambda report: "\n\n".join("\n".join(lines(table)) for table in report.tables) + "\n"
 
 
+def _as_parquet(report: Report, file: IO[bytes]) -> None:
+    table = optional_library("pyarrow", "a Parquet file").table(columns_of(report.results))
+    optional_library("pyarrow.parquet", "a Parquet file").write_table(table, file)
+
+
+def _as_workbook(report: Report, file: IO[bytes]) -> None:
+    import openpyxl
+
+    columns, book = columns_of(report.results), openpyxl.Workbook()
+    sheet = book.worksheets[0]
+    for row, values in enumerate((columns, *zip(*columns.values(), strict=True)), 1):
+        for column, value in enumerate(values, 1):
+            cell = sheet.cell(row, column, printable(value) if isinstance(value, str) else value)
+            if isinstance(value, str):
+                cell.data_type = "s"  # never a formula
+    book.save(file)
+
+
+BINARY_WRITERS = {".parquet": _as_parquet, ".xlsx": _as_workbook}
+"""By a file's ending. They hold the columns of `to_frame()`."""
 WRITERS: dict[str, Callable[[Report], str]] = {
     "table": lambda report: styled(report.tables, PAGE_WIDTH).plain + "\n",
     "json": _as_json,
