@@ -78,3 +78,8 @@ def test_closes_between_ticks_are_taken_for_adjusted(shaped, caplog):
     factors = [0.9953127] * 3 + [1, 1]
     fixings(shaped(pd.Series(np.multiply(CLOSES, factors), DAYS, name="Close")))
     assert "3 closes up to 2025-12-03" in caplog.text
+
+
+def test_a_bad_first_close_is_no_heading():
+    with pytest.raises(wmsv.InputError, match="DataFrame:2: the close inf"):
+        fixings(pd.DataFrame({"Close": [np.inf, *CLOSES[1:]]}, DAYS))

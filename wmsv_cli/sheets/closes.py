@@ -80,6 +80,13 @@ def _close_column(
     return found[0], pattern == _ADJUSTED
 
 
+def _header_line(sheet: Sheet, first_close: int, of_dates: int) -> int:
+    """Dated rows between a header and the first good close are closes too, however bad."""
+    above = (row for row in sheet.head if row[0] < first_close)
+    undated = (line for line, cells in above if not is_date(_cell(cells, of_dates)))
+    return max(undated, default=first_close - 1)
+
+
 def _day(cell: str, day_first: bool | None, epoch: date) -> date:
     try:
         day = as_date(cell, day_first) or serial_date(cell, epoch)
@@ -125,6 +132,7 @@ def _closes_in(sheet: Sheet, most: int) -> dict[date, float]:
     headings = [list(map(_words, cells)) for line, cells in sheet.head if line < data[0][0]]
     of_dates = _date_column(data, headings)
     of_closes, is_adjusted = _close_column(sheet, data, headings, of_dates)
+    header_line = _header_line(sheet, data[0][0], of_dates)
     streamed = sheet.rows(
         lambda formula: (
             formula.column in (of_dates, of_closes)
@@ -136,7 +144,7 @@ def _closes_in(sheet: Sheet, most: int) -> dict[date, float]:
     kept = (
         (line, day, close)
         for line, day, close in pairs
-        if re.search(r"\d", day) and not is_missing(close) and line >= data[0][0]
+        if re.search(r"\d", day) and not is_missing(close) and line > header_line
     )
     if len(rows := list(islice(kept, most + 1))) > most:
         raise InputError(f"{sheet.name}: has more closes than the limit of {most:,}; cut old ones")
