@@ -141,6 +141,13 @@ def test_a_price_at_the_value_of_exercising_has_no_volatility(load):
     assert (quotes.strike.tolist(), quotes.dropped) == ([100], {"exercised": 1})
 
 
+def test_options_on_futures_have_no_carry(load):
+    """By QuantLib's QdFpAmericanEngine, at a volatility of 30% and a yield equal to the rate."""
+    text = "days,underlying_price,K,type,price\n182,100,100,put,8.2365\n365,120,120,put,13.6656\n"
+    quotes = load(text, rate=0.06, exercise="american")
+    np.testing.assert_allclose(quotes.implied_vol, 0.3, atol=2e-4)
+
+
 def test_the_command(cli):
     Path("q.csv").write_text(CHAINS["cash"])
     dividends = ",".join(f"{time}:{amount}" for time, amount in QUARTERLY.items())

@@ -78,9 +78,9 @@ def without_premiums(
     expiries = {place: _Expiry(expiry, chain, is_american) for place, expiry in pairs.items()}
     changes = np.zeros(2)
     for done in range(_ROUNDS if pairs else 0):
-        market, last, step = curves.market, curves, 1 if done < _FULL_STEPS else 0.5
+        markets, last, step = curves.underlyings(), curves, 1 if done < _FULL_STEPS else 0.5
         pairs = {
-            place: expiry.corrected(Lattice(market, curves.times[place]), step)
+            place: expiry.corrected(Lattice(markets[place], curves.times[place]), step)
             for place, expiry in expiries.items()
         }
         curves = curves_of(pairs)

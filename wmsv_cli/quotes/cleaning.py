@@ -39,10 +39,12 @@ def _drop_by_maturity(chain: Chain, choices: Choices, ledger: Ledger) -> None:
 
 
 def _american_volatilities(chain: Chain, price: Floats, which: Booleans, curves: Curves) -> Floats:
-    result, market = np.full(len(price), np.nan), curves.market
+    result = np.full(len(price), np.nan)
     if which.any():
+        markets = dict(zip(curves.times.tolist(), curves.underlyings(), strict=True))
         for _, rows in Expiries(chain.maturity, which).groups(chain.strike):
-            lattice = Lattice(market, maturity := chain.maturity[rows[0]])
+            maturity = float(chain.maturity[rows[0]])
+            lattice = Lattice(markets[maturity], maturity)
             found = lattice.implied_deviation(chain.sign[rows], chain.strike[rows], price[rows])
             result[rows] = found / np.sqrt(maturity)
     return result

@@ -58,6 +58,8 @@ class Curves:
     dividend_yield: Curve
     """What is paid beside the cash dividends."""
     dividends: tuple[Dividend, ...]
+    on_futures: bool = False
+    """Whether each expiry is written on a future of its own."""
 
     @property
     def market(self) -> Market:
@@ -68,6 +70,14 @@ class Curves:
             dividend_yield=self.dividend_yield.rates(self.times),
             dividends=self.dividends,
         )
+
+    def underlyings(self) -> list[Market]:
+        """For each expiry, the market of what its options deliver. A future has no carry."""
+        market = self.market
+        if not self.on_futures:
+            return [market] * len(self.times)
+        future = {"dividend_yield": market.rate, "dividends": ()}
+        return [market.model_copy(update={"spot": price, **future}) for price in self.forward]
 
     @property
     def discount(self) -> Floats:
@@ -204,7 +214,9 @@ class Sources:
                 or self._yields(futures, rate, "the file's underlying prices")
                 or self._unquoted_yields(rate)
             )
-        curves = Curves(self.spot, times, rate, dividend_yield, self.dividends)
+        curves = Curves(
+            self.spot, times, rate, dividend_yield, self.dividends, stated.underlying_is_future
+        )
         if self.dividends and (curves.forward <= 0).any():
             self.ledger.refuse(
                 f"its cash dividends exceed the spot, {self.spot:.8g}; check their units"
