@@ -15,6 +15,9 @@ _FAR_PAIRS = 20
 _FEWEST_FOR_MISFIT = 7
 _UNSEEN, _WIDE = 0.01, 3.0
 """Distances from parity, in spreads, below and above which all are alike."""
+_LEAST_SCATTER = 0.15
+"""In units of noise, for American pairs. Premiums at a wrong rate can put a few pairs neatly in
+line, as they did in thinned copies of a fund's chain."""
 _OUTLIER = 4.685
 """Tukey's constant: a pair this many deviations from the line has no weight."""
 _ROUNDS = 8
@@ -83,6 +86,7 @@ class Pairs:
             residuals = y - slope * x
         freedom = np.count_nonzero(weights) - 2
         variance = weights @ residuals**2 / freedom if freedom > 0 else 1.0
+        variance = max(variance, self.is_corrected * _LEAST_SCATTER**2)
         return -slope, float(np.sqrt(variance / leverage))
 
     def forward(self, discount: float) -> float:
