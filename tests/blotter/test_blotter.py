@@ -101,6 +101,7 @@ def test_the_example_book_as_a_frame():
             {"strike": 99.5, "notional": 1000},
         ),
         (f"{HEAD},dates\nasian,call,100,2026-07-06,46209", ASIAN | {"dates": ["2026-07-06"]}),
+        (f"{HEAD},notional\n{ROW},250-", {"notional": -250}),
         (f"{HEAD},mark,rebate\neuropean,call,100,46209,#N/A,-", {}),
         (f"{HEAD},name,id\n{ROW},1.50,007", {"name": "1.50", "tags": {"id": "007"}}),
         (f",{HEAD},calendar,roll\n0,{ROW},NYSE,preceding", {}),
@@ -183,7 +184,7 @@ def test_a_table_that_cannot_be_read(text, message):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        (f"{HEAD},notional\n{ROW},5\nTotal,,,,5", "t.csv:3: is not a trade, and is left out"),
+        (f"{HEAD},notional\n{ROW},5\nTotal,,100,,5", "t.csv:3: is not a trade, and is left out"),
         (f"{HEAD},notinal\n{ROW},5", "is only a tag; did you mean notional?"),
         (f"{HEAD},Quantity\n{ROW},5", "is only a tag, so each trade is one unit"),
         (f"{HEAD},notional,Side\n{ROW},5,Sell", "t.csv:2: Side (column F): is only a tag, and"),

@@ -103,6 +103,8 @@ class Reader:
     def _scalar(self, column: Column, text: str) -> str:
         if _is_time(column) and is_date(text):
             return self._date(text)
+        if text.endswith("-") and is_number(text[:-1]):  # as accounting systems write a negative
+            text = f"-{text[:-1]}"
         if not is_number(text):
             return plain(text)
         try:

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -26,8 +27,7 @@ T = TypeVar("T")
 _MAX_BYTES = 20_000_000
 _MAX_COLUMNS = 200
 _ENDINGS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
-_LABELS = {("type",), ("name",), ("notional",), ("vega_notional",), ("mark",)}
-"""The columns that a total or a remark may fill."""
+_TOTAL = re.compile(r"(grand |sub)?(total|sum)s?:?")
 _CONVENTIONS = {"calendar", "roll", "end_of_month", "stub"}
 """Often filled down a whole column. They mean nothing to a trade without a schedule."""
 _SIDES = ("side", "direction", "buy/sell", "b/s", "long/short")
@@ -99,8 +99,10 @@ class _Table:
         return {column: cell for column, cell in present if not is_blank(cell, column)}
 
     def _is_trade(self, filled: dict[Column, str]) -> bool:
-        terms = {column.key: cell for column, cell in filled.items() if not column.is_tag}
-        return word(terms.get(("type",))) in PRODUCTS or bool(terms.keys() - _LABELS)
+        """A row with a maturity is one even if its type is misspelt, unless it is a total."""
+        terms = {column.key: cell for column, cell in filled.items()}
+        is_total = any(_TOTAL.fullmatch(plain(cell)) for cell in filled.values())
+        return word(terms.get(("type",))) in PRODUCTS or (("maturity",) in terms and not is_total)
 
     def _is_aligned(self, line: int, cells: list[str], shortest: int) -> bool:
         """A comma without quotes around it moves the later cells to the right."""
