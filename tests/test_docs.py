@@ -1,5 +1,6 @@
 """The examples in the manual run, and its links and names are real."""
 
+import json
 import re
 import shlex
 import shutil
@@ -16,7 +17,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(page):
-    return re.findall(r"^```(python|yaml|sh)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    return re.findall(
+        r"^```(python|yaml|sh|csv \S+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
+    )
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.name)
@@ -26,6 +29,8 @@ def test_examples_run(page, cli):
     for language, text in examples(page):
         if language == "python":
             exec(text, namespace)
+        elif language.startswith("csv"):
+            Path(language.split()[1]).write_text(text, "utf-8")
         elif named := re.match(r"# (\w+\.yaml)\n", text):
             Path(named[1]).write_text(text, "utf-8")
         elif language == "yaml":
@@ -34,6 +39,17 @@ def test_examples_run(page, cli):
             for line in re.findall(r"^(?:wmsv|python3 scripts/run.py) (?!--test)(.*)", text, re.M):
                 status, _, err = cli(*shlex.split(line, comments=True))
                 assert status == 0, (line, err)
+
+
+def test_the_notebook_runs(cli):
+    pytest.importorskip("pandas")
+    cells = json.loads((ROOT / "docs/notebook.ipynb").read_text("utf-8"))["cells"]
+    names = {}
+    for cell in (cell for cell in cells if cell["cell_type"] == "code"):
+        exec("".join(cell["source"]), names)
+    assert names["fit"].rmse < 0.01
+    assert names["by_book"].loc["hedges", "delta"] == pytest.approx(-names["hedge"], rel=0.02)
+    assert names["figure"]._repr_png_().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
