@@ -1,5 +1,7 @@
 """Fits and smiles on an underlying that pays cash dividends."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,16 +24,28 @@ def black_vols(quotes, prices):
     return black.implied_deviation(k, value) / np.sqrt(quotes.maturity)
 
 
-def test_one_dividend_under_black_scholes_matches_an_integral_over_the_price_before_it():
-    market = wmsv.Market(spot=100, dividends=[{"time": 0.4, "amount": 5}])
+def black_scholes(amount):
+    """The smile with one dividend, and its volatilities by integrating over the price before it."""
+    market = wmsv.Market(spot=100, dividends=[{"time": 0.4, "amount": amount}])
     model = wmsv.Heston(v0=0.09, kappa=0, theta=0, sigma=0, rho=0)
     quotes = quotes_of(model, [60, 80, 100, 130, 170], [1], market)
     z, weights = np.polynomial.hermite_e.hermegauss(60)
-    after = np.maximum(100 * np.exp(0.3 * np.sqrt(0.4) * z - 0.018) - 5, 1e-9)[:, None]
-    rest, sign = 0.3 * np.sqrt(0.6), np.sign(quotes.strike - 95)
+    after = np.maximum(100 * np.exp(0.3 * np.sqrt(0.4) * z - 0.018) - amount, 1e-9)[:, None]
+    rest, sign = 0.3 * np.sqrt(0.6), np.sign(quotes.strike - quotes.forward)
     d1 = np.log(after / quotes.strike) / rest + rest / 2
     prices = sign * (after * ndtr(sign * d1) - quotes.strike * ndtr(sign * (d1 - rest)))
-    expected = black_vols(quotes, weights @ prices / weights.sum())
+    return quotes, black_vols(quotes, weights @ prices / weights.sum())
+
+
+def test_a_large_dividend_is_warned_of_with_the_size_of_the_error(caplog):
+    quotes, expected = black_scholes(20)
+    assert re.search(r"out by about 0\.[78]% of themselves", caplog.text)
+    assert 1 - quotes.implied_vol[1] / expected[1] == pytest.approx(0.0075, rel=0.2)
+
+
+def test_one_dividend_under_black_scholes_matches_an_integral(caplog):
+    quotes, expected = black_scholes(5)
+    assert not caplog.text
     assert (expected - 0.3 > 0.004).all()
     # The term that is left out is about 0.3 × 0.05² × 0.4 × 0.6 / 2, or 1e-4.
     np.testing.assert_allclose(quotes.implied_vol, expected, atol=2e-4)
@@ -50,19 +64,27 @@ def test_dividends_at_or_after_the_maturity_are_exact():
 def test_the_smile_is_that_of_the_exact_simulation(model):
     model = model.replace(jumps=JUMPS, term_structure=PIECES)
     quotes = quotes_of(model, [65, 90, 115], [2], PAYING)
-    options = [
-        wmsv.European(right="put" if k < f else "call", strike=k, maturity=2)
-        for k, f in zip(quotes.strike, quotes.forward, strict=True)
-    ]
-    config = wmsv.Config(model=model, market=PAYING, options=options)
-    results = wmsv.price(config, paths=2**16, seed=1, workers=1, variance_reduction=True)
-    prices, errors = np.array([(r.price, r.std_error) for r in results]).T
-    simulated = black_vols(quotes, prices)
-    error = black_vols(quotes, prices + errors) - simulated
+    config = wmsv.Config(model=model, market=PAYING)
+    how = {"paths": 2**16, "seed": 1, "workers": 1, "variance_reduction": True}
+    smile = wmsv.smile(config, quotes=quotes, bands=True, **how)
+    low, high = np.array([(point.band_low, point.band_high) for point in smile.points]).T
+    error = (high - low) / 3.92
     assert error.max() < 0.0015
-    assert (np.abs(quotes.implied_vol - simulated) < 3 * error).all()
+    assert (np.abs(quotes.implied_vol - (low + high) / 2) < 3 * error).all()
+    assert "first order" in smile.notes[0]
     as_yield = wmsv.smile(config, quotes=quotes.with_dividends_as_yield())
     assert np.abs(as_yield.residuals.errors).min() > 0.008
+    assert not as_yield.notes
+
+
+@pytest.mark.parametrize("amount", [60, 400])
+def test_dividends_too_large_for_the_transform_are_refused(amount):
+    market = MARKET.replace(dividends=[{"time": 1.5, "amount": amount}])
+    assert wmsv.smile(wmsv.Config(model=HESTON, market=market), [100], [1]).points[0].implied_vol
+    with pytest.raises(wmsv.UnsupportedError, match="use shorter maturities"):
+        quotes_of(HESTON, market=market)
+    with pytest.raises(wmsv.UnsupportedError, match="use shorter maturities"):
+        wmsv.calibrate(replace(quotes_of(HESTON), market=market))
 
 
 def test_a_fit_takes_the_dividends_and_is_not_warned_of_them(caplog, tmp_path):

@@ -4,13 +4,20 @@ The price that diffuses holds the dividends to come, and so is above the forward
 cash dividend therefore raises Black's volatility of the options that outlive it.
 """
 
+import logging
 from dataclasses import replace
 
 import numpy as np
 
-from wmsv_cli.calibration.surface import model_volatilities
+from wmsv_cli.calibration.surface import dividends_until, model_volatilities
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.quotes.quotes import Quotes
+from wmsv_cli.transforms.cash_dividends import relative_error
+
+_log = logging.getLogger(__name__)
+
+_NOTICEABLE = 0.003
+"""As a share of the volatility: a tenth of a point, for a typical stock."""
 
 
 def without_cash(quotes: Quotes, model: Model | None) -> Quotes:
@@ -31,3 +38,25 @@ def without_cash(quotes: Quotes, model: Model | None) -> Quotes:
         added[rows] = np.interp(quotes.strike[rows], *figures)
     wings = quotes.wings and without_cash(replace(quotes.wings, market=quotes.market), model)
     return replace(plain, implied_vol=quotes.implied_vol - added, wings=wings)
+
+
+def check_cash(quotes: Quotes) -> None:
+    """Refuse cash dividends that are too large for a transform, and warn of those nearly so."""
+    if not quotes.market.dividends_due():
+        return
+    maturities = np.unique(quotes.maturity)
+    errors = [relative_error(T, *dividends_until(quotes.market, T)) for T in maturities]
+    if max(errors) > _NOTICEABLE:
+        _log.warning(
+            "market.dividends: are so large that the model's volatilities at maturity %.4g are out "
+            "by about %.1f%% of themselves, and more at far strikes; check them with smile --bands",
+            maturities[np.argmax(errors)],
+            100 * max(errors),
+        )
+
+
+def cash_notes(quotes: Quotes) -> tuple[str, ...]:
+    """For a report, that the model's volatilities at these quotes are not exact."""
+    if not quotes.market.dividend_times(float(quotes.maturity.max())):
+        return ()
+    return ("Cash dividends count to first order here; `smile --bands` simulates them exactly.",)

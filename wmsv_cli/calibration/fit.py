@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.calibration.cash_dividends import check_cash
 from wmsv_cli.calibration.log_contracts import LogContracts
 from wmsv_cli.calibration.pieces import valuation_date_of
 from wmsv_cli.calibration.residuals import Residuals
@@ -129,6 +130,7 @@ def _kind(model: str, start: Model | None) -> str:
 
 
 def _usable(quotes: Quotes, weights: str) -> Quotes:
+    check_cash(quotes)
     usable = resolved(quotes)
     if not (quotes.weight * usable).any():
         raise InputError(

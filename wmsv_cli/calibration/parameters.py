@@ -190,6 +190,8 @@ class Coordinates:
 
     def model(self, point: Floats) -> Model:
         values = {key: value[0].tolist() for key, value in self.values(point[None]).items()}
+        if "extra_variance" in self.keys:  # the optimiser stays a hair above a bound of 0
+            values["extra_variance"] = np.round(values["extra_variance"], 9).tolist()
         return with_values(self.template, values)
 
     def binding(self, point: Floats) -> tuple[str, ...]:

@@ -11,6 +11,8 @@ import numpy as np
 from wmsv_cli.arrays import Booleans, Complexes, Floats, Integers
 from wmsv_cli.calibration.exponent import Exponent
 from wmsv_cli.calibration.strips import ALL_STRIKES, Strips, strip_variance, strip_weights
+from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.market import Market
 from wmsv_cli.model.times import SAME_TIME
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.quotes.quotes import Quotes
@@ -25,6 +27,8 @@ _MARGIN = 30
 _MOST_PANELS = 400
 _FRESH_EVERY = 50
 """Panels are made anew this often, in case fewer would do."""
+_MOST_PAID = 0.5
+"""With this share of the forward paid out in cash, volatilities are out by about a point."""
 
 
 def log_moneyness(quotes: Quotes) -> Floats:
@@ -47,19 +51,35 @@ def by_maturity(quotes: Quotes) -> tuple[Floats, list[Integers]]:
     return maturities, np.split(order, firsts[1:])
 
 
+def dividends_until(market: Market, T: float) -> tuple[Floats, Floats]:
+    """The times of the cash dividends up to a maturity, and their shares of the forward."""
+    times, amounts = np.reshape(market.dividends_due(), (-1, 2)).T
+    paid = times <= T + SAME_TIME
+    shares = amounts[paid] / np.exp(market.log_forward(times[paid]))
+    if shares.sum() > _MOST_PAID:
+        raise UnsupportedError(
+            f"market.dividends: take {shares.sum():.0%} of the forward, and a transform serves up "
+            f"to {_MOST_PAID:.0%}; use shorter maturities, or a dividend_yield for the later ones"
+        )
+    return np.minimum(times[paid], T), shares
+
+
+def black_volatilities(values: Floats, quotes: Quotes) -> Floats:
+    """From out-of-the-money values in units of the forward; NaN where one is too small."""
+    k = log_moneyness(quotes)
+    values = np.where(values < black.least_time_value(k), np.nan, values)
+    return np.asarray(black.implied_deviation(k, values) / np.sqrt(quotes.maturity))
+
+
 def model_volatilities(model: Model, quotes: Quotes) -> Floats:
     """The volatilities of `fourier`'s prices; NaN where a price is too small to imply one.
 
     Cash dividends, which `fourier` refuses, count to first order in what they add.
     """
-    process, k, market = Process.of(model), log_moneyness(quotes), quotes.market
-    times, amounts = np.reshape(market.dividends_due(), (-1, 2)).T
-    shares, value = amounts / np.exp(market.log_forward(times)), np.empty(len(k))
+    process, k, value = Process.of(model), log_moneyness(quotes), np.empty(len(quotes.strike))
     for T, group in zip(*by_maturity(quotes), strict=True):
-        paid = times <= T + SAME_TIME
-        value[group] = time_values(process, T, np.minimum(times[paid], T), shares[paid], k[group])
-    value[value < black.least_time_value(k)] = np.nan
-    return black.implied_deviation(k, value) / np.sqrt(quotes.maturity)
+        value[group] = time_values(process, T, *dividends_until(quotes.market, T), k[group])
+    return black_volatilities(value, quotes)
 
 
 def completed(volatilities: Floats, quotes: Quotes) -> Floats:

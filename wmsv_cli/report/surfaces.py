@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from wmsv_cli.calibration.cash_dividends import cash_notes
 from wmsv_cli.calibration.fit import Calibration
 from wmsv_cli.calibration.pieces import PIECE_KEYS
 from wmsv_cli.calibration.residuals import Residuals
@@ -107,6 +108,7 @@ def smile_report(smile: Smile) -> Report:
     notes += (
         [] if smile.seed is None else [f"MC is the Monte Carlo 95% interval; seed {smile.seed}"]
     )
+    notes += smile.notes
     on_grid = smile.seed is None and smile.residuals is None
     columns, rows = _as_grid(points) if on_grid else _as_list(points)
     keys = 1 + columns.index("strike")
@@ -168,5 +170,5 @@ def calibration_report(fit: Calibration) -> Report:
     extra = {"model": fit.config.model.plain()} | {key: getattr(fit, key) for key in keys}
     tables = [_parameters(fit), *_pieces(fit.config.model)]
     tables += _log_contracts(fit.residuals, maturities)
-    tables.append(replace(errors, notes=(*errors.notes, how)))
+    tables.append(replace(errors, notes=(*errors.notes, *cash_notes(fit.quotes), how)))
     return Report(tables, maturities, _totals(fit.residuals) | extra)

@@ -9,18 +9,22 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from wmsv_cli.analytic.prices import implied_volatility
 from wmsv_cli.arrays import Floats
+from wmsv_cli.calibration.cash_dividends import cash_notes, check_cash
 from wmsv_cli.calibration.log_contracts import LogContracts, tail_warnings
 from wmsv_cli.calibration.pieces import seen_from
 from wmsv_cli.calibration.residuals import Residuals
-from wmsv_cli.calibration.surface import completed, model_volatilities
+from wmsv_cli.calibration.surface import (
+    black_volatilities,
+    completed,
+    log_moneyness,
+    model_volatilities,
+)
 from wmsv_cli.config.slips import double_counts
 from wmsv_cli.errors import InputError
 from wmsv_cli.frames import Columns, Tabular, columns_of
 from wmsv_cli.model.market import Market
 from wmsv_cli.pricing.price import price
-from wmsv_cli.products.base import Right
 from wmsv_cli.products.european import European
 from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.request.config import Config, check_accrual
@@ -59,6 +63,7 @@ class Smile(Tabular):
     points: tuple[SmilePoint, ...]
     seed: int | None = None
     residuals: Residuals | None = field(default=None, compare=False)
+    notes: tuple[str, ...] = ()
 
     @property
     def rmse(self) -> float | None:
@@ -126,21 +131,27 @@ def _grid(market: Market, strikes: Sequence[float], maturities: Sequence[_Maturi
     return Quotes(market, maturity, strike, np.full(len(calls), np.nan), np.ones(len(calls)))
 
 
-def _with_bands(surface: Smile, config: Config, client: Any, progress: Progress) -> Smile:
+def _with_bands(
+    surface: Smile, where: Quotes, config: Config, client: Any, progress: Progress
+) -> Smile:
     _check_size(len(surface.points), "bands", "keep fewer quotes")
-    market, options, points = config.market, [], []
-    for p in surface.points:
-        right: Right = "put" if np.log(p.strike) < market.log_forward(p.maturity) else "call"
-        options.append(European(right=right, strike=p.strike, maturity=p.maturity))
-    config = config.model_copy(update={"options": tuple(options)})
-    if config.simulation.method == "fourier":
+    k = log_moneyness(where)
+    options = tuple(
+        European(right="put" if side < 0 else "call", strike=p.strike, maturity=p.maturity)
+        for side, p in zip(k, surface.points, strict=True)
+    )
+    config = config.model_copy(update={"options": options})
+    if not config.simulation.traits.draws_paths:
         config = config.with_settings(method="exact")
     simulated = price(config, client=client, progress=progress)
-    for point, option, result in zip(surface.points, options, simulated, strict=True):
-        ends = result.ci_low, result.ci_high
-        low, high = (implied_volatility(option, market, end or 0.0) for end in ends)
-        points.append(replace(point, band_low=low, band_high=high))
-    return replace(surface, points=tuple(points), seed=simulated[0].seed)
+    ends = np.array([(r.ci_low, r.ci_high) for r in simulated], dtype=float).T
+    lows, highs = (
+        _optional(black_volatilities(end / (where.discount * where.forward), where), len(k))
+        for end in ends
+    )
+    rows = zip(surface.points, lows, highs, strict=True)
+    points = tuple(replace(point, band_low=low, band_high=high) for point, low, high in rows)
+    return replace(surface, points=points, seed=simulated[0].seed)
 
 
 def smile(
@@ -167,6 +178,7 @@ def smile(
     config = config.model_copy(update={"model": model, "market": market})
     config = config.with_settings(**settings).with_settings(greeks=False)
     check_accrual(market, horizon)
+    check_cash(where)
     volatilities = model_volatilities(model, where)
     if quotes is None:
         surface, warnings = Smile(at_quotes(where, volatilities).points), double_counts(market)
@@ -176,4 +188,5 @@ def smile(
         warnings = tail_warnings(contracts, model, quotes)
     for warning in warnings:
         _log.warning("%s", warning)
-    return _with_bands(surface, config, client, progress) if bands else surface
+    surface = replace(surface, notes=cash_notes(where))
+    return _with_bands(surface, where, config, client, progress) if bands else surface

@@ -22,6 +22,16 @@ _MOST_TIMES = 8
 _TOLERANCE = 1e-12
 
 
+def relative_error(T: float, times: Floats, shares: Floats) -> float:
+    """The share of Black's volatility that is left out near the money, for times in order.
+
+    It is half the variance of ε, where Z is a Brownian bridge, over that of the price.
+    """
+    late = times / T
+    before = np.cumsum(shares * late) - shares * late / 2
+    return float((shares * (1 - late)) @ before / (1 - shares.sum()) ** 2)
+
+
 def _with_later_return(process: Process, s: Complexes, t: Floats, T: float) -> Complexes:
     """log E[exp(sZ + Z − Z(t))]."""
     later, earlier = process.flows(-1 - s, t, T), process.flows(-s, 0.0, t)
