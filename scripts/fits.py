@@ -1,4 +1,4 @@
-"""Fit the four models to quote files, and time Heston's fit against a release and QuantLib.
+"""Fit each kind of model to quote files, and time Heston's fit against a release and QuantLib.
 
     python scripts/fits.py FILE[=SPOT] ... [--seeds 3] [--release 874d965] [--only table|speed]
 
@@ -21,7 +21,11 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 ROOT = Path(__file__).resolve().parent.parent
-MODELS = [(kind, jumps) for jumps in (False, True) for kind in ("heston", "wishart")]
+EXTRAS = {
+    "": {},
+    ", jumps": {"jumps": True},
+    ", jumps, term structure": {"jumps": True, "term_structure": True},
+}
 ROUNDS = 3
 
 
@@ -110,14 +114,25 @@ def speed(quotes, release):
         yield name, f"{100 * rmse:.3f}", f"{fit:.2f}", ratios[0], f"{whole:.2f}", ratios[1]
 
 
-def cell(quotes, kind, jumps, seeds):
-    """The least and the greatest RMSE over the seeds, and the mean CPU seconds."""
+def log_contract_error(fit):
+    """The largest over the same strikes, or the largest excess over the extended strip."""
+    import numpy as np
+
+    contracts = fit.log_contracts
+    return np.nanmax(
+        [np.abs(contracts.errors), contracts.log_contract_vol - contracts.extended_vol]
+    )
+
+
+def cells(quotes, kind, extras, seeds):
+    """The greatest RMSE and log contract's error over the seeds, and the mean CPU seconds."""
     import wmsv_cli as wmsv
 
     began = time.process_time()
-    errors = [wmsv.calibrate(quotes, kind, jumps=jumps, seed=s + 1).rmse for s in range(seeds)]
-    ends = dict.fromkeys(f"{100 * error:.3f}" for error in (min(errors), max(errors)))
-    return f"{' to '.join(ends)} ({(time.process_time() - began) / seeds:.1f} s)"
+    fits = [wmsv.calibrate(quotes, kind, seed=s + 1, workers=1, **extras) for s in range(seeds)]
+    seconds = (time.process_time() - began) / seeds
+    rmse, tails = max(fit.rmse for fit in fits), max(map(log_contract_error, fits))
+    return f"{100 * rmse:.3f}", f"{100 * tails:.2f}", f"{seconds:.1f} s"
 
 
 def main():
@@ -135,14 +150,13 @@ def main():
         quotes = quotes_from(path, {"spot": spot} if spot else {})
         surfaces[f"{Path(path).stem}, {len(quotes.strike):,} quotes"] = quotes
     if arguments.only != "speed":
-        rows = [
-            (
-                kind.capitalize() + " with jumps" * jumps,
-                *(cell(quotes, kind, jumps, arguments.seeds) for quotes in surfaces.values()),
-            )
-            for kind, jumps in MODELS
-        ]
-        print_table("RMSE in volatility points (CPU time)", ["Model", *surfaces], rows)
+        for name, quotes in surfaces.items():
+            rows = [
+                (kind.capitalize() + label, *cells(quotes, kind, extras, arguments.seeds))
+                for label, extras in EXTRAS.items()
+                for kind in ("heston", "wishart")
+            ]
+            print_table(name, ["Model", "RMSE", "Log contract", "CPU time"], rows)
     if arguments.only != "table":
         name, quotes = next(iter(surfaces.items()))
         columns = "Heston by", "RMSE", "Fit, CPU s", "Ratio", "With start-up", "Ratio"
