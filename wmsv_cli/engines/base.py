@@ -67,7 +67,7 @@ class Block:
     """Simulated paths, with the dates first."""
 
     log_price: Floats
-    """Z, of shape (dates, paths)."""
+    """Z, of shape (dates, paths), or for several assets (dates, assets, paths)."""
     x: Floats | None
     """X, of shape (dates, d, d, paths)."""
     moves: dict[int, Move] = field(default_factory=dict)
@@ -78,6 +78,12 @@ class Block:
 def padded(count: int) -> int:
     """The number of paths that the kernels simulate when `count` are wanted."""
     return -(-count // WIDTH) * WIDTH
+
+
+def squared(state: Floats, d: int) -> Floats:
+    """X, of shape (d, d, paths), from a state as `Step.advance` describes it."""
+    factor = state[: d * d].reshape(d, d, -1)
+    return factor if d == 1 else np.asarray(np.einsum("kip,kjp->ijp", factor, factor))
 
 
 class Engine(ABC):
@@ -133,6 +139,14 @@ class Engine(ABC):
         # Unlike np.repeat, this copy releases the GIL.
         return (x0 if len(x0) == 1 else square_root(x0)).reshape(-1, 1) * np.ones(paths)
 
+    @property
+    def assets(self) -> tuple[int, ...]:
+        """The shape of one path's log-price on one date."""
+        return ()
+
+    def store_x(self, state: Floats, x: Floats) -> None:
+        x[...] = squared(state, self.model.d)
+
     def on_clock_of(self, process: Process, settings: Settings) -> "Engine":
         """The engine for the same diffusion on another clock. It takes the same random numbers."""
         return type(self)(process, self.dates, settings)
@@ -153,7 +167,8 @@ class Engine(ABC):
         d, paths = self.model.d, padded(count)
         state = self.start(paths) if state is None else state
         dates = dates or len(self.times)
-        block = Block(np.empty((dates, paths)), np.empty((dates, d, d, paths)) if with_x else None)
+        x = np.empty((dates, d, d, paths)) if with_x else None
+        block = Block(np.empty((dates, *self.assets, paths)), x)
         clock = self.process.clock
         extras = np.maximum(np.diff(clock.extra_variance(self.dates), prepend=0.0), 0)
         for date, step in enumerate(self._steps[:dates]):
@@ -162,14 +177,13 @@ class Engine(ABC):
                 block.log_price[date - 1] if date else 0.0, move.log_return, block.log_price[date]
             )
             if clock.adds_variance:
-                noise = standard_normals(rng, paths)
-                block.log_price[date] += extras[date] ** 0.5 * noise - extras[date] / 2
+                for row in block.log_price[date].reshape(-1, paths):
+                    row += extras[date] ** 0.5 * standard_normals(rng, paths) - extras[date] / 2
             block.terms += move.terms
             if date in keep:
                 block.moves[date] = move
             if block.x is not None:
-                factor = state[: d * d].reshape(d, d, paths)
-                block.x[date] = factor if d == 1 else np.einsum("kip,kjp->ijp", factor, factor)
+                self.store_x(state, block.x[date])
         if not np.isfinite(block.log_price[-1]).all():
             raise UnsupportedError(self.breakdown())
         return block

@@ -17,17 +17,22 @@ from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.transforms.conditional_heston import BesselTransform, HestonTransform
 
 
-class _AutomaticStep:
+class IntegralStep:
+    """Draws X_T and then ∫X dt, on a grid that meets the tolerance."""
+
     route = "integrated variance, automatic grid"
 
-    def __init__(self, model: Dynamics, tau: float, tolerance: float, variance: float) -> None:
+    def __init__(
+        self, model: Dynamics, tau: float, tolerance: float, variance: float, method: str
+    ) -> None:
         self._variance = step = VarianceStep(model, tau)
+        self._unit = step.unit * tau
         transform = HestonTransform(step.w, slope=1.0, spread=0.0)
         scale = 1 + variance / (step.unit * tau)  # the variance of J is of the order of its mean
-        subject = f"bk cannot take a step of {tau:.6g} years"
+        subject = f"{method} cannot take a step of {tau:.6g} years"
         self._inverter = ScalarInverter(transform, tolerance, scale, subject)
 
-    def advance(self, rng: Source, state: Floats) -> Move:
+    def _draw(self, rng: Source, state: Floats) -> tuple[Floats, Floats, int]:
         features, shift = self._variance.draw(rng, state)
         targets, J, inverter = rng.random(len(shift)), np.empty(len(shift)), self._inverter
         quick, slow = inverter.divide(features)
@@ -39,7 +44,16 @@ class _AutomaticStep:
             move = inverter.law(chosen).draw(targets[quick])
             J[quick], terms = move.log_return, terms + move.terms
         # A grid may start below 0, where the series is within the tolerance of the true 0.
-        return self._variance.given_integral(shift, np.maximum(J, 0)).draw(rng, terms)
+        return shift, np.maximum(J, 0), terms
+
+    def integral(self, rng: Source, state: Floats) -> tuple[Floats, int]:
+        """Advance X in place, and return ∫X dt and the number of series terms."""
+        _, J, terms = self._draw(rng, state)
+        return J * self._unit, terms
+
+    def advance(self, rng: Source, state: Floats) -> Move:
+        shift, J, terms = self._draw(rng, state)
+        return self._variance.given_integral(shift, J).draw(rng, terms)
 
 
 class _FixedStep:
@@ -83,5 +97,5 @@ class BroadieKayaEngine(InvertingEngine):
     def prepare_random(self, tau: float) -> Step:
         tolerance, grid = self.settings.tolerance, self.settings.fixed_grid
         if grid is None:
-            return _AutomaticStep(self.model, tau, tolerance, self.total_variance)
+            return IntegralStep(self.model, tau, tolerance, self.total_variance, self.name)
         return _FixedStep(self.model, tau, tolerance, *grid)

@@ -32,15 +32,26 @@ class DiscretisedEngine(Engine):
         return sum(map(self._substeps, np.diff(self.times, prepend=0.0)))
 
     def prepare(self, tau: float) -> Step:
-        return _Interval(self, self._substeps(tau), tau / self._substeps(tau))
+        return self.interval(self._substeps(tau), tau / self._substeps(tau))
 
     def on_clock_of(self, process: Process, settings: Settings) -> Engine:
         engine, times = copy.copy(self), process.clock.years(self.dates)
         engine.process = process
         counts = map(self._substeps, np.diff(self.times, prepend=0.0))
         lengths = zip(counts, np.diff(times, prepend=0.0).tolist(), strict=True)
-        engine._steps = [_Interval(self, count, tau / count) for count, tau in lengths]
+        engine._steps = [self.interval(count, tau / count) for count, tau in lengths]
         return engine
+
+    @abstractmethod
+    def interval(self, steps: int, dt: float) -> Step:
+        """So many time steps of one length."""
+
+
+class OneAssetScheme(DiscretisedEngine):
+    """A scheme in which the log-return is normal, given the path of the variance."""
+
+    def interval(self, steps: int, dt: float) -> Step:
+        return _Interval(self, steps, dt)
 
     @abstractmethod
     def run(self, rng: Source, dt: float, steps: int, state: Floats, moments: Floats) -> None:
@@ -49,7 +60,7 @@ class DiscretisedEngine(Engine):
 
 @dataclass(frozen=True)
 class _Interval:
-    engine: DiscretisedEngine
+    engine: OneAssetScheme
     steps: int
     dt: float
 

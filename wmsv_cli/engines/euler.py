@@ -5,12 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.discretised import DiscretisedEngine
+from wmsv_cli.engines.discretised import OneAssetScheme
 from wmsv_cli.kernels.euler import euler_steps
 from wmsv_cli.kernels.normals import Source, standard_normals
 
+UNSTABLE = "euler overflowed: its steps are too long to be stable on this model; raise steps"
 
-class EulerEngine(DiscretisedEngine):
+
+class EulerEngine(OneAssetScheme):
     """Euler steps on the positive part X⁺ of X, for any valid model.
 
     With the truncation `absorb`, as the paper prints it, X⁺ replaces X. With `partial` and `full`
@@ -42,4 +44,4 @@ class EulerEngine(DiscretisedEngine):
             np.square(state[0], out=state[0])
 
     def breakdown(self) -> str:
-        return "euler overflowed: its steps are too long to be stable on this model; raise steps"
+        return UNSTABLE

@@ -13,20 +13,24 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.transforms.laplace import Process, integrated_variance
 
 _LEAST_STEP_TOLERANCE = 1e-11
-_REHEARSAL_STEPS = 50_000
+REHEARSAL_STEPS = 50_000
+
+
+def step_tolerance(tolerance: float, dates: int) -> float:
+    """Each date's share of the tolerance."""
+    if tolerance / dates < _LEAST_STEP_TOLERANCE * (1 - 1e-9):
+        raise UnsupportedError(
+            f"tolerance: {tolerance:g} over {dates} dates is past double precision; raise it to "
+            f"{_LEAST_STEP_TOLERANCE * dates:g} or more, or use split"
+        )
+    return tolerance / dates
 
 
 class InvertingEngine(Engine):
     """An engine that inverts a transform at each date, sharing the tolerance among the dates."""
 
     def __init__(self, process: Process, times: Floats, settings: Settings) -> None:
-        model, tolerance = process.dynamics, settings.tolerance / len(times)
-        if tolerance < _LEAST_STEP_TOLERANCE * (1 - 1e-9):
-            raise UnsupportedError(
-                f"tolerance: {settings.tolerance:g} over {len(times)} dates is past double "
-                f"precision; raise it to {_LEAST_STEP_TOLERANCE * len(times):g} or more, "
-                "or use split"
-            )
+        model, tolerance = process.dynamics, step_tolerance(settings.tolerance, len(times))
         horizon = float(process.clock.years(times[-1]))
         self.total_variance = integrated_variance(model, horizon)
         if not math.isfinite(self.total_variance):
@@ -56,7 +60,7 @@ class ExactEngine(InvertingEngine):
         model = self.model
         if model.d > 2 and choose_split(model.d, model.delta).rank:
             steps = [step for step in self._steps if isinstance(step, WishartStep)]
-            rehearse(steps, self.start(padded(max(_REHEARSAL_STEPS // len(times), 200))))
+            rehearse(steps, self.start(padded(max(REHEARSAL_STEPS // len(times), 200))))
 
     @property
     def caveat(self) -> str | None:

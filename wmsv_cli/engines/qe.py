@@ -1,12 +1,12 @@
 """Andersen's quadratic-exponential scheme for the Heston model."""
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.discretised import DiscretisedEngine
+from wmsv_cli.engines.discretised import OneAssetScheme
 from wmsv_cli.kernels.normals import Source, standard_normals
 from wmsv_cli.kernels.qe import qe_steps
 
 
-class QeEngine(DiscretisedEngine):
+class QeEngine(OneAssetScheme):
     """Moment-matched variance steps with the martingale correction (Andersen, 2008). For d = 1.
 
     Its bias is far below Euler's at the same cost, but the standard error leaves it out. It is the

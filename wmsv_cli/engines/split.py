@@ -8,29 +8,12 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Settings, Step
-from wmsv_cli.engines.discretised import DiscretisedEngine
+from wmsv_cli.engines.discretised import OneAssetScheme
 from wmsv_cli.kernels.normals import Source, standard_normals
 from wmsv_cli.kernels.split import split_step, to_chi_squares
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.split_process import SplitProcess
-from wmsv_cli.transforms.splitting import SplitStep
-
-
-def _basis_ending_with(s: Floats) -> Floats:
-    """An orthonormal basis, by columns, whose last vector lies along `s`.
-
-    No such basis is continuous in every `s`. This one breaks only in one arbitrary direction, so
-    that a small change in Σ moves the paths little.
-    """
-    d, length = len(s), np.linalg.norm(s)
-    if d == 1:
-        return np.where(s < 0, -1.0, 1.0)[None]
-    pole = np.sin(np.arange(1.0, d + 1))
-    pole /= np.linalg.norm(pole)
-    basis = np.eye(d)
-    for normal in (basis[-1] - pole, pole - s / length if length > 0 else pole):
-        basis = basis - 2 * np.outer(normal, normal @ basis) / (normal @ normal)
-    return basis
+from wmsv_cli.transforms.splitting import SplitStep, basis_ending_with
 
 
 class _Tables(NamedTuple):
@@ -45,7 +28,7 @@ class _Tables(NamedTuple):
     @classmethod
     def of(cls, step: SplitStep) -> "_Tables":
         opening, closing, noises = step.opening, step.closing, step.noises
-        bases = [_basis_ending_with(noise.s) for noise in noises]
+        bases = [basis_ending_with(noise.s) for noise in noises]
         between = (before.T @ after for before, after in pairwise(bases))
         end = bases[-1]
         return cls(
@@ -62,7 +45,7 @@ class _Tables(NamedTuple):
         )
 
 
-class SplitEngine(DiscretisedEngine):
+class SplitEngine(OneAssetScheme):
     """Solves the drift and each noise exactly, in turn (Ahdida and Alfonsi, 2013). For any model.
 
     Its bias falls as 1 / `steps`² and is computed from its own transform. Choose it for many

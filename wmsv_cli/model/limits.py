@@ -1,6 +1,8 @@
 """Limits on the size of a request. docs/config.md lists them for users."""
 
 MAX_DIMENSION = 10
+MAX_SHARED = 10
+"""Bound on the factors of a model of several assets, and on the entries of its jumps."""
 MAX_DATES = 5_000
 MAX_PIECES = 1_000
 MAX_SPEED = 1e3

@@ -1,8 +1,9 @@
 """Spot, rates and dividends."""
 
 import datetime
-from collections.abc import Mapping
-from typing import Annotated, Any, TypeAlias
+import math
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +13,13 @@ from pydantic import (
     ValidationInfo,
     WithJsonSchema,
     field_validator,
+    model_serializer,
+    model_validator,
 )
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model import limits
+from wmsv_cli.model.by_asset import ByAsset, by_asset
 from wmsv_cli.model.days import (
     DAYS_A_YEAR,
     Day,
@@ -35,6 +39,10 @@ Rates: TypeAlias = float | tuple[tuple[float, float], ...]
 
 _ANY_DAY = datetime.date(2000, 1, 1)
 """Stands in for an invalid valuation date, which has an error of its own."""
+_SHARED_KEYS = ("valuation_date", "rate")
+_OWN_KEYS = ("spot", "dividend_yield", "dividends", "fixings", "net_yield_until")
+"""Those that each of several assets has."""
+_NO_SPOT = object()
 _rate = within(number, -limits.MAX_RATE, limits.MAX_RATE)
 
 
@@ -98,10 +106,48 @@ class Dividend(Record):
     amount: Annotated[Number, between(0, limits.MAX_PRICE)]
 
 
-class Market(Record):
-    """The spot price, with continuously compounded zero rates and yields."""
+def _asset(entry: Any, shared: Mapping[str, object]) -> "Market":
+    if isinstance(entry, Market) and entry.assets is None:
+        entry = {key: value for key, value in entry if key in _OWN_KEYS}
+    if not isinstance(entry, Mapping):
+        raise ValueError("must be a section with the asset's spot, such as {spot: 100}")
+    for key in map(str, entry):
+        if Market.field_for(key) in (*_SHARED_KEYS, "assets"):
+            reason = "is the same for all assets, which share a currency; move it up to `market`"
+            raise problem_at((key,), reason)
+    return Market.model_validate({**entry, **shared})
 
-    spot: Price
+
+def _assets(value: Any, info: ValidationInfo) -> "ByAsset[Market]":
+    shared = {"valuation_date": info.data.get("valuation_date", _ANY_DAY)}
+    shared["rate"] = info.data.get("rate", 0.0)
+    return by_asset(value, lambda entry: _asset(entry, shared), "{A: {spot: 100}, B: {spot: 105}}")
+
+
+def _plain_assets(assets: "Mapping[str, Market]") -> dict[str, object]:
+    each = {name: asset.plain(exclude_defaults=True) for name, asset in assets.items()}
+    return {name: {k: v for k, v in keys.items() if k in _OWN_KEYS} for name, keys in each.items()}
+
+
+Assets = Annotated[
+    Mapping[str, Any],
+    PlainValidator(_assets),
+    PlainSerializer(_plain_assets),
+    WithJsonSchema({"type": "object", "additionalProperties": {"type": "object"}}),
+]
+
+
+class Market(Record):
+    """The spot price, with continuously compounded zero rates and yields.
+
+    With `assets`, each of them is a market of its own with the same rate and valuation date. The
+    whole then has no spot, which reads as NaN.
+    """
+
+    if TYPE_CHECKING:
+        spot: Price = math.nan
+    else:
+        spot: Price
     valuation_date: Day | None = None
     rate: Curve = 0.0
     dividend_yield: Curve = 0.0
@@ -110,6 +156,60 @@ class Market(Record):
     fixings: Fixings | None = None
     net_yield_until: When | None = None
     """Up to then, `dividend_yield` is known to leave out the cash dividends. It moves no price."""
+    assets: Assets | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_asset_or_several(cls, data: Any) -> Any:
+        given = dict(data) if isinstance(data, Mapping) else {}
+        keys = {cls.field_for(str(key)): key for key, value in given.items() if value is not None}
+        if "assets" not in keys:
+            return data
+        for name in keys.keys() & _OWN_KEYS:
+            value = given.pop(keys[name])
+            if not (isinstance(value, float | tuple) and (not value or value != value)):
+                raise problem_at((keys[name],), "belongs to an asset; move it under `assets`")
+        return given | {"spot": _NO_SPOT}
+
+    @field_validator("spot", mode="wrap")
+    @classmethod
+    def _unless_several(cls, spot: object, parse: Callable[[object], float]) -> float:
+        return math.nan if spot is _NO_SPOT else parse(spot)
+
+    @model_serializer(mode="wrap")
+    def _as_given(self, serialise: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        fields = serialise(self)
+        return {k: v for k, v in fields.items() if k not in _OWN_KEYS} if self.assets else fields
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Market) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[object, ...]:
+        """Without a spot of NaN, which is not equal to itself."""
+        return tuple(value for key, value in self if key != "spot" or not self.assets)
+
+    @property
+    def each(self) -> "tuple[Market, ...]":
+        """The markets of the assets, in order."""
+        return tuple(self.assets.values()) if self.assets else (self,)
+
+    @property
+    def spots(self) -> Floats:
+        return np.array([asset.spot for asset in self.each])
+
+    def with_each(self, change: "Callable[[str, Market], Market]") -> "Market":
+        """With each asset changed, given its name. A market of one asset calls it ""."""
+        if not self.assets:
+            return change("", self)
+        assets = ByAsset({name: change(name, asset) for name, asset in self.assets.items()})
+        return self.model_copy(update={"assets": assets, "rate": next(iter(assets.values())).rate})
+
+    def without_dividends(self) -> "Market":
+        """Without those in cash."""
+        return self.with_each(lambda _, asset: asset.model_copy(update={"dividends": ()}))
 
     @field_validator("dividends")
     @classmethod
@@ -153,7 +253,8 @@ class Market(Record):
 
     def dividends_due(self) -> list[tuple[float, float]]:
         """The time and the amount of each cash dividend that is still to be paid, in order."""
-        return sorted((d.time, d.amount) for d in self.dividends if d.amount and d.time > 0)
+        dividends = (dividend for asset in self.each for dividend in asset.dividends)
+        return sorted((d.time, d.amount) for d in dividends if d.amount and d.time > 0)
 
     def dividend_times(self, until: float) -> list[float]:
         """The times of the cash dividends up to and including `until`, in order."""
@@ -161,6 +262,8 @@ class Market(Record):
 
     def shifted(self, log_spot: float = 0.0, rate: float = 0.0) -> "Market":
         """The market after a move in the log of spot and a parallel shift of the rates."""
+        if self.assets:
+            return self.with_each(lambda _, asset: asset.shifted(log_spot, rate))
         curve = self.rate
         moved = tuple((t, r + rate) for t, r in curve) if isinstance(curve, tuple) else curve + rate
         return self.model_copy(update={"spot": self.spot * float(np.exp(log_spot)), "rate": moved})

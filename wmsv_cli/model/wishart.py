@@ -14,10 +14,33 @@ from wmsv_cli.model.term_structure import TermStructure
 from wmsv_cli.model.values import Keyword, Matrix, Number, Rows, between
 from wmsv_cli.model.volatility import ZERO_SIGMA, Jumps, Model
 
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
 """Relative slack in the symmetry and definiteness rules, for matrices that were computed."""
 _AMPLE = 0.05
 """Room for this share of the scale, on one side, is enough for a difference."""
+
+
+def semidefinite(rows: Rows) -> Rows:
+    """The rows, or ValueError if they are not those of a covariance matrix."""
+    x0 = np.array(rows)
+    slack = ROUNDING * np.abs(x0).max()
+    if np.abs(x0 - x0.T).max() > slack:
+        raise ValueError("must be symmetric; make the entries across the diagonal equal")
+    if (lowest := np.linalg.eigvalsh(x0)[0]) < -slack:
+        raise ValueError(
+            f"must be positive semidefinite, but has the eigenvalue {lowest:.3g}; "
+            "raise the diagonal or shrink the other entries"
+        )
+    return rows
+
+
+def check_degrees(delta: float, d: int) -> None:
+    least = d - 1
+    if delta < least:
+        raise ValueError(
+            f"must be at least d - 1 = {least}: below that the Wishart process does not exist, "
+            "though many published fits lie there; `wmsv calibrate` finds a valid model"
+        )
 
 
 class Wishart(Model):
@@ -37,26 +60,12 @@ class Wishart(Model):
     @field_validator("x0")
     @classmethod
     def _semidefinite(cls, rows: Rows) -> Rows:
-        x0 = np.array(rows)
-        slack = _ROUNDING * np.abs(x0).max()
-        if np.abs(x0 - x0.T).max() > slack:
-            raise ValueError("must be symmetric; make the entries across the diagonal equal")
-        if (lowest := np.linalg.eigvalsh(x0)[0]) < -slack:
-            raise ValueError(
-                f"must be positive semidefinite, but has the eigenvalue {lowest:.3g}; "
-                "raise the diagonal or shrink the other entries"
-            )
-        return rows
+        return semidefinite(rows)
 
     @field_validator("delta")
     @classmethod
     def _process_exists(cls, delta: float, info: ValidationInfo) -> float:
-        least = len(info.data.get("x0", ())) - 1
-        if delta < least:
-            raise ValueError(
-                f"must be at least d - 1 = {least}: below that the Wishart process does not exist, "
-                "though many published fits lie there; `wmsv calibrate` finds a valid model"
-            )
+        check_degrees(delta, len(info.data.get("x0", ())))
         return delta
 
     @field_validator("H", "Sigma", "R")
@@ -70,7 +79,7 @@ class Wishart(Model):
     @field_validator("R")
     @classmethod
     def _contraction(cls, rows: Rows) -> Rows:
-        if (largest := np.linalg.norm(rows, 2)) > 1 + _ROUNDING:
+        if (largest := np.linalg.norm(rows, 2)) > 1 + ROUNDING:
             raise ValueError(
                 f"I - R R^T must be positive semidefinite, but R has the singular value "
                 f"{largest:.13g}; divide R by at least that"

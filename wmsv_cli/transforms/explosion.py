@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wmsv_cli.arrays import Array, Booleans
-from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.limits import MAX_YEARS
 from wmsv_cli.transforms import riccati
 from wmsv_cli.transforms.laplace import Process
@@ -19,9 +18,9 @@ def _integrable(theta: Array, V: Array) -> Booleans:
     return np.asarray((eigenvalues(2 * product(theta, V)).real > -1).all(axis=0))
 
 
-def _real_flow(model: Dynamics, powers: ArrayLike, times: ArrayLike) -> riccati.Flow:
+def _real_flow(system: riccati.System, powers: ArrayLike, times: ArrayLike) -> riccati.Flow:
     return riccati.solve_by_doubling(
-        riccati.System.of(model), np.negative(powers), times, lambda f: _integrable(f.psi, f.V)
+        system, np.negative(powers), times, lambda f: _integrable(f.psi, f.V)
     )
 
 
@@ -30,7 +29,8 @@ def explosion_time(process: Process, power: float) -> float:
     low, high = 0.0, MAX_YEARS
     for _ in range(6):
         times = np.linspace(low, high, 33)
-        exploded = np.isnan(_real_flow(process.dynamics, power, process.clock.years(times)).phi)
+        years = process.clock.years(times)
+        exploded = np.isnan([_real_flow(s, power, years).phi for s, _ in process.systems()]).any(0)
         if not exploded.any():
             return math.inf
         first = int(exploded.argmax())
@@ -41,14 +41,14 @@ def explosion_time(process: Process, power: float) -> float:
 @np.errstate(all="ignore")
 def log_moment(process: Process, times: Sequence[float], weights: Sequence[float]) -> float:
     """log E[exp(Σᵢ weightsᵢ Z(timesᵢ))], which may be inf."""
-    model = process.dynamics
     spans = np.diff(process.clock.years(times), prepend=0.0)
-    flows = _real_flow(model, np.cumsum(weights[::-1]), spans[::-1])
-    theta = np.zeros((model.d, model.d, 1), dtype=complex)
-    for index in range(len(times)):
-        flow = flows.take(slice(index, index + 1))
-        if np.isnan(flow.phi).any() or not _integrable(theta, flow.V).all():
-            return math.inf
-        theta, _ = riccati.carry_back(flow, theta, model.delta)
+    for system, rows in process.systems():
+        flows = _real_flow(system, np.cumsum(weights[::-1]), spans[::-1])
+        theta = np.zeros((len(rows), len(rows), 1), dtype=complex)
+        for index in range(len(times)):
+            flow = flows.take(slice(index, index + 1))
+            if np.isnan(flow.phi).any() or not _integrable(theta, flow.V).all():
+                return math.inf
+            theta, _ = riccati.carry_back(flow, theta, system.delta)
     value = float(process.log_mgf_of_sum(1.0, times, weights)[0].real)
     return value if math.isfinite(value) else math.inf

@@ -8,10 +8,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wmsv_cli.arrays import Array, Complexes, Floats
+from wmsv_cli.arrays import Array, Complexes, Floats, Integers
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.term_structure import Clock
 from wmsv_cli.model.volatility import Jumps, Model
+from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.transforms import riccati
 
 _ENTRIES_AT_ONCE = 20_000
@@ -30,6 +31,10 @@ class Process:
 
     @classmethod
     def of(cls, model: Model) -> "Process":
+        if isinstance(model, Wasc):
+            from wmsv_cli.transforms.joint import JointProcess
+
+            return JointProcess.of(model)
         return cls(model.dynamics(), model.jumps, Clock.of(model.term_structure))
 
     def parts(self) -> dict[str, Any]:
@@ -42,6 +47,36 @@ class Process:
 
     def without_jumps(self) -> Self:
         return replace(self, jumps=None)
+
+    def marginals(self) -> "tuple[Process, ...]":
+        """The laws of single prices that between them describe this one."""
+        return (self,)
+
+    @property
+    def is_martingale(self) -> bool:
+        """Whether exp Z is one. It is not for a geometric basket."""
+        return True
+
+    @property
+    def variance_weights(self) -> Floats:
+        """The matrix M for which the diffusion's variance is tr[MX]."""
+        return np.eye(self.factors)
+
+    def variances(self, x: Floats) -> Floats:
+        """tr[MX] for X of shape (dates, d, d, paths)."""
+        return np.asarray(np.einsum("tiip->tp", x))
+
+    def covariances(self, x: Floats) -> Floats:
+        """What users see of X, along its last two axes: for several assets, their covariance."""
+        return x
+
+    def systems(self) -> "list[tuple[riccati.System, Integers]]":
+        """The equations of each independent block of X, and its rows. For `transforms` alone."""
+        return [(riccati.System.of(self.dynamics), np.arange(self.factors))]
+
+    def carried_back(self, flow: riccati.Flow, theta: Array) -> tuple[Array, Array]:
+        """Turn exp(−tr[θX]) at the end of a flow into exp(−φ − tr[θ′X]) at its start: θ′ and φ."""
+        return riccati.carry_back(flow, theta, self.dynamics.delta)
 
     @property
     def factors(self) -> int:
@@ -61,6 +96,15 @@ class Process:
     def leverage(self) -> Floats:
         """The matrix L in d⟨tr X, log S⟩ = tr[LX] dt."""
         return np.asarray(2 * self.dynamics.R @ self.dynamics.Sigma)
+
+    @property
+    def most_leverage(self) -> float:
+        """A bound on tr[LX] over the variance. Only an X with a negative eigenvalue passes it."""
+        return float(np.linalg.norm(self.leverage, 2))
+
+    def extra_variance(self, times: ArrayLike) -> Floats:
+        """All that the clock has added to Z by each time."""
+        return self.clock.extra_variance(times)
 
     def expected_jumps(self, time: float) -> float:
         return self.jumps.intensity * float(self.clock.jump_years(time)) if self.jumps else 0.0
@@ -96,7 +140,11 @@ class Process:
         if not clock.adds_variance:
             return flow
         extra = clock.extra_variance(ends) - clock.extra_variance(starts)
-        return flow._replace(phi=flow.phi - extra * np.multiply(u, np.add(u, 1)) / 2)
+        return flow._replace(phi=flow.phi - extra * self._extra_exponent(np.asarray(u)))
+
+    def _extra_exponent(self, u: Array) -> Array:
+        """log E[exp(−uZ)] for one unit of the clock's extra variance."""
+        return np.asarray(u * (u + 1) / 2)
 
     def _at_start(self, theta: Array) -> Array:
         return np.asarray(np.einsum("ijn,ji->n", theta, self.dynamics.x0))
@@ -108,7 +156,7 @@ class Process:
         flow = self.flows(-s, 0.0, time)
         psi, phi = flow.psi, flow.phi
         if theta is not None:
-            psi, phi = riccati.carry_back(flow, theta[:, :, None], self.dynamics.delta)
+            psi, phi = self.carried_back(flow, theta[:, :, None])
         return np.asarray(self.jump_logs(s, 0.0, time) - phi - self._at_start(psi))
 
     @np.errstate(all="ignore")
@@ -130,7 +178,7 @@ class Process:
             total += self.jump_logs(arguments, starts, ends).reshape(-1, count).sum(axis=0)
             for start in range(0, len(ends), count):
                 flow = flows.take(slice(start, start + count))
-                theta, phi = riccati.carry_back(flow, theta, self.dynamics.delta)
+                theta, phi = self.carried_back(flow, theta)
                 total -= phi
         return total - self._at_start(theta)
 
@@ -142,7 +190,7 @@ class Process:
         starts, ends = np.repeat([0.0, *times[:-1]], nodes), np.repeat(times, nodes)
         step = self.flows(-s, starts, ends, near_zero=True)
         before = self.flows(0.0, 0.0, starts, near_zero=True)
-        theta, phi = riccati.carry_back(before, step.psi, self.dynamics.delta)
+        theta, phi = self.carried_back(before, step.psi)
         exponent = self.jump_logs(s, starts, ends) - step.phi - phi - self._at_start(theta)
         taylor = np.fft.fft(exponent.reshape(-1, nodes)).real / nodes
         return np.asarray(2 * taylor[:, 2] / radius**2 + (drifts + taylor[:, 1] / radius) ** 2)
@@ -162,9 +210,11 @@ class Process:
     @np.errstate(all="ignore")
     def mean_matrix(self, time: float) -> Floats:
         """E[X] at `time`."""
-        flow, model = self.flows(0.0, 0.0, time), self.dynamics
+        flow = self.flows(0.0, 0.0, time)
         Psi, V = flow.Psi[..., 0].real, flow.V[..., 0].real
-        return np.asarray(Psi.T @ model.x0 @ Psi + model.delta * V)
+        for system, rows in self.systems():
+            V[rows] *= system.delta
+        return np.asarray(Psi.T @ self.x0 @ Psi + V)
 
     def integrated_variance(self, time: float) -> float:
         """The diffusion's mean variance up to `time`, which is −2 E[Z], by a complex step."""

@@ -47,10 +47,27 @@ class System(NamedTuple):
     Q: Floats
     B: Floats
     M: Floats
+    L: Floats | None = None
+    """The drift of the log-price is −tr[LX] / 2. By default L is M, as it is for a martingale."""
 
     @classmethod
     def of(cls, model: Dynamics) -> "System":
         return cls(model.delta, model.H, model.Q, model.Sigma.T @ model.R.T, np.eye(model.d))
+
+    def at(self, u: Complexes) -> "Coefficients":
+        G = u * (u + 1) / 2 * self.M[:, :, None]
+        if self.L is not None:
+            G += u / 2 * (self.L - self.M)[:, :, None]
+        return Coefficients(self.delta, self.Q, self.H[:, :, None] - u * self.B[:, :, None], G)
+
+
+class Coefficients(NamedTuple):
+    """ψ′ = ψA + Aᵀψ − 2ψQψ − G, with A and G as stacks."""
+
+    delta: float
+    Q: Floats
+    A: Array
+    G: Array
 
 
 def carry_back(flow: Flow, theta: Array, delta: float) -> tuple[Array, Array]:
@@ -74,15 +91,15 @@ def joined(first: Flow, second: Flow, delta: float) -> Flow:
     )
 
 
-def _short_step(system: System, A: Array, weight: Complexes, tau: Floats) -> Flow:
-    """E = exp(τ [[A, 2Q], [−weight·M, −Aᵀ]]) by Horner's rule.
+def _short_step(system: Coefficients, tau: Floats) -> Flow:
+    """E = exp(τ [[A, 2Q], [−G, −Aᵀ]]) by Horner's rule.
 
     E₂₂ − exp(−τAᵀ) is summed alongside, so that φ keeps its relative accuracy when δ is huge.
     """
-    d = len(A)
+    A, d = system.A, len(system.A)
     generator = np.empty((2 * d, 2 * d, len(tau)), dtype=complex)
     generator[:d, :d], generator[:d, d:] = A, 2 * system.Q[:, :, None]
-    generator[d:, :d], generator[d:, d:] = -weight * system.M[:, :, None], -transpose(A)
+    generator[d:, :d], generator[d:, d:] = -system.G, -transpose(A)
     generator *= tau
     E, excess = identity(2 * d) + 0 * generator, np.zeros_like(A)
     for order in range(_TAYLOR_ORDER, 0, -1):
@@ -98,25 +115,29 @@ def _broadcast(u: ArrayLike, tau: ArrayLike) -> tuple[Complexes, Floats]:
     return arguments.astype(complex), steps.astype(float)
 
 
-@np.errstate(all="ignore")
 def solve_by_doubling(
-    system: System,
-    u: ArrayLike,
-    tau: ArrayLike,
-    joins: Callable[[Flow], Booleans] | None = None,
-    extra_doublings: int = 0,
+    system: System, u: ArrayLike, tau: ArrayLike, joins: Callable[[Flow], Booleans] | None = None
 ) -> Flow:
-    """The flow over `tau` years for each `u`.
+    """The flow over `tau` years for each `u`. `joins` is as for `doubled`."""
+    u, tau = _broadcast(u, tau)
+    return doubled(system.at(u), tau, joins)
+
+
+@np.errstate(all="ignore")
+def doubled(
+    system: Coefficients, tau: Floats, joins: Callable[[Flow], Booleans] | None = None
+) -> Flow:
+    """The flow over `tau` years for each entry of the stacks.
 
     `joins` tells from a flow whether two such steps may be joined; where not, φ comes out as NaN.
     """
-    u, tau = _broadcast(u, tau)
-    A, weight = system.H[:, :, None] - u * system.B[:, :, None], u * (u + 1) / 2
-    coupling = 2 * np.linalg.norm(system.Q) * np.linalg.norm(system.M) * np.abs(weight)
+    A, G = system.A, system.G
+    coupling = 2 * np.linalg.norm(system.Q) * np.linalg.norm(G, axis=(0, 1))
     size = tau * (np.linalg.norm(A, axis=(0, 1)) + np.sqrt(coupling))
-    halvings = np.maximum(np.frexp(size / _SHORT_STEP)[1], 0) + extra_doublings
+    halvings = np.maximum(np.frexp(size / _SHORT_STEP)[1], 0)
     order = np.argsort(-halvings, kind="stable")
-    flow = _short_step(system, A[..., order], weight[order], np.ldexp(tau, -halvings)[order])
+    in_order = system._replace(A=A[..., order], G=G[..., order])
+    flow = _short_step(in_order, np.ldexp(tau, -halvings)[order])
     for remaining in range(halvings.max(), 0, -1):
         active = flow.take(slice(np.count_nonzero(halvings >= remaining)))
         if joins is not None:
@@ -128,10 +149,16 @@ def solve_by_doubling(
 
 @np.errstate(all="ignore")
 def _one_factor(model: OneFactor, u: Complexes, tau: Floats) -> Flow:
-    """The paper's Appendix A.3, arranged so that nothing cancels as σ or κ goes to 0."""
     kappa, level, sigma, rho = model
     beta, weight = kappa + u * sigma * rho, u * (u + 1)
     eta = np.sqrt(kappa**2 + u * sigma * (2 * kappa * rho - sigma - u * sigma * (1 - rho**2)))
+    return _closed_form(level, sigma, beta, weight, eta, tau)
+
+
+def _closed_form(
+    level: float, sigma: float, beta: Array, weight: Array, eta: Array, tau: Floats
+) -> Flow:
+    """The paper's Appendix A.3, arranged so that nothing cancels as σ or κ goes to 0."""
     span = np.where(eta == 0, tau, -np.expm1(-eta * tau) / eta)
     # (β + η)(β − η) = σ²u(u + 1): take the larger factor as it is, and the other from it.
     reverting = np.abs(beta + eta) >= np.abs(beta - eta)
@@ -152,3 +179,13 @@ def solve(model: Dynamics, u: ArrayLike, tau: ArrayLike) -> Flow:
     if model.d == 1:
         return _one_factor(model.one_factor, *_broadcast(u, tau))
     return solve_by_doubling(System.of(model), u, tau)
+
+
+@np.errstate(all="ignore")
+def solved(system: Coefficients, tau: Floats) -> Flow:
+    """The flow over `tau` years for each entry of the stacks."""
+    if len(system.Q) > 1 or not system.Q.item():
+        return doubled(system, tau)
+    sigma, beta, weight = 2 * system.Q.item() ** 0.5, -2 * system.A[0, 0], 2 * system.G[0, 0]
+    eta = np.sqrt(beta**2 - sigma**2 * weight + 0j)
+    return _closed_form(system.delta * sigma**2 / 4, sigma, beta, weight, eta, tau)

@@ -7,10 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wmsv_cli.arrays import Complexes, Floats
+from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.market import Market, short_rate
 from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.views import market_of
 from wmsv_cli.model.volatility import Model
+from wmsv_cli.transforms.explosion import log_moment
+from wmsv_cli.transforms.joint import JointProcess
 from wmsv_cli.transforms.laplace import Process
+
+_MARGIN = 1.01
 
 
 class PowerProduct(NamedTuple):
@@ -24,6 +31,12 @@ class PowerProduct(NamedTuple):
     @classmethod
     def price_at(cls, time: float) -> "PowerProduct":
         return cls((time,), (1.0,))
+
+
+def _has_mean(process: Process, product: PowerProduct) -> bool:
+    """With a margin, since a transform loses its digits close to an explosion."""
+    powers = [_MARGIN * weight for weight in product.weights]
+    return log_moment(process.without_scheme(), product.times, powers) < np.inf
 
 
 @dataclass(frozen=True)
@@ -41,6 +54,17 @@ class Scenario:
     def shifted(cls, market: Market, model: Model, shift: Shift) -> "Scenario":
         process = Process.of(shift.applied(model))
         return cls(market, replace(process, clock=shift.clock(process.clock)), shift.elapsed)
+
+    def marginal(self, geometric: Observable) -> "Scenario":
+        """That of one of several assets, or of a geometric basket of them."""
+        assert isinstance(self.process, JointProcess)
+        assert geometric.powers
+        process = self.process.marginal(geometric.powers)
+        return Scenario(market_of(geometric, self.market), process, self.elapsed)
+
+    def log_forwards(self, time: float) -> Floats:
+        """`log_forward` for each asset."""
+        return np.array([replace(self, market=each).log_forward(time) for each in self.market.each])
 
     def _shifts(self, times: ArrayLike) -> Floats:
         return np.where(np.greater(times, 0), self.elapsed, 0.0)
@@ -68,8 +92,13 @@ class Scenario:
 
     def log_convexity(self, product: PowerProduct) -> float:
         """What the logarithm of the product's mean has beyond `log_level`."""
-        if product.weights[-1:] in ((), (1,)):  # a constant, a price or a ratio: a martingale
-            return 0.0
+        if not product.weights or (product.weights[-1] == 1 and self.process.is_martingale):
+            return 0.0  # a constant, a price or a ratio
+        if not self.process.is_martingale and not _has_mean(self.process, product):
+            raise UnsupportedError(
+                "this product of powers of prices has no mean at this maturity, so fourier has no "
+                "contour that it can trust; use smaller powers, or split for a payoff with a bound"
+            )
         return float(self.log_mgf(1.0, product)[0].real)
 
     def mean(self, product: PowerProduct) -> float:

@@ -25,17 +25,21 @@ class Noise(NamedTuple):
     span: float
 
     def flow(self, u: Complexes, delta: float) -> Flow:
-        s, r, span = self
-        x = u * (span * (r @ s))
-        scale = span / (1 + x)
-        # δ is huge when Heston's σ is near 0, so log(1 + x) − x must not cancel.
-        excess = np.where(np.abs(x) < 1e-4, x * x * (x * (1 / 3 - x / 4) - 1 / 2), log1p(x) - x)
-        return Flow(
-            np.outer(r, r)[..., None] * (-scale * u * u / 2),
-            identity(len(s)) - np.outer(r, s)[..., None] * (scale * u),
-            np.outer(s, s)[..., None] * scale,
-            delta / 2 * excess,
-        )
+        return noise_flow(self.s, np.outer(self.r, u), self.span, delta)
+
+
+def noise_flow(s: Floats, ur: Complexes, span: float, delta: float) -> Flow:
+    """That of a `Noise`, for the vectors u × r as columns."""
+    x = span * np.einsum("i,in->n", s, ur)
+    scale = span / (1 + x)
+    # δ is huge when Heston's σ is near 0, so log(1 + x) − x must not cancel.
+    excess = np.where(np.abs(x) < 1e-4, x * x * (x * (1 / 3 - x / 4) - 1 / 2), log1p(x) - x)
+    return Flow(
+        ur[:, None] * ur * (-scale / 2),
+        identity(len(s)) - ur[:, None] * s[:, None] * scale,
+        np.outer(s, s)[..., None] * scale,
+        delta / 2 * excess,
+    )
 
 
 class Drift(NamedTuple):
@@ -59,6 +63,26 @@ class Drift(NamedTuple):
         psi = self.mean[..., None] * u - self.variance[..., None] * (u * u / 2)
         zero = np.zeros_like(psi)
         return Flow(psi, self.Psi[..., None] + zero, zero, np.zeros_like(u))
+
+
+TOO_LONG = "split's steps are too long for the price to have a mean; raise steps"
+
+
+def basis_ending_with(s: Floats) -> Floats:
+    """An orthonormal basis, by columns, whose last vector lies along `s`.
+
+    No such basis is continuous in every `s`. This one breaks only in one arbitrary direction, so
+    that a small change in Σ moves the paths little.
+    """
+    d, length = len(s), np.linalg.norm(s)
+    if d == 1:
+        return np.where(s < 0, -1.0, 1.0)[None]
+    pole = np.sin(np.arange(1.0, d + 1))
+    pole /= np.linalg.norm(pole)
+    basis = np.eye(d)
+    for normal in (basis[-1] - pole, pole - s / length if length > 0 else pole):
+        basis = basis - 2 * np.outer(normal, normal @ basis) / (normal @ normal)
+    return basis
 
 
 class SplitStep:
@@ -85,9 +109,7 @@ class SplitStep:
         for noise in reversed(self.noises):
             s, r, span = noise
             if not span * (r @ s - 2 * min(s @ theta[..., 0].real @ s, 0.0)) < 1:
-                raise UnsupportedError(
-                    "split's steps are too long for the price to have a mean; raise steps"
-                )
+                raise UnsupportedError(TOO_LONG)
             theta, gain = riccati.carry_back(noise.flow(u, self._delta), theta, self._delta)
             phi += float(gain[0].real)
         return riccati.carry_back(drift, theta, self._delta)[0][..., 0].real, phi

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wmsv_cli.transforms.joint import JointProcess
 from wmsv_cli.transforms.laplace import Process
 
 
@@ -21,6 +22,8 @@ class Counts(NamedTuple):
 def poisson_counts(process: Process, times: Sequence[float]) -> Counts | None:
     """For exact steps to these times, or None where they are not known."""
     model = process.dynamics
+    if isinstance(process, JointProcess):
+        return None
     if model.d > 1:  # Gaussian rows carry x0, or else there is no simple formula
         return Counts(0.0, 0.0) if model.delta >= 2 * model.d - 1 else None
     kappa, _, sigma, _ = model.one_factor

@@ -45,7 +45,12 @@ class CertainStep:
         self._inflow = level * self._span
         self._from_inflow = integrated_variance(replace(model, x0=np.zeros((1, 1))), tau)
 
-    def advance(self, rng: Source, state: Floats) -> Move:
+    def integral(self, rng: Source, state: Floats) -> tuple[Floats, int]:
+        """Advance X in place, and return ∫X dt and no series terms."""
         variance = state[0] * self._span + self._from_inflow
         state[0] = state[0] * self._decay + self._inflow
+        return variance, 0
+
+    def advance(self, rng: Source, state: Floats) -> Move:
+        variance, _ = self.integral(rng, state)
         return GaussianLaw(-variance / 2, variance).draw(rng)

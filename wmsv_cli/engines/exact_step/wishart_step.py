@@ -20,6 +20,7 @@ from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.simd.memory import aligned
 from wmsv_cli.simd.vector_ir import WIDTH
 from wmsv_cli.transforms.conditional_matrix import MatrixTransform
+from wmsv_cli.transforms.riccati import System
 
 
 def choose_split(d: int, delta: float) -> Split:
@@ -46,14 +47,23 @@ def _factor(split: Split, linear: int) -> tuple[Callable[[float], Factor], str]:
 
 
 class WishartStep:
-    """Draws X_T, then inverts the log-return's transform. `variance` is as for `Inverter`."""
+    """Draws X_T, then inverts the log-return's transform. `variance` is as for `Inverter`.
+
+    `system` is as for `MatrixTransform`.
+    """
 
     def __init__(
-        self, model: Dynamics, tau: float, settings: Settings, variance: float, split: Split
+        self,
+        model: Dynamics,
+        tau: float,
+        settings: Settings,
+        variance: float,
+        split: Split,
+        system: System | None = None,
     ) -> None:
         self._settings, self._split = settings, split
         self._correlation = float(np.linalg.norm(model.R))
-        transform = MatrixTransform(model, tau)
+        transform = MatrixTransform(model, tau, system)
         self._maps = np.array([transform.to_white, transform.mean_map, transform.from_white])
         factor, self.route = _factor(split, transform.linear_features)
         subject = (

@@ -1,0 +1,1 @@
+"""The engines for several assets. Their log-prices have the assets along a second axis."""
