@@ -7,11 +7,15 @@ from .config.load import save_config as save_config
 from .errors import InputError as InputError
 from .errors import UnsupportedError as UnsupportedError
 from .errors import WmsvError as WmsvError
+from .model.basket import Basket as Basket
 from .model.heston import Heston as Heston
 from .model.market import Dividend as Dividend
 from .model.market import Market as Market
 from .model.term_structure import Piece as Piece
 from .model.volatility import Jumps as Jumps
+from .model.wasc import CommonJumps as CommonJumps
+from .model.wasc import Factor as Factor
+from .model.wasc import Wasc as Wasc
 from .model.wishart import Wishart as Wishart
 from .pricing.price import price as price
 from .products.asian import Asian as Asian
@@ -28,6 +32,8 @@ from .products.european import ForwardStart as ForwardStart
 from .products.forward import Forward as Forward
 from .products.forward import Future as Future
 from .products.lookback import Lookback as Lookback
+from .products.pair_swaps import CorrelationSwap as CorrelationSwap
+from .products.pair_swaps import CovarianceSwap as CovarianceSwap
 from .products.paths import Paths as Paths
 from .products.variance_swap import VarianceOption as VarianceOption
 from .products.variance_swap import VarianceSwap as VarianceSwap

@@ -8,10 +8,12 @@ import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.market import Market
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.european import European
 from wmsv_cli.products.hints import Claim
+from wmsv_cli.products.on_basket import OnBasket
 from wmsv_cli.products.payments import Payments
 from wmsv_cli.transforms.inversion import capped_mean, survival
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
@@ -62,8 +64,10 @@ def sort_options(options: Sequence[Option], market: Market) -> Sorted:
             settled[index] = payments
         elif not option.hints.has_transform(market):
             cause = "cash dividends" if market.dividend_times(option.maturity) else "this option"
+            other = "split" if market.assets else "exact"
             raise UnsupportedError(
-                f"fourier cannot price {option.label}: there is no transform for {cause}; use exact"
+                f"fourier cannot price {option.label}: there is no transform for {cause}; "
+                f"use {other}"
             )
         elif claim := option.hints.claim():
             groups[claim.on, claim.digital][index] = claim
@@ -82,8 +86,14 @@ def transform_prices(options: Sequence[Option], scenario: Scenario) -> Floats:
     for group in claims:
         discounts = scenario.discount([options[index].maturity for index in group])
         values[list(group)] = claim_values(scenario, list(group.values())) * discounts
+    marginals: dict[Observable, dict[int, Option]] = defaultdict(dict)
     for index in others:
-        values[index] = options[index].hints.transform_price(scenario)
+        if isinstance(option := options[index], OnBasket) and option.observable.powers:
+            marginals[option.observable][index] = option.trade
+        else:
+            values[index] = option.hints.transform_price(scenario)
+    for geometric, trades in marginals.items():
+        values[list(trades)] = transform_prices(list(trades.values()), scenario.marginal(geometric))
     if not np.isfinite(values).all():
         raise UnsupportedError("fourier overflowed: the variance explodes; shorten the maturity")
     return values
@@ -104,6 +114,8 @@ def implied_volatility(option: Option, market: Market, price: float) -> float | 
     """Black's volatility for a European option's price, where that price implies one."""
     from wmsv_cli.transforms.black import SMALLEST_TIME_VALUE, implied_deviation
 
+    if isinstance(option, OnBasket) and option.observable.is_asset:
+        return implied_volatility(option.trade, option.view(market), price)
     if not isinstance(option, European) or not option.hints.has_transform(market):
         return None
     if option.settlement(market) is not None:

@@ -1,5 +1,6 @@
 """The bias of a scheme whose own transform is known: its transform price less the model's."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,9 +9,12 @@ import numpy as np
 
 from wmsv_cli.analytic.prices import references
 from wmsv_cli.arrays import Floats
+from wmsv_cli.errors import InputError
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.views import market_of
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.european import European
+from wmsv_cli.products.on_basket import OnBasket
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.transforms.split_process import SplitProcess
@@ -32,6 +36,19 @@ def _nearest_european(option: Option, market: Market) -> European:
     )
 
 
+def _gauge(option: Option, market: Market) -> Option:
+    """Among several assets, the nearest European option is on the nearest geometric basket."""
+    if not market.assets:
+        return _nearest_european(option, market)
+    geometric = option.hints.underlyings(market)[0]
+    view, last = market_of(geometric, market), option.schedule(market)[-1]
+    european = European(right="put", strike=view.spot, maturity=last)
+    if isinstance(option, OnBasket) and not option.observable.is_signed:
+        with contextlib.suppress(InputError):  # a sum's strike may be 0
+            european = _nearest_european(option.trade, view)
+    return OnBasket.of(european, geometric, geometric.described(list(market.assets)))
+
+
 class SchemeBias:
     """For some options, each with a notional of 1.
 
@@ -41,13 +58,13 @@ class SchemeBias:
 
     def __init__(self, options: Sequence[Option], model: Scenario) -> None:
         market = model.market
-        self._model = replace(model, market=market.model_copy(update={"dividends": ()}))
+        self._model = replace(model, market=market.without_dividends())
         self._gauges, self._factors = list(options), np.ones(len(options))
         self.sources = [option.label for option in options]
         self.own = [option.hints.has_transform(market) for option in options]
         for index, option in enumerate(options):
             if not self.own[index]:
-                self._gauges[index] = european = _nearest_european(option, market)
+                self._gauges[index] = european = _gauge(option, market)
                 name, factor = european.label, option.scale(market) / european.scale(market)
                 if not 0.5 <= factor <= 2:
                     self._factors[index], name = factor, f"{factor:.3g} x {name}"

@@ -9,6 +9,7 @@ from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import Record
 from wmsv_cli.model.registry import MODELS
 from wmsv_cli.model.values import NUMBER_SCHEMA
+from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.model.wishart import Wishart
 from wmsv_cli.products.registry import PRODUCTS
 from wmsv_cli.request.settings import Simulation
@@ -23,7 +24,7 @@ def json_schema() -> dict[str, Any]:
     definitions = models_json_schema([(record, "validation") for record in records])[1]["$defs"]
     for record in (*MODELS.values(), *PRODUCTS.values()):
         definition = definitions[record.__name__]
-        definition["required"].append("type")
+        definition.setdefault("required", []).append("type")
         if "strike" in definition["properties"]:
             strikes = {"type": "array", "items": NUMBER_SCHEMA}
             definition["properties"]["strike"] = {"anyOf": [NUMBER_SCHEMA, strikes]}
@@ -35,6 +36,9 @@ def json_schema() -> dict[str, Any]:
             "properties"
         ][name]
         wishart["required"].remove(name)
+    for synonym, name in Wasc.synonyms.items():
+        properties = definitions[Wasc.__name__]["properties"]
+        properties[synonym.upper() if len(synonym) == 1 else synonym] = properties[name]
     option = {"anyOf": [_reference(record) for record in PRODUCTS.values()]}
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",

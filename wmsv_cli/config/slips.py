@@ -1,14 +1,15 @@
 """Values that are valid, but look like a mistake."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
 
 import numpy as np
 
 from wmsv_cli.model.days import day_of, in_years, shown
 from wmsv_cli.model.heston import Heston
-from wmsv_cli.model.market import Market, accrued
+from wmsv_cli.model.market import Market, Rates, accrued
 from wmsv_cli.model.times import before
+from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.request.config import Config
 from wmsv_cli.transforms.laplace import Process
 
@@ -33,11 +34,23 @@ def _breaks_in_history(market: Market) -> Iterator[str]:
             )
 
 
+def _of_asset(name: str, warnings: Iterable[str]) -> Iterator[str]:
+    return (warning.replace("market.", f"market.assets.{name}.", 1) for warning in warnings)
+
+
+def _large_rate(key: str, rates: Rates) -> Iterator[str]:
+    rate = max((r for _, r in rates), key=abs) if isinstance(rates, tuple) else rates
+    if abs(rate) >= 0.5:
+        yield f"market.{key}: {rate:g} means {rate:.0%} a year; for {rate:g}% write {rate / 100:g}"
+
+
 def double_counts(market: Market) -> Iterator[str]:
     """A warning if a curve of yields seems to hold the cash dividends that are listed beside it.
 
     A fit to quotes puts all that is paid out into that curve, unless it is told of the dividends.
     """
+    for name, asset in (market.assets or {}).items():
+        yield from _of_asset(name, double_counts(asset))
     curve, net_until = market.dividend_yield, market.net_yield_until or 0.0
     if day_of(net_until) and market.valuation_date is None:
         net_until = 0.0
@@ -64,13 +77,15 @@ def double_counts(market: Market) -> Iterator[str]:
 def likely_slips(config: Config) -> Iterator[str]:
     """Warnings about values that are valid but look like a mistake of units."""
     model, market = config.model, config.market
-    for key, rates in (("rate", market.rate), ("dividend_yield", market.dividend_yield)):
-        rate = max((r for _, r in rates), key=abs) if isinstance(rates, tuple) else rates
-        if abs(rate) >= 0.5:
-            remedy = f"for {rate:g}% write {rate / 100:g}"
-            yield f"market.{key}: {rate:g} means {rate:.0%} a year; {remedy}"
+    yield from _large_rate("rate", market.rate)
+    yield from _large_rate("dividend_yield", market.dividend_yield)
+    for name, asset in (market.assets or {}).items():
+        yield from _of_asset(name, _large_rate("dividend_yield", asset.dividend_yield))
+        yield from _of_asset(name, islice(_breaks_in_history(asset), 1))
     if isinstance(model, Heston):
         variances = {"v0": model.v0, "theta": model.theta}
+    elif isinstance(model, Wasc):
+        variances = {"x0": float(np.max(model.x0 or 0.0))}
     else:
         variances = {"x0": float(np.trace(Process.of(model).x0))}
     for key, variance in variances.items():

@@ -64,7 +64,10 @@ class PathSet:
     ) -> None:
         self._settings, self._planner = config.simulation, planner
         dates = {time for option in options for time in option.schedule(config.market)}
-        self.simulator = simulator = Simulator(config, dates, stream)
+        read, *others = {option.hints.only_reads(config.market) for option in options}
+        self.simulator = simulator = Simulator(
+            config, dates, stream, None, None if others else read
+        )
         self._biases = scheme_biases(options, simulator.scenario)
         self._estimators = [planner.estimator(option, simulator) for option in options]
         self._for_bumps = simulators_for_bumps(simulator, self._estimators)

@@ -54,6 +54,10 @@ class Planner:
         self._tail_of = functools.cache(functools.partial(tail_of, scenario=self._scenario))
 
     def tail(self, option: Option) -> Tail:
+        if self._market.assets:
+            views = option.hints.marginals(self._scenario)
+            tails = {self._tail_of(option.hints.grows_with(), scenario=view) for view in views}
+            return max(tails, key=list(Tail).index)
         return self._tail_of(option.hints.grows_with())
 
     def conditions(self, option: Option) -> bool:

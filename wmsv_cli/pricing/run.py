@@ -102,12 +102,27 @@ class Run:
         return apart
 
     def _add_set(self, indices: Sequence[int]) -> None:
+        """Or one for each sum of several assets' log-prices, if the engine draws one at a time."""
+        groups, config = defaultdict(list), self._config
+        for index in indices:
+            groups[config.options[index].hints.only_reads(config.market)].append(index)
+        try:
+            self._add_one_set(indices)
+        except UnsupportedError:
+            if len(groups) == 1 or None in groups:
+                raise
+            for group in groups.values():
+                self._add_one_set(group)
+
+    def _add_one_set(self, indices: Sequence[int]) -> None:
         if options := [self._config.options[index] for index in indices]:
             config, stream = self._config, len(self._sets)
             if config.simulation.chooses_steps:
                 steps = chosen_steps(config, options, stream, self._progress)
                 config = config.with_settings(steps=steps)
-            self._sets.append((indices, PathSet(config, options, self._planner, stream)))
+            paths = PathSet(config, options, self._planner, stream)
+            _ = paths.simulator.engine  # it refuses now, while the options can still be set apart
+            self._sets.append((indices, paths))
 
     def replicate(self, replication: int = 0, purpose: Purpose = Purpose.PRICING) -> Results:
         """Price every option. The results have no reference yet."""

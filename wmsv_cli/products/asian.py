@@ -8,8 +8,8 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.limits import MAX_PRICE, MIN_PRICE
 from wmsv_cli.model.market import Market
-from wmsv_cli.model.values import Keyword, Price
-from wmsv_cli.products.base import Option, StruckOption
+from wmsv_cli.model.values import Keyword
+from wmsv_cli.products.base import Option, Strike, StruckOption
 from wmsv_cli.products.dates import Dates, describe, past_times, times_of
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.european import European, ForwardStart
@@ -25,9 +25,13 @@ class Asian(StruckOption):
     """
 
     type: Annotated[Literal["asian"], Keyword] = "asian"
-    strike: Price | None = None  # type: ignore[assignment]
+    strike: Strike | None = None  # type: ignore[assignment]
     dates: Dates
     average: Annotated[Literal["arithmetic", "geometric"], Keyword] = "arithmetic"
+
+    @property
+    def takes_any_level(self) -> bool:  # type: ignore[override]
+        return self.average == "arithmetic"
 
     def _past(self) -> tuple[float, ...]:
         return past_times(self.dates, self.maturity)
@@ -39,7 +43,7 @@ class Asian(StruckOption):
         self.closes(self._past())
 
     def schedule(self, market: Market) -> tuple[float, ...]:
-        return self._coming() if self.strike else self.with_maturity(*self._coming())
+        return self._coming() if self.strike is not None else self.with_maturity(*self._coming())
 
     def underlying(self, paths: Paths) -> Floats:
         past, coming = self.closes(self._past(), paths.spot), len(self._coming())
@@ -49,7 +53,7 @@ class Asian(StruckOption):
         return np.asarray((paths.price[:, :coming].sum(axis=1) + sum(past)) / (len(past) + coming))
 
     def payoff(self, paths: Paths) -> Floats:
-        if self.strike:
+        if self.strike is not None:
             return super().payoff(paths)
         return np.maximum(self.sign * (self.final_price(paths) - self.underlying(paths)), 0.0)
 
@@ -57,7 +61,7 @@ class Asian(StruckOption):
         return max(market.spot, self.strike or 0.0)
 
     def terms(self) -> str:
-        terms = super().terms() if self.strike else f"{self.right} floating"
+        terms = super().terms() if self.strike is not None else f"{self.right} floating"
         return f"{self.average} {terms} {describe(self.dates)}"
 
     @property
@@ -73,7 +77,7 @@ class _AsianHints(StruckHints):
 
     def averaged(self) -> tuple[PowerProduct, ...]:
         option = self.option
-        if not option.strike:
+        if option.strike is None:
             return ()
         logs = [
             math.log(close)
@@ -87,7 +91,7 @@ class _AsianHints(StruckHints):
 
     def claim(self) -> Claim | None:
         option = self.option
-        if option.strike and option.average == "geometric":
+        if option.strike is not None and option.average == "geometric":
             return Claim(self.averaged()[0], option.sign, option.strike)
         return None
 
@@ -108,7 +112,7 @@ class _AsianHints(StruckHints):
         if self.claim():
             return super().edges(market)
         average = self._average_near_forwards(market)
-        if self.option.strike:
+        if self.option.strike is not None:
             return (Edge(average, self.option.strike),)
         weights = (*(-weight for weight in average.weights), 1.0)
         ratio = PowerProduct((*average.times, self.option.maturity), weights, -average.log_factor)
@@ -117,7 +121,7 @@ class _AsianHints(StruckHints):
     def grows_with(self) -> PowerProduct | None:
         return (
             super().grows_with()
-            if self.option.strike
+            if self.option.strike is not None
             else PowerProduct.price_at(self.option.maturity)
         )
 
@@ -132,7 +136,7 @@ class _AsianHints(StruckHints):
 
     def control_options(self) -> tuple[Option, ...]:
         option = self.option
-        if not option.strike:
+        if option.strike is None:
             return self._controls_against_average()
         coming, strike = option._coming(), option.strike
         if (

@@ -4,7 +4,7 @@ import math
 import re
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, ValidationInfo, field_validator
@@ -40,6 +40,8 @@ class Knock(Watched, StruckOption):
     """A knock-out pays it at the touch, and a knock-in at maturity if there was none."""
     touched: Flag | None = None
     """Whether a barrier was touched before today. If it is given, no fixing is needed."""
+
+    takes_any_level: ClassVar[bool] = True
 
     @abstractmethod
     def bounds(self) -> tuple[float, float]:

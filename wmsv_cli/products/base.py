@@ -5,16 +5,17 @@ from collections.abc import Iterator, Sequence
 from typing import Annotated, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import BeforeValidator, Field, WithJsonSchema
+from pydantic import BeforeValidator, Field, ValidationInfo, WithJsonSchema, field_validator
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.model.basket import Basket
+from wmsv_cli.model.by_asset import asset_name
 from wmsv_cli.model.days import When, day_of, shown
-from wmsv_cli.model.limits import MAX_PRICE
+from wmsv_cli.model.limits import MAX_PRICE, MIN_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import Record, problem_at
 from wmsv_cli.model.times import merged
-from wmsv_cli.model.values import Keyword, Number, Price, between, word
-from wmsv_cli.model.volatility import Model
+from wmsv_cli.model.values import Keyword, Number, between, number, within, word
 from wmsv_cli.products.dates import doubts_about, is_dated, placed, rule_of
 from wmsv_cli.products.hints import Hints, StruckHints
 from wmsv_cli.products.history import History, MissingFixing
@@ -36,6 +37,14 @@ def right_of(value: object) -> object:
     return {"c": "call", "p": "put"}.get(str(word(value)), word(value))
 
 
+def _strike(value: object, info: ValidationInfo) -> float:
+    basket = info.data.get("basket")  # an invalid one is not there, and has an error of its own
+    is_free = basket.is_sum_of_several if basket else "basket" not in info.data
+    return float(within(number, -MAX_PRICE if is_free else MIN_PRICE, MAX_PRICE)(value))
+
+
+Strike = Annotated[Number, BeforeValidator(_strike)]
+"""A price, which on a sum of several may be 0 or less."""
 Right = Annotated[Literal["call", "put"], BeforeValidator(right_of)]
 Name = Annotated[str, BeforeValidator(_name), WithJsonSchema({"type": ["string", "number"]})]
 
@@ -52,28 +61,42 @@ class Option(Record):
     tags: Tags = Field(default_factory=Labels)
     mark: Annotated[Number, between(-(MAX_PRICE**2), MAX_PRICE**2)] | None = None
     """Another system's value for the position, notional included."""
+    asset: Annotated[Name, BeforeValidator(asset_name)] | None = None
+    basket: Basket | None = None
+    """What it reads as its price, where the market has several assets: one of the two."""
 
     needs_x: ClassVar[bool] = False
     is_discounted: ClassVar[bool] = True
     """False for a future, whose price is its expected settlement."""
     exercisable: ClassVar[bool] = False
     """Whether the payments also depend on the holder's choices."""
+    reads_all_assets: ClassVar[bool] = False
+    """Whether it can do without an `asset` or a `basket` where the market has several."""
+    takes_any_level: ClassVar[bool] = False
+    """Whether its payments make sense on a spread, which can fall below 0."""
 
     _history: History | None = None
 
-    def booked(self, market: Market, model: Model) -> Self:
+    @field_validator("basket")
+    @classmethod
+    def _without_asset(cls, basket: Basket, info: ValidationInfo) -> Basket:
+        if info.data.get("asset") is not None:
+            raise problem_at((), "stands instead of `asset`; keep one of the two")
+        return basket
+
+    def booked(self, history: History) -> Self:
         """A copy with its dates as years and its history attached. For `Config`'s validation."""
         fields = dict(self)
         dated = [key for key, value in self if is_dated(value)]
-        if not dated and not self.remembers_today():
+        if not dated and not self.remembers_today() and not history.assets:
             return self
         for key in dated:
             try:
-                fields[key] = placed(fields[key], market.valuation_date, fields["maturity"])
+                fields[key] = placed(fields[key], history.today, fields["maturity"])
             except ValueError as error:
                 raise problem_at((key,), error, day_of(fields[key]) or {}) from None
         option = self.model_validate(fields)
-        option._history = History(market.spot, market.fixings or {}, model, market.valuation_date)
+        option._history = history
         try:
             if option.maturity >= 0:
                 option.check_history()
@@ -113,7 +136,7 @@ class Option(Record):
     def final_price(self, paths: Paths) -> Floats:
         """The price on the last date of the schedule, or today's for a trade that expires now."""
         if len(paths.times):
-            return np.exp(paths.log_price[:, -1])
+            return paths.on_last_date()
         return np.array(self.closes([self.maturity], paths.spot))
 
     def with_maturity(self, *times: float) -> tuple[float, ...]:
@@ -139,7 +162,7 @@ class Option(Record):
             return Payments.certain(0.0, 0.0)
         if self.maturity > 0 and self.schedule(market):
             return None
-        return self.payments(Paths.without_dates(market.spot))
+        return self.payments(Paths.today(market))
 
     def grid_errors(self, paths: Paths) -> tuple[Payments, ...]:
         """Payments whose values estimate, each for one cause, what a grid leaves in the price."""
@@ -163,7 +186,7 @@ class Option(Record):
 
     def scale(self, market: Market) -> float:
         """The order of a large payoff."""
-        return market.spot
+        return float(market.spots.mean()) if market.assets else market.spot
 
     def terms(self) -> str:
         """What tells this option from others of its type."""
@@ -194,7 +217,7 @@ class StruckOption(Option):
     """A call or a put on some function of the path, by default the final price."""
 
     right: Right
-    strike: Price
+    strike: Strike
 
     @property
     def sign(self) -> int:
@@ -213,7 +236,7 @@ class StruckOption(Option):
         return self.intrinsic(self.underlying(paths))
 
     def scale(self, market: Market) -> float:
-        return max(market.spot, self.strike)
+        return max(market.spot, abs(self.strike))
 
     def terms(self) -> str:
         return f"{self.right} K={self.strike:.10g}"

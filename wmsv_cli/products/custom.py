@@ -1,6 +1,7 @@
 """A user's own payoff, from Python."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -29,16 +30,30 @@ class Custom(Option):
     payment_dates: Dates | None = None
 
     needs_x: ClassVar[bool] = True
+    reads_all_assets: ClassVar[bool] = True
+
+    def _past_closes(self, spot: float | Floats) -> Floats:
+        """With a column for each asset, if it reads several."""
+        past, history = past_times(self.dates, self.maturity), self.history(1.0)
+        if self.asset or self.basket or not history.assets:
+            return np.array(self.closes(past, float(spot)))
+        spots = np.broadcast_to(spot, len(history.assets)).tolist()
+        return np.transpose(
+            [h.closes(past, s) for h, s in zip(history.assets.values(), spots, strict=True)]
+        )
 
     def check_history(self) -> None:
-        self.closes(past_times(self.dates, self.maturity))
+        self._past_closes(1.0)
 
     def schedule(self, market: Market) -> tuple[float, ...]:
         return times_of(self.dates, self.maturity)
 
     def _amounts(self, paths: Paths, *columns: int) -> Floats:
+        paths, history = paths.in_full(), self.history(1.0)
+        if paths.x.size and history.assets:
+            paths = replace(paths, x=history.process().covariances(paths.x))
         past, shape = past_times(self.dates, self.maturity), (len(paths.log_price), *columns)
-        whole = paths.after(past, self.closes(past, paths.spot)) if past else paths
+        whole = paths.after(past, self._past_closes(paths.spot)) if past else paths
         values = np.asarray(self.function(whole), dtype=float)
         if values.shape != shape:
             each, remedy = (" and payment date", "") if columns else ("", "; reduce over axis 1")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import ValidationInfo, field_validator
@@ -23,6 +23,8 @@ class European(StruckOption):
 
     type: Annotated[Literal["european"], Keyword] = "european"
 
+    takes_any_level: ClassVar[bool] = True
+
     @property
     def hints(self) -> Hints:
         return _EuropeanHints(self)
@@ -32,6 +34,8 @@ class Digital(StruckOption):
     """Pays 1 if S_T > K (call) or S_T ≤ K (put)."""
 
     type: Annotated[Literal["digital"], Keyword] = "digital"
+
+    takes_any_level: ClassVar[bool] = True
 
     def payoff(self, paths: Paths) -> Floats:
         return np.asarray(((self.underlying(paths) > self.strike) == (self.sign > 0)).astype(float))

@@ -26,6 +26,8 @@ class Linear(Option):
 
     strike: Annotated[Number, between(-MAX_PRICE, MAX_PRICE)] = 0.0
 
+    takes_any_level: ClassVar[bool] = True
+
     def payoff(self, paths: Paths) -> Floats:
         return self.final_price(paths) - self.strike
 
@@ -88,6 +90,7 @@ class _LinearHints(Hints):
 
     def transform_price(self, scenario: Scenario) -> float:
         option, maturity = self.option, self.option.maturity
-        mean = np.exp(scenario.log_forward(maturity)) * _share_after_dividends(scenario, maturity)
+        mean = scenario.mean(PowerProduct.price_at(maturity))
+        mean *= _share_after_dividends(scenario, maturity)
         discount = scenario.discount(maturity) if option.is_discounted else 1.0
         return float((mean - option.strike) * discount)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
+from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.market import Market
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
@@ -43,6 +44,22 @@ class Hints:
     def is_kinked_at_spot(self, market: Market) -> bool:
         """Whether the price has one delta just above today's spot and another just below."""
         return False
+
+    def only_reads(self, market: Market) -> tuple[float, ...] | None:
+        """Of several assets' log-prices, the weights of the one sum that it reads, if it is so."""
+        return None
+
+    def underlyings(self, market: Market) -> tuple[Observable, ...]:
+        """Of several assets: the geometric basket nearest to what it reads, then its members."""
+        count = len(market.each)
+        each = (Observable.asset(index, count) for index in range(count))
+        return Observable("geometric", (1 / count,) * count), *each
+
+    def marginals(self, scenario: Scenario) -> tuple[Scenario, ...]:
+        """Those of its `underlyings`, or the scenario itself if that has one asset."""
+        if not scenario.market.assets:
+            return (scenario,)
+        return tuple(map(scenario.marginal, self.underlyings(scenario.market)))
 
     def has_transform(self, market: Market) -> bool:
         """Whether `fourier` can price it: through `claim`, or else through `transform_price`."""

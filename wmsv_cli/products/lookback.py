@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import field_validator
@@ -11,7 +11,7 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
 from wmsv_cli.model.values import Keyword, Price
-from wmsv_cli.products.base import Option, Right, far_from_the_money
+from wmsv_cli.products.base import Option, Right, Strike, far_from_the_money
 from wmsv_cli.products.bridges import bridged_extreme
 from wmsv_cli.products.dates import Window, describe, starts_today
 from wmsv_cli.products.edges import Edge, watched_edges
@@ -30,9 +30,11 @@ class Lookback(Watched):
 
     type: Annotated[Literal["lookback"], Keyword] = "lookback"
     right: Right
-    strike: Price | None = None
+    strike: Strike | None = None
     extreme_so_far: Price | None = None
     """The maximum or the minimum before today. If it is given, no fixing is needed."""
+
+    takes_any_level: ClassVar[bool] = True
 
     @field_validator("dates")
     @classmethod
@@ -60,7 +62,7 @@ class Lookback(Watched):
         self._fixed_prices()
 
     def schedule(self, market: Market) -> tuple[float, ...]:
-        is_known = self.strike and not self.is_bridged() and not self.coming_dates()
+        is_known = self.strike is not None and not self.is_bridged() and not self.coming_dates()
         return () if is_known else super().schedule(market)
 
     def _extreme(self, paths: Paths) -> Floats:
@@ -71,7 +73,7 @@ class Lookback(Watched):
         if self.is_bridged() and len(paths.times):
             pick(extreme, np.exp(bridged_extreme(paths, direction)), out=extreme)
         elif count:
-            pick(extreme, np.exp(pick.reduce(paths.log_price[:, :count], axis=1)), out=extreme)
+            pick(extreme, paths.extreme(pick, count), out=extreme)
         return extreme
 
     def payoff(self, paths: Paths) -> Floats:

@@ -1,13 +1,15 @@
 """The path arrays that a payoff sees."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
+from wmsv_cli.model.basket import Observable
+from wmsv_cli.model.market import Market
 from wmsv_cli.transforms.scenario import Scenario
 
 
@@ -38,7 +40,10 @@ class Origin(Protocol):
 
 @dataclass(frozen=True)
 class Paths:
-    """A block of paths on one option's dates. Time 0 is not among them, unless it is a fixing."""
+    """A block of paths on one option's dates. Time 0 is not among them, unless it is a fixing.
+
+    For a `Custom` payoff on all of a market's `assets`, each price has one more axis, the last.
+    """
 
     times: Floats
     """The dates in years, of shape (dates,)."""
@@ -48,24 +53,54 @@ class Paths:
     """log S, of shape (paths, dates), after any cash dividend on the date; −inf where S = 0."""
     log_price_before_dividend: Floats
     x: Floats
-    """X, of shape (paths, dates, d, d). It is empty unless the option asks for it."""
+    """X, of shape (paths, dates, d, d). It is empty unless the option asks for it.
+
+    For a `Custom` payoff in a model of several assets, it is their covariance.
+    """
     origin: Origin | None = None
     """For the built-in products; it is not part of the public API."""
+    assets: tuple[str, ...] = ()
+    """The names along the last axis of the prices, if they have that axis."""
+
+    @classmethod
+    def today(cls, market: Market) -> "Paths":
+        """The one path of a trade that has no date left."""
+        if not market.assets:
+            return cls.without_dates(market.spot)
+        return JointPaths.on(
+            np.empty(0), market, lambda o: cls.without_dates(float(o.level(market.spots)))
+        )
+
+    def of(self, observable: Observable) -> "Paths":
+        """The paths of one asset or a basket, where the market has several."""
+        raise TypeError("these are the paths of one price")
+
+    def in_full(self) -> "Paths":
+        """With the prices of all the assets, where these are the paths of several."""
+        return self
 
     @classmethod
     def without_dates(cls, spot: float) -> "Paths":
-        """The one path of a trade that has no date left."""
         return cls(np.empty(0), spot, np.empty((1, 0)), np.empty((1, 0)), np.empty(0))
 
-    def after(self, times: Sequence[float], closes: Sequence[float]) -> "Paths":
+    def after(self, times: Sequence[float], closes: Sequence[float] | Floats) -> "Paths":
         """The same paths with past fixings before them, on whose dates X is NaN."""
-        past = np.broadcast_to(np.log(closes), (len(self.log_price), len(times)))
+        past = np.broadcast_to(np.log(closes), (len(self.log_price), *np.shape(closes)))
         prices = (
             np.hstack([past, log]) for log in (self.log_price, self.log_price_before_dividend)
         )
-        x = np.full((*past.shape, *(self.x.shape[2:] or (1, 1))), np.nan)
+        x = np.full((*past.shape[:2], *(self.x.shape[2:] or (1, 1))), np.nan)
         x = np.hstack([x, self.x]) if self.x.size else x
-        return Paths(np.append(times, self.times), self.spot, next(prices), next(prices), x)
+        every = np.append(times, self.times)
+        return Paths(every, self.spot, next(prices), next(prices), x, assets=self.assets)
+
+    def on_last_date(self) -> Floats:
+        """The price there."""
+        return np.exp(self.log_price[:, -1])
+
+    def extreme(self, pick: np.ufunc, dates: int) -> Floats:
+        """The highest or the lowest price on the first so many dates."""
+        return np.asarray(np.exp(pick.reduce(self.log_price[:, :dates], axis=1)))
 
     @cached_property
     def price(self) -> Floats:
@@ -85,3 +120,45 @@ class Paths:
         if np.isneginf(log[:, -1:]).any():
             returns[:, 1:][np.isneginf(log[:, :-1])] = 0
         return returns
+
+
+@dataclass(frozen=True)
+class LevelPaths(Paths):
+    """Those of a sum of prices, which may fall below 0. Its `log_price` is −inf there."""
+
+    level: Floats = field(kw_only=True)
+
+    @cached_property
+    def price(self) -> Floats:
+        return self.level
+
+    def on_last_date(self) -> Floats:
+        return self.level[:, -1]
+
+    def extreme(self, pick: np.ufunc, dates: int) -> Floats:
+        return np.asarray(pick.reduce(self.level[:, :dates], axis=1))
+
+
+@dataclass(frozen=True)
+class JointPaths(Paths):
+    """Those of several assets. It holds no prices: `of` makes those that a trade reads."""
+
+    read: Callable[[Observable], Paths] = field(kw_only=True)
+
+    @classmethod
+    def on(cls, times: Floats, market: Market, read: Callable[[Observable], Paths]) -> "JointPaths":
+        nothing, names = np.empty((0, 0)), tuple(market.assets or ())
+        return cls(times, np.nan, nothing, nothing, nothing, assets=names, read=read)
+
+    def of(self, observable: Observable) -> Paths:
+        return self.read(observable)
+
+    def in_full(self) -> Paths:
+        count = len(self.assets)
+        each = [self.of(Observable.asset(index, count)) for index in range(count)]
+        spots, after, before = (
+            np.stack([getattr(paths, name) for paths in each], axis=-1)
+            for name in ("spot", "log_price", "log_price_before_dividend")
+        )
+        prices = {"spot": spots, "log_price": after, "log_price_before_dividend": before}
+        return replace(each[0], **prices, assets=self.assets)  # type: ignore[arg-type]

@@ -15,7 +15,7 @@ from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
 from wmsv_cli.model.times import locate
 from wmsv_cli.model.values import NonNegative, Number, Price, between
-from wmsv_cli.products.dates import describe, starts_today
+from wmsv_cli.products.dates import describe
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.returns import OnReturns
 
@@ -93,13 +93,6 @@ class OnVariance(OnReturns):
     def remembers_today(self) -> bool:
         return self.has_corridor
 
-    def _years(self) -> float:
-        if self.annualisation is None:
-            return self.maturity - self.start
-        dates = self.dates
-        count = dates if isinstance(dates, int) else len(dates) - (not starts_today(dates))
-        return count / self.annualisation
-
     def _counted(self, returns: Floats, log_starts: Floats) -> Floats:
         """Those that start outside the corridor are 0."""
         low, high = np.log(self.lower) if self.lower else -np.inf, np.log(self.upper or np.inf)
@@ -114,7 +107,9 @@ class OnVariance(OnReturns):
         past = self.past_returns(spot)
         if self.has_corridor:
             past = self._counted(past, self._known_starts(spot)[:-1])
-        return np.asarray((coming_squares + np.square(past).sum()) / (self._years() or np.inf))
+        return np.asarray(
+            (coming_squares + np.square(past).sum()) / (self.years(self.annualisation) or np.inf)
+        )
 
     def realised(self, paths: Paths) -> Floats:
         returns = self.coming_returns(_with_last_dividends(paths))
@@ -132,7 +127,11 @@ class OnVariance(OnReturns):
         yield from super().state(market)
         last = self.maturity if isinstance(self.dates, int) else self.dates[-1]
         spare = self.maturity - last
-        if self.annualisation is None and day_of(last) and spare > _NEGLIGIBLE * self._years():
+        if (
+            self.annualisation is None
+            and day_of(last)
+            and spare > _NEGLIGIBLE * self.years(self.annualisation)
+        ):
             yield (
                 f"its returns end on {shown(last)}, but their variance is spread over the time "
                 "to maturity; set annualisation, such as 252, to count returns instead"

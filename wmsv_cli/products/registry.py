@@ -9,6 +9,7 @@ from wmsv_cli.products.early_exercise import American, Bermudan
 from wmsv_cli.products.european import Digital, European, ForwardStart
 from wmsv_cli.products.forward import Forward, Future
 from wmsv_cli.products.lookback import Lookback
+from wmsv_cli.products.pair_swaps import CorrelationSwap, CovarianceSwap
 from wmsv_cli.products.variance_swap import VarianceOption, VarianceSwap, VolatilitySwap
 from wmsv_cli.products.vix import VixFuture, VixOption
 
@@ -27,6 +28,8 @@ PRODUCTS: dict[str, type[Option]] = {
     "variance_swap": VarianceSwap,
     "volatility_swap": VolatilitySwap,
     "variance_option": VarianceOption,
+    "covariance_swap": CovarianceSwap,
+    "correlation_swap": CorrelationSwap,
     "vix_future": VixFuture,
     "vix_option": VixOption,
     "bermudan": Bermudan,

@@ -33,6 +33,14 @@ class OnReturns(Option):
         """When the first return begins."""
         return 0.0 if isinstance(self.dates, int) or starts_today(self.dates) else self.dates[0]
 
+    def years(self, annualisation: float | None) -> float:
+        """Those from start to maturity, or else the returns over so many a year."""
+        if annualisation is None:
+            return self.maturity - self.start
+        dates = self.dates
+        count = dates if isinstance(dates, int) else len(dates) - (not starts_today(dates))
+        return count / annualisation
+
     def _past(self) -> tuple[float, ...]:
         return past_times(self.dates, self.maturity)
 

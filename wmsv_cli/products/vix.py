@@ -13,7 +13,6 @@ from wmsv_cli.products.base import Option, Right, far_from_the_money
 from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.transforms.forward_variance import ForwardVariance
-from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import Scenario
 
 _POINTS = 100.0
@@ -32,9 +31,7 @@ class OnVix(Option):
         if paths.origin is not None:
             process, x = paths.origin.scenario.process, paths.x[:, -1]
         else:
-            history = self.history(paths.spot)
-            assert history.model is not None
-            process = Process.of(history.model.placed(history.today))
+            process = self.history(paths.spot).process()
             x = process.x0[None]
         return _POINTS * np.sqrt(ForwardVariance.of(process, self.maturity, self.window).given(x))
 

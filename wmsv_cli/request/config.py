@@ -24,7 +24,9 @@ from wmsv_cli.model.record import Record, of_type, problem_at
 from wmsv_cli.model.registry import MODELS
 from wmsv_cli.model.values import is_list, word
 from wmsv_cli.model.volatility import Model
+from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.products.base import MAX_NAME, Option
+from wmsv_cli.products.on_basket import booked
 from wmsv_cli.products.registry import PRODUCTS
 from wmsv_cli.request.settings import Simulation
 
@@ -54,7 +56,7 @@ def _booked(entry: Any, sections: Any) -> tuple[Option, ...]:
     options = _one_for_each_strike(entry)
     if "market" not in sections or "model" not in sections:
         return options
-    return tuple(option.booked(sections["market"], sections["model"]) for option in options)
+    return tuple(booked(option, sections["market"], sections["model"]) for option in options)
 
 
 _ENTRIES = TypeAdapter(
@@ -97,6 +99,20 @@ class Config(Record):
             raise problem_at(("model", *first["loc"]), reason, first["input"]) from None
         return self if model is self.model else self.model_copy(update={"model": model})
 
+    @field_validator("market")
+    @classmethod
+    def _suits_model(cls, market: Market, info: ValidationInfo) -> Market:
+        model = info.data.get("model")
+        if isinstance(model, Wasc) and len(market.assets or ()) != model.asset_count:
+            found = f"lists {len(market.assets)}" if market.assets else "is missing"
+            reason = (
+                f"{found}, and the model has {model.asset_count} assets; list each, in its order"
+            )
+            raise problem_at(("assets",), reason)
+        if market.assets and model and not isinstance(model, Wasc):
+            raise problem_at(("assets",), f"need a model of type wasc; {model.type} has one asset")
+        return market
+
     @field_validator("options")
     @classmethod
     def _prices_in_range(
@@ -130,7 +146,8 @@ class Config(Record):
 def check_accrual(market: Market, horizon: float) -> None:
     """Refuse rates whose growth factors would overflow."""
     times = np.linspace(0, horizon, 101)
-    for key, rates in (("rate", market.rate), ("dividend_yield", market.dividend_yield)):
+    yields = [("dividend_yield", asset.dividend_yield) for asset in market.each]
+    for key, rates in (("rate", market.rate), *yields):
         if np.abs(accrued(rates, times)).max() > limits.MAX_ACCRUAL:
             raise InputError(
                 f"market.{key} times the maturity is past the limit of {limits.MAX_ACCRUAL:g}; "

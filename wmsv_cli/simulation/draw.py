@@ -122,8 +122,9 @@ class _Origin:
 
     def _steps(self) -> tuple[Floats, Floats]:
         """Each one's length on the model's clock, and its extra variance, as columns."""
-        clock, times = self.scenario.process.clock, self.draw.times[self.dates]
-        years, extras = np.diff([clock.years(times), clock.extra_variance(times)], prepend=0.0)
+        process, times = self.scenario.process, self.draw.times[self.dates]
+        totals = [process.clock.years(times), process.extra_variance(times)]
+        years, extras = np.diff(totals, prepend=0.0)
         return years[:, None], extras[:, None]
 
     def on(self, dates: Integers) -> Paths:
@@ -133,7 +134,7 @@ class _Origin:
         def compute() -> Floats:
             x, draw = self.draw.diffusion.x, self.draw
             assert x is not None
-            ends = np.einsum("tiip->tp", _rows(x, self.dates))
+            ends = self.scenario.process.variances(_rows(x, self.dates))
             sums = ends.copy()
             sums[0] += draw.start_variance
             sums[1:] += ends[:-1]
@@ -148,8 +149,8 @@ class _Origin:
             x, coupling = _rows(self.draw.diffusion.x, self.dates), self.scenario.process.leverage
             slopes = np.einsum("ij,tijp->tp", coupling, x)
             years, extras = self._steps()
-            slopes /= np.maximum(np.einsum("tiip->tp", x) + extras / years, 1e-200)
-            bound = np.linalg.norm(coupling, 2)  # which only an X with a negative eigenvalue passes
+            slopes /= np.maximum(self.scenario.process.variances(x) + extras / years, 1e-200)
+            bound = self.scenario.process.most_leverage
             return np.asarray(np.clip(slopes, -bound, bound, out=slopes) * years)
 
         return self._remembered("step_leverages", compute)
@@ -164,7 +165,8 @@ class _Origin:
                 )
             return jumps[:-1]
 
-        return None if self.draw.jumps is None else self._remembered("step_jumps", compute)
+        has_jumps = self.draw.jumps or self.draw.events
+        return self._remembered("step_jumps", compute) if has_jumps else None
 
     def uniforms(self) -> Floats:
         def compute() -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.model.volatility import Jumps
+from wmsv_cli.model.wasc import CommonJumps
 
 if TYPE_CHECKING:
     from wmsv_cli.kernels.normals import Source
@@ -42,9 +43,12 @@ def _given_a_jump(mean: float) -> tuple[Floats, Floats]:
 
 
 class JumpLaw:
-    """The law of the jumps in each step. `steps` are in the clock's `jump_years`."""
+    """The law of the jumps in each step. `steps` are in the clock's `jump_years`.
 
-    def __init__(self, jumps: Jumps, steps: Floats) -> None:
+    Where the jumps are common to several assets, their sizes have a row for each.
+    """
+
+    def __init__(self, jumps: Jumps | CommonJumps, steps: Floats) -> None:
         self._jumps, self.elapsed = jumps, np.cumsum(steps)
         self._chances = -np.expm1(-jumps.intensity * steps)
         lengths, self._kinds = np.unique(steps.round(14), return_inverse=True)
@@ -64,7 +68,8 @@ class JumpLaw:
         places = np.minimum(kinds + for_count, np.nextafter(kinds + 1.0, 0))
         counts = self._counts[self._edges.searchsorted(places, "right")]
         normals = ndtri(np.maximum(for_size, _SMALLEST))
-        return np.asarray(counts * self._jumps.mean + np.sqrt(counts) * self._jumps.stdev * normals)
+        mean, stdev = np.array([self._jumps.mean, self._jumps.stdev])[..., None]
+        return np.asarray(counts * mean + np.sqrt(counts) * stdev * normals)
 
     def draw(self, rng: "Source", dates: int, paths: int) -> "JumpDraw":
         for_first = rng.random((FIRST_JUMP_ROWS, paths))

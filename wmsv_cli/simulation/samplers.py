@@ -60,6 +60,9 @@ class Sampler:
             np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key))
         )
 
-    def source(self, which: BlockId, part: Part, engine: "Engine", jumps: bool) -> "Source":
-        """What moves the diffusion or the jumps. `engine` is the run's own, under no shift."""
+    def source(self, which: BlockId, part: Part, engine: "Engine", jumps: int) -> "Source":
+        """What moves the diffusion or the jumps. `engine` is the run's own, under no shift.
+
+        `jumps` counts the kinds of jumps.
+        """
         return self.uniforms(which, part)

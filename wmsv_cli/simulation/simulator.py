@@ -19,9 +19,11 @@ from wmsv_cli.request.settings import Simulation
 from wmsv_cli.simulation.blocks import BlockId, Part, Purpose
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.executors import on_threads
+from wmsv_cli.simulation.joint_draw import JointDraw
 from wmsv_cli.simulation.jumps import JumpLaw
 from wmsv_cli.simulation.samplers import Sampler
 from wmsv_cli.simulation.step_choice import steps_for_paths
+from wmsv_cli.transforms.joint import JointProcess
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import Scenario
 
@@ -61,7 +63,10 @@ def _sampler_for(settings: Simulation, stream: int, most_paths: int) -> Sampler:
 
 
 class Simulator:
-    """Paths of a seeded config on a `timeline`. Each `stream` has paths of its own."""
+    """Paths of a seeded config on a `timeline`. Each `stream` has paths of its own.
+
+    `only_reads` is the one sum of several assets' log-prices that will be read, if there is one.
+    """
 
     def __init__(
         self,
@@ -69,8 +74,11 @@ class Simulator:
         dates: Collection[float],
         stream: int = 0,
         most_paths: int | None = None,
+        only_reads: Sequence[float] | None = None,
     ) -> None:
         model, self.times = Process.of(config.model), timeline(config, dates)
+        if only_reads and isinstance(model, JointProcess):
+            model = model.marginal(only_reads)
         check_accrual(config.market, self.times[-1])
         if len(self.times) > MAX_DATES:
             raise InputError(
@@ -80,14 +88,12 @@ class Simulator:
         if config.simulation.chooses_steps:
             steps = steps_for_paths(model, self.times, config.simulation.paths)
             config = config.with_settings(steps=steps)
-        self.config = config
-        self.process = engine_class(config.simulation.method).law(
-            model, self.times, config.simulation.steps
-        )
+        self.config, self.only_reads = config, only_reads
+        self.process = self._engine_class.law(model, self.times, config.simulation.steps)
         self.scenario = Scenario(config.market, self.process)
         count, entries = len(self.times), self.process.factors**2
         paths = max(_BLOCK_STEPS // count, _LEAST_BLOCK) * 4 // max(entries, 4)
-        paths = min(paths, _BLOCK_NUMBERS // (count * (2 + entries)))
+        paths = min(paths, _BLOCK_NUMBERS // (count * (2 * len(config.market.each) + entries)))
         self.stream, self.most_paths = stream, most_paths or paths
         self.sampler = _sampler_for(config.simulation, stream, self.most_paths)
         self._tables: dict[Hashable, Any] = {}
@@ -95,7 +101,7 @@ class Simulator:
 
     def on_fewer_dates(self, dates: Collection[float]) -> "Simulator":
         """Other paths, in the same blocks and batches."""
-        return Simulator(self.config, dates, self.stream, self.most_paths)
+        return Simulator(self.config, dates, self.stream, self.most_paths, self.only_reads)
 
     def __getstate__(self) -> dict[str, object]:
         """Tables do not travel: a cluster's worker builds its own."""
@@ -124,8 +130,12 @@ class Simulator:
             truncation=chosen.truncation,
         )
 
+    @property
+    def _engine_class(self) -> "type[Engine]":
+        return engine_class(self.config.simulation.method, bool(self.config.market.assets))
+
     def _build_engine(self, process: Process) -> "Engine":
-        build = partial(engine_class(self.config.simulation.method), process, self.times)
+        build = partial(self._engine_class, process, self.times)
         (engine,) = on_threads(build, [self._settings()], 1)  # Ctrl-C cannot stop a compilation
         return engine
 
@@ -138,7 +148,11 @@ class Simulator:
         return locate(self.times, times)
 
     def _source(self, which: BlockId, part: Part) -> "Source":
-        return self.sampler.source(which, part, self.engine, self.process.jumps is not None)
+        process = self.process
+        kinds = (
+            len(process.common_jumps) if isinstance(process, JointProcess) else bool(process.jumps)
+        )
+        return self.sampler.source(which, part, self.engine, int(kinds))
 
     def _simulate(
         self, engine: "Engine", which: BlockId, needs: Needs, state: Floats | None = None
@@ -156,6 +170,8 @@ class Simulator:
         start_variance: Floats | None = None,
     ) -> Draw:
         jumps, process = None, scenario.process
+        if isinstance(process, JointProcess):
+            return self._joint_draw(which, block, scenario, shift)
         if process.jumps is not None:
             steps = np.diff(process.clock.jump_years(self.times), prepend=0.0)
             law = self._table(("jumps", shift), partial(JumpLaw, process.jumps, steps))
@@ -169,6 +185,21 @@ class Simulator:
             partial(self.sampler.uniforms, which, Part.SPARE),
             jumps,
             jumps.events if jumps else None,
+        )
+
+    def _joint_draw(
+        self, which: BlockId, block: "Block", scenario: Scenario, shift: Shift | None
+    ) -> Draw:
+        process, rng = scenario.process, self._source(which, Part.JUMPS)
+        assert isinstance(process, JointProcess)
+        steps = np.diff(process.clock.jump_years(self.times), prepend=0.0)
+        laws = self._table(
+            ("jumps", shift), lambda: [JumpLaw(j, steps) for j in process.common_jumps]
+        )
+        jumps = tuple(law.draw(rng, *block.log_price.shape[::2]) for law in laws)
+        spare = partial(self.sampler.uniforms, which, Part.SPARE)
+        return JointDraw(
+            self.times, which.paths, scenario, block, np.nan, spare, common_jumps=jumps
         )
 
     def draw(self, which: BlockId, needs: Needs) -> Draw:

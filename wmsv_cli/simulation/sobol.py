@@ -116,7 +116,7 @@ class SobolSampler(Sampler):
         labels = np.arange(self.scrambles)
         return Batches(labels * (which.paths // self.scrambles), labels, self.scrambles)
 
-    def source(self, which: BlockId, part: Part, engine: Engine, jumps: bool) -> Source:
+    def source(self, which: BlockId, part: Part, engine: Engine, jumps: int) -> Source:
         if self._tracks is None:  # threads that race here find the same
             self._tracks = lay_out(engine, jumps)
         # A batch that exhausts the sequence goes on with another scramble of it.

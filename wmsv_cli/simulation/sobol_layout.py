@@ -84,11 +84,11 @@ def _diffusion(engine: Engine, dates: Floats) -> list[Track]:
     return tracks
 
 
-def lay_out(engine: Engine, jumps: bool) -> list[Track]:
+def lay_out(engine: Engine, jumps: int) -> list[Track]:
     """A path's tracks, with the dimensions dealt out to the draws that span the most time."""
     dates = np.append(0.0, engine.times / engine.times[-1])
     tracks, uniform = _diffusion(engine, dates), Kind(normal=False, for_price=False)
-    if jumps:
+    for _ in range(jumps):
         tracks.append(Track(Part.JUMPS, uniform, FIRST_JUMP_ROWS, np.array([0.0, 1.0])))
         tracks.append(Track(Part.JUMPS, uniform, STEP_ROWS, dates))
     draws = [

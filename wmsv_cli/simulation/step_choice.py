@@ -44,15 +44,18 @@ def steps_for_paths(process: Process, times: Floats, paths: int) -> int:
     """
     diffusion, dates = process.without_jumps(), sorted({float(times[0]), float(times[-1])})
     with np.errstate(all="ignore"):
-        sizes = [(t, diffusion.integrated_variance(t), diffusion.mean_matrix(t)) for t in dates]
+        means = [diffusion.mean_matrix(time) for time in dates]
+        variances = [list(map(each.integrated_variance, dates)) for each in diffusion.marginals()]
 
     @np.errstate(all="ignore")
-    def probes(law: Process) -> Complexes:
+    def probes(whole: Process) -> Complexes:
         values = []
-        for time, variance, mean in sizes:
-            s = np.array([0, 1j]) / math.sqrt(max(variance, 1e-100))
-            weight = np.eye(len(mean)) / max(float(np.trace(mean)), 1e-100)
-            values += [law.log_mgf(s, time), law.log_mgf(s, time, weight)]
+        for law, own in zip(whole.marginals(), variances, strict=True):
+            for time, variance, mean in zip(dates, own, means, strict=True):
+                s = np.array([0, 1j]) / math.sqrt(max(variance, 1e-100))
+                level = float(np.trace(law.variance_weights @ mean))
+                weight = law.variance_weights / max(level, 1e-100)
+                values += [law.log_mgf(s, time), law.log_mgf(s, time, weight)]
         return np.exp(values)
 
     true, allowed = probes(diffusion), BIAS_SHARE / math.sqrt(2 * paths)

@@ -32,8 +32,10 @@ class Sizes:
     @classmethod
     def of(cls, payout: Payout, scenario: Scenario, tolerance: float) -> "Sizes":
         """`tolerance` is 0 for a scheme with time steps."""
-        option, market, process = payout.option, scenario.market, scenario.process
-        scale = option.scale(market) * float(scenario.discount(option.maturity))
+        option, whole = payout.option, scenario.market
+        scale = option.scale(whole) * float(scenario.discount(option.maturity))
+        scenario = option.hints.marginals(scenario)[0]
+        market, process = scenario.market, scenario.process
         deviation = math.sqrt(_integrated_variance(process.without_scheme(), option.maturity))
         claim = option.hints.claim()
         width = 1.0 if claim and claim.digital else min(1.0, 4 * deviation)
@@ -54,5 +56,5 @@ class Sizes:
             and not option.exercisable
             and (payout.conditioned or option.hints.is_continuous())
         ):
-            counts = poisson_counts(process, option.schedule(market))
+            counts = poisson_counts(process, option.schedule(whole))
         return cls(scale, chances, unseen, rounding, tolerance * scale * width / 2, counts)

@@ -1,0 +1,212 @@
+"""Any product, on one asset or on a basket of a market with several."""
+
+from collections.abc import Generator, Iterator
+from typing import Any, Self
+
+import numpy as np
+from pydantic import model_serializer
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.model.basket import Basket, Observable
+from wmsv_cli.model.market import Market
+from wmsv_cli.model.record import problem_at
+from wmsv_cli.model.views import market_of
+from wmsv_cli.model.volatility import Model
+from wmsv_cli.products.base import Option
+from wmsv_cli.products.european import Digital, European
+from wmsv_cli.products.hints import Hints
+from wmsv_cli.products.history import History, check_known
+from wmsv_cli.products.paths import Paths
+from wmsv_cli.products.payments import Payments
+from wmsv_cli.transforms.joint import JointProcess
+from wmsv_cli.transforms.scenario import PowerProduct, Scenario
+from wmsv_cli.transforms.two_assets import value_on_two
+
+
+class OnBasket(Option):
+    """Shows a trade the basket's level as its one price, and the basket's market as its market.
+
+    It stands for the trade in a `Config`: it has the trade's keys, and is saved as the trade is.
+    """
+
+    trade: Option
+    observable: Observable
+    subject: str
+    """What the trade is on, in words."""
+
+    @classmethod
+    def of(cls, trade: Option, observable: Observable, subject: str) -> Self:
+        shared = {key: getattr(trade, key) for key in Option.model_fields}
+        return cls.model_construct(**shared, trade=trade, observable=observable, subject=subject)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or "trade" not in self.__dict__:
+            return super().__getattr__(name)  # type: ignore[misc]
+        return getattr(self.trade, name)
+
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        yield from self.trade
+
+    def __repr__(self) -> str:
+        return repr(self.trade)
+
+    @model_serializer(mode="plain")
+    def _as_the_trade(self, info: Any) -> Any:
+        flags = {"exclude_none": info.exclude_none, "exclude_defaults": info.exclude_defaults}
+        return self.trade.model_dump(mode=info.mode, fallback=repr, **flags)
+
+    def replace(self, **changes: object) -> Option:  # type: ignore[override]
+        """The changed trade, which a `Config` puts on its basket again."""
+        return self.trade.replace(**changes)
+
+    @property
+    def needs_x(self) -> bool:  # type: ignore[override]
+        return self.trade.needs_x
+
+    @property
+    def is_discounted(self) -> bool:  # type: ignore[override]
+        return self.trade.is_discounted
+
+    def view(self, market: Market) -> Market:
+        return market_of(self.observable, market)
+
+    def schedule(self, market: Market) -> tuple[float, ...]:
+        return self.trade.schedule(self.view(market))
+
+    def payoff(self, paths: Paths) -> Floats:
+        return self.trade.payoff(paths.of(self.observable))
+
+    def payments(self, paths: Paths) -> Payments:
+        return self.trade.payments(paths.of(self.observable))
+
+    def settlement(self, market: Market) -> Payments | None:
+        return self.trade.settlement(self.view(market))
+
+    def grid_errors(self, paths: Paths) -> tuple[Payments, ...]:
+        return self.trade.grid_errors(paths.of(self.observable)) if self.needs_x else ()
+
+    def remarks(self, market: Market) -> tuple[str, ...]:
+        return self.trade.remarks(self.view(market))
+
+    def slips(self, market: Market) -> Iterator[str]:
+        return iter(()) if self.observable.is_signed else self.trade.slips(self.view(market))
+
+    def scale(self, market: Market) -> float:
+        """A spread's size is that of its legs."""
+        return self.trade.scale(market_of(self.observable.nearest_geometric(market.spots), market))
+
+    def terms(self) -> str:
+        return " ".join(filter(None, [self.subject, self.trade.terms()]))
+
+    @property
+    def hints(self) -> Hints:
+        return _BasketHints(self)
+
+
+class _BasketHints(Hints):
+    option: OnBasket
+
+    @property
+    def _own(self) -> Hints:
+        return self.option.trade.hints
+
+    def is_continuous(self) -> bool:
+        return self._own.is_continuous()
+
+    def moves_with_spot(self, market: Market) -> bool:
+        option = self.option
+        return not option.observable.powers or self._own.moves_with_spot(option.view(market))
+
+    def grows_with(self) -> PowerProduct | None:
+        if self.option.observable.is_signed and not isinstance(self.option.trade, Digital):
+            return super().grows_with()
+        return self._own.grows_with()
+
+    def only_reads(self, market: Market) -> tuple[float, ...] | None:
+        option = self.option
+        return option.observable.powers if _is_one_price(option, market) else None
+
+    def underlyings(self, market: Market) -> tuple[Observable, ...]:
+        observable = self.option.observable
+        members = () if observable.powers else observable.members
+        each = (Observable.asset(index, len(market.each)) for index in members)
+        return observable.nearest_geometric(market.spots), *each
+
+    def has_transform(self, market: Market) -> bool:
+        option, trade, view = self.option, self.option.trade, self.option.view(market)
+        if _is_one_price(option, market):
+            return not self._own.reads_model and self._own.has_transform(view)
+        is_pair = len(option.observable.members) == 2 and isinstance(trade, European | Digital)
+        return is_pair and not view.dividend_times(option.maturity)
+
+    def transform_price(self, scenario: Scenario) -> float:
+        """On two assets. `analytic.prices` prices the others in their marginal scenarios."""
+        trade, observable, time = self.option.trade, self.option.observable, self.option.maturity
+        assert isinstance(trade, European | Digital)
+        assert isinstance(scenario.process, JointProcess)
+        forwards = tuple((np.exp(scenario.log_forwards(time)) * observable.weights).tolist())
+        terms = time, trade.strike, trade.sign, isinstance(trade, Digital)
+        value = value_on_two(scenario.process, observable.kind, forwards, *terms)
+        return value * float(scenario.discount(time))
+
+
+def _is_one_price(option: OnBasket, market: Market) -> bool:
+    """Whether the level follows from one sum of log-prices. A cash dividend needs its asset."""
+    observable = option.observable
+    if observable.is_asset or not observable.powers:
+        return observable.is_asset
+    return not option.view(market).dividend_times(option.maturity)
+
+
+def _basket(trade: Option, names: list[str]) -> Basket:
+    if trade.basket is not None:
+        for key in ("weights", "initial"):
+            for name in getattr(trade.basket, key) or ():
+                check_known(name, names, ("basket", key, name))
+        return trade.basket
+    if trade.asset is None and len(names) > 1:
+        reason = f"is missing; name one of {', '.join(names)}, or give a `basket` of them"
+        raise problem_at(("asset",), reason)
+    check_known(name := trade.asset or names[0], names, ("asset",))
+    return Basket.of(name)
+
+
+def _check_support(option: OnBasket, market: Market) -> None:
+    trade, refusal = option.trade, None
+    if trade.exercisable:
+        refusal = "early exercise is not available in a model of several assets; use a european"
+    elif option.observable.is_signed and not trade.takes_any_level:
+        refusal = (
+            f"this {trade.type} needs a level above 0, and a sum with a negative weight can fall "
+            "below it; use a geometric basket with a negative power"
+        )
+    elif trade.hints.reads_model and not option.observable.is_asset:
+        refusal = "a volatility index is that of one asset; name it with `asset`"
+    elif trade.needs_x and trade.type != "custom" and not _is_one_price(option, market):
+        refusal = (
+            "only one asset, or a geometric basket without cash dividends, can be watched "
+            "continuously; give dates, such as {every: 1d}"
+        )
+    if refusal:
+        raise problem_at((), refusal)
+
+
+def booked(option: Option, market: Market, model: Model) -> Option:
+    """As `Option.booked`, and on its asset or basket if the market has several."""
+    trade = option.trade if isinstance(option, OnBasket) else option
+    if not market.assets:
+        for key in ("asset", "basket", "assets"):
+            if dict(trade).get(key):
+                raise problem_at((key,), "needs `market.assets` and a model of type wasc")
+        return trade.booked(History.of(market, model))
+    if trade.reads_all_assets and trade.asset is None and trade.basket is None:
+        return trade.booked(History.of(market, model))
+    basket = _basket(trade, names := list(market.assets))
+    observable = basket.on(names)
+    if basket.initial and dict(trade).get("initial", False) is None:
+        start = observable.level(np.array([basket.initial.get(name, 1.0) for name in names]))
+        trade = trade.model_copy(update={"initial": round(float(start), 12) if start > 0 else None})
+    history = History.of_basket(observable, market, model)
+    option = OnBasket.of(trade.booked(history), observable, observable.described(names))
+    _check_support(option, market)
+    return option
