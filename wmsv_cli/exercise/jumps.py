@@ -44,7 +44,8 @@ def _weights(log_prices: Stretch, expected: float, mean: float, stdev: float) ->
 def mean_after_jumps(table: Floats, log_prices: Stretch, jumps: Jumps, years: float) -> Floats:
     """The exact mean of `after_jumps`, from each node."""
     expected = jumps.intensity * float(f"{years:.10e}")
-    return np.asarray(table @ _weights(log_prices, expected, jumps.mean, jumps.stdev).T)
+    with np.errstate(over="ignore", invalid="ignore"):  # the rule is then refused
+        return np.asarray(table @ _weights(log_prices, expected, jumps.mean, jumps.stdev).T)
 
 
 def after_jumps(
