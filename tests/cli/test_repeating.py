@@ -46,7 +46,7 @@ def document(cli, *words):
         ("price", "a.yaml", "t.csv", "--greeks", *QUICK),
         ("price", "a.yaml", "t.csv", "--method", "split", "--paths", "500"),
         ("compare", "a.yaml", "t.csv", "--methods", "qe,euler", "--paths", "100,200"),
-        ("compare", "a.yaml", "b.yaml", "t.csv", *QUICK),
+        ("compare", "a.yaml", "b.yaml", "t.csv", "--paths", "200"),
         ("check", "a.yaml", "--paths", "2000", "--seed", "1"),
         ("smile", "a.yaml", "--strikes", "90,110", "--maturities", "3m", "--bands", *QUICK),
         ("quotes", "chain.csv", "--min-maturity", "2m"),

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 import wmsv_cli
 from wmsv_cli.cli.options import ENGINE, ESTIMATOR, EXTRAS, FILE, flags
@@ -69,6 +70,7 @@ def price(
 @click.option(
     "--methods",
     "--method",
+    default="exact,euler",
     metavar="M,M...",
     help="By default exact,euler; for several models, the config's method.",
 )
@@ -80,7 +82,7 @@ def price(
 @flags(*ENGINE, *EXTRAS, *ESTIMATOR, "format", "out", "plot")
 def compare(
     config: tuple[str, ...],
-    methods: str | None,
+    methods: str,
     paths: str | None,
     steps: str | None,
     replications: Any,
@@ -108,7 +110,10 @@ def compare(
     console.begin(None, out, plot)
     models = inputs.configs_from(config, settings, out, plot)
     request = models.get("") or models
-    names = None if methods is None else inputs.listed("--methods", methods, method_name)
+    context = click.get_current_context()
+    if len(models) > 1 and context.get_parameter_source("methods") is ParameterSource.DEFAULT:
+        methods = context.params["methods"] = next(iter(models.values())).simulation.method
+    names = inputs.listed("--methods", methods, method_name)
     sizes: dict[str, Any] = {
         "paths": inputs.listed("--paths", paths, whole),
         "steps": inputs.listed("--steps", steps, whole),

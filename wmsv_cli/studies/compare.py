@@ -96,18 +96,17 @@ class _Study:
         return self._summary(runs, partial=False)
 
 
-def _by_model(configs: Mapping[str, Config], methods: Sequence[str] | None, **how: Any) -> Results:
-    """Every model gets the first one's seed and, unless `methods` are given, its method."""
+def _by_model(configs: Mapping[str, Config], methods: Sequence[str], **how: Any) -> Results:
+    """Every model gets the first one's seed."""
     if not configs:
         raise InputError("config: is empty; give at least one")
     first = next(iter(configs.values()))
     first = first.with_settings(seed=how.get("seed", first.simulation.seed)).seeded()
-    chosen = [first.simulation.method] if methods is None else methods
     how["seed"] = first.simulation.seed
     results: list[Result] = []
     for name, config in configs.items():
         try:
-            priced = compare(config, chosen, **how)
+            priced = compare(config, methods, **how)
         except KeyboardInterrupt as stop:
             so_far = (replace(result, model=str(name)) for result in getattr(stop, "results", ()))
             raise Interrupted((*results, *so_far)) from None
@@ -117,7 +116,7 @@ def _by_model(configs: Mapping[str, Config], methods: Sequence[str] | None, **ho
 
 def compare(
     config: Config | Mapping[str, Config],
-    methods: Sequence[str] | None = None,
+    methods: Sequence[str] = ("exact", "euler"),
     *,
     paths: int | Sequence[int] = (),
     steps: int | Sequence[int] = (),
@@ -130,13 +129,12 @@ def compare(
 
     A method that does not apply gives a result whose `error` says why. With `replications`, each
     result is that of the first run, its `seconds` is the mean, and its `study` covers them all.
-    `methods` are by default exact and euler. Configs by name, such as two models' with the same
-    trades, are run in turn, by default by the first one's method; a result's `model` is that name.
+    Configs by name, such as two models' with the same trades, are run in turn, and each result's
+    `model` is then that name.
     """
     if isinstance(config, Mapping):
         runs = {"paths": paths, "steps": steps, "replications": replications}
         return _by_model(config, methods, client=client, progress=progress, **runs, **settings)
-    methods = ("exact", "euler") if methods is None else methods
     config = config.with_settings(**settings).seeded()
     sizes = (list(value) if np.ndim(value) else [value] for value in (paths, steps))  # type: ignore[arg-type]
     variants, study = list(_variants(config, methods, *sizes)), None  # type: ignore[arg-type]
