@@ -31,6 +31,8 @@ from wmsv_cli.request.results import Interrupted, Progress, no_progress
 _log = logging.getLogger(__name__)
 
 _STARTS = {"heston": 4, "wishart": 16}
+_MOST_STARTS_WITH_PIECES = 8
+"""Pieces join the minima: on real chains, 16 starts found nothing that 8 did not."""
 _CLEARLY_BETTER = 0.999
 
 
@@ -205,6 +207,12 @@ def _is_fit(start: Model | None, jumps: bool) -> bool:
     return start is not None and bool(start.term_structure) and (bool(start.jumps) or not jumps)
 
 
+def _usual_starts(kind: str, start: Model | None, jumps: bool, term_structure: bool) -> int:
+    if _is_fit(start, jumps):
+        return 1
+    return min(_STARTS[kind], _MOST_STARTS_WITH_PIECES) if term_structure else _STARTS[kind]
+
+
 def calibrate(
     quotes: Quotes,
     model: str = _WISHART,
@@ -231,11 +239,12 @@ def calibrate(
     if not isinstance(start, Model | None):
         raise InputError("start: must be a Heston, a Wishart or a Config; load_config reads a file")
     kind = _kind(model, start)
+    term_structure = term_structure or (start is not None and bool(start.term_structure))
     request = _Request(
         jumps=jumps or (start is not None and start.jumps is not None),
-        term_structure=term_structure or (start is not None and bool(start.term_structure)),
+        term_structure=term_structure,
         weights=weights,  # type: ignore[arg-type]
-        starts=(1 if _is_fit(start, jumps) else _STARTS[kind]) if starts is None else starts,
+        starts=_usual_starts(kind, start, jumps, term_structure) if starts is None else starts,
         seed=seed,
         workers=workers,
     )

@@ -131,7 +131,8 @@ def _show(fit: "Calibration", format_name: str, out: str | None, plot: str | Non
 @click.option(
     "--starts",
     metavar="N",
-    help="By default 16 for wishart, 4 for heston, and 1 if --start has a term structure.",
+    help="By default 4 for heston and 16 for wishart, or 8 with a term structure; "
+    "1 if --start has one.",
 )
 @click.option("--seed", metavar="S", help="The seed of the starts; by default 1.")
 @click.option("--out", type=FILE, metavar="FILE", help="Write the fitted config here.")
