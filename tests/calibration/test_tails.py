@@ -61,6 +61,13 @@ def test_a_model_matches_its_own_strips_wherever_they_stop(lowest):
     assert (contracts.extended_vol > contracts.log_contract_vol - 1e-3).all()
 
 
+def test_a_strip_that_stops_short_does_not_pull_the_fit():
+    chain = chain_of(JUMPY, [0.25, 2], lowest=70)
+    fit = wmsv.calibrate(chain, start=JUMPY.replace(rho=-0.3), starts=1)
+    assert fit.rmse < 2e-5
+    assert fit.config.model.jumps.mean == pytest.approx(JUMPS["mean"], rel=0.02)
+
+
 def test_the_variance_swap_is_the_one_that_is_priced():
     model = RARE.replace(term_structure=PIECES)
     contracts = LogContracts.of(model, quotes_of(model, maturities=[1]))
