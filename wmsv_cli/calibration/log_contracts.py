@@ -8,11 +8,12 @@ import numpy as np
 from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.calibration.cash_dividends import without_cash
 from wmsv_cli.calibration.strips import log_contract_vols, model_strip_vols, strips_of
-from wmsv_cli.model.volatility import Model
+from wmsv_cli.model.volatility import Jumps, Model
 from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.transforms.laplace import Process
 
 _POINT = 0.01
+_SMALL_FREQUENCY = 1e-6
 _MUCH_BEYOND = 0.25
 """An SPX expiry has up to a fifth of its variance beyond the strikes of 2 delta."""
 
@@ -60,10 +61,11 @@ class LogContracts:
 
 def _cube_of_jumps(process: Process, maturities: Floats) -> Floats:
     """What a year's squared jumps add to the variance beyond what the log contract pays for."""
-    if (jumps := process.jumps) is None:
-        return np.zeros(len(maturities))
-    paid = 2 * (jumps.compensator - jumps.intensity * jumps.mean)
-    squares = jumps.intensity * (jumps.mean**2 + jumps.stdev**2)
+    (near_zero,) = process.jump_exponent(np.array([1j * _SMALL_FREQUENCY]))
+    paid, squares = (
+        -2 * near_zero.imag / _SMALL_FREQUENCY,
+        -2 * near_zero.real / _SMALL_FREQUENCY**2,
+    )
     return np.asarray((squares - paid) * process.clock.jump_years(maturities) / maturities)
 
 
@@ -77,11 +79,13 @@ def _worst(which: Booleans, sizes: Floats, quotes: Quotes) -> tuple[int, str]:
 
 
 def _better_fit(model: Model, quotes: Quotes) -> str:
-    lacking = ["--jumps"] if model.jumps is None else []
+    lacking = [] if model.jumps else ["--jumps"]
     if not model.term_structure and np.ptp(quotes.maturity):
         lacking.append("--term-structure")
     if lacking:
         return f"calibrate with {' '.join(lacking)}"
+    if model.type == "wasc":
+        return "check that expiry's far quotes, or fit this asset alone for trades on it alone"
     other = "wishart" if model.type == "heston" else "heston"
     return f"calibrate with --model {other}, or check that expiry's far quotes"
 
@@ -104,7 +108,7 @@ def tail_warnings(contracts: LogContracts, model: Model, quotes: Quotes) -> Iter
             if quotes.wings is None
             else "give a chain with farther strikes"
         )
-        if model.jumps is not None:
+        if isinstance(model.jumps, Jumps):
             remedy += ", or calibrate with small jumps, such as --fix mean=-0.15 stdev=0.1"
         yield (
             f"much of the model's variance comes from beyond the quoted strikes {where}: "

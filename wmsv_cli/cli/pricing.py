@@ -146,6 +146,7 @@ def sample(
 ) -> None:
     """Write simulated paths to a file. --plot draws some, and the final log-price's density.
 
+    For several assets it draws the paths of each price and of the correlations.
     Without CONFIG this takes ./config.yaml, or else the bundled Heston example.
 
     \b
@@ -153,7 +154,7 @@ def sample(
       wmsv sample config.yaml --out samples.npz --dates 12 --plot density.png
     """
     from wmsv_cli.cli import console, inputs
-    from wmsv_cli.report.plots import PATHS_DRAWN, plot_densities
+    from wmsv_cli.report.plots import DATES_DRAWN, PATHS_DRAWN, plot_densities, plot_paths
     from wmsv_cli.studies.densities import EULER_STEPS, densities
 
     if out is None and plot is None:
@@ -168,6 +169,10 @@ def sample(
         if plot is not None:
             steps = request.simulation.steps if settings["steps"] else EULER_STEPS
             count = min(request.simulation.paths, PATHS_DRAWN)
-            paths = None if when == 1 else wmsv_cli.sample(request, when, paths=count)
-            plot_densities(densities(request, steps, progress), plot, paths)
+            if request.market.assets:
+                when = DATES_DRAWN if when == 1 else when
+                plot_paths(wmsv_cli.sample(request, when, paths=count), plot)
+            else:
+                paths = None if when == 1 else wmsv_cli.sample(request, when, paths=count)
+                plot_densities(densities(request, steps, progress), plot, paths)
             console.remark(f"wrote {plot}")

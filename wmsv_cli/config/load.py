@@ -1,6 +1,7 @@
 """Reading and writing config files."""
 
 import contextlib
+import copy
 import dataclasses
 import logging
 import os
@@ -78,7 +79,12 @@ class ConfigFiles:
         """The name of a blotter or of a file of closes is relative to the config that gives it."""
         data = self._merged.data
         places: dict[Location, Any]
-        places = {("options",): data, ("market", "fixings"): data.get(spelling(data, "market"))}
+        market = data.get(spelling(data, "market"))
+        places = {("options",): data, ("market", "fixings"): market}
+        assets = market.get(spelling(market, "assets")) if isinstance(market, dict) else None
+        if isinstance(assets, dict):  # an alias may have given several of them one section
+            assets.update({name: copy.copy(keys) for name, keys in assets.items()})
+            places |= {("market", "assets", name, "fixings"): assets[name] for name in assets}
         for location, section in places.items():
             key = spelling(section, location[-1])
             name = section.get(key) if isinstance(section, dict) else None

@@ -65,12 +65,26 @@ class Merged:
             if record is Config and name in _MERGED_BY_KEY and isinstance(value, dict):
                 base = replaced if isinstance(replaced, dict) else {}
                 value = self._overlaid(_MERGED_BY_KEY[name], (name,), base, value, document)
+            elif name == "assets" and isinstance(value, dict) and isinstance(replaced, dict):
+                value = self._assets(replaced, value, document)
             elif record is Config and replaced is not None and not _are_same(replaced, value):
                 self._warn_of_loss(name, document)
             elif record is Simulation and name == "greeks" and "risk" in spellings:
                 kept.pop(spellings["risk"], None)
             added[key], self._origins[(*location, name)] = value, document
         return kept | added
+
+    def _assets(self, earlier: Any, later: dict[str, Any], document: Document) -> dict[str, Any]:
+        """They keep the earlier file's order, which is that of the model's rows."""
+        merged, first = dict(earlier), self._origins["market", "assets"]
+        for name, keys in earlier.items():
+            for key in keys if isinstance(keys, dict) else ():
+                self._origins.setdefault(("market", "assets", name, _field(Market, key)), first)
+        for name, keys in later.items():
+            if isinstance(keys, dict) and isinstance(old := merged.get(name, {}), dict):
+                keys = self._overlaid(Market, ("market", "assets", name), old, keys, document)
+            merged[name] = keys
+        return merged
 
     def _warn_of_loss(self, section: str, document: Document) -> None:
         earlier = self._origins[section,].name
@@ -84,7 +98,7 @@ class Merged:
 
     def origin(self, location: Location) -> Document:
         """The file that gave a value, or else the last to give its section."""
-        places = (location[:2], location[:1], ())
+        places = (location[:4], location[:2], location[:1], ())
         return next(self._origins[place] for place in places if place in self._origins)
 
     def complain(self, problem: Problem) -> None:

@@ -6,7 +6,8 @@ from typing import Any
 import yaml
 
 _EMITTER = yaml.CSafeDumper if yaml.__with_libyaml__ else yaml.SafeDumper
-_FREE_TEXT = ("name", "tags")
+_FREE_TEXT = ("name", "tags", "asset")
+_BY_ASSET = ("assets", "weights", "initial")
 _RESOLVER = yaml.resolver.Resolver()
 
 
@@ -22,18 +23,21 @@ def _scalar(value: object, is_free_text: bool) -> yaml.ScalarEvent:
     return yaml.ScalarEvent(None, None, (True, True), text, style=style)
 
 
-def _events(data: Any, is_free_text: bool = False) -> Iterator[yaml.Event]:
+def _events(data: Any, is_free_text: bool = False, has_names: bool = False) -> Iterator[yaml.Event]:
+    """`has_names` is for assets' names, as the keys of a section or the entries of a list."""
     if isinstance(data, dict):
         yield yaml.MappingStartEvent(None, None, True)
         for name, value in data.items():
-            yield _scalar(name, is_free_text)
-            yield from _events(value, is_free_text or name in _FREE_TEXT)
+            yield _scalar(name, is_free_text or has_names)
+            yield from _events(
+                value, is_free_text or (name in _FREE_TEXT and not has_names), name in _BY_ASSET
+            )
         yield yaml.MappingEndEvent()
     elif isinstance(data, list | tuple):
         flat = not any(isinstance(entry, list | tuple | dict) for entry in data)
         yield yaml.SequenceStartEvent(None, None, True, flow_style=flat)
         for entry in data:
-            yield from _events(entry)
+            yield from _events(entry, has_names)
         yield yaml.SequenceEndEvent()
     else:
         yield _scalar(data, is_free_text)

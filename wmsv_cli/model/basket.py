@@ -23,7 +23,7 @@ def _numbers(low: float, example: str) -> PlainValidator:
     entry = within(number, low, limits.MAX_PRICE)
 
     def parse(value: Any) -> ByAsset[float]:
-        return by_asset(value, entry, example)
+        return by_asset(value, lambda _, typed: entry(typed), example)
 
     return PlainValidator(parse)
 

@@ -47,7 +47,7 @@ def asset_name(value: object) -> str:
     return name
 
 
-def by_asset(value: Any, parse: Callable[[Any], T], example: str) -> ByAsset[T]:
+def by_asset(value: Any, parse: Callable[[str, Any], T], example: str) -> ByAsset[T]:
     """For use inside validators. A problem with an entry is placed under its asset's name."""
     if not hasattr(value, "items") or not len(value):
         raise ValueError(f"must name each asset, as {example}")
@@ -58,7 +58,7 @@ def by_asset(value: Any, parse: Callable[[Any], T], example: str) -> ByAsset[T]:
         try:
             if (name := asset_name(key)) in values:
                 raise ValueError("repeats an asset; keep one of them")
-            values[name] = parse(entry)
+            values[name] = parse(name, entry)
         except ValidationError as error:
             details = [detail | {"loc": (str(key), *detail["loc"])} for detail in error.errors()]
             raise ValidationError.from_exception_data("record", details) from None  # type: ignore[arg-type]

@@ -80,7 +80,7 @@ class Driver:
             signs[:, None] * Sigma,
             signs * (self.rho @ rotation),
             self.loads[:, kept] * wanted[:, None],
-            self.M[:, :, *block] * np.outer(wanted, wanted)[..., None, None],
+            self.M[..., kept[:, None], kept] * np.outer(wanted, wanted)[..., None, None],
             self.places[kept],
         )
 

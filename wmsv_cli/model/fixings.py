@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
 
 from wmsv_cli.errors import InputError
 from wmsv_cli.model import limits
@@ -45,20 +45,20 @@ def _plain(closes: Closes) -> dict[str, float]:
     return {str(day): close for day, close in closes.items()}
 
 
-def _from_table(source: "Source") -> dict[datetime.date, float]:
+def _from_table(source: "Source", asset: str | None) -> dict[datetime.date, float]:
     from wmsv_cli.sheets.closes import read_closes
 
     try:
-        return read_closes(source, limits.MAX_FIXINGS)
+        return read_closes(source, limits.MAX_FIXINGS, asset)
     except InputError as error:
         raise problem_at((), error) from None
 
 
-def _closes(value: Any) -> Closes:
+def _closes(value: Any, info: ValidationInfo) -> Closes:
     if isinstance(value, Closes):
         return value
     if isinstance(value, str | os.PathLike) or getattr(value, "ndim", None) == 2:
-        value = _from_table(value)
+        value = _from_table(value, (info.context or {}).get("asset"))
     if not hasattr(value, "items"):
         raise ValueError("must map dates to closes, as {2025-11-05: 92.0}, or name a CSV file")
     if len(value) > limits.MAX_FIXINGS:

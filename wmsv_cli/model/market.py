@@ -2,7 +2,8 @@
 
 import datetime
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
 
 import numpy as np
@@ -94,6 +95,14 @@ def accrued(rates: Rates, times: ArrayLike) -> Floats:
     )
 
 
+def combined(terms: Sequence[tuple[float, Rates]]) -> Rates:
+    """The sum of some curves, each times its weight."""
+    curves = [rates for weight, rates in terms if weight and isinstance(rates, tuple)]
+    times = sorted({time for rates in curves for time, _ in rates if time > 0}) or [1.0]
+    zero = sum(weight * accrued(rates, times) for weight, rates in terms) / np.array(times)
+    return tuple(zip(times, zero.tolist(), strict=True)) if curves else float(zero[0])
+
+
 def short_rate(rates: Rates) -> float:
     """The rate that applies just after today."""
     return float(accrued(rates, limits.MIN_YEARS) / limits.MIN_YEARS)
@@ -106,7 +115,7 @@ class Dividend(Record):
     amount: Annotated[Number, between(0, limits.MAX_PRICE)]
 
 
-def _asset(entry: Any, shared: Mapping[str, object]) -> "Market":
+def _asset(shared: Mapping[str, object], name: str, entry: Any) -> "Market":
     if isinstance(entry, Market) and entry.assets is None:
         entry = {key: value for key, value in entry if key in _OWN_KEYS}
     if not isinstance(entry, Mapping):
@@ -115,13 +124,13 @@ def _asset(entry: Any, shared: Mapping[str, object]) -> "Market":
         if Market.field_for(key) in (*_SHARED_KEYS, "assets"):
             reason = "is the same for all assets, which share a currency; move it up to `market`"
             raise problem_at((key,), reason)
-    return Market.model_validate({**entry, **shared})
+    return Market.model_validate({**entry, **shared}, context={"asset": name})
 
 
 def _assets(value: Any, info: ValidationInfo) -> "ByAsset[Market]":
     shared = {"valuation_date": info.data.get("valuation_date", _ANY_DAY)}
     shared["rate"] = info.data.get("rate", 0.0)
-    return by_asset(value, lambda entry: _asset(entry, shared), "{A: {spot: 100}, B: {spot: 105}}")
+    return by_asset(value, partial(_asset, shared), "{A: {spot: 100}, B: {spot: 105}}")
 
 
 def _plain_assets(assets: "Mapping[str, Market]") -> dict[str, object]:

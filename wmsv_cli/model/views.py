@@ -7,17 +7,13 @@ import numpy as np
 
 from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.fixings import Closes
-from wmsv_cli.model.market import Market, Rates, accrued
+from wmsv_cli.model.market import Market, Rates, combined
 
 
 def _yield(market: Market, powers: tuple[float, ...]) -> Rates:
     """The one that makes the forward the product of the assets' forwards to their powers."""
     terms = [(w, a.dividend_yield) for w, a in zip(powers, market.each, strict=True) if w]
-    terms.append((1 - sum(powers), market.rate))
-    curves = (rates for weight, rates in terms if weight and isinstance(rates, tuple))
-    times = np.array(sorted({1.0, *(time for rates in curves for time, _ in rates if time > 0)}))
-    zero = sum(weight * accrued(rates, times) for weight, rates in terms) / times
-    return tuple(zip(times.tolist(), zero.tolist(), strict=True))
+    return combined([*terms, (1 - sum(powers), market.rate)])
 
 
 def _fixings(market: Market, observable: Observable) -> Closes:

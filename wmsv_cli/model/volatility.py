@@ -5,6 +5,9 @@ import math
 from abc import abstractmethod
 from typing import TYPE_CHECKING, Annotated, Self
 
+import numpy as np
+
+from wmsv_cli.arrays import Array
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.parameters import Axis, Direction, Sensitivities, labelled
 from wmsv_cli.model.record import Record
@@ -26,6 +29,11 @@ class Jumps(Record):
     def compensator(self) -> float:
         """The yearly drift that the jumps would add to the price."""
         return self.intensity * math.expm1(self.mean + self.stdev**2 / 2)
+
+    def exponent(self, s: Array) -> Array:
+        """log E[exp(sZ)] for a year of these jumps alone."""
+        size = np.expm1(s * self.mean + (s * self.stdev) ** 2 / 2)
+        return np.asarray(self.intensity * size - s * self.compensator)
 
     def parameters(self, variance: float, pace: float) -> Sensitivities:
         """As a model's."""

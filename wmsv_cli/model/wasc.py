@@ -212,6 +212,9 @@ class Wasc(Model):
             matrices[:, *driver.block] = own.x0, own.H, own.Sigma, own.R
         return Dynamics(np.nan, *matrices)
 
+    def of_asset(self, index: int) -> "OneOfSeveral":
+        return OneOfSeveral.model_construct(**dict(self), index=index)
+
     def start_parameters(self, scale: float) -> Sensitivities:
         return {}
 
@@ -220,3 +223,9 @@ class Wasc(Model):
 
     def parameters(self, variance: float, pace: float) -> Sensitivities:
         return {}
+
+
+class OneOfSeveral(Wasc):
+    """The model of one of the assets, for the code that takes a model of one price."""
+
+    index: int

@@ -5,7 +5,8 @@ from dataclasses import asdict
 from wmsv_cli.model.limits import MAX_YEARS
 from wmsv_cli.report import text
 from wmsv_cli.report.document import Report, Table
-from wmsv_cli.studies.check import LEVEL, Diagnosis, Finding
+from wmsv_cli.studies.check import Diagnosis
+from wmsv_cli.studies.findings import LEVEL, Finding
 
 
 def _explosion(time: float | None) -> str:
@@ -33,7 +34,23 @@ def _facts(diagnosis: Diagnosis) -> Table:
         ("mean terms a step", text.fixed(diagnosis.terms, 1)),
         ("expected time", text.seconds(diagnosis.expected_seconds)),
     ]
+    if diagnosis.assets:  # they have a table of their own
+        del rows[2:6]
     return Table(("", ""), rows, text=frozenset({0, 1}))
+
+
+def _assets(diagnosis: Diagnosis) -> list[Table]:
+    facts: list[tuple[str, ...] | str] = []
+    correlations: list[tuple[str, ...] | str] = []
+    for each in diagnosis.assets:
+        volatilities = map(text.percent, (each.spot_volatility, each.long_run_volatility))
+        times = each.second_moment_explodes, each.fourth_moment_explodes
+        facts.append((each.asset, *volatilities, *(text.general(time, 4) or "-" for time in times)))
+        correlations.append((each.asset, *(text.fixed(value, 3) for value in each.correlations)))
+    columns = "asset", "spot volatility", "long-run", "E[S^2] explodes", "E[S^4] explodes"
+    note = f"A moment explodes after so many years. With -, it is finite for {MAX_YEARS:g} years."
+    names, title = (each.asset for each in diagnosis.assets), "Correlations of the returns to T"
+    return [Table(columns, facts, notes=(note,)), Table(("", *names), correlations, title)]
 
 
 def _cells(finding: Finding) -> tuple[str, ...]:
@@ -49,7 +66,7 @@ def _cells(finding: Finding) -> tuple[str, ...]:
 
 
 def diagnosis_report(diagnosis: Diagnosis) -> Report:
-    tables = [_facts(diagnosis)]
+    tables = [_facts(diagnosis), *(_assets(diagnosis) if diagnosis.assets else ())]
     undecided = tuple(f"{f.test}: {f.detail}" for f in diagnosis.findings if f.detail)
     if diagnosis.findings:
         title = (
@@ -61,4 +78,6 @@ def diagnosis_report(diagnosis: Diagnosis) -> Report:
         tables.append(Table(columns, list(map(_cells, diagnosis.findings)), title, notes))
     fields = asdict(diagnosis)
     results = list(fields.pop("findings"))
+    if not diagnosis.assets:
+        del fields["assets"]
     return Report(tables, results, {"passed": diagnosis.passed, **fields}, undecided)

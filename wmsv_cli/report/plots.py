@@ -7,11 +7,14 @@ import math
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import InputError
 from wmsv_cli.files import atomic_output, check_writable
 from wmsv_cli.report.text import printable
@@ -24,6 +27,7 @@ _MOST_PANELS = 12
 _MOST_BARS = 40
 _LONGEST_LABEL = 32
 _LINES = 12
+DATES_DRAWN = 100
 PATHS_DRAWN = 2000
 """Enough to place the edges of a band to a twentieth of a standard deviation."""
 
@@ -85,26 +89,51 @@ def panels(
         yield [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
-def _draw_paths(samples: Samples, of_prices: Any, of_volatilities: Any) -> None:
+def _draw_fan(axes: Any, times: Floats, values: Floats, label: str, lines: int = _LINES) -> None:
     """A few paths, over the band that holds nine in ten of them."""
-    times, prices = samples.times, np.exp(samples.log_price[:PATHS_DRAWN])
+    low, median, high = np.nanquantile(values, [0.05, 0.5, 0.95], axis=0)
+    axes.fill_between(times, low, high, color="k", alpha=0.12, lw=0, label="5% to 95%")
+    axes.plot(times, values[:lines].T, lw=0.7, marker="." if len(times) < 7 else "")
+    axes.plot(times, median, "k", lw=1.6, label="median")
+    axes.set(xlabel="years", ylabel=label)
+
+
+def _draw_prices(
+    axes: Any, times: Floats, spot: object, log_price: Floats, lines: int = _LINES
+) -> None:
+    with_spot = np.insert(np.exp(log_price[:PATHS_DRAWN]), 0, np.array(spot or np.nan), axis=1)
+    _draw_fan(axes, np.append(0.0, times), with_spot, "price", lines)
+
+
+def _draw_paths(samples: Samples, of_prices: Any, of_volatilities: Any) -> None:
     variances = np.einsum("ptii->pt", samples.x[:PATHS_DRAWN])
-    with_spot = np.insert(prices, 0, samples.spot or np.nan, axis=1)
-    for axes, when, values, label in (
-        (of_prices, np.append(0.0, times), with_spot, "price"),
-        (of_volatilities, times, 100 * np.sqrt(np.maximum(variances, 0)), "volatility, %"),
-    ):
-        low, median, high = np.quantile(values, [0.05, 0.5, 0.95], axis=0)
-        axes.fill_between(when, low, high, color="k", alpha=0.12, lw=0, label="5% to 95%")
-        axes.plot(when, values[:_LINES].T, lw=0.7, marker="." if len(times) < 6 else "")
-        axes.plot(when, median, "k", lw=1.6, label="median")
-        axes.set(xlabel="years", ylabel=label)
-    of_prices.set(title=f"{min(_LINES, len(prices))} paths by {samples.method}")
+    _draw_prices(of_prices, samples.times, samples.spot, samples.log_price)
+    _draw_fan(of_volatilities, samples.times, 100 * np.sqrt(variances.clip(0)), "volatility, %")
+    of_prices.set(title=f"{min(_LINES, len(variances))} paths by {samples.method}")
     of_volatilities.set(title="Their volatility, √tr X")
     of_prices.legend()
 
 
+def _plot_assets(samples: Samples, path: str | None) -> Any:
+    """Each asset's price, and then the correlation of the first pairs."""
+    names, few = list(map(plain, samples.assets)), replace(samples, x=samples.x[:PATHS_DRAWN])
+    pairs, correlation = list(combinations(range(len(names)), 2))[:_MOST_PANELS], few.correlation
+    lines = min(_LINES // 3, len(few.x))  # a correlation's path is rough, and more would tangle
+    spots = np.broadcast_to(samples.spot or np.nan, len(names))
+    with panels(path, len(names) + len(pairs), 3, (4.2, 3.1)) as every:
+        for index, axes in enumerate(every[: len(names)]):
+            _draw_prices(axes, samples.times, spots[index], samples.log_price[..., index], lines)
+            axes.set(title=f"{names[index]}: {lines} paths by {samples.method}")
+        for (i, j), axes in zip(pairs, every[len(names) :], strict=True):
+            _draw_fan(axes, samples.times, correlation[..., i, j], "correlation", lines)
+            axes.set(title=f"Correlation of {names[i]} and {names[j]}", ylim=(-1, 1))
+        every[0].legend()
+    return every[0].figure
+
+
 def plot_paths(samples: Samples, path: str | None) -> Any:
+    if samples.assets:
+        return _plot_assets(samples, path)
     with panels(path, 2, 2, (5.2, 3.7)) as both:
         _draw_paths(samples, *both)
     return both[0].figure

@@ -13,7 +13,7 @@ import numpy as np
 from wmsv_cli.calibration.fit import described
 from wmsv_cli.calibration.log_contracts import LogContracts
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.report.plots import canvas
+from wmsv_cli.report.plots import canvas, plain
 from wmsv_cli.studies.smile import Smile, SmilePoint
 
 _MOST_PANELS = 100
@@ -46,7 +46,7 @@ def _draw(points: Sequence[SmilePoint], axes: Any, below: Any) -> None:
     if np.isfinite(high).any():
         axes.fill_between(strikes, low, high, color="C0", alpha=0.25, lw=0, label="Monte Carlo 95%")
     years = f"T = {first.maturity:.4g}"
-    axes.set(title=f"{first.expiry}, {years}" if first.expiry else years)
+    axes.set(title=plain(", ".join(filter(None, [first.asset, first.expiry, years]))))
     if below is None:
         return
     axes.plot(strikes, quoted, "C3o", ms=dot, label="market")
@@ -80,8 +80,10 @@ def _draw_log_contracts(contracts: LogContracts, axes: Any, below: Any) -> None:
 
 
 def plot_smile(smile: Smile, model: Model | None, path: str | None) -> Any:
-    ordered = sorted(smile.points, key=lambda p: (p.maturity, p.strike))
-    groups = [list(group) for _, group in itertools.groupby(ordered, lambda p: p.maturity)]
+    ordered = sorted(smile.points, key=lambda p: (p.asset or "", p.maturity, p.strike))
+    groups = [
+        list(group) for _, group in itertools.groupby(ordered, lambda p: (p.asset, p.maturity))
+    ]
     title, count = _title(smile, model), min(len(groups), _MOST_PANELS)
     if count < len(groups):
         title += f" ({count} of {len(groups):,} maturities)"
@@ -91,7 +93,7 @@ def plot_smile(smile: Smile, model: Model | None, path: str | None) -> Any:
         contracts = None
     count += contracts is not None
     rows = math.ceil(count / math.ceil(math.sqrt(1.4 * count)))
-    columns, beneath = math.ceil(count / rows), 0.0 if smile.residuals is None else _BENEATH
+    columns, beneath = math.ceil(count / rows), 0.0 if ordered[0].market_vol is None else _BENEATH
     cell = _LEFT + _WIDTH, _ABOVE + _SMILE + beneath + _BELOW
     width, height = max(columns * cell[0] + _EDGE, 9), rows * cell[1] + _HEADER
     indent = (width - _EDGE - columns * cell[0]) / 2 + _LEFT

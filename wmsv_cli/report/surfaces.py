@@ -1,6 +1,7 @@
 """The reports of `smile` and `calibrate`."""
 
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from wmsv_cli.calibration.fit import Calibration
 from wmsv_cli.calibration.pieces import PIECE_KEYS
 from wmsv_cli.calibration.residuals import Residuals
 from wmsv_cli.model.days import shown
-from wmsv_cli.model.volatility import Model
+from wmsv_cli.model.volatility import Jumps, Model
 from wmsv_cli.report import text
 from wmsv_cli.report.document import Report, Table
 from wmsv_cli.studies.smile import Smile, SmilePoint
@@ -110,11 +111,17 @@ def smile_report(smile: Smile) -> Report:
     )
     notes += smile.notes
     on_grid = smile.seed is None and smile.residuals is None
-    columns, rows = _as_grid(points) if on_grid else _as_list(points)
-    keys = 1 + columns.index("strike")
-    table = Table(columns, rows, "Implied volatility", tuple(notes), keys, frozenset())
-    tables = [table.trimmed("expiry", "MC low", "MC high", "market", "bid", "ask")]
-    results = [dict(vars(point)) for point in points]
+    tables = []
+    for asset, group in groupby(points, lambda point: point.asset):
+        columns, rows = (_as_grid if on_grid else _as_list)(tuple(group))
+        title, keys = (
+            "Implied volatility" + f" of {asset}" * bool(asset),
+            1 + columns.index("strike"),
+        )
+        table = Table(columns, rows, title, (), keys, frozenset())
+        tables.append(table.trimmed("expiry", "MC low", "MC high", "market", "bid", "ask"))
+    tables[-1] = replace(tables[-1], notes=tuple(notes))
+    results = [point.record() for point in points]
     if smile.residuals is None:  # without these, the CSV of a grid reads back as plain quotes
         results = [{k: v for k, v in row.items() if k not in _OF_QUOTES} for row in results]
         return Report(tables, results, extra)
@@ -142,14 +149,14 @@ def _parameters(fit: Calibration) -> Table:
     return Table(("", ""), rows, title, tuple(notes), text=frozenset({0, 1}))
 
 
-def _pieces(model: Model) -> list[Table]:
+def pieces_table(model: Model) -> list[Table]:
     """No table without a term structure."""
     rows: list[tuple[str, ...] | str] = [
         (
             shown(piece.until, 4),
             f"{piece.speed:.3f}",
             f"{piece.extra_variance:.5f}",
-            f"{piece.jump_scale:.3f}" if model.jumps else "",
+            f"{piece.jump_scale:.3f}" if isinstance(model.jumps, Jumps) else "",
         )
         for piece in model.term_structure or ()
     ]
@@ -168,7 +175,7 @@ def calibration_report(fit: Calibration) -> Report:
     )
     keys = "binding", "starts", "seed", "seconds", "weights", "partial", "heston_rmse"
     extra = {"model": fit.config.model.plain()} | {key: getattr(fit, key) for key in keys}
-    tables = [_parameters(fit), *_pieces(fit.config.model)]
+    tables = [_parameters(fit), *pieces_table(fit.config.model)]
     tables += _log_contracts(fit.residuals, maturities)
     tables.append(replace(errors, notes=(*errors.notes, *cash_notes(fit.quotes), how)))
     return Report(tables, maturities, _totals(fit.residuals) | extra)

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Mapping
 from datetime import date
-from itertools import islice
+from itertools import islice, takewhile
 
 from wmsv_cli.errors import InputError, report_all
 from wmsv_cli.sheets.cells import AmbiguousCell, Row, is_missing, plain
@@ -38,7 +38,7 @@ def _words(heading: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", plain(re.sub(r"\(.*?\)", "", spaced))))
 
 
-def _is_data(cells: list[str]) -> bool:
+def is_dated_row(cells: list[str]) -> bool:
     dated = [column for column, cell in enumerate(cells) if is_date(cell)]
     numbers = [column for column, cell in enumerate(cells) if is_number(cell)]
     return bool(dated and numbers) and len({*dated, *numbers}) > 1
@@ -55,8 +55,23 @@ def _date_column(data: list[Row], headings: list[list[str]]) -> int:
     return max(range(len(data[0][1])), key=merit)
 
 
+def columns_of(sheet: Sheet, asset: str | None) -> list[int]:
+    """Those that are headed with an asset's name, alone or with a word such as Close."""
+    headings = takewhile(lambda row: not any(map(_is_written_date, row[1])), sheet.head)
+    cells = [(column, cell) for _, row in headings for column, cell in enumerate(row)]
+    name = re.escape(asset or "")
+    for pattern in (name, f"(?i){name}", rf"(?i)(close[\W_]+)?{name}([\W_]+(adj\W*)?close)?"):
+        if found := {column for column, cell in cells if asset and re.fullmatch(pattern, cell)}:
+            return sorted(found)
+    return []
+
+
+def _is_written_date(cell: str) -> bool:
+    return is_date(cell) and not is_number(cell)
+
+
 def _close_column(
-    sheet: Sheet, data: list[Row], headings: list[list[str]], of_dates: int
+    sheet: Sheet, data: list[Row], headings: list[list[str]], of_dates: int, asset: str | None
 ) -> tuple[int, bool]:
     """The column, and whether it is headed as adjusted."""
     columns = range(max(len(cells) for _, cells in data))
@@ -65,6 +80,7 @@ def _close_column(
         for column in columns
         if column != of_dates and any(is_number(_cell(cells, column)) for _, cells in data)
     ]
+    numeric = [column for column in columns_of(sheet, asset) if column in numeric] or numeric
 
     def headed(pattern: str) -> list[int]:
         return [c for c in numeric if any(re.fullmatch(pattern, _cell(r, c)) for r in headings)]
@@ -75,7 +91,7 @@ def _close_column(
         sheet.check_formulas()
         problem = "several columns that could be" if len(found) > 1 else "no column of"
         raise InputError(
-            f"{sheet.name}: has {problem} closes; head one column, and only one, Close"
+            f"{sheet.name}: has {problem} closes; head one column, and only one, {asset or 'Close'}"
         )
     return found[0], pattern == _ADJUSTED
 
@@ -127,11 +143,12 @@ def warn_if_adjusted(name: str, closes: Mapping[date, float]) -> None:
         )
 
 
-def _closes_in(sheet: Sheet, most: int) -> dict[date, float]:
-    data = [row for row in sheet.head if _is_data(row[1])]
+def closes_in(sheet: Sheet, most: int, asset: str | None, as_traded: bool) -> dict[date, float]:
+    """With `as_traded`, it warns of closes that seem adjusted for dividends."""
+    data = [row for row in sheet.head if is_dated_row(row[1])]
     headings = [list(map(_words, cells)) for line, cells in sheet.head if line < data[0][0]]
     of_dates = _date_column(data, headings)
-    of_closes, is_adjusted = _close_column(sheet, data, headings, of_dates)
+    of_closes, is_adjusted = _close_column(sheet, data, headings, of_dates, asset)
     header_line = _header_line(sheet, data[0][0], of_dates)
     streamed = sheet.rows(
         lambda formula: (
@@ -159,21 +176,24 @@ def _closes_in(sheet: Sheet, most: int) -> dict[date, float]:
         except ValueError as error:
             problems.append((line, error))
     report_all(sheet.name, problems)
-    if is_adjusted:
+    if as_traded and is_adjusted:
         _log.warning("%s: has only adjusted closes, and a contract fixes on plain ones", sheet.name)
-    else:
+    elif as_traded:
         warn_if_adjusted(sheet.name, closes)
     return closes
 
 
-def read_closes(source: Source, most: int) -> dict[date, float]:
-    """The closes by date, in the table's order. A workbook must have them on one sheet only."""
+def read_closes(source: Source, most: int, asset: str | None = None) -> dict[date, float]:
+    """The closes by date, in the table's order. A workbook must have them on one sheet only.
+
+    Where a column is headed with the name of the `asset`, it is the one.
+    """
     path, every_sheet = source_name(source), read_sheets(source, _MAX_BYTES)
-    sheets = [sheet for sheet in every_sheet if any(_is_data(row) for _, row in sheet.head)]
+    sheets = [sheet for sheet in every_sheet if any(is_dated_row(row) for _, row in sheet.head)]
     if not sheets:
         for sheet in every_sheet:
             sheet.check_formulas()
         raise InputError(f"{path}: has no row with a date and a close, such as 2025-11-05,92.5")
     if len(sheets) > 1:
         raise InputError(f"{path}: has dated numbers on several sheets; save the closes as CSV")
-    return _closes_in(sheets[0], most)
+    return closes_in(sheets[0], most, asset, as_traded=True)

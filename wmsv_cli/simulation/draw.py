@@ -123,7 +123,10 @@ class _Origin:
     def _steps(self) -> tuple[Floats, Floats]:
         """Each one's length on the model's clock, and its extra variance, as columns."""
         process, times = self.scenario.process, self.draw.times[self.dates]
-        totals = [process.clock.years(times), process.extra_variance(times)]
+        totals = [
+            process.clock.years(times),
+            process.clock.extra_variance(times) * process.extra_weight,
+        ]
         years, extras = np.diff(totals, prepend=0.0)
         return years[:, None], extras[:, None]
 

@@ -13,7 +13,12 @@ Table = dict[str, Any]
 
 
 def long_table(
-    times: Floats, dates: Sequence[str] | None, log_price: Floats, x: Floats, first: int = 0
+    times: Floats,
+    dates: Sequence[str] | None,
+    log_price: Floats,
+    x: Floats,
+    assets: Sequence[str] = (),
+    first: int = 0,
 ) -> Table:
     """The paths are numbered from `first`. X is symmetric, so only its upper triangle is given."""
     count, d = len(log_price), x.shape[-1]
@@ -23,26 +28,37 @@ def long_table(
     }
     if dates is not None:
         table["date"] = np.tile(np.array(dates, "datetime64[D]"), count)
-    table |= {"price": np.exp(log_price).ravel(), "log_price": log_price.ravel()}
+    endings = [f"_{name}" for name in assets] or [""]
+    logs = dict(zip(endings, log_price.reshape(-1, len(endings)).T, strict=True))
+    table |= {f"price{ending}": np.exp(log) for ending, log in logs.items()}
+    table |= {f"log_price{ending}": log for ending, log in logs.items()}
     return table | {
         f"x_{i + 1}_{j + 1}": x[..., i, j].ravel() for i in range(d) for j in range(i, d)
     }
 
 
 def long_tables(
-    times: Floats, dates: Sequence[str] | None, blocks: Iterable[tuple[Floats, Floats]]
+    times: Floats,
+    dates: Sequence[str] | None,
+    blocks: Iterable[tuple[Floats, Floats]],
+    assets: Sequence[str],
 ) -> Iterator[Table]:
     first = 0
     for log_price, x in blocks:
-        yield long_table(times, dates, log_price, x, first)
+        yield long_table(times, dates, log_price, x, assets, first)
         first += len(log_price)
+
+
+def _quoted(heading: str) -> str:
+    """An asset's name may hold a comma."""
+    return '"{}"'.format(heading.replace('"', '""')) if {",", '"'} & set(heading) else heading
 
 
 def write_csv(file: IO[bytes], tables: Iterable[Table], meta: str) -> None:
     """CSV has no place for `meta`."""
     for number, table in enumerate(tables):
         rows = zip(*(map(str, column.tolist()) for column in table.values()), strict=True)
-        lines = [*([table] if number == 0 else []), *rows]
+        lines = [*([map(_quoted, table)] if number == 0 else []), *rows]
         file.write("".join(",".join(line) + "\n" for line in lines).encode())
 
 

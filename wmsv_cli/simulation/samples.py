@@ -1,6 +1,7 @@
 """Whole paths: as arrays, or streamed to a file that may be larger than memory."""
 
 import json
+import math
 import os
 import re
 import shutil
@@ -51,26 +52,36 @@ class Samples(Tabular):
     times: Floats
     """Of shape (dates,)."""
     log_price: Floats
-    """log S, of shape (paths, dates)."""
+    """log S, of shape (paths, dates), or with several `assets` (paths, dates, assets)."""
     x: Floats
-    """X, of shape (paths, dates, d, d)."""
+    """X, of shape (paths, dates, d, d). With several `assets` it is their whole covariance."""
     method: str
     seed: int
     scrambles: int | None = None
     """For Sobol points. Path i is from scramble i % scrambles, and only those are independent."""
-    spot: float | None = None
+    spot: float | tuple[float, ...] | None = None
     dates: tuple[str, ...] | None = None
     """As YYYY-MM-DD, where the market has a valuation date."""
+    assets: tuple[str, ...] = ()
+
+    @property
+    def correlation(self) -> Floats:
+        """That of several assets' diffusions, of the shape of `x`. NaN where a variance is 0."""
+        if not self.assets:
+            raise InputError("correlation: these are the paths of one asset; use a wasc model")
+        deviations = np.sqrt(np.einsum("ptii->pti", self.x))
+        with np.errstate(all="ignore"):
+            return np.asarray(self.x / deviations[..., None] / deviations[..., None, :])
 
     def _summary(self) -> str:
         count, dates = self.log_price.shape[:2]
         return f"{count:,} paths on {dates:,} dates by {self.method}, seed {self.seed}"
 
     def _columns(self) -> Columns:
-        return long_table(self.times, self.dates, self.log_price, self.x)
+        return long_table(self.times, self.dates, self.log_price, self.x, self.assets)
 
     def _shown_columns(self) -> Columns:
-        return long_table(self.times, self.dates, self.log_price[:2], self.x[:2])
+        return long_table(self.times, self.dates, self.log_price[:2], self.x[:2], self.assets)
 
 
 def _times(dates: SampleDates, config: Config) -> tuple[float, ...]:
@@ -99,14 +110,17 @@ class _Source:
         self._simulator = Simulator(config, self.times.tolist())
         self.config = self._simulator.config  # with the steps that the method chose
         self.scrambles = self._simulator.sampler.scrambles
-        d = self._simulator.process.factors
+        self.assets = tuple(config.market.assets or ())
+        d = len(self.assets) or self._simulator.process.factors
         self.shape = (self.settings.paths, len(self.times), d, d)
-        self.bytes = 8 * self.settings.paths * len(self.times) * (1 + d * d)
+        self.price_shape = self.shape[: 3 if self.assets else 2]
+        self.bytes = 8 * (math.prod(self.shape) + math.prod(self.price_shape))
 
     def _block(self, which: BlockId) -> tuple[Floats, Floats]:
-        dates = self._simulator.locate(self.times.tolist())
-        paths = self._simulator.draw(which, Needs(x=True)).paths(self._simulator.scenario, dates)
-        return self._in_turn(paths.log_price), self._in_turn(paths.x)
+        simulator = self._simulator
+        draw, dates = simulator.draw(which, Needs(x=True)), simulator.locate(self.times.tolist())
+        paths = draw.paths(simulator.scenario, dates).in_full()
+        return self._in_turn(paths.log_price), self._in_turn(simulator.process.covariances(paths.x))
 
     def _in_turn(self, rows: Floats) -> Floats:
         """A block's paths, with one from each scramble after another."""
@@ -137,14 +151,14 @@ def sample(
             f"paths: these samples take {source.bytes / 1e9:.0f} GB, past the limit of "
             f"{_MAX_BYTES_IN_MEMORY / 1e9:.0f} GB in memory; use fewer, or write them to a file"
         )
-    log_price, x, first = np.empty(source.shape[:2]), np.empty(source.shape), 0
+    log_price, x, first = np.empty(source.price_shape), np.empty(source.shape), 0
     for block_log_price, block_x in source:
         rows = slice(first, first := first + len(block_x))
         log_price[rows], x[rows] = block_log_price, block_x
     method, seed = source.settings.method, source.settings.seed or 0
-    return Samples(
-        source.times, log_price, x, method, seed, source.scrambles, config.market.spot, source.dates
-    )
+    spot = tuple(config.market.spots.tolist()) if source.assets else config.market.spot
+    details = source.scrambles, spot, source.dates, source.assets
+    return Samples(source.times, log_price, x, method, seed, *details)
 
 
 def _start_array(archive: zipfile.ZipFile, name: str, shape: tuple[int, ...]) -> IO[bytes]:
@@ -166,7 +180,9 @@ def _meta(source: _Source) -> str:
 def _write_arrays(file: IO[bytes], source: _Source, folder: Path) -> None:
     # A zip file takes one array at a time, so the log-prices wait in a file of their own.
     with zipfile.ZipFile(file, "w") as archive, tempfile.TemporaryFile(dir=folder) as waiting:
-        for name, value in (("times", source.times), ("meta", np.array(_meta(source)))):
+        small = {"times": source.times, "meta": np.array(_meta(source))}
+        small |= {"assets": np.array(source.assets)} if source.assets else {}
+        for name, value in small.items():
             with archive.open(f"{name}.npy", "w") as member:
                 np.lib.format.write_array(member, value)
         with _start_array(archive, "x", source.shape) as member:
@@ -174,7 +190,7 @@ def _write_arrays(file: IO[bytes], source: _Source, folder: Path) -> None:
                 member.write(x.tobytes())
                 waiting.write(log_price.tobytes())
         waiting.seek(0)
-        with _start_array(archive, "log_price", source.shape[:2]) as member:
+        with _start_array(archive, "log_price", source.price_shape) as member:
             shutil.copyfileobj(waiting, member)
 
 
@@ -195,7 +211,7 @@ def write_samples(
         raise InputError(f"{path}: paths are not written as {ending}; use .npz, .csv or .parquet")
     with atomic_output(path) as file:
         source, folder = _Source(config, dates, progress), Path(path).resolve().parent
-        needed = source.bytes + 8 * source.shape[0] * source.shape[1]
+        needed = source.bytes + 8 * math.prod(source.price_shape)
         needed *= _CSV_BULK if ending == ".csv" else 1
         if needed > (free := shutil.disk_usage(folder).free):
             raise InputError(
@@ -203,7 +219,9 @@ def write_samples(
                 "are free; use fewer paths or dates"
             )
         if write := _TABLES.get(ending):
-            write(file, long_tables(source.times, source.dates, source), _meta(source))
+            write(
+                file, long_tables(source.times, source.dates, source, source.assets), _meta(source)
+            )
         else:
             _write_arrays(file, source, folder)
     return config.simulation.seed or 0

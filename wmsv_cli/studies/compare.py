@@ -53,8 +53,9 @@ class _Study:
         self._kinds = ["transform"] * len(config.options)
         if not all(isinstance(value, float) for value in self._references):
             paths = min(_LONG_RUN * most_paths, MAX_PATHS)
+            method = "split" if config.market.assets else "exact"
             exact = config.with_settings(
-                method="exact", paths=paths, grid="auto", target_error=None
+                method=method, paths=paths, steps=None, grid="auto", target_error=None
             )
             try:
                 long = Run(exact, client, progress).replicate(purpose=Purpose.REFERENCE)
@@ -64,7 +65,8 @@ class _Study:
                 if not isinstance(self._references[index], float):
                     self._references[index] = result.price
                     self._kinds[index] = (
-                        f"long exact run ({paths:,} paths, standard error {result.std_error:.1e})"
+                        f"long {method} run ({paths:,} paths, "
+                        f"standard error {result.std_error:.1e})"
                     )
 
     def _summary(self, runs: Sequence[Sequence[Result]], partial: bool) -> tuple[Result, ...]:

@@ -24,8 +24,11 @@ from wmsv_cli.config.slips import double_counts
 from wmsv_cli.errors import InputError
 from wmsv_cli.frames import Columns, Tabular, columns_of
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.record import suggestion
+from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.pricing.price import price
 from wmsv_cli.products.european import European
+from wmsv_cli.products.on_basket import booked
 from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.request.config import Config, check_accrual
 from wmsv_cli.request.results import Progress, no_progress
@@ -54,6 +57,12 @@ class SmilePoint:
     ask_vol: float | None = None
     expiry: str | None = None
     """The quote's expiry as an ISO date, if it has one."""
+    asset: str | None = None
+    """Its name, where the market has several."""
+
+    def record(self) -> dict[str, Any]:
+        fields = dict(vars(self))
+        return {"asset": asset} | fields if (asset := fields.pop("asset")) else fields
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,7 +95,7 @@ class Smile(Tabular):
         return f"{len(self.points):,} volatilities at {maturities:,} maturities{error}"
 
     def _columns(self) -> Columns:
-        return columns_of(map(vars, self.points))
+        return columns_of(point.record() for point in self.points)
 
 
 def _optional(values: Floats | None, count: int) -> list[float | None]:
@@ -132,7 +141,12 @@ def _grid(market: Market, strikes: Sequence[float], maturities: Sequence[_Maturi
 
 
 def _with_bands(
-    surface: Smile, where: Quotes, config: Config, client: Any, progress: Progress
+    surface: Smile,
+    where: Quotes,
+    config: Config,
+    asset: str | None,
+    client: Any,
+    progress: Progress,
 ) -> Smile:
     _check_size(len(surface.points), "bands", "keep fewer quotes")
     k = log_moneyness(where)
@@ -140,7 +154,15 @@ def _with_bands(
         European(right="put" if side < 0 else "call", strike=p.strike, maturity=p.maturity)
         for side, p in zip(k, surface.points, strict=True)
     )
-    config = config.model_copy(update={"options": options})
+    if asset:  # the other assets play no part, and only fill their places
+        market = config.market.with_each(lambda *_: where.market)
+        market = market.model_copy(update={"valuation_date": where.market.valuation_date})
+        on_asset = (
+            booked(o.model_copy(update={"asset": asset}), market, config.model) for o in options
+        )
+        config = config.model_copy(update={"market": market, "options": tuple(on_asset)})
+    else:
+        config = config.model_copy(update={"market": where.market, "options": options})
     if not config.simulation.traits.draws_paths:
         config = config.with_settings(method="exact")
     simulated = price(config, client=client, progress=progress)
@@ -154,6 +176,38 @@ def _with_bands(
     return replace(surface, points=points, seed=simulated[0].seed)
 
 
+def _smile_of(config: Config, asset: str | None, where: Quotes, is_grid: bool) -> Smile:
+    market, model = where.market, config.model
+    if asset and isinstance(model, Wasc):
+        model = model.of_asset(list(config.market.assets or ()).index(asset))
+    check_accrual(market, float(where.maturity.max()))
+    check_cash(where)
+    volatilities = model_volatilities(model, where)
+    if is_grid:
+        surface, warnings = Smile(at_quotes(where, volatilities).points), double_counts(market)
+    else:
+        contracts = LogContracts.of(model, where)
+        surface = at_quotes(where, volatilities, contracts)
+        warnings = tail_warnings(contracts, model, where)
+    for warning in warnings:
+        _log.warning("%s", warning)
+    points = tuple(replace(point, asset=asset) for point in surface.points)
+    return replace(surface, points=points, notes=cash_notes(where))
+
+
+def markets_of(market: Market, asset: str | None, has_quotes: bool) -> dict[str | None, Market]:
+    """Those whose smiles are wanted, by the name of their asset if the market has several."""
+    names = list(market.assets or ())
+    if asset is not None and asset not in names:
+        remedy = suggestion(asset, names) if names else "it has only one, so leave this out"
+        raise InputError(f"asset: {asset} is not in market.assets; {remedy}")
+    if has_quotes and asset is None and len(names) > 1:
+        raise InputError(f"asset: is missing; say which of {', '.join(names)} the quotes are of")
+    if not market.assets:
+        return {None: market}
+    return {name: own for name, own in market.assets.items() if asset in (None, name)}
+
+
 def smile(
     config: Config,
     strikes: Sequence[float] = (),
@@ -161,6 +215,7 @@ def smile(
     *,
     quotes: Quotes | None = None,
     bands: bool = False,
+    asset: str | None = None,
     client: Any = None,
     progress: Progress = no_progress,
     **settings: object,
@@ -168,25 +223,18 @@ def smile(
     """Implied volatilities from the transform, on a grid or at the quotes and their forwards.
 
     The default grid is 80% to 120% of spot, from a month to two years. `bands` adds Monte Carlo
-    intervals, for which `settings` override the config's `simulation`.
+    intervals, for which `settings` override the config's `simulation`. Of several assets it gives
+    each one's, or that of `asset`.
     """
     if quotes is not None and (len(strikes) or len(maturities)):
         raise InputError("quotes: set the strikes and maturities themselves; leave those out")
-    where = _grid(config.market, strikes, maturities) if quotes is None else quotes
-    market, horizon = where.market, float(where.maturity.max())
-    model = seen_from(where, config.model)
-    config = config.model_copy(update={"model": model, "market": market})
-    config = config.with_settings(**settings).with_settings(greeks=False)
-    check_accrual(market, horizon)
-    check_cash(where)
-    volatilities = model_volatilities(model, where)
-    if quotes is None:
-        surface, warnings = Smile(at_quotes(where, volatilities).points), double_counts(market)
-    else:
-        contracts = LogContracts.of(model, quotes)
-        surface = at_quotes(quotes, volatilities, contracts)
-        warnings = tail_warnings(contracts, model, quotes)
-    for warning in warnings:
-        _log.warning("%s", warning)
-    surface = replace(surface, notes=cash_notes(where))
-    return _with_bands(surface, where, config, client, progress) if bands else surface
+    config, parts = config.with_settings(**settings).with_settings(greeks=False).seeded(), []
+    for name, market in markets_of(config.market, asset, quotes is not None).items():
+        where = _grid(market, strikes, maturities) if quotes is None else quotes
+        seen = config.model_copy(update={"model": seen_from(where, config.model)})
+        surface = _smile_of(seen, name, where, quotes is None)
+        parts.append(
+            _with_bands(surface, where, seen, name, client, progress) if bands else surface
+        )
+    notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+    return replace(parts[0], points=tuple(p for part in parts for p in part.points), notes=notes)

@@ -12,7 +12,6 @@ from functools import partial
 import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
-from wmsv_cli.transforms import riccati
 from wmsv_cli.transforms.inversion import capped_mean
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.quadrature import cover
@@ -35,7 +34,7 @@ def relative_error(T: float, times: Floats, shares: Floats) -> float:
 def _with_later_return(process: Process, s: Complexes, t: Floats, T: float) -> Complexes:
     """log E[exp(sZ + Z − Z(t))]."""
     later, earlier = process.flows(-1 - s, t, T), process.flows(-s, 0.0, t)
-    psi, phi = riccati.carry_back(earlier, later.psi, process.dynamics.delta)
+    psi, phi = process.carried_back(earlier, later.psi)
     jumps = process.jump_logs(s, 0.0, t) + process.jump_logs(1 + s, t, T)
     return np.asarray(jumps - later.phi - phi - np.einsum("ijn,ji->n", psi, process.x0))
 

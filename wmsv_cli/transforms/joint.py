@@ -12,7 +12,7 @@ from wmsv_cli.arrays import Array, Complexes, Floats, Integers
 from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.term_structure import Clock
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.model.wasc import CommonJumps, Wasc
+from wmsv_cli.model.wasc import CommonJumps, OneOfSeveral, Wasc
 from wmsv_cli.transforms import riccati
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.riccati import Flow
@@ -138,8 +138,9 @@ class JointProcess(Process):
     def most_leverage(self) -> float:
         return self.vol_of_vol
 
-    def extra_variance(self, times: ArrayLike) -> Floats:
-        return np.asarray(self.clock.extra_variance(times) * (self.weights @ self.weights))
+    @property
+    def extra_weight(self) -> float:
+        return float(self.weights @ self.weights)
 
     def systems(self) -> list[tuple[riccati.System, Integers]]:
         return [(system_of(driver, self.weights), driver.places) for driver in self.drivers]
@@ -168,8 +169,7 @@ class JointProcess(Process):
         return self._jump_exponents(np.multiply.outer(self.weights, s))
 
     def _extra_exponent(self, u: Array) -> Array:
-        w = self.weights
-        return np.asarray(u * (u * (w @ w) + w.sum()) / 2)
+        return np.asarray(u * (u * self.extra_weight + self.weights.sum()) / 2)
 
     def _driver_flows(
         self, z: Complexes, starts: Floats, ends: Floats, near_zero: bool, whole: bool
@@ -233,4 +233,7 @@ class JointProcess(Process):
 def _process_of(model: Wasc) -> JointProcess:
     """One for each model, so that what is kept for a process or its drivers is found again."""
     clock = Clock.of(model.term_structure)
-    return JointProcess(model.dynamics(), None, clock, model.drivers(), model.jumps)
+    process = JointProcess(model.dynamics(), None, clock, model.drivers(), model.jumps)
+    if isinstance(model, OneOfSeveral):
+        return process.marginal(np.eye(process.assets)[model.index])
+    return process

@@ -102,19 +102,17 @@ class Process:
         """A bound on tr[LX] over the variance. Only an X with a negative eigenvalue passes it."""
         return float(np.linalg.norm(self.leverage, 2))
 
-    def extra_variance(self, times: ArrayLike) -> Floats:
-        """All that the clock has added to Z by each time."""
-        return self.clock.extra_variance(times)
+    @property
+    def extra_weight(self) -> float:
+        """The variance that Z gains for each unit of the clock's extra variance."""
+        return 1.0
 
     def expected_jumps(self, time: float) -> float:
         return self.jumps.intensity * float(self.clock.jump_years(time)) if self.jumps else 0.0
 
     def jump_exponent(self, s: Array) -> Array:
         """log E[exp(sZ)] for the jumps alone, over one of the clock's `jump_years`."""
-        if (jumps := self.jumps) is None:
-            return np.zeros_like(s)
-        size = np.expm1(s * jumps.mean + (s * jumps.stdev) ** 2 / 2)
-        return np.asarray(jumps.intensity * size - s * jumps.compensator)
+        return np.zeros_like(s) if self.jumps is None else self.jumps.exponent(s)
 
     def jump_logs(self, s: Array, starts: ArrayLike, ends: ArrayLike) -> Array:
         """log E[exp(sZ)] for the jumps alone, between times."""

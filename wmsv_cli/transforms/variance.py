@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from wmsv_cli.arrays import Floats
 from wmsv_cli.transforms.joint import JointProcess
 from wmsv_cli.transforms.laplace import Process
 
@@ -36,9 +36,10 @@ def poisson_counts(process: Process, times: Sequence[float]) -> Counts | None:
     return Counts(rate * model.x0.item(), rate)
 
 
-def _volatility(process: Process, x: ArrayLike, piece: int) -> float:
-    clock = process.clock
-    return math.sqrt(clock.speeds[piece] * (max(np.trace(x), 0) + clock.extra_variances[piece]))
+def _volatility(process: Process, x: Floats, piece: int) -> float:
+    clock, variance = process.clock, max(float(np.trace(process.variance_weights @ x)), 0.0)
+    extra = clock.extra_variances[piece] * process.extra_weight
+    return math.sqrt(clock.speeds[piece] * (variance + extra))
 
 
 def spot_volatility(process: Process) -> float:
@@ -50,18 +51,19 @@ def long_run_volatility(process: Process) -> float | None:
     """That of the diffusion, or None if H is not mean-reverting."""
     from scipy.linalg import solve_continuous_lyapunov
 
-    model = process.dynamics
-    if np.linalg.eigvals(model.H).real.max() >= -1e-12:
-        return None
-    mean = solve_continuous_lyapunov(model.H, -model.delta * model.Q)
+    mean = np.zeros_like(process.x0)
+    for system, rows in process.systems():
+        if np.linalg.eigvals(system.H).real.max() >= -1e-12:
+            return None
+        mean[np.ix_(rows, rows)] = solve_continuous_lyapunov(system.H, -system.delta * system.Q)
     return _volatility(process, mean, piece=-1)
 
 
 def degrees_of_freedom(process: Process) -> float | None:
-    """δ, or None where the variance has no noise."""
-    return process.dynamics.delta if process.vol_of_vol > 1e-50 else None
+    """δ, or None where the variance has no noise. Of several drivers, the first one's."""
+    return process.systems()[0][0].delta if process.vol_of_vol > 1e-50 else None
 
 
 def hits_boundary(process: Process) -> bool:
     """Whether X can become singular. For d = 1, that is where Feller's condition fails."""
-    return process.dynamics.delta < process.factors + 1
+    return any(system.delta < len(rows) + 1 for system, rows in process.systems())
