@@ -1,6 +1,7 @@
 # The public API. Each name is listed here and nowhere else.
 from .calibration.fit import Calibration as Calibration
 from .calibration.fit import calibrate as calibrate
+from .calibration.joint.fit import JointCalibration as JointCalibration
 from .config.examples import example_path as example_path
 from .config.load import load_config as load_config
 from .config.load import save_config as save_config

@@ -2,14 +2,17 @@
 
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, overload
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.calibration.cash_dividends import check_cash
+from wmsv_cli.calibration.joint.chains import checked
+from wmsv_cli.calibration.joint.correlations import correlations_of
+from wmsv_cli.calibration.joint.fit import JointCalibration, JointSearch
 from wmsv_cli.calibration.log_contracts import LogContracts
 from wmsv_cli.calibration.pieces import valuation_date_of
 from wmsv_cli.calibration.residuals import Residuals
@@ -20,7 +23,6 @@ from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.frames import Columns, Tabular, columns_of
 from wmsv_cli.model.limits import MAX_SEED, MAX_WORKERS
 from wmsv_cli.model.record import Record, suggestion
-from wmsv_cli.model.registry import MODELS
 from wmsv_cli.model.values import Flag, Keyword, Whole, between, whole
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.european import European
@@ -33,6 +35,7 @@ _log = logging.getLogger(__name__)
 _STARTS = {"heston": 4, "wishart": 16}
 _MOST_STARTS_WITH_PIECES = 8
 """Pieces join the minima: on real chains, 16 starts found nothing that 8 did not."""
+_JOINT_STARTS = 3
 _CLEARLY_BETTER = 0.999
 
 
@@ -97,7 +100,7 @@ def described(model: Model) -> str:
 class InterruptedFit(Interrupted):
     """Ctrl-C during a fit, with the best so far."""
 
-    def __init__(self, calibration: Calibration) -> None:
+    def __init__(self, calibration: Calibration | JointCalibration) -> None:
         super().__init__(())
         self.calibration = calibration
 
@@ -122,8 +125,12 @@ _WISHART = _Unstated("wishart")
 
 
 def _kind(model: str, start: Model | None) -> str:
-    if model not in MODELS:
-        raise InputError(f"model: unknown type {model}; {suggestion(model, MODELS)}")
+    if "wasc" in (model, start and start.type):
+        raise InputError(
+            "model: wasc is fitted to a chain for each asset, as A=a.csv B=b.csv, with no start"
+        )
+    if model not in _STARTS:
+        raise InputError(f"model: unknown type {model}; {suggestion(model, _STARTS)}")
     if start is not None and start.type != model and model is not _WISHART:
         raise InputError(
             f"start: is a {start.type} model, and a {model} model is asked for; match them"
@@ -213,8 +220,56 @@ def _usual_starts(kind: str, start: Model | None, jumps: bool, term_structure: b
     return min(_STARTS[kind], _MOST_STARTS_WITH_PIECES) if term_structure else _STARTS[kind]
 
 
+def _jointly(
+    quotes: Mapping[str, Quotes], correlation: object, request: _Request, progress: Progress
+) -> JointCalibration:
+    chains = {name: _usable(own, request.weights) for name, own in checked(quotes).items()}
+    wanted = correlations_of(correlation, list(chains))
+    search = JointSearch(chains, wanted, request.jumps, request.term_structure)
+    try:
+        search.run(request.starts, request.seed, progress)
+    except KeyboardInterrupt:
+        if search.best is None:
+            raise
+        raise InterruptedFit(search.result(request.starts, request.seed, partial=True)) from None
+    return search.result(request.starts, request.seed)
+
+
+@overload
 def calibrate(
     quotes: Quotes,
+    model: str = ...,
+    *,
+    jumps: bool = ...,
+    term_structure: bool = ...,
+    start: Model | Config | None = ...,
+    fix: Iterable[str] = ...,
+    weights: str = ...,
+    starts: int | None = ...,
+    seed: int = ...,
+    workers: int | None = ...,
+    progress: Progress = ...,
+) -> Calibration: ...
+
+
+@overload
+def calibrate(
+    quotes: Mapping[str, Quotes],
+    model: str = ...,
+    *,
+    jumps: bool = ...,
+    term_structure: bool = ...,
+    correlation: object,
+    weights: str = ...,
+    starts: int | None = ...,
+    seed: int = ...,
+    workers: int | None = ...,
+    progress: Progress = ...,
+) -> JointCalibration: ...
+
+
+def calibrate(
+    quotes: Quotes | Mapping[str, Quotes],
     model: str = _WISHART,
     *,
     jumps: bool = False,
@@ -226,7 +281,8 @@ def calibrate(
     seed: int = 1,
     workers: int | None = None,
     progress: Progress = no_progress,
-) -> Calibration:
+    correlation: object = None,
+) -> Calibration | JointCalibration:
     """Fit a `wishart` model with d = 2, a `heston` model, or one like `start`, to the quotes.
 
     `term_structure` fits a piece for each expiry. `start`, a model or a config, is the first of the
@@ -234,7 +290,21 @@ def calibrate(
     by default the only start. Each entry of `fix` is a key to keep at its value in `start`, or
     `key=value`. With `weights="spread"`, each error is measured in its quote's bid–ask spread. On
     Ctrl-C this raises Interrupted, whose `calibration` is the best fit so far.
+
+    With the quotes of several assets by name, it fits a `wasc` model. `correlation` is then a
+    number, a matrix, or a file or DataFrame that holds a matrix or the assets' closes.
     """
+    if isinstance(quotes, Mapping):
+        if start is not None or fix or (model is not _WISHART and model != "wasc"):
+            key = "start" if start is not None else "fix" if fix else "model"
+            raise InputError(f"{key}: is for a fit of one asset; leave it out")
+        keys = {"jumps": jumps, "term_structure": term_structure, "weights": weights, "seed": seed}
+        keys |= {"starts": _JOINT_STARTS if starts is None else starts}
+        return _jointly(quotes, correlation, _Request.parse(keys | {"workers": workers}), progress)
+    if correlation is not None:
+        raise InputError(
+            "correlation: needs a chain for each of several assets, as A=a.csv B=b.csv"
+        )
     start = start.model if isinstance(start, Config) else start
     if not isinstance(start, Model | None):
         raise InputError("start: must be a Heston, a Wishart or a Config; load_config reads a file")

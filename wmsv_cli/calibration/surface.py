@@ -4,12 +4,11 @@ Quadrature weights cost more than the transform. So they are kept from one model
 long as their panels pass the check of accuracy, and prices are then one matrix product.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from wmsv_cli.arrays import Booleans, Complexes, Floats, Integers
-from wmsv_cli.calibration.exponent import Exponent
 from wmsv_cli.calibration.strips import ALL_STRIKES, Strips, strip_variance, strip_weights
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market
@@ -93,6 +92,14 @@ def _lewis(frequencies: Floats) -> Floats:
     return 1 / (np.pi * (0.25 + frequencies**2))
 
 
+class LogTransform(Protocol):
+    """One point of a search. `exponent.Exponent` describes the methods."""
+
+    def logs(self, frequencies: Floats, times: Floats) -> Complexes: ...
+    def slopes(self, frequencies: Floats, times: Floats) -> Complexes: ...
+    def chain(self, times: Floats) -> Floats: ...
+
+
 class _Rule(NamedTuple):
     """The quadrature of one maturity."""
 
@@ -125,7 +132,7 @@ class Surface:
         self._rules: dict[int, _Rule] = {}
         self._evaluations = 0
 
-    def _new_rule(self, exponent: Exponent, index: int) -> _Rule:
+    def _new_rule(self, exponent: LogTransform, index: int) -> _Rule:
         def log_amplitude(frequencies: Floats) -> Complexes:
             times = np.full(len(frequencies), self._maturities[index])
             return exponent.logs(frequencies, times) + np.log(_lewis(frequencies))
@@ -139,7 +146,7 @@ class Surface:
         strips = (strip_weights(panels, pair) for pair in ends)
         return _Rule(panels.nodes, np.vstack([weights, *strips]), gauge)
 
-    def _renew(self, exponent: Exponent, indices: list[int]) -> None:
+    def _renew(self, exponent: LogTransform, indices: list[int]) -> None:
         self._rules |= {index: self._new_rule(exponent, index) for index in indices}
         nodes, self._weights, gauges = zip(*self._rules.values(), strict=True)
         counts = [len(part) for part in nodes]
@@ -147,12 +154,12 @@ class Surface:
         self._gauge = Gauge(*map(np.concatenate, zip(*gauges, strict=True)))
         self._firsts = np.cumsum([0, *counts[:-1]])
 
-    def _take(self, exponent: Exponent) -> None:
+    def _take(self, exponent: LogTransform) -> None:
         self._exponent = exponent
         transform = np.exp(exponent.logs(self._nodes, self._times))
         self._amplitude = np.asarray(transform * _lewis(self._nodes), dtype=complex)
 
-    def _stale(self, exponent: Exponent) -> list[int]:
+    def _stale(self, exponent: LogTransform) -> list[int]:
         if not self._rules or not self._evaluations % _FRESH_EVERY:
             return list(range(len(self._maturities)))
         self._take(exponent)
@@ -167,7 +174,7 @@ class Surface:
         return integrals
 
     @np.errstate(all="ignore")
-    def volatilities(self, exponent: Exponent) -> Floats:
+    def volatilities(self, exponent: LogTransform) -> Floats:
         """Where a price is too small to imply a volatility, that of the smallest price that can."""
         self._evaluations += 1
         if stale := self._stale(exponent):

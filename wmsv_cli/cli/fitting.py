@@ -8,11 +8,20 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import wmsv_cli
+from wmsv_cli.cli import repeating
+from wmsv_cli.cli.named_chains import (
+    chains_from,
+    is_named,
+    named_files,
+    of_asset_flag,
+    with_flags_of_assets,
+)
 from wmsv_cli.cli.options import ENGINE, ESTIMATOR, FILE, flags
 from wmsv_cli.cli.quoting import quote_flags, quotes_from
 
 if TYPE_CHECKING:
     from wmsv_cli.calibration.fit import Calibration
+    from wmsv_cli.calibration.joint.fit import JointCalibration
 
 
 @click.command()
@@ -22,6 +31,7 @@ if TYPE_CHECKING:
 @click.option(
     "--quotes", type=FILE, metavar="FILE", help="Compare with these quotes, at their points."
 )
+@click.option("--asset", metavar="NAME", help="Of several assets, the one to show.")
 @click.option("--bands", is_flag=True, help="Add Monte Carlo 95% intervals.")
 @flags("method", "paths", "steps", *ENGINE, *ESTIMATOR, "format", "out", "plot")
 @quote_flags
@@ -30,6 +40,7 @@ def smile(
     strikes: str | None,
     maturities: str | None,
     quotes: str | None,
+    asset: str | None,
     bands: bool,
     reading: dict[str, Any],
     scheduler: str | None,
@@ -49,6 +60,7 @@ def smile(
     from wmsv_cli.model.values import number
     from wmsv_cli.report.smile_plot import plot_smile
     from wmsv_cli.report.surfaces import smile_report
+    from wmsv_cli.studies.smile import markets_of
 
     console.begin(quotes, out, plot)
     # The valuation date has always been accepted here, to no effect.
@@ -60,10 +72,17 @@ def smile(
         inputs.listed("--strikes", strikes, number),
         inputs.listed("--maturities", maturities, request.market.time_of),
     )
-    market = None if quotes is None else quotes_from(quotes, reading, request.market, config[-1])
+    own, *_ = markets_of(request.market, asset, quotes is not None).values()
+    market = None if quotes is None else quotes_from(quotes, reading, own, config[-1])
     with inputs.cluster(scheduler) as client, console.progress_bar() as progress:
         surface = wmsv_cli.smile(
-            request, *grid, quotes=market, bands=bands, client=client, progress=progress
+            request,
+            *grid,
+            quotes=market,
+            bands=bands,
+            asset=asset,
+            client=client,
+            progress=progress,
         )
     console.deliver(smile_report(surface), format_name, out)
     if plot is not None:
@@ -79,6 +98,8 @@ class _Calibrate(click.Command):
             if joined[-2:-1] == ["--fix"] and not word.startswith("-") and not _is_file(word):
                 joined.append("--fix")
             joined.append(word)
+        if any(map(is_named, repeating.positional(self, joined))):
+            joined = with_flags_of_assets(joined)
         return super().parse_args(ctx, joined)
 
 
@@ -92,8 +113,11 @@ def _spare_name(path: str) -> str:
     return str(file.with_stem(f"{file.stem}.partial")) if file.exists() else path
 
 
-def _show(fit: "Calibration", format_name: str, out: str | None, plot: str | None) -> None:
+def _show(
+    fit: "Calibration | JointCalibration", format_name: str, out: str | None, plot: str | None
+) -> None:
     from wmsv_cli.cli import console, inputs
+    from wmsv_cli.report.joint_fit import joint_report, plot_joint_fit
     from wmsv_cli.report.smile_plot import plot_smile
     from wmsv_cli.report.surfaces import calibration_report
     from wmsv_cli.studies.smile import at_quotes
@@ -102,19 +126,31 @@ def _show(fit: "Calibration", format_name: str, out: str | None, plot: str | Non
     if out is not None:
         wmsv_cli.save_config(fit.config, out)
         console.remark(f"wrote {out}")
-    console.deliver(calibration_report(fit), format_name, None)
+    report = calibration_report(fit) if isinstance(fit, wmsv_cli.Calibration) else joint_report(fit)
+    console.deliver(report, format_name, None)
     if plot is not None:
-        plot_smile(at_quotes(fit.quotes, fit.model_vol, fit.log_contracts), fit.config.model, plot)
+        if isinstance(fit, wmsv_cli.Calibration):
+            fitted = at_quotes(fit.quotes, fit.model_vol, fit.log_contracts)
+            plot_smile(fitted, fit.config.model, plot)
+        else:
+            plot_joint_fit(fit, plot)
         console.remark(f"wrote {plot}")
 
 
 @click.command(cls=_Calibrate)
 @click.argument("quotes", type=FILE)
+@click.argument("others", type=FILE, nargs=-1, metavar="[NAME=QUOTES]...")
 @click.option(
     "--model",
-    type=click.Choice(["wishart", "heston"], case_sensitive=False),
-    help="By default that of --start, or wishart.",
+    type=click.Choice(["wishart", "heston", "wasc"], case_sensitive=False),
+    help="By default that of --start, or wishart; wasc for several assets.",
 )
+@click.option(
+    "--correlation",
+    metavar="X|FILE",
+    help="For several assets: a number, or a file with a matrix or with their closes.",
+)
+@of_asset_flag
 @click.option("--jumps", is_flag=True, help="Fit jumps too.")
 @click.option(
     "--term-structure", is_flag=True, help="Fit a clock, added variance and a jump scale by expiry."
@@ -140,6 +176,8 @@ def _show(fit: "Calibration", format_name: str, out: str | None, plot: str | Non
 @quote_flags
 def calibrate(
     quotes: str,
+    others: tuple[str, ...],
+    of_asset: tuple[str, ...],
     start: str | None,
     fix: tuple[str, ...],
     reading: dict[str, Any],
@@ -150,16 +188,28 @@ def calibrate(
 ) -> None:
     """Fit a model to the option quotes in a CSV or .xlsx file. Ctrl-C keeps the best fit so far.
 
+    For several assets, name each chain. A flag for one of them takes its name: --spot B=105.
+
     \b
     Example:
       wmsv calibrate chain.csv --jumps --term-structure --out fitted.yaml
       wmsv calibrate today.csv --start fitted.yaml --out today.yaml --plot fit.png
+      wmsv calibrate A=a.csv B=b.csv --correlation 0.6 --out fitted.yaml
     """
     from wmsv_cli.calibration.fit import InterruptedFit
     from wmsv_cli.cli import console, inputs
 
     console.begin(quotes, out, plot)
-    if start is None:
+    first: Any
+    table: Any
+    if others or is_named(quotes):
+        files = named_files([quotes, *others])
+        console.protect([*files.values(), values["correlation"] or quotes], out, plot)
+        first, table = (
+            start and inputs.config_from(start, {}),
+            chains_from(files, reading, of_asset),
+        )
+    elif start is None:
         first, table = None, quotes_from(quotes, reading)
     else:
         first = inputs.config_from(start, {}, plot)
@@ -169,6 +219,8 @@ def calibrate(
         with console.progress_bar() as progress:
             job = partial(wmsv_cli.calibrate, table, start=first, fix=keys, progress=progress)
             fit = inputs.from_flags(job, values)
+        if others:
+            repeating.keep({"": {"market": fit.config.market.plain()}})
     except InterruptedFit as stop:
         _show(stop.calibration, format_name, out and _spare_name(out), None)
         raise

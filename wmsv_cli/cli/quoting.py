@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from wmsv_cli.quotes.choices import Fallback
     from wmsv_cli.quotes.quotes import Quotes
 
-_FLAGS: dict[str, dict[str, Any]] = {
+QUOTE_FLAGS: dict[str, dict[str, Any]] = {
     "spot": {"metavar": "S", "help": "The price of the underlying, if the file lacks it."},
     "valuation_date": {
         "metavar": "DATE",
@@ -50,10 +50,10 @@ def quote_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def gathered(**values: Any) -> None:
-        typed = {name: values.pop(name) for name in _FLAGS}
+        typed = {name: values.pop(name) for name in QUOTE_FLAGS}
         command(reading={k: v for k, v in typed.items() if v not in (None, ())}, **values)
 
-    for name, attributes in reversed(_FLAGS.items()):
+    for name, attributes in reversed(QUOTE_FLAGS.items()):
         click.option(f"--{name.replace('_', '-')}", **attributes)(gathered)
     return gathered
 

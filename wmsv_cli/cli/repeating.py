@@ -61,7 +61,7 @@ def inputs() -> dict[str, Any]:
     } | ({"configs": configs} if len(configs) > 1 else {})
 
 
-def _positional(command: click.Command, words: list[str]) -> list[str]:
+def positional(command: click.Command, words: list[str]) -> list[str]:
     context = click.Context(command, resilient_parsing=True)
     typed = command.make_parser(context).parse_args(list(words))[0]
     values = (typed.get(p.name or "") for p in command.params if isinstance(p, click.Argument))
@@ -86,7 +86,7 @@ def resumed(parent: click.Context, command: click.Command, words: list[str]) -> 
         return words
     from wmsv_cli.config.stored import inputs_of
 
-    for name in (word for word in _positional(command, words) if word.lower().endswith(".json")):
+    for name in (word for word in positional(command, words) if word.lower().endswith(".json")):
         if (stored := inputs_of(name)) is None or stored.get("command") != command.name:
             continue
         arguments, files = stored.get("arguments", {}), stored.get("files", {})

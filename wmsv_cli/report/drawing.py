@@ -4,14 +4,16 @@ import os
 from typing import Any
 
 from wmsv_cli.calibration.fit import Calibration
+from wmsv_cli.calibration.joint.fit import JointCalibration
 from wmsv_cli.errors import InputError
 from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.report import plots
+from wmsv_cli.report.joint_fit import plot_joint_fit
 from wmsv_cli.report.quotes import plot_quotes
 from wmsv_cli.report.smile_plot import plot_smile
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Results
-from wmsv_cli.simulation.samples import Samples
+from wmsv_cli.simulation.samples import Samples, sample
 from wmsv_cli.studies.densities import Densities, densities
 from wmsv_cli.studies.smile import Smile, at_quotes
 
@@ -23,10 +25,16 @@ def _figure_of(subject: object) -> Any:
         case Calibration():
             fitted = at_quotes(subject.quotes, subject.model_vol)
             return plot_smile(fitted, subject.config.model, None)
+        case JointCalibration():
+            return plot_joint_fit(subject, None)
         case Smile():
             return plot_smile(subject, None, None)
         case Samples():
             return plots.plot_paths(subject, None)
+        case Config() if subject.market.assets:
+            return plots.plot_paths(
+                sample(subject, plots.DATES_DRAWN, paths=plots.PATHS_DRAWN), None
+            )
         case Config():
             return plots.plot_densities(densities(subject), None)
         case Densities():

@@ -1,0 +1,1 @@
+"""The fit of several assets: a chain for each, and their correlations."""
