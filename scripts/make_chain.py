@@ -21,6 +21,7 @@ MODEL = wmsv.Wishart(
     R=[[-0.85, 0.0], [0.0, -0.55]],
     jumps=wmsv.Jumps(intensity=0.15, mean=-0.15, stdev=0.12),
 )
+CONFIG = wmsv.Config(model=MODEL, market=MARKET)
 STRIKE_STEPS = {
     date(2026, 2, 20): 1,
     date(2026, 3, 20): 2,
@@ -40,32 +41,42 @@ def market_around(value: float, time_value: float) -> str:
     return f"{max(bid, 0) / 100:.2f},{ask / 100:.2f}"
 
 
-def rows_for(expiry: date, step: float) -> list[str]:
+def rows_for(config: wmsv.Config, symbol: str, expiry: date, step: float) -> list[str]:
     maturity = (expiry - TODAY).days / 365
-    low, high = (round(100 * math.exp(z * math.sqrt(maturity)) / step) for z in (-0.6, 0.38))
+    spot = config.market.spot
+    low, high = (round(spot * math.exp(z * math.sqrt(maturity)) / step) for z in (-0.6, 0.38))
     strikes = (step * np.arange(low, high + 1)).tolist()
     options = [
         wmsv.European(right=right, strike=strike, maturity=maturity)
         for strike in strikes
         for right in ("call", "put")
     ]
-    results = wmsv.price(wmsv.Config(model=MODEL, market=MARKET, options=options), method="fourier")
+    results = wmsv.price(config.replace(options=options), method="fourier")
     prices = np.reshape([result.price for result in results], (-1, 2))
     return [
         f"{expiry:%a %b %d %Y},"
-        f"DEMO{expiry:%y%m%d}C{1000 * strike:08.0f},{market_around(call, min(call, put))},"
+        f"{symbol}{expiry:%y%m%d}C{1000 * strike:08.0f},{market_around(call, min(call, put))},"
         f"{strike:.2f},"
-        f"DEMO{expiry:%y%m%d}P{1000 * strike:08.0f},{market_around(put, min(call, put))}"
+        f"{symbol}{expiry:%y%m%d}P{1000 * strike:08.0f},{market_around(put, min(call, put))}"
         for strike, (call, put) in zip(strikes, prices.tolist(), strict=True)
     ]
 
 
-def chain() -> str:
+def chain(
+    config: wmsv.Config = CONFIG,
+    symbol: str = "DEMO",
+    title: str = "INDEX (generated from a Wishart model with jumps)",
+    strike_steps: dict[date, float] = STRIKE_STEPS,
+) -> str:
     lines = [
-        f"DEMO INDEX (generated from a Wishart model with jumps),Last: {MARKET.spot:.2f}",
+        f"{symbol} {title},Last: {config.market.spot:.2f}",
         f'"Date: {TODAY:%B} {TODAY.day}, {TODAY.year} at 4:00 PM EST"',
         "Expiration Date,Calls,Bid,Ask,Strike,Puts,Bid,Ask",
-        *(row for expiry, step in STRIKE_STEPS.items() for row in rows_for(expiry, step)),
+        *(
+            row
+            for expiry, step in strike_steps.items()
+            for row in rows_for(config, symbol, expiry, step)
+        ),
     ]
     return "\n".join(lines) + "\n"
 

@@ -23,7 +23,8 @@ def _holds(path: str, content: bytes) -> bool:
     type=FILE,
     metavar="FILE",
     default="config.yaml",
-    help="By default config.yaml; chain.csv for chain, and trades.yaml for book.",
+    help="By default config.yaml; chain.csv for chain, trades.yaml for book, and "
+    "note.yaml for worst-of.",
 )
 @click.option("--list", "list_them", is_flag=True, help="List the examples instead.")
 @click.pass_context
@@ -61,7 +62,9 @@ def init(context: click.Context, example: str | None, out: str, list_them: bool)
     for name, content in copies.items():
         with atomic_output(name) as file:
             file.write(content)
-    click.echo(f"wrote {' and '.join(copies)}; now try `{about.command.format(out)}`", err=True)
+    *earlier, last = copies
+    names = " and ".join(filter(None, [", ".join(earlier), last]))
+    click.echo(f"wrote {names}; now try `{about.command.format(out)}`", err=True)
 
 
 @click.command()

@@ -32,6 +32,13 @@ _NOT_WHOLE_CONFIGS = {
         "wmsv price fitted.yaml {}",
         ("closes.csv",),
     ),
+    "worst-of": Example(
+        "A seasoned note on the worst of three assets, with their chains to calibrate to.",
+        "note.yaml",
+        "wmsv calibrate A=a.csv B=b.csv C=c.csv --correlation abc-closes.csv --out fitted.yaml "
+        "&& wmsv price fitted.yaml {}",
+        ("a.csv", "b.csv", "c.csv", "abc-closes.csv"),
+    ),
     "chain": Example(
         "An option chain in CSV, made from a known model, to calibrate to.",
         "chain.csv",
