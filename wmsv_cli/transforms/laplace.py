@@ -1,5 +1,6 @@
 """Joint transforms of the log-price at many dates, and the moments that follow from them."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -11,11 +12,19 @@ from numpy.typing import ArrayLike
 from wmsv_cli.arrays import Array, Complexes, Floats, Integers
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.term_structure import Clock
+from wmsv_cli.model.times import locate
 from wmsv_cli.model.volatility import Jumps, Model
 from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.transforms import riccati
 
 _ENTRIES_AT_ONCE = 20_000
+
+
+def _entries(phi: Complexes, psi: Complexes, count: int) -> Complexes:
+    """Along a last axis: φ, and the weights of X's upper triangle in tr[ψX]."""
+    rows, columns = np.triu_indices(len(psi))
+    entries = np.vstack([phi, psi[rows, columns] * (1 + (rows < columns))[:, None]])
+    return np.ascontiguousarray(entries.T).reshape(-1, count, len(entries))
 
 
 @dataclass(frozen=True)
@@ -157,14 +166,30 @@ class Process:
             psi, phi = self.carried_back(flow, theta[:, :, None])
         return np.asarray(self.jump_logs(s, 0.0, time) - phi - self._at_start(psi))
 
-    @np.errstate(all="ignore")
     def log_mgf_of_sum(
         self, s: ArrayLike, times: Sequence[float], weights: Sequence[float]
     ) -> Complexes:
-        """log E[exp(s Σᵢ weightsᵢ Z(timesᵢ))], by carrying the weight back from date to date."""
+        """log E[exp(s Σᵢ weightsᵢ Z(timesᵢ))]."""
         s = np.atleast_1d(np.asarray(s, dtype=complex))
         if len(times) == 1:
             return self.log_mgf(s * weights[0], times[0])
+        return self.from_start(*self.exponents_of_sum(s, times, weights))
+
+    def from_start(self, total: Complexes, theta: Complexes) -> Complexes:
+        """The logarithm of a transform, from its `exponents_of_sum`."""
+        return np.asarray(total - self._at_start(theta))
+
+    def differs_in_start_alone(self, other: "Process") -> bool:
+        """Then the two have the same exponents."""
+        ours, theirs = (vars(each.dynamics) | {"x0": 0} for each in (self, other))
+        same = all(np.array_equal(value, theirs[key]) for key, value in ours.items())
+        return same and replace(self, dynamics=other.dynamics) == other
+
+    @np.errstate(all="ignore")
+    def exponents_of_sum(
+        self, s: Complexes, times: Sequence[float], weights: Sequence[float]
+    ) -> tuple[Complexes, Complexes]:
+        """a and θ in `log_mgf_of_sum` = a − tr[θ x0], carried back from date to date."""
         d, count = self.dynamics.d, len(s)
         edges, loads = np.array([*times[::-1], 0.0]), np.cumsum(weights[::-1])
         theta, total = np.zeros((d, d, count), dtype=complex), np.zeros(count, dtype=complex)
@@ -178,7 +203,44 @@ class Process:
                 flow = flows.take(slice(start, start + count))
                 theta, phi = self.carried_back(flow, theta)
                 total -= phi
-        return total - self._at_start(theta)
+        return total, theta
+
+    @np.errstate(all="ignore")
+    def exponents_before(self, s: Complexes, ends: Floats, times: Floats) -> Complexes:
+        """φ and ψ in E[exp(s (Z(end) − Z(t))) | X(t)] = exp(−φ − tr[ψX(t)]), at many earlier t.
+
+        `s` has a row for each of the increasing `ends`, which are among `times`. The result has
+        the shape (times, ends, arguments, entries). The entries are φ and then the weights of X's
+        upper triangle. They are 0 from the end on.
+        """
+        d, delta, count = self.factors, self.dynamics.delta, s.shape[1]
+        lasts = locate(times, ends)
+        exponents = np.zeros((len(times), *s.shape, 1 + d * (d + 1) // 2), dtype=complex)
+        psi, phi = np.zeros((d, d, s.size), dtype=complex), np.zeros(s.size, dtype=complex)
+        u, spans = -s.ravel(), np.diff(self.clock.years(times)).round(13).tolist()
+        step = functools.lru_cache(8)(lambda span: riccati.solve(self.dynamics, u, span))
+        extras = np.diff(self.clock.extra_variance(times))
+        jump_years, of_jumps = np.diff(self.clock.jump_years(times)), self.jump_exponent(-u)
+        for date in reversed(range(lasts[-1])):
+            first = int(lasts.searchsorted(date, "right"))
+            on = slice(first * count, None)
+            psi[..., on], gain = riccati.carry_back(step(spans[date]).take(on), psi[..., on], delta)
+            phi[on] += gain - (extras[date] * u * (u + 1) / 2 + jump_years[date] * of_jumps)[on]
+            exponents[date, first:] = _entries(phi[on], psi[..., on], count)
+        return exponents
+
+    @np.errstate(all="ignore")
+    def exponents_of_returns(self, s: Complexes, times: Floats) -> tuple[Complexes, Complexes]:
+        """The same for the return between each of `times` and the next, with a row of `s` each.
+
+        The second array is E[exp(s × that return)] today.
+        """
+        u, (starts, ends) = -s.ravel(), (t.repeat(s.shape[1]) for t in (times[:-1], times[1:]))
+        flow = self.flows(u, starts, ends)
+        phi = flow.phi - self.jump_logs(-u, starts, ends)
+        psi, gain = riccati.carry_back(self.flows(0.0, 0.0, starts), flow.psi, self.dynamics.delta)
+        means = np.exp(-phi - gain - self._at_start(psi))
+        return _entries(phi, flow.psi, s.shape[1]), means.reshape(s.shape)
 
     def _squared_returns_on_circle(
         self, times: Sequence[float], drifts: Floats, radius: float
@@ -219,6 +281,14 @@ class Process:
         step = 1e-40
         flow = self.flows(-1j * step, 0.0, time, near_zero=True)
         return max(2 * float(flow.phi[0].imag + self._at_start(flow.psi.imag)[0]) / step, 0.0)
+
+    def total_variance(self, start: float, end: float) -> float:
+        """About that of the log-return between two times, jumps included."""
+        variance = self.integrated_variance(end) - (start and self.integrated_variance(start))
+        if (jumps := self.jumps) is None:
+            return variance
+        count = self.expected_jumps(end) - self.expected_jumps(start)
+        return variance + count * (jumps.mean**2 + jumps.stdev**2)
 
     def variance_from_start(self, time: float) -> float:
         """What `integrated_variance` gains for each unit of tr x0, spread over the factors."""

@@ -1,0 +1,36 @@
+"""The compiled sum behind `series.earlier_values`."""
+
+from wmsv_cli.arrays import Complexes, Floats, Integers
+from wmsv_cli.simd.jit import kernel
+from wmsv_cli.simd.lanes import imag, join, real, rough_exp
+from wmsv_cli.simd.memory import load, store
+from wmsv_cli.simd.vector_ir import WIDTH
+
+
+@kernel
+def sum_series(
+    exponents: Complexes,
+    spacings: Floats,
+    coefficients: Complexes,
+    starts: Integers,
+    firsts: Integers,
+    states: Floats,
+    values: Floats,
+) -> None:
+    """Add Re c exp(iωZ − φ − tr[ψX]) to `values`. Each date's states begin at its `starts`."""
+    windows, series, terms = coefficients.shape
+    for date in range(len(firsts)):
+        for start in range(starts[date], starts[date + 1], WIDTH):
+            z = load(states, 0, start)
+            for window in range(firsts[date], windows):
+                for term in range(terms):
+                    phi = exponents[date, window, term, 0]
+                    size, angle = 0.0 * z - phi.real, z * (term * spacings[window]) - phi.imag
+                    for entry in range(1, len(states)):
+                        psi, x = exponents[date, window, term, entry], load(states, entry, start)
+                        size, angle = size - psi.real * x, angle - psi.imag * x
+                    wave = rough_exp(join(size, angle))
+                    for one in range(series):
+                        c, row = coefficients[window, one, term], window * series + one
+                        gain = c.real * real(wave) - c.imag * imag(wave)
+                        store(values, row, start, load(values, row, start) + gain)
