@@ -1,0 +1,95 @@
+"""Moving at-the-money volatilities by changing the speed of the model's clock.
+
+The clock gets a factor on its speed between the nodes of a grid. The volatility at a node depends
+only on the factors before it, so they follow one from another. At the money means at the forward.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.parameters import VOL, Axis
+from wmsv_cli.model.term_structure import Clock
+from wmsv_cli.model.times import merged
+from wmsv_cli.transforms.laplace import Process
+
+POINT = 0.01
+_FIRST_NODE, _GROWTH = 1 / 365, 1.3
+"""With these, a volatility between two nodes moves by the shift to within about 0.5% of it."""
+_FADE = 1.1
+"""A clock cannot jump, so a bucket's shift passes to the next one's by this multiple of its end."""
+_LOG_STEP = 0.2
+_FREQUENCIES = np.exp(np.arange(-13, 13, _LOG_STEP))
+"""In units of one over the deviation. The trapezoidal rule in their logarithm is good to 1e-5."""
+_NUDGE = 1e-5
+_SETTLED, _MOST_ROUNDS = 1e-9, 60
+
+
+def nodes_until(process: Process, horizon: float, tenors: Sequence[float] = ()) -> Floats:
+    """The same grid for any horizon, as far as it goes."""
+    count = math.ceil(math.log(max(horizon / _FIRST_NODE, 1), _GROWTH)) + 1
+    grid = _FIRST_NODE * _GROWTH ** np.arange(count)
+    marks = np.array([*process.clock.breaks, *tenors, *(_FADE * tenor for tenor in tenors)])
+    # A node just beside a mark would only make a very short step.
+    apart = np.abs(np.log(grid[:, None] / marks)).min(axis=1, initial=1) > 0.05
+    return np.array(merged(*grid[apart].tolist(), *marks[marks < _GROWTH * grid[-1]].tolist()))
+
+
+class AtTheMoney:
+    """Total Black variances at some times, for a process on any clock."""
+
+    def __init__(self, process: Process, nodes: Floats) -> None:
+        self._process, self._nodes = process, nodes
+        variances = -8 * process.log_mgf(0.5, nodes).real
+        if not (np.isfinite(variances) & (variances > 1e-20)).all():
+            raise UnsupportedError("vega: the variance is 0 or explodes, so no volatility can move")
+        self._frequencies = _FREQUENCIES / np.sqrt(np.minimum(variances, 1))[:, None]
+        self._today = self._variances(np.ones(len(nodes)))
+
+    def _clock(self, factors: Floats) -> Clock:
+        return self._process.clock.sped_up(self._nodes[:-1].tolist(), factors)
+
+    def _variances(self, factors: Floats) -> Floats:
+        """By Lewis's formula, in which the option's value is all that is integrated."""
+        from scipy.special import erfinv
+
+        process, u = replace(self._process, clock=self._clock(factors)), self._frequencies
+        logs = process.log_mgf(0.5 + 1j * u.ravel(), self._nodes.repeat(u.shape[1]))
+        values = (-np.expm1(logs).real.reshape(u.shape) * u / (0.25 + u * u)).sum(axis=1)
+        return np.asarray(8 * erfinv(np.minimum(values * _LOG_STEP / np.pi, 1 - 1e-12)) ** 2)
+
+    def _factors(self, shifts: Floats) -> Floats:
+        """Those that raise each node's volatility by its shift."""
+        volatilities = np.sqrt(self._today / self._nodes) + shifts
+        wanted = np.diff(volatilities**2 * self._nodes, prepend=0.0)
+        if (is_wrong := (volatilities <= 0) | (wanted <= 0)).any():
+            raise UnsupportedError(
+                f"vol_shifts: {shifts[-1] / POINT:g} points would leave no variance at "
+                f"{self._nodes[is_wrong][0]:.3g} years; take a smaller shift"
+            )
+        factors, variances = np.ones(len(wanted)), self._today
+        for _ in range(_MOST_ROUNDS):
+            ratios = wanted / np.diff(variances, prepend=0.0)
+            if np.abs(ratios - 1).max() < _SETTLED:
+                return factors
+            factors = factors * ratios
+            variances = self._variances(factors)
+        raise UnsupportedError(
+            "vol_shifts: no clock gives these volatilities; take a smaller shift"
+        )
+
+    def shifted(self, shift: float) -> Clock:
+        """The clock on which every volatility is higher by `shift`."""
+        return self._clock(self._factors(np.full(len(self._nodes), shift)))
+
+    def axis(self, after: float = 0.0) -> Axis:
+        """Along which the volatilities of the expiries `after` a time rise at a rate of 1."""
+        nodes = self._nodes
+        shares = np.clip((nodes / after - 1) / (_FADE - 1), 0, 1) if after else np.ones(len(nodes))
+        nudge = _NUDGE * math.sqrt((self._today / nodes).min()) * 10
+        slopes = (self._factors(nudge * shares) - 1) / nudge * (shares > 1e-9)
+        return Axis(VOL, tuple(slopes.tolist()), tuple(nodes[:-1].tolist()))
