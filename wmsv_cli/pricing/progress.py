@@ -1,0 +1,25 @@
+"""One measure of progress for a run of several parts."""
+
+from collections.abc import Sequence
+
+from wmsv_cli.request.results import Progress
+
+_TICKS = 10**6
+
+
+def parts_of(progress: Progress, sizes: Sequence[float]) -> list[Progress]:
+    """For each part in turn, a `Progress` that reports to the whole. No part goes backwards."""
+    if len(sizes) == 1:
+        return [progress]
+    whole, reached = sum(sizes) or 1.0, 0
+
+    def part(index: int) -> Progress:
+        def report(task: str, done: int, total: int) -> None:
+            nonlocal reached
+            so_far = sum(sizes[:index]) + sizes[index] * min(done / max(total, 1), 1)
+            reached = max(reached, round(_TICKS * so_far / whole))
+            progress(task, reached, _TICKS)
+
+        return report
+
+    return list(map(part, range(len(sizes))))
