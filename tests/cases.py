@@ -36,6 +36,10 @@ def assert_agrees(estimate, error, expected, largest_error, slack=0.0):
     assert abs(estimate - expected) < 4 * error + slack
 
 
+def pair(estimate):
+    return estimate.value, estimate.std_error
+
+
 def assert_priced(result, expected, largest_error, slack=0.0):
     assert_agrees(result.price, result.std_error, expected, largest_error, slack)
 

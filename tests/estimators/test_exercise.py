@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import wmsv_cli as wmsv
-from tests.cases import ENTRIES, PAPER, THREE, assert_agrees, assert_priced, config_of
+from tests.cases import ENTRIES, PAPER, THREE, assert_agrees, assert_priced, config_of, pair
 from wmsv_cli.pricing import run
 from wmsv_cli.transforms.projection import Transition
 
@@ -56,7 +56,7 @@ def test_prices_and_greeks_with_dividends_curves_and_jumps(case):
     estimates = {"price": wmsv.Estimate(result.price, result.std_error), **result.greeks}
     for name, right in case["right"].items():
         largest, estimate = LARGEST_SHARES.get(name, 0.1) * abs(right["value"]), estimates[name]
-        assert_agrees(*vars(estimate).values(), right["value"], largest, right["tolerance"])
+        assert_agrees(*pair(estimate), right["value"], largest, right["tolerance"])
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,7 @@ def test_two_factors_that_equal_one_with_the_same_vega_in_each():
     assert_priced(result, right["price"]["value"], 0.02)
     vega = right["vega_v0"]["value"]
     for entry, expected in (("1_1", vega), ("1_2", 0), ("2_2", vega)):
-        assert_agrees(*vars(result.greeks[f"vega_x0_{entry}"]).values(), expected, 4)
+        assert_agrees(*pair(result.greeks[f"vega_x0_{entry}"]), expected, 4)
 
 
 def test_the_error_allows_for_what_a_rule_in_one_variance_loses():

@@ -204,6 +204,7 @@ def test_only_what_is_asked_for_is_simulated(monkeypatch):
     config = config_of("paper-delta-1.1").with_settings(paths=1000, seed=1)
     (plain,) = wmsv.price(config)
     for risk, simulations in (("delta,gamma,rho", 1), ("vega", 4), ("theta", 3)):
+        simulations += 1  # the hedge's pilot
         calls.clear()
         (result,) = wmsv.price(config, risk=risk)
         assert (len(calls), result.price) == (simulations, plain.price)

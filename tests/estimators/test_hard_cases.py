@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import wmsv_cli as wmsv
-from tests.cases import HESTON, assert_agrees, assert_priced, config_of
+from tests.cases import HESTON, assert_agrees, assert_priced, config_of, pair
 
 CASES = json.loads((Path(__file__).parent / "hard_cases.json").read_text())
 RARE = HESTON.replace(jumps={"intensity": 0.1, "mean": -0.3, "stdev": 0.1})
@@ -88,7 +88,7 @@ def test_a_control_that_merged_paths_do_not_move_is_left_out():
     expected = wmsv.price(config, risk="vega", method="fourier")[0].greeks["vega_v0"].value
     for seed in range(8):
         (result,) = wmsv.price(config, risk="vega", variance_reduction=True, paths=5000, seed=seed)
-        assert_agrees(*vars(result.greeks["vega_v0"]).values(), expected, 0.01)
+        assert_agrees(*pair(result.greeks["vega_v0"]), expected, 0.01)
 
 
 def test_controls_that_fit_all_but_a_rare_kind_of_path():

@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import norm
 
 import wmsv_cli as wmsv
-from tests.cases import HESTON, PAPER, assert_agrees, assert_priced
+from tests.cases import HESTON, PAPER, assert_agrees, assert_priced, pair
 
 ENTRIES = json.loads(Path(__file__).with_name("term_structure.json").read_text())
 PIECES, JUMPS = (ENTRIES[0]["model"][key] for key in ("term_structure", "jumps"))
@@ -105,7 +105,7 @@ def test_theta_keeps_the_pieces_on_their_dates():
     assert theta.value == pytest.approx(expected, rel=1e-4)
     for method in ("exact", "split"):
         (result,) = wmsv.price(config_on(5), method=method, risk="theta", paths=30_000, seed=1)
-        assert_agrees(*vars(result.greeks["theta"]).values(), expected, 0.05 * abs(expected))
+        assert_agrees(*pair(result.greeks["theta"]), expected, 0.05 * abs(expected))
 
 
 def test_the_sampler_passes_its_check_and_a_saved_file_keeps_its_dates(tmp_path):

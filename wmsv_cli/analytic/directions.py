@@ -2,11 +2,14 @@
 
 import functools
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from wmsv_cli.analytic.volatility_shifts import POINT, AtTheMoney, nodes_until
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market
@@ -14,8 +17,15 @@ from wmsv_cli.model.parameters import TIME, Axis, Direction, Sensitivities
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.base import Option
 from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.transforms.scenario import PowerProduct
 
 _LEAST_SPREAD = 1e-3
+
+
+class Bucket(NamedTuple):
+    """The name of the vega of one range of expiries."""
+
+    until: float
 
 
 def _rounded(scale: float, base: float = 2.0) -> float:
@@ -33,11 +43,14 @@ def stencil(points: Collection[float], derivative: int) -> Floats:
 class Directions:
     """The sensitivities of a model. Each option's depend on that option alone."""
 
-    def __init__(self, model: Model, market: Market, groups: Collection[str]) -> None:
-        self._market, self._groups = market, groups
+    def __init__(
+        self, model: Model, market: Market, groups: Collection[str], buckets: Sequence[float] = ()
+    ) -> None:
+        self._market, self._groups, self._buckets = market, groups, buckets
         self._process = process = Process.of(model)
         self._variance = functools.cache(process.integrated_variance)
         self._unit_variance = functools.cache(process.variance_from_start)
+        self._vol_axes_until = functools.cache(self._vol_axes)
         self._vegas_at = functools.cache(model.start_parameters)
         self._parameters_at = functools.cache(model.parameters)
 
@@ -47,11 +60,40 @@ class Directions:
             raise UnsupportedError("greeks: the variance is 0 throughout, so they do not exist")
         return math.sqrt(variance)
 
-    def names(self) -> list[str]:
+    def deviation_of(self, product: PowerProduct) -> float:
+        """About that of the logarithm of a product of prices."""
+        variances = np.diff([time and self._variance(time) for time in product.times], prepend=0.0)
+        return math.sqrt(np.abs(variances) @ np.cumsum(product.weights[::-1])[::-1] ** 2)
+
+    def _vol_axes(self, horizon: float) -> list[Axis]:
+        """For the expiries after today, and then for those after each bucket but the last."""
+        tenors = self._buckets[:-1]
+        volatilities = AtTheMoney(self._process, nodes_until(self._process, horizon, tenors))
+        return [volatilities.axis(after) for after in (0.0, *tenors)]
+
+    def _volatilities(self, option: Option, last: float) -> Sensitivities:
+        """A bucket is the shift of all expiries after its start, less that after its end."""
+        last += getattr(option, "window", 0.0)
+        axes = self._vol_axes_until(4.0 ** max(math.ceil(math.log(last, 4)), 1))
+        within = np.append(0, axes[0].breaks) < last
+        scale = _rounded(1 / float(np.mean(np.compress(within, axes[0].vector)[-4:])))
+        later: list[dict[Direction, float]] = []
+        for axis in axes:
+            below, above = (0.5 / max(*(side * v for v in axis.vector), 1e-9) for side in (1, -1))
+            is_felt = np.compress(within, axis.vector).any()
+            later.append({Direction(axis, scale, below, above): POINT} if is_felt else {})
+        buckets = zip(self._buckets, pairwise([*later, {}]), strict=False)
+        return {"vega": later[0]} | {
+            Bucket(until): start | dict.fromkeys(end, -POINT) for until, (start, end) in buckets
+        }
+
+    def names(self) -> list[Hashable]:
         vegas = self._vegas_at(1.0) if "vega" in self._groups else {}
         parameters = self._parameters_at(1.0, 1.0) if "parameters" in self._groups else {}
         market = [name for name in ("delta", "gamma", "rho") if name in self._groups]
-        return [*market, *vegas, *(["theta"] if "theta" in self._groups else []), *parameters]
+        vol = ["vega", *map(Bucket, self._buckets)] if "vol" in self._groups else []
+        theta = ["theta"] if "theta" in self._groups else []
+        return [*market, *vol, *vegas, *theta, *parameters]
 
     def _level(self, time: float) -> float:
         """The x0 that alone would give the same variance until `time`."""
@@ -62,7 +104,7 @@ class Directions:
         reach = last * (option.hints.distance_to_jump(self._market) / self.deviation(last)) ** 2 / 4
         return min(max(first, reach), last)
 
-    def _clock(self, option: Option, times: Sequence[float]) -> Direction:
+    def _time(self, option: Option, times: Sequence[float]) -> Direction:
         first, mean = times[0], sum(times) / len(times)
         if option.hints.averaged() and not option.hints.resets:
             scale = mean if option.hints.moves_with_spot(self._market) else first
@@ -73,7 +115,7 @@ class Directions:
         # A step that is short beside the trade's life is noisy, so more bias is worth its while.
         stride = 1.0 if 2 * scale > mean else 4.0
         first = min([first, *self._market.dividend_times(first)])
-        axis = Axis(TIME, (_rounded(first / 2, 4),))
+        axis = Axis(TIME, breaks=(_rounded(first / 2, 4),))
         return Direction(axis, _rounded(scale), above=0.0, stride=stride)
 
     def of(self, option: Option) -> Sensitivities:
@@ -81,13 +123,15 @@ class Directions:
         times = option.schedule(self._market)
         first, last = times[0], times[-1]
         sensitivities: Sensitivities = {}
+        if "vol" in self._groups:
+            sensitivities |= self._volatilities(option, last)
         if "vega" in self._groups:
             horizon = min(sum(times) / len(times), 4 * self._time_to_jump(option, first, last))
             sensitivities |= self._vegas_at(
                 _rounded(self._level(first if option.hints.resets else horizon))
             )
         if "theta" in self._groups:
-            sensitivities["theta"] = {self._clock(option, times): 1.0}
+            sensitivities["theta"] = {self._time(option, times): 1.0}
         if "parameters" in self._groups:
             variance, pace = self.deviation(last) ** 2 / last, min(1.0, 1 / last)
             sensitivities |= self._parameters_at(_rounded(variance), _rounded(pace))

@@ -5,7 +5,7 @@ otherwise through the logarithm of the transform, which is far smoother than the
 share those transforms.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -48,10 +48,12 @@ def _points(direction: Direction, of_transform: bool) -> list[float]:
 class TransformGreeks:
     """The Greeks in `groups` of options that have a transform price, for a notional of 1."""
 
-    def __init__(self, model: Model, market: Market, groups: Collection[str]) -> None:
+    def __init__(
+        self, model: Model, market: Market, groups: Collection[str], buckets: Sequence[float] = ()
+    ) -> None:
         self._model, self._market, self._groups = model, market, groups
         self._base = Scenario(market, Process.of(model))
-        self._directions = Directions(model, market, groups)
+        self._directions = Directions(model, market, groups, buckets)
 
     def _slope(
         self, function: Callable[[Scenario], Array], direction: Direction, doubt: float | None
@@ -80,7 +82,7 @@ class TransformGreeks:
 
     def _in_model(
         self, option: Option, function: Callable[[Scenario], Array], doubt: float | None = None
-    ) -> dict[str, Array]:
+    ) -> dict[Hashable, Array]:
         return {
             name: np.sum(
                 [w * self._slope(function, way, doubt) for way, w in terms.items()],
@@ -89,7 +91,7 @@ class TransformGreeks:
             for name, terms in self._directions.of(option).items()
         }
 
-    def _of_todays_close(self, option: Option) -> dict[str, float]:
+    def _of_todays_close(self, option: Option) -> dict[Hashable, float]:
         """A settled trade may still depend on spot, with a kink or a jump at or beside it."""
 
         def difference(order: int, step: float) -> float:
@@ -104,13 +106,13 @@ class TransformGreeks:
         gamma = min(difference(2, 1e-4), difference(2, -1e-4), key=abs)
         return {"delta": float(f"{delta:.6g}"), "gamma": float(f"{gamma:.3g}")}  # the sure digits
 
-    def _of_settled(self, option: Option, payments: Payments) -> dict[str, float]:
+    def _of_settled(self, option: Option, payments: Payments) -> dict[Hashable, float]:
         values = payments.discounts(self._base) * payments.amounts[:, 0] * payments.discounted
         theta = short_rate(self._market.rate) * values[payments.times > 0].sum()
         rho = 0.0 - float(values @ payments.times)
-        return {"rho": rho, "theta": float(theta)} | self._of_todays_close(option)
+        return self._of_todays_close(option) | {"rho": rho, "theta": float(theta)}
 
-    def _of_other(self, option: Option) -> dict[str, float]:
+    def _of_other(self, option: Option) -> dict[Hashable, float]:
         def price(scenario: Scenario) -> Floats:
             return np.array(option.hints.transform_price(scenario))
 
@@ -130,7 +132,9 @@ class TransformGreeks:
             greeks |= {"delta": slope / spot, "gamma": (curvature - slope) / spot**2}
         return greeks
 
-    def _of_claims(self, options: Sequence[Option], claims: Sequence[Claim]) -> dict[str, Floats]:
+    def _of_claims(
+        self, options: Sequence[Option], claims: Sequence[Claim]
+    ) -> dict[Hashable, Floats]:
         base, on, spot = self._base, claims[0].on, self._market.spot
         convexity, names = base.log_convexity(on), self._directions.names()
         log_mean, power = base.log_level(on) + convexity, sum(on.weights)
@@ -145,7 +149,7 @@ class TransformGreeks:
             rows["rho"] = s * np.dot(on.weights, on.times)
             if "theta" in rows:
                 rows["theta"] = rows["theta"] - s * carry * np.dot(on.weights, np.sign(on.times))
-            return np.array([rows[name] for name in names])
+            return np.array([rows[name] + 0 * s for name in names])
 
         changes = sensitivities(
             lambda s: base.log_mgf(s, on) - s * convexity,
@@ -159,7 +163,7 @@ class TransformGreeks:
         else:
             changes = np.exp(log_mean) * ((signs > 0) * factors(np.ones(1, complex)).real - changes)
         maturities, values = np.array([o.maturity for o in options]), claim_values(base, claims)
-        of_discount = {"rho": -maturities * values, "theta": rate * values}
+        of_discount: dict[Hashable, Floats] = {"rho": -maturities * values, "theta": rate * values}
         discounts = base.discount(maturities)
         return {
             n: (row + of_discount.get(n, 0.0)) * discounts
@@ -167,7 +171,7 @@ class TransformGreeks:
         }
 
     @np.errstate(over="ignore", invalid="ignore")
-    def of(self, options: Sequence[Option]) -> list[dict[str, float]]:
+    def of(self, options: Sequence[Option]) -> list[dict[Hashable, float]]:
         settled, claims, others = sort_options(options, self._market)
         greeks = {i: self._of_settled(options[i], payments) for i, payments in settled.items()}
         greeks |= {index: self._of_other(options[index]) for index in others}

@@ -1,18 +1,17 @@
-"""Many values of one payoff in nearby markets and models, from one set of Fourier nodes.
+"""Values of digitals and capped prices in nearby markets and models, on shared Fourier nodes.
 
 Shared nodes make the quadrature's error smooth, so that it cancels in a difference.
 """
 
 import functools
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.model.market import Market
-from wmsv_cli.model.shifts import Shift
-from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.quadrature import ORDER, Panels, cover
@@ -21,76 +20,90 @@ from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 ACCURACY = 1e-8
 """Of a probability. The quadrature aims below it."""
 _MOST_PANELS = 1000
-_KEPT = 256
+_KEPT = 128
 _FAINT = 1e-3
 """Detail with less mass than this is no peak."""
 
 
+@functools.lru_cache(_KEPT)
+def _cover(process: Process, on: PowerProduct) -> Panels | None:
+    def log_amplitude(frequency: Floats) -> Complexes:
+        s = 0.5 + 1j * frequency
+        return np.asarray(process.log_mgf_of_sum(s, on.times, on.weights) - np.log(np.pi * s))
+
+    try:
+        return cover(log_amplitude, None, 0.5, ACCURACY / 10, _MOST_PANELS)
+    except UnsupportedError:
+        return None
+
+
+@functools.lru_cache(_KEPT)
+def _exponents(base: Process, process: Process, on: PowerProduct) -> tuple[Complexes, Complexes]:
+    panels = _panels(base, base, on)
+    return process.exponents_of_sum(0.5 + 1j * panels.nodes, on.times, on.weights)
+
+
+@functools.lru_cache(_KEPT)
+def _panels(base: Process, process: Process, on: PowerProduct) -> Panels:
+    if (panels := _cover(base, on)) is None:
+        raise UnsupportedError("the transform cannot be inverted")
+    if process == base:
+        return panels
+    exponents = _exponents(base, base if process.differs_in_start_alone(base) else process, on)
+    logs = process.from_start(*exponents) - np.log(np.pi * (0.5 + 1j * panels.nodes))
+    return replace(panels, logs=logs.reshape(-1, ORDER))
+
+
 class Nearby:
-    """Undiscounted values at an edge: P(A > level) for a jump, and otherwise E[min(A, level)]."""
+    """Undiscounted values at edges: P(A > level) for a jump, and otherwise E[min(A, level)].
 
-    def __init__(self, model: Model, market: Market) -> None:
-        self.base = Scenario(market, Process.of(model))
-        self._panels = functools.lru_cache(_KEPT)(self._cover)
-        self._logs = functools.lru_cache(_KEPT)(self._logs_under)
-        self._shifted = functools.lru_cache(_KEPT)(
-            functools.partial(Scenario.shifted, market, model)
-        )
+    They follow the model's own law, whatever scheme a scenario has. Each cash dividend is taken as
+    the share that it is of the forward.
+    """
 
-    def scenario_under(self, shift: Shift | None) -> Scenario:
-        return self.base if shift is None else self._shifted(shift)
+    def __init__(self, base: Scenario) -> None:
+        self.base, self._process = base, base.process.without_scheme()
 
-    def _cover(self, on: PowerProduct) -> Panels | None:
-        def log_amplitude(frequency: Floats) -> Complexes:
-            s = 0.5 + 1j * frequency
-            return np.asarray(self.base.log_mgf(s, on) - np.log(np.pi * s))
-
-        try:
-            return cover(log_amplitude, None, 0.5, ACCURACY / 10, _MOST_PANELS)
-        except UnsupportedError:
-            return None
-
-    def _logs_under(self, on: PowerProduct, shift: Shift | None) -> Panels:
-        if (panels := self._panels(on)) is None:
-            raise UnsupportedError("the transform cannot be inverted")
-        if shift is None:
-            return panels
-        if shift.axis.moves_start and shift.step != 1:  # the logarithm is linear in x0
-            slope = self._logs(on, shift._replace(step=1.0)).logs - panels.logs
-            return replace(panels, logs=panels.logs + shift.step * slope)
-        s = 0.5 + 1j * panels.nodes
-        logs = self.scenario_under(shift).log_mgf(s, on) - np.log(np.pi * s)
-        return replace(panels, logs=logs.reshape(-1, ORDER))
+    def _panels(self, process: Process, on: PowerProduct) -> Panels:
+        return _panels(self._process, process.without_scheme(), on._replace(log_factor=0.0))
 
     @np.errstate(all="ignore")
-    def values(self, edge: Edge, log_moves: Floats, shift: Shift | None = None) -> Floats:
-        """One for each move in the logarithm of the edge's product."""
-        panels = self._logs(edge.on._replace(log_factor=0.0), shift)
-        k = np.log(edge.level) - self.scenario_under(shift).log_level(edge.on) - log_moves
+    def at_log_strikes(self, edge: Edge, k: Floats, process: Process) -> Floats:
+        """For each logarithm of the level over the product's `net_log_level`."""
+        panels = self._panels(process, edge.on)
         if not edge.is_jump:
             rest = np.log(0.5 - 1j * panels.nodes).reshape(-1, ORDER)
             panels = replace(panels, logs=panels.logs - rest)
-        values = np.exp(-k / 2) * panels.integrals(k) * (1.0 if edge.is_jump else edge.level)
+        values = np.exp(-k / 2) * panels.integrals(k)
         if not np.isfinite(values).all():
             raise UnsupportedError("the transform overflows")
         return np.asarray(values)
 
-    def out_of_the_money(self, edge: Edge) -> float:
-        """About the value of the cheaper of an edge's call and its put."""
-        value = float(self.values(edge, np.zeros(1))[0])
-        if edge.is_jump:
-            return min(value, 1 - value)
-        return abs(min(edge.level, float(np.exp(self.base.log_level(edge.on)))) - value)
+    def values(self, edges: Sequence[Edge], scenarios: Sequence[Scenario]) -> Floats:
+        """Of shape (scenarios, edges)."""
+        rows, columns = defaultdict[Process, list[int]](list), defaultdict[Edge, list[int]](list)
+        for row, scenario in enumerate(scenarios):
+            rows[scenario.process].append(row)
+        for column, edge in enumerate(edges):
+            columns[edge._replace(level=1.0)].append(column)
+        levels, values = np.array([e.level for e in edges]), np.empty((len(scenarios), len(edges)))
+        for kind, alike in columns.items():
+            for process, some in rows.items():
+                forwards = np.array([scenarios[row].net_log_level(kind.on) for row in some])
+                k = np.log(levels[alike]) - forwards[:, None]
+                found = self.at_log_strikes(kind, k.ravel(), process).reshape(k.shape)
+                values[np.ix_(some, alike)] = found if kind.is_jump else found * levels[alike]
+        return values
 
     def around_the_peak(self, time: float) -> Floats:
         """Prices at which the density at `time` has detail, at each of its scales.
 
         The detail of one frequency lies where the transform's phase has its slope.
         """
-        panels = self._logs(on := PowerProduct.price_at(time), None)
+        panels = self._panels(self._process, on := PowerProduct.price_at(time))
         masses = np.pi * panels.centre * np.exp(panels.logs.real).mean(axis=1)
         octaves = np.unique(np.log2(panels.centre).round(), return_index=True)[1]
         sharpest = octaves[masses[octaves] > _FAINT]
         offsets = np.outer([-2, 0, 2], 1 / panels.centre[sharpest])
         logs = (panels.turning[sharpest] + offsets).ravel()
-        return np.asarray(np.exp(self.base.log_level(on) + logs[np.abs(logs) < 1]))
+        return np.asarray(np.exp(self.base.net_log_level(on) + logs[np.abs(logs) < 1]))

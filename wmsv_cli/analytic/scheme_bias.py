@@ -10,29 +10,26 @@ import numpy as np
 from wmsv_cli.analytic.prices import references
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import InputError
+from wmsv_cli.model.limits import MIN_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.views import market_of
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.european import European
 from wmsv_cli.products.on_basket import OnBasket
 from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.scenario import Scenario
+from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.transforms.split_process import SplitProcess
 
 
 def _nearest_european(option: Option, market: Market) -> European:
-    """The one that ends on the option's last date, with its right and strike if it can."""
-    terms, europeans = (
-        dict(option),
-        [o for o in option.hints.control_options() if isinstance(o, European)],
-    )
-    matching = (european for european in europeans if european.strike == terms.get("strike"))
-    fallback = European(right="put", strike=market.spot, maturity=1)
-    european = (
-        option if isinstance(option, European) else next(matching, [fallback, *europeans][-1])
-    )
-    return European(
-        right=european.right, strike=european.strike, maturity=option.schedule(market)[-1]
+    """The one that ends on the option's last date, at its strike or its lowest edge."""
+    terms, edges = dict(option), option.hints.edges(market) or ()
+    on_prices = [edge.level for edge in edges if edge.on == PowerProduct.price_at(edge.on.times[0])]
+    right, strike = "put", max(min(filter(None, on_prices), default=market.spot), MIN_PRICE)
+    if terms.get("strike") in [edge.level for edge in edges if sum(edge.on.weights) > 1e-9]:
+        right, strike = terms["right"], terms["strike"]
+    return European.parse(
+        {"right": right, "strike": strike, "maturity": option.schedule(market)[-1]}
     )
 
 

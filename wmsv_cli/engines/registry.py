@@ -21,10 +21,16 @@ class Traits(NamedTuple):
     knows_bias: bool = False
     """Whether the law of its time steps is known, so that it can choose their number."""
     slow_on_many_dates: bool = False
+    chooses: bool = False
+    """Whether it gives each trade one of the other methods."""
 
     @property
     def draws_paths(self) -> bool:
         return self.engine is not None
+
+    @property
+    def is_transform(self) -> bool:
+        return not (self.draws_paths or self.chooses)
 
 
 METHODS = {
@@ -34,6 +40,7 @@ METHODS = {
     "euler": Traits("euler.EulerEngine", has_time_steps=True),
     "qe": Traits("qe.QeEngine", has_time_steps=True),
     "fourier": Traits(None),
+    "auto": Traits(None, chooses=True),
 }
 
 

@@ -204,10 +204,15 @@ class Between:
                 return self._slope(scenario_at, (0.0, side, 2 * side))
         return self._slope(scenario_at, (0.0, step, -step))
 
+    def scenario_under(self, shift: Shift) -> Scenario:
+        if shift.axis.moves_market or not shift.step:
+            return replace(self.scenario, market=shift.market(self.scenario.market))
+        return Scenario.shifted(self.scenario.market, self.model, shift)
+
     def along(self, bump: Bump, taken: Bump) -> Reading:
         """`taken` is the bump that the paths take: the same, or one with wider steps."""
 
         def scenario_at(step: float) -> Scenario:
-            return Scenario.shifted(self.scenario.market, self.model, Shift(taken.axis, step))
+            return self.scenario_under(Shift(taken.axis, step))
 
         return self._slope(scenario_at, bump.points, None if taken == bump else taken.points)

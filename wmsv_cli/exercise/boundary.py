@@ -14,7 +14,6 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.exercise.between import PROJECTION_SHIFT
 from wmsv_cli.exercise.policy import Policy
-from wmsv_cli.greeks.misses import less_dividends
 from wmsv_cli.model.times import locate
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.transforms.projection import is_exact
@@ -47,12 +46,13 @@ def _kinks(policy: Policy) -> Iterator[tuple[float, float, float]]:
 def _roughness(nearby: Nearby, time: float, level: float, band: float, step: float) -> Floats:
     """What differences of a call struck within `band` of `level` miss beyond a smooth one's."""
     on = PowerProduct.price_at(time)
-    level *= np.exp(-less_dividends(on, nearby.base).log_factor)
     peaks = np.log(level / nearby.around_the_peak(time))
     offsets = np.append(np.linspace(-band, band, 5), peaks[np.abs(peaks) < band])
     steps = step * _SHARES
     moves = np.log1p([*steps, *-steps, 0.0])[:, None] + offsets
-    values = nearby.values(Edge(on, level), moves.ravel()).reshape(moves.shape)
+    k = np.log(level) - nearby.base.net_log_level(on) - moves.ravel()
+    values = level * nearby.at_log_strikes(Edge(on, level), k, nearby.base.process)
+    values = values.reshape(moves.shape)
     up, down = np.split(values[:-1] - values[-1], 2)
     differences = [(up - down) / (2 * steps[:, None]), (up + down) / steps[:, None] ** 2]
     wide, half, local = np.stack(differences, axis=1)
@@ -64,7 +64,7 @@ def doubts_at_boundary(policy: Policy, nearby: Nearby, step: float) -> dict[str,
     """Half the doubt, as a standard error. `step` is that in spot, as a share of it."""
     share = _BAND if is_exact(nearby.base.process) else PROJECTION_SHIFT
     spot, band, doubts = policy.lattice.spot, share * policy.lattice.deviation, np.zeros(3)
-    with contextlib.suppress(UnsupportedError):  # the estimator's `doubts` tell of it
+    with contextlib.suppress(UnsupportedError):  # the plan's notes tell of it
         for time, level, slope in _kinks(policy):
             if level > 0 and abs(np.log(level) - nearby.base.log_forward(time)) < 1:
                 first, second = slope * _roughness(nearby, time, level, band, max(step, 2 * band))

@@ -38,7 +38,7 @@ def _foresight(policy: Policy, draw: Draw) -> Floats:
 def _measured(
     policy: Policy, by_cases: bool, own: Simulator, replication: int, progress: Progress
 ) -> Reading:
-    payout = Payout(policy.option, own.locate(policy.times.tolist()), by_cases=by_cases)
+    payout = Payout(policy.option, tuple(policy.times.tolist()), by_cases=by_cases)
     settings = own.config.simulation
 
     def observe(which: BlockId) -> Observed:
@@ -50,7 +50,7 @@ def _measured(
     blocks, total = own.sampler.blocks(paths, Purpose.EXERCISE, replication), None
     for observed in on_threads(observe, blocks, settings.workers):
         total = observed if total is None else total + observed
-        progress("upper bound", total.whole.count, paths)
+        progress("checking the exercise rule", total.whole.count, paths)
     assert total is not None
     rounding = 2.0**-52 * policy.option.strike
     return total.reading(0, total.spread(0, [0.0] * (1 + by_cases), rounding).large)

@@ -1,12 +1,13 @@
 """Each path's value under an exercise policy."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.exercise.policy import Outcome, Policy
-from wmsv_cli.model.market import Market
+from wmsv_cli.model.shifts import Shift
 from wmsv_cli.products.payments import Payments
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.transforms.scenario import Scenario
@@ -19,25 +20,22 @@ class HedgedPayout(Payout):
 
     policy: Policy
     added: float
+    policies: Mapping[Shift, Policy]
+    """For the shifts that the rule follows."""
 
-    def _outcome(self, draw: Draw, scenario: Scenario, start: Floats | None = None) -> Outcome:
-        policy = self.policy
-        key = policy.times.tobytes(), policy.light_tail  # all that they take from a policy
-        shocks = draw.remembered("shocks", key, lambda: policy.shocks(draw, start))
-        return policy.followed(policy.chances(draw, scenario, shocks), draw.count)
+    def _outcome(self, draw: Draw, shift: Shift | None) -> Outcome:
+        policy = self.policies.get(shift, self.policy) if shift else self.policy
+        key = policy.times.tobytes(), policy.light_tail, policy.projection.weights.tobytes()
+        shocks = draw.remembered("shocks", key, lambda: policy.shocks(draw))
+        return policy.followed(policy.chances(draw, draw.scenario_under(shift), shocks), draw.count)
 
     def _unmoved(self, draw: Draw) -> Outcome:
-        slot = f"outcome {id(self.policy)}"
-        return draw.remembered(slot, None, lambda: self._outcome(draw, draw.scenario))
+        return draw.remembered(
+            f"outcome {id(self.policy)}", None, lambda: self._outcome(draw, None)
+        )
 
-    def values(self, draw: Draw, market: Market | None = None) -> Floats:
-        if market is None:
-            return self._unmoved(draw).hedged + self.added
-        return self._outcome(draw, replace(draw.scenario, market=market)).hedged + self.added
-
-    def values_from(self, start: Floats | None, draw: Draw) -> Floats:
-        """On paths that were simulated again, from the X in `start` if it is given."""
-        return self._outcome(draw, draw.scenario, start).hedged + self.added
+    def values(self, draw: Draw, shift: Shift | None = None) -> Floats:
+        return (self._outcome(draw, shift) if shift else self._unmoved(draw)).hedged + self.added
 
     def payments(self, draw: Draw, scenario: Scenario) -> Payments:
         """Exercise on each date on which it could pay."""

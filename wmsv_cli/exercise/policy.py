@@ -72,13 +72,17 @@ class Policy:
         light = option.right == "call" or tail_of(growth, diffusion) is Tail.LIGHT
         return cls(option, lattice, times, choices, tables, projection, light)
 
+    def solved_in(self, scenario: Scenario) -> "Policy":
+        """On the same lattice and dates."""
+        moved = self.solved(self.option, self.lattice, scenario, self.times)
+        return replace(moved, choices=self.choices, light_tail=self.light_tail)
+
     @property
     def today(self) -> Floats:
         """The value of waiting at each of the lattice's prices."""
         return np.asarray(self.tables[0, self.lattice.roots.below])
 
-    def shocks(self, draw: Draw, start: Floats | None = None) -> Shocks:
-        """`start` is each path's X today, of shape (d², paths), if it is not the scenario's."""
+    def shocks(self, draw: Draw) -> Shocks:
         process, block, count = draw.scenario.process, draw.diffusion, draw.count
         assert block.x is not None
         dates, states = (
@@ -90,7 +94,7 @@ class Policy:
             StepMeans.of(process, self.times, self.projection.weights),
             [np.zeros(1), *(block.log_price[date, :count] for date in dates)],
             [
-                process.x0.reshape(-1, 1) if start is None else start,
+                draw.x0.reshape(process.factors**2, -1),
                 *(states[date, :, :count] for date in dates),
             ],
             self.light_tail,

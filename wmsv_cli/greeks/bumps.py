@@ -1,39 +1,36 @@
 """Vega, theta and the sensitivities to parameters, from the same random numbers simulated again.
 
 A variance that touches zero does not move smoothly with its start, so a tiny step would have
-unbounded noise. The steps are a few per cent of a direction's scale, or less where they would carry
-a spike in the density past an edge of the payoff. The differences are of second order, and the
-error includes what they miss.
+unbounded noise. The steps are a few per cent of a direction's scale, and the differences are of
+second order.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from wmsv_cli.analytic.directions import stencil
 from wmsv_cli.arrays import Booleans, Floats
-from wmsv_cli.greeks.misses import Miss, Probe, noise_of_events
-from wmsv_cli.model.parameters import TIME, Axis, Direction
+from wmsv_cli.greeks.replica import Replica, Stencil
+from wmsv_cli.measures.base import Measure, Moved, Observations, Readings, Rerun
+from wmsv_cli.measures.residual import Residual
+from wmsv_cli.model.parameters import TIME, Axis, Direction, Sensitivities
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.simulation.blocks import BlockId
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Needs, Simulator
-from wmsv_cli.statistics.readings import Observed, Reading, Spread
+from wmsv_cli.statistics.readings import Observed, Reading, Spread, weighted_sum
 from wmsv_cli.valuation.sizes import Sizes
 
 _STEP = 0.07
 """As a share of the scale. Past `_MANY_PATHS` it shrinks, so that the bias falls with the noise."""
 _MANY_PATHS = 300_000
+_WITH_REPLICA = 2.0
+"""A close replica takes out most of the truncation error, so the step can be longer and quieter."""
 _OFF_THE_EDGE = 1e-3
 _MANY_EVENTS = 10
-_MOST_HALVINGS = 12
-_TINY = 2.0**-10
-"""A share of a step, over which a transform's difference stands for its derivative."""
-_PATH_MOVE = 4.0
-"""About how far a step of the whole scale moves a path, in deviations of the log-price."""
-_SMALL_BIAS = 3e-3
-"""As a share of the slope. Less is not worth a shorter step, which other options may not share."""
 
 
 @dataclass(frozen=True)
@@ -70,15 +67,21 @@ class Bump:
         """Of the paths that take the first step, where each path takes only one."""
         return 0.5 if self.points[1] == -self.points[2] else 0.75
 
-    def simulate(
-        self, simulator: Simulator, which: BlockId, needs: Needs, draw: Draw
-    ) -> tuple[list[Draw], Booleans | None]:
-        """The blocks at the points other than 0; or one block, and which paths took the first."""
-        shifts = [Shift(self.axis, point) for point in self.points if point]
+    @property
+    def stencil(self) -> Stencil:
+        return Stencil(self.axis, self.points, stencil(self.points, 1), 1, self.scale)
+
+    @property
+    def shifts(self) -> list[Shift]:
+        return [Shift(self.axis, point) for point in self.points if point]
+
+    def simulate(self, simulator: Simulator, which: BlockId, needs: Needs, draw: Draw) -> Moved:
+        """A block at each shift, or for a move of x0 one block that has both."""
+        shifts = self.shifts
         if self.axis.moves_start:
             moved, took_first = simulator.from_two_starts(which, needs, shifts, self._share, draw)
-            return [moved], took_first
-        return [simulator.shifted(which, needs, shift, draw) for shift in shifts], None
+            return Moved([(moved, None)], took_first)
+        return Moved([(simulator.shifted(which, needs, shift, draw), shift) for shift in shifts])
 
     def derivative(
         self, order: int, values: Sequence[Floats], took_first: Booleans | None
@@ -92,23 +95,10 @@ class Bump:
             weights[0] * (values[-2] - values[-3]) + weights[1] * (values[-1] - values[-3])
         )
 
-    def probed(self, probe: Probe) -> tuple[Floats, Floats]:
-        """For each edge: this difference of its value, and the size of that one's bias."""
-
-        def change(step: float) -> Floats:
-            return (probe.under(Shift(self.axis, step)) if step else probe.unmoved) - probe.unmoved
-
-        slopes = stencil(self.points, 1) @ np.array([change(point) for point in self.points])
-        nudge = _TINY * self.points[1]
-        return slopes, np.abs(slopes - change(nudge) / nudge)
-
     def _unseen(self, observed: Observed, sizes: Sizes, spread: Spread) -> float:
         """The error from paths whose value would jump under the bump, but were not drawn."""
         step, large = abs(self.points[1]), 2 * sum(spread.large)
-        usual, counts = (
-            observed.unseen(max(spread.usual / step, observed.by_controls)),
-            sizes.counts,
-        )
+        usual, counts = observed.unseen(spread.usual / step), sizes.counts
         if counts is None:
             return usual
         rate = counts.rate if self.axis.moves_start else counts.mean / self.scale
@@ -122,37 +112,70 @@ class Bump:
         slope = observed.reading(0, spread.times(gain).large, sizes.rounding * gain)
         return slope.allowing(self._unseen(observed, sizes, spread), sizes.least_error / self.scale)
 
-    def remainder(self, observed: Observed, miss: Miss) -> float:
-        """What the difference misses: at the payoff's edges, or else by its third derivative.
-
-        That is taken to be a power's with this curvature, plus what the scale leads one to expect.
-        """
-        at_edges = miss.error(observed.whole, 0, 1 / abs(self.points[1]))
-        if miss.is_whole:
-            return at_edges
+    def truncation_error(self, observed: Observed) -> float:
+        """The third derivative is taken as a power's with this curvature, and the scale's."""
         size, curvature = abs(observed.whole.mean[0]), observed.reading(1).clear_size(2)
         third = (curvature / 2 + 0.75 * size / self.scale) / self.scale
         if curvature:
             third += 2 * curvature**2 / (size + curvature * abs(self.points[1]))
-        cubic = float(stencil(self.points, 1) @ np.array(self.points) ** 3) / 6
-        return max(at_edges, abs(cubic * float(third)))
+        return abs(float(stencil(self.points, 1) @ np.array(self.points) ** 3 * third)) / 6
 
 
-def short_enough(
-    direction: Direction, probe: Probe, paths: float, gain: float
-) -> tuple[Bump, Miss]:
-    """The usual bump, halved until its bias at the payoff's edges is below their noise.
+def short_enough(direction: Direction, replica: Replica, paths: float) -> tuple[Bump, Reading]:
+    """A bump along a direction, and what to add to its difference of the residual."""
 
-    Conditioning cuts the variance by at most `gain`, and beside a spike by about its root.
-    """
-    for halvings in range(_MOST_HALVINGS + 1):
-        bump = Bump.along(replace(direction, stride=direction.stride / 2**halvings), gain * paths)
-        step, reach = abs(bump.points[1]), abs(bump.points[1]) / bump.scale
-        slopes, biases = bump.probed(probe)
-        # Paths move both ways, so there is noise even where the mean does not change.
-        gross = np.maximum(step * np.abs(slopes), probe.at_stake * reach / 2)
-        events = probe.events(_PATH_MOVE * probe.deviation * reach)
-        noises = noise_of_events(gross, events, paths * gain**0.5)
-        if probe.drowns(step * biases, np.maximum(noises, _SMALL_BIAS * gross)):
-            break
-    return bump, probe.miss(biases)
+    stride = max(direction.stride, _WITH_REPLICA if replica.is_close else 1.0)
+
+    def candidate(share: float) -> tuple[Bump, Stencil]:
+        bump = Bump.along(replace(direction, stride=stride * share), paths)
+        return bump, bump.stencil
+
+    return replica.short_enough(candidate, paths)
+
+
+@dataclass(frozen=True)
+class ModelGreeks(Measure):
+    """Weighted sums of derivatives. The rows of a bump are its first and second differences."""
+
+    residual: Residual
+    terms: Mapping[Hashable, Mapping[Bump, float]]
+    known: Mapping[Bump, Reading]
+    """What to add to each one's difference of the residual."""
+    is_whole: bool = False
+    """Whether `known` makes up for all that the differences miss."""
+
+    @classmethod
+    def of(
+        cls, residual: Residual, replica: Replica, sensitivities: Sensitivities, paths: float
+    ) -> Self:
+        directions = dict.fromkeys(way for terms in sensitivities.values() for way in terms)
+        found = {way: short_enough(way, replica, paths) for way in directions}
+        terms = {
+            name: {found[way][0]: weight for way, weight in each.items()}
+            for name, each in sensitivities.items()
+        }
+        return cls(residual, terms, dict(found.values()), replica.is_perfect)
+
+    def rows(self, draw: Draw) -> dict[Hashable, Floats]:
+        return {}
+
+    @property
+    def reruns(self) -> list[Bump]:
+        return list(self.known)
+
+    def rerun_rows(self, rerun: Rerun, draw: Draw, moved: Moved) -> Floats:
+        assert isinstance(rerun, Bump)
+        values = [self.residual.unmoved(draw)[0]]
+        values += [self.residual.values(other, shift) for other, shift in moved.draws]
+        return np.stack([rerun.derivative(n, values, moved.took_first) for n in (1, 2)], axis=1)
+
+    def readings(self, observations: Observations) -> Readings:
+        spread, slopes = self.residual.spread(observations), {}
+        for bump, known in self.known.items():
+            slope = bump.slope(observed := observations[bump], self.residual.sizes, spread)
+            error = 0.0 if self.is_whole else bump.truncation_error(observed)
+            slopes[bump] = slope.plus(known).allowing(error)
+        return {
+            name: weighted_sum((weight, slopes[bump]) for bump, weight in terms.items())
+            for name, terms in self.terms.items()
+        }

@@ -48,6 +48,11 @@ def _thinned(on: PowerProduct, base: Scenario) -> PowerProduct:
     return fewer._replace(log_factor=base.net_log_level(on) - base.net_log_level(fewer))
 
 
+def _within_reach(edges: Sequence[Edge], base: Scenario) -> list[Edge]:
+    struck = (edge for edge in edges if edge.level > 0)
+    return [e for e in struck if abs(math.log(e.level) - base.net_log_level(e.on)) < _FAR]
+
+
 def edges_of(payout: Payout, nearby: Nearby) -> list[Edge]:
     """The option's, or if it may jump anywhere, levels where the last price's density is sharp."""
     base, last = nearby.base, payout.times[-1]
@@ -55,8 +60,7 @@ def edges_of(payout: Payout, nearby: Nearby) -> list[Edge]:
         with contextlib.suppress(UnsupportedError):
             levels = nearby.around_the_peak(last).tolist()
             return [Edge(PowerProduct.price_at(last), level, True) for level in levels]
-    thinned = (edge._replace(on=_thinned(edge.on, base)) for edge in edges or () if edge.level > 0)
-    return [e for e in thinned if abs(math.log(e.level) - base.net_log_level(e.on)) < _FAR]
+    return _within_reach([edge._replace(on=_thinned(edge.on, base)) for edge in edges or ()], base)
 
 
 class Hedge(NamedTuple):
@@ -165,8 +169,12 @@ def offer_for(
         own += [Forward(hints.averaged())] if len(hints.averaged()) > 1 else []
     dynamic: list[Instruments] = []
     exact, near = edges, _beside(edges if hints.edges(base.market) else [], deviation)
-    if edges and hints.ends_early():
-        dynamic.append(SoldLegs.of_trade(_with_puts(edges) + near, base, payout))
+    lives = [(life, _within_reach(life.edges, base)) for life in hints.lives(base.market)]
+    for life, held in (pair for pair in lives if pair[1]):
+        dynamic.append(
+            SoldLegs.of_trade(_with_puts(held) + _beside(held, deviation), base, payout, life)
+        )
+    if dynamic:
         ends = payout.times[0], payout.times[-1]
         exact = [e for e in edges if len(payout.times) <= _FEW_DATES or e.on.times[0] in ends]
         if later := [edge for edge in exact if edge.on.times[0] > ends[0]]:

@@ -81,7 +81,7 @@ class Proxy(Instruments):
 
     @staticmethod
     def _without_dividends(scenario: Scenario) -> Scenario:
-        return replace(scenario, market=scenario.market.model_copy(update={"dividends": ()}))
+        return replace(scenario, market=scenario.market.without_dividends())
 
     def values(self, draw: Draw, scenario: Scenario) -> Floats:
         return self.payout.payments(draw, self._without_dividends(scenario)).amounts

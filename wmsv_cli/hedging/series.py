@@ -17,7 +17,8 @@ from wmsv_cli.transforms.laplace import Process
 TERMS = 96
 _BELOW, _ABOVE = 14.0, 6.0
 """A series repeats outside so many deviations of the log-price. With `TERMS`, these gave about the
-least variance for the time on autocallables under fitted index models, whose left tails are long."""
+least variance for the time on autocallables under fitted index models, with their long left tails.
+"""
 _SAMPLES = 4096
 """The points of a table. Interpolating in it moves a series' mean by far less than 1e-8."""
 

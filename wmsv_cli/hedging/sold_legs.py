@@ -7,16 +7,19 @@ from typing import Self
 
 import numpy as np
 
-from wmsv_cli.arrays import Complexes, Floats
+from wmsv_cli.arrays import Array, Complexes, Floats
 from wmsv_cli.hedging.instruments import Instruments
 from wmsv_cli.hedging.series import TERMS, Window, earlier_values, upper_triangle
-from wmsv_cli.model.times import locate, merged
+from wmsv_cli.model.times import SAME_TIME, locate, merged
 from wmsv_cli.products.edges import Edge
+from wmsv_cli.products.hints import Life
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.valuation.payout import Payout
 
+_SHARES = 32
+"""Legs are sold in so many parts, and not for each tiny chance that a barrier was touched."""
 _MOST_EXPONENTS = 2**20
 """In one table, of at most 16 MB. With two factors that allows a year of daily dates."""
 
@@ -92,32 +95,38 @@ class SoldLegs(SmoothLegs):
     """The same, but sold as the trade ends. A sale at a stopping time leaves the mean as it is."""
 
     payout: Payout
+    life: Life
     sale_times: tuple[float, ...]
     """Some of the trade's dates, with all of `ends` among them."""
 
     needs_x = True
 
     @classmethod
-    def of_trade(cls, edges: Sequence[Edge], base: Scenario, payout: Payout) -> Self:
+    def of_trade(cls, edges: Sequence[Edge], base: Scenario, payout: Payout, life: Life) -> Self:
         legs, d = SmoothLegs.of(edges, base), base.process.factors
         each = len(legs.ends) * TERMS * (1 + d * (d + 1) // 2)
         stride = 1 + len(payout.times) * each // _MOST_EXPONENTS
         times = merged(*payout.times[::stride], *legs.ends)
-        return cls(**vars(legs), payout=payout, sale_times=times)
+        return cls(**vars(legs), payout=payout, life=life, sale_times=times)
+
+    def _alive(self, draw: Draw, scenario: Scenario) -> Array:
+        """After each of `sale_times`, in `_SHARES`."""
+        times, alive = self.life.alive(self.payout.paths(draw, scenario))
+        rows = times.searchsorted(np.add(self.sale_times, SAME_TIME)) - 1
+        shares = (alive * _SHARES + 0.5).astype(np.int8)[rows]
+        shares[rows < 0] = _SHARES
+        return shares
 
     def values(self, draw: Draw, scenario: Scenario) -> Floats:
-        payout, times, x = self.payout, np.array(self.sale_times), draw.diffusion.x
-        alive = payout.option.hints.alive(payout.paths(draw, scenario))
+        times, x, alive = np.array(self.sale_times), draw.diffusion.x, self._alive(draw, scenario)
         assert x is not None
-        if len(times) != len(alive):  # a date after the last that is watched repeats it
-            alive = alive[np.minimum(locate(np.array(payout.times), times), len(alive) - 1)]
         coefficients, lasts = self._in_market(scenario), locate(times, self.ends)
         values = self._at_ends(draw, coefficients)
-        values[lasts > 0] *= alive[lasts[lasts > 0] - 1, None]
+        values[lasts > 0] *= alive[lasts[lasts > 0] - 1, None] / _SHARES
         sales = np.empty((lasts[-1], draw.count), dtype=bool)
-        sales[:1], sales[1:] = alive[:1] != 1, alive[1 : lasts[-1]] != alive[: lasts[-1]][:-1]
+        sales[:1], sales[1:] = alive[:1] != _SHARES, alive[1 : lasts[-1]] != alive[: lasts[-1]][:-1]
         dates, paths = np.divmod(np.flatnonzero(sales), draw.count)
-        shares = np.where(dates, alive[dates - 1, paths], 1.0) - alive[dates, paths]
+        shares = (np.where(dates, alive[dates - 1, paths], _SHARES) - alive[dates, paths]) / _SHARES
         rows = draw.locate(times)[dates]
         states = np.vstack(
             [draw.log_price[rows, paths], upper_triangle(np.moveaxis(x[rows, :, :, paths], 0, -1))]

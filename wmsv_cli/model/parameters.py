@@ -1,26 +1,40 @@
 """How a model lists its parameters: the directions in which it can move, and how far."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-TIME = "time"
+SPOT, RATE, TIME, VOL = "spot", "rate", "time", "vol"
 _OF_JUMPS = "jump_"
 _STARTS = ("v0", "x0")
 
 
 class Axis(NamedTuple):
-    """A key of the model, `jump_` and a key of its jumps, or `TIME`; and a vector along it.
+    """What a shift moves, and a vector along it.
 
-    A matrix's vector lists its entries by rows. That of `TIME` holds one time, by which all the
-    years that pass, or are put in, have been spread evenly over the steps.
+    The key is one of the model's, `jump_` and one of its jumps', or one of these:
+
+    - `SPOT`, by a share of itself, and `RATE`, in parallel;
+    - `TIME`, whose years pass evenly until the one time in `breaks`;
+    - `VOL`, whose vector is a relative change of the clock's speed between `breaks`.
+
+    A matrix's vector lists its entries by rows.
     """
 
     key: str
     vector: tuple[float, ...] = (1.0,)
+    breaks: tuple[float, ...] = ()
+
+    @property
+    def moves_market(self) -> bool:
+        return self.key in (SPOT, RATE)
+
+    @property
+    def moves_clock(self) -> bool:
+        return self.key in (TIME, VOL)
 
     @property
     def moves_start(self) -> bool:
@@ -49,7 +63,7 @@ class Direction:
     """How many times the usual share of the scale a simulated step should be."""
 
 
-Sensitivities: TypeAlias = dict[str, dict[Direction, float]]
+Sensitivities: TypeAlias = dict[Hashable, dict[Direction, float]]
 """Parameters by their labels. Each is one direction or, at a bound, a weighted sum of several."""
 
 

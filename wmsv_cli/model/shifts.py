@@ -1,10 +1,12 @@
-"""Small changes to a model or to the clock, from which Greeks are taken."""
+"""Small changes to the market, the model or its clock, from which Greeks are taken."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from wmsv_cli.model.parameters import TIME, Axis
+from wmsv_cli.model.market import Market
+from wmsv_cli.model.parameters import RATE, SPOT, TIME, VOL, Axis
 from wmsv_cli.model.term_structure import Clock
 from wmsv_cli.model.volatility import Model
 
@@ -19,14 +21,22 @@ class Shift(NamedTuple):
     def elapsed(self) -> float:
         return self.step if self.axis.key == TIME else 0.0
 
+    def market(self, market: Market) -> Market:
+        """The moved market."""
+        if self.axis.key == SPOT:
+            return market.shifted(log_spot=math.log1p(self.step))
+        return market.shifted(rate=self.step) if self.axis.key == RATE else market
+
     def clock(self, clock: Clock) -> Clock:
         """The moved clock."""
-        return clock.advanced(self.elapsed, *self.axis.vector) if self.elapsed else clock
+        if self.axis.key == VOL:
+            return clock.sped_up(self.axis.breaks, 1 + self.step * np.array(self.axis.vector))
+        return clock.advanced(self.elapsed, *self.axis.breaks) if self.elapsed else clock
 
     def applied(self, model: Model) -> Model:
         """The moved model, which is not validated."""
         key, change = self.axis.key, self.step * np.array(self.axis.vector)
-        if key == TIME:
+        if self.axis.moves_market or self.axis.moves_clock:
             return model
         if self.axis.moves_jumps:
             assert model.jumps is not None

@@ -1,72 +1,96 @@
-"""From results for a notional of 1 to positions and their total."""
+"""From results for a notional of 1 to positions and their totals."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
-from wmsv_cli.measures.estimator import PRICE
-from wmsv_cli.request.results import Estimate, Result, Results, Total
+from wmsv_cli.measures.base import PRICE, Readings
+from wmsv_cli.pricing.summary import fields_of
+from wmsv_cli.request.results import Estimate, Result, Total
 from wmsv_cli.statistics.moments import Z_95
-from wmsv_cli.statistics.readings import Reading
+from wmsv_cli.statistics.readings import Reading, weighted_sum
 
 
-def position(result: Result, notional: float) -> Result:
-    """The result for a signed notional."""
-    if notional == 1:
-        return result
+class Sample(NamedTuple):
+    """What the positions that were simulated on one set of paths share."""
 
-    def signed(value: float | None) -> float | None:
-        return None if value is None else value * notional + 0.0
-
-    def size(value: float | None) -> float | None:
-        return None if value is None else value * abs(notional)
-
-    def scaled(estimate: Estimate) -> Estimate:
-        return Estimate(estimate.value * notional + 0.0, size(estimate.std_error))
-
-    ends = signed(result.ci_low), signed(result.ci_high)
-    low, high = ends if notional > 0 else ends[::-1]
-    return replace(
-        result,
-        price=signed(result.price),
-        std_error=size(result.std_error),
-        ci_low=low,
-        ci_high=high,
-        greeks=result.greeks and {name: scaled(greek) for name, greek in result.greeks.items()},
-        grid_gap=size(result.grid_gap),
-        scheme_bias=signed(result.scheme_bias),
-        upper=result.upper and scaled(result.upper),
-        cash_flows=result.cash_flows
-        and tuple(
-            replace(flow, amount=flow.amount * notional + 0.0, std_error=size(flow.std_error))
-            for flow in result.cash_flows
-        ),
-    )
+    stream: int
+    positions: int
+    noise: float
+    """That of the sum of their prices, path by path."""
+    quantile: float
+    """The half-width of a 95% interval, in standard errors."""
 
 
-def with_total(
-    positions: Sequence[Result],
-    sums: Sequence[Mapping[str, Reading]] | None = None,
-    quantile: float = Z_95,
-) -> Results:
-    """`sums` are those of each independent set of paths, or None if there was no sampling."""
-    results = Results(positions)
-    if len(results) < 2:
-        return results
+class Position(NamedTuple):
+    """A trade's result and readings. One that could not be priced has no readings."""
 
-    def error_of(name: str) -> float | None:
-        if sums is None:
-            return None
-        readings = [readings[name] for readings in sums]
-        return math.hypot(*(r.noise for r in readings), sum(r.allowance for r in readings))
+    result: Result
+    readings: Readings
+    sample: Sample | None = None
 
-    price, error = math.fsum(result.price or 0.0 for result in results), error_of(PRICE)
-    each = [result.greeks or {} for result in results]
-    greeks = {n: Estimate(math.fsum(g[n].value for g in each), error_of(n)) for n in each[0]}
+    def times(self, notional: float) -> "Position":
+        """For a signed notional."""
+        if notional == 1 or not self.readings:
+            return self
+        result = self.result
+        readings = {key: reading.times(notional) for key, reading in self.readings.items()}
+
+        def signed(value: float | None) -> float | None:
+            return None if value is None else value * notional + 0.0
+
+        def size(value: float | None) -> float | None:
+            return None if value is None else value * abs(notional)
+
+        ends = signed(result.ci_low), signed(result.ci_high)
+        fields = fields_of(readings, None if result.std_error is None else Z_95)
+        fields["ci_low"], fields["ci_high"] = ends if notional > 0 else ends[::-1]
+        upper = result.upper
+        result = replace(
+            result,
+            **fields,
+            grid_gap=size(result.grid_gap),
+            scheme_bias=signed(result.scheme_bias),
+            upper=upper and Estimate(upper.value * notional + 0.0, size(upper.std_error)),
+            cash_flows=result.cash_flows
+            and tuple(
+                replace(flow, amount=flow.amount * notional + 0.0, std_error=size(flow.std_error))
+                for flow in result.cash_flows
+            ),
+        )
+        return Position(result, readings, self.sample)
+
+
+def _sum(key: Hashable, positions: Sequence[Position]) -> Reading:
+    """Different sets of paths are independent, but their allowances may all err the same way."""
+    by_sample = defaultdict[Sample | None, list[Reading]](list)
+    for position in positions:
+        by_sample[position.sample].append(position.readings[key])
+    sums = []
+    for sample, readings in by_sample.items():
+        sums.append(weighted_sum((1.0, reading) for reading in readings))
+        if sample and key == PRICE and len(readings) == sample.positions:
+            sums[-1] = replace(sums[-1], noise=sample.noise)
+    value = math.fsum(position.readings[key].value for position in positions)
+    noise, allowance = math.hypot(*(r.noise for r in sums)), sum(r.allowance for r in sums)
+    return Reading(value, noise, allowance=allowance)
+
+
+def total_of(positions: Sequence[Position]) -> Total:
+    """Of those that were priced."""
+    priced = [position for position in positions if position.readings]
+    results = [position.result for position in priced]
+    readings = {key: _sum(key, priced) for key in (priced[0].readings if priced else [PRICE])}
+    quantile = max((p.sample.quantile for p in priced if p.sample), default=Z_95)
+    has_errors = any(result.std_error is not None for result in results)
     gaps = [result.grid_gap for result in results if result.grid_gap is not None]
-    low, high = (None if error is None else price + sign * quantile * error for sign in (-1, 1))
-    biases = [result.scheme_bias for result in results if result.scheme_bias is not None]
-    bias = math.fsum(biases) if len(biases) == len(results) else None
-    gap = sum(gaps) if gaps else None
-    results.total = Total(price, error, low, high, greeks or None, gap, bias)
-    return results
+    stepped = [result for result in results if result.steps or result.scheme_bias is not None]
+    biases = [result.scheme_bias for result in stepped if result.scheme_bias is not None]
+    return Total(
+        **fields_of(readings, quantile if has_errors else None),
+        grid_gap=sum(gaps) if gaps else None,
+        scheme_bias=math.fsum(biases) if biases and len(biases) == len(stepped) else None,
+        incomplete=len(priced) < len(positions),
+    )

@@ -1,13 +1,18 @@
 """Results that need no paths: those of `fourier`, and of trades with nothing left to chance."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 from wmsv_cli.analytic.greeks import TransformGreeks
 from wmsv_cli.analytic.prices import chance_of_paying, transform_prices
-from wmsv_cli.measures.estimator import cash_flow
+from wmsv_cli.measures.base import PRICE
+from wmsv_cli.measures.cash_flows import cash_flow
+from wmsv_cli.pricing.book import Position
+from wmsv_cli.pricing.summary import fields_of
 from wmsv_cli.products.base import Option
 from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import CashFlow, Estimate, Result
+from wmsv_cli.request.results import CashFlow, Result
+from wmsv_cli.statistics.moments import Z_95
+from wmsv_cli.statistics.readings import Reading
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import Scenario
 
@@ -23,29 +28,25 @@ def _cash_flows(option: Option, price: float, scenario: Scenario) -> tuple[CashF
     return (cash_flow(market, option.maturity, chance, amount, None),)
 
 
-def without_paths(config: Config, options: Sequence[Option], error: float | None) -> list[Result]:
-    """Results for a notional of 1, whose standard errors are all `error`."""
+def without_paths(
+    config: Config, options: Sequence[Option], method: str, has_errors: bool
+) -> list[Position]:
+    """For a notional of 1. Each standard error is 0 beside simulated results, and else None."""
     settings, market = config.simulation, config.market
-    scenario, results = Scenario(market, Process.of(config.model)), []
-    prices, greeks = (
-        transform_prices(options, scenario).tolist(),
-        [dict[str, float]()] * len(options),
-    )
+    scenario, positions = Scenario(market, Process.of(config.model)), []
+    prices = transform_prices(options, scenario).tolist()
+    greeks = [dict[Hashable, float]()] * len(options)
     if settings.greek_groups and options:
-        greeks = TransformGreeks(config.model, market, settings.greek_groups).of(options)
+        groups, buckets = settings.greek_groups, settings.buckets or ()
+        greeks = TransformGreeks(config.model, market, groups, buckets).of(options)
     for option, price, values in zip(options, prices, greeks, strict=True):
-        end = None if error is None else price
-        results.append(
-            Result(
-                option.label,
-                settings.method,
-                price=price,
-                std_error=error,
-                ci_low=end,
-                ci_high=end,
-                notes=option.remarks(market),
-                greeks={name: Estimate(value, error) for name, value in values.items()} or None,
-                cash_flows=_cash_flows(option, price, scenario) if settings.cash_flows else None,
-            )
+        readings = {key: Reading(value) for key, value in {PRICE: price, **values}.items()}
+        result = Result(
+            option.label,
+            method,
+            notes=option.remarks(market),
+            cash_flows=_cash_flows(option, price, scenario) if settings.cash_flows else None,
+            **fields_of(readings, Z_95 if has_errors else None),
         )
-    return results
+        positions.append(Position(result, readings))
+    return positions

@@ -139,6 +139,12 @@ class Grouping:
             if len(indices) > 1 and (is_free or one_by_one):
                 return [Group(method, (index,)) for index in indices]
             return [self._simulated(indices)] if is_free and indices[0] in self._schedules else []
+        # An engine for several assets may draw only one sum of them at a time.
+        by_sum = defaultdict(list)
+        for index in indices:
+            by_sum[self._config.options[index].hints.only_reads(self._config.market)].append(index)
+        if len(by_sum) > 1 and None not in by_sum:
+            return [Group(method, tuple(part), count + part[0]) for part in by_sum.values()]
         if is_free and not METHODS[method].has_time_steps:
             return [group._replace(method="split")]
         parts = list(self._by_schedule(indices).values())

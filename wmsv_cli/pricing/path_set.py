@@ -3,111 +3,92 @@
 import time
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from wmsv_cli.analytic.scheme_bias import scheme_biases
-from wmsv_cli.arrays import Floats
+from wmsv_cli.analytic.scheme_bias import Bias, scheme_biases
 from wmsv_cli.errors import InputError
-from wmsv_cli.hedging import controls
-from wmsv_cli.measures.estimator import PRICE, Estimator
+from wmsv_cli.measures.plan import Plan
 from wmsv_cli.model.limits import MAX_PATHS
-from wmsv_cli.pricing.job import Job, Tally, simulators_for_bumps
+from wmsv_cli.pricing.book import Position, Sample
+from wmsv_cli.pricing.job import Job, Tally, simulators_for_reruns
 from wmsv_cli.pricing.planning import Planner
 from wmsv_cli.pricing.summary import quantile_for, summarised, with_scheme_bias
 from wmsv_cli.products.base import Option
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Progress, Result
-from wmsv_cli.simulation.blocks import BlockId, Purpose
+from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.cluster import on_cluster
-from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.simulator import Simulator
-from wmsv_cli.statistics.readings import Reading, weighted_sum
 
-_PILOT_PATHS = 8_000
+FORECAST_PATHS = 2048
 
 
-def clock() -> float:
-    """Seconds, not counting those spent on compiling or loading kernels."""
+def working_seconds() -> float:
+    """A timer that stands still while kernels are compiled or loaded."""
     from wmsv_cli.simd.jit import start_up_seconds
 
     return time.perf_counter() - start_up_seconds()
 
 
-class Priced(NamedTuple):
-    """What a set of paths gave."""
-
-    results: list[Result]
-    """For a notional of 1."""
-    sums: dict[str, Reading]
-    """Of the prices and of each Greek, with the notionals."""
-    quantile: float
-    """The half-width of a 95% interval, in standard errors."""
-    prices: list[Reading]
-    """For a notional of 1."""
-
-
-def _pilot_rows(estimator: Estimator, offered: Sequence[controls.Control], draw: Draw) -> Floats:
-    payout = estimator.payout
-    functions = [payout.values, *(control.values for control in offered)] if offered else []
-    return np.array([payout.weighted(draw, function).sum(axis=0) for function in functions])
-
-
 class PathSet:
-    """Some of a seeded config's options, with their tables, ready for any number of runs."""
+    """Some of a seeded config's options, with their tables, ready for any number of runs.
+
+    Its positions are for a notional of 1.
+    """
 
     def __init__(
         self, config: Config, options: Sequence[Option], planner: Planner, stream: int
     ) -> None:
-        self._settings, self._planner = config.simulation, planner
+        self.config, self.options, self._planner = config, options, planner
+        self._settings = config.simulation
         dates = {time for option in options for time in option.schedule(config.market)}
         read, *others = {option.hints.only_reads(config.market) for option in options}
         self.simulator = simulator = Simulator(
             config, dates, stream, None, None if others else read
         )
-        self._biases = scheme_biases(options, simulator.scenario)
-        self._estimators = [planner.estimator(option, simulator) for option in options]
-        self._for_bumps = simulators_for_bumps(simulator, self._estimators)
-        self._controls = [
-            controls.candidates(e.payout, simulator) if self._settings.variance_reduction else []
-            for e in self._estimators
-        ]
+        self._route = simulator.engine.route  # an engine refuses as it is built
+        self._residuals = [planner.residual(option, simulator) for option in options]
+        self._for_reruns = simulators_for_reruns(simulator, self._residuals)
+        self._plans: dict[int, tuple[Plan, ...]] = {}
 
-    def _with_controls(self, job: Job, replication: int) -> Job:
-        pairs = [
-            (estimator, offered if estimator.reads_paths else [])
-            for estimator, offered in zip(job.estimators, self._controls, strict=True)
-        ]
-        if not any(offered for _, offered in pairs):
-            return job
+    def with_steps(self, steps: int) -> "PathSet":
+        """It keeps the plans that hold for any steps, as a hedge with exact values does."""
+        config = self.config.with_settings(steps=steps)
+        other = PathSet(config, self.options, self._planner, self.simulator.stream)
+        if not any(residual.payout.conditioned for residual in self._residuals):
+            other._plans = self._plans
+        return other
 
-        @np.errstate(over="ignore", invalid="ignore")
-        def observe(which: BlockId) -> list[Floats]:
-            draw = job.draw(which)
-            return [_pilot_rows(estimator, offered, draw) for estimator, offered in pairs]
+    def forget_plans(self) -> None:
+        """Exercise rules take much memory."""
+        self._plans = {}
 
-        blocks = self.simulator.sampler.blocks(_PILOT_PATHS, Purpose.CONTROLS, replication)
-        observed = zip(*on_threads(observe, blocks, self._settings.workers), strict=True)
-        estimators = []
-        for (estimator, offered), parts in zip(pairs, observed, strict=True):
-            pilot, weights = np.concatenate(parts, axis=-1), np.zeros(len(offered))
-            if offered and np.abs(pilot).max() < 1e100:
-                weights = controls.fit_weights(pilot[0], list(pilot[1:]))
-            used = tuple((c, float(w)) for c, w in zip(offered, weights, strict=True) if w)
-            spread = float(np.abs(weights) @ pilot[1:].std(axis=1)) if used else 0.0
-            estimators.append(replace(estimator, controls=used, control_spread=spread))
-        return replace(job, estimators=tuple(estimators))
+    @cached_property
+    def _biases(self) -> list[Bias]:
+        return scheme_biases(self.options, self.simulator.scenario)
 
-    def _paths_wanted(self, job: Job, tally: Tally) -> int:
+    def _job(self, replication: int, progress: Progress) -> Job:
+        def preparing(task: str, done: int, total: int) -> None:
+            progress(task, 0, 1)
+
+        if replication not in self._plans:
+            plans = self._planner.plans(self._residuals, self.simulator, replication, preparing)
+            self._plans = {replication: tuple(plans)}
+        return Job(self.simulator, self._plans[replication], self._for_reruns)
+
+    def _paths_wanted(self, job: Job, tally: Tally, paths: int | None) -> int:
         """The run's length, which with a target error is a forecast from the paths so far."""
         target, sampler = self._settings.target_error, self.simulator.sampler
-        if target is None:
-            return sampler.paths_used(self._settings.paths)
-        pairs = zip(job.estimators, tally.options, strict=True)
-        prices = [e.held_to_target(seen).times(e.payout.option.notional) for e, seen in pairs]
+        if paths or target is None:
+            return sampler.paths_used(paths or self._settings.paths)
+        pairs = zip(job.plans, tally.options, strict=True)
+        prices = [
+            plan.price.held_to_target(seen).times(plan.option.notional) for plan, seen in pairs
+        ]
         worst, sampled = max(p.error for p in prices), max(p.noise for p in prices)
         if worst <= target:
             return tally.paths + (not sampler.may_stop(tally.paths))
@@ -119,44 +100,41 @@ class PathSet:
             )
         return int(tally.paths * max(worst / target, (sampled / target) ** 2)) + 1
 
-    def _priced(self, job: Job, tally: Tally, partial: bool) -> Priced:
-        simulator, engine = self.simulator, self.simulator.engine
+    def _positions(self, job: Job, tally: Tally, partial: bool) -> list[Position]:
+        simulator, planner = self.simulator, self._planner
         common = Result(
             "",
             self._settings.method,
             tally.paths,
-            engine.time_steps,
+            simulator.engine.time_steps,
             self._settings.seed,
-            route=engine.route,
+            route=self._route,
             terms=tally.terms / tally.paths / len(simulator.times) or None,
             partial=partial,
         )
-        options = [estimator.payout.option for estimator in job.estimators]
-        results, readings = zip(
-            *(
-                summarised(common, e, seen, self._planner.tail(e.payout.option), simulator)
-                for e, seen in zip(job.estimators, tally.controlled(), strict=True)
-            ),
-            strict=True,
-        )
-        sums = {
-            name: weighted_sum(
-                (o.notional, r[name]) for o, r in zip(options, readings, strict=True)
+        noise, quantile = tally.total.reading(0).noise, quantile_for(tally.total)
+        sample = Sample(simulator.stream, len(job.plans), noise, quantile)
+        return [
+            Position(
+                *summarised(
+                    common, plan, planner.greeks, seen, planner.tail(plan.option), simulator
+                ),
+                sample,
             )
-            for name in readings[0]
-        }
-        sums[PRICE] = replace(sums[PRICE], noise=tally.total.reading(0).noise)
-        if self._biases:
-            results = tuple(map(with_scheme_bias, results, self._biases, job.estimators))
-        return Priced(list(results), sums, quantile_for(tally.total), [r[PRICE] for r in readings])
+            for plan, seen in zip(job.plans, tally.options, strict=True)
+        ]
 
-    def price(self, replication: int, purpose: Purpose, client: Any, progress: Progress) -> Priced:
-        """After Ctrl-C the results are `partial`, or if there are none it is raised again."""
-        settings, simulator = self._settings, self.simulator
-        trained = (e.trained(simulator, replication, progress) for e in self._estimators)
-        job = self._with_controls(Job(simulator, tuple(trained), self._for_bumps), replication)
-        most = simulator.sampler.paths_used(MAX_PATHS if settings.target_error else settings.paths)
-        blocks = simulator.sampler.blocks(most, purpose, replication)
+    def _run(
+        self,
+        job: Job,
+        which: tuple[Purpose, int],
+        paths: int | None,
+        client: Any,
+        progress: Progress,
+    ) -> list[Position]:
+        settings, sampler = self._settings, self.simulator.sampler
+        most = paths or (MAX_PATHS if settings.target_error else settings.paths)
+        blocks = sampler.blocks(sampler.paths_used(most), *which)
         if client is None:
             tallies = on_threads(job, blocks, settings.workers)
         else:
@@ -166,13 +144,37 @@ class PathSet:
             with closing(tallies):
                 for tally in tallies:
                     total = tally if total is None else total.plus(tally)
-                    wanted = self._paths_wanted(job, total)
+                    wanted = self._paths_wanted(job, total, paths)
                     progress(settings.method, total.paths, wanted)
                     if total.paths >= wanted:
                         break
         except KeyboardInterrupt:
-            if total is None:
+            if total is None or which[0] is Purpose.FORECAST:
                 raise
-            return self._priced(job, total, partial=True)
+            return self._positions(job, total, partial=True)
         assert total is not None
-        return self._priced(job, total, partial=False)
+        return self._positions(job, total, partial=False)
+
+    def forecast(self, progress: Progress) -> list[Position]:
+        """A short run on other paths, which shows how large the errors will be."""
+        job, which = self._job(0, progress), (Purpose.FORECAST, 0)
+        return self._run(
+            job, which, FORECAST_PATHS, None, lambda *_: progress("sizing the run", 0, 1)
+        )
+
+    def price(
+        self, replication: int, purpose: Purpose, paths: int | None, client: Any, progress: Progress
+    ) -> list[Position]:
+        """On so many `paths`, or as the settings say.
+
+        After Ctrl-C the results are `partial`, or if there are none it is raised again.
+        """
+        job = self._job(replication, progress)
+        self.forget_plans()
+        positions = self._run(job, (purpose, replication), paths, client, progress)
+        if not self._biases:
+            return positions
+        triples = zip(positions, self._biases, job.plans, strict=True)
+        return [
+            p._replace(result=with_scheme_bias(p.result, bias, plan)) for p, bias, plan in triples
+        ]

@@ -1,25 +1,33 @@
-"""Choosing each option's estimator. Nothing in the choice depends on the other options."""
+"""Choosing each option's hedge and measures. Nothing in the choice depends on the other options."""
 
 import functools
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
-import numpy as np
-
-from wmsv_cli.analytic.directions import Directions, stencil
-from wmsv_cli.analytic.nearby import Nearby
+from wmsv_cli.analytic.directions import Directions
+from wmsv_cli.analytic.nearby import ACCURACY, Nearby
 from wmsv_cli.errors import InputError, UnsupportedError
-from wmsv_cli.exercise import ExerciseEstimator
-from wmsv_cli.greeks.bump_controls import PathControls, Quantity, mean_of
-from wmsv_cli.greeks.bumps import Bump, short_enough
-from wmsv_cli.greeks.market_moves import Ladders
-from wmsv_cli.greeks.misses import Probe
-from wmsv_cli.measures.estimator import Estimator
-from wmsv_cli.model.shifts import Shift
+from wmsv_cli.exercise.planning import may_pay_early, plan_exercise, plan_holding
+from wmsv_cli.greeks.bumps import ModelGreeks
+from wmsv_cli.greeks.market import market_greeks
+from wmsv_cli.greeks.replica import NO_EXACT_LEGS, Replica
+from wmsv_cli.hedging.hedge import Hedge, Offer, edges_of, offer_for
+from wmsv_cli.hedging.portfolio import Portfolio
+from wmsv_cli.measures.base import Measure
+from wmsv_cli.measures.cash_flows import CashFlows
+from wmsv_cli.measures.grid_gap import GridGap
+from wmsv_cli.measures.plan import Plan
+from wmsv_cli.measures.price import Price
+from wmsv_cli.measures.residual import Residual
 from wmsv_cli.products.base import Option
 from wmsv_cli.request.config import Config
-from wmsv_cli.simulation.simulator import Simulator
+from wmsv_cli.request.results import Progress
+from wmsv_cli.simulation.blocks import Purpose
+from wmsv_cli.simulation.draw import Draw
+from wmsv_cli.simulation.executors import on_threads
+from wmsv_cli.simulation.simulator import Needs, Simulator
+from wmsv_cli.statistics.readings import Reading
 from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.scenario import PowerProduct, Scenario
+from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.payout import (
     Payout,
     Tail,
@@ -32,26 +40,21 @@ from wmsv_cli.valuation.sizes import Sizes
 
 _PATHS_TO_A_TARGET = 10**7
 """Stands in for a run's length where that is not known beforehand."""
-_GAIN = 300
-"""About how much conditioning can cut a bump's variance."""
-_LEAST_DEVIATION = 1e-4
-"""Below this, rounding in the means of a bump's controls would outweigh them."""
-_UNPROBED = (
-    "the law of the price is too close to having an atom to check the Greeks' steps against it, "
-    "so their errors may be too small"
-)
+_PILOT_PATHS, _MOST_PILOT_NUMBERS = 8_000, 2**23
+"""With 50 instruments, the noise of their fit adds under 1% to the residual's variance."""
 
 
 class Planner:
-    """Makes the estimators of a config's options."""
+    """Makes the plans of a config's options."""
 
     def __init__(self, config: Config) -> None:
-        self._settings, self._market = config.simulation, config.market
-        self._slope_of = functools.cache(self._slope)
-        self._scenario = Scenario(config.market, Process.of(config.model))
-        self._directions = Directions(config.model, config.market, self._settings.greek_groups)
-        self._nearby = Nearby(config.model, config.market)
+        settings, market = self._settings, self._market = config.simulation, config.market
+        self._scenario = Scenario(market, Process.of(config.model))
+        self._directions = Directions(
+            config.model, market, settings.greek_groups, settings.buckets or ()
+        )
         self._tail_of = functools.cache(functools.partial(tail_of, scenario=self._scenario))
+        self.greeks = self._directions.names()
 
     def tail(self, option: Option) -> Tail:
         if self._market.assets:
@@ -63,64 +66,12 @@ class Planner:
     def conditions(self, option: Option) -> bool:
         return self._settings.variance_reduction and can_condition(option, self._market)
 
-    def _with_steps(self, estimator: Estimator, probe: Probe) -> Estimator:
-        settings, payout, directions = self._settings, estimator.payout, self._directions
-        paths = _PATHS_TO_A_TARGET if settings.target_error else settings.paths
-        gain = _GAIN if payout.conditioned else 1
-        sensitivities = directions.of(payout.option)
-        found = {
-            direction: short_enough(direction, probe, paths, gain)
-            for direction in dict.fromkeys(d for terms in sensitivities.values() for d in terms)
-        }
-        bumps = {
-            name: {found[direction][0]: weight for direction, weight in terms.items()}
-            for name, terms in sensitivities.items()
-        }
-        ladders = Ladders(payout.option, self._market, directions, probe, paths * gain**0.5)
-        return replace(
-            estimator,
-            greeks=tuple(directions.names()),
-            market_moves=ladders.moves(settings.greek_groups),
-            bumps=bumps,
-            misses=dict(found.values()),
-        )
-
-    def _with_greeks(self, estimator: Estimator, simulator: Simulator) -> Estimator:
-        payout, directions, times = estimator.payout, self._directions, simulator.times
-        deviation = directions.deviation(payout.option.schedule(self._market)[-1])
-        try:
-            probe = Probe.of(payout.option, self._nearby, deviation)
-            estimator = self._with_steps(estimator, probe)
-        except UnsupportedError:
-            estimator = self._with_steps(
-                replace(estimator, doubts=(_UNPROBED,)), Probe(self._nearby, deviation)
-            )
-        bumps = estimator.bumps
-        if not bumps or directions.deviation(times[payout.dates[0]]) < _LEAST_DEVIATION:
-            return estimator
-        light = self._tail_of(PowerProduct.price_at(times[payout.dates[-1]])) is Tail.LIGHT
-        controls = PathControls.of(payout, light)
-        dated = tuple(
-            (quantity, float(times[payout.dates[at]])) for quantity, at in controls.quantities
-        )
-        wanted = (bump for terms in bumps.values() for bump in terms if not bump.axis.moves_jumps)
-        slopes = {
-            bump: np.array([self._slope_of(simulator, bump, *each) for each in dated])
-            for bump in wanted
-        }
-        return replace(estimator, path_controls=controls, control_slopes=slopes)
-
-    def _slope(self, simulator: Simulator, bump: Bump, quantity: Quantity, time: float) -> float:
-        shifts = (Shift(bump.axis, point) for point in bump.points)
-        scenarios = map(simulator.scenario_under, shifts)
-        means = np.array([mean_of(quantity, s.process, time) for s in scenarios])
-        return float(stencil(bump.points, 1) @ (means - means[0]))
-
-    def estimator(self, option: Option, simulator: Simulator) -> Estimator:
-        settings, times = self._settings, option.schedule(self._market)
+    def residual(self, option: Option, simulator: Simulator) -> Residual:
+        """Without a hedge yet."""
+        settings, times = simulator.config.simulation, option.schedule(self._market)
         payout = Payout(
             option,
-            simulator.locate(times),
+            times,
             by_parity=self.tail(option) is not Tail.LIGHT and has_parity(option, self._market),
             conditioned=self.conditions(option),
             by_cases=has_rare_jumps(self._scenario.process, times[-1]),
@@ -133,6 +84,72 @@ class Planner:
                 f"target_error: {target:g} is below the {least:.1e} that the tolerance allows for "
                 f"{option.label}; lower the tolerance or raise the target"
             )
-        kind = ExerciseEstimator if option.exercisable else Estimator
-        estimator = kind(payout, sizes, cash_flows=settings.cash_flows)
-        return self._with_greeks(estimator, simulator) if settings.greek_groups else estimator
+        return Residual(payout, sizes, Portfolio(option))
+
+    def _paths(self) -> float:
+        return _PATHS_TO_A_TARGET if self._settings.target_error else self._settings.paths
+
+    def _greeks(self, residual: Residual, hedge: Hedge, simulator: Simulator) -> Iterator[Measure]:
+        option, base, directions = residual.payout.option, simulator.scenario, self._directions
+        replica = Replica.of(option, hedge, base, simulator.scenario_under)
+        edges = edges_of(residual.payout, Nearby(base)) if option.hints.edges(base.market) else []
+        yield from market_greeks(residual, replica, edges, base, directions, self._paths())
+        yield ModelGreeks.of(residual, replica, directions.of(option), self._paths())
+
+    def _hedged(self, plain: Residual, hedge: Hedge | None, simulator: Simulator) -> Plan:
+        price, greeks, notes = Price(plain), list[Measure](), tuple[str, ...]()
+        if hedge is None:
+            return Plan(price)
+        residual = plain.holding(hedge.for_greeks)
+        if self._settings.variance_reduction and (fit := hedge.for_price).portfolio:
+            worth = float(fit.portfolio.prices([simulator.scenario]).sum())
+            accuracy = 0.0 if plain.payout.conditioned else ACCURACY * plain.sizes.scale
+            known = Reading(worth, allowance=accuracy)
+            price = Price(residual.holding(fit.portfolio), known, fit.spread)
+        if self.greeks:
+            try:
+                greeks = list(self._greeks(residual, hedge, simulator))
+            except UnsupportedError:
+                hedge = hedge.without_exact_legs()
+                greeks = list(self._greeks(plain, hedge, simulator))
+            notes = () if hedge.has_exact_legs else (NO_EXACT_LEGS,)
+        return Plan(price, tuple(greeks), bool(greeks) and hedge.for_greeks.needs_x, notes)
+
+    def _offer(self, residual: Residual, simulator: Simulator) -> Offer | None:
+        payout, settings = residual.payout, self._settings
+        if not (settings.variance_reduction or self.greeks) or may_pay_early(payout, self._market):
+            return None
+        return offer_for(payout, simulator.scenario, self._tail_of, self._directions.deviation_of)
+
+    def _pilot(self, offers: Sequence[Offer], simulator: Simulator, replication: int) -> list[Draw]:
+        if not offers:
+            return []
+        needs = Needs.of_all(offer.payout.needs(simulator.times) for offer in offers)
+        needs = needs._replace(x=needs.x or any(offer.needs_x for offer in offers))
+        numbers = (needs.dates or 1) * (1 + needs.x * simulator.process.factors**2)
+        paths = max(min(_PILOT_PATHS, _MOST_PILOT_NUMBERS // numbers), 500)
+        blocks = simulator.sampler.blocks(paths, Purpose.HEDGE, replication)
+        draw = functools.partial(simulator.draw, needs=needs)
+        return list(on_threads(draw, blocks, self._settings.workers))
+
+    def plans(
+        self,
+        residuals: Sequence[Residual],
+        simulator: Simulator,
+        replication: int,
+        progress: Progress,
+    ) -> Iterator[Plan]:
+        """For options that share paths. What has to be fitted is fitted on other paths."""
+        offers = [self._offer(residual, simulator) for residual in residuals]
+        pilot = self._pilot([offer for offer in offers if offer], simulator, replication)
+        for residual, offer in zip(residuals, offers, strict=True):
+            payout = residual.payout
+            if may_pay_early(payout, self._market):
+                how = simulator, self._directions, self._paths(), replication, progress
+                yield plan_exercise(residual, *how)
+                continue
+            plan = self._hedged(residual, offer.fitted(pilot) if offer else None, simulator)
+            others: list[Measure] = [] if payout.conditioned else [GridGap(payout)]
+            others += [CashFlows(payout)] if self._settings.cash_flows else []
+            plan = plan._replace(others=(*plan.others, *others))
+            yield plan_holding(plan, self._settings) if payout.option.exercisable else plan

@@ -9,10 +9,9 @@ from typing import Any
 from wmsv_cli.analytic.prices import implied_volatility, references
 from wmsv_cli.config.slips import double_counts
 from wmsv_cli.errors import InputError, UnsupportedError
-from wmsv_cli.pricing.book import position, with_total
 from wmsv_cli.pricing.by_transform import without_paths
 from wmsv_cli.pricing.hint import with_hint
-from wmsv_cli.pricing.run import Run
+from wmsv_cli.pricing.run import Run, results_of
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Interrupted, Progress, Result, Results, no_progress
 from wmsv_cli.transforms.laplace import Process
@@ -43,9 +42,11 @@ def by_transform(config: Config) -> Results:
     import scipy.special  # noqa: F401  (start-up is not timed)
 
     began = time.perf_counter()
-    pairs = zip(without_paths(config, config.options, None), config.options, strict=True)
+    positions = without_paths(config, config.options, config.simulation.method, has_errors=False)
     seconds = time.perf_counter() - began
-    results = with_total([replace(position(r, o.notional), seconds=seconds) for r, o in pairs])
+    timed = (p._replace(result=replace(p.result, seconds=seconds)) for p in positions)
+    pairs = zip(timed, config.options, strict=True)
+    results = results_of([position.times(option.notional) for position, option in pairs], config)
     return with_references(results, config, [result.price for result in results])
 
 
@@ -81,7 +82,7 @@ def price(
     config = config.with_settings(**settings).seeded()
     for warning in double_counts(config.market):
         _log.warning("%s", warning)
-    if not config.simulation.traits.draws_paths:
+    if config.simulation.traits.is_transform:
         return by_transform(config)
     scenario_of(config)
     run, known = Run(config, client, with_hint(progress, config)), references_of(config)

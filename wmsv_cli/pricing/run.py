@@ -1,149 +1,175 @@
-"""A Monte Carlo run of a whole config: which options share paths, and their results together."""
+"""A run of a whole config: each group of options by its method, and their results together."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
-from wmsv_cli.engines.registry import engine_class
+from wmsv_cli.engines.registry import METHODS
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.model.times import locate
-from wmsv_cli.pricing.book import position, with_total
+from wmsv_cli.pricing.book import Position, total_of
 from wmsv_cli.pricing.by_transform import without_paths
-from wmsv_cli.pricing.path_set import PathSet, clock
+from wmsv_cli.pricing.grouping import Group, Grouping
+from wmsv_cli.pricing.path_set import PathSet, working_seconds
 from wmsv_cli.pricing.planning import Planner
-from wmsv_cli.pricing.steps import chosen_steps
+from wmsv_cli.pricing.progress import parts_of
+from wmsv_cli.pricing.sizing import shared_out, with_enough_steps, work_of
 from wmsv_cli.pricing.summary import without_scheme_bias
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Interrupted, Progress, Result, Results
 from wmsv_cli.simulation.blocks import Purpose
-from wmsv_cli.simulation.simulator import timeline
-from wmsv_cli.statistics.moments import Z_95
 
-_MOST_EXERCISE_DATES = 1024
-"""In a set of paths. Each date of each option has a table, of up to 100 kB, while the set runs."""
-_FEW_DATES = 16
-"""With more, Sobol points gain little whatever the other dates are."""
-_MOST_WORK_APART = 4
-"""The dates of the sets that are made for Sobol points, as a multiple of the shared ones."""
+T = TypeVar("T")
+
+_MOST_PLANS_KEPT = 16
+"""Between the forecast and the run. Later sets make their plans again, to bound the memory."""
+_FORECAST_SHARE = 0.3
+"""About the share of a run's time that its hedges, rules and forecasts take."""
+
+
+class Size(NamedTuple):
+    """What a set of paths was given."""
+
+    paths: int | None = None
+    steps: int | None = None
 
 
 class Run:
     """A seeded config with its tables, ready to give any number of independent replications.
 
-    The options share one set of paths, unless the others' dates would harm one of them: by cutting
-    the step that variance reduction averages over, by spreading it over more Sobol dimensions, or
-    by making a step that the engine refuses.
-    Options with early exercise have paths of their own, whose many dates then cost no other option.
+    If it is `lenient`, a trade that cannot be priced gets a result that says why. `sizes` are
+    those that another run of the same trades chose, for each trade's position.
     """
 
-    def __init__(self, config: Config, client: Any, progress: Progress) -> None:
-        self._config, self._client, self._progress = config, client, progress
-        engine_class(config.simulation.method)  # imports numba before the clock starts
-        began, options, market = clock(), config.options, config.market
-        self._planner, self._sets = Planner(config), list[tuple[Sequence[int], PathSet]]()
-        self._schedules = {
-            i: o.schedule(market) for i, o in enumerate(options) if o.settlement(market) is None
-        }
-        settled = [i for i in range(len(options)) if i not in self._schedules]
-        results = without_paths(config, [options[i] for i in settled], 0.0)
-        if config.simulation.traits.knows_bias:
-            results = [without_scheme_bias(result) for result in results]
-        self._settled = dict(zip(settled, results, strict=True))
-        early = [i for i, on in self._schedules.items() if options[i].exercisable and len(on) > 1]
-        plain = sorted(self._schedules.keys() - early)
-        apart = self._with_last_step_cut(plain) | self._with_few_dimensions(plain)
-        together = [i for i in plain if i not in apart]
+    def __init__(
+        self,
+        config: Config,
+        client: Any,
+        progress: Progress,
+        lenient: bool = False,
+        sizes: Mapping[int, Size] | None = None,
+    ) -> None:
+        self._config, self._client, self._lenient = config, client, lenient
+        settings, began = config.simulation, working_seconds()
+        self._planner, self.sizes = Planner(config), dict(sizes or {})
+        self._grouping = Grouping(config, self._planner)
+        self._done, self._sets = dict[int, Position](), dict[Group, PathSet]()
+        groups = [
+            ready
+            for group in self._grouping.groups()
+            for ready in self._tried(self._prepare, group)
+        ]
+        self._groups, self._progress = [group for group in groups if group in self._sets], progress
+        self._forecasts = dict[Group, Sequence[Position]]()
+        if settings.chooses_paths and sizes is None and self._groups:
+            early, self._progress = parts_of(progress, [_FORECAST_SHARE, 1 - _FORECAST_SHARE])
+            self._share_out(early)
+        self._setup_seconds = working_seconds() - began
+
+    def _tried(self, work: Callable[[Group], T], group: Group) -> Iterator[T]:
+        """The work on a group or, if its method refuses, on those that stand in for it."""
         try:
-            self._add_set(together)
-        except UnsupportedError:
-            if len({self._schedules[i] for i in together}) == 1:
+            yield work(group)
+        except UnsupportedError as error:
+            self._sets.pop(group, None)
+            others = self._grouping.instead_of(group, self._lenient)
+            if not others and not self._lenient:
                 raise
-            apart |= set(together)
-        for indices in self._by_schedule(apart).values():
-            self._add_set(indices)
-        for schedule, indices in self._by_schedule(early).items():
-            most = max(_MOST_EXERCISE_DATES // len(schedule), 1)
-            for first in range(0, len(indices), most):
-                self._add_set(indices[first : first + most])
-        self._setup_seconds = clock() - began
+            for index in () if others else group.indices:
+                label = self._config.options[index].label
+                self._done[index] = Position(Result(label, group.method, error=str(error)), {})
+            for other in others:
+                yield from self._tried(work, other)
 
-    def _by_schedule(self, indices: Iterable[int]) -> dict[tuple[float, ...], list[int]]:
-        groups = defaultdict(list)
-        for index in sorted(indices):
-            groups[self._schedules[index]].append(index)
-        return groups
+    def _prepare(self, group: Group) -> Group:
+        """Price a group that needs no paths, or else build its tables."""
+        config, settings = self._config, self._config.simulation
+        options = [config.options[index] for index in group.indices]
+        if not METHODS[group.method].draws_paths:
+            method = group.method if settings.traits.chooses else settings.method
+            positions = without_paths(
+                config, options, method, has_errors=not settings.traits.is_transform
+            )
+            if settings.traits.knows_bias:
+                positions = [p._replace(result=without_scheme_bias(p.result)) for p in positions]
+            self._done.update(zip(group.indices, positions, strict=True))
+        elif group not in self._sets:
+            steps = self.sizes.get(group.indices[0], Size()).steps
+            config = config.with_settings(method=group.method, **{"steps": steps} if steps else {})
+            self._sets[group] = PathSet(config, options, self._planner, group.stream)
+        return group
 
-    def _with_last_step_cut(self, indices: Sequence[int]) -> set[int]:
-        options = self._config.options
-        conditioned = [i for i in indices if self._planner.conditions(options[i])]
-        if not conditioned:
-            return set()
-        times = timeline(self._config, {t for i in indices for t in self._schedules[i]})
+    def _share_out(self, progress: Progress) -> None:
+        for group, part in zip(self._groups, self._parts(progress, lambda _: 1), strict=True):
 
-        def is_cut(schedule: tuple[float, ...]) -> bool:
-            places = [-1, *locate(times, schedule[-2:])]
-            return bool(places[-1] - places[-2] > 1)
+            def forecast(group: Group, part: Progress = part) -> None:
+                paths = self._sets[self._prepare(group)]
+                self._forecasts[group] = paths.forecast(part)
+                if len(self._forecasts) > _MOST_PLANS_KEPT:
+                    paths.forget_plans()
 
-        return {index for index in conditioned if is_cut(self._schedules[index])}
+            list(self._tried(forecast, group))
+        self._groups = list(self._forecasts)
+        pairs = [(self._sets[group], forecast) for group, forecast in self._forecasts.items()]
+        for group, paths in zip(self._groups, shared_out(pairs) if pairs else (), strict=True):
+            self.sizes |= dict.fromkeys(group.indices, Size(paths))
 
-    def _with_few_dimensions(self, indices: Sequence[int]) -> set[int]:
-        """Under Sobol points, those with far fewer dates than all have together."""
-        if self._config.simulation.sampler != "sobol" or not indices:
-            return set()
-        groups, apart = self._by_schedule(indices), set()
-        together = len(timeline(self._config, {time for dates in groups for time in dates}))
-        room = _MOST_WORK_APART * max(together, _FEW_DATES)
-        for schedule in sorted(groups, key=len):
-            alone = len(timeline(self._config, schedule))
-            if alone <= min(_FEW_DATES, room, 0.8 * together):
-                apart.update(groups[schedule])
-                room -= alone
-        return apart
+    def _paths_of(self, group: Group) -> int | None:
+        return self.sizes.get(group.indices[0], Size()).paths
 
-    def _add_set(self, indices: Sequence[int]) -> None:
-        """Or one for each sum of several assets' log-prices, if the engine draws one at a time."""
-        groups, config = defaultdict(list), self._config
-        for index in indices:
-            groups[config.options[index].hints.only_reads(config.market)].append(index)
-        try:
-            self._add_one_set(indices)
-        except UnsupportedError:
-            if len(groups) == 1 or None in groups:
-                raise
-            for group in groups.values():
-                self._add_one_set(group)
+    def _parts(self, progress: Progress, paths: Callable[[Group], int | None]) -> list[Progress]:
+        work = [work_of(self._sets[group]) * (paths(group) or 1) for group in self._groups]
+        return parts_of(progress, work)
 
-    def _add_one_set(self, indices: Sequence[int]) -> None:
-        if options := [self._config.options[index] for index in indices]:
-            config, stream = self._config, len(self._sets)
-            if config.simulation.chooses_steps:
-                steps = chosen_steps(config, options, stream, self._progress)
-                config = config.with_settings(steps=steps)
-            paths = PathSet(config, options, self._planner, stream)
-            _ = paths.simulator.engine  # it refuses now, while the options can still be set apart
-            self._sets.append((indices, paths))
+    def _ready(self, group: Group, progress: Progress) -> PathSet:
+        """Its set, with the steps settled if they were left to the method."""
+        paths, count = self._sets[self._prepare(group)], self._paths_of(group)
+        if (
+            paths.config.simulation.chooses_steps
+            and not self.sizes.get(group.indices[0], Size()).steps
+        ):
+            forecast = self._forecasts.pop(group, None) or paths.forecast(progress)
+            paths = self._sets[group] = with_enough_steps(paths, forecast, count)
+            steps = paths.simulator.config.simulation.steps
+            self.sizes |= dict.fromkeys(group.indices, Size(count, steps))
+        return paths
 
-    def replicate(self, replication: int = 0, purpose: Purpose = Purpose.PRICING) -> Results:
+    def positions(self, replication: int = 0, purpose: Purpose = Purpose.PRICING) -> list[Position]:
         """Price every option. The results have no reference yet."""
-        began, options, settings = clock(), self._config.options, self._config.simulation
-        results, sums, quantile, stopped = dict(self._settled), [], Z_95, False
+        began, options, settings = working_seconds(), self._config.options, self._config.simulation
+        done, stopped = dict[int, Position](), False
         try:
-            for indices, paths in reversed(self._sets):  # the first takes longest
-                priced = paths.price(replication, purpose, self._client, self._progress)
-                results.update(zip(indices, priced.results, strict=True))
-                sums.append(priced.sums)
-                quantile = max(quantile, priced.quantile)
-                if stopped := priced.results[0].partial:
-                    break
+            for group, part in zip(
+                self._groups, self._parts(self._progress, self._paths_of), strict=True
+            ):
+
+                def price(group: Group, part: Progress = part) -> list[tuple[int, Position]]:
+                    how = replication, purpose, self._paths_of(group), self._client, part
+                    return list(
+                        zip(group.indices, self._ready(group, part).price(*how), strict=True)
+                    )
+
+                for pairs in self._tried(price, group):
+                    done.update(pairs)
+                    if pairs[0][1].result.partial:
+                        raise KeyboardInterrupt
         except KeyboardInterrupt:
-            if not results:
+            if not done and not self._done:
                 raise Interrupted(()) from None
             stopped = True
-        seconds, positions = self._setup_seconds + clock() - began, []
+        self._groups = list(self._sets)
+        seconds, positions = self._setup_seconds + working_seconds() - began, []
         for index, option in enumerate(options):
-            result = results.get(index) or Result(option.label, settings.method, partial=True)
-            positions.append(replace(position(result, option.notional), seconds=seconds))
+            missing = Position(Result(option.label, settings.method, partial=True), {})
+            position = (done.get(index) or self._done.get(index, missing)).times(option.notional)
+            positions.append(position._replace(result=replace(position.result, seconds=seconds)))
         if stopped:
-            raise Interrupted(tuple(positions))
-        return with_total(positions, sums, quantile)
+            raise Interrupted(tuple(position.result for position in positions))
+        return positions
+
+    def replicate(self, replication: int = 0, purpose: Purpose = Purpose.PRICING) -> Results:
+        return results_of(self.positions(replication, purpose), self._config)
+
+
+def results_of(positions: Sequence[Position], config: Config) -> Results:
+    total = total_of(positions) if len(positions) > 1 else None
+    return Results.of((position.result for position in positions), config, total)

@@ -1,11 +1,15 @@
 """From an option's statistics to its result, with every reason to distrust the interval."""
 
 import math
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
+from typing import Any
 
+from wmsv_cli.analytic.directions import Bucket
 from wmsv_cli.analytic.scheme_bias import Bias
-from wmsv_cli.measures.estimator import PRICE, Estimator, Observations
-from wmsv_cli.request.results import Result
+from wmsv_cli.measures.base import PRICE, Observations, Readings
+from wmsv_cli.measures.plan import Plan
+from wmsv_cli.request.results import Estimate, Result, VegaBucket
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.statistics.moments import Z_95
 from wmsv_cli.statistics.readings import Observed, Reading
@@ -24,10 +28,31 @@ def quantile_for(observed: Observed) -> float:
     return float(stdtrit(max(observed.whole.batches - 1, 1), 0.975))
 
 
-def _method_notes(
-    estimator: Estimator, tail: Tail, simulator: Simulator, error: float
-) -> list[str]:
-    payout, settings, notes = estimator.payout, simulator.config.simulation, []
+def fields_of(readings: Readings, quantile: float | None) -> dict[str, Any]:
+    """Those that a result and a total share. Without a `quantile` nothing has an error."""
+
+    def estimate(reading: Reading) -> Estimate:
+        return reading.estimate() if quantile else Estimate(reading.value + 0.0, None)
+
+    estimates = {key: estimate(reading) for key, reading in readings.items()}
+    price = estimates.pop(PRICE)
+    half = quantile and quantile * readings[PRICE].error
+    buckets = [(key, each) for key, each in estimates.items() if isinstance(key, Bucket)]
+    return {
+        "price": price.value,
+        "std_error": price.std_error,
+        "sampling_error": price.sampling_error,
+        "ci_low": None if half is None else price.value - half,
+        "ci_high": None if half is None else price.value + half,
+        "greeks": {key: each for key, each in estimates.items() if isinstance(key, str)} or None,
+        "vega_buckets": tuple(VegaBucket(b.until, e.value, e.std_error) for b, e in buckets)
+        or None,
+    }
+
+
+def _method_notes(plan: Plan, tail: Tail, simulator: Simulator, error: float) -> list[str]:
+    payout, sizes = plan.price.residual.payout, plan.price.residual.sizes
+    settings, notes = simulator.config.simulation, []
     if payout.by_parity:
         notes.append(
             f"priced through the put and parity, as the underlying's second moment is {tail.value}"
@@ -37,12 +62,9 @@ def _method_notes(
             f"the standard error is not reliable: the price's second moment is {tail.value} "
             "(moment explosion), and no parity applies"
         )
-    in_spot = {"delta", "gamma"} & set(estimator.greeks)
-    if in_spot and payout.option.hints.is_kinked_at_spot(simulator.config.market):
-        notes.append("the price has a kink at spot: delta and gamma are the means of its two sides")
     if caveat := simulator.engine.caveat:
         notes.append(caveat)
-    elif not settings.traits.has_time_steps and error <= estimator.sizes.least_error * (1 + 1e-9):
+    elif not settings.traits.has_time_steps and error <= sizes.least_error * (1 + 1e-9):
         notes.append(
             "sampling error is below what the tolerance allows, so the standard error shown is the "
             "tolerance's; lower the tolerance to narrow it"
@@ -52,35 +74,31 @@ def _method_notes(
 
 def summarised(
     common: Result,
-    estimator: Estimator,
+    plan: Plan,
+    greeks: Iterable[Hashable],
     observations: Observations,
     tail: Tail,
     simulator: Simulator,
-) -> tuple[Result, dict[str, Reading]]:
+) -> tuple[Result, Readings]:
     """Complete `common`, which holds what the options share, for a notional of 1.
 
-    The readings are the price's and the Greeks', for a total.
+    A Greek that no measure reads is exactly 0.
     """
-    option, observed = estimator.payout.option, observations[PRICE]
-    price, greeks = estimator.price(observations), estimator.greek_readings(observations)
-    half = quantile_for(observed) * price.error
-    none_paid = not observed.whole.m2[0] and not price.value
+    readings = dict.fromkeys([PRICE, *greeks], Reading(0.0))
+    for measure in plan.measures:
+        readings |= measure.readings(observations)
     result = replace(
         common,
-        option=option.label,
-        price=price.value,
-        std_error=price.error,
-        ci_low=0.0 if none_paid else price.value - half,
-        ci_high=price.value + half,
-        notes=(
-            *option.remarks(simulator.config.market),
-            *estimator.sampling_notes(observations),
-            *estimator.doubts,
-            *_method_notes(estimator, tail, simulator, price.error),
-        ),
-        greeks={name: reading.estimate() for name, reading in greeks.items()} or None,
+        option=plan.option.label,
+        notes=plan.option.remarks(simulator.config.market),
+        **fields_of(readings, quantile_for(observations[PRICE])),
     )
-    return estimator.completed(result, observations, simulator), {PRICE: price, **greeks}
+    for measure in plan.measures:
+        result = measure.completed(result, observations, simulator)
+    if plan.price.reads_paths:
+        notes = *plan.notes, *_method_notes(plan, tail, simulator, readings[PRICE].error)
+        result = replace(result, notes=(*result.notes, *notes))
+    return result, readings
 
 
 def without_scheme_bias(result: Result) -> Result:
@@ -88,8 +106,8 @@ def without_scheme_bias(result: Result) -> Result:
     return replace(result, scheme_bias=0.0, scheme_bias_of=result.option)
 
 
-def with_scheme_bias(result: Result, bias: Bias, estimator: Estimator) -> Result:
-    if not estimator.reads_paths:
+def with_scheme_bias(result: Result, bias: Bias, plan: Plan) -> Result:
+    if not plan.price.reads_paths:
         return without_scheme_bias(result)
     if math.isnan(bias.value):
         note = "the bias of the time steps could not be computed, and the interval leaves it out"

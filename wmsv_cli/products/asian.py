@@ -6,13 +6,11 @@ from typing import Annotated, Literal
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.limits import MAX_PRICE, MIN_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword
-from wmsv_cli.products.base import Option, Strike, StruckOption
+from wmsv_cli.products.base import Strike, StruckOption
 from wmsv_cli.products.dates import Dates, describe, past_times, times_of
 from wmsv_cli.products.edges import Edge
-from wmsv_cli.products.european import European, ForwardStart
 from wmsv_cli.products.hints import Claim, Hints, StruckHints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.transforms.scenario import PowerProduct
@@ -116,7 +114,7 @@ class _AsianHints(StruckHints):
             return (Edge(average, self.option.strike),)
         weights = (*(-weight for weight in average.weights), 1.0)
         ratio = PowerProduct((*average.times, self.option.maturity), weights, -average.log_factor)
-        return (Edge(ratio, 1.0, size=market.spot),)
+        return (Edge(ratio, 1.0),)
 
     def grows_with(self) -> PowerProduct | None:
         return (
@@ -124,28 +122,3 @@ class _AsianHints(StruckHints):
             if self.option.strike is not None
             else PowerProduct.price_at(self.option.maturity)
         )
-
-    def _controls_against_average(self) -> tuple[Option, ...]:
-        option = self.option
-        terms = {"right": option.right, "maturity": option.maturity}
-        starts = option.with_maturity(*option._coming())[:-1] or (0.0,)
-        thirds = dict.fromkeys(starts[len(starts) * n // 3] for n in range(3))
-        spot = option.history(1.0).spot
-        returns = (ForwardStart.parse(terms | {"strike": 1, "start": start}) for start in thirds)
-        return (*returns, *([option.replace(strike=spot)] if option._coming() else []))
-
-    def control_options(self) -> tuple[Option, ...]:
-        option = self.option
-        if option.strike is None:
-            return self._controls_against_average()
-        coming, strike = option._coming(), option.strike
-        if (
-            option.average == "arithmetic"
-        ):  # what the coming prices must average to reach the strike
-            past = option.closes(option._past(), option.history(1.0).spot)
-            strike += (strike * len(past) - sum(past)) / len(coming)
-            strike = min(max(strike, MIN_PRICE), MAX_PRICE)
-        last = European(right=option.right, strike=strike, maturity=coming[-1])
-        if option.average == "geometric":
-            return (last,)
-        return (last, option.replace(average="geometric", strike=strike, dates=coming))

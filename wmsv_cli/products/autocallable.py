@@ -9,25 +9,19 @@ from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_vali
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.days import are_years, shown
-from wmsv_cli.model.limits import MAX_DATES, MAX_PRICE, MIN_PRICE
+from wmsv_cli.model.limits import MAX_DATES, MAX_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
-from wmsv_cli.model.times import before, locate
+from wmsv_cli.model.times import locate
 from wmsv_cli.model.values import Flag, Keyword, NonNegative, is_list, number, within
-from wmsv_cli.products.base import Option
 from wmsv_cli.products.dates import describe, past_times, times_of
-from wmsv_cli.products.edges import Edge
-from wmsv_cli.products.european import Digital, European
-from wmsv_cli.products.hints import Hints
+from wmsv_cli.products.edges import Edge, spread_out, watched_edges
+from wmsv_cli.products.hints import Hints, Life
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
 from wmsv_cli.products.protection import ROUNDING, Protected
 from wmsv_cli.transforms.scenario import PowerProduct
 
-_CONTROLLED_DATES = 6
-_PROBED_DATES = 16
-_CHANCE_OF_LOSS = 0.15
-"""A rough one, for a path that just fails to redeem. It only sizes a Greek's error."""
 _level = within(number, 0, MAX_PRICE)
 
 OneOrEach: TypeAlias = float | tuple[float, ...]
@@ -208,37 +202,52 @@ def _log(price: float) -> float:
 class _AutocallableHints(Hints):
     option: Autocallable
 
-    def edges(self, market: Market) -> tuple[Edge, ...]:
+    def _of_the_note(self, market: Market) -> tuple[Edge, ...]:
+        option, spot = self.option, market.spot
+        coming = [date for date in option._observations(spot) if date.time > 0]
+        levels = {(time, price) for time, *prices in spread_out(coming) for price in prices}
+        last = option.protection_level if option.protection_dates is None else 1.0
+        levels.add((option.maturity, option._price(last, spot)))
+        return tuple(Edge(PowerProduct.price_at(t), price, True) for t, price in sorted(levels))
+
+    def _of_the_protection(self, market: Market) -> tuple[Edge, ...]:
         option = self.option
-        coming = [date for date in option._observations(market.spot) if date.time > 0]
-        probed = coming[:1] + coming[:: -(len(coming) // _PROBED_DATES + 1)]
-        loss = abs(1 - option.protection_level) * bool(option.protection_level)
-        coupons = option.coupon * (1 + option.memory)
-        jumps = {(option.maturity, option._price(option.protection_level, market.spot)): loss}
-        for time, coupon_price, autocall_price in probed:
-            jumps[time, coupon_price] = max(coupons, jumps.get((time, coupon_price), 0.0))
-            if before(time, option.maturity):
-                jumps[time, autocall_price] = coupons + _CHANCE_OF_LOSS * loss
-        largest = max(jumps.values()) or 1.0
-        return tuple(
-            Edge(PowerProduct.price_at(time), price, True, jump / largest)
-            for (time, price), jump in jumps.items()
+        if not option._is_watched():
+            return ()
+        level, times = (
+            option._protection_price(market.spot),
+            option._watch.times(market, option._payment_times()),
         )
+        loss = Edge(PowerProduct.price_at(option.maturity), option._price(1.0, market.spot))
+        return (*watched_edges(times, level, True), loss)
+
+    def edges(self, market: Market) -> tuple[Edge, ...]:
+        return self._of_the_note(market) + self._of_the_protection(market)
+
+    def distance_to_kink(self, market: Market) -> float:
+        if not (self.option._is_watched() and self.option._watch.sees_spot):
+            return math.inf
+        return abs(math.log(self.option._protection_price(market.spot) / market.spot))
 
     def grows_with(self) -> None:
         return None
 
-    def control_options(self) -> tuple[Option, ...]:
-        option = self.option
-        spot = option.history(1.0).spot
-        coming = [date for date in option._observations(spot) if date.time > 0]
-        protection = option._price(option.protection_level, spot)
-        puts = [
-            *((Digital, date.autocall_price, date.time) for date in coming[:_CONTROLLED_DATES]),
-            *((kind, protection, option.maturity) for kind in (Digital, European)),
-        ]
-        return tuple(
-            kind(right="put", strike=strike, maturity=time)
-            for kind, strike, time in puts
-            if MIN_PRICE < strike < MAX_PRICE
+    def _unredeemed(self, paths: Paths) -> tuple[Floats, Floats]:
+        times, _, endings, _ = self.option.payments(paths)
+        assert endings is not None
+        return times, 1 - np.cumsum(endings, axis=0)
+
+    def _protected(self, paths: Paths) -> tuple[Floats, Floats]:
+        level = self.option._protection_price(paths.spot)
+        times, kept = self.option._watch.alive(paths, level, math.inf)
+        dates, unredeemed = self._unredeemed(paths)
+        for first, row in zip(locate(times, dates), unredeemed[:-1], strict=False):
+            kept[first:] *= row
+        return times, kept
+
+    def lives(self, market: Market) -> tuple[Life, ...]:
+        note, watched = (
+            Life(self._of_the_note(market), self._unredeemed),
+            self._of_the_protection(market),
         )
+        return (note, Life(watched, self._protected)) if watched else (note,)

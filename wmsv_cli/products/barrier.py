@@ -15,11 +15,10 @@ from wmsv_cli.model.limits import MAX_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.times import before
 from wmsv_cli.model.values import Flag, Keyword, Number, Price, between, word
-from wmsv_cli.products.base import Option, StruckOption
+from wmsv_cli.products.base import StruckOption
 from wmsv_cli.products.dates import describe
 from wmsv_cli.products.edges import Edge, watched_edges
-from wmsv_cli.products.european import Digital, European, as_european
-from wmsv_cli.products.hints import Claim, Hints, StruckHints
+from wmsv_cli.products.hints import Claim, Hints, Life, StruckHints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
 from wmsv_cli.products.watching import STATED, Watched
@@ -198,7 +197,7 @@ class _KnockHints(StruckHints):
     def edges(self, market: Market) -> tuple[Edge, ...]:
         option = self.option
         at_strike = Edge(PowerProduct.price_at(option.maturity), option.strike)
-        times = option.watch.coming_dates()
+        times = option.watch.times(market)
         levels = option._levels() if option._outcome() is None else ()
         return (at_strike, *(e for level in levels for e in watched_edges(times, level, True)))
 
@@ -208,20 +207,16 @@ class _KnockHints(StruckHints):
         is_capped = not option._knocks_in() and option.bounds()[1] < math.inf
         return None if is_capped and not before(last, option.maturity) else super().grows_with()
 
-    def control_options(self) -> tuple[Option, ...]:
-        option = self.option
-        if option._outcome():
+    def lives(self, market: Market) -> tuple[Life, ...]:
+        if self.option._outcome() is not None:
             return ()
-        beyond = (
-            kind(
-                right="put" if level == option.bounds()[0] else "call",
-                strike=level,
-                maturity=option.maturity,
-            )
-            for level in option._levels()
-            for kind in (European, Digital)
-        )
-        return (as_european(option), *beyond)
+        return (Life(self.edges(market), self._alive),)
+
+    def _alive(self, paths: Paths) -> tuple[Floats, Floats]:
+        return self.option.watch.alive(paths, *self.option.bounds())
+
+    def distance_to_kink(self, market: Market) -> float:
+        return self.distance_to_jump(market) if self.option.watch.sees_spot else math.inf
 
     def distance_to_jump(self, market: Market) -> float:
         if self.option._outcome() is not None:

@@ -11,7 +11,7 @@ from wmsv_cli.model.market import Market
 from wmsv_cli.model.values import Keyword, Signed
 from wmsv_cli.products.dates import describe
 from wmsv_cli.products.edges import Edge
-from wmsv_cli.products.hints import Hints
+from wmsv_cli.products.hints import Hints, Periods
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.returns import OnReturns, ReturnsHints
 from wmsv_cli.transforms.scenario import PowerProduct
@@ -76,10 +76,9 @@ class _CliquetHints(ReturnsHints):
                 return PowerProduct((end,), (1.0,), option.running_return(spot) - math.log(spot))
             return PowerProduct((start, end), (-1.0, 1.0))
 
-        periods = {times[-2:]: len(times) - 2.0, times[:2]: 1.0}
         edges = [
-            Edge(growth(*period), 1 + limit, size=count)
-            for period, count in periods.items()
+            Edge(growth(*period), 1 + limit)
+            for period in dict.fromkeys([times[:2], times[-2:]])
             for limit in (option.local_floor, option.local_cap)
             if limit is not None
         ]
@@ -87,6 +86,15 @@ class _CliquetHints(ReturnsHints):
         totals = (end - past for end in (option.global_floor, option.global_cap) if end is not None)
         whole = growth(times[0], times[-1])
         return (*edges, *(Edge(whole, math.exp(total)) for total in totals if abs(total) < 1))
+
+    def periods(self) -> Periods:
+        option, spot = self.option, self.option.history(1.0).spot
+        past = option._clipped(option.past_returns(spot)).sum()
+        floor = -math.inf if option.global_floor is None else option.global_floor - past
+        cap = math.inf if option.global_cap is None else option.global_cap - past
+        last = option._past()[-1:]
+        fixing = option.closes(last)[0] if any(map(option.is_fixed, last)) else None
+        return Periods(option.coming_periods(), option._clipped, (floor, cap), fixing)
 
     def grows_with(self) -> PowerProduct | None:
         if self.option.local_cap is not None or self.option.global_cap is not None:

@@ -10,7 +10,7 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.model.market import Market, accrued
 from wmsv_cli.model.times import before, merged
 from wmsv_cli.model.values import Keyword
-from wmsv_cli.products.base import Option, StruckOption
+from wmsv_cli.products.base import StruckOption
 from wmsv_cli.products.dates import Dates, describe, past_times, times_of
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.european import as_european
@@ -160,6 +160,3 @@ class _EarlyExerciseHints(StruckHints):
 
     def edges(self, market: Market) -> tuple[Edge, ...] | None:
         return as_european(self.option).hints.edges(market)
-
-    def control_options(self) -> tuple[Option, ...]:
-        return (as_european(self.option),)

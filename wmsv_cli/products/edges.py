@@ -1,23 +1,32 @@
-"""Where a payoff jumps or bends, which is where a Greek's difference can go wrong."""
+"""Where a payoff jumps or bends, which is where its hedge is struck."""
 
-import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 from wmsv_cli.transforms.scenario import PowerProduct
 
+T = TypeVar("T")
+
+_MOST_DATES = 10
+"""Legs on more dates cut a daily barrier's variance by less than they add to its time."""
+
 
 class Edge(NamedTuple):
-    """A level of a product of prices. It need not be exact: it only sizes steps and errors."""
+    """A level of a product of prices. If it is not exact, the hedge is only poorer."""
 
     on: PowerProduct
     level: float
     is_jump: bool = False
-    size: float = 1.0
-    """The change in the payoff's slope; or for a jump, its share of the payoff's large jumps."""
+
+
+def spread_out(dates: Sequence[T]) -> list[T]:
+    """The first, the last, and as many evenly between them as a hedge can use."""
+    places = np.linspace(0, len(dates) - 1, min(len(dates), _MOST_DATES))
+    return [dates[place] for place in places.round().astype(int)]
 
 
 def watched_edges(times: Sequence[float], level: float, is_jump: bool) -> list[Edge]:
-    """Of a level that is watched on dates. A quiet path drifts, so it is nearest at either end."""
-    sizes = {times[0]: 1 / math.sqrt(len(times)), times[-1]: 1.0} if times else {}
-    return [Edge(PowerProduct.price_at(time), level, is_jump, size) for time, size in sizes.items()]
+    """Those of a level that is watched on dates."""
+    return [Edge(PowerProduct.price_at(time), level, is_jump) for time in spread_out(times)]

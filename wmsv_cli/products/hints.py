@@ -1,12 +1,15 @@
 """What a product tells the estimators and the transforms, apart from its terms and payments."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
+from wmsv_cli.arrays import Floats
 from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.market import Market
 from wmsv_cli.products.edges import Edge
+from wmsv_cli.products.paths import Paths
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 if TYPE_CHECKING:
@@ -20,6 +23,26 @@ class Claim(NamedTuple):
     sign: int
     strike: float
     digital: bool = False
+
+
+class Life(NamedTuple):
+    """A part of a trade that a path can end early."""
+
+    edges: tuple[Edge, ...]
+    """Those that matter only while it lives. Each is on one price."""
+    alive: Callable[[Paths], tuple[Floats, Floats]]
+    """Some dates, and the share of it that goes on after each, of shape (dates, paths)."""
+
+
+class Periods(NamedTuple):
+    """A payoff that is a sum of one term for each period's log-return, kept between limits."""
+
+    times: tuple[float, ...]
+    """The start of the first period that is not over, and the end of each."""
+    term: Callable[[Floats], Floats]
+    limits: tuple[float, float]
+    first_fixing: float | None = None
+    """The price from which a running period's return is taken."""
 
 
 class Hints:
@@ -41,9 +64,9 @@ class Hints:
         """False if the price is the same for any spot, as it is for a payoff on future returns."""
         return True
 
-    def is_kinked_at_spot(self, market: Market) -> bool:
-        """Whether the price has one delta just above today's spot and another just below."""
-        return False
+    def distance_to_kink(self, market: Market) -> float:
+        """How far log-spot is from a level at which today's price has two different deltas."""
+        return np.inf
 
     def only_reads(self, market: Market) -> tuple[float, ...] | None:
         """Of several assets' log-prices, the weights of the one sum that it reads, if it is so."""
@@ -82,9 +105,17 @@ class Hints:
         """What the payoff grows in proportion to; None if all its moments are finite."""
         return PowerProduct.price_at(self.option.maturity)
 
-    def control_options(self) -> "tuple[Option, ...]":
-        """Options with a transform price that move with this one, as control variates."""
+    def proxies(self) -> "tuple[Option, ...]":
+        """Options with a transform price but no `claim`, which a hedge may hold."""
         return ()
+
+    def lives(self, market: Market) -> tuple[Life, ...]:
+        """The ways in which a path can end the trade, or a part of it, before its maturity."""
+        return ()
+
+    def periods(self) -> Periods | None:
+        """The payoff as a sum over periods, if it is one."""
+        return None
 
     def averaged(self) -> tuple[PowerProduct, ...]:
         """Where the payoff is a plain call or put, the quantities whose mean is the underlying."""

@@ -11,11 +11,10 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
 from wmsv_cli.model.values import Keyword, Price
-from wmsv_cli.products.base import Option, Right, Strike, far_from_the_money
+from wmsv_cli.products.base import Right, Strike, far_from_the_money
 from wmsv_cli.products.bridges import bridged_extreme
 from wmsv_cli.products.dates import Window, describe, starts_today
 from wmsv_cli.products.edges import Edge, watched_edges
-from wmsv_cli.products.european import European, ForwardStart
 from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.watching import Watched
@@ -105,11 +104,11 @@ class _LookbackHints(Hints):
     def is_continuous(self) -> bool:
         return True
 
-    def is_kinked_at_spot(self, market: Market) -> bool:
-        return self.option._counts_spot() and market.spot in (
-            self.option.strike,
-            *self.option._fixed_prices(),
-        )
+    def distance_to_kink(self, market: Market) -> float:
+        option = self.option
+        levels = [option.strike, *option._fixed_prices()] if option._counts_spot() else []
+        extreme = max(filter(None, levels), key=lambda x: option._direction() * x, default=None)
+        return abs(math.log(extreme / market.spot)) if extreme else math.inf
 
     def edges(self, market: Market) -> tuple[Edge, ...]:
         option = self.option
@@ -118,7 +117,7 @@ class _LookbackHints(Hints):
         level = direction * max(fixed, default=-math.inf)
         if not option._counts_spot() or direction * (level - market.spot) >= 0:
             return tuple(watched_edges(times, level, False)) if math.isfinite(level) else ()
-        return (Edge(PowerProduct((0.0, times[-1]), (-1.0, 1.0)), 1.0, size=market.spot),)
+        return (Edge(PowerProduct((0.0, times[-1]), (-1.0, 1.0)), 1.0),)
 
     def grows_with(self) -> PowerProduct | None:
         return (
@@ -126,10 +125,3 @@ class _LookbackHints(Hints):
             if self.option.right == "put" and self.option.strike is not None
             else super().grows_with()
         )
-
-    def control_options(self) -> tuple[Option, ...]:
-        option = self.option
-        terms = {"right": option.right, "maturity": option.maturity}
-        at_the_money = ForwardStart.parse(terms | {"strike": 1, "start": 0})
-        struck = [European.parse(terms | {"strike": option.strike})] if option.strike else []
-        return (at_the_money, *struck)

@@ -176,7 +176,7 @@ class _VarianceHints(ReturnsHints):
     def grows_with(self) -> None:
         return None
 
-    def control_options(self) -> tuple[Option, ...]:
+    def proxies(self) -> tuple[Option, ...]:
         option = self.option
         swap = VarianceSwap(
             dates=option.dates,
@@ -202,5 +202,5 @@ class _VarianceSwapHints(_VarianceHints):
         payoff = option.settle(squares[1:] if option.start > 0 else squares, spot)
         return float(payoff * scenario.discount(option.maturity))
 
-    def control_options(self) -> tuple[Option, ...]:
+    def proxies(self) -> tuple[Option, ...]:
         return ()

@@ -123,5 +123,5 @@ class _VixOptionHints(_VixHints):
             value += option.strike - self._mean_excess(scenario, 0.0)
         return max(value, 0.0) * float(scenario.discount(option.maturity))
 
-    def control_options(self) -> tuple[Option, ...]:
+    def proxies(self) -> tuple[Option, ...]:
         return (VixFuture(maturity=self.option.maturity, window=self.option.window),)

@@ -157,6 +157,16 @@ class Watch(NamedTuple):
             inside[row] &= inside[row - 1]
         return np.asarray(inside, dtype=float)
 
+    def alive(self, paths: Paths, low: float, high: float) -> tuple[Floats, Floats]:
+        """The dates of `survival`, and its rows."""
+        rows, places = (
+            self.survival(paths, low, high, by_date=True),
+            locate(paths.times, self.coming_dates()),
+        )
+        if self.is_bridged:
+            return paths.times[places[-1] + 1 - len(rows) : places[-1] + 1], rows
+        return paths.times[places], rows
+
     def grid_errors(
         self, option: Option, paths: Paths, others: Sequence[float] = ()
     ) -> tuple[Payments, ...]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Self, TypeAlias
 
 from wmsv_cli.frames import Columns, Tabular, columns_of, short
@@ -10,6 +10,7 @@ from wmsv_cli.products.tags import Labels
 from wmsv_cli.request.config import Config
 
 _ASKED_FOR = ("greeks", "upper", "cash_flows", "tags", "mark", "model")
+_OF_RISK = ("vega_buckets", "scenarios", "explain")
 _DETAILS = ("seed", "seconds", "route", "terms", "ci_low", "ci_high", "covered", "scheme_bias_of")
 _NO_TAGS = Labels()
 
@@ -25,6 +26,28 @@ def no_progress(task: str, done: int, total: int) -> None:
 class Estimate:
     """A value, and its standard error if it was simulated."""
 
+    value: float
+    std_error: float | None
+    sampling_error: float | None = field(default=None, compare=False)
+    """The part of `std_error` that comes from sampling. The rest is for what no sample shows."""
+
+
+@dataclass(frozen=True)
+class VegaBucket:
+    """The vega for one point on the at-the-money volatilities of one range of expiries."""
+
+    until: float
+    """The range's end in years. The last bucket also holds all later expiries."""
+    value: float
+    std_error: float | None
+
+
+@dataclass(frozen=True)
+class ScenarioChange:
+    """The change in value after a shift of spot, as a share of it, and of volatility, in points."""
+
+    spot_shift: float
+    vol_shift: float
     value: float
     std_error: float | None
 
@@ -84,7 +107,7 @@ class Result(Tabular):
     notes: tuple[str, ...] = ()
     """What a reader must know before relying on the price."""
     error: str | None = None
-    """Why there is no price. Only `compare` returns such results."""
+    """Why there is no price. Only `compare` and `risk` return such results."""
     greeks: Mapping[str, Estimate] | None = None
     study: Replications | None = None
     grid_gap: float | None = None
@@ -101,6 +124,12 @@ class Result(Tabular):
     """Another system's value for the position."""
     model: str | None = None
     """Its name, where `compare` was given several."""
+    sampling_error: float | None = None
+    """The part of `std_error` that comes from sampling."""
+    vega_buckets: tuple[VegaBucket, ...] | None = None
+    scenarios: tuple[ScenarioChange, ...] | None = None
+    explain: Mapping[str, Estimate] | None = None
+    """The change since an earlier market by its causes, and their `total`."""
 
     def _summary(self) -> str:
         value = self.error or _with_error(self.price, self.std_error)
@@ -124,12 +153,20 @@ class Total:
     greeks: Mapping[str, Estimate] | None = None
     grid_gap: float | None = None
     scheme_bias: float | None = None
+    sampling_error: float | None = None
+    vega_buckets: tuple[VegaBucket, ...] | None = None
+    scenarios: tuple[ScenarioChange, ...] | None = None
+    explain: Mapping[str, Estimate] | None = None
+    incomplete: bool = False
+    """Whether a trade that could not be priced is left out."""
 
 
 class Results(Tabular, tuple[Result, ...]):
     """A result for each option, and their `total` if there are several."""
 
     total: Total | None = None
+    subtotals: Mapping[str, Total] | None = None
+    """For each value of the tag that `risk` was asked to group by."""
     config: Config | None = None
     """What was priced, with the seed that was used."""
 
@@ -184,7 +221,9 @@ def record(result: Result) -> dict[str, Any]:
     """The fields of JSON, CSV and frames. Those that must be asked for appear only if they were."""
     fields = asdict(result) | {"tags": dict(result.tags) or None}
     study = fields.pop("study") or {}
-    kept = {key: v for key, v in fields.items() if v is not None or key not in _ASKED_FOR}
+    kept = {
+        key: v for key, v in fields.items() if v is not None or key not in (*_ASKED_FOR, *_OF_RISK)
+    }
     return kept | against_mark(result.price, result.std_error, result.mark) | study
 
 
@@ -192,7 +231,8 @@ def total_record(results: Sequence[Result], total: Total) -> dict[str, Any]:
     """The same for their total, which has a mark if each of them has."""
     marks = [result.mark for result in results if result.mark is not None]
     mark = math.fsum(marks) if len(marks) == len(results) else None
-    return asdict(total) | against_mark(total.price, total.std_error, mark)
+    fields = {key: v for key, v in asdict(total).items() if v is not None or key not in _OF_RISK}
+    return fields | against_mark(total.price, total.std_error, mark)
 
 
 class Interrupted(KeyboardInterrupt):

@@ -1,6 +1,7 @@
 """How to price: the `simulation` section of a config."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -13,7 +14,18 @@ from pydantic import (
 from wmsv_cli.engines.registry import METHODS, Traits
 from wmsv_cli.model import limits
 from wmsv_cli.model.record import Record, suggestion
-from wmsv_cli.model.values import Flag, Keyword, Number, Whole, between, is_list, whole, word
+from wmsv_cli.model.times import before
+from wmsv_cli.model.values import (
+    Flag,
+    Keyword,
+    Number,
+    Whole,
+    between,
+    is_list,
+    time_in_range,
+    whole,
+    word,
+)
 
 
 def method_name(value: object) -> str:
@@ -25,7 +37,10 @@ def method_name(value: object) -> str:
 
 
 GREEKS = ("delta", "gamma", "rho", "vega")
-RISKS = (*GREEKS, "theta", "parameters")
+RISKS = (*GREEKS, "theta", "parameters", "vol")
+_ALL = RISKS[:-1]
+"""`vol` is a second form of vega, and so is not among them."""
+MAX_BUCKETS = 30
 
 
 def _risks(value: Any) -> tuple[str, ...]:
@@ -35,9 +50,22 @@ def _risks(value: Any) -> tuple[str, ...]:
         raise ValueError(f"is empty; name some of {', '.join(RISKS)}")
     for name in sorted(names - {*RISKS, "all"}):
         raise ValueError(f"unknown risk {name}; {suggestion(name, [*RISKS, 'all'])}")
-    return tuple(name for name in RISKS if names & {name, "all"})
+    return tuple(name for name in RISKS if name in names or ("all" in names and name in _ALL))
 
 
+def _tenors(value: Any) -> tuple[float, ...]:
+    typed = value if is_list(value) else str(value).replace(",", " ").split()
+    if not 1 <= len(typed) <= MAX_BUCKETS:
+        raise ValueError(f"must list from 1 to {MAX_BUCKETS} tenors, such as [3m, 1y, 2y]")
+    tenors = tuple(map(time_in_range, typed))
+    if not all(before(earlier, later) for earlier, later in pairwise(tenors)):
+        raise ValueError("must be in increasing order, without repeats")
+    return tenors
+
+
+Tenors = Annotated[
+    tuple[float, ...], BeforeValidator(_tenors), WithJsonSchema({"type": ["array", "string"]})
+]
 Risks = Annotated[
     tuple[str, ...], BeforeValidator(_risks), WithJsonSchema({"type": ["array", "string"]})
 ]
@@ -63,6 +91,7 @@ class Simulation(Record):
     upper_bound: Flag = False
     sampler: Annotated[Literal["random", "sobol"], Keyword] = "random"
     truncation: Annotated[Literal["absorb", "partial", "full"], Keyword] = "absorb"
+    buckets: Tenors | None = None
 
     @property
     def traits(self) -> Traits:
@@ -80,25 +109,30 @@ class Simulation(Record):
         return self.traits.knows_bias and not self.has_steps
 
     @property
+    def chooses_paths(self) -> bool:
+        """Whether the paths are shared out among the trades, and are not the same for each."""
+        given = "paths" in self.model_fields_set or self.target_error
+        return self.traits.chooses and not given
+
+    @property
     def greek_groups(self) -> tuple[str, ...]:
         """Those of `risk`, or else what `greeks` stands for."""
-        return self.risk or (GREEKS if self.greeks else ())
+        groups = self.risk or (GREEKS if self.greeks else ())
+        return (*groups, "vol") if self.buckets and groups and "vol" not in groups else groups
 
     def replace(self, **changes: object) -> Self:
         """A validated copy with some keys changed. A new `greeks` also overrides an old `risk`."""
         keys = {self.field_for(key) for key in changes}
-        overridden: dict[str, None] = (
-            {"risk": None} if "greeks" in keys and "risk" not in keys else {}
-        )
-        if "steps" not in keys and not self.has_steps:
-            overridden["steps"] = None
-        return super().replace(**changes, **overridden)
+        given = self.model_fields_set - keys - ({"risk"} if "greeks" in keys else set())
+        return self.parse({key: getattr(self, key) for key in given} | changes)
 
     @model_serializer(mode="wrap")
-    def _steps_as_given(self, serialise: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+    def _sizes_as_given(self, serialise: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
         fields = serialise(self)
-        if self.chooses_steps:
+        if not self.has_steps and (self.traits.knows_bias or self.traits.chooses):
             fields.pop("steps", None)
+        if self.chooses_paths:
+            fields.pop("paths", None)
         return fields | {"steps": self.steps} if self.has_steps else fields
 
     @model_validator(mode="after")

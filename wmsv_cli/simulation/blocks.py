@@ -13,8 +13,9 @@ class Purpose(IntEnum):
 
     PRICING = 0
     EXERCISE = 1
-    CONTROLS = 2
+    HEDGE = 2
     REFERENCE = 3
+    FORECAST = 4
 
 
 class BlockId(NamedTuple):

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wmsv_cli.arrays import Floats, Integers
+from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.times import locate
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.simulation.jumps import Events, JumpDraw
-from wmsv_cli.transforms.scenario import Scenario
+from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 if TYPE_CHECKING:
     from wmsv_cli.engines.base import Block
@@ -20,7 +22,7 @@ T = TypeVar("T")
 
 def _rows(array: Floats, dates: Integers) -> Floats:
     """A view where the dates are consecutive, and otherwise a copy."""
-    consecutive = dates[-1] - dates[0] == len(dates) - 1
+    consecutive = (np.diff(dates) == 1).all()
     return array[dates[0] : dates[-1] + 1] if consecutive else array[dates]
 
 
@@ -33,7 +35,8 @@ class Draw:
     scenario: Scenario
     """The process and the clock of these paths, with the config's market."""
     diffusion: "Block"
-    start_variance: Floats | float
+    x0: Floats
+    """Of shape (d, d, 1), or (d, d, paths) if the paths have different starts."""
     spare_uniforms: Callable[[], np.random.Generator]
     jumps: JumpDraw | None = None
     events: Events | None = None
@@ -66,6 +69,24 @@ class Draw:
     def log_price(self) -> Floats:
         """log(S / forward), jumps and padding included, of shape (dates, paths)."""
         return self.remembered("log_price", None, self._with_jumps)
+
+    def scenario_under(self, shift: Shift | None) -> Scenario:
+        """Ours, in another market if the shift moves it."""
+        if shift is None or not shift.axis.moves_market:
+            return self.scenario
+        return replace(self.scenario, market=shift.market(self.scenario.market))
+
+    def locate(self, times: ArrayLike) -> Integers:
+        """The positions of some of the dates."""
+        return locate(self.times, times)
+
+    def log_sum(self, product: PowerProduct) -> Floats:
+        """The logarithm of a product of prices over its `log_level`, before any cash dividend."""
+        first = int(np.searchsorted(product.times, 0, "right"))
+        if first == len(product.times):
+            return np.zeros(self.count)
+        z = _rows(self.log_price, self.locate(product.times[first:]))[:, : self.count]
+        return np.asarray(np.einsum("d,dp->p", product.weights[first:], z))
 
     def cases(self, date: int) -> "tuple[Draw, Draw]":
         """The same diffusion with no jump by `date`, and with at least one."""
@@ -139,7 +160,7 @@ class _Origin:
             assert x is not None
             ends = self.scenario.process.variances(_rows(x, self.dates))
             sums = ends.copy()
-            sums[0] += draw.start_variance
+            sums[0, : draw.count] += self.scenario.process.variances(draw.x0[None])[0]
             sums[1:] += ends[:-1]
             years, extras = self._steps()
             return np.asarray(sums * (years / 2) + extras)

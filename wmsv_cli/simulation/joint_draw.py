@@ -53,9 +53,8 @@ class JointDraw(Draw):
                 self.scenario.marginal(observable),
                 replace(self.diffusion, log_price=z),
             )
-            start = float(np.sum(scenario.process.variance_weights * scenario.process.x0))
             return Draw(
-                self.times, self.count, scenario, block, start, self.spare_uniforms, None, events
+                self.times, self.count, scenario, block, self.x0, self.spare_uniforms, None, events
             )
 
         is_plain = observable.is_asset and not observable.log_factor  # these few are all kept

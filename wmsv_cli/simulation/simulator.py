@@ -1,7 +1,7 @@
 """Seeded blocks of paths: an engine's output with the jumps put in, and the same under a shift."""
 
 import threading
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -47,6 +47,12 @@ class Needs(NamedTuple):
     """The dates whose last step's law is kept."""
     dates: int | None = None
     """How many of the dates, by default all."""
+
+    @classmethod
+    def of_all(cls, needs: Iterable["Needs"]) -> "Needs":
+        each = list(needs)
+        moves = {date for one in each for date in one.moves}
+        return cls(any(one.x for one in each), moves, max(one.dates or 0 for one in each))
 
 
 def timeline(config: Config, dates: Collection[float]) -> Floats:
@@ -167,7 +173,7 @@ class Simulator:
         block: "Block",
         scenario: Scenario,
         shift: Shift | None = None,
-        start_variance: Floats | None = None,
+        x0: Floats | None = None,
     ) -> Draw:
         jumps, process = None, scenario.process
         if isinstance(process, JointProcess):
@@ -181,7 +187,7 @@ class Simulator:
             which.paths,
             scenario,
             block,
-            float(np.trace(process.x0)) if start_variance is None else start_variance,
+            process.x0[..., None] if x0 is None else x0,
             partial(self.sampler.uniforms, which, Part.SPARE),
             jumps,
             jumps.events if jumps else None,
@@ -199,7 +205,13 @@ class Simulator:
         jumps = tuple(law.draw(rng, *block.log_price.shape[::2]) for law in laws)
         spare = partial(self.sampler.uniforms, which, Part.SPARE)
         return JointDraw(
-            self.times, which.paths, scenario, block, np.nan, spare, common_jumps=jumps
+            self.times,
+            which.paths,
+            scenario,
+            block,
+            process.x0[..., None],
+            spare,
+            common_jumps=jumps,
         )
 
     def draw(self, which: BlockId, needs: Needs) -> Draw:
@@ -207,9 +219,12 @@ class Simulator:
 
     def specimen(self, needs: Needs) -> Draw:
         """A few paths, to see the form of what an option makes of them."""
-        return self.draw(next(self.sampler.blocks(2, Purpose.CONTROLS)), needs)
+        return self.draw(next(self.sampler.blocks(2, Purpose.HEDGE)), needs)
 
     def scenario_under(self, shift: Shift) -> Scenario:
+        if shift.axis.moves_market or not shift.step:
+            return replace(self.scenario, market=shift.market(self.config.market))
+
         def build() -> Scenario:
             scenario = Scenario.shifted(self.config.market, self.config.model, shift)
             return replace(scenario, process=replace(self.process, **scenario.process.parts()))
@@ -221,7 +236,7 @@ class Simulator:
         scenario = self.scenario_under(shift)
         if shift.axis.moves_jumps:
             return self._completed(which, unshifted.diffusion, scenario, shift)
-        if shift.elapsed:
+        if shift.axis.moves_clock:
             build = partial(self.engine.on_clock_of, scenario.process, self._settings())
         else:
             build = partial(self._build_engine, scenario.process)
@@ -247,6 +262,6 @@ class Simulator:
         starts = [self.scenario_under(shift).process.x0 for shift in shifts]
         state = np.where(first, *(self.engine.start(1, x0) for x0 in starts))
         block = self._simulate(self.engine, which, needs, state)
-        variance = np.where(first, *map(np.trace, starts))
-        draw = self._completed(which, block, self.scenario, start_variance=variance)
+        x0 = np.where(first[: which.paths], *(start[..., None] for start in starts))
+        draw = self._completed(which, block, self.scenario, x0=x0)
         return draw, first[: which.paths]

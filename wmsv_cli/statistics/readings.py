@@ -34,7 +34,7 @@ class Reading:
         return math.hypot(self.noise, self.allowance)
 
     def estimate(self) -> Estimate:
-        return Estimate(self.value + 0.0, self.error)
+        return Estimate(self.value + 0.0, self.error, self.noise)
 
     def times(self, factor: float) -> "Reading":
         return weighted_sum([(factor, self)])
@@ -42,6 +42,10 @@ class Reading:
     def allowing(self, *errors: float) -> "Reading":
         """With room for further, independent errors."""
         return replace(self, allowance=math.hypot(self.allowance, *errors))
+
+    def plus(self, known: "Reading") -> "Reading":
+        """With a term that was not simulated."""
+        return replace(self, value=self.value + known.value).allowing(known.error)
 
     def at_least(self, error: float) -> "Reading":
         return self.allowing(math.sqrt(max(error**2 - self.error**2, 0)))
@@ -90,8 +94,6 @@ class Observed:
     whole: Moments
     parts: tuple[Moments, ...]
     independent_paths: bool
-    by_controls: float = 0.0
-    """What fitted controls would add to the first quantity on a path of a kind not yet seen."""
 
     @classmethod
     def of(cls, values: Floats, batches: Batches, independent_paths: bool) -> "Observed":

@@ -11,6 +11,7 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.market import Market, short_rate
 from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.times import SAME_TIME
 from wmsv_cli.model.views import market_of
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.transforms.explosion import log_moment
@@ -18,6 +19,8 @@ from wmsv_cli.transforms.joint import JointProcess
 from wmsv_cli.transforms.laplace import Process
 
 _MARGIN = 1.01
+_LEAST_LEFT = 1e-4
+"""The least share of the forward that cash dividends are taken to leave."""
 
 
 class PowerProduct(NamedTuple):
@@ -53,7 +56,9 @@ class Scenario:
     @classmethod
     def shifted(cls, market: Market, model: Model, shift: Shift) -> "Scenario":
         process = Process.of(shift.applied(model))
-        return cls(market, replace(process, clock=shift.clock(process.clock)), shift.elapsed)
+        return cls(
+            shift.market(market), replace(process, clock=shift.clock(process.clock)), shift.elapsed
+        )
 
     def marginal(self, geometric: Observable) -> "Scenario":
         """That of one of several assets, or of a geometric basket of them."""
@@ -85,6 +90,16 @@ class Scenario:
     def log_level(self, product: PowerProduct) -> float:
         """The logarithm of the product with each price at its forward."""
         return product.log_factor + float(np.dot(product.weights, self.log_forward(product.times)))
+
+    def net_log_level(self, product: PowerProduct) -> float:
+        """The same, with each cash dividend taken out as the share that it is of the forward."""
+        if not (due := self.market.dividends_due()):
+            return self.log_level(product)
+        times, amounts = np.array(due).T
+        shares = np.cumsum([0.0, *(amounts / np.exp(self.log_forward(times)))])
+        paid = times.searchsorted(np.add(product.times, SAME_TIME), "right")
+        left = np.maximum(1 - shares[paid], _LEAST_LEFT)
+        return self.log_level(product) + float(np.log(left) @ product.weights)
 
     def log_mgf(self, s: ArrayLike, product: PowerProduct) -> Complexes:
         """log E[(product / its level)ˢ]."""

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property
 
 import numpy as np
 
-from wmsv_cli.arrays import Floats, Integers
+from wmsv_cli.arrays import Floats
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.times import locate
 from wmsv_cli.products.base import Option, StruckOption
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
@@ -66,21 +69,32 @@ class Payout:
     """An unbiased estimator of an option's price for a notional of 1, in any scenario."""
 
     option: Option
-    dates: Integers
+    times: tuple[float, ...]
+    """Its schedule."""
     by_parity: bool = False
     conditioned: bool = False
     """Replace the payoff by its mean over the last step's log-return."""
     by_cases: bool = False
     """Value each path with no jump and with at least one, and weigh the two by their chances."""
 
-    @property
-    def needs(self) -> Needs:
-        last = int(self.dates[-1])
+    @classmethod
+    def of(cls, option: Option, market: Market) -> "Payout":
+        return cls(option, option.schedule(market))
+
+    @cached_property
+    def _times(self) -> Floats:
+        return np.array(self.times)
+
+    def needs(self, timeline: Floats) -> Needs:
+        last = int(locate(timeline, self.times[-1]))
         moves = {last} if self.conditioned else set()
         return Needs(self.conditioned or self.option.needs_x, moves, last + 1)
 
+    def _last(self, draw: Draw) -> int:
+        return int(draw.locate(self.times[-1]))
+
     def cases(self, draw: Draw) -> tuple[Draw, ...]:
-        return draw.cases(int(self.dates[-1])) if self.by_cases else (draw,)
+        return draw.cases(self._last(draw)) if self.by_cases else (draw,)
 
     def weighted(self, draw: Draw, function: Callable[[Draw], Floats]) -> Floats:
         """What each case adds to a function of the paths, along a new first axis."""
@@ -89,15 +103,14 @@ class Payout:
         return np.array([case.weight * function(case) for case in self.cases(draw)])
 
     def paths(self, draw: Draw, scenario: Scenario) -> Paths:
-        return draw.paths(scenario, self.dates, self.option.needs_x)
+        return draw.paths(scenario, draw.locate(self._times), self.option.needs_x)
 
     def payments(self, draw: Draw, scenario: Scenario) -> Payments:
         return self.option.payments(self.paths(draw, scenario))
 
-    def values(self, draw: Draw, market: Market | None = None) -> Floats:
-        """Each path's value today, by default in the config's market."""
-        option = self.option
-        scenario = draw.scenario if market is None else replace(draw.scenario, market=market)
+    def values(self, draw: Draw, shift: Shift | None = None) -> Floats:
+        """Each path's value today. Unless `shift` moves the market, `draw` was made under it."""
+        option, scenario = self.option, draw.scenario_under(shift)
         if self.conditioned:
             payoffs = self._given_all_but_last_return(draw, scenario)
         elif self.by_parity:
@@ -108,27 +121,23 @@ class Payout:
             return self.payments(draw, scenario).value(scenario)
         return np.asarray(payoffs * scenario.discount(option.maturity))
 
-    def moved_values(self, draw: Draw, moved: Draw) -> Floats:
-        """The values on `draw`'s paths, simulated again under a shift."""
-        return self.values(moved)
-
     def _log_base(self, draw: Draw, scenario: Scenario) -> Floats:
         """The logarithm of the underlying without the last step's log-return, padding included."""
         claim = self.option.hints.claim()
         assert claim is not None
-        weights = claim.on.weights[-len(self.dates) :]  # a price at time 0 is certain
-        z = np.einsum("d,dp->p", weights, draw.log_price[self.dates])
-        last = draw.diffusion.moves[int(self.dates[-1])].log_return
+        weights = claim.on.weights[-len(self.times) :]  # a price at time 0 is certain
+        z = np.einsum("d,dp->p", weights, draw.log_price[draw.locate(self._times)])
+        last = draw.diffusion.moves[self._last(draw)].log_return
         return np.asarray(z - last + scenario.log_level(claim.on))
 
     def conditional_underlying(self, draw: Draw, scenario: Scenario | None = None) -> Floats:
         """The underlying's mean over the last step's log-return."""
-        last = int(self.dates[-1])
+        last = self._last(draw)
         growth = draw.remembered("growth", last, draw.diffusion.moves[last].law.growth)
         return (np.exp(self._log_base(draw, scenario or draw.scenario)) * growth)[: draw.count]
 
     def _given_all_but_last_return(self, draw: Draw, scenario: Scenario) -> Floats:
-        claim, law = self.option.hints.claim(), draw.diffusion.moves[int(self.dates[-1])].law
+        claim, law = self.option.hints.claim(), draw.diffusion.moves[self._last(draw)].law
         assert claim is not None
         log_moneyness = np.log(claim.strike) - self._log_base(draw, scenario)
         below, asset = (part[: draw.count] for part in law.below(log_moneyness))

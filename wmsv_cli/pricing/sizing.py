@@ -1,0 +1,82 @@
+"""The size of a run, from a forecast of its errors: the paths of each set, and `split`'s steps."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wmsv_cli.analytic.scheme_bias import SchemeBias
+from wmsv_cli.arrays import Floats
+from wmsv_cli.measures.base import PRICE
+from wmsv_cli.model.limits import MAX_PATHS
+from wmsv_cli.pricing.book import Position, total_of
+from wmsv_cli.pricing.path_set import FORECAST_PATHS, PathSet
+from wmsv_cli.simulation.step_choice import BIAS_SHARE, fewest_steps
+from wmsv_cli.transforms.inversion import ACCURACY
+from wmsv_cli.transforms.scenario import Scenario
+
+_SOBOL_RATE = 0.75
+"""The fastest that the error of Sobol points falls with their number, over many time steps."""
+_EXACT_STEP, _EXERCISE_DATE, _OPTION = 8, 3, 10
+"""About what each costs on a path, in steps of `split`. Timings would not let a seed reproduce."""
+_USUAL_PATHS, _PATHS_WITH_GREEKS = 100_000, 30_000
+"""A book gets the work of so many paths for each of its sets."""
+_FEWEST_PATHS, _MOST_MORE = 4096, 8
+
+
+def work_of(paths: PathSet) -> float:
+    """That of one path."""
+    dates, steps = len(paths.simulator.times), paths.simulator.engine.time_steps
+    each = (_OPTION + option.exercisable * _EXERCISE_DATE * dates for option in paths.options)
+    return float((steps or _EXACT_STEP * dates) + sum(each))
+
+
+def shared_out(forecasts: Sequence[tuple[PathSet, Sequence[Position]]]) -> list[int]:
+    """The paths for each set that make the total's errors least for the work.
+
+    The price and each Greek count alike. A set's paths go as its deviation over its work's root.
+    """
+    variances = []
+    for paths, positions in forecasts:
+        held = zip(positions, paths.options, strict=True)
+        total = total_of([position.times(option.notional) for position, option in held])
+        errors = total.sampling_error, *(g.sampling_error for g in (total.greeks or {}).values())
+        variances.append(np.square(np.array(errors, dtype=float)))
+    shares = (variances / np.maximum(np.sum(variances, axis=0), 1e-300)).sum(axis=1) + 1e-12
+    work = np.array([work_of(paths) for paths, _ in forecasts])
+    usual = _PATHS_WITH_GREEKS if len(variances[0]) > 1 else _USUAL_PATHS
+    best = np.sqrt(shares / work) * usual * work.sum() / np.sqrt(shares * work).sum()
+    rounded = np.round(best / 1024).astype(int) * 1024
+    return [int(count) for count in np.clip(rounded, _FEWEST_PATHS, _MOST_MORE * usual)]
+
+
+def _errors(paths: PathSet, forecast: Sequence[Position], count: int | None) -> Floats:
+    """The standard errors that the run will have, for a notional of 1."""
+    settings, sampler = paths.config.simulation, paths.simulator.sampler
+    noise, whole = np.array(
+        [(p.readings[PRICE].noise, p.readings[PRICE].error) for p in forecast]
+    ).T
+    drawn, rate = (
+        sampler.paths_used(FORECAST_PATHS),
+        0.5 if sampler.independent_paths else _SOBOL_RATE,
+    )
+    size = float(sampler.paths_used(count or settings.paths))
+    if settings.target_error and not count:  # whole blocks, until the worst error is small enough
+        sizes = np.abs([option.notional for option in paths.options]) / settings.target_error
+        growth = max(min((noise * sizes).max(), 1e6) ** (1 / rate), (whole * sizes).max())
+        size = min(max(drawn * growth, sampler.block_paths), MAX_PATHS)
+    # What is allowed for unseen events falls as 1 / paths.
+    return np.asarray(np.maximum(noise * (drawn / size) ** rate, whole * drawn / size))
+
+
+def with_enough_steps(paths: PathSet, forecast: Sequence[Position], count: int | None) -> PathSet:
+    """With the bias of each price well under the standard error of `count` paths."""
+    market, simulator = paths.config.market, paths.simulator
+    model = simulator.process.without_scheme()
+    bias = SchemeBias(paths.options, Scenario(market, model))
+    scales = np.array([option.scale(market) for option in paths.options])
+    allowed = np.maximum(BIAS_SHARE * _errors(paths, forecast, count), 10 * ACCURACY * scales)
+    least = simulator.config.simulation.steps
+    steps = fewest_steps(
+        model, simulator.times, lambda s: float(np.max(np.abs(bias.of(s)) / allowed)), least
+    )
+    return paths if steps == least else paths.with_steps(steps)
