@@ -5,6 +5,7 @@ from .calibration.joint.fit import JointCalibration as JointCalibration
 from .config.examples import example_path as example_path
 from .config.load import load_config as load_config
 from .config.load import save_config as save_config
+from .desk.risk import risk as risk
 from .errors import InputError as InputError
 from .errors import UnsupportedError as UnsupportedError
 from .errors import WmsvError as WmsvError
@@ -51,7 +52,9 @@ from .request.results import Interrupted as Interrupted
 from .request.results import Replications as Replications
 from .request.results import Result as Result
 from .request.results import Results as Results
+from .request.results import ScenarioChange as ScenarioChange
 from .request.results import Total as Total
+from .request.results import VegaBucket as VegaBucket
 from .request.settings import Simulation as Simulation
 from .simulation.samples import Samples as Samples
 from .simulation.samples import sample as sample

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wmsv_cli.analytic.volatility_shifts import POINT, AtTheMoney, nodes_until
+from wmsv_cli.analytic.volatility_shifts import POINT, AtTheMoney, nodes_until, reach_of
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market
@@ -71,9 +71,8 @@ class Directions:
         volatilities = AtTheMoney(self._process, nodes_until(self._process, horizon, tenors))
         return [volatilities.axis(after) for after in (0.0, *tenors)]
 
-    def _volatilities(self, option: Option, last: float) -> Sensitivities:
+    def _volatilities(self, last: float) -> Sensitivities:
         """A bucket is the shift of all expiries after its start, less that after its end."""
-        last += getattr(option, "window", 0.0)
         axes = self._vol_axes_until(4.0 ** max(math.ceil(math.log(last, 4)), 1))
         within = np.append(0, axes[0].breaks) < last
         scale = _rounded(1 / float(np.mean(np.compress(within, axes[0].vector)[-4:])))
@@ -124,7 +123,7 @@ class Directions:
         first, last = times[0], times[-1]
         sensitivities: Sensitivities = {}
         if "vol" in self._groups:
-            sensitivities |= self._volatilities(option, last)
+            sensitivities |= self._volatilities(reach_of(option))
         if "vega" in self._groups:
             horizon = min(sum(times) / len(times), 4 * self._time_to_jump(option, first, last))
             sensitivities |= self._vegas_at(

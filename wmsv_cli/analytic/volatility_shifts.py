@@ -15,6 +15,7 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.parameters import VOL, Axis
 from wmsv_cli.model.term_structure import Clock
 from wmsv_cli.model.times import merged
+from wmsv_cli.products.base import Option
 from wmsv_cli.transforms.laplace import Process
 
 POINT = 0.01
@@ -27,6 +28,11 @@ _FREQUENCIES = np.exp(np.arange(-13, 13, _LOG_STEP))
 """In units of one over the deviation. The trapezoidal rule in their logarithm is good to 1e-5."""
 _NUDGE = 1e-5
 _SETTLED, _MOST_ROUNDS = 1e-9, 60
+
+
+def reach_of(option: Option) -> float:
+    """The last time whose volatility matters to it."""
+    return float(max(option.maturity, 0.0) + getattr(option, "window", 0.0))
 
 
 def nodes_until(process: Process, horizon: float, tenors: Sequence[float] = ()) -> Floats:

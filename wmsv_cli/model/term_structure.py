@@ -89,6 +89,15 @@ class Clock:
         rows = ((piece.speed, piece.extra_variance, piece.jump_scale) for piece in coming)
         return cls(tuple(float(piece.until) for piece in coming[:-1]), *zip(*rows, strict=True))
 
+    def pieces(self) -> tuple[Piece, ...]:
+        """Those that it is the clock of. They are not validated."""
+        ends = *self.breaks, 2 * max(self.breaks, default=1.0)
+        rows = zip(ends, self.speeds, self.extra_variances, self.jump_scales, strict=True)
+        return tuple(
+            Piece.model_construct(None, **dict(zip(Piece.model_fields, row, strict=True)))
+            for row in rows
+        )
+
     def _integral(self, rates: Floats, times: ArrayLike) -> Floats:
         if not self.breaks:
             return np.asarray(np.multiply(rates[0], times))

@@ -56,10 +56,10 @@ class PathSet:
         self._plans: dict[int, tuple[Plan, ...]] = {}
 
     def with_steps(self, steps: int) -> "PathSet":
-        """It keeps the plans that hold for any steps, as a hedge with exact values does."""
+        """The plans are kept, unless an option shows its own bias, and so has the scheme's hedge."""
         config = self.config.with_settings(steps=steps)
         other = PathSet(config, self.options, self._planner, self.simulator.stream)
-        if not any(residual.payout.conditioned for residual in self._residuals):
+        if not any(option.hints.has_transform(config.market) for option in self.options):
             other._plans = self._plans
         return other
 

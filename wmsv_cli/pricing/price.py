@@ -30,10 +30,23 @@ def scenario_of(config: Config) -> Scenario:
     return Scenario(config.market, Process.of(config.model))
 
 
-def references_of(config: Config) -> list[float | str | None]:
-    """For each position its transform price, None if it has none, or why it was not computed."""
-    pairs = zip(references(config.options, scenario_of(config)), config.options, strict=True)
-    return [p * option.notional + 0.0 if isinstance(p, float) else p for p, option in pairs]
+def check_priceable(config: Config) -> None:
+    """Refuse a config with nothing to price, and warn of what looks like a mistake."""
+    scenario_of(config)
+    for warning in double_counts(config.market):
+        _log.warning("%s", warning)
+
+
+def references_of(config: Config, results: Sequence[Result] = ()) -> list[float | str | None]:
+    """For each position its transform price, None if it has none, or why it was not computed.
+
+    `results` may hold some of them already.
+    """
+    known = {i: r.price for i, r in enumerate(results) if r.error or not (r.paths or r.partial)}
+    rest = [option for index, option in enumerate(config.options) if index not in known]
+    pairs = zip(references(rest, scenario_of(config)), rest, strict=True)
+    found = (p * option.notional + 0.0 if isinstance(p, float) else p for p, option in pairs)
+    return [known[i] if i in known else next(found) for i in range(len(config.options))]
 
 
 def by_transform(config: Config) -> Results:
@@ -80,13 +93,12 @@ def price(
     Interrupted, with the estimates so far, on Ctrl-C.
     """
     config = config.with_settings(**settings).seeded()
-    for warning in double_counts(config.market):
-        _log.warning("%s", warning)
+    check_priceable(config)
     if config.simulation.traits.is_transform:
         return by_transform(config)
-    scenario_of(config)
-    run, known = Run(config, client, with_hint(progress, config)), references_of(config)
     try:
-        return with_references(run.replicate(), config, known)
+        results = Run(config, client, with_hint(progress, config)).replicate()
     except Interrupted as stop:
+        known = references_of(config, stop.results)
         raise Interrupted(with_references(stop.results, config, known)) from None
+    return with_references(results, config, references_of(config, results))

@@ -1,15 +1,15 @@
 """From an option's statistics to its result, with every reason to distrust the interval."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from wmsv_cli.analytic.directions import Bucket
 from wmsv_cli.analytic.scheme_bias import Bias
 from wmsv_cli.measures.base import PRICE, Observations, Readings
 from wmsv_cli.measures.plan import Plan
-from wmsv_cli.request.results import Estimate, Result, VegaBucket
+from wmsv_cli.request.results import Estimate, Result, ScenarioChange, VegaBucket
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.statistics.moments import Z_95
 from wmsv_cli.statistics.readings import Observed, Reading
@@ -17,6 +17,19 @@ from wmsv_cli.valuation.payout import Tail
 
 _NOTABLE_BIAS = 0.25
 """In standard errors. At this bias a 95% interval covers 94.3% of the time."""
+
+
+class Shifts(NamedTuple):
+    """The name of a scenario's change in value."""
+
+    spot: float
+    vol: float
+
+
+class Cause(NamedTuple):
+    """The name of a part of the change in value since an earlier day."""
+
+    name: str
 
 
 def quantile_for(observed: Observed) -> float:
@@ -37,7 +50,11 @@ def fields_of(readings: Readings, quantile: float | None) -> dict[str, Any]:
     estimates = {key: estimate(reading) for key, reading in readings.items()}
     price = estimates.pop(PRICE)
     half = quantile and quantile * readings[PRICE].error
-    buckets = [(key, each) for key, each in estimates.items() if isinstance(key, Bucket)]
+
+    def listed(kind: type, record: Callable[..., Any]) -> tuple[Any, ...] | None:
+        found = ((key, each) for key, each in estimates.items() if isinstance(key, kind))
+        return tuple(record(*key, each.value, each.std_error) for key, each in found) or None  # type: ignore[misc]
+
     return {
         "price": price.value,
         "std_error": price.std_error,
@@ -45,8 +62,9 @@ def fields_of(readings: Readings, quantile: float | None) -> dict[str, Any]:
         "ci_low": None if half is None else price.value - half,
         "ci_high": None if half is None else price.value + half,
         "greeks": {key: each for key, each in estimates.items() if isinstance(key, str)} or None,
-        "vega_buckets": tuple(VegaBucket(b.until, e.value, e.std_error) for b, e in buckets)
-        or None,
+        "vega_buckets": listed(Bucket, VegaBucket),
+        "scenarios": listed(Shifts, ScenarioChange),
+        "explain": {k.name: each for k, each in estimates.items() if isinstance(k, Cause)} or None,
     }
 
 

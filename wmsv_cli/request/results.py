@@ -230,7 +230,7 @@ def record(result: Result) -> dict[str, Any]:
 def total_record(results: Sequence[Result], total: Total) -> dict[str, Any]:
     """The same for their total, which has a mark if each of them has."""
     marks = [result.mark for result in results if result.mark is not None]
-    mark = math.fsum(marks) if len(marks) == len(results) else None
+    mark = math.fsum(marks) if marks and len(marks) == len(results) else None
     fields = {key: v for key, v in asdict(total).items() if v is not None or key not in _OF_RISK}
     return fields | against_mark(total.price, total.std_error, mark)
 

@@ -1,0 +1,1 @@
+"""`risk`: a book's Greeks, its scenarios, and why its value has changed."""
