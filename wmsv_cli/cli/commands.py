@@ -1,9 +1,10 @@
 """The subcommands of `wmsv`."""
 
-from wmsv_cli.cli import fitting, inspecting, pricing, quoting, starting
+from wmsv_cli.cli import fitting, inspecting, pricing, quoting, risk, starting
 
 COMMANDS = [
     pricing.price,
+    risk.risk,
     pricing.compare,
     pricing.sample,
     inspecting.check,

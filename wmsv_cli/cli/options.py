@@ -26,7 +26,7 @@ def _format(context: click.Context, parameter: click.Parameter, name: str) -> st
 _FLAGS: dict[str, tuple[list[str], dict[str, Any]]] = {
     "method": (
         ["--method"],
-        {"metavar": "M", "help": "exact (or kk), split, bk, euler, qe or fourier."},
+        {"metavar": "M", "help": "exact (or kk), split, bk, euler, qe, fourier or auto."},
     ),
     "paths": (["--paths"], {"metavar": "N", "help": "Number of paths, such as 1e6."}),
     "steps": (
@@ -49,7 +49,7 @@ _FLAGS: dict[str, tuple[list[str], dict[str, Any]]] = {
     ),
     "risk": (
         ["--risk"],
-        {"metavar": "G,G...", "help": "Only these: delta, gamma, rho, vega, theta, parameters."},
+        {"metavar": "G,G...", "help": "Of delta, gamma, rho, vega, vol, theta, parameters."},
     ),
     "cash_flows": (
         ["--cash-flows/--no-cash-flows"],
@@ -62,7 +62,7 @@ _FLAGS: dict[str, tuple[list[str], dict[str, Any]]] = {
     "sampler": (["--sampler"], {"metavar": "random|sobol", "help": "The source of the paths."}),
     "variance_reduction": (
         ["--variance-reduction/--no-variance-reduction"],
-        {"default": None, "help": "Use control variates and condition on the last step."},
+        {"default": None, "help": "Hedge each option, and simulate what is left."},
     ),
     "target_error": (
         ["--target-error"],

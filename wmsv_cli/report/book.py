@@ -34,7 +34,7 @@ def size_of(results: Sequence[Result]) -> str:
         _span((r.steps for r in results), "steps"),
         _span((r.paths for r in results), "paths"),
     )
-    return ", ".join([results[0].method, *steps, *paths])
+    return ", ".join([*dict.fromkeys(result.method for result in results), *steps, *paths])
 
 
 def title(results: Sequence[Result]) -> str:

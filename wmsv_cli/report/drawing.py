@@ -10,6 +10,7 @@ from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.report import plots
 from wmsv_cli.report.joint_fit import plot_joint_fit
 from wmsv_cli.report.quotes import plot_quotes
+from wmsv_cli.report.risk_plot import plot_risk
 from wmsv_cli.report.smile_plot import plot_smile
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Results
@@ -40,7 +41,7 @@ def _figure_of(subject: object) -> Any:
         case Densities():
             return plots.plot_densities(subject, None)
         case Results() if len(subject):
-            return plots.plot_results(subject, None)
+            return plot_risk(subject, None)
     raise InputError(
         f"plot: cannot draw a {type(subject).__name__}; give it a config, or what price, compare, "
         "sample, smile, read_quotes or calibrate returned"
@@ -50,7 +51,7 @@ def _figure_of(subject: object) -> Any:
 def plot(subject: object, path: str | os.PathLike[str] | None = None) -> Any:
     """A matplotlib `Figure`, which a notebook shows. With `path` it is also saved.
 
-    `subject` is what `price`, `compare`, `sample`, `smile`, `read_quotes`, `calibrate` or
+    `subject` is what `price`, `risk`, `compare`, `sample`, `smile`, `read_quotes`, `calibrate` or
     `reproduce("figure1")` returned. A `Config` is simulated for the density of its final log-price.
     """
     if path is not None:

@@ -153,15 +153,31 @@ def _run_tables(results: Sequence[Result], notes: Cells) -> list[Table]:
     return tables
 
 
+def _with_total(results: Sequence[Result], total: Total | None) -> list[Result]:
+    if total is None or len(results) < 2:
+        return list(results)
+    fields = {key: value for key, value in vars(total).items() if key != "incomplete"}
+    return [*results, Result("total", " ", **fields)]
+
+
+def beyond_tables(results: Sequence[Result], total: Total | None) -> list[Table]:
+    """That of a book's errors that are not in its intervals, if it has any."""
+    rows = _with_total(results, total)
+    beyond = book.by_name((r.option, cells) for r in rows for cells in _beyond_rows(r))
+    table = Table(("option", *_BEYOND), beyond, _BEYOND_TITLE, _bias_notes(results))
+    return [table.trimmed(*_BEYOND)] if beyond else []
+
+
 def _book_tables(results: Sequence[Result], total: Total, notes: Cells) -> list[Table]:
     """A row for each option, and one for the total."""
-    rows = [*results, Result("total", results[0].method, **vars(total))]
-    prices = book.by_name((result.option, _price_cells(result)) for result in rows)
-    table = Table(("option", *_PRICE), prices, book.title(results), notes).trimmed(*_PRICE[1:])
+    rows = _with_total(results, total)
+    prices = book.by_name((r.option, (r.method, *_price_cells(r))) for r in rows)
+    columns, left = ("option", "method", *_PRICE), frozenset({0, 1})
+    table = Table(columns, prices, book.title(results), notes, text=left).trimmed(*_PRICE[1:])
+    if len({result.method for result in results}) == 1:
+        table = table.without("method")
     tables = [table if table.width <= PAGE_WIDTH else table.without("vol")]
-    if beyond := book.by_name((r.option, cells) for r in rows for cells in _beyond_rows(r)):
-        table = Table(("option", *_BEYOND), beyond, _BEYOND_TITLE, _bias_notes(results))
-        tables.append(table.trimmed(*_BEYOND))
+    tables += beyond_tables(results, total)
     return [*tables, book.greek_table(rows)] if total.greeks else tables
 
 

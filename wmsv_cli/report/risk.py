@@ -1,0 +1,157 @@
+"""The report of `risk`."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import TypeAlias
+
+from wmsv_cli.model.days import DAYS_A_YEAR
+from wmsv_cli.report import book, text
+from wmsv_cli.report.document import Report, Table
+from wmsv_cli.report.formats import PAGE_WIDTH
+from wmsv_cli.report.prices import beyond_tables, warnings_of
+from wmsv_cli.request.results import (
+    Estimate,
+    Result,
+    Results,
+    ScenarioChange,
+    Total,
+    record,
+    total_record,
+)
+
+_Row: TypeAlias = tuple[str, str, Result | Total]
+"""A name, a method and the figures."""
+
+_DIGITS = 6
+"""Of a column's largest figure. The others end at the same place, as in a ledger."""
+_MOST_DECIMALS = 10
+_SHORTEST_NAMES = 12
+_HEADINGS = {"vega": "vega/pt", "theta": "theta/day"}
+_UNITS = "Delta and gamma are for a move of 1 in spot. A +- row holds the standard errors."
+
+
+def _column(estimates: Sequence[Estimate]) -> tuple[list[str], list[str]]:
+    """The values, and the errors, which are rounded up."""
+    largest = max((abs(estimate.value) for estimate in estimates), default=0) or 1.0
+    decimals = min(max(_DIGITS - 1 - math.floor(math.log10(largest)), 0), _MOST_DECIMALS)
+    if errors := [estimate.std_error for estimate in estimates if estimate.std_error]:
+        decimals = min(decimals, text.decimals_for(min(errors)))
+    unit = 10.0**-decimals
+    rounded = (math.ceil((estimate.std_error or 0) / unit) * unit for estimate in estimates)
+    return (
+        [f"{estimate.value:z,.{decimals}f}" for estimate in estimates],
+        [f"{error:,.{decimals}f}" if error else " " for error in rounded],
+    )
+
+
+def _table(
+    title: str,
+    rows: Sequence[_Row],
+    figures: Callable[[Result | Total], dict[str, Estimate]],
+    first: str = "trade",
+) -> Table:
+    """A row for each, and beneath it one for its errors if it has any."""
+    priced = [figures(row[2]) for row in rows if row[2].price is not None]
+    columns = [_column([each[name] for each in priced]) for name in priced[0]]
+    values, errors = (zip(*(column[part] for column in columns), strict=True) for part in (0, 1))
+    cells: list[tuple[str, ...] | str] = []
+    for name, method, source in rows:
+        if isinstance(source, Result) and source.price is None:
+            cells.append(f"{name}: not priced: {source.error or 'interrupted'}")
+            continue
+        cells.append((name, method, *next(values)))
+        if "".join(beneath := next(errors)).strip():
+            cells.append(("  +-", " ", *beneath))
+    table = Table((first, "method", *priced[0]), cells, title, text=frozenset({0, 1}))
+    if not any(row[1].strip() for row in rows):
+        table = table.without("method")
+    return _with_long_names_apart(table)
+
+
+def _with_long_names_apart(table: Table) -> Table:
+    """A name that would make the table too wide gets a line of its own."""
+    longest = max(len(row[0]) for row in table.rows if not isinstance(row, str))
+    room = max(longest - (table.width - PAGE_WIDTH), _SHORTEST_NAMES)
+    rows: list[tuple[str, ...] | str] = []
+    for row in table.rows:
+        is_long = not isinstance(row, str) and len(row[0]) > room
+        rows += [row[0], (" ", *row[1:])] if is_long else [row]
+    return replace(table, rows=rows)
+
+
+def _greeks(source: Result | Total) -> dict[str, Estimate]:
+    greeks = dict(source.greeks or {})
+    if theta := greeks.get("theta"):
+        greeks["theta"] = Estimate(theta.value / DAYS_A_YEAR, (theta.std_error or 0) / DAYS_A_YEAR)
+    value = Estimate(source.price or 0.0, source.std_error)
+    return {"value": value} | {_HEADINGS.get(name, name): each for name, each in greeks.items()}
+
+
+def _tenor(years: float) -> str:
+    for unit, count in (("y", years), ("m", 12 * years)):
+        if abs(count - round(count)) < 1e-9:
+            return f"{round(count)}{unit}"
+    return f"{years * DAYS_A_YEAR:.4g}d"
+
+
+def _buckets(source: Result | Total) -> dict[str, Estimate]:
+    buckets = source.vega_buckets or ()
+    names = [f"to {_tenor(bucket.until)}" for bucket in buckets]
+    names[-1] = f"after {_tenor(buckets[-2].until)}" if len(names) > 1 else "all"
+    return {n: Estimate(b.value, b.std_error) for n, b in zip(names, buckets, strict=True)}
+
+
+def _scenario_table(total: Total) -> Table:
+    by_spot: dict[float, list[ScenarioChange]] = {}
+    for change in total.scenarios or ():
+        by_spot.setdefault(change.spot_shift, []).append(change)
+    rows = [
+        (f"{s * 100:+.4g}%", " ", replace(total, scenarios=tuple(r))) for s, r in by_spot.items()
+    ]
+
+    def figures(source: Result | Total) -> dict[str, Estimate]:
+        return {
+            f"vol {c.vol_shift:+g}": Estimate(c.value, c.std_error) for c in source.scenarios or ()
+        }
+
+    title = "The change in the total, by shifts of spot and of volatility in points"
+    return _table(title, rows, figures, "spot")
+
+
+def _rows(results: Sequence[Result]) -> Iterator[_Row]:
+    yield from ((result.option, result.method, result) for result in results)
+    totals = dict(getattr(results, "subtotals", None) or {})
+    named = [(f"total {name}", total) for name, total in totals.items()]
+    if (total := getattr(results, "total", None)) and (len(results) > 1 or total.incomplete):
+        named.append(("total", total))
+    yield from ((name + " (incomplete)" * total.incomplete, " ", total) for name, total in named)
+
+
+def risk_report(results: Sequence[Result]) -> Report:
+    rows, warnings = list(_rows(results)), warnings_of(results)
+    total, sums = getattr(results, "total", None), [(name, " ", each) for name, _, each in rows]
+    seeds = [f"seed {seed}" for seed in {result.seed for result in results} - {None}]
+    how = ", ".join([text.seconds(results[0].seconds), *seeds])
+    tables = [
+        _table(f"Risk of {len(results)} trade{'s' * (len(results) > 1)}, {how}", rows, _greeks)
+    ]
+    if total and total.vega_buckets:
+        tables.append(_table("Vega for a point, by expiry", sums, _buckets))
+    if total and total.scenarios:
+        tables.append(_scenario_table(total))
+    if total and total.explain:
+        tables.append(
+            _table("The change in value, by cause", sums, lambda s: dict(s.explain or {}))
+        )
+    tables[0] = replace(tables[0], notes=(_UNITS,))
+    tables += beyond_tables(results, total)
+    if any(result.mark is not None for result in results):
+        tables.append(book.mark_table(results, total))
+    if any(result.cash_flows for result in results):
+        tables.append(book.cash_flow_table(results))
+    tables[-1] = replace(tables[-1], notes=(*tables[-1].notes, *warnings))
+    extra = {} if total is None else {"total": total_record(results, total)}
+    if isinstance(results, Results) and results.subtotals is not None:
+        extra["subtotals"] = {name: total_record((), t) for name, t in results.subtotals.items()}
+    return Report(tables, list(map(record, results)), extra, warnings)

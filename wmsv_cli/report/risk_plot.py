@@ -1,0 +1,32 @@
+"""The figure of a book's scenarios."""
+
+from typing import Any
+
+import numpy as np
+
+from wmsv_cli.report.plots import panels, plot_results
+from wmsv_cli.request.results import Results
+from wmsv_cli.statistics.moments import Z_95
+
+
+def plot_risk(results: Results, path: str | None) -> Any:
+    """The total's change against the shifts. Without scenarios, bars of the values and Greeks."""
+    if results.total is None or not (changes := results.total.scenarios):
+        return plot_results(results, path)
+    rows = [(100 * c.spot_shift, c.vol_shift, c.value, c.std_error or 0.0) for c in changes]
+    spots, vols, values, errors = np.array(sorted({(0.0, 0.0, 0.0, 0.0), *rows})).T
+    by_spot = spots.any()
+    across, lines = (spots, vols) if by_spot else (vols, spots)
+    with panels(path, 1, 1, (7.5, 4.6)) as (axes,):
+        axes.axhline(0, color="k", lw=0.6)
+        for line in np.unique(lines):
+            on = lines == line
+            label = f"volatility {line:+g} points" if line else "volatility as today"
+            axes.errorbar(across[on], values[on], Z_95 * errors[on], marker="o", ms=4, label=label)
+        axes.set_title("Scenarios" + ", without the trades that failed" * results.total.incomplete)
+        axes.set_xlabel("shift of spot, %" if by_spot else "shift of volatility, points")
+        axes.set_ylabel("change in value")
+        axes.yaxis.set_major_formatter("{x:,.10g}")
+        if by_spot and vols.any():
+            axes.legend()
+    return axes.figure
