@@ -10,7 +10,7 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.cases import ENTRIES, PAPER, THREE, assert_agrees, assert_priced, config_of, pair
-from wmsv_cli.pricing import run
+from wmsv_cli.pricing import grouping
 from wmsv_cli.transforms.projection import Transition
 
 CASES = json.loads((Path(__file__).parent / "exercise_cases.json").read_text())
@@ -197,7 +197,7 @@ def test_an_american_leaves_the_other_options_as_they_were():
 
 
 def test_memory_does_not_grow_with_the_strikes(monkeypatch):
-    monkeypatch.setattr(run, "_MOST_EXERCISE_DATES", 64)
+    monkeypatch.setattr(grouping, "_MOST_EXERCISE_DATES", 64)
 
     def peak(count):
         puts = [QUARTERLY.replace(strike=90 + n, dates=64) for n in range(count)]

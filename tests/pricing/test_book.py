@@ -124,7 +124,7 @@ def test_a_book_on_the_command_line(cli):
         cli("price", "book.yaml", "--greeks", "--cash-flows", "--format", "json")[1]
     )
     assert document["total"]["price"] == pytest.approx(sum(r["price"] for r in document["results"]))
-    assert document["total"]["greeks"]["delta"].keys() == {"value", "std_error"}
+    assert document["total"]["greeks"]["delta"].keys() == {"value", "std_error", "sampling_error"}
     assert document["results"][0]["cash_flows"][0].keys() >= {
         "time",
         "date",

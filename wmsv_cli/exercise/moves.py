@@ -38,7 +38,7 @@ def widened(bump: Bump, lattice: Lattice) -> Bump:
     if bump.axis.key != TIME:
         return bump
     maturity = float(lattice.timeline.times[-1])
-    step, axis = _TIME_STEP * maturity, Axis(TIME, (lattice.timeline.first_date,))
+    step, axis = _TIME_STEP * maturity, Axis(TIME, breaks=(lattice.timeline.first_date,))
     return Bump(axis, maturity, (0.0, -step, -3 * step))
 
 

@@ -150,7 +150,7 @@ def market_greeks(
             removed = ((2,) if to_kink else (-1, 1) if order == 2 else (1, 2))[: 2 * wide]
 
             def candidate(shrink: float) -> tuple[tuple[Stencil, Stencil], Stencil]:
-                step = shrink * widest / (len(removed) or 4)
+                step = shrink * widest / (len(removed) ** 2 or 4)
                 fine = _central(Axis(key), order, step, removed, scale)
                 return (fine, _central(Axis(key), order, step, removed[:-1], scale)), fine
 

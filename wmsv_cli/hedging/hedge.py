@@ -120,7 +120,8 @@ class Offer:
             fit = without_itself(self.forwards)
             return Hedge(fit, fit.portfolio, Fit(nothing, 1.0, 0.0), spread)
         try:
-            if (replica := pilot.fit([*self.forwards, *self.at_edges], ridge=0.0)).is_perfect:
+            replica = pilot.fit([*self.forwards, *self.at_edges], ridge=0.0)
+            if replica.is_perfect or payout.option.hints.has_transform(base.market):
                 others = without_itself([*self.forwards, *self.beside_edges]).portfolio
                 hedge = Hedge(without_itself(self.forwards), others, replica, spread)
             else:
@@ -161,8 +162,11 @@ def offer_for(
         return Offer(payout, base, tuple(state))
     edges, final = edges_of(payout, nearby), PowerProduct.price_at(last)
     products = [on for on in dict.fromkeys(e.on for e in edges) if len(on.times) > 1][-2:]
-    forwards: list[Instruments] = []
-    own: list[Instruments] = [Proxy(Payout.of(p, base.market)) for p in hints.proxies()]
+    is_known = hints.has_transform(base.market)
+    forwards: list[Instruments] = [
+        Proxy(Payout.of(p, base.market), is_known) for p in hints.proxies()
+    ]
+    own: list[Instruments] = []
     if tail_of(final) is Tail.LIGHT:
         forwards.append(Forward((final,)))
         own += [Forward((on,)) for on in products if tail_of(on) is Tail.LIGHT]

@@ -78,6 +78,8 @@ class Proxy(Instruments):
     """Another option with a transform price, on the paths without their cash dividends."""
 
     payout: Payout
+    follows_scheme: bool
+    """Whether its mean is a scheme's, so that the hedge leaves that scheme's bias as it is."""
 
     @staticmethod
     def _without_dividends(scenario: Scenario) -> Scenario:
@@ -88,8 +90,11 @@ class Proxy(Instruments):
 
     def means(self, scenarios: Sequence[Scenario]) -> Floats:
         option = self.payout.option
-        exact = (replace(s, process=s.process.without_scheme()) for s in scenarios)
-        prices = np.array([transform_prices([option], self._without_dividends(s)) for s in exact])
+        if not self.follows_scheme:
+            scenarios = [replace(s, process=s.process.without_scheme()) for s in scenarios]
+        prices = np.array(
+            [transform_prices([option], self._without_dividends(s)) for s in scenarios]
+        )
         discounts = np.array([[s.discount(option.maturity)] for s in scenarios])
         return np.asarray(prices / discounts) if option.is_discounted else prices
 

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from wmsv_cli.analytic.directions import Directions
 from wmsv_cli.analytic.nearby import ACCURACY, Nearby
@@ -93,8 +94,11 @@ class Planner:
         option, base, directions = residual.payout.option, simulator.scenario, self._directions
         replica = Replica.of(option, hedge, base, simulator.scenario_under)
         edges = edges_of(residual.payout, Nearby(base)) if option.hints.edges(base.market) else []
-        yield from market_greeks(residual, replica, edges, base, directions, self._paths())
         yield ModelGreeks.of(residual, replica, directions.of(option), self._paths())
+        if residual.payout.conditioned:  # its hedge follows X, which no move of the market does
+            nothing = Portfolio(option)
+            residual, replica = residual.holding(nothing), replace(replica, hedge=nothing)
+        yield from market_greeks(residual, replica, edges, base, directions, self._paths())
 
     def _hedged(self, plain: Residual, hedge: Hedge | None, simulator: Simulator) -> Plan:
         price, greeks, notes = Price(plain), list[Measure](), tuple[str, ...]()
