@@ -163,6 +163,11 @@ class Autocallable(Protected):
 
     def state(self, market: Market) -> Iterator[str]:
         missed, due, redeemed = self._past(market.spot)
+        if self.initial is None:
+            yield (
+                f"has no `initial`, so it is struck at today's spot, {market.spot:.8g}, and again "
+                "at any other; set `initial` to keep its terms"
+            )
         if redeemed is not None:
             yield f"redeemed on {shown(redeemed)}, so it is worth {'that payment' if due else 0}"
         elif due:
