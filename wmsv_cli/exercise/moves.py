@@ -152,10 +152,13 @@ class Moves:
             yield name, reading
 
     def policies(self, policy: Policy, under: Callable[[Shift], Scenario]) -> dict[Shift, Policy]:
-        """For rho. The tables follow their tangent, as the best rule has a kink at a rate of 0."""
-        if "rho" not in self.names:
-            return {}
+        """For rho. The tables follow their tangent, unless the rate is near one at which exercise
+        stops paying: there the best rule's value has a kink, and a fixed rule's has none.
+        """
         up, down = (Shift(Axis(RATE), side * self.in_rate) for side in (1, -1))
+        markets = (under(up._replace(step=n * up.step)).market for n in (-3, 0, 3))
+        if "rho" not in self.names or len(set(map(policy.option.useful_dates, markets))) > 1:
+            return {}
         nudged = policy.solved_in(under(up._replace(step=up.step * _TANGENT)))
         change = (nudged.tables - policy.tables) / _TANGENT
         return {

@@ -113,6 +113,8 @@ class _Greeks:
         A rule that is nearly the best loses only the square of its flaws. One that stayed as it
         was would have new flaws from the shift, and their product with the old would enter a Greek.
         """
+        if self._between.has_best_rule:
+            return {}
         policy, policies = self._policy, self._moves.policies(self._policy, self._under)
         for bump in self._bumps().values():
             for shift in () if bump.axis.moves_start or bump.axis.key == TIME else bump.shifts:
