@@ -4,6 +4,7 @@ Shared nodes make the quadrature's error smooth, so that it cancels in a differe
 """
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,6 +24,28 @@ _MOST_PANELS = 1000
 _KEPT = 128
 _FAINT = 1e-3
 """Detail with less mass than this is no peak."""
+_MOST_FACTORS = 16
+"""Of a product of prices. A daily average differs from one on 16 dates by 0.1% of its variance."""
+_FAR = 10.0
+"""A log-distance from the forward past which an edge is left out."""
+
+
+def _thinned(on: PowerProduct, base: Scenario) -> PowerProduct:
+    """With neighbouring dates merged into the one in their middle."""
+    if len(on.times) <= _MOST_FACTORS:
+        return on
+    last = len(on.times) - 1
+    starts = np.append(np.linspace(0, last, _MOST_FACTORS - 1, endpoint=False).astype(int), last)
+    middles = (starts + np.append(starts[1:] - 1, last)) // 2
+    weights = np.add.reduceat(on.weights, starts).tolist()
+    fewer = PowerProduct(tuple(on.times[i] for i in middles), tuple(weights))
+    return fewer._replace(log_factor=base.net_log_level(on) - base.net_log_level(fewer))
+
+
+def near_edges(edges: Sequence[Edge], base: Scenario) -> list[Edge]:
+    """Those that a price could reach, on few enough dates to be valued quickly."""
+    thinned = (edge._replace(on=_thinned(edge.on, base)) for edge in edges if edge.level > 0)
+    return [e for e in thinned if abs(math.log(e.level) - base.net_log_level(e.on)) < _FAR]
 
 
 @functools.lru_cache(_KEPT)

@@ -90,8 +90,10 @@ class MarketGreeks(Measure):
         move = fine.points[0] * (payout.option.maturity if fine.axis.key == RATE else 1)
         events = self.residual.spread(observations).times(gain)
         if payout.option.hints.is_continuous():  # a path's value moves no more than its prices do
-            event = sizes.scale * gain * move * (2 if fine.order == 1 else 0.5)
-            events = Spread(1.0, sizes.chances).times(event)
+            event = sizes.scale * move * (2 if fine.order == 1 else 0.5)
+            each = [event * chance for chance in sizes.chances]
+            large = sizes.within_stakes(each, observed.whole.count)
+            events = Spread(sum(large), large).times(gain)
         reading = observed.reading(0, events.large, sizes.rounding * gain * fine.order)
         if not payout.conditioned:
             reading = reading.allowing(observed.unseen(events.usual))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wmsv_cli.analytic.nearby import Nearby
+from wmsv_cli.analytic.nearby import Nearby, near_edges
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.hedging.instruments import (
@@ -27,30 +27,9 @@ from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.valuation.payout import Payout, Tail
 
-_MOST_FACTORS = 16
-"""Of a product of prices. A daily average differs from one on 16 dates by 0.1% of its variance."""
 _FEW_DATES = 12
 _NEIGHBOURS = 0.6
 """How far the puts beside an edge are struck, in deviations. From 0.4 to 0.8 it matters little."""
-_FAR = 10.0
-"""A log-distance from the forward past which an edge is left out."""
-
-
-def _thinned(on: PowerProduct, base: Scenario) -> PowerProduct:
-    """With neighbouring dates merged into the one in their middle."""
-    if len(on.times) <= _MOST_FACTORS:
-        return on
-    last = len(on.times) - 1
-    starts = np.append(np.linspace(0, last, _MOST_FACTORS - 1, endpoint=False).astype(int), last)
-    middles = (starts + np.append(starts[1:] - 1, last)) // 2
-    weights = np.add.reduceat(on.weights, starts).tolist()
-    fewer = PowerProduct(tuple(on.times[i] for i in middles), tuple(weights))
-    return fewer._replace(log_factor=base.net_log_level(on) - base.net_log_level(fewer))
-
-
-def _within_reach(edges: Sequence[Edge], base: Scenario) -> list[Edge]:
-    struck = (edge for edge in edges if edge.level > 0)
-    return [e for e in struck if abs(math.log(e.level) - base.net_log_level(e.on)) < _FAR]
 
 
 def edges_of(payout: Payout, nearby: Nearby) -> list[Edge]:
@@ -60,7 +39,7 @@ def edges_of(payout: Payout, nearby: Nearby) -> list[Edge]:
         with contextlib.suppress(UnsupportedError):
             levels = nearby.around_the_peak(last).tolist()
             return [Edge(PowerProduct.price_at(last), level, True) for level in levels]
-    return _within_reach([edge._replace(on=_thinned(edge.on, base)) for edge in edges or ()], base)
+    return near_edges(edges or (), base)
 
 
 class Hedge(NamedTuple):
@@ -173,7 +152,7 @@ def offer_for(
         own += [Forward(hints.averaged())] if len(hints.averaged()) > 1 else []
     dynamic: list[Instruments] = []
     exact, near = edges, _beside(edges if hints.edges(base.market) else [], deviation)
-    lives = [(life, _within_reach(life.edges, base)) for life in hints.lives(base.market)]
+    lives = [(life, near_edges(life.edges, base)) for life in hints.lives(base.market)]
     for life, held in (pair for pair in lives if pair[1]):
         dynamic.append(
             SoldLegs.of_trade(_with_puts(held) + _beside(held, deviation), base, payout, life)

@@ -37,7 +37,8 @@ class Price(Measure):
     def reading(self, observations: Observations) -> Reading:
         observed, sizes, payout = observations[PRICE], self.residual.sizes, self.residual.payout
         if not self.residual.hedge:
-            return observed.reading(0, sizes.unseen, sizes.rounding).at_least(sizes.least_error)
+            unseen = self.residual.unseen(observations)
+            return observed.reading(0, unseen, sizes.rounding).at_least(sizes.least_error)
         # A hedge can fit all paths but a rare kind, which neither the pilot nor the run has seen.
         large = self.residual.spread(observations).large
         reading = observed.reading(0, large, sizes.rounding)

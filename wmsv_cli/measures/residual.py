@@ -46,9 +46,16 @@ class Residual:
         slot = f"residual {id(self)}" if self.hedge.needs_x else "residual"
         return draw.remembered(slot, id(self), lambda: self._both(draw, None))
 
+    def unseen(self, observations: Observations) -> tuple[float, ...]:
+        """For each case of jumps, its chance times what a path might pay beyond all those seen."""
+        observed, sizes = observations[PRICE], self.sizes
+        if not observed.hidden(-1, sizes.unseen, sizes.rounding):
+            return sizes.unseen  # enough paths inform each case, so no transform is needed
+        return sizes.within_stakes(sizes.unseen, observed.whole.count)
+
     def spread(self, observations: Observations) -> Spread:
         """How far the value of a path can jump when the path is disturbed."""
-        spread = observations[PRICE].spread(-1, self.sizes.unseen, self.sizes.rounding)
+        spread = observations[PRICE].spread(-1, self.unseen(observations), self.sizes.rounding)
         if self.payout.conditioned or self.payout.option.hints.is_continuous():
             return spread
         return spread._replace(usual=float(np.sum(spread.large)))  # it may cross a jump

@@ -56,7 +56,7 @@ class PathSet:
         self._plans: dict[int, tuple[Plan, ...]] = {}
 
     def with_steps(self, steps: int) -> "PathSet":
-        """The plans are kept, unless an option shows its own bias, and so has the scheme's hedge."""
+        """It keeps the plans, unless an option shows its own bias and has the scheme's hedge."""
         config = self.config.with_settings(steps=steps)
         other = PathSet(config, self.options, self._planner, self.simulator.stream)
         if not any(option.hints.has_transform(config.market) for option in self.options):

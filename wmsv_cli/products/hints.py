@@ -101,6 +101,10 @@ class Hints:
         claim = self.claim()
         return claim and (Edge(claim.on, claim.strike, claim.digital),)
 
+    def deciding_edges(self, market: Market) -> list[tuple[Edge, ...]]:
+        """Groups of edges, each such that the payoff is straight on a path that passes none."""
+        return [self.edges(market) or ()]
+
     def grows_with(self) -> PowerProduct | None:
         """What the payoff grows in proportion to; None if all its moments are finite."""
         return PowerProduct.price_at(self.option.maturity)

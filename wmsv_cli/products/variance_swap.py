@@ -19,7 +19,7 @@ from wmsv_cli.model.values import (
     within,
 )
 from wmsv_cli.products.base import Option, Right
-from wmsv_cli.products.edges import Edge
+from wmsv_cli.products.edges import Edge, watched_edges
 from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.realised import OnVariance
@@ -170,8 +170,13 @@ class _VarianceHints(ReturnsHints):
     def moves_with_spot(self, market: Market) -> bool:
         return self.option.has_corridor or super().moves_with_spot(market)
 
-    def edges(self, market: Market) -> tuple[Edge, ...] | None:
-        return None if self.option.has_corridor else ()
+    def edges(self, market: Market) -> tuple[Edge, ...]:
+        option = self.option
+        times, levels = option.schedule(market), filter(None, (option.lower, option.upper))
+        return tuple(edge for level in levels for edge in watched_edges(times, level, True))
+
+    def deciding_edges(self, market: Market) -> list[tuple[Edge, ...]]:
+        return []
 
     def grows_with(self) -> None:
         return None

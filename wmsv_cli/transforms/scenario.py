@@ -107,7 +107,9 @@ class Scenario:
 
     def log_convexity(self, product: PowerProduct) -> float:
         """What the logarithm of the product's mean has beyond `log_level`."""
-        if not product.weights or (product.weights[-1] == 1 and self.process.is_martingale):
+        if not product.weights or (
+            product.weights in ((1,), (-1, 1)) and self.process.is_martingale
+        ):
             return 0.0  # a constant, a price or a ratio
         if not self.process.is_martingale and not _has_mean(self.process, product):
             raise UnsupportedError(

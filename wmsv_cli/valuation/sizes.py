@@ -2,14 +2,42 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from wmsv_cli.analytic.nearby import ACCURACY, Nearby, near_edges
+from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.products.edges import Edge
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.transforms.variance import Counts, poisson_counts
 from wmsv_cli.valuation.payout import Payout
 
 _integrated_variance = functools.lru_cache(maxsize=64)(Process.integrated_variance)
+
+
+_CAUTION = {True: 1.5, False: 15.0}
+"""Factors on a stake: where the edge is the payoff's own, and where it only stands for it. A step
+of a Greek multiplies a remote value by a few, and an average's tail is heavier than its edge's."""
+
+
+def _least_stake(groups: Sequence[Sequence[Edge]], scenario: Scenario) -> float:
+    """Over the groups: what their edges' cheaper sides are worth, as shares of their levels."""
+
+    def cheaper(edge: Edge, value: float) -> float:
+        if edge.is_jump:
+            return abs(min(value, 1 - value))
+        mean = math.exp(scenario.net_log_level(edge.on) + scenario.log_convexity(edge.on))
+        return abs(min(edge.level, mean) - value) / edge.level
+
+    try:
+        values = [Nearby(scenario).values(edges, [scenario])[0] for edges in groups]
+    except UnsupportedError:
+        return math.inf
+    stakes = (sum(map(cheaper, *pair)) for pair in zip(groups, values, strict=True))
+    return float(min(stakes, default=math.inf)) + ACCURACY
 
 
 @dataclass(frozen=True)
@@ -28,6 +56,34 @@ class Sizes:
     """Half the bias if a distribution function is off by the tolerance over four deviations."""
     counts: Counts | None
     """Where they are known, and nothing else makes a path's value jump under a bump."""
+    payout: Payout
+    scenario: Scenario
+
+    @functools.cached_property
+    def _stakes(self) -> tuple[float, ...]:
+        """For each case, a bound on the value of the paths that go past the payoff's edges.
+
+        It is small only for a remote trade, and infinite where no transform tells.
+        """
+        hints, scenario = self.payout.option.hints, self.scenario
+        groups = [] if scenario.market.assets else hints.deciding_edges(scenario.market)
+        groups = [near for edges in groups if (near := tuple(near_edges(edges, scenario)))]
+        size = self.scale * _CAUTION[hints.has_transform(scenario.market)]
+        stakes = [_least_stake(groups, scenario)]
+        if self.payout.by_cases and (jumps := scenario.process.jumps):
+            years = scenario.process.clock.jump_years
+
+            def drifted(edge: Edge) -> Edge:
+                drift = -jumps.compensator * np.dot(edge.on.weights, years(edge.on.times))
+                return edge._replace(level=edge.level * math.exp(-drift))
+
+            calm = replace(scenario, process=scenario.process.without_jumps())
+            stakes.insert(0, _least_stake([tuple(map(drifted, each)) for each in groups], calm))
+        return tuple(size * stake for stake in stakes)
+
+    def within_stakes(self, events: Sequence[float], paths: int) -> tuple[float, ...]:
+        """For each case, the size of an event that so many paths missed: less if it is remote."""
+        return tuple(min(e, stake * paths) for e, stake in zip(events, self._stakes, strict=True))
 
     @classmethod
     def of(cls, payout: Payout, scenario: Scenario, tolerance: float) -> "Sizes":
@@ -57,4 +113,13 @@ class Sizes:
             and (payout.conditioned or option.hints.is_continuous())
         ):
             counts = poisson_counts(process, option.schedule(whole))
-        return cls(scale, chances, unseen, rounding, tolerance * scale * width / 2, counts)
+        return cls(
+            scale,
+            chances,
+            unseen,
+            rounding,
+            tolerance * scale * width / 2,
+            counts,
+            payout,
+            scenario,
+        )
