@@ -83,16 +83,19 @@ class Knock(Watched, StruckOption):
         return self.watch.survival(paths, *self.bounds(), by_date)
 
     def _with_rebates(self, paths: Paths) -> Payments:
-        """A continuous knock-out's rebates are dated in the middle of their steps."""
-        alive = self._survival(paths, by_date=True)
-        times = paths.times[: len(alive)]
+        """A rebate between two dates is shared between them, so that its mean time is right."""
+        times, alive = self.watch.alive(paths, *self.bounds())
+        endings = -np.diff(alive, axis=0, prepend=1.0)
         if self.is_bridged():
-            times = times - np.diff(times, prepend=max(self.watch.span[0], 0.0)) / 2
+            early = endings * (1 - self.watch.touch_shares(paths, *self.bounds(), len(alive)))
+            if self.watch.sees_spot:
+                times, endings = np.append(0.0, times), np.pad(endings, ((1, 0), (0, 0)))
+            else:  # the first row is the window's first instant
+                early = early[1:]
+            endings[:-1] += early
+            endings[1:] -= early
         if before(times[-1], self.maturity):
-            times = np.append(times, self.maturity)
-        endings = np.zeros((len(times), alive.shape[1]))
-        endings[0] = 1 - alive[0]
-        np.subtract(alive[:-1], alive[1:], out=endings[1 : len(alive)])
+            times, endings = np.append(times, self.maturity), np.pad(endings, ((0, 1), (0, 0)))
         amounts = self.rebate * endings
         amounts[-1] += alive[-1] * super().payoff(paths)
         endings[-1] += alive[-1]
@@ -206,6 +209,14 @@ class _KnockHints(StruckHints):
         last = max(option.watch.coming_dates(), default=0.0)
         is_capped = not option._knocks_in() and option.bounds()[1] < math.inf
         return None if is_capped and not before(last, option.maturity) else super().grows_with()
+
+    def deciding_edges(self, market: Market) -> list[tuple[Edge, ...]]:
+        option, (at_strike, *at_levels) = self.option, self.edges(market)
+        groups = [(at_strike, *at_levels)]
+        if option._knocks_in() and not option._is_outside(market.spot):
+            groups.append(tuple(at_levels))
+        is_out = option.sign * (math.exp(market.log_forward(option.maturity)) - option.strike) < 0
+        return [*groups, (at_strike,)] if is_out and not option.rebate else groups
 
     def lives(self, market: Market) -> tuple[Life, ...]:
         if self.option._outcome() is not None:

@@ -157,6 +157,28 @@ class Watch(NamedTuple):
             inside[row] &= inside[row - 1]
         return np.asarray(inside, dtype=float)
 
+    def touch_shares(self, paths: Paths, low: float, high: float, rows: int) -> Floats:
+        """For the last `rows` steps that it watches: how far into each a touch comes, on average.
+
+        A Brownian bridge of variance v that starts a from a level, ends b from it on either side,
+        and touches it, does so at a √(π / 2v) erfcx((a + b) / √(2v)) of the way.
+        """
+        from scipy.special import erfcx
+
+        assert paths.origin is not None
+        last = int(locate(paths.times, self.span[1])) + 1
+        closes = np.vstack([np.full(len(paths.log_price), math.log(paths.spot)), paths.log_price.T])
+        steps = slice(last - rows, last)
+        starts, ends = closes[:-1][steps], paths.log_price_before_dividend.T[steps]
+        levels = [math.log(level) for level in (low, high) if 0 < level < math.inf]
+        level = np.where(starts + ends < levels[0] + levels[-1], levels[0], levels[-1])
+        width = np.sqrt(2 * np.maximum(paths.origin.step_variances().T[steps], 1e-300))
+        with np.errstate(invalid="ignore"):  # a price of 0 has been knocked out already
+            before, after = np.abs(starts - level) / width, np.abs(ends - level) / width
+            shares = math.sqrt(math.pi) * before * erfcx(before + after)
+            by_dividend = (ends > level) & (closes[1:][steps] <= level)
+        return np.asarray(np.where(by_dividend | ~np.isfinite(shares), 1.0, shares))
+
     def alive(self, paths: Paths, low: float, high: float) -> tuple[Floats, Floats]:
         """The dates of `survival`, and its rows."""
         rows, places = (
