@@ -174,8 +174,15 @@ def _laws(jumps, spot=100.0, rate=0.0, v0=V0, today=0.0):
 
 @functools.cache
 def expected():
+    """The mean over some scrambles, and its standard error."""
+    each = [_on_one_scramble(seed) for seed in range(6)]
+    rows = {name: np.array([values[name] for values in each]) for name in each[0]}
+    return {name: np.column_stack([r.mean(axis=0), stats.sem(r)]) for name, r in rows.items()}
+
+
+def _on_one_scramble(seed):
     """Each trade's price on Sobol points, and its Greeks by the paths' likelihood ratios."""
-    uniforms = stats.qmc.Sobol(8, seed=1).random_base2(18).T
+    uniforms = stats.qmc.Sobol(8, seed=seed).random_base2(17).T
     chances = stats.poisson.cdf(range(9), _laws(0)[0])
     jumps = np.array(list(map(np.searchsorted, chances, uniforms[4:])))
     _, mean, deviation = _laws(jumps)

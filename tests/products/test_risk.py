@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 import wmsv_cli as wmsv
-from tests.cases import PAPER, assert_agrees, assert_priced
+from tests.cases import PAPER, assert_agrees, assert_priced, pair
 from tests.products import term_sheets
 
 BLACK = wmsv.Heston(v0=0.04, kappa=1, theta=0.04, sigma=0, rho=0)
@@ -27,11 +27,12 @@ def seasoned_results():
 def test_seasoned_trades_with_jumps_curves_and_dividends(index):
     result = seasoned_results()[index]
     expected = {name: values[index] for name, values in term_sheets.expected().items()}
-    assert_priced(result, expected["price"], 0.01 * expected["price"])
+    value, own_error = expected["price"]
+    assert_priced(result, value, 0.01 * value, slack=3 * own_error)
     for name, share in PRECISION.items():
         greek, near_zero = result.greeks[name], 0.03 * result.price * (name == "theta")
-        largest = share * abs(expected[name]) + near_zero
-        assert_agrees(greek.value, greek.std_error, expected[name], largest)
+        value, own_error = expected[name]
+        assert_agrees(*pair(greek), value, share * abs(value) + near_zero, slack=3 * own_error)
 
 
 def black_call(spot, variance):
