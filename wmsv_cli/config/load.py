@@ -145,7 +145,10 @@ def save_config(config: Config, path: str | os.PathLike[str]) -> None:
     if any(option.type not in PRODUCTS for option in config.options):
         raise InputError("options: a Custom payoff cannot be saved in a file; leave it out")
     plain = config.plain(exclude_defaults=True)
-    if settings := config.simulation.plain(exclude_defaults=True):  # it may keep a default
+    settings = config.simulation.plain(exclude_defaults=True)  # it may keep a default
+    if config.market.assets:  # their default method is another
+        settings["method"] = config.simulation.method
+    if settings:
         plain["simulation"] = settings
     plain["model"] = {"type": config.model.type} | plain["model"]
     plain["options"] = [{"type": o.type} | o.plain(exclude_defaults=True) for o in config.options]

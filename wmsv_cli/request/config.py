@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import (
     BeforeValidator,
+    Field,
     SerializeAsAny,
     TypeAdapter,
     ValidationError,
@@ -87,7 +88,7 @@ class Config(Record):
     model: Annotated[SerializeAsAny[Model], BeforeValidator(lambda data: of_type(data, MODELS))]
     market: Market
     options: Annotated[tuple[SerializeAsAny[Option], ...], BeforeValidator(_options)] = ()
-    simulation: Simulation = Simulation()
+    simulation: Annotated[Simulation, Field(validate_default=True)] = Simulation()
 
     @model_validator(mode="after")
     def _with_pieces_placed(self) -> Self:
@@ -98,6 +99,15 @@ class Config(Record):
             reason = first["msg"].removeprefix("Value error, ")
             raise problem_at(("model", *first["loc"]), reason, first["input"]) from None
         return self if model is self.model else self.model_copy(update={"model": model})
+
+    @field_validator("simulation")
+    @classmethod
+    def _usual_method(cls, settings: Simulation, info: ValidationInfo) -> Simulation:
+        """No one method takes every trade on several assets and is also the best for most."""
+        is_open = "method" not in settings.model_fields_set and isinstance(
+            info.data.get("model"), Wasc
+        )
+        return settings.replace(method="auto") if is_open else settings
 
     @field_validator("market")
     @classmethod

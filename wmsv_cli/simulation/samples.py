@@ -28,7 +28,7 @@ from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.cores import usable_cores
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.sample_tables import long_table, long_tables, write_csv, write_parquet
-from wmsv_cli.simulation.simulator import Needs, Simulator
+from wmsv_cli.simulation.simulator import Needs, Simulator, with_an_engine
 from wmsv_cli.version import SAMPLES_FORMAT_VERSION, __version__
 
 _MAX_BYTES_IN_MEMORY = 8 * 10**9
@@ -98,8 +98,7 @@ def _times(dates: SampleDates, config: Config) -> tuple[float, ...]:
 
 class _Source:
     def __init__(self, config: Config, dates: SampleDates, progress: Progress) -> None:
-        self.settings, self._progress = config.simulation, progress
-        if not self.settings.traits.draws_paths:
+        if config.simulation.traits.is_transform:
             raise InputError("method: fourier draws no paths; use exact, split, bk, euler or qe")
         try:
             self.times = np.array(_times(dates, config))
@@ -107,6 +106,8 @@ class _Source:
             raise InputError(f"dates: {error} (got {dates})") from None
         days = tuple(str(config.market.date_of(time)) for time in self.times.tolist())
         self.dates = days if config.market.valuation_date else None
+        config = with_an_engine(config, self.times.tolist())
+        self.settings, self._progress = config.simulation, progress
         self._simulator = Simulator(config, self.times.tolist())
         self.config = self._simulator.config  # with the steps that the method chose
         self.scrambles = self._simulator.sampler.scrambles

@@ -10,7 +10,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Booleans, Floats, Integers
 from wmsv_cli.engines.registry import engine_class
-from wmsv_cli.errors import InputError
+from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.model.limits import MAX_DATES
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.times import locate, merged
@@ -66,6 +66,18 @@ def _sampler_for(settings: Simulation, stream: int, most_paths: int) -> Sampler:
     from wmsv_cli.simulation.sobol import SobolSampler
 
     return SobolSampler(settings, stream, most_paths)
+
+
+def with_an_engine(config: Config, dates: Collection[float]) -> Config:
+    """For what needs paths of everything. `auto` becomes `exact`, or `split` where that refuses."""
+    if not config.simulation.traits.chooses:
+        return config
+    exact = config.with_settings(method="exact")
+    try:
+        _ = Simulator(exact, dates).engine
+    except UnsupportedError:
+        return config.with_settings(method="split")
+    return exact
 
 
 class Simulator:

@@ -8,6 +8,7 @@ from wmsv_cli.pricing.price import price
 from wmsv_cli.products.european import European
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Progress, no_progress
+from wmsv_cli.simulation.simulator import with_an_engine
 from wmsv_cli.studies.findings import Finding, findings_of
 from wmsv_cli.transforms.explosion import explosion_time
 from wmsv_cli.transforms.joint import JointProcess
@@ -90,8 +91,7 @@ def _assets(config: Config, process: Process, horizon: float) -> tuple[AssetFact
 def check(config: Config, *, progress: Progress = no_progress, **settings: object) -> Diagnosis:
     """Describe the model, and test the config's method on it through the options' dates."""
     config = config.with_settings(**settings).seeded()
-    chosen, process = config.simulation, Process.of(config.model)
-    if not chosen.traits.draws_paths:
+    if config.simulation.traits.is_transform:
         raise InputError(
             "method: fourier draws no paths to check; use exact, split, bk, euler or qe"
         )
@@ -100,6 +100,8 @@ def check(config: Config, *, progress: Progress = no_progress, **settings: objec
         put = European(right="put", strike=spot, maturity=config.horizon, asset=first)
         config = config.replace(options=put)
     dates = config.observation_times()
+    config = with_an_engine(config, dates)
+    chosen, process = config.simulation, Process.of(config.model)
     today, long_run, second, fourth = _facts(process)
     diagnosis = Diagnosis(
         factors=len(config.market.assets or ()) or process.factors,

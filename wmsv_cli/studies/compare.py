@@ -35,7 +35,7 @@ def _variants(
     for method in methods:
         chosen = config.with_settings(method=method)
         settings = chosen.simulation
-        simulated, stepped = settings.traits.draws_paths, settings.traits.has_time_steps
+        simulated, stepped = not settings.traits.is_transform, settings.traits.has_time_steps
         own = [settings.steps if settings.has_steps else None]
         for step in steps if stepped and steps else own:
             for count in (paths if simulated else ()) or [settings.paths]:
@@ -154,7 +154,7 @@ def compare(
         for variant in variants:
             method = variant.simulation.method
             try:
-                if not variant.simulation.traits.draws_paths:
+                if variant.simulation.traits.is_transform:
                     results += _by_transform_where_possible(variant)
                 elif study is None:
                     results += price(variant, client=client, progress=progress)

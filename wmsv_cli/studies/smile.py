@@ -32,6 +32,7 @@ from wmsv_cli.products.on_basket import booked
 from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.request.config import Config, check_accrual
 from wmsv_cli.request.results import Progress, no_progress
+from wmsv_cli.simulation.simulator import with_an_engine
 
 _log = logging.getLogger(__name__)
 
@@ -163,7 +164,8 @@ def _with_bands(
         config = config.model_copy(update={"market": market, "options": tuple(on_asset)})
     else:
         config = config.model_copy(update={"market": where.market, "options": options})
-    if not config.simulation.traits.draws_paths:
+    config = with_an_engine(config, config.observation_times())
+    if config.simulation.traits.is_transform:
         config = config.with_settings(method="exact")
     simulated = price(config, client=client, progress=progress)
     ends = np.array([(r.ci_low, r.ci_high) for r in simulated], dtype=float).T
