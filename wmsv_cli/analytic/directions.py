@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from wmsv_cli.analytic.volatility_shifts import POINT, AtTheMoney, nodes_until, 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market
-from wmsv_cli.model.parameters import TIME, Axis, Direction, Sensitivities
+from wmsv_cli.model.parameters import SPOT, TIME, Axis, Direction, Sensitivities
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.base import Option
 from wmsv_cli.transforms.laplace import Process
@@ -26,6 +26,23 @@ class Bucket(NamedTuple):
     """The name of the vega of one range of expiries."""
 
     until: float
+
+
+class SpotMove(NamedTuple):
+    """The axis of one asset's delta and gamma."""
+
+    axis: Axis
+    ending: str
+    """That of their names."""
+    spot: float
+    load: float = 1.0
+    """The relative move in what the trade reads, for one in this spot."""
+
+
+def deviation_of(variance: Callable[[float], float], product: PowerProduct) -> float:
+    """About that of the logarithm of a product of prices, given the variance up to any time."""
+    variances = np.diff([time and variance(time) for time in product.times], prepend=0.0)
+    return math.sqrt(np.abs(variances) @ np.cumsum(product.weights[::-1])[::-1] ** 2)
 
 
 def _rounded(scale: float, base: float = 2.0) -> float:
@@ -61,9 +78,14 @@ class Directions:
         return math.sqrt(variance)
 
     def deviation_of(self, product: PowerProduct) -> float:
-        """About that of the logarithm of a product of prices."""
-        variances = np.diff([time and self._variance(time) for time in product.times], prepend=0.0)
-        return math.sqrt(np.abs(variances) @ np.cumsum(product.weights[::-1])[::-1] ** 2)
+        return deviation_of(self._variance, product)
+
+    def spot_moves(self, option: Option) -> list[SpotMove]:
+        return [SpotMove(Axis(SPOT), "", self._market.spot)]
+
+    def seen_by(self, option: Option) -> "Directions":
+        """Those whose deviations are of the price that an option reads."""
+        return self
 
     def _vol_axes(self, horizon: float) -> list[Axis]:
         """For the expiries after today, and then for those after each bucket but the last."""

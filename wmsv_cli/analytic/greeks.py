@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from wmsv_cli.analytic.directions import Directions, stencil
+from wmsv_cli.analytic.asset_directions import directions_of
+from wmsv_cli.analytic.directions import SpotMove, stencil
 from wmsv_cli.analytic.prices import claim_values, sort_options
 from wmsv_cli.arrays import Array, Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
@@ -53,7 +54,7 @@ class TransformGreeks:
     ) -> None:
         self._model, self._market, self._groups = model, market, groups
         self._base = Scenario(market, Process.of(model))
-        self._directions = Directions(model, market, groups, buckets)
+        self._directions = directions_of(model, market, groups, buckets)
 
     def _slope(
         self, function: Callable[[Scenario], Array], direction: Direction, doubt: float | None
@@ -91,26 +92,36 @@ class TransformGreeks:
             for name, terms in self._directions.of(option).items()
         }
 
-    def _of_todays_close(self, option: Option) -> dict[Hashable, float]:
+    def _of_todays_close(self, option: Option, move: SpotMove) -> dict[Hashable, float]:
         """A settled trade may still depend on spot, with a kink or a jump at or beside it."""
 
+        def at(spot: float) -> Market:
+            return self._market.with_each(
+                lambda name, own: (
+                    own.model_copy(update={"spot": spot}) if name == move.ending[1:] else own
+                )
+            )
+
         def difference(order: int, step: float) -> float:
-            spots = self._market.spot * (1 + step * np.arange(1, order + 2))
-            markets = (self._market.model_copy(update={"spot": spot}) for spot in spots.tolist())
-            due = (option.settlement(market) for market in markets)
+            spots = move.spot * (1 + step * np.arange(1, order + 2))
+            due = (option.settlement(at(spot)) for spot in spots.tolist())
             change = np.diff([each.value(self._base)[0] for each in due if each], order)[0]
             rounding = 1e-14 * option.scale(self._market)
-            return change / (step * self._market.spot) ** order if abs(change) > rounding else 0.0
+            return change / (step * move.spot) ** order if abs(change) > rounding else 0.0
 
         delta = (difference(1, 1e-7) + difference(1, -1e-7)) / 2
         gamma = min(difference(2, 1e-4), difference(2, -1e-4), key=abs)
-        return {"delta": float(f"{delta:.6g}"), "gamma": float(f"{gamma:.3g}")}  # the sure digits
+        sure = {"delta": f"{delta:.6g}", "gamma": f"{gamma:.3g}"}  # the digits that are
+        return {name + move.ending: float(digits) for name, digits in sure.items()}
 
     def _of_settled(self, option: Option, payments: Payments) -> dict[Hashable, float]:
         values = payments.discounts(self._base) * payments.amounts[:, 0] * payments.discounted
         theta = short_rate(self._market.rate) * values[payments.times > 0].sum()
         rho = 0.0 - float(values @ payments.times)
-        return self._of_todays_close(option) | {"rho": rho, "theta": float(theta)}
+        greeks: dict[Hashable, float] = {"rho": rho, "theta": float(theta)}
+        for move in self._directions.spot_moves(option):
+            greeks |= self._of_todays_close(option, move)
+        return greeks
 
     def _of_other(self, option: Option) -> dict[Hashable, float]:
         def price(scenario: Scenario) -> Floats:

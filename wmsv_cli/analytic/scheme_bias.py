@@ -33,6 +33,15 @@ def _nearest_european(option: Option, market: Market) -> European:
     )
 
 
+def _is_note(option: Option) -> bool:
+    """A note on a basket has about the bias of a short put at the money.
+
+    On three models, one at its protection level had a quarter of it.
+    """
+    is_on_many = isinstance(option, OnBasket) and not option.observable.powers
+    return is_on_many and option.type == "autocallable"
+
+
 def _gauge(option: Option, market: Market) -> Option:
     """Among several assets, the nearest European option is on the nearest geometric basket."""
     if not market.assets:
@@ -40,7 +49,7 @@ def _gauge(option: Option, market: Market) -> Option:
     geometric = option.hints.underlyings(market)[0]
     view, last = market_of(geometric, market), option.schedule(market)[-1]
     european = European(right="put", strike=view.spot, maturity=last)
-    if isinstance(option, OnBasket) and not option.observable.is_signed:
+    if isinstance(option, OnBasket) and not (option.observable.is_signed or _is_note(option)):
         with contextlib.suppress(InputError):  # a sum's strike may be 0
             european = _nearest_european(option.trade, view)
     return OnBasket.of(european, geometric, geometric.described(list(market.assets)))
@@ -63,6 +72,7 @@ class SchemeBias:
             if not self.own[index]:
                 self._gauges[index] = european = _gauge(option, market)
                 name, factor = european.label, option.scale(market) / european.scale(market)
+                factor *= -1 if _is_note(option) else 1
                 if not 0.5 <= factor <= 2:
                     self._factors[index], name = factor, f"{factor:.3g} x {name}"
                 if market.dividend_times(option.maturity):

@@ -56,6 +56,11 @@ class AtTheMoney:
         self._frequencies = _FREQUENCIES / np.sqrt(np.minimum(variances, 1))[:, None]
         self._today = self._variances(np.ones(len(nodes)))
 
+    @property
+    def volatilities(self) -> Floats:
+        """Today's, at the nodes."""
+        return np.sqrt(self._today / self._nodes)
+
     def _clock(self, factors: Floats) -> Clock:
         return self._process.clock.sped_up(self._nodes[:-1].tolist(), factors)
 
@@ -70,7 +75,7 @@ class AtTheMoney:
 
     def _factors(self, shifts: Floats) -> Floats:
         """Those that raise each node's volatility by its shift."""
-        volatilities = np.sqrt(self._today / self._nodes) + shifts
+        volatilities = self.volatilities + shifts
         wanted = np.diff(volatilities**2 * self._nodes, prepend=0.0)
         if (is_wrong := (volatilities <= 0) | (wanted <= 0)).any():
             raise UnsupportedError(

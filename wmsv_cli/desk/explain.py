@@ -23,6 +23,15 @@ def _check_dates(today: datetime.date | None, earlier: datetime.date | None) -> 
 
 def _markets(today: Market, earlier: Market) -> Iterator[Market]:
     """The earlier one, and that after each of time and spot."""
+    if list(today.assets or ()) != list(earlier.assets or ()):
+        raise InputError(
+            "since: its market must have the same assets as today's, in the same order"
+        )
+    if today.assets:
+        for each in zip(*map(_markets, today.each, earlier.each), strict=True):
+            assets = dict(zip(today.assets, each, strict=True))
+            yield earlier.replace(valuation_date=each[0].valuation_date, assets=assets)
+        return
     day, first = today.valuation_date, earlier.valuation_date
     closes = {**(earlier.fixings or {}), **(today.fixings or {})}
     known = {when: close for when, close in closes.items() if first and when <= first}

@@ -4,17 +4,47 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import product
 
+import numpy as np
+
+from wmsv_cli.analytic.asset_directions import at_the_money
 from wmsv_cli.analytic.volatility_shifts import POINT, AtTheMoney, nodes_until, reach_of
+from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.asset_shifts import scaled
 from wmsv_cli.model.volatility import Model
+from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.request.config import Config
 from wmsv_cli.transforms.laplace import Process
+
+_SETTLED, _MOST_ROUNDS = 1e-7, 100
+
+
+def _of_assets(model: Wasc, horizon: float, shift: float) -> Model:
+    """The clock shifts all the middle asset's volatilities. Scales do the rest, at `horizon`."""
+    assets = range(model.asset_count)
+    wanted = np.array([at_the_money(model, asset, horizon) for asset in assets]) + shift
+    middle = Process.of(model.of_asset(int(np.argsort(wanted)[len(wanted) // 2])))
+    pieces = AtTheMoney(middle, nodes_until(middle, horizon)).shifted(shift).pieces()
+    moved = model.model_copy(update={"term_structure": pieces})
+    for _ in range(_MOST_ROUNDS):
+        ratios = wanted / [at_the_money(moved, asset, horizon) for asset in assets]
+        if np.abs(ratios - 1).max() < _SETTLED:
+            return moved
+        if ratios.min() <= 0:
+            break
+        moved = scaled(moved, ratios)
+    raise UnsupportedError(
+        f"vol_shifts: {shift / POINT:g} points leave an asset no variance; take a smaller shift"
+    )
 
 
 def _models(config: Config, vol_shifts: Sequence[float]) -> dict[float, Model]:
     models = {0.0: config.model}
+    horizon = max(map(reach_of, config.options))
+    if isinstance(model := config.model, Wasc):
+        moves = filter(None, vol_shifts)
+        return models | {shift: _of_assets(model, horizon or 1.0, shift * POINT) for shift in moves}
     if any(vol_shifts):
         process = Process.of(config.model)
-        horizon = max(map(reach_of, config.options))
         volatilities = AtTheMoney(process, nodes_until(process, horizon))
         for shift in filter(None, vol_shifts):
             pieces = volatilities.shifted(shift * POINT).pieces()

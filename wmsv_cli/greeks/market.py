@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wmsv_cli.analytic.directions import Directions
+from wmsv_cli.analytic.directions import Directions, SpotMove
 from wmsv_cli.arrays import Floats
 from wmsv_cli.greeks.replica import Replica, Stencil
 from wmsv_cli.measures.base import Measure, Observations, Readings
@@ -135,13 +135,18 @@ def market_greeks(
 ) -> Iterator[MarketGreeks]:
     """Those in spot and that in the rates, as far as they are wanted and are not plainly 0."""
     option, market, wanted = residual.payout.option, base.market, directions.names()
-    deviation = directions.deviation(residual.payout.times[-1])
+    seen, view = directions.seen_by(option), option.hints.marginals(base)[0]
+    deviation = seen.deviation(residual.payout.times[-1])
     share = _STEP * min(1.0, _MANY_PATHS / paths) ** 0.125
 
-    def along(key: str, names: Collection[str], load: float, to_kink: float) -> MarketGreeks:
-        scale = min(_scale(key, edges, base, directions), deviation / load)
+    def along(move: SpotMove, names: Collection[str], to_kink: float) -> MarketGreeks:
+        key, load = move.axis.key, move.load
+        to_edge = _scale(key, edges, view, seen) / (load if key == SPOT else 1.0)
+        scale = min(to_edge, deviation / load)
         widest = min(
-            share * scale / (1 + (key == RATE)), _WIDEST_MOVE / load, to_kink / 2.5 or math.inf
+            share * scale / (1 + (key == RATE)),
+            _WIDEST_MOVE / (load if key == RATE else max(load, 1.0)),
+            to_kink / 2.5 or math.inf,
         )
 
         wide = key == SPOT or not option.hints.is_continuous()  # or else one short step is quiet
@@ -153,20 +158,21 @@ def market_greeks(
 
             def candidate(shrink: float) -> tuple[tuple[Stencil, Stencil], Stencil]:
                 step = shrink * widest / (len(removed) ** 2 or 4)
-                fine = _central(Axis(key), order, step, removed, scale)
-                return (fine, _central(Axis(key), order, step, removed[:-1], scale)), fine
+                fine = _central(move.axis, order, step, removed, scale)
+                return (fine, _central(move.axis, order, step, removed[:-1], scale)), fine
 
             (fine, rough), known = replica.short_enough(candidate, paths)
             gap = replica.beyond_hedge(rough) - replica.beyond_hedge(fine)
-            usual, unit = replica.spread / 2 / scale**order, market.spot**-order
+            usual, unit = replica.spread / 2 / scale**order, move.spot**-order
             return _Difference(fine, rough, known, gap, usual, unit if key == SPOT else 1.0)
 
         note = "the price has a kink at spot: delta and gamma are the means of its two sides"
-        differences = {name: difference(name) for name in names}
+        differences = {name + move.ending: difference(name) for name in names}
         return MarketGreeks(residual, differences, deviation, None if to_kink else note)
 
     with_spot = option.hints.moves_with_spot(market)
-    if with_spot and (names := [name for name in ("delta", "gamma") if name in wanted]):
-        yield along(SPOT, names, 1.0, option.hints.distance_to_kink(market))
+    for move in directions.spot_moves(option) if with_spot else ():
+        if names := [name for name in ("delta", "gamma") if name + move.ending in wanted]:
+            yield along(move, names, option.hints.distance_to_kink(market))
     if "rho" in wanted and (option.is_discounted or with_spot):
-        yield along(RATE, ["rho"], option.maturity, math.inf)
+        yield along(SpotMove(Axis(RATE), "", 1.0, option.maturity), ["rho"], math.inf)

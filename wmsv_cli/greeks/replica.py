@@ -90,7 +90,8 @@ class Replica:
     ) -> "Replica":
         hints, fit = option.hints, hedge.replica
         payoff = hedge.payoff_spread, not hints.is_continuous()
-        if not (hedge.has_exact_legs and hints.has_transform(base.market)):
+        # Of several assets, a transform price may be too slow to take at every point of a stencil.
+        if base.market.assets or not (hedge.has_exact_legs and hints.has_transform(base.market)):
             doubt = (
                 _LEAST_DOUBT
                 if fit.is_perfect

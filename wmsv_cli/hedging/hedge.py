@@ -100,7 +100,7 @@ class Offer:
             return Hedge(fit, fit.portfolio, Fit(nothing, 1.0, 0.0), spread)
         try:
             replica = pilot.fit([*self.forwards, *self.at_edges], ridge=0.0)
-            if replica.is_perfect or payout.option.hints.has_transform(base.market):
+            if replica.is_perfect or payout.option.hints.is_one_transform(base.market):
                 others = without_itself([*self.forwards, *self.beside_edges]).portfolio
                 hedge = Hedge(without_itself(self.forwards), others, replica, spread)
             else:

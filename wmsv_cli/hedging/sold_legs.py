@@ -24,12 +24,15 @@ _MOST_EXPONENTS = 2**20
 """In one table, of at most 16 MB. With two factors that allows a year of daily dates."""
 
 
-@functools.lru_cache(maxsize=16)
 def _exponents(
     process: Process, windows: tuple[Window, ...], ends: tuple[float, ...], times: tuple[float, ...]
 ) -> Complexes:
     s = 1j * np.array([window.frequencies for window in windows])
     return process.exponents_before(s, np.array(ends), np.array(times))
+
+
+_large_tables, _small_tables = (functools.lru_cache(count)(_exponents) for count in (16, 128))
+"""Each keeps at most 256 MB. Several assets need a table for each of them in each scenario."""
 
 
 def _payoff(edge: Edge, log_forward: float, z: Floats) -> Floats:
@@ -109,16 +112,19 @@ class SoldLegs(SmoothLegs):
         times = merged(*payout.times[::stride], *legs.ends)
         return cls(**vars(legs), payout=payout, life=life, sale_times=times)
 
-    def _alive(self, draw: Draw, scenario: Scenario) -> Array:
-        """After each of `sale_times`, in `_SHARES`."""
-        times, alive = self.life.alive(self.payout.paths(draw, scenario))
+    def _shares(self, times: Floats, alive: Floats) -> Array:
+        """What lives after each of `sale_times`, in `_SHARES`."""
         rows = times.searchsorted(np.add(self.sale_times, SAME_TIME)) - 1
         shares = (alive * _SHARES + 0.5).astype(np.int8)[rows]
         shares[rows < 0] = _SHARES
         return shares
 
     def values(self, draw: Draw, scenario: Scenario) -> Floats:
-        times, x, alive = np.array(self.sale_times), draw.diffusion.x, self._alive(draw, scenario)
+        return self.sold(draw, scenario, *self.life.alive(self.payout.paths(draw, scenario)))
+
+    def sold(self, draw: Draw, scenario: Scenario, *life: Floats) -> Floats:
+        """Their values for a life such as `Life.alive` returns."""
+        times, x, alive = np.array(self.sale_times), draw.diffusion.x, self._shares(*life)
         assert x is not None
         coefficients, lasts = self._in_market(scenario), locate(times, self.ends)
         values = self._at_ends(draw, coefficients)
@@ -131,7 +137,8 @@ class SoldLegs(SmoothLegs):
         states = np.vstack(
             [draw.log_price[rows, paths], upper_triangle(np.moveaxis(x[rows, :, :, paths], 0, -1))]
         )
-        table = _exponents(
+        size = len(times) * len(self.ends) * TERMS * len(states)
+        table = (_small_tables if 8 * size <= _MOST_EXPONENTS else _large_tables)(
             scenario.process.without_scheme(), self.windows, self.ends, self.sale_times
         )
         firsts = lasts.searchsorted(np.arange(len(times)), "right")

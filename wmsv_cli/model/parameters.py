@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 SPOT, RATE, TIME, VOL = "spot", "rate", "time", "vol"
+SCALE, CORRELATION = "scale", "correlation"
 _OF_JUMPS = "jump_"
 _STARTS = ("v0", "x0")
 
@@ -19,7 +20,9 @@ class Axis(NamedTuple):
 
     - `SPOT`, by a share of itself, and `RATE`, in parallel;
     - `TIME`, whose years pass evenly until the one time in `breaks`;
-    - `VOL`, whose vector is a relative change of the clock's speed between `breaks`.
+    - `VOL`, whose vector is a relative change of the clock's speed between `breaks`;
+    - for several assets, `SCALE` and `CORRELATION`, as `asset_shifts` has them. The vectors of
+      `SPOT` and `SCALE` then have an entry for each asset.
 
     A matrix's vector lists its entries by rows.
     """

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 
+from wmsv_cli.analytic.asset_greeks import AssetGreeks
 from wmsv_cli.analytic.greeks import TransformGreeks
 from wmsv_cli.analytic.prices import chance_of_paying, transform_prices
 from wmsv_cli.measures.base import PRICE
@@ -38,7 +39,8 @@ def without_paths(
     greeks = [dict[Hashable, float]()] * len(options)
     if settings.greek_groups and options:
         groups, buckets = settings.greek_groups, settings.buckets or ()
-        greeks = TransformGreeks(config.model, market, groups, buckets).of(options)
+        kind = AssetGreeks if market.assets else TransformGreeks
+        greeks = kind(config.model, market, groups, buckets).of(options)
     for option, price, values in zip(options, prices, greeks, strict=True):
         readings = {key: Reading(value) for key, value in {PRICE: price, **values}.items()}
         result = Result(

@@ -4,14 +4,15 @@ import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from wmsv_cli.analytic.directions import Directions
-from wmsv_cli.analytic.nearby import ACCURACY, Nearby
+from wmsv_cli.analytic.asset_directions import directions_of
+from wmsv_cli.analytic.nearby import ACCURACY, near_edges
 from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.exercise.planning import may_pay_early, plan_exercise, plan_holding
 from wmsv_cli.greeks.bumps import ModelGreeks
 from wmsv_cli.greeks.market import market_greeks
 from wmsv_cli.greeks.replica import NO_EXACT_LEGS, Replica
-from wmsv_cli.hedging.hedge import Hedge, Offer, edges_of, offer_for
+from wmsv_cli.hedging.basket_legs import basket_offer
+from wmsv_cli.hedging.hedge import Hedge, Offer, offer_for
 from wmsv_cli.hedging.portfolio import Portfolio
 from wmsv_cli.measures.base import Measure
 from wmsv_cli.measures.cash_flows import CashFlows
@@ -51,7 +52,7 @@ class Planner:
     def __init__(self, config: Config) -> None:
         settings, market = self._settings, self._market = config.simulation, config.market
         self._scenario = Scenario(market, Process.of(config.model))
-        self._directions = Directions(
+        self._directions = directions_of(
             config.model, market, settings.greek_groups, settings.buckets or ()
         )
         self._tail_of = functools.cache(functools.partial(tail_of, scenario=self._scenario))
@@ -93,7 +94,7 @@ class Planner:
     def _greeks(self, residual: Residual, hedge: Hedge, simulator: Simulator) -> Iterator[Measure]:
         option, base, directions = residual.payout.option, simulator.scenario, self._directions
         replica = Replica.of(option, hedge, base, simulator.scenario_under)
-        edges = edges_of(residual.payout, Nearby(base)) if option.hints.edges(base.market) else []
+        edges = near_edges(option.hints.edges(base.market) or (), option.hints.marginals(base)[0])
         yield ModelGreeks.of(residual, replica, directions.of(option), self._paths())
         if residual.payout.conditioned:  # its hedge follows X, which no move of the market does
             nothing = Portfolio(option)
@@ -123,6 +124,8 @@ class Planner:
         payout, settings = residual.payout, self._settings
         if not (settings.variance_reduction or self.greeks) or may_pay_early(payout, self._market):
             return None
+        if self._market.assets:
+            return basket_offer(payout, simulator.scenario)
         return offer_for(payout, simulator.scenario, self._tail_of, self._directions.deviation_of)
 
     def _pilot(self, offers: Sequence[Offer], simulator: Simulator, replication: int) -> list[Draw]:

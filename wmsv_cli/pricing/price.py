@@ -8,7 +8,7 @@ from typing import Any
 
 from wmsv_cli.analytic.prices import implied_volatility, references
 from wmsv_cli.config.slips import double_counts
-from wmsv_cli.errors import InputError, UnsupportedError
+from wmsv_cli.errors import InputError
 from wmsv_cli.pricing.by_transform import without_paths
 from wmsv_cli.pricing.hint import with_hint
 from wmsv_cli.pricing.run import Run, results_of
@@ -24,9 +24,6 @@ def scenario_of(config: Config) -> Scenario:
     """The config's market and process. Refuses a config with nothing to price."""
     if not config.options:
         raise InputError("option: is missing; add an `option` section or an `options` list")
-    settings = config.simulation
-    if config.market.assets and (settings.greek_groups or settings.variance_reduction):
-        raise UnsupportedError("Greeks and variance reduction are not available for several assets")
     return Scenario(config.market, Process.of(config.model))
 
 

@@ -51,7 +51,8 @@ class Custom(Option):
     def _amounts(self, paths: Paths, *columns: int) -> Floats:
         paths, history = paths.in_full(), self.history(1.0)
         if paths.x.size and history.assets:
-            paths = replace(paths, x=history.process().covariances(paths.x))
+            process = paths.origin.scenario.process if paths.origin else history.process()
+            paths = replace(paths, x=process.covariances(paths.x))
         past, shape = past_times(self.dates, self.maturity), (len(paths.log_price), *columns)
         whole = paths.after(past, self._past_closes(paths.spot)) if past else paths
         values = np.asarray(self.function(whole), dtype=float)

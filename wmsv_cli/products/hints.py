@@ -78,6 +78,14 @@ class Hints:
         each = (Observable.asset(index, count) for index in range(count))
         return Observable("geometric", (1 / count,) * count), *each
 
+    def loads(self, market: Market) -> Floats:
+        """Of several assets: how far the logarithm of what it reads moves with each log-price."""
+        return np.ones(len(market.each))
+
+    def is_one_transform(self, market: Market) -> bool:
+        """Whether it has a transform price, and reads only one price."""
+        return self.has_transform(market) and bool(not market.assets or self.only_reads(market))
+
     def marginals(self, scenario: Scenario) -> tuple[Scenario, ...]:
         """Those of its `underlyings`, or the scenario itself if that has one asset."""
         if not scenario.market.assets:

@@ -1,5 +1,6 @@
 """Any product, on one asset or on a basket of a market with several."""
 
+import math
 from collections.abc import Generator, Iterator
 from typing import Any, Self
 
@@ -13,14 +14,19 @@ from wmsv_cli.model.record import problem_at
 from wmsv_cli.model.views import market_of
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.base import Option
+from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.european import Digital, European
 from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.history import History, check_known
+from wmsv_cli.products.lookback import Lookback
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
 from wmsv_cli.transforms.joint import JointProcess
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.transforms.two_assets import value_on_two
+
+_TIE = 1e-12
+"""Two members whose logarithms are this close differ only by rounding."""
 
 
 class OnBasket(Option):
@@ -110,6 +116,10 @@ class _BasketHints(Hints):
     def _own(self) -> Hints:
         return self.option.trade.hints
 
+    @property
+    def resets(self) -> bool:  # type: ignore[override]
+        return self._own.resets
+
     def is_continuous(self) -> bool:
         return self._own.is_continuous()
 
@@ -127,10 +137,48 @@ class _BasketHints(Hints):
         return option.observable.powers if _is_one_price(option, market) else None
 
     def underlyings(self, market: Market) -> tuple[Observable, ...]:
-        observable = self.option.observable
-        members = () if observable.powers else observable.members
-        each = (Observable.asset(index, len(market.each)) for index in members)
-        return observable.nearest_geometric(market.spots), *each
+        """Each member counts as it does in the worst or the best, or else starts at the level."""
+        observable, spots = self.option.observable, market.spots
+        nearest = observable.nearest_geometric(spots)
+        sizes = nearest.level(spots) / spots if observable.kind == "sum" else observable.weights
+        each = (
+            Observable.asset(index, len(spots))._replace(log_factor=math.log(sizes[index]))
+            for index in (() if observable.powers else observable.members)
+        )
+        return nearest, *each
+
+    def loads(self, market: Market) -> Floats:
+        if self.option.observable.kind.endswith("_of"):
+            return super().loads(market)
+        return np.abs(self.underlyings(market)[0].weights)
+
+    def edges(self, market: Market) -> tuple[Edge, ...] | None:
+        """On its level, for which the first of `underlyings` stands."""
+        option = self.option
+        if option.observable.is_signed or (dict(option).get("strike") or 0) < 0:
+            return None
+        return self._own.edges(option.view(market))
+
+    def distance_to_jump(self, market: Market) -> float:
+        option = self.option
+        return (
+            np.inf
+            if option.observable.is_signed
+            else self._own.distance_to_jump(option.view(market))
+        )
+
+    def distance_to_kink(self, market: Market) -> float:
+        """A trade that reads today's worst or best has a kink where two members are level."""
+        option, view, observable = self.option, self.option.view(market), self.option.observable
+        if observable.is_signed:
+            return np.inf
+        distance = self._own.distance_to_kink(view) / max(self.loads(market).max(), 1.0)
+        reads_today = isinstance(option.trade, Lookback) or not self._own.moves_with_spot(view)
+        if observable.kind.endswith("_of") and reads_today:
+            logs = np.sort(np.log((market.spots * observable.weights)[observable.members]))
+            gap = float(np.diff(logs)[0 if observable.kind == "worst_of" else -1])
+            distance = min(distance, gap if gap > _TIE else 0.0)
+        return distance
 
     def has_transform(self, market: Market) -> bool:
         option, trade, view = self.option, self.option.trade, self.option.view(market)

@@ -13,6 +13,7 @@ from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
 from wmsv_cli.model.values import Keyword, Number, Signed, between, is_list
 from wmsv_cli.products.dates import describe
+from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.history import History, check_known
 from wmsv_cli.products.paths import Paths
@@ -123,6 +124,9 @@ class _PairHints(Hints):
         option = self.option
         is_fixed = any(leg.is_fixed(time) for _, leg in option._legs() for time in option._past())
         return is_fixed or bool(market.dividend_times(option.maturity))
+
+    def edges(self, market: Market) -> tuple[Edge, ...]:
+        return ()
 
     def grows_with(self) -> None:
         return None

@@ -1,8 +1,9 @@
 """The report of `risk`."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TypeAlias
 
 from wmsv_cli.model.days import DAYS_A_YEAR
@@ -27,7 +28,8 @@ _DIGITS = 6
 """Of a column's largest figure. The others end at the same place, as in a ledger."""
 _MOST_DECIMALS = 10
 _SHORTEST_NAMES = 12
-_HEADINGS = {"vega": "vega/pt", "theta": "theta/day"}
+_HEADINGS = {"vega": "vega/pt", "theta": "theta/day", "correlation": "correlation/pt"}
+_BY_ASSET = {"delta": "Delta", "gamma": "Gamma", "vega": "Vega for a point"}
 _UNITS = "Delta and gamma are for a move of 1 in spot. A +- row holds the standard errors."
 
 
@@ -80,12 +82,18 @@ def _with_long_names_apart(table: Table) -> Table:
     return replace(table, rows=rows)
 
 
-def _greeks(source: Result | Total) -> dict[str, Estimate]:
+def _greeks(by_asset: Collection[str], source: Result | Total) -> dict[str, Estimate]:
     greeks = dict(source.greeks or {})
     if theta := greeks.get("theta"):
         greeks["theta"] = Estimate(theta.value / DAYS_A_YEAR, (theta.std_error or 0) / DAYS_A_YEAR)
     value = Estimate(source.price or 0.0, source.std_error)
-    return {"value": value} | {_HEADINGS.get(name, name): each for name, each in greeks.items()}
+    whole = {name: each for name, each in greeks.items() if name not in by_asset}
+    return {"value": value} | {_HEADINGS.get(name, name): each for name, each in whole.items()}
+
+
+def _of_assets(greek: str, source: Result | Total) -> dict[str, Estimate]:
+    pairs = ((name.partition("_"), each) for name, each in (source.greeks or {}).items())
+    return {asset: each for (kind, _, asset), each in pairs if kind == greek and asset}
 
 
 def _tenor(years: float) -> str:
@@ -133,9 +141,14 @@ def risk_report(results: Sequence[Result]) -> Report:
     total, sums = getattr(results, "total", None), [(name, " ", each) for name, _, each in rows]
     seeds = [f"seed {seed}" for seed in {result.seed for result in results} - {None}]
     how = ", ".join([text.seconds(results[0].seconds), *seeds])
-    tables = [
-        _table(f"Risk of {len(results)} trade{'s' * (len(results) > 1)}, {how}", rows, _greeks)
+    config, title = getattr(results, "config", None), f"Risk of {len(results)} trade"
+    by_asset = [
+        f"{greek}_{name}" for greek in _BY_ASSET for name in (config and config.market.assets) or ()
     ]
+    tables = [_table(f"{title}{'s' * (len(results) > 1)}, {how}", rows, partial(_greeks, by_asset))]
+    for greek, heading in _BY_ASSET.items():
+        if by_asset and any(_of_assets(greek, result) for result in results):
+            tables.append(_table(f"{heading}, by asset", sums, partial(_of_assets, greek)))
     if total and total.vega_buckets:
         tables.append(_table("Vega for a point, by expiry", sums, _buckets))
     if total and total.scenarios:

@@ -57,8 +57,9 @@ class JointDraw(Draw):
                 self.times, self.count, scenario, block, self.x0, self.spare_uniforms, None, events
             )
 
-        is_plain = observable.is_asset and not observable.log_factor  # these few are all kept
-        return self.remembered(f"asset {observable.members * is_plain}", observable, build)
+        # One is kept for each asset, one for a multiple of each, and one for all other baskets.
+        slot = (observable.members, not observable.log_factor) if observable.is_asset else "basket"
+        return self.remembered(f"marginal {slot}", observable, build)
 
     def _read(self, scenario: Scenario, dates: Integers, with_x: bool, basket: Observable) -> Paths:
         market, times = scenario.market, self.times[dates]

@@ -16,6 +16,7 @@ from wmsv_cli.model.wasc import CommonJumps, OneOfSeveral, Wasc
 from wmsv_cli.transforms import riccati
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.riccati import Flow
+from wmsv_cli.transforms.stacks import log_det_by_pivots
 
 
 def exponents(driver: Driver, z: Complexes) -> Complexes:
@@ -27,7 +28,7 @@ def exponents(driver: Driver, z: Complexes) -> Complexes:
 def _coefficients(driver: Driver, z: Complexes) -> riccati.Coefficients:
     loads = np.einsum("ia,in->an", driver.loads, z)
     A = driver.H[:, :, None] + (driver.rho @ driver.Sigma)[:, None, None] * loads
-    return riccati.Coefficients(driver.delta, driver.Q, A, exponents(driver, z))
+    return riccati.Coefficients(driver.delta, driver.Q, A, exponents(driver, z), log_det_by_pivots)
 
 
 def system_of(driver: Driver, powers: Floats) -> riccati.System:
@@ -37,19 +38,23 @@ def system_of(driver: Driver, powers: Floats) -> riccati.System:
     return riccati.System.of(driver.dynamics(powers))._replace(M=M, L=L)
 
 
-def integrated_mean(driver: Driver, years: float) -> Floats:
-    """E[∫X dt], from the linear equation that E[X] follows."""
+@np.errstate(all="ignore")
+def mean_integrals(H: Floats, starts: Floats, inflows: Floats, years: float) -> Floats:
+    """∫X dt where X′ = inflow + HX + XHᵀ, for matrices along the last two axes."""
     from scipy.linalg import expm
 
-    n, size = driver.n, driver.n**2
-    generator = np.zeros((2 * size + 1, 2 * size + 1))
-    generator[:size, :size] = np.kron(driver.H, np.eye(n)) + np.kron(np.eye(n), driver.H)
-    generator[size:-1, :size] = np.eye(size)
-    inflow = (driver.delta * driver.Q).ravel()
-    generator[:size, -1] = inflow / (scale := np.abs(inflow).max() or 1.0)
-    start = np.concatenate([driver.x0.ravel(), np.zeros(size), [scale]])
-    with np.errstate(all="ignore"):
-        return np.asarray((expm(years * generator) @ start)[size:-1].reshape(n, n))
+    n, size = len(H), len(H) ** 2
+    generator = np.eye(3 * size, k=size)
+    generator[:size, :size] = np.kron(H, np.eye(n)) + np.kron(np.eye(n), H)
+    _, once, twice = np.split(expm(years * generator)[:size], 3, axis=1)
+    flat = starts.reshape(-1, size) @ once.T + inflows.reshape(-1, size) @ twice.T
+    return np.asarray(flat.reshape(starts.shape))
+
+
+@functools.lru_cache(maxsize=4096)
+def integrated_mean(driver: Driver, years: float) -> Floats:
+    """E[∫X dt]."""
+    return mean_integrals(driver.H, driver.x0, driver.delta * driver.Q, years)
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,7 @@ class JointProcess(Process):
     """The law of Yᵢ = log(Sᵢ / its forward) for each asset, and of X, with a block for each driver.
 
     What it inherits describes Z = `powers` · Y. So a marginal is a `Process` like any other.
+    Its flows leave out the rows of X that Z does not need, so a weight θ on X must too.
     """
 
     drivers: tuple[Driver, ...] = ()
@@ -121,8 +127,8 @@ class JointProcess(Process):
         total = np.zeros((*x.shape[:-2], self.assets, self.assets))
         for driver in self.drivers:
             first, end = driver.places[0], driver.places[-1] + 1
-            block = x[..., first:end, first:end]  # a matrix is the covariance itself
-            total += block if driver.n > 1 else block * driver.M[..., 0, 0]
+            # For a matrix, M[i, j] picks out one entry. For a factor, this is M itself.
+            total += x[..., first:end, first:end] * driver.M.sum(axis=(2, 3))
         return total
 
     @property
@@ -149,7 +155,9 @@ class JointProcess(Process):
         carried, phi = np.zeros_like(flow.psi), flow.phi
         for driver in self.drivers:
             part = Flow._make([*(matrix[driver.block] for matrix in flow[:3]), phi])
-            carried[driver.block], phi = riccati.carry_back(part, theta[driver.block], driver.delta)
+            carried[driver.block], phi = riccati.carry_back(
+                part, theta[driver.block], driver.delta, log_det_by_pivots
+            )
         return carried, phi
 
     def expected_jumps(self, time: float) -> float:
@@ -172,12 +180,12 @@ class JointProcess(Process):
         return np.asarray(u * (u * self.extra_weight + self.weights.sum()) / 2)
 
     def _driver_flows(
-        self, z: Complexes, starts: Floats, ends: Floats, near_zero: bool, whole: bool
+        self, z: Complexes, starts: Floats, ends: Floats, near_zero: bool
     ) -> Iterator[tuple[Driver, Flow]]:
-        """Unless `whole`, each driver is cut down to the block that the weight exp(z·Y) needs."""
+        """Each driver is cut down to the block that the weight exp(z·Y) needs."""
         spans = self.clock.years(ends) - self.clock.years(starts)
         for driver in self.drivers:
-            driver = driver if whole else driver.restricted(z.any(axis=1))
+            driver = driver.restricted(z.any(axis=1))
             solve = riccati.doubled if near_zero else riccati.solved
             yield driver, solve(_coefficients(driver, z), spans)
 
@@ -187,7 +195,7 @@ class JointProcess(Process):
         arguments, *times = np.broadcast_arrays(np.atleast_1d(u).astype(complex), starts, ends)
         z, size = np.asarray(-np.outer(self.weights, arguments), complex), self.factors
         matrices, phi = np.zeros((3, size, size, z.shape[1]), complex), np.zeros_like(z[0])
-        for driver, flow in self._driver_flows(z, times[0], times[1], near_zero, whole=True):
+        for driver, flow in self._driver_flows(z, times[0], times[1], near_zero):
             matrices[:, *driver.block] = flow[:3]
             phi += flow.phi
         return Flow._make([*matrices, phi])
@@ -199,7 +207,7 @@ class JointProcess(Process):
         ends = np.broadcast_to(np.asarray(time, dtype=float), z.shape[1:])
         total = self.clock.jump_years(ends) * self._jump_exponents(z)
         total += self.clock.extra_variance(ends) * (z * (z - 1)).sum(axis=0) / 2
-        for driver, flow in self._driver_flows(z, 0 * ends, ends, near_zero=False, whole=False):
+        for driver, flow in self._driver_flows(z, 0 * ends, ends, near_zero=False):
             total -= flow.phi + np.einsum("abn,ba->n", flow.psi, driver.x0)
         return np.asarray(total)
 
@@ -218,18 +226,26 @@ class JointProcess(Process):
     def integrated_variance(self, time: float) -> float:
         return max(float(self.weights @ self.integrated_covariance(time) @ self.weights), 0.0)
 
-    def correlations(self, time: float) -> Floats:
-        """Those of the returns up to `time`: the mean covariation over the mean variations."""
+    def total_covariance(self, time: float) -> Floats:
+        """The mean covariation of the log-prices up to `time`, jumps included."""
         covariance, years = self.integrated_covariance(time), self.clock.jump_years(time)
         for jumps in self.common_jumps:
             sizes = np.outer(jumps.mean, jumps.mean) + np.outer(jumps.stdev, jumps.stdev)
             covariance += jumps.intensity * years * sizes
-        deviations = np.sqrt(np.diag(covariance))
-        with np.errstate(all="ignore"):
-            return np.asarray(covariance / np.outer(deviations, deviations))
+        return covariance
+
+    def total_variance(self, start: float, end: float) -> float:
+        between = self.total_covariance(end) - self.total_covariance(start)
+        return float(self.weights @ between @ self.weights)
+
+    @np.errstate(all="ignore")
+    def correlations(self, time: float) -> Floats:
+        """Those of the returns up to `time`: the mean covariation over the mean variations."""
+        deviations = np.sqrt(np.diag(covariance := self.total_covariance(time)))
+        return np.asarray(covariance / np.outer(deviations, deviations))
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=512)
 def _process_of(model: Wasc) -> JointProcess:
     """One for each model, so that what is kept for a process or its drivers is found again."""
     clock = Clock.of(model.term_structure)

@@ -15,7 +15,7 @@ from wmsv_cli.model.drivers import Driver
 from wmsv_cli.transforms import riccati
 from wmsv_cli.transforms.riccati import Flow, joined
 from wmsv_cli.transforms.splitting import TOO_LONG, basis_ending_with, noise_flow
-from wmsv_cli.transforms.stacks import eigenvalues, identity, product
+from wmsv_cli.transforms.stacks import eigenvalues, identity, log_det_by_pivots, product
 
 
 def _drift(H: Floats, span: float) -> tuple[Floats, Floats]:
@@ -83,7 +83,9 @@ class DriverStep:
         """For the weights exp(z·Y), with a column z for each."""
         opening, closing = (self._drift_flow(z, m) for m in (self.opening_means, self.means))
         pieces = (opening, *self._noise_flows(z), closing)
-        whole = reduce(lambda first, second: joined(first, second, self._delta), pieces)
+        whole = reduce(
+            lambda first, second: joined(first, second, self._delta, log_det_by_pivots), pieces
+        )
         return whole._replace(phi=whole.phi - np.einsum("i,in->n", self.shifts, z))
 
 

@@ -213,19 +213,20 @@ class Process:
         the shape (times, ends, arguments, entries). The entries are φ and then the weights of X's
         upper triangle. They are 0 from the end on.
         """
-        d, delta, count = self.factors, self.dynamics.delta, s.shape[1]
+        d, count = self.factors, s.shape[1]
         lasts = locate(times, ends)
         exponents = np.zeros((len(times), *s.shape, 1 + d * (d + 1) // 2), dtype=complex)
         psi, phi = np.zeros((d, d, s.size), dtype=complex), np.zeros(s.size, dtype=complex)
         u, spans = -s.ravel(), np.diff(self.clock.years(times)).round(13).tolist()
-        step = functools.lru_cache(8)(lambda span: riccati.solve(self.dynamics, u, span))
-        extras = np.diff(self.clock.extra_variance(times))
+        steady = replace(self.without_scheme(), clock=Clock())
+        step = functools.lru_cache(8)(lambda span: steady.flows(u, 0.0, span))
+        extras, of_extra = np.diff(self.clock.extra_variance(times)), self._extra_exponent(u)
         jump_years, of_jumps = np.diff(self.clock.jump_years(times)), self.jump_exponent(-u)
         for date in reversed(range(lasts[-1])):
             first = int(lasts.searchsorted(date, "right"))
             on = slice(first * count, None)
-            psi[..., on], gain = riccati.carry_back(step(spans[date]).take(on), psi[..., on], delta)
-            phi[on] += gain - (extras[date] * u * (u + 1) / 2 + jump_years[date] * of_jumps)[on]
+            psi[..., on], gain = self.carried_back(step(spans[date]).take(on), psi[..., on])
+            phi[on] += gain - (extras[date] * of_extra + jump_years[date] * of_jumps)[on]
             exponents[date, first:] = _entries(phi[on], psi[..., on], count)
         return exponents
 
@@ -238,7 +239,7 @@ class Process:
         u, (starts, ends) = -s.ravel(), (t.repeat(s.shape[1]) for t in (times[:-1], times[1:]))
         flow = self.flows(u, starts, ends)
         phi = flow.phi - self.jump_logs(-u, starts, ends)
-        psi, gain = riccati.carry_back(self.flows(0.0, 0.0, starts), flow.psi, self.dynamics.delta)
+        psi, gain = self.carried_back(self.flows(0.0, 0.0, starts), flow.psi)
         means = np.exp(-phi - gain - self._at_start(psi))
         return _entries(phi, flow.psi, s.shape[1]), means.reshape(s.shape)
 

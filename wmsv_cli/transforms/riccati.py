@@ -68,17 +68,22 @@ class Coefficients(NamedTuple):
     Q: Floats
     A: Array
     G: Array
+    log_det: Callable[[Array], Array] = log_det_one_plus
 
 
-def carry_back(flow: Flow, theta: Array, delta: float) -> tuple[Array, Array]:
+def carry_back(
+    flow: Flow, theta: Array, delta: float, log_det: Callable[[Array], Array] = log_det_one_plus
+) -> tuple[Array, Array]:
     """Turn a weight exp(−tr[θX]) at the end of a step into exp(−φ − tr[θ′X]) at its start."""
     coupling = 2 * product(theta, flow.V)
     damping = inverse(identity(len(theta)) + coupling)
     carried = flow.psi + product(flow.Psi, damping, theta, transpose(flow.Psi))
-    return carried, flow.phi + delta / 2 * log_det_one_plus(coupling)
+    return carried, flow.phi + delta / 2 * log_det(coupling)
 
 
-def joined(first: Flow, second: Flow, delta: float) -> Flow:
+def joined(
+    first: Flow, second: Flow, delta: float, log_det: Callable[[Array], Array] = log_det_one_plus
+) -> Flow:
     """The flow over one step and then another."""
     coupling = 2 * product(second.psi, first.V)
     damping = inverse(identity(len(coupling)) + coupling)
@@ -87,7 +92,7 @@ def joined(first: Flow, second: Flow, delta: float) -> Flow:
         first.psi + product(first.Psi, damping, second.psi, transpose(first.Psi)),
         product(first.Psi, forward),
         second.V + product(transpose(second.Psi), first.V, forward),
-        first.phi + second.phi + delta / 2 * log_det_one_plus(coupling),
+        first.phi + second.phi + delta / 2 * log_det(coupling),
     )
 
 
@@ -106,7 +111,7 @@ def _short_step(system: Coefficients, tau: Floats) -> Flow:
         excess = product(generator[d:], np.concatenate([E[:d, d:], excess])) * (1 / order)
         E = identity(2 * d) + product(generator, E) * (1 / order)
     Psi = inverse(E[d:, d:])
-    phi = -system.delta / 2 * log_det_one_plus(-product(Psi, excess))
+    phi = -system.delta / 2 * system.log_det(-product(Psi, excess))
     return Flow(product(Psi, E[d:, :d]), Psi, product(E[:d, d:], Psi) / 2, phi)
 
 
@@ -142,7 +147,9 @@ def doubled(
         active = flow.take(slice(np.count_nonzero(halvings >= remaining)))
         if joins is not None:
             active.phi[~joins(active)] = np.nan
-        for part, value in zip(active, joined(active, active, system.delta), strict=True):
+        for part, value in zip(
+            active, joined(active, active, system.delta, system.log_det), strict=True
+        ):
             part[...] = value
     return flow.take(np.argsort(order))
 

@@ -120,7 +120,7 @@ class JointSplitProcess(JointProcess, SplitProcess):
         return [{dt: driver_step(d, dt) for dt in dict(self._stretches)} for d in self.drivers]
 
     def _driver_flows(
-        self, z: Complexes, starts: Floats, ends: Floats, near_zero: bool, whole: bool
+        self, z: Complexes, starts: Floats, ends: Floats, near_zero: bool
     ) -> Iterator[tuple[Driver, Flow]]:
         for driver, steps in zip(self.drivers, self._driver_steps, strict=True):
             yield driver, self._stepped(steps, driver.n, driver.delta, z, starts, ends)

@@ -89,3 +89,22 @@ def log_det_one_plus(a: Array) -> Array:
     The logarithm of the determinant itself lands on the wrong branch.
     """
     return np.asarray(log1p(eigenvalues(a)).sum(axis=0))
+
+
+def log_det_by_pivots(a: Array) -> Array:
+    """The same from pivots, several times faster, wherever they leave no doubt of the branch.
+
+    It could be out only by 2π, which takes several eigenvalues far from the real axis. So where the
+    pivots' phases or the trace's imaginary part are not small, the eigenvalues are found after all.
+    """
+    if len(a) <= 2:
+        return log_det_one_plus(a)
+    rest, pivots = a, []
+    while len(rest):
+        pivots.append(rest[0, 0])
+        rest = rest[1:, 1:] - rest[1:, :1] * (rest[:1, 1:] / (1 + rest[0, 0]))
+    logs = log1p(np.array(pivots))
+    total, turning = logs.sum(axis=0), np.abs(logs.imag).sum(axis=0) + np.abs(np.trace(a).imag)
+    if (doubtful := ~((turning < 2) & (logs.real.min(axis=0) > -1))).any():
+        total[doubtful] = log_det_one_plus(a[..., doubtful])
+    return np.asarray(total)

@@ -10,12 +10,13 @@ import numpy as np
 from wmsv_cli.analytic.nearby import ACCURACY, Nearby, near_edges
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.products.edges import Edge
-from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.transforms.variance import Counts, poisson_counts
 from wmsv_cli.valuation.payout import Payout
 
-_integrated_variance = functools.lru_cache(maxsize=64)(Process.integrated_variance)
+_integrated_variance = functools.lru_cache(maxsize=64)(
+    lambda process, time: process.integrated_variance(time)
+)
 
 
 _CAUTION = {True: 1.5, False: 15.0}
@@ -90,8 +91,8 @@ class Sizes:
         """`tolerance` is 0 for a scheme with time steps."""
         option, whole = payout.option, scenario.market
         scale = option.scale(whole) * float(scenario.discount(option.maturity))
-        scenario = option.hints.marginals(scenario)[0]
-        market, process = scenario.market, scenario.process
+        view = option.hints.marginals(scenario)[0]
+        market, process = view.market, view.process
         deviation = math.sqrt(_integrated_variance(process.without_scheme(), option.maturity))
         claim = option.hints.claim()
         width = 1.0 if claim and claim.digital else min(1.0, 4 * deviation)
