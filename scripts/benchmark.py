@@ -21,6 +21,7 @@ from scripts.against_commit import against
 from scripts.tables import print_table
 from scripts.time_to_error import Trial, daily_dates, european
 from scripts.timing import own, seconds_a_draw
+from scripts.worst_of import worst_of
 from tests.cases import config_of
 
 RELEASE = "874d965"
@@ -163,7 +164,17 @@ def startup():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    names = ("commit", "european", "daily", "bias", "growth", "variance", "scale", "startup")
+    names = (
+        "commit",
+        "european",
+        "daily",
+        "bias",
+        "growth",
+        "variance",
+        "scale",
+        "startup",
+        "assets",
+    )
     parser.add_argument("sections", nargs="*", help=f"some of {', '.join(names)}; by default all")
     parser.add_argument("--against", metavar="COMMIT", default=RELEASE, help="for section commit")
     parser.add_argument(
@@ -173,7 +184,7 @@ def main():
     if unknown := set(arguments.sections) - set(names):
         parser.error(f"no section {', '.join(sorted(unknown))}; there are {', '.join(names)}")
     commit, daily = partial(against, arguments.against), partial(daily_dates, arguments.effort)
-    functions = (commit, european, daily, bias, growth, variance, scale, startup)
+    functions = (commit, european, daily, bias, growth, variance, scale, startup, worst_of)
     logging.disable(logging.WARNING)  # the hint on long exact runs
     draw = seconds_a_draw() * 1e9
     print(f"{platform.machine()}, {os.cpu_count()} cores; a draw is {draw:.1f} ns\n")
