@@ -38,7 +38,8 @@ def _weights(log_prices: Stretch, expected: float, mean: float, stdev: float) ->
     chances = np.exp(xlogy(counts, expected) - expected - gammaln(counts + 1))
     pairs = zip(counts.tolist(), chances, strict=True)
     likely = (p * _weights_given(n, log_prices, mean, stdev) for n, p in pairs if p > _NEGLIGIBLE)
-    return np.asarray(sum(likely))
+    weights = np.asarray(sum(likely))
+    return np.where(np.abs(weights) > 1e-100, weights, 0.0)  # subnormal products are very slow
 
 
 def mean_after_jumps(table: Floats, log_prices: Stretch, jumps: Jumps, years: float) -> Floats:
