@@ -37,6 +37,8 @@ _BLOCK_STEPS = 2**16
 _LEAST_BLOCK = 2**14
 """Blocks are large enough that threads seldom wait for the GIL. These are for d ≤ 2."""
 _BLOCK_NUMBERS = 2**23
+_LEAST_SCHEME_BLOCK = 4096
+"""A scheme's step has less overhead. Risk on a year of daily dates then takes 150 MB a worker."""
 
 
 class Needs(NamedTuple):
@@ -110,7 +112,8 @@ class Simulator:
         self.process = self._engine_class.law(model, self.times, config.simulation.steps)
         self.scenario = Scenario(config.market, self.process)
         count, entries = len(self.times), self.process.factors**2
-        paths = max(_BLOCK_STEPS // count, _LEAST_BLOCK) * 4 // max(entries, 4)
+        least = _LEAST_SCHEME_BLOCK if config.simulation.traits.has_time_steps else _LEAST_BLOCK
+        paths = max(_BLOCK_STEPS // count, least) * 4 // max(entries, 4)
         paths = min(paths, _BLOCK_NUMBERS // (count * (2 * len(config.market.each) + entries)))
         self.stream, self.most_paths = stream, most_paths or paths
         self.sampler = _sampler_for(config.simulation, stream, self.most_paths)
