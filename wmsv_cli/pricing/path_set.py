@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -156,8 +157,13 @@ class PathSet:
         return self._positions(job, total, partial=False)
 
     def forecast(self, progress: Progress) -> list[Position]:
-        """A short run on other paths, which shows how large the errors will be."""
+        """A short run on other paths, which shows how large the errors will be.
+
+        It leaves out the Greeks that need reruns, which would take most of its time.
+        """
         job, which = self._job(0, progress), (Purpose.FORECAST, 0)
+        plans = (p._replace(others=tuple(m for m in p.others if not m.reruns)) for p in job.plans)
+        job = replace(job, plans=tuple(plans))
         return self._run(
             job, which, FORECAST_PATHS, None, lambda *_: progress("sizing the run", 0, 1)
         )

@@ -18,8 +18,10 @@ _SOBOL_RATE = 0.75
 """The fastest that the error of Sobol points falls with their number, over many time steps."""
 _EXACT_STEP, _EXERCISE_DATE, _OPTION = 8, 3, 10
 """About what each costs on a path, in steps of `split`. Timings would not let a seed reproduce."""
-_USUAL_PATHS, _PATHS_WITH_GREEKS = 100_000, 30_000
+_USUAL_PATHS, _PATHS_WITH_GREEKS = 100_000, 9_000
 """A book gets the work of so many paths for each of its sets."""
+_LEAST_WORK = 3e6
+"""With Greeks, about four CPU seconds. A small book gets that, or the usual paths if fewer."""
 _FEWEST_PATHS, _MOST_MORE = 4096, 8
 
 
@@ -33,7 +35,8 @@ def work_of(paths: PathSet) -> float:
 def shared_out(forecasts: Sequence[tuple[PathSet, Sequence[Position]]]) -> list[int]:
     """The paths for each set that make the total's errors least for the work.
 
-    The price and each Greek count alike. A set's paths go as its deviation over its work's root.
+    The price and each Greek of the forecast count alike.
+    A set's paths go as its deviation over its work's root.
     """
     variances = []
     for paths, positions in forecasts:
@@ -43,10 +46,11 @@ def shared_out(forecasts: Sequence[tuple[PathSet, Sequence[Position]]]) -> list[
         variances.append(np.square(np.array(errors, dtype=float)))
     shares = (variances / np.maximum(np.sum(variances, axis=0), 1e-300)).sum(axis=1) + 1e-12
     work = np.array([work_of(paths) for paths, _ in forecasts])
-    usual = _PATHS_WITH_GREEKS if len(variances[0]) > 1 else _USUAL_PATHS
+    with_greeks = min(max(_PATHS_WITH_GREEKS, _LEAST_WORK / work.sum()), _USUAL_PATHS)
+    usual = with_greeks if len(variances[0]) > 1 else _USUAL_PATHS
     best = np.sqrt(shares / work) * usual * work.sum() / np.sqrt(shares * work).sum()
     rounded = np.round(best / 1024).astype(int) * 1024
-    return [int(count) for count in np.clip(rounded, _FEWEST_PATHS, _MOST_MORE * usual)]
+    return [int(count) for count in np.clip(rounded, _FEWEST_PATHS, int(_MOST_MORE * usual))]
 
 
 def _errors(paths: PathSet, forecast: Sequence[Position], count: int | None) -> Floats:
