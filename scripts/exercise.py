@@ -1,4 +1,4 @@
-"""The tables of docs/exercise.md. `quantlib` exits 1 on a disagreement with its finite differences.
+"""The manual's tables on early exercise. `quantlib` exits 1 if its finite differences disagree.
 
 QuantLib comes with the `bench` extra. Its values are extrapolated in time and in space, and a part
 of each extrapolation counts as their error. A z is the gap over the root of both squared errors.
