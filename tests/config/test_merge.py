@@ -102,6 +102,11 @@ def test_no_model_or_trade_is_dropped_without_a_word(cli):
     Path("b.yaml").write_text(FITTED.replace("kappa: 2", "kappa: 3"))
     assert "the model of b.yaml replaces that of fitted.yaml" in warnings("fitted.yaml", "b.yaml")
     assert warnings("fitted.yaml", "fitted.yaml") == ""
+    as_calibrated = wmsv.load_config("fitted.yaml").replace(simulation={})
+    for terms, is_a_trade in (({}, False), ({"notional": 5}, True), ({"strike": 99}, True)):
+        call = as_calibrated.options[0].replace(**terms)
+        wmsv.save_config(as_calibrated.replace(options=call), "c.yaml")
+        assert bool(warnings("c.yaml", "trades.yaml")) == is_a_trade
 
 
 @pytest.mark.parametrize(

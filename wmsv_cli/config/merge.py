@@ -34,6 +34,15 @@ def _are_same(earlier: object, later: object) -> bool:
     return earlier is later or (not is_frame(earlier) and not is_frame(later) and earlier == later)
 
 
+def _has_only_a_sample(data: dict[str, Any]) -> bool:
+    """Whether a file is as `calibrate` writes it, with one call struck at spot that is no trade."""
+    match data:
+        case {"model": _, "market": {"spot": spot}, "options": [{"maturity": _} as call], **rest}:
+            terms = {"type": "european", "right": "call", "strike": spot}
+            return not rest and call == terms | {"maturity": call["maturity"]}
+    return False
+
+
 class Merged:
     """A later model or list of options replaces an earlier one. Other sections merge by key."""
 
@@ -88,7 +97,7 @@ class Merged:
 
     def _warn_of_loss(self, section: str, document: Document) -> None:
         earlier = self._origins[section,].name
-        if section == "options":
+        if section == "options" and not _has_only_a_sample(self._origins[section,].data):
             self.warnings.append(f"the options of {document.name} replace those of {earlier}")
         elif section == "model":
             self.warnings.append(
