@@ -52,7 +52,7 @@ def optional_library(name: str, purpose: str) -> Any:
         ) from None
 
 
-def _is_estimate(value: object) -> bool:
+def is_estimate(value: object) -> bool:
     return isinstance(value, Mapping) and "value" in value and "std_error" in value
 
 
@@ -62,20 +62,20 @@ def _label(entry: Mapping[str, Any]) -> str:
     return "_".join(f"{mark:g}" if isinstance(mark, float) else str(mark) for mark in marks)
 
 
-def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if _is_estimate(value):
+def cells_of(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if is_estimate(value):
         yield name, value["value"]
         yield from ((f"{name}_{key}", v) for key, v in value.items() if key.endswith("error"))
     elif isinstance(value, Mapping):
         for key, entry in value.items():
-            yield from _cells(key if name == "greeks" else f"{name}_{key}", entry)
+            yield from cells_of(key if name == "greeks" else f"{name}_{key}", entry)
     elif not isinstance(value, list | tuple):
         yield name, value
     elif all(isinstance(entry, str) for entry in value):
         yield name, "; ".join(value)
     else:
-        for estimate in filter(_is_estimate, value):
-            yield from _cells(f"{name}_{_label(estimate)}", estimate)
+        for estimate in filter(is_estimate, value):
+            yield from cells_of(f"{name}_{_label(estimate)}", estimate)
 
 
 def without_tags(record: Mapping[str, Any]) -> dict[str, Any]:
@@ -107,7 +107,9 @@ def columns_of(records: Iterable[Mapping[str, Any]]) -> dict[str, list[Any]]:
     """
     listed = list(records)
     fields = (without_tags(record).items() for record in listed)
-    return with_tags([dict(c for field in each for c in _cells(*field)) for each in fields], listed)
+    return with_tags(
+        [dict(c for field in each for c in cells_of(*field)) for each in fields], listed
+    )
 
 
 def short(value: object) -> str:

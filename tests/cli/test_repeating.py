@@ -1,5 +1,6 @@
 """Every JSON document holds its inputs, and can be run again from them."""
 
+import csv
 import json
 import shutil
 from pathlib import Path
@@ -17,12 +18,15 @@ asian,call,100,2026-03-02,-5,2026-01-02,1m,désk 1,-3
 european,put,95,6m,2,,,2,5
 """
 QUICK = "--paths", "200", "--method", "qe", "--steps", "4"
+RISK = ("--buckets", "1m,6m", "--spot-shifts", "-10%", "--vol-shifts", "2", "--by", "book")
+RISK += ("--since", "yesterday.yaml", "--paths", "2000")
 
 
 @pytest.fixture(autouse=True)
 def files(cli):
     Path("a.yaml").write_text(MODEL + MARKET)
     Path("b.yaml").write_text(MODEL.replace("v0: 0.04", "v0: 0.09"))
+    Path("yesterday.yaml").write_text(MODEL + "market: {spot: 97.5, valuation_date: 2026-01-02}")
     Path("t.csv").write_text(TRADES, "utf-8")
     Path("closes.csv").write_text("Date,Close\n2026-01-02,97.5\n")
     shutil.copy(ROOT / "configs/chain.csv", ".")
@@ -47,6 +51,7 @@ def document(cli, *words):
         ("price", "a.yaml", "t.csv", "--method", "split", "--paths", "500"),
         ("compare", "a.yaml", "t.csv", "--methods", "qe,euler", "--paths", "100,200"),
         ("compare", "a.yaml", "b.yaml", "t.csv", "--paths", "200"),
+        ("risk", "a.yaml", "t.csv", *RISK),
         ("check", "a.yaml", "--paths", "2000", "--seed", "1"),
         ("smile", "a.yaml", "--strikes", "90,110", "--maturities", "3m", "--bands", *QUICK),
         ("quotes", "chain.csv", "--min-maturity", "2m"),
@@ -112,6 +117,25 @@ def test_a_model_that_a_method_refuses_leaves_the_others(cli):
     Path("w.yaml").write_text(wishart + "Sigma: [1 0; 0 1], R: [0 0; 0 0]}")
     status, out, _ = cli("compare", "a.yaml", "w.yaml", "t.csv", *QUICK, "--plot", "p.svg")
     assert (status, "w.yaml: qe:" in out, "+-" in out) == (0, True, True)
+
+
+def test_risk_is_flat_in_csv_and_in_a_frame(cli):
+    words = "risk", "a.yaml", "t.csv", *RISK, "--seed", "1"
+    first = document(cli, *words)["results"][0]
+    row = next(csv.DictReader(cli(*words, "--format", "csv")[1].splitlines()))
+    expected = {
+        "vega_buckets_0.5": first["vega_buckets"][1]["value"],
+        "scenarios_-0.1_2": first["scenarios"][-1]["value"],
+    }
+    assert {name: float(row[name]) for name in expected} == expected
+    config = wmsv.load_config("a.yaml", "t.csv")
+    asked = {"buckets": ["1m", "6m"], "spot_shifts": [-0.1], "vol_shifts": [2]}
+    results = wmsv.risk(
+        config, since=wmsv.load_config("yesterday.yaml"), paths=2000, seed=1, **asked
+    )
+    assert "<th>explain_spot</th>" in results._repr_html_()
+    pytest.importorskip("pandas")
+    assert results.to_frame().loc[0, list(expected)].to_dict() == expected
 
 
 def test_a_file_of_results_holds_what_its_name_says(cli):

@@ -1,6 +1,7 @@
 """Tags and marks, from a trade to its result in every form."""
 
 import csv
+import dataclasses
 import io
 import json
 import pickle
@@ -10,6 +11,7 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.cases import HESTON
+from wmsv_cli.request.results import total_record
 
 TAGS = {"book": "=exotics", "price": "no", "@id": "007", "note": "a\xa0b: <c>"}
 CALL = {"type": "european", "right": "call", "strike": 100, "maturity": 1, "notional": -10}
@@ -50,6 +52,13 @@ def test_the_difference_from_a_mark_is_in_money_and_in_standard_errors(printed):
         assert list(map(float, cells[1:])) == pytest.approx(expected, abs=0.051)
     assert "std errs" not in printed("price", "--method", "fourier")
     assert "qe, 8 steps, 2,000 paths" in printed("compare", "--method", "qe", "--steps", "4,8")
+
+
+def test_an_incomplete_total_says_so_and_is_not_set_against_the_marks():
+    results = wmsv.price(CONFIG)
+    results.total = dataclasses.replace(results.total, incomplete=True)
+    assert "mark" not in total_record(results, results.total)
+    assert repr(results).endswith(", incomplete>")
 
 
 def test_tags_are_columns_of_a_csv_file_and_run_no_formula(printed):

@@ -7,7 +7,14 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import IO, Any
 
-from wmsv_cli.frames import columns_of, optional_library, with_tags, without_tags
+from wmsv_cli.frames import (
+    cells_of,
+    columns_of,
+    is_estimate,
+    optional_library,
+    with_tags,
+    without_tags,
+)
 from wmsv_cli.report.document import Report, Table
 from wmsv_cli.report.terminal import styled
 from wmsv_cli.report.text import printable
@@ -40,6 +47,8 @@ def _flat(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
     for key, value in record.items():
         if isinstance(value, Mapping):
             yield from _flat(value, "" if key == "greeks" else f"{prefix}{key}_")
+        elif isinstance(value, list | tuple) and value and all(map(is_estimate, value)):
+            yield from cells_of(prefix + key, value)
         elif isinstance(value, list | tuple):
             yield prefix + key, "; ".join(v if isinstance(v, str) else json.dumps(v) for v in value)
         else:

@@ -181,7 +181,8 @@ class Results(Tabular, tuple[Result, ...]):
             return self[0]._summary()
         methods = ", ".join(dict.fromkeys(result.method for result in self))
         total = self.total and f", total {_with_error(self.total.price, self.total.std_error)}"
-        return f"{len(self)} results by {methods or 'no method'}{total or ''}"
+        caveat = ", incomplete" if self.total and self.total.incomplete else ""
+        return f"{len(self)} results by {methods or 'no method'}{total or ''}{caveat}"
 
     def _columns(self) -> Columns:
         return columns_of(map(record, self))
@@ -204,7 +205,9 @@ def _for_reading(columns: Columns) -> Columns:
     return {
         name: cells
         for name, cells in columns.items()
-        if name not in _DETAILS and (name not in ("lower_bound", "partial") or any(cells))
+        if name not in _DETAILS
+        and not name.endswith("sampling_error")
+        and (name not in ("lower_bound", "partial", "incomplete") or any(cells))
     }
 
 
@@ -228,9 +231,10 @@ def record(result: Result) -> dict[str, Any]:
 
 
 def total_record(results: Sequence[Result], total: Total) -> dict[str, Any]:
-    """The same for their total, which has a mark if each of them has."""
+    """The same for their total, which has a mark if each of them has, and is in it."""
     marks = [result.mark for result in results if result.mark is not None]
-    mark = math.fsum(marks) if marks and len(marks) == len(results) else None
+    is_whole = marks and len(marks) == len(results) and not total.incomplete
+    mark = math.fsum(marks) if is_whole else None
     fields = {key: v for key, v in asdict(total).items() if v is not None or key not in _OF_RISK}
     return fields | against_mark(total.price, total.std_error, mark)
 
