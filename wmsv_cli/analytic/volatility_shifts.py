@@ -27,7 +27,7 @@ _LOG_STEP = 0.2
 _FREQUENCIES = np.exp(np.arange(-13, 13, _LOG_STEP))
 """In units of one over the deviation. The trapezoidal rule in their logarithm is good to 1e-5."""
 _NUDGE = 1e-5
-_SETTLED, _MOST_ROUNDS = 1e-9, 60
+_SETTLED, _MOST_ROUNDS = 1e-9, 200
 
 
 def reach_of(option: Option) -> float:
@@ -82,12 +82,14 @@ class AtTheMoney:
                 f"vol_shifts: {shifts[-1] / POINT:g} points would leave no variance at "
                 f"{self._nodes[is_wrong][0]:.3g} years; take a smaller shift"
             )
-        factors, variances = np.ones(len(wanted)), self._today
+        factors, variances, power, last_miss = np.ones(len(wanted)), self._today, 1.0, math.inf
         for _ in range(_MOST_ROUNDS):
             ratios = wanted / np.diff(variances, prepend=0.0)
-            if np.abs(ratios - 1).max() < _SETTLED:
+            if (miss := np.abs(ratios - 1).max()) < _SETTLED:
                 return factors
-            factors = factors * ratios
+            if miss > last_miss / 2:  # from a variance of 0, it grows as the square of the speed
+                power = 0.6
+            factors, last_miss = factors * ratios**power, miss
             variances = self._variances(factors)
         raise UnsupportedError(
             "vol_shifts: no clock gives these volatilities; take a smaller shift"
