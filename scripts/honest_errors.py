@@ -1,23 +1,27 @@
-"""Do the printed errors cover the truth? Random cases, against their transform prices and Greeks.
+"""Do the printed errors cover the truth? Random cases, against independent prices and Greeks.
 
-    python scripts/honest_errors.py [CASES [SEED]]
+    python scripts/honest_errors.py [CASES [SEED [usual|spike|dates]]]
 
-There are two families: usual models, and ones whose density has a spike with the strike beside it.
+Usual models, and ones whose density has a spike beside the strike, are held to the transform.
+Exotics with many dates are held to another simulation, which 25 cases in turn share.
 Exits 1 if the 95% intervals of any quantity cover less than 92% of the time, or a |z| passes 5.
 """
 
+import functools
 import re
 import sys
 from collections import defaultdict
 
 import numpy as np
+from many_dates import exotic_case
 from tables import print_table
 
 import wmsv_cli as wmsv
 
 HOUR = 1 / 8760
 PATHS = 20_000
-ORDER = ("price", "delta", "gamma", "rho", "vega", "theta", "parameters")
+ORDER = ("price", "delta", "gamma", "rho", "vega", "theta", "vol", "parameters")
+RUNS_OF_AN_EXOTIC = 25
 
 
 def log_uniform(rng, low, high):
@@ -55,6 +59,19 @@ def random_model(rng):
     )
 
 
+def with_term_structure(rng, model, maturity):
+    pieces = [
+        {
+            "until": until,
+            "speed": log_uniform(rng, 0.4, 2.5),
+            "extra_variance": log_uniform(rng, 1e-4, 0.01) * (rng.random() < 0.5),
+            "jump_scale": log_uniform(rng, 0.3, 3),
+        }
+        for until in np.sort(rng.uniform(0.05, 1.5, 3)) * maturity
+    ]
+    return model.replace(term_structure=pieces)
+
+
 def random_option(rng, model):
     maturity = log_uniform(rng, HOUR, 10)
     variance = float(np.trace(model.dynamics().x0)) + 0.04 * min(maturity, 1)
@@ -89,6 +106,8 @@ def usual_case(rng):
     }
     market = wmsv.Market(spot=100, rate=rate, dividend_yield=rates[2] / 2)
     option = random_option(rng, model)
+    if rng.random() < 0.3:
+        model = with_term_structure(rng, model, option.maturity)
     return wmsv.Config(model=model, market=market, options=option, simulation=settings), [option]
 
 
@@ -137,45 +156,70 @@ def spiky_case(rng):
         seed=int(rng.integers(2**31)),
         variance_reduction=rng.random() < 0.3,
         sampler=rng.choice(["random", "sobol"], p=[0.65, 0.35]),
-        risk="all",
+        risk=ORDER[1:],
     )
     return config, parts
 
 
-def misses(config, parts):
+def misses(config, truth):
     """Each quantity's name, its miss in standard errors, and its error over its true size."""
-    (simulated,), each = (
-        wmsv.price(config),
-        wmsv.price(config.replace(options=parts), method="fourier"),
-    )
-    true = each.total or each[0]
+    (simulated,) = wmsv.price(config)
     estimates = {"price": wmsv.Estimate(simulated.price, simulated.std_error), **simulated.greeks}
-    for name, estimate in estimates.items():
-        value = true.price if name == "price" else true.greeks[name].value
+    for name in filter(truth.__contains__, estimates):
+        (value, doubt), estimate = truth[name], estimates[name]
         if estimate.std_error:
             share = estimate.std_error / max(abs(value), 1e-300)
-            yield name, (estimate.value - value) / estimate.std_error, share
+            yield name, (estimate.value - value) / np.hypot(estimate.std_error, doubt), share
         elif abs(estimate.value - value) > 1e-9:
             yield name, np.inf, 0.0
 
 
-def fails(title, random_case, cases, seed):
+def against_transform(random_case, seed, case):
+    config, parts = random_case(np.random.default_rng([seed, case]))
+    each = wmsv.price(config.replace(options=parts), method="fourier")
+    true = each.total or each[0]
+    greeks = {name: (estimate.value, 0) for name, estimate in true.greeks.items()}
+    return config, {"price": (true.price, 0), **greeks}
+
+
+@functools.cache
+def exotic(seed, number):
+    return exotic_case(np.random.default_rng([seed, number]), number)
+
+
+def against_simulation(seed, case):
+    """On few paths, so that the other simulation's error is the smaller even beside a hedge."""
+    config, truth = exotic(seed, case // RUNS_OF_AN_EXOTIC)
+    rng = np.random.default_rng([seed, case, 1])
+    settings = {
+        "paths": int(log_uniform(rng, 1000, 5000)),
+        "seed": int(rng.integers(2**31)),
+        "method": rng.choice(["exact", "split"]),
+        "variance_reduction": True,
+        "risk": ORDER[1:5],
+    }
+    return config.with_settings(**settings), truth
+
+
+def group_of(name):
+    return "vol" if name == "vega" else re.sub(r"^d_.*", "parameters", name).split("_")[0]
+
+
+def fails(title, case_of, cases, seed):
     """Print one family's table."""
     scores, shares, refused = defaultdict(list), defaultdict(list), 0
     for case in range(cases):
-        config, parts = random_case(np.random.default_rng([seed, case]))
         try:
-            for name, z, share in misses(config, parts):
-                group = re.sub(r"^d_.*", "parameters", re.sub(r"^vega.*", "vega", name))
-                scores[group].append(z)
-                shares[group].append(share)
-                if abs(z) > 4:
+            for name, z, share in misses(*case_of(seed, case)):
+                scores[group_of(name)].append(z)
+                shares[group_of(name)].append(share)
+                if abs(z) > 3.5:
                     print(f"case {case}: {name} has z = {z:+.1f}", file=sys.stderr)
         except wmsv.UnsupportedError as error:
             refused += 1
             print(f"case {case}: {error}", file=sys.stderr)
-    covered = {group: np.mean(np.abs(scores[group]) < 1.96) for group in ORDER}
-    largest = {group: np.abs(scores[group]).max() for group in ORDER}
+    covered = {group: np.mean(np.abs(scores[group]) < 1.96) for group in ORDER if group in scores}
+    largest = {group: np.abs(scores[group]).max() for group in covered}
     print_table(
         f"{title}: {cases} cases, of which {refused} were refused",
         ("quantity", "estimates", "covered", "RMS z", "largest z", "median error"),
@@ -188,19 +232,25 @@ def fails(title, random_case, cases, seed):
                 f"{largest[group]:.1f}",
                 f"{np.median(shares[group]):.1%}",
             )
-            for group in ORDER
+            for group in covered
         ],
     )
     return min(covered.values()) < 0.92 or max(largest.values()) > 5
 
 
-def main(cases=400, seed=1):
-    families = {
-        f"Usual models, {PATHS:,} paths": usual_case,
-        "Beside a spike, 1,000 to 30,000 paths": spiky_case,
-    }
-    return sum(fails(*family, cases, seed) for family in families.items()) > 0
+FAMILIES = {
+    "usual": (f"Usual models, {PATHS:,} paths", functools.partial(against_transform, usual_case)),
+    "spike": (
+        "Beside a spike, 1,000 to 30,000 paths",
+        functools.partial(against_transform, spiky_case),
+    ),
+    "dates": ("Exotics with 12 to 52 dates, 1,000 to 5,000 paths", against_simulation),
+}
+
+
+def main(cases=400, seed=1, *families):
+    return sum(fails(*FAMILIES[name], int(cases), int(seed)) for name in families or FAMILIES) > 0
 
 
 if __name__ == "__main__":
-    sys.exit(int(main(*map(int, sys.argv[1:]))))
+    sys.exit(int(main(*sys.argv[1:])))
