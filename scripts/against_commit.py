@@ -40,17 +40,21 @@ def sections_of(config):
 
 
 @contextmanager
-def installed(commit):
-    """A function from a config and paths to the CPU seconds that the commit's `exact` takes.
-
-    The commit is unpacked in a temporary folder, and runs on this environment's libraries.
-    """
+def exported(commit):
+    """A temporary folder with the commit's files, which run on this environment's libraries."""
     with tempfile.TemporaryDirectory() as folder:
         archive = os.path.join(folder, "commit.tar")
         if subprocess.run(["git", "archive", "-o", archive, commit], cwd=ROOT).returncode:
             sys.exit(f"--against: git could not export {commit}")
         with tarfile.open(archive) as files:
             files.extractall(folder, filter="data")
+        yield folder
+
+
+@contextmanager
+def installed(commit):
+    """A function from a config and paths to the CPU seconds that the commit's `exact` takes."""
+    with exported(commit) as folder:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         with subprocess.Popen([sys.executable, "-c", SERVE], cwd=folder, **pipes) as server:
 
