@@ -100,6 +100,9 @@ def test_a_digital_is_the_slope_of_a_call(basket, strike):
 
 
 def test_a_contour_that_cannot_be_trusted_is_refused():
+    opposed = config_of("limit-stulz-worst-of-put", model=constant([0.25, 0.25], -1))
+    with pytest.raises(wmsv.UnsupportedError, match="move as one"):
+        wmsv.price(opposed, method="fourier")
     terms = {"type": "european", "right": "call", "strike": 1, "maturity": 10}
     with pytest.raises(wmsv.UnsupportedError, match="no mean"):
         prices(TWO, terms | {"basket": {"kind": "geometric", "weights": {"A": 4, "B": -4}}})

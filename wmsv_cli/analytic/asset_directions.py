@@ -10,7 +10,7 @@ import numpy as np
 from wmsv_cli.analytic.directions import Directions, SpotMove
 from wmsv_cli.analytic.volatility_shifts import POINT, AtTheMoney, reach_of
 from wmsv_cli.arrays import Floats
-from wmsv_cli.errors import InputError
+from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.model.asset_shifts import scaled
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.parameters import SCALE, SPOT, Axis, Direction, Sensitivities
@@ -98,8 +98,11 @@ class AssetDirections(Directions):
                 self._slope(asset, last),
                 Direction(Axis(SCALE, self._unit(asset)), 0.5, 0.5),
             )
-            if slope > 0:  # an asset without a diffusion has no volatility to move
-                sensitivities[f"vega_{self._names[asset]}"] = {direction: POINT / slope}
+            if not slope > 0:
+                raise UnsupportedError(
+                    f"vega: {self._names[asset]} has no diffusion to scale; leave vega out of risk"
+                )
+            sensitivities[f"vega_{self._names[asset]}"] = {direction: POINT / slope}
         if self._has_vega and len(members) > 1:
             shift = self._correlation(2.0 ** round(math.log2(last)))  # shared by similar trades
             sensitivities["correlation"] = {shift.direction(): POINT / shift.rate(last)}

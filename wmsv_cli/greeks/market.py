@@ -110,7 +110,8 @@ class MarketGreeks(Measure):
         return {name: self._reading(name, observations) for name in self.differences}
 
     def completed(self, result: Result, observations: Observations, simulator: Simulator) -> Result:
-        return replace(result, notes=(*result.notes, self.note)) if self.note else result
+        is_new = self.note and self.note not in result.notes  # several assets may share a kink
+        return replace(result, notes=(*result.notes, str(self.note))) if is_new else result
 
 
 def _scale(key: str, edges: Sequence[Edge], base: Scenario, directions: Directions) -> float:

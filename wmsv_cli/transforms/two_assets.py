@@ -15,6 +15,8 @@ from wmsv_cli.transforms.joint import JointProcess
 
 _STRIKE = 2
 """Its place among the amounts."""
+_LEAST_APART = 1e-4
+"""Of 1 − correlation². Nearer to 0 the integrand is a ridge that can pass between the nodes."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,12 @@ class _Amounts:
         return float(self.means[i] * capped_mean(log_mgf, k)[0])
 
     def _integral(self, log_kernel: pairs.LogIntegrand) -> float:
+        covariance = self.process.integrated_covariance(self.time)[np.ix_(*[self.assets] * 2)]
+        if not np.linalg.det(covariance) > _LEAST_APART * np.diag(covariance).prod():
+            raise UnsupportedError(
+                "fourier cannot trust its contour on two assets that move as one, or of which one "
+                "stands still; use split"
+            )
         unit = float(self.means[_STRIKE] if self.slope else self.means.max())
         logs, directions = np.log(self.means / unit), self._directions
 
