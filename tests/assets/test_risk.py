@@ -7,10 +7,13 @@ import pytest
 from scipy.stats import norm
 
 import wmsv_cli as wmsv
-from tests.assets.cases import FACTORS, THREE, TWO, config_of, constant
+from tests.assets.cases import FACTORS, THREE, TIMED, TWO, config_of, constant
 from tests.cases import assert_agrees, assert_priced
 from wmsv_cli.analytic.asset_directions import directions_of
+from wmsv_cli.model.parameters import SCALE, Axis
 from wmsv_cli.model.shifts import Shift
+from wmsv_cli.simulation.blocks import Purpose
+from wmsv_cli.simulation.simulator import Needs, Simulator
 from wmsv_cli.transforms.laplace import Process
 
 SPREAD = {"kind": "sum", "weights": {"A": 1, "B": -1}}
@@ -110,3 +113,15 @@ def test_the_change_since_an_earlier_market_is_put_down_to_spot(cli):
 def test_a_risk_that_needs_one_asset_is_refused(settings):
     with pytest.raises(wmsv.InputError, match=next(iter(settings))):
         wmsv.risk(EXCHANGE, **settings)
+
+
+@pytest.mark.parametrize("sampler", ["random", "sobol"])
+def test_rescaled_paths_are_those_that_the_scaled_model_draws(sampler):
+    config = TIMED.with_settings(method="split", steps=6, seed=1, sampler=sampler, paths=64)
+    shift, simulator = Shift(Axis(SCALE, (0, 1, 0)), 0.1), Simulator(config, [0.2, 1])
+    which = next(simulator.sampler.blocks(64, Purpose.PRICING))
+    rescaled = simulator.shifted(which, Needs(), shift, simulator.draw(which, Needs()))
+    scaled = Simulator(config.model_copy(update={"model": shift.applied(config.model)}), [0.2, 1])
+    np.testing.assert_allclose(
+        rescaled.log_price, scaled.draw(which, Needs()).log_price, atol=1e-13
+    )

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from wmsv_cli.arrays import Booleans, Floats, Integers
 from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.model.limits import MAX_DATES
+from wmsv_cli.model.parameters import SCALE
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.times import locate, merged
 from wmsv_cli.request.config import Config, check_accrual
@@ -29,6 +30,7 @@ from wmsv_cli.transforms.scenario import Scenario
 
 if TYPE_CHECKING:
     from wmsv_cli.engines.base import Block, Engine, Settings
+    from wmsv_cli.engines.joint.base import JointScheme
     from wmsv_cli.kernels.normals import Source
 
 T = TypeVar("T")
@@ -256,7 +258,18 @@ class Simulator:
         else:
             build = partial(self._build_engine, scenario.process)
         engine = self._table(("engine", shift), build)
+        if shift.axis.key == SCALE and self.config.simulation.traits.has_time_steps:
+            return self._completed(which, self._rescaled(engine, which, needs, unshifted), scenario)
         return self._completed(which, self._simulate(engine, which, needs), scenario, shift)
+
+    def _rescaled(self, engine: "Engine", which: BlockId, needs: Needs, unshifted: Draw) -> "Block":
+        """Scaling an asset leaves X as it is, so one run of the time steps serves every asset."""
+        own, moved = cast("JointScheme", self.engine), cast("JointScheme", engine)
+        paths, dates = self.sampler.paths_simulated(which), len(unshifted.log_price)
+        record = unshifted.remembered(
+            "record", None, lambda: own.recorded(self._source(which, Part.DIFFUSION), paths, dates)
+        )
+        return moved.replayed(record[: needs.dates], unshifted.diffusion.x)
 
     def _leading(self, which: BlockId, share: float, paths: int) -> Booleans:
         """The first `share` of each stretch of the block, and so that share of each batch."""

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import NoReturn, Protocol
+from typing import NamedTuple, NoReturn, Protocol, cast
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.base import Engine, Move, Step, squared
+from wmsv_cli.engines.base import Block, Engine, Move, Step, padded, squared
 from wmsv_cli.engines.discretised import DiscretisedEngine
 from wmsv_cli.engines.joint.kernels import add_normals, add_product
 from wmsv_cli.errors import UnsupportedError
@@ -47,11 +47,20 @@ class _NoLaw:
         raise UnsupportedError("a step of several assets has no law of one log-return")
 
 
+def _price_normals(rng: Source, assets: int, paths: int) -> Floats:
+    return np.array([standard_normals(rng, paths) for _ in range(assets)])
+
+
+def _log_returns(moments: Floats, normals: Floats) -> Floats:
+    add_normals(moments[len(normals) :], normals, moments[: len(normals)])
+    return moments[: len(normals)]
+
+
 def drawn(rng: Source, moments: Floats, assets: int, terms: int = 0) -> Move:
     """The log-returns with these `moments`."""
-    normals = np.array([standard_normals(rng, moments.shape[1]) for _ in range(assets)])
-    add_normals(moments[assets:], normals, moments[:assets])
-    return Move(moments[:assets], _NoLaw(), terms)
+    return Move(
+        _log_returns(moments, _price_normals(rng, assets, moments.shape[1])), _NoLaw(), terms
+    )
 
 
 class JointEngine(Engine):
@@ -115,6 +124,38 @@ class JointScheme(JointEngine, DiscretisedEngine):
     def interval(self, steps: int, dt: float) -> Step:
         return _Interval(self, steps, [self.scheme(driver, dt) for driver in self.drivers])
 
+    def recorded(self, rng: Source, count: int, dates: int | None) -> list["Noise"]:
+        """What `simulate` would make its log-prices from, for each date."""
+        state, record = self.start(padded(count)), []
+        for step in cast(list[_Interval], self._steps[:dates]):
+            noise = step.noise(rng, state)
+            if self.process.clock.adds_variance:
+                noise = noise._replace(extra=_price_normals(rng, *noise.normals.shape))
+            record.append(noise)
+        return record
+
+    def replayed(self, record: Sequence["Noise"], x: Floats | None) -> Block:
+        """The paths for the record of an engine whose X is the same, and whose assets are not."""
+        extras = np.diff(self.process.clock.extra_variance(self.dates), prepend=0.0).clip(0)
+        log_price = np.empty((len(record), *record[0].normals.shape))
+        for date, (step, noise) in enumerate(
+            zip(cast(list[_Interval], self._steps), record, strict=False)
+        ):
+            log_price[date] = step.log_returns(noise) + (log_price[date - 1] if date else 0.0)
+            if noise.extra is not None:
+                log_price[date] += extras[date] ** 0.5 * noise.extra - extras[date] / 2
+        return Block(log_price, x)
+
+
+class Noise(NamedTuple):
+    """All that is random in the log-returns to one date."""
+
+    sums: Sequence[Floats]
+    """Each driver's."""
+    normals: Floats
+    extra: Floats | None = None
+    """The normals of the clock's extra variance."""
+
 
 @dataclass(frozen=True)
 class _Interval:
@@ -126,25 +167,31 @@ class _Interval:
     def route(self) -> str:
         return "time steps"
 
+    def noise(self, rng: Source, state: Floats) -> Noise:
+        engine = self.engine
+        sums = take_steps(rng, self.steps, self.schemes, engine.drivers, engine.states(state))
+        return Noise(sums, _price_normals(rng, engine.process.assets, state.shape[1]))
+
+    def log_returns(self, noise: Noise) -> Floats:
+        moments = self.engine.no_moments(noise.normals.shape[1])
+        for scheme, sums in zip(self.schemes, noise.sums, strict=True):
+            moments[: len(noise.normals)] += self.steps * scheme.shifts[:, None]
+            add_product(scheme.readout, sums, moments)
+        return _log_returns(moments, noise.normals)
+
     def advance(self, rng: Source, state: Floats) -> Move:
-        engine, paths = self.engine, state.shape[1]
-        moments, assets = engine.no_moments(paths), engine.process.assets
-        for scheme in self.schemes:
-            moments[:assets] += self.steps * scheme.shifts[:, None]
-        add_steps(rng, self.steps, self.schemes, engine.drivers, engine.states(state), moments)
-        return drawn(rng, moments, assets)
+        return Move(self.log_returns(self.noise(rng, state)), _NoLaw())
 
 
-def add_steps(
+def take_steps(
     rng: Source,
     steps: int,
     schemes: Sequence[DriverScheme],
     drivers: Sequence[Driver],
     states: Sequence[Floats],
-    moments: Floats,
-) -> None:
-    """Advance the states, and add to `moments` all but the schemes' `shifts`."""
-    sums = [np.zeros((scheme.readout.shape[1], moments.shape[1])) for scheme in schemes]
+) -> list[Floats]:
+    """Advance the states, and return each driver's sums."""
+    sums = [np.zeros((scheme.readout.shape[1], states[0].shape[1])) for scheme in schemes]
     scalars = [state[0] for state, driver in zip(states, drivers, strict=True) if driver.n == 1]
     for variance in scalars:
         np.sqrt(variance, out=variance)
@@ -153,5 +200,4 @@ def add_steps(
             scheme.run(rng, state, own)
     for root in scalars:
         np.square(root, out=root)
-    for scheme, own in zip(schemes, sums, strict=True):
-        add_product(scheme.readout, own, moments)
+    return sums

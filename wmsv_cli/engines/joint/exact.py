@@ -17,7 +17,7 @@ from wmsv_cli.engines.broadie_kaya import IntegralStep
 from wmsv_cli.engines.exact import REHEARSAL_STEPS, step_tolerance
 from wmsv_cli.engines.exact_step.certain_variance import CertainStep, variance_is_certain
 from wmsv_cli.engines.exact_step.wishart_step import WishartStep, choose_split, rehearse
-from wmsv_cli.engines.joint.base import JointEngine, add_steps, drawn, readout
+from wmsv_cli.engines.joint.base import JointEngine, drawn, readout, take_steps
 from wmsv_cli.engines.joint.kernels import add_product
 from wmsv_cli.engines.joint.split import SplitScheme
 from wmsv_cli.errors import UnsupportedError
@@ -73,7 +73,8 @@ class _CertainMatrix:
         self._driver, self._scheme = driver, SplitScheme(driver, tau)
 
     def add(self, rng: Source, state: Floats, moments: Floats) -> int:
-        add_steps(rng, 1, [self._scheme], [self._driver], [state], moments)
+        (sums,) = take_steps(rng, 1, [self._scheme], [self._driver], [state])
+        add_product(self._scheme.readout, sums, moments)
         return 0
 
 
