@@ -56,13 +56,27 @@ def test_one_rate_keeps_each_chains_forwards(caplog):
         "1,0.7,0.5\n0.7,1,0.6\n0.5,0.6,1\n",
         "A,B,C\n1,0.7,0.5\n0.7,1,0.6\n0.5,0.6,1\n",
         ",C,D,B,A\nC,1,0,0.6,0.5\nD,0,1,0,0\nB,0.6,0,1,0.7\nA,0.5,0,0.7,1\n",
+        "A B C\nA 1 0.7 0.5\nB 0.7 1 0.6\nC 0.5 0.6 1\n",
+        "Note,B,C,A,Asset\nx,0.7,0.5,1,A\n,1,0.6,0.7,B\n,0.6,1,0.5,C\n",
+        "B,1,0.7,0.6\nA,0.7,1,0.5\nC,0.6,0.5,1\n",
         "\ufeffAsset;A;B;C\r\nA;1\r\nB;0,7;1\r\nC;0,5;0,6;1\r\n",
         "\tA\tB\tC\nA\t100%\t70%\t50%\nB\t\t100%\t60%\nC\t\t\t100%\n",
     ],
 )
 def test_a_matrix_however_it_was_saved(text, tmp_path):
     (file := tmp_path / "matrix.csv").write_text(text, "utf-8")
-    np.testing.assert_allclose(correlations_of(file, "ABC").matrix, MATRIX)
+    np.testing.assert_allclose(correlations_of(file, list("ABC")).matrix, MATRIX)
+
+
+def test_a_frames_own_matrix():
+    frame = pytest.importorskip("pandas").DataFrame(MATRIX, list("ABC"), list("ABC"))
+    np.testing.assert_allclose(correlations_of(frame, ["C", "A"]).matrix, [[1, 0.5], [0.5, 1]])
+
+
+def test_an_empty_column_of_fixings_is_not_another_assets(tmp_path):
+    (file := tmp_path / "closes.csv").write_text("Date,A,B\n2026-01-02,99,\n")
+    with pytest.raises(wmsv.InputError, match="no column of closes"):
+        wmsv.Market(valuation_date="2026-01-05", assets={"B": {"spot": 1, "fixings": file}})
 
 
 def test_closes_give_the_correlation_of_their_common_days(tmp_path):
@@ -71,7 +85,7 @@ def test_closes_give_the_correlation_of_their_common_days(tmp_path):
     rows[5] = rows[5].rpartition(",")[0] + ","
     (file := tmp_path / "closes.csv").write_text("\n".join(["Date,B,Other,A", *rows[::-1]]))
     expected = np.corrcoef(np.diff(np.log(np.delete(prices, 5, axis=0)), axis=0).T)
-    np.testing.assert_allclose(correlations_of(file, "AB").matrix, expected)
+    np.testing.assert_allclose(correlations_of(file, ["A", "B"]).matrix, expected)
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import wmsv_cli as wmsv
+from tests.assets.cases import TWO
 from tests.cases import config_of
 
 
@@ -43,6 +44,13 @@ def test_the_cluster_gives_the_local_result_bit_for_bit(client, sampler):
     config = config_of("paper-heston-T-1", options=options).with_settings(sampler=sampler)
     config = config.with_settings(seed=3, paths=300_000, greeks=True, variance_reduction=True)
     assert numbers(wmsv.price(config, client=client)) == numbers(wmsv.price(config))
+
+
+def test_several_assets_on_the_cluster_give_the_local_result(client):
+    terms = {"coupon": 0.02, "protection_level": 0.7, "dates": 2, "maturity": 1}
+    config = TWO.replace(options=wmsv.Autocallable(basket={"kind": "worst_of"}, **terms))
+    config = config.with_settings(seed=3, paths=4000, steps=4, risk="delta,vega")
+    assert numbers(wmsv.risk(config, client=client)) == numbers(wmsv.risk(config))
 
 
 def test_split_on_the_cluster_gives_the_local_result(client):

@@ -80,7 +80,8 @@ def _close_column(
         for column in columns
         if column != of_dates and any(is_number(_cell(cells, column)) for _, cells in data)
     ]
-    numeric = [column for column in columns_of(sheet, asset) if column in numeric] or numeric
+    if own := columns_of(sheet, asset):
+        numeric = [column for column in own if column in numeric]
 
     def headed(pattern: str) -> list[int]:
         return [c for c in numeric if any(re.fullmatch(pattern, _cell(r, c)) for r in headings)]

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from wmsv_cli.sheets.cells import is_missing
 from wmsv_cli.sheets.closes import closes_in, columns_of, is_dated_row
 from wmsv_cli.sheets.frames import is_frame
 from wmsv_cli.sheets.numbers import as_number, decimal_mark, is_number
-from wmsv_cli.sheets.sheet import Sheet, read_sheets
+from wmsv_cli.sheets.sheet import Sheet, read_sheets, source_name
 
 _MAX_BYTES = 20_000_000
 _FEWEST_RETURNS = 20
@@ -55,45 +56,51 @@ def _from_closes(sheet: Sheet, names: Sequence[str]) -> Correlations:
     return Correlations(np.corrcoef(returns), source)
 
 
-def _from_matrix(sheet: Sheet, names: Sequence[str]) -> Correlations:
-    """With names over its columns it may have other assets too, and one triangle may be blank."""
-    rows = [cells for _, cells in sheet.head]
+def _places(
+    rows: list[list[str]], names: Sequence[str]
+) -> tuple[dict[str, list[str]], dict[str, int]]:
+    """Each asset's row, and its column. Where nothing names them, they are in the chains' order."""
     heading = next((row for row in rows if len(set(names) & set(row)) > 1), None)
-    if heading is not None:
-        rows = rows[rows.index(heading) + 1 :]
-    rows = [row for row in rows if any(map(is_number, row))]
-    labels = [row[0] for row in rows]
-    if has_labels := bool(set(names) & set(labels)) or (
-        not all(map(is_number, labels or ["1"])) and all(labels)
-    ):
-        rows = [row[1:] for row in rows]
-    columns = [cell for cell in heading or () if cell][-len(rows) :]
-    order = labels if has_labels else columns or list(names)
-    if len(rows) != len(order) or not rows:
+    rows = [
+        row for row in rows[rows.index(heading) + 1 if heading else 0 :] if any(map(is_number, row))
+    ]
+    columns = map(list, zip_longest(*rows, fillvalue=""))
+    label, labels = next(((i, c) for i, c in enumerate(columns) if set(names) & set(c)), (-1, []))
+    if heading is None:
+        order = labels or list(names)
+        heading = [""] * (label + 1) + order
+    else:
+        heading = [""] * (0 <= label < len(heading) and heading[label] in names) + heading
+        order = labels or [cell for cell in heading if cell]
+    if len(rows) != len(order):
         raise ValueError(
             f"has {len(rows)} rows of numbers, for {len(order)} assets; give a row each"
         )
-    if lacking := [name for name in names if name not in order or name not in (columns or order)]:
-        raise ValueError(f"has no row or no column for {lacking[0]}; name them as the chains are")
-    mark = decimal_mark((cell for row in rows for cell in row), sheet.usual_mark)
+    if not labels and any(cell for row in rows for cell in row[len(heading) :]):
+        raise ValueError(f"must be square, but a row has more than {len(order)} numbers")
+    if lacking := [name for name in names if order.count(name) != 1 or heading.count(name) != 1]:
+        raise ValueError(
+            f"needs one row and one column for {lacking[0]}; name them as the chains are"
+        )
+    return dict(zip(order, rows, strict=True)), {name: heading.index(name) for name in names}
 
-    def entry(first: str, second: str) -> float | None:
-        row, place = rows[order.index(first)], (columns or order).index(second)
-        cell = row[place] if place < len(row) else ""
-        if is_missing(cell):
-            return None
-        return as_number(cell.rstrip("% "), mark) / (100 if cell.endswith("%") else 1)
 
-    def either(first: str, second: str) -> float:
-        for value in (entry(first, second), entry(second, first)):
-            if value is not None:
-                return value
+def _from_matrix(sheet: Sheet, names: Sequence[str]) -> Correlations:
+    """With names it may have other assets too. One triangle may be blank."""
+    rows, columns = _places([cells for _, cells in sheet.head], names)
+    mark = decimal_mark((cell for row in rows.values() for cell in row), sheet.usual_mark)
+
+    def entry(first: str, second: str) -> float:
+        for row, column in ((first, second), (second, first)):
+            if not is_missing(cell := "".join(rows[row][columns[column] :][:1])):
+                try:
+                    return as_number(cell.rstrip("% "), mark) / (100 if cell.endswith("%") else 1)
+                except ValueError as error:
+                    raise ValueError(f"{cell}, for {row} and {column}, {error}") from None
         raise ValueError(f"has no number for {first} and {second}; add it")
 
-    if any(cell for row in rows for cell in row[len(order) :]):
-        raise ValueError(f"must be square, but a row has more than {len(order)} numbers")
     return Correlations(
-        np.array([[either(a, b) for b in names] for a in names]), f"from {sheet.name}"
+        np.array([[entry(a, b) for b in names] for a in names]), f"from {sheet.name}"
     )
 
 
@@ -136,6 +143,7 @@ def correlations_of(value: object, names: Sequence[str]) -> Correlations:
     except InputError:
         raise
     except ValueError as error:
-        given = "a DataFrame" if is_frame(value) else as_quoted(value)
+        is_table = is_frame(value) or isinstance(value, str | os.PathLike)
+        given = source_name(value) if is_table else as_quoted(value)  # type: ignore[arg-type]
         raise InputError(f"correlation: {error} (got {given})") from None
     return found
