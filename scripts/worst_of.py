@@ -1,5 +1,14 @@
 """The benchmark's section on a worst-of put, beside QuantLib's Monte Carlo basket engine."""
 
+import os
+import re
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
 import numpy as np
 
 import wmsv_cli as wmsv
@@ -65,3 +74,20 @@ def worst_of():
                 for name, run in runs.items()
             ],
         )
+    guide()
+
+
+def guide():
+    """The commands of the manual's worked example, each in a process of its own, on all cores."""
+    page = (Path(__file__).parent.parent / "docs/assets.md").read_text("utf-8")
+    lines, rows = re.findall(r"^wmsv (.*)", page.partition("## The model")[0], re.M), []
+    for _ in range(2):  # the first round compiles the kernels
+        with tempfile.TemporaryDirectory() as folder:
+            rows.clear()
+            for words in map(shlex.split, lines):
+                began, before = time.perf_counter(), sum(os.times()[2:4])
+                command = [sys.executable, "-m", "wmsv_cli", *words]
+                subprocess.run(command, cwd=folder, check=True, capture_output=True)
+                seconds = time.perf_counter() - began, sum(os.times()[2:4]) - before
+                rows.append((words[0], *(f"{each:.1f}" for each in seconds)))
+    print_table("The guide to several assets", ("command", "seconds", "CPU seconds"), rows)
