@@ -66,8 +66,8 @@ def with_defaults(config: Config) -> Config:
     """With the settings of `risk` for those that the config leaves out, and a seed."""
     settings = config.simulation
     defaults = {k: v for k, v in _DEFAULTS.items() if k not in settings.model_fields_set}
-    if not settings.greek_groups and "greeks" not in settings.model_fields_set:
-        defaults["risk"] = _GREEKS
+    if not settings.risk and (settings.greeks or "greeks" not in settings.model_fields_set):
+        defaults["risk"] = (*_GREEKS, *settings.greek_groups)
     return config.with_settings(**defaults).seeded()
 
 
