@@ -21,7 +21,7 @@ from wmsv_cli.pricing.progress import parts_of
 from wmsv_cli.pricing.run import Run
 from wmsv_cli.pricing.summary import Cause, Shifts, fields_of
 from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Interrupted, Progress, Results, Total, no_progress
+from wmsv_cli.request.results import Interrupted, Progress, Result, Results, Total, no_progress
 from wmsv_cli.statistics.moments import Z_95
 from wmsv_cli.statistics.readings import Reading, weighted_sum
 
@@ -87,11 +87,21 @@ def _subtotals(config: Config, positions: Sequence[Position], tag: str) -> dict[
     return {name: total_of(group) for name, group in groups.items()}
 
 
+def _described(key: Shifts | Cause) -> str:
+    if isinstance(key, Cause):
+        return "under the earlier model"
+    return f"with spot {100 * key.spot:+g}% and volatility {key.vol:+g} points"
+
+
 def _with_changes(position: Position, others: Mapping[Shifts | Cause, Position]) -> Position:
     """`others` are the same trade in each scenario, and before each cause."""
     result = position.result
-    if failed := next((p.result for p in (position, *others.values()) if not p.readings), None):
-        return Position(replace(failed, option=result.option), {})
+    if not position.readings:
+        return position
+    for key, other in others.items():
+        if not other.readings:
+            error = f"{_described(key)}: {other.result.error}"
+            return Position(Result(result.option, result.method, error=error), {})
 
     def change(earlier: Position, later: Position) -> Reading:
         if earlier is later:
@@ -125,10 +135,12 @@ def _positions(
     except KeyboardInterrupt:
         raise Interrupted(tuple(replace(p.result, partial=True) for p in positions)) from None
     found = {key: next(done for c, done in runs if c == other) for key, other in others.items()}
-    return [
+    changed = (
         _with_changes(position, {key: each[index] for key, each in found.items()})
         for index, position in enumerate(positions)
-    ]
+    )
+    seconds = sum(done[0].result.seconds or 0.0 for _, done in runs)
+    return [p._replace(result=replace(p.result, seconds=seconds)) for p in changed]
 
 
 def risk(
