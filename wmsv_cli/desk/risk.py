@@ -1,5 +1,6 @@
 """A book's risk in a trader's units."""
 
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -25,9 +26,13 @@ from wmsv_cli.request.results import Interrupted, Progress, Result, Results, Tot
 from wmsv_cli.statistics.moments import Z_95
 from wmsv_cli.statistics.readings import Reading, weighted_sum
 
+_log = logging.getLogger(__name__)
+
 _DEFAULTS = {"method": "auto", "variance_reduction": True}
 _GREEKS = ("delta", "gamma", "vol", "theta")
 _MOST_SHIFTS = 21
+_LIKELY_FRACTION = 0.25
+"""No desk's largest shift is under a quarter of a point, and few are over 25 points."""
 _WORK_OF_GREEKS = 8
 """About that of a run with Greeks, in runs without. It only shares out the progress bar."""
 _UNTAGGED = "(none)"
@@ -167,6 +172,10 @@ def risk(
     grid, tag = Grid.parse({"spot_shifts": spot_shifts, "vol_shifts": vol_shifts}), None
     if by is not None:
         tag = _tag_of(config, by)
+    if 0 < (largest := max(map(abs, grid.vol_shifts), default=0)) < _LIKELY_FRACTION:
+        _log.warning(
+            "volatility shifts are in points, so %g is small; 5 moves 20%% to 25%%", largest
+        )
     others: dict[Shifts | Cause, Config] = {}
     if grid.spot_shifts or grid.vol_shifts:
         pairs = shifted_configs(config, grid.spot_shifts, grid.vol_shifts)
