@@ -7,6 +7,7 @@ from wmsv_cli.errors import InputError
 from wmsv_cli.model.days import day_of
 from wmsv_cli.model.market import Market
 from wmsv_cli.products.base import Option
+from wmsv_cli.products.dates import rule_of
 from wmsv_cli.request.config import Config
 
 CAUSES = ("time", "spot", "curves", "model")
@@ -52,6 +53,21 @@ def steps_since(config: Config, earlier: Config) -> list[Config]:
         raise InputError("\n".join(f"since: {line}" for line in str(error).splitlines())) from None
 
 
+def _move_with_today(dates: object) -> bool:
+    if rule := rule_of(dates):
+        return rule.first is None
+    return isinstance(dates, int) or (isinstance(dates, tuple) and not all(map(day_of, dates)))
+
+
 def doubts_since(option: Option, today: Market, earlier: Market) -> Iterator[str]:
-    if today.valuation_date != earlier.valuation_date and not day_of(option.maturity):
+    """Why a trade's change may not be the profit or loss of holding it."""
+    if not (first := earlier.valuation_date) or first == today.valuation_date:
+        return
+    if not (last := day_of(option.maturity)):
         yield "its maturity is in years from each day, so no time passes for it; give a date"
+    elif option.maturity < 0 and last >= first:
+        yield "its change is the loss of all its value, without what it paid at expiry"
+    elif option.maturity > 0 and _move_with_today(
+        dict(getattr(option, "trade", option)).get("dates")
+    ):
+        yield "its dates count from each day, so they differ; list them, or give `from`"
