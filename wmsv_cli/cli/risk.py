@@ -1,6 +1,7 @@
 """The command `risk`."""
 
 import logging
+import re
 from typing import Any
 
 import click
@@ -11,9 +12,15 @@ from wmsv_cli.cli.options import ENGINE, ESTIMATOR, EXTRAS, FILE, flags
 _log = logging.getLogger(__name__)
 
 
+def _with_flags(message: str) -> str:
+    """The API's errors name its arguments."""
+    pattern = re.compile(r"^(since|by|vol_shifts):", re.MULTILINE)
+    return pattern.sub(lambda key: "--" + key[0].replace("_", "-"), message)
+
+
 @click.command()
 @click.argument("config", type=FILE, nargs=-1, required=True)
-@click.option("--buckets", metavar="T,T...", help="Split vega at these tenors, such as 3m,1y,2y.")
+@click.option("--buckets", metavar="T,T...", help="Vega by expiry, up to each tenor: 3m,1y,2y.")
 @click.option("--spot-shifts", metavar="S,S...", help="Scenarios in spot, such as -20%,0,10%.")
 @click.option("--vol-shifts", metavar="V,V...", help="Scenarios in points of volatility: -5,0,5.")
 @click.option("--since", type=FILE, metavar="CONFIG", help="Explain the change since this market.")
@@ -66,6 +73,8 @@ def risk(
         if any(result.price is not None for result in stop.results):
             console.deliver(risk_report(stop.results), format_name, None)
         raise
+    except wmsv_cli.InputError as error:
+        raise wmsv_cli.InputError(_with_flags(str(error))) from None
     console.deliver(risk_report(results), format_name, out)
     failed = [result for result in results if result.error]
     if plot is not None and len(failed) < len(results):

@@ -7,6 +7,7 @@ from functools import partial
 from typing import TypeAlias
 
 from wmsv_cli.model.days import DAYS_A_YEAR
+from wmsv_cli.model.times import before
 from wmsv_cli.report import book, text
 from wmsv_cli.report.document import Report, Table
 from wmsv_cli.report.formats import PAGE_WIDTH
@@ -30,15 +31,21 @@ _MOST_DECIMALS = 10
 _SHORTEST_NAMES = 12
 _HEADINGS = {"vega": "vega/pt", "theta": "theta/day", "correlation": "correlation/pt"}
 _BY_ASSET = {"delta": "Delta", "gamma": "Gamma", "vega": "Vega for a point"}
-_UNITS = "Delta and gamma are for a move of 1 in spot. A +- row holds the standard errors."
+_UNITS = "Delta and gamma are for a move of 1 in spot."
+_ERRORS = "A +- row holds standard errors."
+_PAYMENTS = "What a trade has paid since the earlier day is not counted."
 
 
-def _column(estimates: Sequence[Estimate]) -> tuple[list[str], list[str]]:
-    """The values, and the errors, which are rounded up."""
+def _decimals(estimates: Sequence[Estimate]) -> int:
     largest = max((abs(estimate.value) for estimate in estimates), default=0) or 1.0
     decimals = min(max(_DIGITS - 1 - math.floor(math.log10(largest)), 0), _MOST_DECIMALS)
     if errors := [estimate.std_error for estimate in estimates if estimate.std_error]:
         decimals = min(decimals, text.decimals_for(min(errors)))
+    return decimals
+
+
+def _column(estimates: Sequence[Estimate], decimals: int) -> tuple[list[str], list[str]]:
+    """The values, and the errors, which are rounded up."""
     unit = 10.0**-decimals
     rounded = (math.ceil((estimate.std_error or 0) / unit) * unit for estimate in estimates)
     return (
@@ -52,10 +59,13 @@ def _table(
     rows: Sequence[_Row],
     figures: Callable[[Result | Total], dict[str, Estimate]],
     first: str = "trade",
+    has_one_unit: bool = True,
 ) -> Table:
     """A row for each, and beneath it one for its errors if it has any."""
     priced = [figures(row[2]) for row in rows if row[2].price is not None]
-    columns = [_column([each[name] for each in priced]) for name in priced[0]]
+    by_column = [[each[name] for each in priced] for name in priced[0]]
+    shared = _decimals([estimate for column in by_column for estimate in column])
+    columns = [_column(c, shared if has_one_unit else _decimals(c)) for c in by_column]
     values, errors = (zip(*(column[part] for column in columns), strict=True) for part in (0, 1))
     cells: list[tuple[str, ...] | str] = []
     for name, method, source in rows:
@@ -103,10 +113,11 @@ def _tenor(years: float) -> str:
     return f"{years * DAYS_A_YEAR:.4g}d"
 
 
-def _buckets(source: Result | Total) -> dict[str, Estimate]:
+def _buckets(horizon: float, source: Result | Total) -> dict[str, Estimate]:
     buckets = source.vega_buckets or ()
     names = [f"to {_tenor(bucket.until)}" for bucket in buckets]
-    names[-1] = f"after {_tenor(buckets[-2].until)}" if len(names) > 1 else "all"
+    if before(buckets[-1].until, horizon):
+        names[-1] = f"after {_tenor(buckets[-2].until)}" if len(names) > 1 else "all"
     return {n: Estimate(b.value, b.std_error) for n, b in zip(names, buckets, strict=True)}
 
 
@@ -123,7 +134,8 @@ def _scenario_table(total: Total) -> Table:
             f"vol {c.vol_shift:+g}": Estimate(c.value, c.std_error) for c in source.scenarios or ()
         }
 
-    title = "The change in the total, by shifts of spot and of volatility in points"
+    whole = "incomplete total" if total.incomplete else "total"
+    title = f"The change in the {whole}, by shifts of spot and volatility points"
     return _table(title, rows, figures, "spot")
 
 
@@ -136,8 +148,14 @@ def _rows(results: Sequence[Result]) -> Iterator[_Row]:
     yield from ((name + " (incomplete)" * total.incomplete, " ", total) for name, total in named)
 
 
+def _warnings(results: Sequence[Result]) -> tuple[str, ...]:
+    """By trade. The table has each one's method."""
+    everything = "all trades" if len(results) > 1 else results[0].option
+    return warnings_of([replace(result, method=everything) for result in results])
+
+
 def risk_report(results: Sequence[Result]) -> Report:
-    rows, warnings = list(_rows(results)), warnings_of(results)
+    rows, warnings = list(_rows(results)), _warnings(results)
     total, sums = getattr(results, "total", None), [(name, " ", each) for name, _, each in rows]
     seeds = [f"seed {seed}" for seed in {result.seed for result in results} - {None}]
     how = ", ".join([text.seconds(results[0].seconds), *seeds])
@@ -145,19 +163,21 @@ def risk_report(results: Sequence[Result]) -> Report:
     by_asset = [
         f"{greek}_{name}" for greek in _BY_ASSET for name in (config and config.market.assets) or ()
     ]
-    tables = [_table(f"{title}{'s' * (len(results) > 1)}, {how}", rows, partial(_greeks, by_asset))]
+    title += f"{'s' * (len(results) > 1)}, {how}"
+    keys = [_UNITS] * any(r.greeks for r in results) + [_ERRORS] * any(r.std_error for r in results)
+    first = _table(title, rows, partial(_greeks, by_asset), has_one_unit=False)
+    tables = [replace(first, notes=(" ".join(keys),) if keys else ())]
     for greek, heading in _BY_ASSET.items():
         if by_asset and any(_of_assets(greek, result) for result in results):
             tables.append(_table(f"{heading}, by asset", sums, partial(_of_assets, greek)))
-    if total and total.vega_buckets:
-        tables.append(_table("Vega for a point, by expiry", sums, _buckets))
+    if config and total and total.vega_buckets:
+        figures = partial(_buckets, config.horizon)
+        tables.append(_table("Vega for a point, by expiry", sums, figures))
     if total and total.scenarios:
         tables.append(_scenario_table(total))
     if total and total.explain:
-        tables.append(
-            _table("The change in value, by cause", sums, lambda s: dict(s.explain or {}))
-        )
-    tables[0] = replace(tables[0], notes=(_UNITS,))
+        causes = _table("The change in value, by cause", sums, lambda s: dict(s.explain or {}))
+        tables.append(replace(causes, notes=(_PAYMENTS,)))
     tables += beyond_tables(results, total)
     if any(result.mark is not None for result in results):
         tables.append(book.mark_table(results, total))
