@@ -1,0 +1,69 @@
+"""Shifts of spot and volatility."""
+
+import pytest
+
+import wmsv_cli as wmsv
+from tests.cases import assert_agrees, pair
+from tests.desk.books import ASIAN, PUT, TODAY, almost_black, black_put, book
+
+
+def test_each_pair_of_shifts_is_blacks():
+    config = book(dict(PUT, notional=-10), model=almost_black(0.2))
+    (result,) = wmsv.risk(config, spot_shifts="10%,-20%", vol_shifts=[5, -5])
+    pairs = [(change.spot_shift, change.vol_shift) for change in result.scenarios]
+    assert pairs == [(-0.2, -5), (-0.2, 5), (0.1, -5), (0.1, 5)]
+    for (spot, vol), change in zip(pairs, result.scenarios, strict=True):
+        moved = black_put(102 * (1 + spot), 100, 182 / 365, 0.2 + vol / 100)
+        assert change.value == pytest.approx(-10 * moved - result.price, abs=1e-3)
+
+
+def test_a_simulated_scenario_is_the_transforms_on_common_numbers():
+    config = book(dict(ASIAN, average="geometric"), dict(PUT, notional=-2))
+    how = {"spot_shifts": [-0.1, 0, 0.002], "vol_shifts": [0, 5], "greeks": False}
+    exact = wmsv.risk(config, method="fourier", **how).total
+    total = wmsv.risk(config, method="exact", paths=8192, variance_reduction=False, **how).total
+    for found, right in zip(total.scenarios, exact.scenarios, strict=True):
+        if found.spot_shift or found.vol_shift:
+            assert_agrees(*pair(found), right.value, 0.06 * abs(right.value))
+        else:
+            assert pair(found) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("trade", "terms"),
+    [
+        (
+            {
+                "type": "autocallable",
+                "maturity": 1,
+                "dates": 2,
+                "coupon": 0.04,
+                "protection_level": 0.7,
+            },
+            {"initial": 102},
+        ),
+        (dict(ASIAN, dates=["2025-12-05", "2026-01-05", "2026-07-06"]), {}),
+    ],
+    ids=["note without initial", "asian with fixings"],
+)
+def test_terms_and_fixings_stay_as_they_are(trade, terms):
+    market = dict(TODAY, fixings={"2025-12-05": 97, "2026-01-05": 102})
+    (result,) = wmsv.risk(book(trade, market=market), spot_shifts=[-0.2], paths=8192, greeks=False)
+    fallen = book(trade | terms, market=dict(market, spot=0.8 * 102))
+    (alone,) = wmsv.price(fallen, seed=2, paths=8192, variance_reduction=True)
+    (change,) = result.scenarios
+    error = change.std_error + result.std_error + alone.std_error
+    assert_agrees(change.value, error, alone.price - result.price, 0.02 * abs(change.value))
+
+
+def test_the_plot_has_a_line_for_each_volatility():
+    results = wmsv.risk(book(PUT), spot_shifts=[-0.1, 0.1], vol_shifts=[-5, 5])
+    down, up = (bars.lines[0] for bars in wmsv.plot(results).axes[0].containers)
+    changes = [change.value for change in results.total.scenarios]
+    assert list(down.get_xdata()) == [-10, 10]
+    assert (list(down.get_ydata()), list(up.get_ydata())) == (changes[::2], changes[1::2])
+
+
+def test_a_fraction_for_points_gets_a_warning(cli):
+    cli("init", "heston")
+    assert "are in points" in cli("risk", "config.yaml", "--vol-shifts", "-0.05,0.05")[2]
