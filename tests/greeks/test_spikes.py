@@ -8,7 +8,7 @@ import pytest
 from scipy.interpolate import RegularGridInterpolator
 
 import wmsv_cli as wmsv
-from tests.cases import assert_agrees
+from tests.cases import assert_agrees, pair
 from wmsv_cli.analytic.prices import claim_values
 from wmsv_cli.products.hints import Claim
 from wmsv_cli.transforms.laplace import Process
@@ -147,3 +147,15 @@ def test_steps_that_cannot_be_checked_get_a_note():
     (result,) = wmsv.price(config, risk="delta", seed=1, paths=2000)
     assert any("errors may be too small" in note for note in result.notes)
     assert not wmsv.price(config.replace(model=SPIKY), risk="delta", seed=1)[0].notes
+
+
+def test_a_payoff_that_few_paths_move_still_has_its_steps_checked():
+    terms = {"right": "call", "strike": 103.97, "maturity": 0.938}
+    config = wmsv.Config(
+        model=wmsv.Heston(v0=0.0042, kappa=0.445, theta=0.0081, sigma=3.1, rho=0.113),
+        market={"spot": 100, "rate": 0.0427},
+        options=wmsv.Asian(dates=1, **terms),
+        simulation={"seed": 243730793, "paths": 1328, "risk": "delta"},
+    )
+    (true,) = wmsv.price(config.replace(options=wmsv.European(**terms)), method="fourier")
+    assert_agrees(*pair(wmsv.price(config)[0].greeks["delta"]), true.greeks["delta"].value, 0.03)

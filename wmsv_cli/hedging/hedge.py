@@ -99,12 +99,15 @@ class Offer:
             fit = without_itself(self.forwards)
             return Hedge(fit, fit.portfolio, Fit(nothing, 1.0, 0.0), spread)
         try:
-            replica = pilot.fit([*self.forwards, *self.at_edges], ridge=0.0)
+            # Beside a spike few paths move any leg, and there the replica is needed most.
+            replica = pilot.fit([*self.forwards, *self.at_edges], ridge=0.0, few=0.0)
             if replica.is_perfect or payout.option.hints.is_one_transform(base.market):
                 others = without_itself([*self.forwards, *self.beside_edges]).portfolio
                 hedge = Hedge(without_itself(self.forwards), others, replica, spread)
             else:
-                hedge = Hedge(fit := pilot.fit(offered), fit.portfolio, fit, spread)
+                fit = pilot.fit(offered)
+                is_closer = replica.unexplained < fit.unexplained / 2
+                hedge = Hedge(fit, fit.portfolio, replica if is_closer else fit, spread)
             hedge.for_greeks.prices([base])
         except UnsupportedError:
             fit = without_itself(self.forwards)

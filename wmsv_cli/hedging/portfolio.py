@@ -73,15 +73,17 @@ class Pilot:
     def __init__(self, option: Option, payoffs: Floats, values: dict[Instruments, Floats]) -> None:
         self._option, self._payoffs, self._values = option, payoffs, values
 
-    def fit(self, offered: Sequence[Instruments], ridge: float = _RIDGE) -> Fit:
-        """By least squares. An instrument that few paths move is left out."""
+    def fit(
+        self, offered: Sequence[Instruments], ridge: float = _RIDGE, few: float = FEW_PATHS
+    ) -> Fit:
+        """By least squares. An instrument that only so `few` paths move is left out."""
         target = self._payoffs - self._payoffs.mean()
         rows = np.vstack([np.empty((0, len(target))), *(self._values[each] for each in offered)])
         means = rows.mean(axis=1)
         rows = rows - means[:, None]
         squares = rows * rows
         norms, size = np.sqrt(squares.sum(axis=1)), float(np.linalg.norm(target))
-        is_usable = norms**4 > FEW_PATHS * np.einsum("ip,ip->i", squares, squares)
+        is_usable = norms**4 > few * np.einsum("ip,ip->i", squares, squares)
         usable = np.flatnonzero(is_usable & (norms > 1e-9 * np.abs(means) * len(target) ** 0.5))
         if not (len(usable) and 0 < size < 1e100):
             return Fit(Portfolio(self._option), 1.0, 0.0)
