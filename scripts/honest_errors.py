@@ -192,7 +192,7 @@ def against_simulation(seed, case):
     config, truth = exotic(seed, case // RUNS_OF_AN_EXOTIC)
     rng = np.random.default_rng([seed, case, 1])
     settings = {
-        "paths": int(log_uniform(rng, 1000, 5000)),
+        "paths": int(log_uniform(rng, 1000, 3000)),
         "seed": int(rng.integers(2**31)),
         "method": rng.choice(["exact", "split"]),
         "variance_reduction": True,
@@ -244,7 +244,7 @@ FAMILIES = {
         "Beside a spike, 1,000 to 30,000 paths",
         functools.partial(against_transform, spiky_case),
     ),
-    "dates": ("Exotics with 12 to 52 dates, 1,000 to 5,000 paths", against_simulation),
+    "dates": ("Exotics with 12 to 52 dates, 1,000 to 3,000 paths", against_simulation),
 }
 
 

@@ -5,7 +5,7 @@ from plain_simulation import Model, simulated
 
 import wmsv_cli as wmsv
 
-SPOT, REFERENCE_PATHS = 100.0, 400_000
+SPOT, REFERENCE_PATHS = 100.0, 300_000
 
 
 def autocallable(rng, terms):

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-STEPS_A_YEAR = 80
+STEPS_A_YEAR = 150
+MORE_FOR_THE_PRICE = 4
 CHUNK = 4000
 SPOT_STEP, RATE_STEP, VARIANCE_STEP = 0.015, 0.005, 0.15
 """The first and the last are shares of the value that they move."""
@@ -94,4 +95,7 @@ def simulated(model, spot, rate, times, payoff, paths, seed):
             }
         )
     columns = {name: np.array([row[name] for row in means]) for name in means[0]}
+    for _ in range(MORE_FOR_THE_PRICE * len(means)):
+        (logs,) = log_returns(rng, model.factors, model.jumps, lengths, steps, variances[:1])
+        columns["price"] = np.append(columns["price"], value(np.exp(logs.cumsum(axis=0)).T))
     return {name: (c.mean(), c.std(ddof=1) / len(c) ** 0.5) for name, c in columns.items()}
