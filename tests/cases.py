@@ -56,3 +56,13 @@ NAG_CONFIG = wmsv.Config(
 )
 NAG_RISK = {"delta": 0.6616, "gamma": 0.027, "rho": 59.5669, "vega_v0": 53.0023, "theta": -4.2941}
 NAG_RISK |= {"d_kappa": 0.8097, "d_theta": 60.3297, "d_sigma": -1.9804, "d_rho": 0.3217}
+
+# Rounded from a fit to S&P 500 options: δ and R are all but at their bounds, and jumps are rare.
+INDEX_FIT = wmsv.Wishart(
+    x0=[[0.0042, 0.0031], [0.0031, 0.0063]],
+    delta=1.065,
+    H=[[-2.0, 0.835], [2.735, -1.71]],
+    Sigma=[[0.053, -0.299], [0.021, -0.031]],
+    R=[[-0.242, 0.969], [0.969, 0.242]],
+    jumps={"intensity": 0.009, "mean": -1.22, "stdev": 0.97},
+)
