@@ -7,6 +7,7 @@ fused multiply-adds and keeps NaN and infinity meaningful.
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,8 +45,14 @@ class MaskIR:
         return RealIR(self.builder, self.builder.select(self.value, _raw(yes), _raw(no)))
 
 
+@functools.cache
+def _constant(hexadecimal: str) -> Any:
+    """Kept because a vector is slow to write out. The key tells 0.0 from −0.0."""
+    return DOUBLES([ir.DoubleType()(float.fromhex(hexadecimal))] * WIDTH)
+
+
 def _raw(operand: RealIR | float) -> Any:
-    return operand.value if isinstance(operand, RealIR) else DOUBLES([float(operand)] * WIDTH)
+    return operand.value if isinstance(operand, RealIR) else _constant(float(operand).hex())
 
 
 @dataclass(frozen=True)
