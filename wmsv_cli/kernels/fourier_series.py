@@ -42,7 +42,6 @@ from wmsv_cli.simd.lanes import (
     where,
 )
 from wmsv_cli.simd.memory import Scratch, complexes_in, gather, prefetch, reals, scatter
-from wmsv_cli.simd.splice import spliced
 from wmsv_cli.simd.vector_ir import WIDTH
 
 DONE, NO_ROOT = 0, -3
@@ -172,7 +171,8 @@ def _integrate(a: Scratch, terms: int, spacing: float, theta: Real) -> tuple[Rea
     plain, weighted = fill(0j), fill(0j)
     offset, at_low = fill(0.0), fill(0.0)
     for n in range(terms, 0, -1):
-        term = a[n - 1] * (complex(1 / spacing, n) * (n / (spacing**-2 + n * n)))
+        weight = n / (1 / (spacing * spacing) + n * n)
+        term = a[n - 1] * complex(weight / spacing, weight * n)
         plain, weighted = (plain + a[n - 1]) * turn, (weighted + term) * turn
         offset += imag(a[n - 1])
         at_low += real(term)
@@ -211,7 +211,7 @@ def _rounding(errors: Floats, features: Scratch) -> Real:
     return total
 
 
-@spliced
+@inlined
 def _do_batch(
     factor: Factor,
     grids: Grids,

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
-from wmsv_cli.simd.jit import inlined
+from wmsv_cli.simd.jit import inlined, shared
 from wmsv_cli.simd.lanes import (
     Complex,
     Real,
@@ -213,7 +213,7 @@ def _by_quadrature(factor: PairFactor, p: Complex, P: Complex) -> Complex:
     return total
 
 
-@inlined
+@shared
 def _any_size(
     factor: PairFactor, trace: Complex, skew: Complex, P: Complex, rest: Real
 ) -> tuple[Complex, Complex, Real]:

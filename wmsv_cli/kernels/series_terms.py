@@ -39,7 +39,6 @@ from wmsv_cli.simd.lanes import (
     where,
 )
 from wmsv_cli.simd.memory import Scratch, complexes, integers, reals
-from wmsv_cli.simd.splice import spliced
 
 TABLE_TOO_SHORT, FACTOR_IN_DOUBT = -1, -2
 MAX_DOUBT = math.log(1e3)
@@ -131,7 +130,7 @@ def _is_among(n: int, nodes: Scratch, count: int) -> bool:
     return found
 
 
-@spliced
+@inlined
 def _interpolate(
     factor: Factor, series: Series, features: Scratch, angle: Real, log_norm: Real, a: Scratch
 ) -> int:
@@ -200,7 +199,7 @@ _interpolate_if_costly = by_factor(_never, _if_large, _always)
 """Chosen by type, so that a model with no factor does not compile the interpolation."""
 
 
-@spliced
+@inlined
 def fill_terms(factor: Factor, series: Series, features: Scratch, angle: Real, a: Scratch) -> int:
     """Fill a[0 …] with a₁ … and return their number, or a negative status."""
     log_norm = real(_log_factor(factor, series.origin, features, fill(_UNKNOWN_NORM)))

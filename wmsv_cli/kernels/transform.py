@@ -8,13 +8,11 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias, get_args
 
-from numba.extending import overload
-
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.kernels.hyp0f1_pair import PairFactor, evaluate_pair
 from wmsv_cli.kernels.hyp0f1_zonal import ZonalFactor, evaluate_zonal
 from wmsv_cli.kernels.pair_bounds import rise_of_pair, survey_pair
-from wmsv_cli.simd.jit import OPTIONS, inlined, kernel, shared
+from wmsv_cli.simd.jit import by_type, inlined, kernel, shared
 from wmsv_cli.simd.lanes import Complex, Real, fill, imag, log, real, where
 from wmsv_cli.simd.memory import MATRIX, Scratch, load, reals, store
 from wmsv_cli.simd.vector_ir import WIDTH
@@ -34,14 +32,7 @@ Factor: TypeAlias = NoFactor | PairFactor | ZonalFactor
 
 def by_factor(*routes: Callable[..., Any]) -> Callable[..., Any]:
     """A helper that picks from `routes`, in the order of `Factor`, by its first argument."""
-    by_type = dict(zip(get_args(Factor), routes, strict=True))
-
-    def only_compiled(*arguments: Any) -> Any:
-        raise TypeError("runs only inside kernels")
-
-    register = overload(only_compiled, strict=False, jit_options=OPTIONS | {"forceinline": True})
-    register(lambda *kinds: by_type[kinds[0].instance_class])
-    return only_compiled
+    return by_type(dict(zip(get_args(Factor), routes, strict=True)))
 
 
 def _evaluate_none(

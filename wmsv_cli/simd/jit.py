@@ -7,14 +7,16 @@ That is private to numba, so it is imported where it is used, and if it fails th
 
 import contextlib
 import functools
+import gc
 import inspect
+import itertools
 import logging
 import os
 import pickle
 import sys
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -25,6 +27,7 @@ import numpy as np
 
 from wmsv_cli.errors import WmsvError
 from wmsv_cli.simd.cache import Cache
+from wmsv_cli.simd.pipeline import HelperCompiler, KernelCompiler
 from wmsv_cli.waiting import result_of
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -38,6 +41,9 @@ _NUMBA_SETTINGS = ("OPT", "BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX
 _log = logging.getLogger(__name__)
 _compiling = threading.Lock()
 _spent: list[float] = []
+_compiled = itertools.count(1)
+_prepared: set[Callable[..., Any]] = set()
+_expected: set[Callable[..., Any]] = set()
 
 
 if numba.config.DISABLE_JIT:
@@ -50,6 +56,17 @@ if numba.config.DISABLE_JIT:
 def start_up_seconds() -> float:
     """The time spent so far on compiling kernels or loading them from the cache."""
     return sum(_spent)
+
+
+def expect(*kernels: Callable[..., Any]) -> None:
+    """Name kernels that are about to be called, so that a first run can say how many are left."""
+    _expected.update(kernels)
+
+
+def _report_compilation() -> None:
+    number, left = next(_compiled), len(_expected.copy() - _prepared)
+    total = f" of {number + left}" if _expected else ""
+    _log.info("compiling kernel %d%s (first run only)", number, total)
 
 
 @functools.cache
@@ -133,19 +150,32 @@ def _or_without_cache() -> Iterator[None]:
         )
 
 
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """The compiler makes millions of objects, and would spend a tenth of its time on cycles."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     types = tuple(numba.typeof(argument) for argument in arguments)
-    dispatcher = numba.njit(function, nogil=True, **OPTIONS)
+    dispatcher = numba.njit(function, nogil=True, pipeline_class=KernelCompiler, **OPTIONS)
     with _or_without_cache():
         if content := _cache().read(path := _path_of(function, types)):
             _make_sure_of_memory(_MEGABYTES_TO_LOAD)
             return _load(content, dispatcher.targetctx)
         if os.path.exists(path):
             _log.warning("a file in the kernel cache was damaged, and is being compiled again")
-    _log.info("compiling kernels (first run only)")
+    _report_compilation()
     _make_sure_of_memory(_MEGABYTES_TO_COMPILE)
     try:
-        entry_point = dispatcher.compile(types)
+        with _without_garbage_collection():
+            entry_point = dispatcher.compile(types)
     except (AttributeError, KeyError, TypeError, numba.NumbaError) as error:
         if os.environ.get("WMSV_DEBUG"):
             raise
@@ -186,6 +216,7 @@ def kernel(function: F) -> F:
         with _compiling:
             if key not in variants:
                 began = time.perf_counter()
+                _prepared.add(call)
                 variants[key] = _compile(function, arguments)
                 _spent.append(time.perf_counter() - began)
 
@@ -199,11 +230,33 @@ def kernel(function: F) -> F:
     return cast(F, call)
 
 
+def _helper(function: F, inline: bool) -> F:
+    options = OPTIONS | {"forceinline": inline, "no_cpython_wrapper": True}
+    return cast(F, numba.njit(function, pipeline_class=HelperCompiler, **options))
+
+
 def inlined(function: F) -> F:
     """A helper that is compiled into each kernel that calls it."""
-    return cast(F, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **OPTIONS))
+    return _helper(function, inline=True)
 
 
 def shared(function: F) -> F:
-    """A helper too large to copy into its callers. Unset, `forceinline` would be the caller's."""
-    return cast(F, numba.njit(function, forceinline=False, no_cpython_wrapper=True, **OPTIONS))
+    """A helper too large to copy into its callers."""
+    return _helper(function, inline=False)
+
+
+def by_type(routes: Mapping[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """An inlined helper that picks its code by the class of its first argument, a named tuple."""
+    helpers = {kind: inlined(route) for kind, route in routes.items()}
+
+    def define(typing: Any, *arguments: Any) -> Any:
+        helper = numba.typeof(helpers[arguments[0].instance_class])
+        called = typing.resolve_function_type(helper, arguments, {})
+
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            unpacked = [builder.extract_value(values[0], i) for i in range(len(arguments))]
+            return context.get_function(helper, called)(builder, unpacked)
+
+        return called.return_type(numba.types.StarArgTuple.from_types(arguments)), lower
+
+    return cast(Callable[..., Any], numba.extending.intrinsic(define))

@@ -1,7 +1,7 @@
 """Small dense matrices of lanes."""
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.simd.jit import inlined, shared
+from wmsv_cli.simd.jit import inlined
 from wmsv_cli.simd.lanes import Real, fill, some, sqrt, where
 from wmsv_cli.simd.memory import Scratch, load, store
 
@@ -71,7 +71,7 @@ def rotate_rows(a: Scratch, i: int, j: int, cos: Real, sin: Real, first: int, d:
         a[i, k], a[j, k] = cos * a[i, k] + sin * a[j, k], cos * a[j, k] - sin * a[i, k]
 
 
-@shared
+@inlined
 def triangularise(a: Scratch, rows: int, d: int) -> None:
     """Make `a` upper triangular with a non-negative diagonal, keeping aᵀa (Givens rotations)."""
     for j in range(d):

@@ -12,11 +12,13 @@ from wmsv_cli.engines.exact_step.inverter import Inverter, SeriesLaw
 from wmsv_cli.engines.gaussian import GaussianLaw
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels import talbot
-from wmsv_cli.kernels.fourier_series import NO_ROOT
+from wmsv_cli.kernels.fourier_series import NO_ROOT, invert_series
 from wmsv_cli.kernels.heston_draw import draw_heston
 from wmsv_cli.kernels.normals import Source
+from wmsv_cli.kernels.tails import plan_grids
 from wmsv_cli.kernels.transform import NoFactor
 from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.simd.jit import expect
 from wmsv_cli.transforms.conditional_heston import HestonTransform
 
 _CONTOUR_COSTS = 256
@@ -40,6 +42,7 @@ class VarianceStep:
     """Draws X_T. Given J, the log-return is shift + slope·J + √(spread·J)·N(0, 1)."""
 
     def __init__(self, model: Dynamics, tau: float) -> None:
+        expect(draw_heston, plan_grids, invert_series)
         kappa, level, sigma, rho = model.one_factor
         self.delta, self.w = model.delta, (kappa * tau / 2) ** 2
         self.unit = sigma**2 * tau / 2

@@ -10,13 +10,16 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Move, Settings
 from wmsv_cli.engines.exact_step.fixed_grid import on_paper_grid
 from wmsv_cli.engines.exact_step.inverter import Inverter, SeriesLaw
+from wmsv_cli.kernels.fourier_series import invert_series
 from wmsv_cli.kernels.hyp0f1_pair import pair_factor
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
 from wmsv_cli.kernels.normals import Source, is_pseudo_random
 from wmsv_cli.kernels.pair_draw import draw_pair
+from wmsv_cli.kernels.tails import plan_grids
 from wmsv_cli.kernels.transform import Factor, NoFactor
 from wmsv_cli.kernels.wishart_draw import Split, draw_wishart
 from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.simd.jit import expect
 from wmsv_cli.simd.memory import aligned
 from wmsv_cli.simd.vector_ir import WIDTH
 from wmsv_cli.transforms.conditional_matrix import MatrixTransform
@@ -63,6 +66,8 @@ class WishartStep:
     ) -> None:
         self._settings, self._split = settings, split
         self._correlation = float(np.linalg.norm(model.R))
+        self._is_pair = split.d == split.rank == 2
+        expect(draw_pair if self._is_pair else draw_wishart, plan_grids, invert_series)
         transform = MatrixTransform(model, tau, system)
         self._maps = np.array([transform.to_white, transform.mean_map, transform.from_white])
         factor, self.route = _factor(split, transform.linear_features)
@@ -77,7 +82,7 @@ class WishartStep:
         normals, rows = split.draws
         uniforms = rng.random((rows, paths))
         features = aligned(self._inverter.factor.linear + split.extra_features, paths)
-        if split.d == split.rank == 2:
+        if self._is_pair:
             outwards = not is_pseudo_random(rng)
             draw_pair(split.degrees, outwards, self._maps, uniforms, state, features)
         else:
