@@ -9,8 +9,9 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Settings, Step
 from wmsv_cli.engines.discretised import OneAssetScheme
-from wmsv_cli.kernels.normals import Source, standard_normals
-from wmsv_cli.kernels.split import split_step, to_chi_squares
+from wmsv_cli.kernels.chi_squares import to_chi_squares
+from wmsv_cli.kernels.normals import Source, standard_normals, uniforms
+from wmsv_cli.kernels.split import split_step
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.split_process import SplitProcess
 from wmsv_cli.transforms.splitting import SplitStep, basis_ending_with
@@ -75,7 +76,7 @@ class SplitEngine(OneAssetScheme):
         maps, weights, loadings, sizes, shift = self._tables(dt)
         root = np.sqrt(state) if d == 1 else state
         for _ in range(steps):
-            chi_squares = rng.random((2 * len(sizes), paths))
+            chi_squares = uniforms(rng, 2 * len(sizes), paths)
             to_chi_squares(delta - d + 2, chi_squares)
             normals = standard_normals(rng, len(sizes) * d, paths)
             split_step(

@@ -1,14 +1,15 @@
-"""Arrays of standard normals, several times faster than drawing them one by one."""
+"""Arrays of uniforms and of standard normals, several times faster than drawing them one by one."""
 
 import math
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.kernels.variates import normal_pair
 from wmsv_cli.simd.jit import kernel
-from wmsv_cli.simd.memory import load, store
+from wmsv_cli.simd.memory import aligned, load, store
 from wmsv_cli.simd.vector_ir import WIDTH
 
 
@@ -36,11 +37,34 @@ def is_pseudo_random(rng: Source) -> bool:
     return isinstance(rng, np.random.Generator)
 
 
+@kernel
+def _continue_stream(state: NDArray[np.uint64], out: Floats) -> None:
+    """Doty-Humphrey's SFC64, with its state in registers."""
+    a, b, c, counter = state[0], state[1], state[2], state[3]
+    for i in range(len(out)):
+        word, counter = a + b + counter, counter + np.uint64(1)
+        a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
+        c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+        out[i] = np.int64(word >> np.uint64(11)) * 2.0**-53
+    state[0], state[1], state[2], state[3] = a, b, c, counter
+
+
+def uniforms(rng: Source, rows: int, paths: int) -> Floats:
+    """The very numbers of `rng.random((rows, paths))`, without NumPy's function call for each."""
+    bits = getattr(rng, "bit_generator", None)
+    if not isinstance(bits, np.random.SFC64):
+        return rng.random((rows, paths))
+    values, state = aligned(rows, paths), bits.state
+    _continue_stream(state["state"]["state"], values.ravel())
+    bits.state = state
+    return values
+
+
 def standard_normals(rng: Source, *shape: int) -> Floats:
     """An array of shape (rows, paths) or (paths,)."""
     if not is_pseudo_random(rng):  # its numbers cannot be mixed between paths
         return rng.standard_normal(shape)
     count = math.prod(shape)
-    values = rng.random((2, -(-count // (2 * WIDTH)) * WIDTH))
+    values = uniforms(rng, 2, -(-count // (2 * WIDTH)) * WIDTH)
     _transform(values)
     return values.ravel()[:count].reshape(shape)

@@ -1,30 +1,11 @@
 """A step of the splitting scheme, on a factor N of X = NᵀN. See `transforms.splitting`."""
 
-import math
-
 from wmsv_cli.arrays import Floats
-from wmsv_cli.kernels.variates import gamma
 from wmsv_cli.simd.jit import inlined, kernel
-from wmsv_cli.simd.lanes import Real, exp, fill, log, maximum, some, sqrt, where
+from wmsv_cli.simd.lanes import Real, exp, fill, maximum, some, sqrt, where
 from wmsv_cli.simd.matrices import column_product, load_matrix, store_matrix, triangularise
 from wmsv_cli.simd.memory import MATRIX, Scratch, load, reals, store
 from wmsv_cli.simd.vector_ir import WIDTH
-
-_MOST_DEGREES = 1e12
-"""Past this a χ² is normal to 1e-6, and its own deviation would be lost to rounding."""
-
-
-@kernel
-def to_chi_squares(degrees: float, values: Floats) -> None:
-    """Turn uniforms into χ²(2) in the even rows, and χ²(degrees) less its mean in the odd."""
-    drawn = min(degrees, _MOST_DEGREES)
-    scale = math.sqrt(degrees / drawn)
-    for row in range(0, len(values), 2):
-        for start in range(0, values.shape[1], WIDTH):
-            store(values, row, start, -2.0 * log(1.0 - load(values, row, start)))
-        for start in range(0, values.shape[1], WIDTH):
-            half = gamma(fill(0.5 * drawn), load(values, row + 1, start))
-            store(values, row + 1, start, (2.0 * half - drawn) * scale)
 
 
 @inlined

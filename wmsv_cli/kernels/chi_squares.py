@@ -1,0 +1,69 @@
+"""Whole arrays of χ² variates with the same degrees of freedom, each the quantile of one uniform.
+
+`variates.gamma` solves an equation for each variate of a small shape a. With one shape for all,
+the quantile is fitted once instead: with p = u^(1/a), it is p times a polynomial in −log(1 − p).
+"""
+
+import functools
+import math
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.kernels.quantile_fits import LARGE_SHAPE
+from wmsv_cli.kernels.variates import gamma
+from wmsv_cli.simd.jit import inlined, kernel
+from wmsv_cli.simd.lanes import Real, exp, fill, log, some, where
+from wmsv_cli.simd.memory import load, store
+from wmsv_cli.simd.vector_ir import WIDTH
+
+_MOST_DEGREES = 1e12
+"""Past this a χ² is normal to 1e-6, and its own deviation would be lost to rounding."""
+_REACH, _TERMS = 7.0, 24
+"""Of the fit, in −log(1 − p). It is then as accurate as `gamma`, and leaves it 0.1 a% of draws."""
+_NO_FIT = np.empty(0)
+
+
+@inlined
+def _fitted_gamma(shape: float, fit: Floats, uniform: Real) -> tuple[Real, Real]:
+    """The variate, and the polynomial's variable, which is past 1 where the fit does not hold."""
+    power = exp(log(uniform) * (1.0 / shape))
+    t = log(1.0 - power) * (-2.0 / _REACH) - 1.0
+    square, even, odd = t * t, fill(fit[_TERMS - 2]), fill(fit[_TERMS - 1])
+    for k in range(_TERMS - 4, -1, -2):
+        even, odd = even * square + fit[k], odd * square + fit[k + 1]
+    return power * (even + t * odd), t
+
+
+@kernel
+def _transform(shape: float, fit: Floats, centre: float, scale: float, values: Floats) -> None:
+    for row in range(0, len(values), 2):
+        for start in range(0, values.shape[1], WIDTH):
+            store(values, row, start, -2.0 * log(1.0 - load(values, row, start)))
+        for start in range(0, values.shape[1], WIDTH):
+            uniform, variate, t = load(values, row + 1, start), fill(0.0), fill(math.inf)
+            if len(fit):
+                variate, t = _fitted_gamma(shape, fit, uniform)
+            if some(t > 1.0):
+                variate = where(t > 1.0, gamma(fill(shape), uniform), variate)
+            store(values, row + 1, start, (variate - centre) * scale)
+
+
+@functools.lru_cache(maxsize=64)
+def _fit(shape: float) -> Floats:
+    if shape >= LARGE_SHAPE:
+        return _NO_FIT
+    nodes = chebyshev.chebpts1(2 * WIDTH)
+    powers = -np.expm1(-_REACH * (nodes + 1) / 2)
+    values = np.tile(powers**shape, (2, 1))
+    _transform(shape, _NO_FIT, 0.0, 1.0, values)
+    series = chebyshev.chebfit(nodes, values[1] / powers, _TERMS - 1)
+    monomials = chebyshev.cheb2poly(series)  # it drops zeros at the end
+    return np.pad(monomials, (0, _TERMS - len(monomials)))
+
+
+def to_chi_squares(degrees: float, values: Floats) -> None:
+    """Turn uniforms into χ²(2) in the even rows, and χ²(degrees) less its mean in the odd."""
+    shape = float(min(degrees, _MOST_DEGREES)) / 2
+    _transform(shape, _fit(shape), shape, math.sqrt(2 * degrees / shape), values)
