@@ -19,6 +19,7 @@ from wmsv_cli.engines.exact import ExactEngine
 from wmsv_cli.engines.exact_step.heston_step import ScalarInverter, VarianceStep
 from wmsv_cli.engines.exact_step.inverter import SeriesLaw
 from wmsv_cli.kernels.hyp0f1_pair import PairFactor, pair_factor
+from wmsv_cli.kernels.hyp0f1_wide import WideFactor, wide_factor
 from wmsv_cli.kernels.hyp0f1_zonal import ZonalFactor
 from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS
 from wmsv_cli.kernels.transform import log_transforms
@@ -85,7 +86,9 @@ def random_wishart(rng, d):
     ]
     chosen = [name for name in names if rng.random() < 0.12]
     series = d <= 5 and (rng.random() < 0.6 or "delta edge" in chosen)
-    if not series:
+    if not series and d > 5 and rng.random() < 0.5:
+        delta = 2 * d - 3 + rng.uniform(0, 2)
+    elif not series:
         delta = (
             float(rng.integers(d, 2 * d + 1))
             if rng.random() < 0.5
@@ -95,7 +98,8 @@ def random_wishart(rng, d):
         delta = d - 1 + log_uniform(rng, 1e-10, 1e-2)
     else:
         delta = rng.uniform(d - 1, 2 * d - 1)
-    step = log_uniform(rng, HOUR if d == 2 or not series else 1 / 12 if d == 3 else 0.5, 50)
+    any_step = delta >= 2 * d - 3 or not series
+    step = log_uniform(rng, HOUR if any_step else 1 / 12 if d == 3 else 0.5, 50)
     noise = rng.standard_normal((4, d, d)) / np.sqrt(d)
     root = noise[0] * np.sqrt(0.05 / d)
     H = -np.diag(rng.uniform(0.3, 2.5, d)) + 0.3 * noise[1]
@@ -130,6 +134,8 @@ def precise_logs(law, u):
     transform, factor = law.inverter.transform, law.inverter.factor
     if isinstance(factor, PairFactor):
         factor = pair_factor(factor.linear, factor.b, 1e-15)
+    if isinstance(factor, WideFactor):
+        factor = wide_factor(factor.linear, factor.d, factor.pair.b, 1e-15)
     if isinstance(factor, ZonalFactor):
         factor = factor._replace(accuracy=1e-14)
     extra = (1,) if isinstance(transform, MatrixTransform) else ()

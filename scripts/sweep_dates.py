@@ -1,10 +1,11 @@
-"""Check the later exact steps of two-factor models path by path. Exits 1 on a miss.
+"""Check the later exact steps of Wishart models path by path. Exits 1 on a miss.
 
     python scripts/sweep_dates.py [CONFIG...]
 
 `sweep.py` tries each model's first step. Later dates start from a nearly singular X, where the 0F1
 factor is at its roughest, and short steps interpolate it. This takes steps from the middle of a
-year, on the given configs' models or else on the paper's and on random ones.
+year, on the given configs' models or else on the paper's and on random ones, of which those
+with d >= 3 have a delta between 2d - 3 and 2d - 1.
 """
 
 import contextlib
@@ -56,6 +57,10 @@ def own_models():
         rng = np.random.default_rng([2, index])
         model = sweep.random_wishart(rng, 2).model
         yield model.replace(delta=1 + sweep.log_uniform(rng, 1e-3, 2)), 16
+    for index, d in enumerate((3, 3, 3, 3, 3, 3, 4, 4, 4, 4, 5, 5, 6, 6, 10, 10)):
+        rng = np.random.default_rng([d, index])
+        model = sweep.random_wishart(rng, d).model
+        yield model.replace(delta=2 * d - 3 + index % 2 + sweep.log_uniform(rng, 1e-3, 1)), 8
 
 
 def largest_share(models, step, tolerance, rng):

@@ -42,7 +42,14 @@ def later_step(model, step, paths, tolerance=DAILY_TOLERANCE):
     return sweep_dates.later_step(model, step, tolerance, generator(), paths)
 
 
-@pytest.mark.parametrize(("model", "step"), [*SHORT_STEPS, (THREE.replace(delta=4.5), DAY)])
+MORE_FACTORS = [
+    (THREE.replace(delta=3.4), DAY),
+    (THREE.replace(delta=4.5), DAY),
+    (model_of("d4-delta-3.6-T-1", delta=5.3), sweep.HOUR),
+]
+
+
+@pytest.mark.parametrize(("model", "step"), [*SHORT_STEPS, *MORE_FACTORS])
 def test_interpolated_terms_meet_the_tolerance_path_by_path(model, step):
     assert sweep_dates.errors_alone(later_step(model, step, 48)).max() < DAILY_TOLERANCE
 
@@ -61,7 +68,9 @@ def test_that_check_sees_a_careless_interpolation(monkeypatch):
     assert sweep_dates.errors_alone(later_step(PAPER, DAY, 48)).max() > 10 * DAILY_TOLERANCE
 
 
-@pytest.mark.parametrize(("model", "step"), [*SHORT_STEPS, (PAPER, 1.0), (FITTED, 0.25)])
+@pytest.mark.parametrize(
+    ("model", "step"), [*SHORT_STEPS, MORE_FACTORS[0], (PAPER, 1.0), (FITTED, 0.25)]
+)
 def test_cheap_ranges_hold_both_tails(model, step):
     """Chernoff's bound with the true factor, at its best argument, lies inside each range."""
     law = later_step(model, step, 1024)

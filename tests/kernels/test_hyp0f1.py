@@ -9,6 +9,7 @@ import pytest
 from tests.cases import generator
 from tests.oracles import hyp0f1_by_definition, hyp0f1_of_pair, partitions, rising
 from wmsv_cli.kernels.hyp0f1_pair import pair_factor
+from wmsv_cli.kernels.hyp0f1_wide import wide_factor
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
 from wmsv_cli.kernels.transform import log_transforms
 from wmsv_cli.simd.vector_ir import WIDTH
@@ -73,6 +74,17 @@ def test_two_by_two_at_every_size(b, values):
     expected = hyp0f1_of_pair(b, *(s * s / 4 for s in values))
     assert_same(by_pair(b, with_singular_values(values)), expected, 1e-10)
     assert_same(by_zonal(b, with_singular_values(values)), expected, 1e-9)
+
+
+@pytest.mark.parametrize("values", PAIRS)
+@pytest.mark.parametrize(("d", "b"), [(3, 1.2), (4, 1.65), (6, 2.5), (10, 4.99)])
+def test_two_by_d_at_every_size(d, b, values):
+    C, identity = np.zeros((d, d), complex), np.eye(d)
+    C[-2:] = with_singular_values(values) @ with_singular_values(np.ones(d))[:2]
+    C[-2:] = C[-2:] @ np.linalg.qr(identity + 0.2 * generator().random((d, d)))[0]
+    features = [*identity[-2:].ravel(), *identity.ravel(), 0, 0]
+    ours = log_value(wide_factor(0, d, b, 1e-15), C, features) - np.trace(C) + np.trace(C[-2:])
+    assert_same(ours, hyp0f1_of_pair(b, *(s * s / 4 for s in values)), 1e-10)
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,7 @@ class ExactEngine(InvertingEngine):
     def __init__(self, process: Process, times: Floats, settings: Settings) -> None:
         super().__init__(process, times, settings)
         model = self.model
-        if model.d > 2 and choose_split(model.d, model.delta).rank:
+        if model.d > 2 and choose_split(model.d, model.delta).rank > 2:
             steps = [step for step in self._steps if isinstance(step, WishartStep)]
             rehearse(steps, self.start(padded(max(REHEARSAL_STEPS // len(times), 200))))
 

@@ -1,4 +1,4 @@
-"""₀F₁(b; ¼SSᵀ) for a complex 2 × 2 matrix S of any size, with ½ < b < 3/2.
+"""₀F₁(b; ¼SSᵀ) for a complex 2 × 2 matrix S of any size, with ½ < b < 5.
 
 With s₁, s₂ the singular values of S, p = s₁ + s₂, P = s₁s₂ = det S, z² = s₁² + s₂² = 4t and
 D = P²/16, the function is Σₖ Dᵏ fₖₖ / (k! (b)₂ₖ (b − ½)ₖ), where fₖₖ = ₀F₁(b + 2k; t) is scalar.
@@ -270,11 +270,11 @@ def invariants(factor: PairFactor, row: Complexes, features: Scratch) -> tuple[C
     return trace, skew, row[first + 5] * features[first + 8]
 
 
-def evaluate_pair(
-    factor: PairFactor, row: Complexes, features: Scratch, rest: Real, log_norm: Real
+@inlined
+def from_invariants(
+    factor: PairFactor, trace: Complex, skew: Complex, P: Complex, rest: Real, log_norm: Real
 ) -> tuple[Complex, Complex, Real]:
     """See `transform.evaluate_factor`."""
-    trace, skew, P = invariants(factor, row, features)
     t = 0.25 * (trace * trace + skew * skew) - 0.5 * P
     size, D = squared_norm(t) + 0.25 * squared_norm(P), P * P * (1 / 16)
     height = -real(trace) - log_norm
@@ -294,3 +294,10 @@ def evaluate_pair(
     else:
         return _any_size(factor, trace, skew, P, rest)
     return -trace, value, height + (math.log(_POLYNOMIAL_SLACK) + rung * _RUNG)
+
+
+def evaluate_pair(
+    factor: PairFactor, row: Complexes, features: Scratch, rest: Real, log_norm: Real
+) -> tuple[Complex, Complex, Real]:
+    trace, skew, P = invariants(factor, row, features)
+    return from_invariants(factor, trace, skew, P, rest, log_norm)

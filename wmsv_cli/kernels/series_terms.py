@@ -195,7 +195,7 @@ def _always(
     return _interpolate(factor, series, features, angle, log_norm, a)
 
 
-_interpolate_if_costly = by_factor(_never, _if_large, _always)
+_interpolate_if_costly = by_factor(_never, _if_large, _always, _always)
 """Chosen by type, so that a model with no factor does not compile the interpolation."""
 
 

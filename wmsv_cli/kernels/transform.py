@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias, get_args
 
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.kernels.hyp0f1_pair import PairFactor, evaluate_pair
+from wmsv_cli.kernels.hyp0f1_wide import WideFactor, evaluate_wide, squared_size
 from wmsv_cli.kernels.hyp0f1_zonal import ZonalFactor, evaluate_zonal
 from wmsv_cli.kernels.pair_bounds import rise_of_pair, survey_pair
 from wmsv_cli.simd.jit import by_type, inlined, kernel, shared
@@ -27,7 +28,7 @@ class NoFactor(NamedTuple):
     linear: int
 
 
-Factor: TypeAlias = NoFactor | PairFactor | ZonalFactor
+Factor: TypeAlias = NoFactor | PairFactor | WideFactor | ZonalFactor
 
 
 def by_factor(*routes: Callable[..., Any]) -> Callable[..., Any]:
@@ -41,7 +42,7 @@ def _evaluate_none(
     return fill(0j), fill(1.0), fill(0.0)
 
 
-evaluate_factor = by_factor(_evaluate_none, evaluate_pair, evaluate_zonal)
+evaluate_factor = by_factor(_evaluate_none, evaluate_pair, evaluate_wide, evaluate_zonal)
 """₀F₁ · exp(−tr S) as exp(scale) · value, and the doubt in it.
 
 `rest` is the real part of the rest of the exponent, and `log_norm` the factor's logarithm at
@@ -50,7 +51,7 @@ u = 0. The transform's error is about the factor's accuracy times exp(rest + dou
 
 
 @shared
-def _real_log(factor: ZonalFactor, row: Complexes, features: Scratch) -> Real:
+def _real_log(factor: Factor, row: Complexes, features: Scratch) -> Real:
     scale, value, doubt = evaluate_factor(factor, row, features, fill(NEVER_NEGLIGIBLE), fill(0.0))
     return where(abs(doubt) < math.inf, real(scale) + log(real(value)), math.nan)
 
@@ -59,12 +60,16 @@ def _survey_none(factor: NoFactor, origin: Complexes, features: Scratch) -> tupl
     return fill(0.0), features[factor.linear]
 
 
+def _survey_wide(factor: WideFactor, origin: Complexes, features: Scratch) -> tuple[Real, Real]:
+    return _real_log(factor, origin, features), squared_size(factor, features)
+
+
 def _survey_zonal(factor: ZonalFactor, origin: Complexes, features: Scratch) -> tuple[Real, Real]:
     size = features[factor.linear + (factor.table.rank + factor.d) * factor.d + 1]
     return _real_log(factor, origin, features), size
 
 
-survey_factor = by_factor(_survey_none, survey_pair, _survey_zonal)
+survey_factor = by_factor(_survey_none, survey_pair, _survey_wide, _survey_zonal)
 """What `factor_rise` needs to know of u = 0, and a number that is alike for paths of like cost."""
 
 
@@ -80,13 +85,13 @@ def _rise_pair(
     return rise_of_pair(factor, row, origin, features, at_origin)
 
 
-def _rise_zonal(
-    factor: ZonalFactor, row: Complexes, origin: Complexes, features: Scratch, at_origin: Real
+def _rise_by_value(
+    factor: Factor, row: Complexes, origin: Complexes, features: Scratch, at_origin: Real
 ) -> Real:
     return _real_log(factor, row, features) - at_origin
 
 
-factor_rise = by_factor(_rise_none, _rise_pair, _rise_zonal)
+factor_rise = by_factor(_rise_none, _rise_pair, _rise_by_value, _rise_by_value)
 """A bound on how much log ₀F₁ − tr S rises from u = 0 to a real u; NaN if none is known."""
 
 

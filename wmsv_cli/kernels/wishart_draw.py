@@ -15,12 +15,14 @@ from wmsv_cli.kernels.variates import (
     noncentral_chi_square,
 )
 from wmsv_cli.simd.jit import inlined, kernel, shared
-from wmsv_cli.simd.lanes import fill, sqrt
+from wmsv_cli.simd.lanes import Real, fill, sqrt
 from wmsv_cli.simd.matrices import (
     broadcast,
     column_product,
+    direction,
     load_matrix,
     multiply,
+    rotate_rows,
     store_matrix,
     triangularise,
 )
@@ -114,6 +116,32 @@ def _noncentral(
         row += 2
 
 
+@inlined
+def _overlap(mean: Scratch, i: int, M: Scratch, j: int, d: int) -> Real:
+    total = fill(0.0)
+    for k in range(d):
+        total += mean[i, k] * M[j, k]
+    return total
+
+
+@inlined
+def _align(split: Split, mean: Scratch, M: Scratch) -> None:
+    """Rotate M as close to a mean of rank 1 or 2 as it can be, which keeps MᵀM.
+
+    S(0) is then symmetric, with zeros to its right, and M less its mean is small over a short step.
+    """
+    d, first = split.d, split.gaussian_rows
+    for i in range(d - first):
+        for j in range(i + 1, d):
+            along, across = _overlap(mean, first + i, M, i, d), _overlap(mean, first + i, M, j, d)
+            cos, sin = direction(along, across)
+            rotate_rows(M, i, j, cos, sin, 0, d)
+    if d - first == 2:
+        trace = _overlap(mean, first, M, 0, d) + _overlap(mean, first + 1, M, 1, d)
+        cos, sin = direction(trace, -_overlap(mean, first + 1, M, 0, d))
+        rotate_rows(M, 0, 1, cos, sin, 0, d)
+
+
 @shared
 def _store_linear(split: Split, N: Scratch, z: Scratch, features: Floats, start: int) -> int:
     """The upper triangles of NᵀN and zᵀz, then Nᵀz. Returns the next row."""
@@ -143,9 +171,7 @@ def _store_argument(
         store_matrix(features, row, start, M, 0, d, d)
         for i in range(first, d):
             for j in range(d):
-                entry = fill(0.0)
-                for k in range(d):
-                    entry += mean[i, k] * M[j, k]
+                entry = _overlap(mean, i, M, j, d)
                 size += entry * entry
     store(features, len(features) - 1, start, size)
 
@@ -184,6 +210,8 @@ def draw_wishart(
             for i in range(d):
                 volume *= N[i, i] * M[i, i]
             store(features, len(features) - 2, start, volume)
+            if first >= max(d - 2, 1):
+                _align(split, mean, M)
         for j in range(d):
             for i in range(first):
                 z[i, j] = normals[i * d + j]

@@ -71,7 +71,7 @@ class Inverter:
             "hardly decays; lower the largest singular value of R",
             FACTOR_IN_DOUBT: "the argument of the 0F1 series is past its reach, as happens "
             "for short steps or a nearly singular Sigma; take longer steps or a delta that is an "
-            "integer >= d or at least 2d - 1",
+            "integer >= d or at least 2d - 3",
             NO_ROOT: "rounding errors exceed the tolerance, as happens when Sigma is nearly "
             "singular, R is orthogonal or the variance explodes; raise the tolerance",
         }[status]

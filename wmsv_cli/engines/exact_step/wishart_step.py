@@ -12,8 +12,9 @@ from wmsv_cli.engines.exact_step.fixed_grid import on_paper_grid
 from wmsv_cli.engines.exact_step.inverter import Inverter, SeriesLaw
 from wmsv_cli.kernels.fourier_series import invert_series
 from wmsv_cli.kernels.hyp0f1_pair import pair_factor
+from wmsv_cli.kernels.hyp0f1_wide import wide_factor
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
-from wmsv_cli.kernels.normals import Source, is_pseudo_random
+from wmsv_cli.kernels.normals import Source, is_pseudo_random, uniforms
 from wmsv_cli.kernels.pair_draw import draw_pair
 from wmsv_cli.kernels.tails import plan_grids
 from wmsv_cli.kernels.transform import Factor, NoFactor
@@ -45,6 +46,8 @@ def _factor(split: Split, linear: int) -> tuple[Callable[[float], Factor], str]:
         return lambda accuracy: NoFactor(linear), "Gaussian split"
     if split.d == 2:
         return partial(pair_factor, linear, split.degrees / 2), "2 x 2 0F1"
+    if split.rank == 2:
+        return partial(wide_factor, linear, split.d, split.degrees / 2), "2 x 2 0F1"
     factor = partial(zonal_factor, linear, split.d, split.rank, split.degrees / 2)
     return factor, f"zonal series of rank {split.rank}"
 
@@ -80,13 +83,13 @@ class WishartStep:
         """Advance X in place, and return what the log-return's law depends on."""
         split, paths = self._split, state.shape[1]
         normals, rows = split.draws
-        uniforms = rng.random((rows, paths))
+        draws = uniforms(rng, rows, paths)
         features = aligned(self._inverter.factor.linear + split.extra_features, paths)
         if self._is_pair:
             outwards = not is_pseudo_random(rng)
-            draw_pair(split.degrees, outwards, self._maps, uniforms, state, features)
+            draw_pair(split.degrees, outwards, self._maps, draws, state, features)
         else:
-            draw_wishart(split, normals, self._maps, uniforms, state, features)
+            draw_wishart(split, normals, self._maps, draws, state, features)
         return features
 
     def law(self, features: Floats) -> SeriesLaw:
