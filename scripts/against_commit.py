@@ -11,20 +11,19 @@ from functools import partial
 
 import numpy as np
 
-from scripts import peers
 from scripts.tables import print_table
-from scripts.timing import daily, own, significant, timed
+from scripts.timing import DAILY_MODELS, daily, significant
 from tests.cases import ROOT, config_of
 
-ROUNDS = 9
+ROUNDS = 5
 SERVE = """
 import json, os, sys, time
 import wmsv_cli as wmsv
 assert os.path.samefile(wmsv.__path__[0], "wmsv_cli"), wmsv.__path__
 for line in sys.stdin:
-    sections, paths = json.loads(line)
+    sections, settings = json.loads(line)
     config, began = wmsv.Config(**sections), time.process_time()
-    wmsv.price(config, paths=paths, seed=1, workers=1)
+    wmsv.price(config, seed=1, workers=1, **settings)
     print(time.process_time() - began, flush=True)
 """
 """Prices each line of its input with the package in its folder, and prints the CPU seconds."""
@@ -41,7 +40,7 @@ def sections_of(config):
 
 @contextmanager
 def exported(commit):
-    """A temporary folder with the commit's files, which run on this environment's libraries."""
+    """A temporary folder with the commit, which runs on this environment's libraries."""
     with tempfile.TemporaryDirectory() as folder:
         archive = os.path.join(folder, "commit.tar")
         if subprocess.run(["git", "archive", "-o", archive, commit], cwd=ROOT).returncode:
@@ -52,52 +51,64 @@ def exported(commit):
 
 
 @contextmanager
-def installed(commit):
-    """A function from a config and paths to the CPU seconds that the commit's `exact` takes."""
-    with exported(commit) as folder:
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        with subprocess.Popen([sys.executable, "-c", SERVE], cwd=folder, **pipes) as server:
+def served(folder):
+    """A function from a config and settings to the CPU seconds that the folder's code takes."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", SERVE], cwd=folder, **pipes) as server:
 
-            def seconds(config, paths):
-                print(json.dumps([sections_of(config), paths]), file=server.stdin, flush=True)
-                return float(server.stdout.readline() or sys.exit(f"{commit} failed; see above"))
+        def seconds(config, **settings):
+            print(json.dumps([sections_of(config), settings]), file=server.stdin, flush=True)
+            return float(server.stdout.readline() or sys.exit(f"{folder} failed; see above"))
 
-            yield seconds
-
-
-def seconds_of(run):
-    return lambda paths: timed(run, paths)[0]
+        yield seconds
 
 
-def alternated(clocks, paths):
-    """For each clock, its microseconds a path in each round."""
-    for clock in clocks.values():
-        clock(64)
-    rounds = [[clock(paths) / paths * 1e6 for clock in clocks.values()] for _ in range(ROUNDS)]
-    return dict(zip(clocks, np.transpose(rounds), strict=True))
+def command_seconds(folder, cache):
+    """The CPU seconds of the paper's call from the command line."""
+    call = [sys.executable, "-m", "wmsv_cli", "price", "configs/wishart.yaml"]
+    environment, before = os.environ | {"WMSV_CACHE_DIR": cache}, os.times()
+    subprocess.run(call, cwd=folder, env=environment, capture_output=True, check=True)
+    after = os.times()
+    return (
+        after.children_user + after.children_system - before.children_user - before.children_system
+    )
+
+
+def compared(old, new, rounds):
+    """The medians of two clocks' seconds, and of their ratio, as they take turns."""
+    then, now = np.transpose([(old(), new()) for _ in range(rounds)])
+    return [significant(np.median(values)) for values in (then, now, then / now)]
+
+
+def starts(folder):
+    with tempfile.TemporaryDirectory() as cache:
+        clocks = [partial(command_seconds, each, cache) for each in (folder, ROOT)]
+        yield "wishart.yaml, first run", "exact", *compared(*clocks, 1)
+        yield "wishart.yaml, warm", "exact", *compared(*clocks, ROUNDS)
+
+
+def prices(folder):
+    exact, split = {"method": "exact"}, {"method": "split", "steps": 252}
+    cases = [
+        (f"daily barrier, {model}", daily(model, "barrier"), settings | {"paths": paths})
+        for model in DAILY_MODELS
+        for settings, paths in ((exact, 2**13), (split, 2**14))
+    ]
+    cases += [
+        (name, config_of(name), exact | {"paths": 10**6})
+        for name in ("paper-delta-1.1", "andersen-I-100")
+    ]
+    with served(folder) as old, served(ROOT) as new:
+        for name, config, settings in cases:
+            for seconds in (old, new):
+                seconds(config, **settings | {"paths": 64})
+            clocks = (partial(seconds, config, **settings) for seconds in (old, new))
+            yield name, settings["method"], *compared(*clocks, ROUNDS)
 
 
 def against(commit):
-    cases = {
-        "daily barrier, delta 1.1": (daily("delta 1.1", "barrier"), 2**13),
-        "daily barrier, fitted": (daily("fitted", "barrier"), 2**13),
-        "daily barrier, Heston": (daily("Heston", "barrier"), 2**15),
-        "paper-delta-1.1": (config_of("paper-delta-1.1"), 2 * 10**6),
-        "andersen-I-100": (config_of("andersen-I-100"), 10**6),
-    }
-    rows = []
-    with installed(commit) as old_seconds:
-        for name, (config, paths) in cases.items():
-            runs = {"exact": own(config)}
-            if name.startswith("daily"):
-                runs["split"] = own(config, method="split", steps=252)
-            if name == "andersen-I-100" and peers.have("pyfeng"):
-                runs["PyFENG Choi-Kwok"] = peers.pyfeng_run(config)
-            clocks = {method: seconds_of(run) for method, run in runs.items()}
-            costs = alternated({"old": partial(old_seconds, config)} | clocks, paths)
-            old = costs.pop("old")
-            for method, new in costs.items():
-                figures = (significant(np.median(values)) for values in (old, new, old / new))
-                rows.append((name, method, *figures))
-    columns = ("case", "method", "µs then", "µs now", "faster by")
-    print_table(f"A path against exact at {commit}", columns, rows)
+    with exported(commit) as folder:
+        rows = [*starts(folder), *prices(folder)]
+    print_table(
+        f"CPU seconds against {commit}", ("case", "method", "then", "now", "faster by"), rows
+    )

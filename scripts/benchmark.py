@@ -24,7 +24,7 @@ from scripts.timing import own, seconds_a_draw
 from scripts.worst_of import worst_of
 from tests.cases import config_of
 
-RELEASE = "874d965"
+RELEASE = "41163a3"
 ROUNDS = 3
 MEASURE = """
 import resource, subprocess, sys, time
