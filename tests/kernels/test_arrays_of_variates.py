@@ -12,7 +12,7 @@ from wmsv_cli.kernels.normals import uniforms
 def test_uniforms_are_numpys_and_leave_its_stream_where_it_would(bits):
     ours, theirs = (np.random.Generator(bits(7)) for _ in range(2))
     for rows in (3, 0, 1):
-        assert np.array_equal(uniforms(ours, rows, 48), theirs.random((rows, 48)))
+        assert np.array_equal(uniforms(ours, rows, 4112), theirs.random((rows, 4112)))
         assert ours.standard_normal() == theirs.standard_normal()
 
 

@@ -21,7 +21,7 @@ from wmsv_cli.simd.vector_ir import WIDTH
 _MOST_DEGREES = 1e12
 """Past this a χ² is normal to 1e-6, and its own deviation would be lost to rounding."""
 _REACH, _TERMS = 7.0, 24
-"""Of the fit, in −log(1 − p). It is then as accurate as `gamma`, and leaves it 0.1 a% of draws."""
+"""Of the fit, in −log(1 − p). It is as accurate as `gamma`, which takes the rest: under 1%."""
 _NO_FIT = np.empty(0)
 
 

@@ -12,6 +12,9 @@ from wmsv_cli.simd.jit import kernel
 from wmsv_cli.simd.memory import aligned, load, store
 from wmsv_cli.simd.vector_ir import WIDTH
 
+_WORTH_A_KERNEL = 8192
+"""Handing over a generator's state takes about as long as the kernel saves on so many uniforms."""
+
 
 class Source(Protocol):
     """A block's random numbers, as new arrays of shape (rows, paths) or (paths,).
@@ -52,7 +55,7 @@ def _continue_stream(state: NDArray[np.uint64], out: Floats) -> None:
 def uniforms(rng: Source, rows: int, paths: int) -> Floats:
     """The very numbers of `rng.random((rows, paths))`, without NumPy's function call for each."""
     bits = getattr(rng, "bit_generator", None)
-    if not isinstance(bits, np.random.SFC64):
+    if rows * paths < _WORTH_A_KERNEL or not isinstance(bits, np.random.SFC64):
         return rng.random((rows, paths))
     values, state = aligned(rows, paths), bits.state
     _continue_stream(state["state"]["state"], values.ravel())
