@@ -36,6 +36,14 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
         else:
             super().add_linking_library(library)
 
+    def _link_helpers(self, module: Any) -> None:
+        own = {function.name for function in module.functions if not function.is_declaration}
+        for helper in self.helpers:
+            module.link_in(helper._final_module, preserve=True)
+        for function in module.functions:
+            if not function.is_declaration and function.name not in own:
+                function.linkage = llvm.Linkage.internal  # dropped once it is inlined
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -46,6 +54,7 @@ class _HelperLibrary(_Library):
     codegen = SimpleNamespace(set_env=lambda name, environment: None)
 
     def add_ir_module(self, module: Any) -> None:
+        """A helper that is not `inlined` is never copied, however small LLVM thinks it."""
         for function in module.functions:
             own = function.blocks and not function.linkage
             if own and "alwaysinline" not in function.attributes:
@@ -58,21 +67,20 @@ class _HelperLibrary(_Library):
     def _finalize_final_module(self) -> None:
         self._finalized = True
 
+    def _get_module_for_linking(self) -> Any:
+        """For a caller that numba compiles in its usual way, and that expects the whole code."""
+        self._link_helpers(module := super()._get_module_for_linking().clone())
+        return module
+
     def get_pointer_to_function(self, name: str) -> int:
         return 0
 
 
 class _KernelLibrary(_Library):
     def _optimize_final_module(self) -> None:
-        module = self._final_module
-        own = {function.name for function in module.functions if not function.is_declaration}
-        for helper in self.helpers:
-            module.link_in(helper._final_module, preserve=True)
-        for function in module.functions:
-            if not function.is_declaration and function.name not in own:
-                function.linkage = llvm.Linkage.internal  # dropped once it is inlined
+        self._link_helpers(module := self._final_module)
         passes = self._codegen._module_pass_manager()
-        manager, *builder = passes if isinstance(passes, tuple) else (passes,)
+        manager, *builder = passes if isinstance(passes, tuple) else (passes,)  # by numba's version
         manager.run(module, *builder)
 
 
