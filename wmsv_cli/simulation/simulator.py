@@ -64,6 +64,13 @@ def timeline(config: Config, dates: Collection[float]) -> Floats:
     return np.array(merged(*dates, *config.market.dividend_times(max(dates))))
 
 
+def _least_block(settings: Simulation) -> int:
+    """A run of under two blocks is cut into halves, so that a second core has as much to do."""
+    half = settings.paths // 2 + 16  # a sampler may round a block down by so many
+    most = _LEAST_SCHEME_BLOCK if settings.traits.has_time_steps else _LEAST_BLOCK
+    return most if settings.target_error else min(max(half, _LEAST_SCHEME_BLOCK), most)
+
+
 def _sampler_for(settings: Simulation, stream: int, most_paths: int) -> Sampler:
     if settings.sampler == "random":
         return Sampler(settings, stream, most_paths)
@@ -114,7 +121,7 @@ class Simulator:
         self.process = self._engine_class.law(model, self.times, config.simulation.steps)
         self.scenario = Scenario(config.market, self.process)
         count, entries = len(self.times), self.process.factors**2
-        least = _LEAST_SCHEME_BLOCK if config.simulation.traits.has_time_steps else _LEAST_BLOCK
+        least = _least_block(config.simulation)
         paths = max(_BLOCK_STEPS // count, least) * 4 // max(entries, 4)
         paths = min(paths, _BLOCK_NUMBERS // (count * (2 * len(config.market.each) + entries)))
         self.stream, self.most_paths = stream, most_paths or paths
