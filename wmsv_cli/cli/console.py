@@ -79,13 +79,13 @@ def progress_bar() -> Iterator[Progress]:
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeRemainingColumn(compact=True),
-        progress.TextColumn("left"),
+        progress.TextColumn("{task.fields[left]}"),
     )
     with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("preparing", total=None)
+        task = bar.add_task("preparing", total=None, left="")
         # A task that reached its total would stop its clock, and more work may follow.
         yield lambda name, done, total: bar.update(
-            task, description=name, completed=done, total=total + 1
+            task, description=name, completed=done, total=total + 1, left="left"
         )
 
 
