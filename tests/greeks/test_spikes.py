@@ -149,13 +149,29 @@ def test_steps_that_cannot_be_checked_get_a_note():
     assert not wmsv.price(config.replace(model=SPIKY), risk="delta", seed=1)[0].notes
 
 
-def test_a_payoff_that_few_paths_move_still_has_its_steps_checked():
-    terms = {"right": "call", "strike": 103.97, "maturity": 0.938}
+@pytest.mark.parametrize(
+    ("model", "rate", "strike", "maturity", "paths"),
+    [
+        ((0.0042, 0.445, 0.0081, 3.1, 0.113), 0.0427, 103.97, 0.938, 1328),
+        (
+            (0.0076223, 0.669023, 0.0285127, 3.341975, -0.995579),
+            0.0355746,
+            102.11635,
+            0.454092,
+            15_000,
+        ),
+    ],
+    ids=["few paths move any leg", "the strike is on the spike"],
+)
+def test_a_delta_that_every_wide_step_misses(model, rate, strike, maturity, paths):
+    terms = {"right": "call", "strike": strike, "maturity": maturity}
     config = wmsv.Config(
-        model=wmsv.Heston(v0=0.0042, kappa=0.445, theta=0.0081, sigma=3.1, rho=0.113),
-        market={"spot": 100, "rate": 0.0427},
+        model=wmsv.Heston(
+            **dict(zip(("v0", "kappa", "theta", "sigma", "rho"), model, strict=True))
+        ),
+        market={"spot": 100, "rate": rate},
         options=wmsv.Asian(dates=1, **terms),
-        simulation={"seed": 243730793, "paths": 1328, "risk": "delta"},
+        simulation={"seed": 243730793, "paths": paths, "risk": "delta"},
     )
     (true,) = wmsv.price(config.replace(options=wmsv.European(**terms)), method="fourier")
     assert_agrees(*pair(wmsv.price(config)[0].greeks["delta"]), true.greeks["delta"].value, 0.03)

@@ -32,6 +32,8 @@ NO_EXACT_LEGS = (
 )
 _NARROW = 1 / 32
 """A share of a step, at which a difference of transform values stands for the derivative."""
+_NARROW_IN_MARKET = {1: 2.0**-12, 2: 2.0**-8}
+"""For each order. Only rounding limits these, and a spike at the strike can be that narrow."""
 _MOST_HALVINGS = 12
 _LEAST_DOUBT, _DOUBT = 0.02, 2.0
 """The share of a replica's correction that is in doubt: for a perfect one, and for each unit of
@@ -127,7 +129,8 @@ class Replica:
 
     def truncation(self, stencil: Stencil) -> tuple[Floats, Floats]:
         """For each part: its derivative, and what the difference misses of that."""
-        wide, exact = self._differences(self.prices, [stencil, stencil.narrowed(_NARROW)])
+        share = _NARROW_IN_MARKET[stencil.order] if stencil.axis.moves_market else _NARROW
+        wide, exact = self._differences(self.prices, [stencil, stencil.narrowed(share)])
         return exact, exact - wide
 
     def beyond_hedge(self, stencil: Stencil) -> float:
