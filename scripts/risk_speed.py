@@ -16,13 +16,13 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 import wmsv_cli as wmsv
 from scripts.against_commit import exported, sections_of
 from scripts.tables import print_table
-from scripts.timing import FITTED, significant
-from tests.cases import ROOT
+from scripts.timing import significant
+from tests.cases import INDEX_FIT, ROOT
 
 RELEASE, PATHS = "41163a3", 100_000
 MARKET = {"spot": 100, "rate": 0.05, "dividend_yield": 0.012}
 MODELS = {
-    "Wishart": FITTED,
+    "Wishart": INDEX_FIT,
     "Heston": wmsv.Heston(v0=0.0128, kappa=2.05, theta=0.052, sigma=0.92, rho=-0.68),
 }
 LEVELS = {"coupon_level": 0.8, "protection_level": 0.7}
@@ -78,7 +78,7 @@ def book(old, commit, files):
     rows, files = [], [os.path.abspath(name) for name in files]
     runs = {f"price --greeks at {commit}": (old, "price", "--greeks"), "risk": (ROOT, "risk")}
     for label, (folder, *command) in runs.items():
-        call = "-m", "wmsv_cli", *command, *files, "--seed", "1", "--json"
+        call = "-m", "wmsv_cli", *command, *files, "--seed", "1", "--format", "json"
         output, seconds, megabytes = output_of(folder, *call)
         total = output["total"]
         errors = total["std_error"], *(total["greeks"][n]["std_error"] for n in ("delta", "gamma"))

@@ -5,25 +5,16 @@ import time
 import numpy as np
 
 import wmsv_cli as wmsv
-from tests.cases import config_of
+from tests.cases import INDEX_FIT, config_of
 
 WANTED_RMSE = 0.001
 """As a share of the price."""
 
-FITTED = wmsv.Wishart(
-    x0=[[0.0042, 0.0031], [0.0031, 0.0063]],
-    delta=1.065,
-    H=[[-2.0, 0.835], [2.735, -1.71]],
-    Sigma=[[0.053, -0.299], [0.021, -0.031]],
-    R=[[-0.242, 0.969], [0.969, 0.242]],
-    jumps={"intensity": 0.009, "mean": -1.22, "stdev": 0.97},
-)
-"""Rounded from a fit to S&P 500 options. As is usual, δ and R are all but at their bounds."""
 DAILY_MODELS = {
     "delta 1.1": config_of("paper-delta-1.1"),
     "fitted": config_of(
         "paper-heston-T-1",
-        model=FITTED,
+        model=INDEX_FIT,
         market={"spot": 100, "rate": 0.05, "dividend_yield": 0.012},
     ),
     "Heston": config_of("paper-heston-T-1"),
