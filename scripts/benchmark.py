@@ -27,11 +27,10 @@ from tests.cases import config_of
 RELEASE = "41163a3"
 ROUNDS = 3
 MEASURE = """
-import resource, subprocess, sys, time
-began = time.perf_counter()
+import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)
 usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(time.perf_counter() - began, usage.ru_maxrss, file=sys.stderr)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss, file=sys.stderr)
 """
 """Runs a command from a small parent, since a child's peak memory starts at its parent's."""
 
@@ -42,7 +41,7 @@ def in_draws(config, **settings):
 
 
 def command(*arguments, **environment):
-    """Wall seconds, peak megabytes and output of `wmsv` in a process of its own."""
+    """CPU seconds, peak megabytes and output of `wmsv` in a process of its own."""
     call = [sys.executable, "-c", MEASURE, sys.executable, "-m", "wmsv_cli", *map(str, arguments)]
     done = subprocess.run(call, capture_output=True, env=os.environ | environment, check=True)
     seconds, kilobytes = map(float, done.stderr.split()[-2:])
@@ -159,7 +158,7 @@ def startup():
             arguments = "price", wmsv.example_path(example), "--paths", "1e6"
             first, *warm = (command(*arguments, WMSV_CACHE_DIR=cache)[0] for _ in range(3))
         rows.append((f"wmsv price {example}.yaml --paths 1e6", f"{min(warm):.2f}", f"{first:.1f}"))
-    print_table("Wall seconds", ("command", "warm", "first run"), rows)
+    print_table("CPU seconds", ("command", "warm", "first run"), rows)
 
 
 def main():
