@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import gc
 import io
 import os
 import sys
@@ -107,6 +108,8 @@ def main() -> None:
             stream.reconfigure(encoding="utf-8" if is_data else None, errors="backslashreplace")
     # The paths already use every core, and idle BLAS threads would spin against them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Searching the imports for cycles was a seventh of a warm start. Blocks of paths form none.
+    gc.set_threshold(100_000)
     try:
         wmsv(prog_name="wmsv")
     except Exception as error:
