@@ -1,5 +1,6 @@
 """The `wmsv` command: its subcommands, and what each kind of failure exits with."""
 
+import atexit
 import contextlib
 import errno
 import gc
@@ -110,6 +111,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Searching the imports for cycles was a seventh of a warm start. Blocks of paths form none.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # nor is a last search of any use
     try:
         wmsv(prog_name="wmsv")
     except Exception as error:
