@@ -98,7 +98,7 @@ class _Calibrate(click.Command):
             if joined[-2:-1] == ["--fix"] and not word.startswith("-") and not _is_file(word):
                 joined.append("--fix")
             joined.append(word)
-        if any(map(is_named, repeating.positional(self, joined))):
+        if any(map(is_named, repeating.positional(ctx, self, joined))):
             joined = with_flags_of_assets(joined)
         return super().parse_args(ctx, joined)
 

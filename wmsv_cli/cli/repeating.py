@@ -61,8 +61,8 @@ def inputs() -> dict[str, Any]:
     } | ({"configs": configs} if len(configs) > 1 else {})
 
 
-def positional(command: click.Command, words: list[str]) -> list[str]:
-    context = click.Context(command, resilient_parsing=True)
+def positional(parent: click.Context, command: click.Command, words: list[str]) -> list[str]:
+    context = click.Context(command, parent, resilient_parsing=True)
     typed = command.make_parser(context).parse_args(list(words))[0]
     values = (typed.get(p.name or "") for p in command.params if isinstance(p, click.Argument))
     texts = (text for value in values for text in (value if isinstance(value, tuple) else [value]))
@@ -86,7 +86,9 @@ def resumed(parent: click.Context, command: click.Command, words: list[str]) -> 
         return words
     from wmsv_cli.config.stored import inputs_of
 
-    for name in (word for word in positional(command, words) if word.lower().endswith(".json")):
+    for name in (
+        word for word in positional(parent, command, words) if word.lower().endswith(".json")
+    ):
         if (stored := inputs_of(name)) is None or stored.get("command") != command.name:
             continue
         arguments, files = stored.get("arguments", {}), stored.get("files", {})
