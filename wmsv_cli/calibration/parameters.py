@@ -191,7 +191,7 @@ class Coordinates:
     def model(self, point: Floats) -> Model:
         values = {key: value[0].tolist() for key, value in self.values(point[None]).items()}
         if "extra_variance" in self.keys:  # the optimiser stays a hair above a bound of 0
-            values["extra_variance"] = np.round(values["extra_variance"], 9).tolist()
+            values["extra_variance"] = [v * (v > 1e-9) for v in values["extra_variance"]]
         return with_values(self.template, values)
 
     def binding(self, point: Floats) -> tuple[str, ...]:
