@@ -68,9 +68,9 @@ def test_the_smile_is_that_of_the_exact_simulation(model):
     how = {"paths": 2**16, "seed": 1, "workers": 1, "variance_reduction": True}
     smile = wmsv.smile(config, quotes=quotes, bands=True, **how)
     low, high = np.array([(point.band_low, point.band_high) for point in smile.points]).T
-    error = (high - low) / 3.92
-    assert error.max() < 0.0015
-    assert (np.abs(quotes.implied_vol - (low + high) / 2) < 3 * error).all()
+    error, left_out = (high - low) / 3.92, 2e-4  # the second order, as in the test of one dividend
+    assert error.max() < 1e-4
+    assert (np.abs(quotes.implied_vol - (low + high) / 2) < 3 * error + left_out).all()
     assert "first order" in smile.notes[0]
     as_yield = wmsv.smile(config, quotes=quotes.with_dividends_as_yield())
     assert np.abs(as_yield.residuals.errors).min() > 0.008
