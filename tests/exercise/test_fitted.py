@@ -63,7 +63,7 @@ def test_every_greek_of_a_bermudan(strike, early):
         model=INDEX_FIT,
         market={"spot": 100, "rate": RATE},
         options=wmsv.Bermudan(dates=[early, 1], **terms),
-        simulation={"seed": 2, "paths": 40_000, "risk": "delta,gamma,rho,vega,theta"},
+        simulation={"seed": 2, "paths": 150_000, "risk": "delta,gamma,rho,vega,theta"},
     )
     (found,) = wmsv.price(config)
     (held,) = wmsv.price(config.replace(options=wmsv.European(**terms)), method="fourier")
