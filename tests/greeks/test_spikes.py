@@ -175,3 +175,13 @@ def test_a_delta_that_every_wide_step_misses(model, rate, strike, maturity, path
     )
     (true,) = wmsv.price(config.replace(options=wmsv.European(**terms)), method="fourier")
     assert_agrees(*pair(wmsv.price(config)[0].greeks["delta"]), true.greeks["delta"].value, 0.03)
+
+
+@pytest.mark.parametrize("v0", [0.0, 0.00825])
+def test_a_point_of_vega_at_the_money_is_blacks_however_the_clock_must_move(v0):
+    jumps = {"intensity": 1.115, "mean": 0.0794, "stdev": 0.0454} if v0 else None
+    model = wmsv.Heston(v0=v0, kappa=1.309, theta=0.01453, sigma=3.13, rho=-0.9963, jumps=jumps)
+    call = wmsv.European(right="call", strike=100, maturity=0.0378)
+    config = wmsv.Config(model=model, market={"spot": 100}, options=call)
+    (result,) = wmsv.price(config, method="fourier", risk="vol")
+    assert result.greeks["vega"].value == pytest.approx((0.0378 / 2 / np.pi) ** 0.5, rel=0.02)

@@ -97,7 +97,7 @@ class Directions:
         """A bucket is the shift of all expiries after its start, less that after its end."""
         axes = self._vol_axes_until(4.0 ** max(math.ceil(math.log(last, 4)), 1))
         within = np.append(0, axes[0].breaks) < last
-        scale = _rounded(1 / float(np.mean(np.compress(within, axes[0].vector)[-4:])))
+        scale = _rounded(1 / float(np.mean(np.abs(np.compress(within, axes[0].vector)[-4:]))))
         later: list[dict[Direction, float]] = []
         for axis in axes:
             below, above = (0.5 / max(*(side * v for v in axis.vector), 1e-9) for side in (1, -1))
