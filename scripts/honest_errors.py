@@ -1,8 +1,8 @@
 """Do the printed errors cover the truth? Random cases, against independent prices and Greeks.
 
-    python scripts/honest_errors.py [CASES [SEED [usual|spike|dates]]]
+    python scripts/honest_errors.py [CASES [SEED [usual|spike|dates|assets]]]
 
-Usual models, and ones whose density has a spike beside the strike, are held to the transform.
+Usual models, ones with a spike beside the strike, and several assets are held to the transform.
 Exotics with many dates are held to another simulation, which 25 cases in turn share.
 Exits 1 if the 95% intervals of any quantity cover less than 92% of the time, or a |z| passes 5.
 """
@@ -11,21 +11,21 @@ import functools
 import re
 import sys
 from collections import defaultdict
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent.parent))
 
 import numpy as np
-from many_dates import exotic_case
-from tables import print_table
 
 import wmsv_cli as wmsv
+from scripts.many_dates import exotic_case
+from scripts.several_assets import assets_case, log_uniform
+from scripts.tables import print_table
 
 HOUR = 1 / 8760
 PATHS = 20_000
 ORDER = ("price", "delta", "gamma", "rho", "vega", "theta", "vol", "parameters")
 RUNS_OF_AN_EXOTIC = 25
-
-
-def log_uniform(rng, low, high):
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
 def random_model(rng):
@@ -218,7 +218,8 @@ def fails(title, case_of, cases, seed):
         except wmsv.UnsupportedError as error:
             refused += 1
             print(f"case {case}: {error}", file=sys.stderr)
-    covered = {group: np.mean(np.abs(scores[group]) < 1.96) for group in ORDER if group in scores}
+    groups = [group for group in (*ORDER, "correlation") if group in scores]
+    covered = {group: np.mean(np.abs(scores[group]) < 1.96) for group in groups}
     largest = {group: np.abs(scores[group]).max() for group in covered}
     print_table(
         f"{title}: {cases} cases, of which {refused} were refused",
@@ -245,6 +246,7 @@ FAMILIES = {
         functools.partial(against_transform, spiky_case),
     ),
     "dates": ("Exotics with 12 to 52 dates, 1,000 to 3,000 paths", against_simulation),
+    "assets": ("Several assets, 10,000 paths", functools.partial(against_transform, assets_case)),
 }
 
 

@@ -1,9 +1,9 @@
 """Random exotics with many dates: each as wmsv's config, and as a payoff written again in NumPy."""
 
 import numpy as np
-from plain_simulation import Model, simulated
 
 import wmsv_cli as wmsv
+from scripts.plain_simulation import Model, simulated
 
 SPOT, REFERENCE_PATHS = 100.0, 300_000
 

@@ -1,22 +1,17 @@
-"""Do the printed errors cover the truth for several assets? Random cases, against transforms.
-
-    python scripts/honest_errors_assets.py [CASES [SEED]]
+"""Random trades on several assets, each with options whose transform prices add up to it.
 
 The models have matrices that are not symmetric, and some have a factor, jumps or a term structure.
-Exits 1 if the 95% intervals of any quantity cover less than 92% of the time, or a |z| passes 5.
 """
 
-import sys
-from collections import defaultdict
-
 import numpy as np
-from honest_errors import log_uniform, misses
-from tables import print_table
 
 import wmsv_cli as wmsv
 
 PATHS = 10_000
-ORDER = ("price", "delta", "gamma", "vega", "correlation", "rho", "theta")
+
+
+def log_uniform(rng, low, high):
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
 def random_correlations(rng, d):
@@ -96,7 +91,7 @@ def covariance(rng, spots, terms, ratio):
     ), None
 
 
-def several_assets(rng):
+def assets_case(rng):
     """A config, and options with transform prices that add up to its one."""
     family = [on_one_price, on_two, covariance][rng.choice(3, p=[0.55, 0.35, 0.1])]
     d, maturity = 2 if family is on_two else int(rng.integers(2, 4)), log_uniform(rng, 0.05, 3)
@@ -121,30 +116,3 @@ def several_assets(rng):
         model=random_model(rng, d), market=market, options=option, simulation=settings
     )
     return config, parts or [option]
-
-
-def main(cases=200, seed=1):
-    found, refused = defaultdict(list), 0
-    for case in range(cases):
-        try:
-            for name, z, share in misses(*several_assets(np.random.default_rng([seed, case]))):
-                found[name.partition("_")[0]].append((abs(z), share))
-                if abs(z) > 4:
-                    print(f"case {case}: {name} has z = {z:+.1f}", file=sys.stderr)
-        except wmsv.UnsupportedError as error:
-            refused += 1
-            print(f"case {case}: {error}", file=sys.stderr)
-    rows, failed = [], False
-    for name in ORDER:
-        z, shares = np.transpose(found[name])
-        covered = np.mean(z < 1.96)
-        figures = f"{covered:.1%}", f"{np.mean(z**2) ** 0.5:.2f}", f"{z.max():.1f}"
-        rows.append((name, len(z), *figures, f"{np.median(shares):.1%}"))
-        failed |= covered < 0.92 or z.max() > 5
-    columns = "quantity", "estimates", "covered", "RMS z", "largest z", "median error"
-    print_table(f"Several assets: {cases} cases, of which {refused} were refused", columns, rows)
-    return failed
-
-
-if __name__ == "__main__":
-    sys.exit(int(main(*map(int, sys.argv[1:]))))
