@@ -2,7 +2,7 @@
 
 import functools
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,39 +11,27 @@ from wmsv_cli.engines.base import Settings, Step
 from wmsv_cli.engines.discretised import OneAssetScheme
 from wmsv_cli.kernels.chi_squares import to_chi_squares
 from wmsv_cli.kernels.normals import Source, standard_normals, uniforms
-from wmsv_cli.kernels.split import split_step
+from wmsv_cli.kernels.split import StepTables, split_step
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.split_process import SplitProcess
 from wmsv_cli.transforms.splitting import SplitStep, basis_ending_with
 
 
-class _Tables(NamedTuple):
-    """A step in the form that `split_step` takes."""
-
-    maps: Floats
-    weights: Floats
-    loadings: Floats
-    sizes: Floats
-    shift: float
-
-    @classmethod
-    def of(cls, step: SplitStep) -> "_Tables":
-        opening, closing, noises = step.opening, step.closing, step.noises
-        bases = [basis_ending_with(noise.s) for noise in noises]
-        between = (before.T @ after for before, after in pairwise(bases))
-        end = bases[-1]
-        return cls(
-            np.array([opening.Psi @ bases[0], *between, end.T @ closing.Psi]),
-            np.array(
-                [
-                    [opening.mean, opening.variance],
-                    [end.T @ closing.mean @ end, end.T @ closing.variance @ end],
-                ]
-            ),
-            np.array([n.r @ b * np.sqrt(n.span) for n, b in zip(noises, bases, strict=True)]),
-            np.array([np.linalg.norm(n.s) * np.sqrt(n.span) for n in noises]),
-            step.shift,
-        )
+def _tables_of(step: SplitStep) -> StepTables:
+    opening, closing, noises = step.opening, step.closing, step.noises
+    bases = [basis_ending_with(noise.s) for noise in noises]
+    between, end = (before.T @ after for before, after in pairwise(bases)), bases[-1]
+    parts: tuple[Any, ...] = (
+        [opening.Psi @ bases[0], *between, end.T @ closing.Psi],
+        [
+            [opening.mean, opening.variance],
+            [end.T @ closing.mean @ end, end.T @ closing.variance @ end],
+        ],
+        [n.r @ b * np.sqrt(n.span) for n, b in zip(noises, bases, strict=True)],
+        [np.linalg.norm(n.s) * np.sqrt(n.span) for n in noises],
+        step.shift,
+    )
+    return StepTables(*(np.array([part]) for part in parts))
 
 
 class SplitEngine(OneAssetScheme):
@@ -56,7 +44,7 @@ class SplitEngine(OneAssetScheme):
     name = "split"
 
     def __init__(self, process: Process, times: Floats, settings: Settings) -> None:
-        self._tables = functools.cache(lambda dt: _Tables.of(SplitStep(process.dynamics, dt)))
+        self._tables = functools.cache(lambda dt: _tables_of(SplitStep(process.dynamics, dt)))
         super().__init__(process, times, settings)
 
     @classmethod
@@ -73,15 +61,12 @@ class SplitEngine(OneAssetScheme):
 
     def run(self, rng: Source, dt: float, steps: int, state: Floats, moments: Floats) -> None:
         d, delta, paths = self.model.d, float(self.model.delta), state.shape[1]
-        maps, weights, loadings, sizes, shift = self._tables(dt)
+        tables, noises = self._tables(dt), 2 * d - 1
         root = np.sqrt(state) if d == 1 else state
         for _ in range(steps):
-            chi_squares = uniforms(rng, 2 * len(sizes), paths)
+            chi_squares = uniforms(rng, 2 * noises, paths)
             to_chi_squares(delta - d + 2, chi_squares)
-            normals = standard_normals(rng, len(sizes) * d, paths)
-            split_step(
-                (0,) * d, delta, maps, weights, loadings, sizes, normals, chi_squares, root, moments
-            )
-        moments[0] += steps * shift
+            normals = standard_normals(rng, noises * d, paths)
+            split_step((0,) * d, delta, tables, normals, chi_squares, root, moments)
         if d == 1:
             np.square(root, out=state)

@@ -6,6 +6,7 @@ the quantile is fitted once instead: with p = u^(1/a), it is p times a polynomia
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -25,6 +26,15 @@ _REACH, _TERMS = 7.0, 24
 _NO_FIT = np.empty(0)
 
 
+class ChiSquare(NamedTuple):
+    """A χ² variate, less its mean, is (a gamma variate − `centre`) × `scale`."""
+
+    shape: float
+    fit: Floats
+    centre: float
+    scale: float
+
+
 @inlined
 def _fitted_gamma(shape: float, fit: Floats, uniform: Real) -> tuple[Real, Real]:
     """The variate, and the polynomial's variable, which is past 1 where the fit does not hold."""
@@ -36,18 +46,28 @@ def _fitted_gamma(shape: float, fit: Floats, uniform: Real) -> tuple[Real, Real]
     return power * (even + t * odd), t
 
 
+@inlined
+def with_two_degrees(uniform: Real) -> Real:
+    return -2.0 * log(1.0 - uniform)
+
+
+@inlined
+def less_its_mean(law: ChiSquare, uniform: Real) -> Real:
+    variate, t = fill(0.0), fill(math.inf)
+    if len(law.fit):
+        variate, t = _fitted_gamma(law.shape, law.fit, uniform)
+    if some(t > 1.0):
+        variate = where(t > 1.0, gamma(fill(law.shape), uniform), variate)
+    return (variate - law.centre) * law.scale
+
+
 @kernel
-def _transform(shape: float, fit: Floats, centre: float, scale: float, values: Floats) -> None:
+def _transform(law: ChiSquare, values: Floats) -> None:
     for row in range(0, len(values), 2):
         for start in range(0, values.shape[1], WIDTH):
-            store(values, row, start, -2.0 * log(1.0 - load(values, row, start)))
+            store(values, row, start, with_two_degrees(load(values, row, start)))
         for start in range(0, values.shape[1], WIDTH):
-            uniform, variate, t = load(values, row + 1, start), fill(0.0), fill(math.inf)
-            if len(fit):
-                variate, t = _fitted_gamma(shape, fit, uniform)
-            if some(t > 1.0):
-                variate = where(t > 1.0, gamma(fill(shape), uniform), variate)
-            store(values, row + 1, start, (variate - centre) * scale)
+            store(values, row + 1, start, less_its_mean(law, load(values, row + 1, start)))
 
 
 @functools.lru_cache(maxsize=64)
@@ -57,13 +77,17 @@ def _fit(shape: float) -> Floats:
     nodes = chebyshev.chebpts1(2 * WIDTH)
     powers = -np.expm1(-_REACH * (nodes + 1) / 2)
     values = np.tile(powers**shape, (2, 1))
-    _transform(shape, _NO_FIT, 0.0, 1.0, values)
+    _transform(ChiSquare(shape, _NO_FIT, 0.0, 1.0), values)
     series = chebyshev.chebfit(nodes, values[1] / powers, _TERMS - 1)
     monomials = chebyshev.cheb2poly(series)  # it drops zeros at the end
     return np.pad(monomials, (0, _TERMS - len(monomials)))
 
 
+def chi_square(degrees: float) -> ChiSquare:
+    shape = float(min(degrees, _MOST_DEGREES)) / 2
+    return ChiSquare(shape, _fit(shape), shape, math.sqrt(2 * degrees / shape))
+
+
 def to_chi_squares(degrees: float, values: Floats) -> None:
     """Turn uniforms into χ²(2) in the even rows, and χ²(degrees) less its mean in the odd."""
-    shape = float(min(degrees, _MOST_DEGREES)) / 2
-    _transform(shape, _fit(shape), shape, math.sqrt(2 * degrees / shape), values)
+    _transform(chi_square(degrees), values)
