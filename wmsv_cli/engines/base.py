@@ -71,7 +71,7 @@ class Block:
     x: Floats | None
     """X, of shape (dates, d, d, paths)."""
     moves: dict[int, Move] = field(default_factory=dict)
-    """The steps that end on the dates that were asked for, without any extra variance."""
+    """The steps that end on the dates that were asked for. Extra variance may be left out."""
     terms: int = 0
 
 
@@ -169,14 +169,24 @@ class Engine(ABC):
         dates = dates or len(self.times)
         x = np.empty((dates, d, d, paths)) if with_x else None
         block = Block(np.empty((dates, *self.assets, paths)), x)
-        clock = self.process.clock
-        extras = np.maximum(np.diff(clock.extra_variance(self.dates), prepend=0.0), 0)
-        for date, step in enumerate(self._steps[:dates]):
+        self.walk(rng, state, block, keep)
+        if not np.isfinite(block.log_price[-1]).all():
+            raise UnsupportedError(self.breakdown())
+        return block
+
+    def extra_variances(self) -> Floats:
+        """What the clock adds to the log-return up to each date from the one before."""
+        return np.maximum(np.diff(self.process.clock.extra_variance(self.dates), prepend=0.0), 0)
+
+    def walk(self, rng: Source, state: Floats, block: Block, keep: Collection[int]) -> None:
+        """Fill in the block, date by date."""
+        paths, extras = state.shape[1], self.extra_variances()
+        for date, step in enumerate(self._steps[: len(block.log_price)]):
             move = step.advance(rng, state)
             np.add(
                 block.log_price[date - 1] if date else 0.0, move.log_return, block.log_price[date]
             )
-            if clock.adds_variance:
+            if self.process.clock.adds_variance:
                 for row in block.log_price[date].reshape(-1, paths):
                     row += extras[date] ** 0.5 * standard_normals(rng, paths) - extras[date] / 2
             block.terms += move.terms
@@ -184,9 +194,6 @@ class Engine(ABC):
                 block.moves[date] = move
             if block.x is not None:
                 self.store_x(state, block.x[date])
-        if not np.isfinite(block.log_price[-1]).all():
-            raise UnsupportedError(self.breakdown())
-        return block
 
     def breakdown(self) -> str:
         """Why a path may have come out as NaN or infinite."""

@@ -51,7 +51,7 @@ class OneAssetScheme(DiscretisedEngine):
     """A scheme in which the log-return is normal, given the path of the variance."""
 
     def interval(self, steps: int, dt: float) -> Step:
-        return _Interval(self, steps, dt)
+        return Interval(self, steps, dt)
 
     @abstractmethod
     def run(self, rng: Source, dt: float, steps: int, state: Floats, moments: Floats) -> None:
@@ -59,7 +59,9 @@ class OneAssetScheme(DiscretisedEngine):
 
 
 @dataclass(frozen=True)
-class _Interval:
+class Interval:
+    """The time steps from one date to the next."""
+
     engine: OneAssetScheme
     steps: int
     dt: float
