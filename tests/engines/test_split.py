@@ -10,6 +10,7 @@ import wmsv_cli as wmsv
 from tests.cases import HESTON, PAPER, THREE, assert_mean, generator, model_of
 from wmsv_cli.engines.base import Settings
 from wmsv_cli.engines.split import SplitEngine
+from wmsv_cli.simd.streams import new_streams
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.split_process import SplitProcess
 
@@ -124,3 +125,45 @@ def test_it_prices_daily_dates_in_four_factors():
     (result,) = wmsv.price(config, method="split", steps=1, paths=20_000, seed=1)
     assert abs(result.price - result.reference) < 4 * result.std_error < 0.06 * result.price
     assert abs(result.scheme_bias) < 1e-4 * result.price
+
+
+class ByNumPy:
+    """The numbers of each path's stream, from NumPy's own generator, dealt out date by date."""
+
+    def __init__(self, streams, d):
+        self.normals, self.generators = (2 * d - 1) * d, []
+        for words in streams.view(np.uint64).T:
+            bits = np.random.SFC64()
+            bits.state = bits.state | {"state": {"state": words.copy()}}
+            self.generators.append(np.random.Generator(bits))
+
+    def uniforms(self, rows):
+        return np.column_stack([each.random(rows) for each in self.generators])
+
+    def random(self, size):
+        pairs = self.uniforms(self.normals // 2 * 2 + 2)
+        points = np.sqrt(-2 * np.log1p(-pairs[::2])) * np.exp(2j * np.pi * pairs[1::2])
+        self.drawn = np.stack([points.real, points.imag], axis=1).reshape(pairs.shape)
+        return self.uniforms(size[0])
+
+    def standard_normal(self, size):
+        return self.drawn[: self.normals] if len(size) == 2 else self.drawn[self.normals]
+
+
+@pytest.mark.parametrize("name", ["paper", "Heston", "three factors"])
+def test_whole_paths_in_one_call_are_those_made_date_by_date(name):
+    model = Process.of(MODELS[name])
+    engine = SplitEngine(model, np.array([0.1, 0.2, 0.5, 0.55, 1]), Settings(steps=7))
+    plain = ByNumPy(new_streams(generator(), 48), model.factors)
+    ours, theirs = (engine.simulate(rng, 48, True, keep={1, 4}) for rng in (generator(), plain))
+    np.testing.assert_allclose(ours.log_price, theirs.log_price, atol=1e-9)
+    np.testing.assert_allclose(ours.x, theirs.x, atol=1e-9)
+    for date in (1, 4):
+        a, b = (
+            [m.log_return, m.law.mean, m.law.variance]
+            for m in (ours.moves[date], theirs.moves[date])
+        )
+        np.testing.assert_allclose(a, b, atol=1e-9)
+    shorter = engine.simulate(generator(), 48, keep={1, 4}, dates=3)
+    assert np.array_equal(shorter.log_price, ours.log_price[:3])
+    assert list(shorter.moves) == [1]

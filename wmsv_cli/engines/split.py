@@ -1,17 +1,22 @@
 """A second-order splitting scheme whose own transform is known."""
 
 import functools
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.base import Settings, Step
-from wmsv_cli.engines.discretised import OneAssetScheme
-from wmsv_cli.kernels.chi_squares import to_chi_squares
+from wmsv_cli.engines.base import Block, Move, Settings, Step
+from wmsv_cli.engines.discretised import Interval, OneAssetScheme
+from wmsv_cli.engines.gaussian import GaussianLaw
+from wmsv_cli.kernels.chi_squares import chi_square, to_chi_squares
 from wmsv_cli.kernels.normals import Source, standard_normals, uniforms
 from wmsv_cli.kernels.split import StepTables, split_step
+from wmsv_cli.kernels.split_paths import MOVE_ROWS, Results, Schedule, split_paths
+from wmsv_cli.simd.streams import new_streams
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.split_process import SplitProcess
 from wmsv_cli.transforms.splitting import SplitStep, basis_ending_with
@@ -32,6 +37,15 @@ def _tables_of(step: SplitStep) -> StepTables:
         step.shift,
     )
     return StepTables(*(np.array([part]) for part in parts))
+
+
+@contextmanager
+def _as_factor(state: Floats) -> Iterator[Floats]:
+    """For d = 1 the state is X itself, and the kernels take its root."""
+    factor = np.sqrt(state) if len(state) == 1 else state
+    yield factor
+    if len(state) == 1:
+        np.square(factor, out=state)
 
 
 class SplitEngine(OneAssetScheme):
@@ -59,14 +73,45 @@ class SplitEngine(OneAssetScheme):
         self._tables(tau / self._substeps(tau))  # refuses now, not during the run
         return super().prepare(tau)
 
+    def walk(self, rng: Source, state: Floats, block: Block, keep: Collection[int]) -> None:
+        """In one call, unless each number has its own place in a path."""
+        if isinstance(rng, np.random.Generator):
+            self._walk_at_once(new_streams(rng, state.shape[1]), state, block, keep)
+        else:
+            super().walk(rng, state, block, keep)
+
+    def _walk_at_once(
+        self, streams: Floats, state: Floats, block: Block, keep: Collection[int]
+    ) -> None:
+        d, delta, paths = self.model.d, float(self.model.delta), state.shape[1]
+        intervals = cast(list[Interval], self._steps[: len(block.log_price)])
+        lengths, kinds = np.unique([each.dt for each in intervals], return_inverse=True)
+        by_length = zip(*map(self._tables, lengths.tolist()), strict=True)
+        kept, slots = [date for date in keep if date < len(kinds)], np.full(len(kinds), -1)
+        slots[kept] = range(len(kept))
+        counts = np.array([each.steps for each in intervals])
+        moves = np.empty((len(kept), MOVE_ROWS, paths))
+        x = state[:0] if block.x is None else block.x.reshape(-1, paths)
+        with _as_factor(state) as factor:
+            split_paths(
+                (0,) * d,
+                delta,
+                chi_square(delta - d + 2),
+                StepTables(*map(np.concatenate, by_length)),
+                Schedule(kinds, counts, self.extra_variances(), slots),
+                streams,
+                factor,
+                Results(block.log_price, x, moves.reshape(-1, paths)),
+            )
+        for date, (log_return, mean, variance) in zip(kept, moves, strict=True):
+            block.moves[date] = Move(log_return, GaussianLaw(mean, variance))
+
     def run(self, rng: Source, dt: float, steps: int, state: Floats, moments: Floats) -> None:
         d, delta, paths = self.model.d, float(self.model.delta), state.shape[1]
         tables, noises = self._tables(dt), 2 * d - 1
-        root = np.sqrt(state) if d == 1 else state
-        for _ in range(steps):
-            chi_squares = uniforms(rng, 2 * noises, paths)
-            to_chi_squares(delta - d + 2, chi_squares)
-            normals = standard_normals(rng, noises * d, paths)
-            split_step((0,) * d, delta, tables, normals, chi_squares, root, moments)
-        if d == 1:
-            np.square(root, out=state)
+        with _as_factor(state) as factor:
+            for _ in range(steps):
+                chi_squares = uniforms(rng, 2 * noises, paths)
+                to_chi_squares(delta - d + 2, chi_squares)
+                normals = standard_normals(rng, noises * d, paths)
+                split_step((0,) * d, delta, tables, normals, chi_squares, factor, moments)

@@ -119,10 +119,14 @@ def sqrt(z: Operand) -> Operand:
     return ComplexIR(left.pick(abs(small), large), left.pick(signed, small))
 
 
+def unit_interval(word: RealIR) -> RealIR:
+    """The number in (0, 1) that a word's leading bits give."""
+    return word.on_bits("lshr", 12).on_bits("or_", _BITS_OF_ONE) - (1 - 2.0**-53)
+
+
 def rehash(uniform: RealIR) -> RealIR:
     """A new uniform in (0, 1) from the bits of an old one, by the SplitMix64 mixing function."""
     x = uniform.on_bits("add", 0x9E3779B97F4A7C15)
     for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         x = x.on_bits("xor", x.on_bits("lshr", shift)).on_bits("mul", multiplier)
-    x = x.on_bits("xor", x.on_bits("lshr", 31))
-    return x.on_bits("lshr", 12).on_bits("or_", _BITS_OF_ONE) - (1 - 2.0**-53)
+    return unit_interval(x.on_bits("xor", x.on_bits("lshr", 31)))
