@@ -72,9 +72,11 @@ class JumpLaw:
         return np.asarray(counts * mean + np.sqrt(counts) * stdev * normals)
 
     def draw(self, rng: "Source", dates: int, paths: int) -> "JumpDraw":
+        from wmsv_cli.kernels.normals import uniforms
+
         for_first = rng.random((FIRST_JUMP_ROWS, paths))
-        uniforms = rng.random((STEP_ROWS * dates, paths))
-        for_count, for_size = uniforms[::2], uniforms[1::2]
+        for_steps = uniforms(rng, STEP_ROWS * dates, paths)
+        for_count, for_size = for_steps[::2], for_steps[1::2]
         when, which = np.nonzero(for_count < self._chances[:dates, None])
         # From the top, so that a greater intensity only ever adds jumps.
         given_one = 1 - for_count[when, which] / self._chances[when]
