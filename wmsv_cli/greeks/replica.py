@@ -66,7 +66,7 @@ def own_portfolio(option: Option, base: Scenario) -> Portfolio | None:
         return Portfolio(option, ((legs, np.array([claim.sign])),), 1.0 * (claim.sign < 0))
     if claim.sign < 0:
         return Portfolio(option, ((legs, -np.ones(1)),), claim.strike)
-    return Portfolio(option, ((legs, -np.ones(1)), (Forward((claim.on,)), np.ones(1))))
+    return Portfolio(option, ((legs, -np.ones(1)), (Forward(claim.on), np.ones(1))))
 
 
 T = TypeVar("T")

@@ -12,6 +12,7 @@ from wmsv_cli.analytic.nearby import Nearby, near_edges
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.hedging.instruments import (
+    Average,
     Claims,
     ConditionalForward,
     FinalVariance,
@@ -150,9 +151,11 @@ def offer_for(
     ]
     own: list[Instruments] = []
     if tail_of(final) is Tail.LIGHT:
-        forwards.append(Forward((final,)))
-        own += [Forward((on,)) for on in products if tail_of(on) is Tail.LIGHT]
-        own += [Forward(hints.averaged())] if len(hints.averaged()) > 1 else []
+        forwards.append(Forward(final))
+        own += [Forward(on) for on in products if tail_of(on) is Tail.LIGHT]
+        if len(averaged := hints.averaged()) > 1:
+            coming = tuple(time for on in averaged for time in on.times if time > 0)
+            own += [Average(coming)] if coming else []
     dynamic: list[Instruments] = []
     exact, near = edges, _beside(edges if hints.edges(base.market) else [], deviation)
     lives = [(life, near_edges(life.edges, base)) for life in hints.lives(base.market)]

@@ -59,18 +59,35 @@ class Claims(Instruments):
 
 @dataclass(frozen=True)
 class Forward(Instruments):
-    """The average of some products of prices."""
+    """A product of prices."""
 
-    products: tuple[PowerProduct, ...]
+    on: PowerProduct
 
     def values(self, draw: Draw, scenario: Scenario) -> Floats:
-        logs = (draw.log_sum(on) + scenario.net_log_level(on) for on in self.products)
-        return np.asarray(sum(map(np.exp, logs)) / len(self.products))[None]
+        return np.exp(draw.log_sum(self.on) + scenario.net_log_level(self.on))[None]
 
     def means(self, scenarios: Sequence[Scenario]) -> Floats:
         exact = (replace(s, process=s.process.without_scheme()) for s in scenarios)
-        logs = [[s.net_log_level(on) + s.log_convexity(on) for on in self.products] for s in exact]
-        return np.asarray(np.exp(logs).mean(axis=1, keepdims=True))
+        return np.exp([[s.net_log_level(self.on) + s.log_convexity(self.on)] for s in exact])
+
+
+@dataclass(frozen=True)
+class Average(Instruments):
+    """The average of the prices at some times after today."""
+
+    times: tuple[float, ...]
+
+    def values(self, draw: Draw, scenario: Scenario) -> Floats:
+        forwards = np.exp(scenario.net_log_forward(self.times)) / len(self.times)
+        return np.asarray(np.einsum("d,dp->p", forwards, np.exp(draw.log_prices(self.times))))[None]
+
+    def means(self, scenarios: Sequence[Scenario]) -> Floats:
+        def of(scenario: Scenario) -> float:
+            exact = replace(scenario, process=scenario.process.without_scheme())
+            convexities = [exact.log_convexity(PowerProduct.price_at(t)) for t in self.times]
+            return float(np.exp(exact.net_log_forward(self.times) + convexities).mean())
+
+        return np.array([[of(scenario)] for scenario in scenarios])
 
 
 @dataclass(frozen=True)

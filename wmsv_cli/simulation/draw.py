@@ -1,6 +1,6 @@
 """A simulated block, and its paths in any market."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -80,12 +80,16 @@ class Draw:
         """The positions of some of the dates."""
         return locate(self.times, times)
 
+    def log_prices(self, times: Sequence[float]) -> Floats:
+        """`log_price` on some of the dates, without the padding."""
+        return _rows(self.log_price, self.locate(times))[:, : self.count]
+
     def log_sum(self, product: PowerProduct) -> Floats:
         """The logarithm of a product of prices over its `log_level`, before any cash dividend."""
         first = int(np.searchsorted(product.times, 0, "right"))
         if first == len(product.times):
             return np.zeros(self.count)
-        z = _rows(self.log_price, self.locate(product.times[first:]))[:, : self.count]
+        z = self.log_prices(product.times[first:])
         return np.asarray(np.einsum("d,dp->p", product.weights[first:], z))
 
     def cases(self, date: int) -> "tuple[Draw, Draw]":

@@ -91,15 +91,20 @@ class Scenario:
         """The logarithm of the product with each price at its forward."""
         return product.log_factor + float(np.dot(product.weights, self.log_forward(product.times)))
 
-    def net_log_level(self, product: PowerProduct) -> float:
-        """The same, with each cash dividend taken out as the share that it is of the forward."""
+    def net_log_forward(self, times: ArrayLike) -> Floats:
+        """`log_forward`, less each cash dividend as the share that it is of the forward."""
         if not (due := self.market.dividends_due()):
-            return self.log_level(product)
-        times, amounts = np.array(due).T
-        shares = np.cumsum([0.0, *(amounts / np.exp(self.log_forward(times)))])
-        paid = times.searchsorted(np.add(product.times, SAME_TIME), "right")
+            return self.log_forward(times)
+        dates, amounts = np.array(due).T
+        shares = np.cumsum([0.0, *(amounts / np.exp(self.log_forward(dates)))])
+        paid = dates.searchsorted(np.add(times, SAME_TIME), "right")
         left = np.maximum(1 - shares[paid], _LEAST_LEFT)
-        return self.log_level(product) + float(np.log(left) @ product.weights)
+        return np.asarray(self.log_forward(times) + np.log(left))
+
+    def net_log_level(self, product: PowerProduct) -> float:
+        """`log_level`, with each price at its `net_log_forward`."""
+        logs = self.net_log_forward(product.times)
+        return product.log_factor + float(np.dot(product.weights, logs))
 
     def log_mgf(self, s: ArrayLike, product: PowerProduct) -> Complexes:
         """log E[(product / its level)ˢ]."""
