@@ -73,8 +73,8 @@ class AssetDirections(Directions):
     def seen_by(self, option: Option) -> Directions:
         nearest, seen = option.hints.underlyings(self._market)[0], copy.copy(self)
         assert isinstance(self._process, JointProcess)
-        seen._variance = functools.cache(
-            self._process.marginal(nearest.weights).integrated_variance
+        seen._variances = functools.cache(
+            self._process.marginal(nearest.weights).integrated_variances
         )
         return seen
 

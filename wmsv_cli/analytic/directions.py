@@ -39,10 +39,10 @@ class SpotMove(NamedTuple):
     """The relative move in what the trade reads, for one in this spot."""
 
 
-def deviation_of(variance: Callable[[float], float], product: PowerProduct) -> float:
-    """About that of the logarithm of a product of prices, given the variance up to any time."""
-    variances = np.diff([time and variance(time) for time in product.times], prepend=0.0)
-    return math.sqrt(np.abs(variances) @ np.cumsum(product.weights[::-1])[::-1] ** 2)
+def deviation_of(variances: Callable[[tuple[float, ...]], Floats], product: PowerProduct) -> float:
+    """About that of the logarithm of a product of prices, given `integrated_variances`."""
+    steps = np.diff(variances((0.0, *product.times)))
+    return math.sqrt(np.abs(steps) @ np.cumsum(product.weights[::-1])[::-1] ** 2)
 
 
 def _rounded(scale: float, base: float = 2.0) -> float:
@@ -65,7 +65,7 @@ class Directions:
     ) -> None:
         self._market, self._groups, self._buckets = market, groups, buckets
         self._process = process = Process.of(model)
-        self._variance = functools.cache(process.integrated_variance)
+        self._variances = functools.cache(process.integrated_variances)
         self._unit_variance = functools.cache(process.variance_from_start)
         self._vol_axes_until = functools.cache(self._vol_axes)
         self._vegas_at = functools.cache(model.start_parameters)
@@ -73,12 +73,12 @@ class Directions:
 
     def deviation(self, time: float) -> float:
         """That of the log-price's diffusion."""
-        if not (variance := self._variance(time)) > 0:
+        if not (variance := self._variances((time,))[0]) > 0:
             raise UnsupportedError("greeks: the variance is 0 throughout, so they do not exist")
         return math.sqrt(variance)
 
     def deviation_of(self, product: PowerProduct) -> float:
-        return deviation_of(self._variance, product)
+        return deviation_of(self._variances, product)
 
     def spot_moves(self, option: Option) -> list[SpotMove]:
         return [SpotMove(Axis(SPOT), "", self._market.spot)]

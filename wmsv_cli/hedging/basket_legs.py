@@ -76,7 +76,7 @@ def basket_offer(payout: Payout, base: Scenario) -> Offer:
         if log_moment(process, [last], [1.0]) < math.inf:  # or else no transform could value them
             own = Payout(_stand_in(option, base, view, last), payout.times)
             tails = cache(partial(tail_of, scenario=replace(view, process=process)))
-            deviation = partial(deviation_of, cache(process.integrated_variance))
+            deviation = partial(deviation_of, cache(process.integrated_variances))
             offers[on] = offer_for(own, view, tails, deviation)
 
     def gathered(kind: str) -> Iterator[Instruments]:

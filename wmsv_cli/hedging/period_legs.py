@@ -65,7 +65,7 @@ class PeriodLegs(Instruments):
 
     @staticmethod
     def _drifts(periods: Periods, scenario: Scenario) -> Floats:
-        drifts = np.diff([scenario.net_log_level(PowerProduct.price_at(t)) for t in periods.times])
+        drifts = np.diff(scenario.net_log_forward(periods.times))
         if periods.first_fixing:
             drifts[0] += np.log(scenario.market.spot / periods.first_fixing)
         return drifts

@@ -15,7 +15,7 @@ from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.hints import Life
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.scenario import PowerProduct, Scenario
+from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.payout import Payout
 
 _SHARES = 32
@@ -55,7 +55,7 @@ class SmoothLegs(Instruments):
         ends = merged(*(edge.on.times[0] for edge in edges))
         dates = locate(np.array(ends), [edge.on.times[0] for edge in edges])
         windows = tuple(Window.of(base.process.without_scheme(), 0.0, end) for end in ends)
-        forwards = np.array([base.net_log_level(PowerProduct.price_at(end)) for end in ends])
+        forwards = base.net_log_forward(ends)
         coefficients = np.zeros((len(ends), np.bincount(dates).max(), TERMS), dtype=complex)
         for date, window in enumerate(windows):
             for leg, place in enumerate(np.flatnonzero(dates == date).tolist()):
@@ -64,7 +64,7 @@ class SmoothLegs(Instruments):
         return SmoothLegs(ends, windows, coefficients, forwards)
 
     def _in_market(self, scenario: Scenario) -> Complexes:
-        forwards = [scenario.net_log_level(PowerProduct.price_at(end)) for end in self.ends]
+        forwards = scenario.net_log_forward(self.ends)
         frequencies = np.array([window.frequencies for window in self.windows])
         turns = np.exp(1j * frequencies * (forwards - self.log_forwards)[:, None])
         return np.asarray(self.coefficients * turns[:, None])

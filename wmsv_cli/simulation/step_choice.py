@@ -45,7 +45,7 @@ def steps_for_paths(process: Process, times: Floats, paths: int) -> int:
     diffusion, dates = process.without_jumps(), sorted({float(times[0]), float(times[-1])})
     with np.errstate(all="ignore"):
         means = [diffusion.mean_matrix(time) for time in dates]
-        variances = [list(map(each.integrated_variance, dates)) for each in diffusion.marginals()]
+        variances = [each.integrated_variances(dates) for each in diffusion.marginals()]
 
     @np.errstate(all="ignore")
     def probes(whole: Process) -> Complexes:

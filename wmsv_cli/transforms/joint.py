@@ -223,8 +223,10 @@ class JointProcess(Process):
         parts = (np.einsum("ijab,ab->ij", d.M, integrated_mean(d, years)) for d in self.drivers)
         return np.asarray(sum(parts) + self.clock.extra_variance(time) * np.eye(self.assets))
 
-    def integrated_variance(self, time: float) -> float:
-        return max(float(self.weights @ self.integrated_covariance(time) @ self.weights), 0.0)
+    def integrated_variances(self, times: Sequence[float]) -> Floats:
+        w = self.weights
+        each = np.array([time and w @ self.integrated_covariance(time) @ w for time in times])
+        return np.asarray(np.maximum(each, 0.0))
 
     def total_covariance(self, time: float) -> Floats:
         """The mean covariation of the log-prices up to `time`, jumps included."""

@@ -277,15 +277,19 @@ class Process:
             V[rows] *= system.delta
         return np.asarray(Psi.T @ self.x0 @ Psi + V)
 
-    def integrated_variance(self, time: float) -> float:
-        """The diffusion's mean variance up to `time`, which is −2 E[Z], by a complex step."""
+    def integrated_variances(self, times: Sequence[float]) -> Floats:
+        """The diffusion's mean variance up to each time, which is −2 E[Z], by a complex step."""
         step = 1e-40
-        flow = self.flows(-1j * step, 0.0, time, near_zero=True)
-        return max(2 * float(flow.phi[0].imag + self._at_start(flow.psi.imag)[0]) / step, 0.0)
+        flow = self.flows(-1j * step, 0.0, times, near_zero=True)
+        means = (flow.phi.imag + self._at_start(flow.psi.imag)) / step
+        return np.asarray(np.maximum(2 * means, 0.0))
+
+    def integrated_variance(self, time: float) -> float:
+        return float(self.integrated_variances((time,))[0])
 
     def total_variance(self, start: float, end: float) -> float:
         """About that of the log-return between two times, jumps included."""
-        variance = self.integrated_variance(end) - (start and self.integrated_variance(start))
+        variance = np.diff(self.integrated_variances((start, end))).item()
         if (jumps := self.jumps) is None:
             return variance
         count = self.expected_jumps(end) - self.expected_jumps(start)
