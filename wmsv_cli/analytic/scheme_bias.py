@@ -18,7 +18,6 @@ from wmsv_cli.products.european import European
 from wmsv_cli.products.on_basket import OnBasket
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import PowerProduct, Scenario
-from wmsv_cli.transforms.split_process import SplitProcess
 
 
 def _nearest_european(option: Option, market: Market) -> European:
@@ -55,6 +54,12 @@ def _gauge(option: Option, market: Market) -> Option:
     return OnBasket.of(european, geometric, geometric.described(list(market.assets)))
 
 
+class Bias(NamedTuple):
+    value: float
+    source: str
+    own: bool
+
+
 class SchemeBias:
     """For some options, each with a notional of 1.
 
@@ -78,7 +83,7 @@ class SchemeBias:
                 if market.dividend_times(option.maturity):
                     name += " without cash dividends"
                 self.sources[index] = name
-        self._true = self._prices(self._model)
+        self._true, self._known = self._prices(self._model), dict[Process, Floats]()
 
     def _prices(self, scenario: Scenario) -> Floats:
         prices = references(self._gauges, scenario)
@@ -86,19 +91,10 @@ class SchemeBias:
 
     def of(self, scheme: Process) -> Floats:
         """NaN where either price cannot be computed."""
-        return (self._prices(replace(self._model, process=scheme)) - self._true) * self._factors
+        if scheme not in self._known:
+            prices = self._prices(replace(self._model, process=scheme))
+            self._known[scheme] = (prices - self._true) * self._factors
+        return self._known[scheme]
 
-
-class Bias(NamedTuple):
-    value: float
-    source: str
-    own: bool
-
-
-def scheme_biases(options: Sequence[Option], simulated: Scenario) -> list[Bias]:
-    """One for each option, or none if the paths' process is not a scheme's."""
-    scheme = simulated.process
-    if not isinstance(scheme, SplitProcess):
-        return []
-    bias = SchemeBias(options, replace(simulated, process=scheme.without_scheme()))
-    return list(map(Bias, bias.of(scheme).tolist(), bias.sources, bias.own))
+    def each(self, scheme: Process) -> list[Bias]:
+        return list(map(Bias, self.of(scheme).tolist(), self.sources, self.own))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from wmsv_cli.analytic.scheme_bias import Bias, scheme_biases
+from wmsv_cli.analytic.scheme_bias import SchemeBias
 from wmsv_cli.errors import InputError
 from wmsv_cli.measures.plan import Plan
 from wmsv_cli.model.limits import MAX_PATHS
@@ -24,6 +24,7 @@ from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.cluster import on_cluster
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.simulator import Simulator
+from wmsv_cli.transforms.split_process import SplitProcess
 
 FORECAST_PATHS = 2048
 
@@ -62,6 +63,7 @@ class PathSet:
         other = PathSet(config, self.options, self._planner, self.simulator.stream)
         if not any(option.hints.has_transform(config.market) for option in self.options):
             other._plans = self._plans
+        other.bias = self.bias
         return other
 
     def forget_plans(self) -> None:
@@ -69,8 +71,12 @@ class PathSet:
         self._plans = {}
 
     @cached_property
-    def _biases(self) -> list[Bias]:
-        return scheme_biases(self.options, self.simulator.scenario)
+    def bias(self) -> SchemeBias:
+        """For a method that knows its bias."""
+        scenario = self.simulator.scenario
+        return SchemeBias(
+            self.options, replace(scenario, process=scenario.process.without_scheme())
+        )
 
     def _job(self, replication: int, progress: Progress) -> Job:
         def preparing(task: str, done: int, total: int) -> None:
@@ -178,9 +184,9 @@ class PathSet:
         job = self._job(replication, progress)
         self.forget_plans()
         positions = self._run(job, (purpose, replication), paths, client, progress)
-        if not self._biases:
+        if not isinstance(self.simulator.process, SplitProcess):
             return positions
-        triples = zip(positions, self._biases, job.plans, strict=True)
+        triples = zip(positions, self.bias.each(self.simulator.process), job.plans, strict=True)
         return [
             p._replace(result=with_scheme_bias(p.result, bias, plan)) for p, bias, plan in triples
         ]

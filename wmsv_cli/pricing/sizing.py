@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wmsv_cli.analytic.scheme_bias import SchemeBias
 from wmsv_cli.arrays import Floats
 from wmsv_cli.measures.base import PRICE
 from wmsv_cli.model.limits import MAX_PATHS
@@ -12,7 +11,6 @@ from wmsv_cli.pricing.book import Position, total_of
 from wmsv_cli.pricing.path_set import FORECAST_PATHS, PathSet
 from wmsv_cli.simulation.step_choice import BIAS_SHARE, fewest_steps
 from wmsv_cli.transforms.inversion import ACCURACY
-from wmsv_cli.transforms.scenario import Scenario
 
 _SOBOL_RATE = 0.75
 """The fastest that the error of Sobol points falls with their number, over many time steps."""
@@ -75,8 +73,7 @@ def _errors(paths: PathSet, forecast: Sequence[Position], count: int | None) -> 
 def with_enough_steps(paths: PathSet, forecast: Sequence[Position], count: int | None) -> PathSet:
     """With the bias of each price well under the standard error of `count` paths."""
     market, simulator = paths.config.market, paths.simulator
-    model = simulator.process.without_scheme()
-    bias = SchemeBias(paths.options, Scenario(market, model))
+    model, bias = simulator.process.without_scheme(), paths.bias
     scales = np.array([option.scale(market) for option in paths.options])
     allowed = np.maximum(BIAS_SHARE * _errors(paths, forecast, count), 10 * ACCURACY * scales)
     least = simulator.config.simulation.steps
