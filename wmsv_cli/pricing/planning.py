@@ -44,6 +44,8 @@ _PATHS_TO_A_TARGET = 10**7
 """Stands in for a run's length where that is not known beforehand."""
 _PILOT_PATHS, _MOST_PILOT_NUMBERS = 8_000, 2**23
 """With 50 instruments, the noise of their fit adds under 1% to the residual's variance."""
+_LEAST_PILOT_PATHS = 2_000
+"""A short run's pilot is no longer than the run, down to this. The fit then adds about 3%."""
 
 
 class Planner:
@@ -134,7 +136,8 @@ class Planner:
         needs = Needs.of_all(offer.payout.needs(simulator.times) for offer in offers)
         needs = needs._replace(x=needs.x or any(offer.needs_x for offer in offers))
         numbers = (needs.dates or 1) * (1 + needs.x * simulator.process.factors**2)
-        paths = max(min(_PILOT_PATHS, _MOST_PILOT_NUMBERS // numbers), 500)
+        paths = min(max(int(self._paths()), _LEAST_PILOT_PATHS), _PILOT_PATHS)
+        paths = max(min(paths, _MOST_PILOT_NUMBERS // numbers), 500)
         blocks = simulator.sampler.blocks(paths, Purpose.HEDGE, replication)
         draw = functools.partial(simulator.draw, needs=needs)
         return list(on_threads(draw, blocks, self._settings.workers))
