@@ -44,6 +44,9 @@ LARGE_Z = 20.0
 LARGE_S2 = 15.0
 _FINER = 1e-4
 """Where z is nearly imaginary the terms cancel, so the sums go this far beyond the accuracy."""
+_ROUNDING = 1e-16
+_SURELY_SMALL_S2 = 7.0
+"""Up to this |P| / Re z, with a large Re z, s₂ suits the recurrence without being computed."""
 _SERIES_REACH = 120.0
 _SERIES_TERMS = 130
 _MAX_K = 90
@@ -60,7 +63,11 @@ class PairFactor(NamedTuple):
 
     linear: int
     """The number of linear features, which come before this factor's own."""
-    accuracy: float
+    log_accuracy: float
+    cutoff: float
+    """A sum ends at a term that is this share of it."""
+    margin: float
+    """log(cutoff / accuracy)."""
     b: float
     polynomial: Floats
     """polynomial[k, j] multiplies Dᵏ tʲ, which has the degree j + 2k."""
@@ -105,7 +112,9 @@ def pair_factor(linear: int, b: float, accuracy: float) -> PairFactor:
     scalar = math.lgamma(b) + (b - 1) * math.log(2) - math.log(2 * math.pi) / 2
     both = scalar + math.lgamma(b - 0.5) + (b - 2) * math.log(2) - math.log(math.pi) / 2
     tables = 1 / ((j + 1) * (b + orders + j)), np.array(hankel), _laguerre_rule(b - 2)
-    return PairFactor(linear, accuracy, b, *_polynomial(b, accuracy), *tables, (scalar, both))
+    cutoff = max(_FINER * accuracy, _ROUNDING)
+    errors = math.log(accuracy), cutoff, math.log(cutoff / accuracy)
+    return PairFactor(linear, *errors, b, *_polynomial(b, accuracy), *tables, (scalar, both))
 
 
 @inlined
@@ -129,11 +138,6 @@ def _by_polynomial(coefficients: Floats, degree: int, t: Complex, D: Complex) ->
 
 
 @inlined
-def _cutoff(factor: PairFactor) -> float:
-    return max(_FINER * factor.accuracy, 1e-16)
-
-
-@inlined
 def _terms_in_k(factor: PairFactor, t: Real, D: Real) -> int:
     """How many terms in k the lanes need, from a bound on the ratio of successive terms."""
     b = factor.b
@@ -142,7 +146,7 @@ def _terms_in_k(factor: PairFactor, t: Real, D: Real) -> int:
     k = 0
     while k < _MAX_K:
         term *= min(flat, steep / ((b + 2 * k) * (b + 2 * k + 1))) / ((k + 1) * (b - 0.5 + k))
-        if not term > _cutoff(factor) * total:
+        if not term > factor.cutoff * total:
             break
         total += term
         k += 1
@@ -154,7 +158,7 @@ def _by_series(factor: PairFactor, t: Complex, D: Complex) -> Complex:
     b, ratios, size = factor.b, factor.ratios, abs(t)
     top = _terms_in_k(factor, size, abs(D))
     reach, term, total, terms = largest(size), 1.0, 1.0, 0
-    while terms < _SERIES_TERMS and term > _cutoff(factor) * total:
+    while terms < _SERIES_TERMS and term > factor.cutoff * total:
         term *= reach * ratios[0, terms]
         total += term
         terms += 1
@@ -174,10 +178,7 @@ def _by_series(factor: PairFactor, t: Complex, D: Complex) -> Complex:
 @inlined
 def _hankel(coefficients: Floats, inverse: Complex) -> Complex:
     """I_ν(z) √(2πz) e⁻ᶻ, as a series in 1/z."""
-    total = fill(0j)
-    for k in range(_HANKEL_TERMS - 1, -1, -1):
-        total = total * inverse + coefficients[k]
-    return total
+    return _in_t(coefficients, _HANKEL_TERMS - 1, inverse)
 
 
 @inlined
@@ -214,15 +215,30 @@ def _by_quadrature(factor: PairFactor, p: Complex, P: Complex) -> Complex:
 
 
 @shared
+def _when_tall(
+    factor: PairFactor, trace: Complex, skew: Complex, P: Complex, z: Complex
+) -> tuple[Complex, Complex, Real]:
+    """For a large z and a small s₂: the scale, the value, and Re(z − tr S)."""
+    lead = where(real(trace) > 0.0, (skew * skew - 2.0 * P) / (z + trace), z - trace)
+    scale = lead + (0.5 - factor.b) * log(z) + factor.log_constants[0]
+    return scale, _by_recurrence(factor, z, P), real(lead)
+
+
+@shared
 def _any_size(
     factor: PairFactor, trace: Complex, skew: Complex, P: Complex, rest: Real
 ) -> tuple[Complex, Complex, Real]:
     square = trace * trace + skew * skew
-    p, m, z = sqrt(square), sqrt(square - 4.0 * P), sqrt(square - 2.0 * P)
+    z = sqrt(square - 2.0 * P)
+    about_s2 = abs(P) / real(z)
+    if every((real(z) >= LARGE_Z) & (about_s2 <= _SURELY_SMALL_S2)):  # as on most short steps
+        scale, value, lead = _when_tall(factor, trace, skew, P, z)
+        return scale, value, lead + about_s2 * (1.0 + about_s2 / real(z)) + factor.margin
+    p, m = sqrt(square), sqrt(square - 4.0 * P)
     excess = where(real(trace) > 0.0, skew * skew / (p + trace), p - trace)  # p − tr S
     s2 = 2.0 * P / (p + m)
     envelope = real(excess) + maximum(-2.0 * real(s2), 0.0)
-    wanted = ~(rest + envelope < math.log(factor.accuracy) - 5.0)
+    wanted = ~(rest + envelope < factor.log_accuracy - 5.0)
     far = real(s2) >= LARGE_S2
     modulus = abs(z)
     tall = ~far & (modulus >= LARGE_Z)
@@ -234,22 +250,20 @@ def _any_size(
     short = ~far & ~tall & (modulus + abs(s2) < _SERIES_REACH)
     # Where no method applies the value is taken as 0, and the whole envelope is in doubt.
     scale, value = fill(0j), fill(0j)
-    doubt = envelope - math.log(factor.accuracy)
+    doubt = envelope - factor.log_accuracy
     majorant = sqrt(modulus * modulus + 2.0 * abs(P))  # |s₁| + |s₂| at most
-    margin = math.log(_cutoff(factor) / factor.accuracy)
     lanes = wanted & short
     if some(lanes):
         t, D = where(lanes, 0.25 * z * z, 0.0), where(lanes, P * P / 16.0, 0.0)
         scale, value = where(lanes, -trace, scale), where(lanes, _by_series(factor, t, D), value)
-        doubt = where(lanes, majorant - real(trace) + margin, doubt)
+        doubt = where(lanes, majorant - real(trace) + factor.margin, doubt)
     lanes = wanted & tall
     if some(lanes):
-        lead = excess - 2.0 * P / (z + p)  # z − tr S
-        scale = where(lanes, lead + (0.5 - factor.b) * log(z) + factor.log_constants[0], scale)
-        sums = _by_recurrence(factor, where(lanes, z, LARGE_Z), where(lanes, P, 0.0))
-        value = where(lanes, sums, value)
-        rounding = squared_norm(s2) / modulus + math.log(1e-16 / factor.accuracy)
-        doubt = where(lanes, real(lead) + majorant - modulus + maximum(rounding, margin), doubt)
+        kept = where(lanes, P, 0.0), where(lanes, z, LARGE_Z)
+        tall_scale, sums, lead = _when_tall(factor, trace, skew, kept[0], kept[1])
+        scale, value = where(lanes, tall_scale, scale), where(lanes, sums, value)
+        rounding = squared_norm(s2) / modulus + (math.log(_ROUNDING) - factor.log_accuracy)
+        doubt = where(lanes, lead + majorant - modulus + maximum(rounding, factor.margin), doubt)
     lanes = wanted & far
     if some(lanes):
         powers = (1.0 - factor.b) * log(P) - 0.5 * log(p)
