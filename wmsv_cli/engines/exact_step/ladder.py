@@ -64,8 +64,8 @@ class _Claim:
 def _chernoff_nodes(edges: Floats, variance: float) -> Floats:
     """|u| from just inside each edge of the strip down to what a very wide law would need."""
     lowest = 0.05 / math.sqrt(max(variance, 1e-30))
-    count = int(np.clip(2 * math.log2(edges.max() / lowest), 16, 200))
-    return np.outer(edges, [0.93, 0.84, *(0.7 * 2 ** (-np.arange(count) / 2))])
+    count = int(np.clip(math.log2(edges.max() / lowest), 8, 100))
+    return np.outer(edges, [0.93, 0.84, 0.7, *(0.5 * 0.5 ** np.arange(count))])
 
 
 class Ladder:
