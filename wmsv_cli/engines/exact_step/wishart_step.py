@@ -14,7 +14,7 @@ from wmsv_cli.kernels.fourier_series import invert_series
 from wmsv_cli.kernels.hyp0f1_pair import pair_factor
 from wmsv_cli.kernels.hyp0f1_wide import wide_factor
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
-from wmsv_cli.kernels.normals import Source, is_pseudo_random
+from wmsv_cli.kernels.normals import Source, is_pseudo_random, uniforms
 from wmsv_cli.kernels.pair_draw import draw_pair
 from wmsv_cli.kernels.tails import plan_grids
 from wmsv_cli.kernels.transform import Factor, NoFactor
@@ -83,13 +83,13 @@ class WishartStep:
         """Advance X in place, and return what the log-return's law depends on."""
         split, paths = self._split, state.shape[1]
         normals, rows = split.draws
-        uniforms = rng.random((rows, paths))
+        draws = uniforms(rng, rows, paths)
         features = aligned(self._inverter.factor.linear + split.extra_features, paths)
         if self._is_pair:
             outwards = not is_pseudo_random(rng)
-            draw_pair(split.degrees, outwards, self._maps, uniforms, state, features)
+            draw_pair(split.degrees, outwards, self._maps, draws, state, features)
         else:
-            draw_wishart(split, normals, self._maps, uniforms, state, features)
+            draw_wishart(split, normals, self._maps, draws, state, features)
         return features
 
     def law(self, features: Floats) -> SeriesLaw:
