@@ -8,7 +8,19 @@ from tests.cases import generator
 from wmsv_cli.kernels.normals import standard_normals
 from wmsv_cli.kernels.variates import noncentral_chi_square
 from wmsv_cli.simd import jit
-from wmsv_cli.simd.lanes import exp, imag, join, log, real, rough_exp, sqrt
+from wmsv_cli.simd.elementary import ROUGH_LOG_ERROR
+from wmsv_cli.simd.lanes import (
+    exp,
+    fill,
+    imag,
+    join,
+    largest,
+    log,
+    real,
+    rough_exp,
+    rough_log,
+    sqrt,
+)
 from wmsv_cli.simd.memory import load, store
 from wmsv_cli.simd.vector_ir import WIDTH
 
@@ -109,3 +121,18 @@ def test_huge_parameters_keep_their_accuracy():
 def test_no_degrees_and_no_count_is_exactly_zero():
     values, counts = draw_chi_square(0.0, 1.0)
     np.testing.assert_array_equal(values == 0, counts == 0)
+
+
+@compiled
+def rough_logs_and_largest(points, out):
+    for start in range(0, points.shape[1], WIDTH):
+        store(out, 0, start, rough_log(load(points, 0, start)))
+        store(out, 1, start, fill(largest(load(points, 1, start))))
+
+
+def test_the_rough_logarithm_and_the_largest_lane():
+    points, out = generator().uniform(-300, 300, (2, 4096)), np.empty((2, 4096))
+    points[0], points[1, ::7] = np.exp(points[0]), np.nan
+    rough_logs_and_largest(points, out)
+    assert 0.9 < np.abs(out[0] - np.log(points[0])).max() / ROUGH_LOG_ERROR <= 1
+    assert np.array_equal(out[1, ::WIDTH], np.nanmax(points[1].reshape(-1, WIDTH), axis=1))

@@ -1,9 +1,10 @@
 """exp, log, sincos and their kin as vector instructions, good to a few rounding errors.
 
-The C library's versions take one number at a time. These reduce the argument and sum a Taylor
-series. NaN passes through all of them.
+The C library's versions take one number at a time. These reduce the argument and sum a short
+polynomial. NaN passes through all of them.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -18,6 +19,7 @@ _LN2_LOW = 1.9082149292705877e-10
 _TWO_52 = 2.0**52
 _BITS_OF_ONE = 0x3FF << 52
 _BITS_OF_TWO_52 = 0x433 << 52
+ROUGH_LOG_ERROR = 0.03
 
 
 def _polynomial(x: RealIR, coefficients: Sequence[float]) -> RealIR:
@@ -30,11 +32,22 @@ def _polynomial(x: RealIR, coefficients: Sequence[float]) -> RealIR:
     return terms[0]
 
 
+@functools.cache
+def _economised(terms: int, low: float, high: float, *taylor: float) -> list[float]:
+    """A Taylor series cut to so many terms by Lanczos's economisation. It stays exact at 0."""
+    rest = np.array(taylor[1:])
+    for degree in range(len(rest) - 1, terms - 2, -1):
+        chebyshev = Chebyshev.basis(degree, [low, high]).convert(kind=Polynomial).coef
+        rest = (rest - rest[-1] / chebyshev[-1] * chebyshev)[:-1]
+    return [taylor[0], *rest.tolist()]
+
+
 def _real_exp(x: RealIR) -> RealIR:
     power = (x * (1 / math.log(2))).call("rint")
     rest = x - power * _LN2_HIGH - power * _LN2_LOW
     scale = (power + (_TWO_52 + 1023)).on_bits("shl", 52)
-    value = _polynomial(rest, [1 / math.factorial(k) for k in range(13)]) * scale
+    taylor = (1 / math.factorial(k) for k in range(14))
+    value = _polynomial(rest, _economised(12, -0.347, 0.347, *taylor)) * scale
     return (x < -708).pick(0, (x > 709).pick(math.inf, value))
 
 
@@ -45,7 +58,8 @@ def _real_log(x: RealIR) -> RealIR:
     high = mantissa > math.sqrt(2)
     mantissa, power = high.pick(mantissa * 0.5, mantissa), high.pick(power + 1, power)
     s = (mantissa - 1) / (mantissa + 1)
-    value = s * _polynomial(s * s, [2 / (2 * k + 1) for k in range(10)]) + power * math.log(2)
+    series = _economised(8, 0.0, 0.0295, *(2 / (2 * k + 1) for k in range(11)))
+    value = s * _polynomial(s * s, series) + power * math.log(2)
     return (x > 0).pick((x < math.inf).pick(value, x), (x >= 0).pick(-math.inf, math.nan))
 
 
@@ -54,8 +68,9 @@ def cis(angle: RealIR) -> ComplexIR:
     turns = angle * (0.5 / math.pi)
     x = (turns - turns.call("rint")) * (math.pi / 2)
     square = x * x
-    sin = x * _polynomial(square, [(-1) ** k / math.factorial(2 * k + 1) for k in range(8)])
-    cos = _polynomial(square, [(-1) ** k / math.factorial(2 * k) for k in range(9)])
+    taylor = [(-1) ** (k // 2) / math.factorial(k) for k in range(20)]
+    sin = x * _polynomial(square, _economised(7, 0.0, 0.617, *taylor[1::2]))
+    cos = _polynomial(square, _economised(7, 0.0, 0.617, *taylor[::2]))
     for _ in range(2):
         twice = sin + sin
         sin, cos = twice * cos, -(twice * sin) + 1
@@ -69,7 +84,8 @@ def phase(z: ComplexIR) -> RealIR:
     small, large = steep.pick(x, y), steep.pick(y, x)
     far = small > large * math.tan(math.pi / 8)
     t = far.pick(small - large, small) / far.pick(small + large, (large <= 0).pick(1, large))
-    angle = t * _polynomial(t * t, [(-1) ** k / (2 * k + 1) for k in range(20)])
+    series = _economised(12, 0.0, 0.1716, *((-1) ** k / (2 * k + 1) for k in range(21)))
+    angle = t * _polynomial(t * t, series)
     angle = angle + far.pick(math.pi / 4, 0)
     angle = steep.pick(-angle + math.pi / 2, angle)
     angle = (z.real < 0).pick(-angle + math.pi, angle)
@@ -100,6 +116,12 @@ def rough_exp(z: ComplexIR) -> ComplexIR:
     cos = _interpolant(lambda square: np.cos(2 * np.pi * square**0.5), 6, 0, 0.25)
     sin = _interpolant(lambda square: 2 * np.pi * np.sinc(2 * square**0.5), 6, 0, 0.25)
     return ComplexIR(size * _polynomial(x * x, cos), size * x * _polynomial(x * x, sin))
+
+
+def rough_log(x: RealIR) -> RealIR:
+    """log x to `ROUGH_LOG_ERROR`, from the bits alone. At 0 it is −709, and NaN is lost."""
+    leading = x.on_bits("lshr", 32).on_bits("or_", _BITS_OF_TWO_52) - (_TWO_52 + (1023 << 20))
+    return leading * (math.log(2) / 2**20) + ROUGH_LOG_ERROR
 
 
 def log(z: Operand) -> Operand:

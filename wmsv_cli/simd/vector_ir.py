@@ -108,15 +108,26 @@ class RealIR:
     def constant(self, value: float) -> RealIR:
         return RealIR(self.builder, _raw(value))
 
-    def intrinsic(self, name: str, result: Any) -> Any:
+    def call(self, name: str) -> RealIR:
         """Call one of LLVM's own functions of a vector."""
-        signature = ir.FunctionType(result, [DOUBLES])
+        signature = ir.FunctionType(DOUBLES, [DOUBLES])
         full_name = f"llvm.{name}.v{WIDTH}f64"
         function = cgutils.get_or_insert_function(self.builder.module, signature, full_name)
-        return self.builder.call(function, [self.value])
+        return RealIR(self.builder, self.builder.call(function, [self.value]))
 
-    def call(self, name: str) -> RealIR:
-        return RealIR(self.builder, self.intrinsic(name, DOUBLES))
+    def largest(self) -> Any:
+        """The largest of 0 and the lanes that are not NaN, as a plain number.
+
+        LLVM's own reduction takes the lanes one by one, since it must allow for NaN.
+        """
+        lanes, index = (self > 0).pick(self, 0), ir.IntType(32)
+        for bit in range(WIDTH.bit_length() - 1):
+            order = ir.VectorType(index, WIDTH)([index(i ^ 1 << bit) for i in range(WIDTH)])
+            other = RealIR(
+                self.builder, self.builder.shuffle_vector(lanes.value, lanes.value, order)
+            )
+            lanes = (other > lanes).pick(other, lanes)
+        return self.builder.extract_element(lanes.value, index(0))
 
     def on_bits(self, name: str, operand: RealIR | int) -> RealIR:
         """Apply an integer instruction to the bit patterns."""
