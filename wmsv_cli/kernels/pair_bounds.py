@@ -12,8 +12,21 @@ import math
 
 from wmsv_cli.arrays import Complexes
 from wmsv_cli.kernels.hyp0f1_pair import LARGE_S2, LARGE_Z, PairFactor, invariants
+from wmsv_cli.simd.elementary import ROUGH_LOG_ERROR
 from wmsv_cli.simd.jit import inlined
-from wmsv_cli.simd.lanes import Real, every, fill, log, maximum, minimum, real, some, sqrt, where
+from wmsv_cli.simd.lanes import (
+    Real,
+    every,
+    fill,
+    log,
+    maximum,
+    minimum,
+    real,
+    rough_log,
+    some,
+    sqrt,
+    where,
+)
 from wmsv_cli.simd.memory import Scratch
 
 _DEGREE = 10
@@ -59,14 +72,17 @@ def rise_of_pair(
 ) -> Real:
     """See `transform.factor_rise`."""
     trace, skew, P = _real_invariants(factor, row, features)
-    rise = _log_if_tiny(factor, trace, skew, P) - at_origin
+    rise = fill(math.nan)
+    if some(abs(at_origin) < math.inf):
+        rise = _log_if_tiny(factor, trace, skew, P) - at_origin
     known = abs(rise) < math.inf
     if every(known):
         return rise
     beyond = skew * skew - 4.0 * minimum(P, 0.0)
     p = sqrt(trace * trace + beyond) + _TINY
     excess = where(trace > 0.0, beyond / (p + trace), p - trace)
-    L = log(p / (_real_invariants(factor, origin, features)[0] + _TINY))
+    L = rough_log(p) - rough_log(abs(_real_invariants(factor, origin, features)[0]) + _TINY)
+    by_L = maximum(4 * ROUGH_LOG_ERROR - 2.0 * L, ROUGH_LOG_ERROR + 0.5 * L)
     M = math.log(abs(row[factor.linear + 5].real / origin[factor.linear + 5].real))
     slack = minimum(P * P / (p * p * (factor.b - 0.5)), 2 * max(M, 0.0)) + max(-M, 0.0)
-    return where(known, rise, excess + slack + maximum(-2.0 * L, 0.5 * L))
+    return where(known, rise, excess + slack + by_L)

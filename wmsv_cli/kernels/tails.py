@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.kernels.transform import MAX_FEATURES, Factor, factor_rise, linear_part, survey_factor
+from wmsv_cli.simd.elementary import ROUGH_LOG_ERROR
 from wmsv_cli.simd.jit import inlined, kernel
 from wmsv_cli.simd.lanes import (
     Real,
@@ -21,6 +22,7 @@ from wmsv_cli.simd.lanes import (
     maximum,
     minimum,
     real,
+    rough_log,
     some,
     where,
 )
@@ -114,7 +116,7 @@ def _tail(
 def _spare_odds(target: Real, log_odds: float) -> tuple[Real, Real]:
     """At most log_odds plus the log of the mass above the quantile, and of the mass below it."""
     lesser, is_low = minimum(target, 1.0 - target), target < 0.5
-    near = maximum(fill(0.0), log_odds + log(lesser))
+    near = maximum(fill(0.0), log_odds - ROUGH_LOG_ERROR + rough_log(lesser))
     far = log_odds - math.log(4) * lesser  # the chord of log(1 − lesser)
     return where(is_low, far, near), where(is_low, near, far)
 
@@ -146,7 +148,7 @@ def plan_grids(
         if not every(abs(level + high + depth) < math.inf):
             return False
         period = exp(level * (math.log(2) / LEVELS))
-        rank = floor(log(cost) * (1 / math.log(2))) + 4.0
+        rank = floor(rough_log(cost) * (1 / math.log(2))) + 4.0
         store(plan, LOW, start, 0.5 * (high - depth - period))
         store(plan, KEY, start, level * CLASSES + minimum(maximum(fill(0.0), rank), CLASSES - 1.0))
         store(plan, MARGIN, start, maximum(0.5 * (high + depth) / period - 0.5, 0.0))
