@@ -67,6 +67,8 @@ class Grids(NamedTuple):
     origin: Complexes
     edge: float
     """About how far from 0 the transform is singular."""
+    longest: int
+    """The most rows that a level has."""
 
 
 class Work(NamedTuple):

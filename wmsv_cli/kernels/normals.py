@@ -12,7 +12,7 @@ from wmsv_cli.simd.jit import kernel
 from wmsv_cli.simd.memory import aligned, load, store
 from wmsv_cli.simd.vector_ir import WIDTH
 
-_WORTH_A_KERNEL = 8192
+_WORTH_A_KERNEL = 4096
 """Handing over a generator's state takes about as long as the kernel saves on so many uniforms."""
 
 

@@ -20,7 +20,8 @@ _C1, _C2 = 0.1, 0.5
 def single_grid(transform: Transform, spacing: float, terms: int) -> Grids:
     """The table at the frequencies h, 2h, …, Nh."""
     rows, starts = transform.rows(-1j * spacing * np.arange(terms + 1)), np.array([0, terms])
-    return Grids(0.0, 0, np.array([spacing]), starts, rows[1:], np.zeros((1, 1)), rows[0], math.inf)
+    rounding = np.zeros((1, 1))
+    return Grids(0.0, 0, np.array([spacing]), starts, rows[1:], rounding, rows[0], math.inf, terms)
 
 
 def fixed_quantiles(

@@ -14,11 +14,12 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels import talbot
 from wmsv_cli.kernels.fourier_series import NO_ROOT, invert_series
 from wmsv_cli.kernels.heston_draw import draw_heston
-from wmsv_cli.kernels.normals import Source
+from wmsv_cli.kernels.normals import Source, uniforms
 from wmsv_cli.kernels.tails import plan_grids
 from wmsv_cli.kernels.transform import NoFactor
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.simd.jit import expect
+from wmsv_cli.simd.memory import aligned
 from wmsv_cli.transforms.conditional_heston import HestonTransform
 
 _CONTOUR_COSTS = 256
@@ -53,9 +54,9 @@ class VarianceStep:
 
     def draw(self, rng: Source, state: Floats) -> tuple[Floats, Floats]:
         """Advance X in place, and return the features and the shift."""
-        before, features = state[0] + self._inflow, np.empty((3, state.shape[1]))
-        uniforms = rng.random((2, state.shape[1]))
-        draw_heston(self.delta, self._decay, self._scale, self.unit, uniforms, state, features)
+        before, features = state[0] + self._inflow, aligned(3, state.shape[1])
+        draws = uniforms(rng, 2, state.shape[1])
+        draw_heston(self.delta, self._decay, self._scale, self.unit, draws, state, features)
         return features, (state[0] - before) * self._leverage
 
     def given_integral(self, shift: Floats, J: Floats) -> GaussianLaw:
@@ -160,7 +161,7 @@ class HestonStep:
         if inverter is None:
             return Move(shift, GaussianLaw(shift, np.zeros(paths)))
         # Both uniforms are drawn for every path, so the stream does not depend on the routes.
-        targets, for_noise = rng.random((2, paths))
+        targets, for_noise = uniforms(rng, 2, paths)
         if self._settings.paper_grid:
             law = inverter.law(features, shift)
             return on_paper_grid(law, targets, self._settings.log_level, self._correlation)

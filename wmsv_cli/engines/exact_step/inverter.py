@@ -140,7 +140,7 @@ class Inverter:
         order = np.empty(max(_FEATURES_IN_CACHE // (len(features) + 4), 1024) + WIDTH, np.int64)
         ends = np.empty(levels * CLASSES + 1, np.int64)
         while True:
-            room = aligned(np.diff(grids.starts).max(initial=0), 2 * WIDTH)
+            room = aligned(grids.longest, 2 * WIDTH)
             work = Work(first, keys, np.zeros(levels, np.int64), order, ends, room)
             status, summed = invert_series(
                 self.factor, grids, task, features, plan, given[None], out, work

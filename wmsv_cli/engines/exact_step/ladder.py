@@ -87,6 +87,7 @@ class Ladder:
             rounding=np.empty((0, transform.linear_features + 1)),
             origin=self.origin_and_growth[0],
             edge=_EDGE_MARGIN * float(edges.min()),
+            longest=0,
         )
         self.grids = {lag: empty._replace(lag=lag) for lag in (0.0, MIDPOINT)}
         self._tail_rows: Complexes | None = None
@@ -163,4 +164,5 @@ def _from_levels(like: Grids, tables: dict[int, tuple[Complexes, Floats]]) -> Gr
         starts=np.cumsum([0, *map(len, rows)]),
         rows=np.concatenate(rows),
         rounding=np.array(rounding),
+        longest=max(map(len, rows)),
     )
