@@ -230,9 +230,9 @@ def _any_size(
 ) -> tuple[Complex, Complex, Real]:
     square = trace * trace + skew * skew
     z = sqrt(square - 2.0 * P)
-    about_s2 = abs(P) / real(z)
-    if every((real(z) >= LARGE_Z) & (about_s2 <= _SURELY_SMALL_S2)):  # as on most short steps
+    if every((real(z) >= LARGE_Z) & (squared_norm(P) <= _SURELY_SMALL_S2**2 * real(z) * real(z))):
         scale, value, lead = _when_tall(factor, trace, skew, P, z)
+        about_s2 = abs(P) / real(z)
         return scale, value, lead + about_s2 * (1.0 + about_s2 / real(z)) + factor.margin
     p, m = sqrt(square), sqrt(square - 4.0 * P)
     excess = where(real(trace) > 0.0, skew * skew / (p + trace), p - trace)  # p − tr S

@@ -39,7 +39,7 @@ each end, in which the series is not valid."""
 
 _WORTH_A_STEP = 0.06
 _LONGEST_REST = 12
-_NODES_TO_QUANTILE = 3
+_NODES_TO_QUANTILE = 2
 """A quantile lies nearer than the end of the range, so its best node is further in."""
 
 
