@@ -133,16 +133,16 @@ def _exponential(generator: Scratch, j: int, d: int, column: Scratch) -> None:
 def _short_step(
     system: Floats, u: Complex, tau: Real, psi: Scratch, Psi: Scratch, V: Scratch
 ) -> Complex:
-    """The flow from E = exp(τ [[A, 2Q], [−weight·M, −Aᵀ]]). Returns 2φ/δ."""
-    d, weight = system.shape[1], 0.5 * u * (u + 1.0)
-    generator, column = complexes(_GENERATOR), complexes(_COLUMN)
+    """The flow from E = exp(τ [[A, 2Q], [−u(uM + L)/2, −Aᵀ]]). Returns 2φ/δ."""
+    d, generator, column = system.shape[1], complexes(_GENERATOR), complexes(_COLUMN)
     E12, E21, E22, lack = complexes(MATRIX), complexes(MATRIX), complexes(MATRIX), complexes(MATRIX)
     for i in range(d):
         for j in range(d):
             A = tau * (system[0, i, j] - u * system[2, i, j])
             generator[i * _LINE + j], generator[(d + j) * _LINE + d + i] = A, -A
             generator[i * _LINE + d + j] = tau * (2.0 * system[1, i, j])
-            generator[(d + i) * _LINE + j] = weight * (tau * -system[3, i, j])
+            M, L = system[3, i, j], system[4, i, j]
+            generator[(d + i) * _LINE + j] = (-0.5 * tau * u) * ((u + 1.0) * M + (L - M))
     for j in range(2 * d):
         _exponential(generator, j, d, column)
         for i in range(d):
@@ -213,7 +213,7 @@ def _store(out: Floats, row: int, start: int, value: Complex) -> None:
 
 @kernel
 def fill_flows(system: Floats, arguments: Floats, test_strip: bool, out: Floats) -> None:
-    """Flows for `system`, the matrices H, Q, B and M.
+    """Flows for `system`, the matrices H, Q, B, M and L of `riccati.System`.
 
     The rows of `arguments` are Re u, Im u, a short step and how often to double it. Pairs of rows
     in `out` get the real and imaginary parts of ψ, Ψ, V and G = V⁻¹ by rows, then log det V + 2φ/δ.

@@ -21,7 +21,6 @@ from wmsv_cli.kernels.flows import fill_flows
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.simd.vector_ir import WIDTH
 from wmsv_cli.transforms import stacks
-from wmsv_cli.transforms.drifting_flows import fill_drifting_flows
 from wmsv_cli.transforms.riccati import System
 from wmsv_cli.transforms.stacks import product, transpose
 
@@ -59,16 +58,15 @@ class MatrixTransform:
 
     def __init__(self, model: Dynamics, tau: float, system: System | None = None) -> None:
         self.tau, self._delta = tau, model.delta
-        self._weights = [np.eye(model.d) if system is None else system.M]
-        if system and system.L is not None and not np.array_equal(system.L, system.M):
-            self._weights.append(system.L)
+        M = np.eye(model.d) if system is None else system.M
+        self._weights = M, M if system is None or system.L is None else system.L
         self.linear_features = model.d * (2 * model.d + 1)
         self._whiten(model)
         origins = [self._flow(np.zeros(1), extra) for extra in (0, 1)]
         self._origins = [(flow.Psi.copy(), self._exponent(flow, flow.Psi)) for flow in origins]
         self.mean_map: Floats = origins[0].Psi[..., 0].real.copy()
         scale = float(np.linalg.norm(model.Sigma, 2))
-        scale *= float(np.linalg.norm(self._weights[0], 2)) ** 0.5
+        scale *= float(np.linalg.norm(M, 2)) ** 0.5
         self._edge_guess = 1 + (1 / tau + float(np.linalg.norm(model.H, 2))) / scale
 
     @np.errstate(all="ignore")
@@ -107,15 +105,15 @@ class MatrixTransform:
         )
 
     def _flow(self, u: Array, extra_doublings: int = 0, test_strip: bool = False) -> _Flow:
-        H, Q, B, M, *L = np.linalg.norm(self._system, axis=(1, 2))
-        weight = np.abs(u) * (M * np.abs(u) + L[0]) if L else M * np.abs(u * (u + 1))
+        H, Q, B, M, _ = np.linalg.norm(self._system, axis=(1, 2))
+        weight = np.abs(u) * (M * np.abs(u + 1) + np.linalg.norm(self._system[4] - self._system[3]))
         size = self.tau * (H + B * np.abs(u) + np.sqrt(Q * weight))
         halvings = np.maximum(np.frexp(size / _SHORT_STEP)[1], 0) + extra_doublings
         d, count = len(self.to_white), len(u)
         arguments = np.zeros((4, count + -count % WIDTH))
         arguments[:, :count] = u.real, u.imag, np.ldexp(self.tau, -halvings), halvings
         parts = np.empty((8 * d * d + 2, arguments.shape[1]))
-        (fill_drifting_flows if L else fill_flows)(self._system, arguments, test_strip, parts)
+        fill_flows(self._system, arguments, test_strip, parts)
         entries = np.empty((len(parts) // 2, count), complex)
         entries.real, entries.imag = parts[::2, :count], parts[1::2, :count]
         psi, Psi, V, G = entries[:-1].reshape(4, d, d, count)
