@@ -44,8 +44,8 @@ _PATHS_TO_A_TARGET = 10**7
 """Stands in for a run's length where that is not known beforehand."""
 _PILOT_PATHS, _MOST_PILOT_NUMBERS = 8_000, 2**23
 """With 50 instruments, the noise of their fit adds under 1% to the residual's variance."""
-_LEAST_PILOT_PATHS = 2_000
-"""A short run's pilot is no longer than the run, down to this. The fit then adds about 3%."""
+_CHEAP_PILOT_DATES = 2**19
+"""Over all its paths, which takes about 10 ms. A costlier pilot is no longer than the run."""
 
 
 class Planner:
@@ -136,8 +136,8 @@ class Planner:
         needs = Needs.of_all(offer.payout.needs(simulator.times) for offer in offers)
         needs = needs._replace(x=needs.x or any(offer.needs_x for offer in offers))
         numbers = (needs.dates or 1) * (1 + needs.x * simulator.process.factors**2)
-        paths = min(max(int(self._paths()), _LEAST_PILOT_PATHS), _PILOT_PATHS)
-        paths = max(min(paths, _MOST_PILOT_NUMBERS // numbers), 500)
+        worthwhile = max(int(self._paths()), _CHEAP_PILOT_DATES // (needs.dates or 1))
+        paths = max(min(_PILOT_PATHS, worthwhile, _MOST_PILOT_NUMBERS // numbers), 500)
         blocks = simulator.sampler.blocks(paths, Purpose.HEDGE, replication)
         draw = functools.partial(simulator.draw, needs=needs)
         return list(on_threads(draw, blocks, self._settings.workers))
