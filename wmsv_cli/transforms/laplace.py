@@ -244,14 +244,13 @@ class Process:
         return _entries(phi, flow.psi, s.shape[1]), means.reshape(s.shape)
 
     def _squared_returns_on_circle(
-        self, times: Sequence[float], drifts: Floats, radius: float
+        self, times: Sequence[float], drifts: Floats, before: riccati.Flow, radius: float
     ) -> Floats:
         nodes = 8
         s = np.tile(radius * np.exp(2j * np.pi * np.arange(nodes) / nodes), len(times))
         starts, ends = np.repeat([0.0, *times[:-1]], nodes), np.repeat(times, nodes)
         step = self.flows(-s, starts, ends, near_zero=True)
-        before = self.flows(0.0, 0.0, starts, near_zero=True)
-        theta, phi = self.carried_back(before, step.psi)
+        theta, phi = self.carried_back(before.take(np.arange(len(s)) // nodes), step.psi)
         exponent = self.jump_logs(s, starts, ends) - step.phi - phi - self._at_start(theta)
         taylor = np.fft.fft(exponent.reshape(-1, nodes)).real / nodes
         return np.asarray(2 * taylor[:, 2] / radius**2 + (drifts + taylor[:, 1] / radius) ** 2)
@@ -262,7 +261,10 @@ class Process:
 
         The circle shrinks until two agree, as a moment may explode close to 0. NaN if none do.
         """
-        circles = (self._squared_returns_on_circle(times, drifts, 8.0**-n) for n in range(2, 24))
+        before = self.flows(0.0, 0.0, [0.0, *times[:-1]], near_zero=True)
+        circles = (
+            self._squared_returns_on_circle(times, drifts, before, 8.0**-n) for n in range(2, 24)
+        )
         for wider, narrower in itertools.pairwise(circles):
             if np.abs(wider - narrower).sum() <= 1e-10 * narrower.sum():
                 return narrower

@@ -1,10 +1,12 @@
 """The law of the splitting scheme's paths, in the form that every transform price takes."""
 
 import functools
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import groupby
-from typing import Protocol
+from itertools import accumulate, groupby
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +22,9 @@ from wmsv_cli.transforms.riccati import Flow, joined
 from wmsv_cli.transforms.splitting import SplitStep
 from wmsv_cli.transforms.stacks import identity
 
+_Stretches: TypeAlias = tuple[tuple[float, int], ...]
+"""Steps in turn. Each stretch of equal ones is their length and their number."""
+
 
 class _Step(Protocol):
     def flow(self, arguments: Complexes, /) -> Flow: ...
@@ -30,15 +35,31 @@ def _standing_still(d: int, count: int) -> Flow:
     return Flow(zero, zero + identity(d), zero.copy(), np.zeros(count, dtype=complex))
 
 
-def _repeated(flow: Flow, counts: Integers, delta: float) -> Flow:
-    """Each entry's flow over so many such steps, by doubling."""
-    total = _standing_still(len(flow.psi), len(counts))
-    for bit in range(int(counts.max()).bit_length()):
-        flow = joined(flow, flow, delta) if bit else flow
-        if (taken := counts >> bit & 1).any():
-            pairs = zip(joined(total, flow, delta), total, strict=True)
-            total = Flow(*(np.where(taken, longer, same) for longer, same in pairs))
-    return total
+class _Composer:
+    """Flows over stretches of steps, for one set of arguments.
+
+    Each is joined from two shorter ones, and none is computed twice. So equal steps take the
+    logarithm of their number in joins, and a calendar's weeks take little more.
+    """
+
+    def __init__(self, steps: Mapping[float, _Step], delta: float, arguments: Array) -> None:
+        self.arguments, self._steps, self._delta = arguments, steps, delta
+        self._known: dict[_Stretches, Flow] = {}
+
+    def over(self, stretches: _Stretches) -> Flow:
+        if stretches not in self._known:
+            self._known[stretches] = self._computed(stretches)
+        return self._known[stretches]
+
+    def _computed(self, stretches: _Stretches) -> Flow:
+        (dt, count), is_one = stretches[0], len(stretches) == 1
+        if is_one and count == 1:
+            return self._steps[dt].flow(self.arguments)
+        size = count if is_one else len(stretches)
+        cut = size & (size - 1) or size // 2  # the second part is a power of two
+        first = ((dt, cut),) if is_one else stretches[:cut]
+        second = ((dt, count - cut),) if is_one else stretches[cut:]
+        return joined(self.over(first), self.over(second), self._delta)
 
 
 @dataclass(frozen=True)
@@ -65,11 +86,24 @@ class SplitProcess(Process):
         return np.asarray(np.diff(self.clock.years(self.times), prepend=0.0) / self.counts)
 
     @functools.cached_property
-    def _stretches(self) -> list[tuple[float, int]]:
-        """Each stretch of equal steps: their length and their number."""
+    def _stretches(self) -> _Stretches:
         lengths = (float(f"{dt:.11e}") for dt in self.step_lengths)
         stretches = groupby(zip(lengths, self.counts, strict=True), lambda pair: pair[0])
-        return [(dt, sum(count for _, count in pairs)) for dt, pairs in stretches]
+        return tuple((dt, sum(count for _, count in pairs)) for dt, pairs in stretches)
+
+    @functools.cached_property
+    def _edges(self) -> list[int]:
+        return list(accumulate((count for _, count in self._stretches), initial=0))
+
+    def _between(self, first: int, last: int) -> _Stretches:
+        """The steps between two counts of them from the start."""
+        edges = self._edges
+        begin, end = bisect_right(edges, first) - 1, bisect_left(edges, last)
+        stretches = list(self._stretches[begin:end])
+        for index in (begin, end - 1):
+            count = min(edges[index + 1], last) - max(edges[index], first)
+            stretches[index - begin] = self._stretches[index][0], count
+        return tuple(stretches)
 
     @functools.cached_property
     def _steps(self) -> dict[float, SplitStep]:
@@ -93,21 +127,19 @@ class SplitProcess(Process):
     ) -> Flow:
         """The flows between two arrays of times, with the arguments along their last axis."""
         first, last = map(self._steps_until, times)
-        total, passed = _standing_still(d, len(first)), 0
-        known: dict[tuple[float, bytes], Flow] = {}  # a calendar repeats every week
-
-        def stretch(dt: float, values: Complexes, counts: Integers) -> Flow:
-            if (key := (dt, values.tobytes() + counts.tobytes())) not in known:
-                known[key] = _repeated(steps[dt].flow(values), counts, delta)
-            return known[key]
-
-        for dt, count in self._stretches:
-            counts = np.minimum(last, passed + count) - np.maximum(first, passed)
-            passed += count
-            if len(active := np.flatnonzero(counts > 0)):
-                flow = stretch(dt, arguments[..., active], counts[active])
-                for part, value in zip(total, joined(total.take(active), flow, delta), strict=True):
-                    part[..., active] = value
+        order = np.lexsort((last, first))
+        changes = np.flatnonzero(np.diff(first[order]) | np.diff(last[order])) + 1
+        alike = defaultdict[_Stretches, list[Integers]](list)
+        for entries in np.split(order, changes):
+            if (begin := int(first[entries[0]])) < (end := int(last[entries[0]])):
+                alike[self._between(begin, end)].append(entries)
+        total, composer = _standing_still(d, len(first)), None
+        for stretches, parts in alike.items():
+            values = arguments[..., entries := np.concatenate(parts)]
+            if composer is None or not np.array_equal(composer.arguments, values):
+                composer = _Composer(steps, delta, values)
+            for part, value in zip(total, composer.over(stretches), strict=True):
+                part[..., entries] = value
         return total
 
 
