@@ -22,20 +22,24 @@ import wmsv_cli as wmsv
 assert os.path.samefile(wmsv.__path__[0], "wmsv_cli"), wmsv.__path__
 for line in sys.stdin:
     sections, settings = json.loads(line)
-    config, began = wmsv.Config(**sections), time.process_time()
-    wmsv.price(config, seed=1, workers=1, **settings)
-    print(time.process_time() - began, flush=True)
+    clock = time.perf_counter if "workers" in settings else time.process_time
+    config, began = wmsv.Config(**sections), clock()
+    wmsv.price(config, **{"seed": 1, "workers": 1} | settings)
+    print(clock() - began, flush=True)
 """
-"""Prices each line of its input with the package in its folder, and prints the CPU seconds."""
+"""Prices each line of its input with the package in its folder, and prints the seconds.
+
+They are CPU seconds on one worker, or wall seconds if the workers are given."""
 
 
 def sections_of(config):
     """Without defaults, so that a commit with fewer keys can read them."""
-    model, option = (
+    model, *options = (
         {"type": record.type} | record.plain(exclude_defaults=True)
         for record in (config.model, *config.options)
     )
-    return {"model": model, "market": config.market.plain(exclude_defaults=True), "option": option}
+    market = config.market.plain(exclude_defaults=True)
+    return {"model": model, "market": market, "options": options}
 
 
 @contextmanager
@@ -87,6 +91,13 @@ def starts(folder):
         yield "wishart.yaml, warm", "exact", *compared(*clocks, ROUNDS)
 
 
+def monthly_book():
+    """Ten barriers and ten Asians on the same dates."""
+    trades = [daily("fitted", kind).options[0] for kind in ("barrier", "Asian")]
+    options = [each.replace(strike=k, dates=12) for each in trades for k in range(90, 110, 2)]
+    return DAILY_MODELS["fitted"].replace(options=options)
+
+
 def prices(folder):
     exact, split = {"method": "exact"}, {"method": "split", "steps": 252}
     cases = [
@@ -97,6 +108,15 @@ def prices(folder):
     cases += [
         (name, config_of(name), exact | {"paths": 10**6})
         for name in ("paper-delta-1.1", "andersen-I-100")
+    ]
+    reduced = {"method": "split", "paths": 1600, "variance_reduction": True}
+    cases += [
+        ("daily Asian, Heston, reduced", daily("Heston", "Asian"), reduced),
+        (
+            "monthly book, wall on two cores",
+            monthly_book(),
+            exact | {"paths": 20_000, "workers": 2},
+        ),
     ]
     with served(folder) as old, served(ROOT) as new:
         for name, config, settings in cases:
@@ -109,6 +129,4 @@ def prices(folder):
 def against(commit):
     with exported(commit) as folder:
         rows = [*starts(folder), *prices(folder)]
-    print_table(
-        f"CPU seconds against {commit}", ("case", "method", "then", "now", "faster by"), rows
-    )
+    print_table(f"Seconds against {commit}", ("case", "method", "then", "now", "faster by"), rows)

@@ -1,6 +1,8 @@
 """The benchmark's sections on the CPU time that each method needs for a given RMSE."""
 
 import math
+import statistics
+from collections.abc import Callable
 from typing import NamedTuple
 
 from scripts import peers
@@ -21,6 +23,7 @@ class Trial(NamedTuple):
     paths: int
     setup_seconds: float
     path_seconds: float
+    run: Callable
 
     @classmethod
     def of(cls, run, seconds):
@@ -32,14 +35,15 @@ class Trial(NamedTuple):
             paths = int(paths * min(max(seconds / spent, 2), 32))
             spent, (price, error) = timed(run, paths)
         slope = (spent - short) / (paths - FEW_PATHS)
-        return cls(price, error, paths, max(short - slope * FEW_PATHS, 0), slope)
+        return cls(price, error, paths, max(short - slope * FEW_PATHS, 0), slope, run)
+
+    def paths_for(self, rmse, bias):
+        room = rmse**2 - bias**2
+        return self.paths * self.error**2 / room if room > 0 else math.inf
 
     def seconds_to(self, rmse, bias, refinement):
         """With so many times the steps, if the bias falls as 1 / steps."""
-        room = rmse**2 - (bias / refinement) ** 2
-        if room <= 0:
-            return math.inf
-        paths = self.paths * self.error**2 / room
+        paths = self.paths_for(rmse, bias / refinement)
         return self.setup_seconds + paths * self.path_seconds * refinement
 
     def cells(self, value, value_error=0.0, most_refinement=1):
@@ -50,6 +54,9 @@ class Trial(NamedTuple):
             (self.seconds_to(WANTED_RMSE * value, bias, k), k)
             for k in range(1, most_refinement + 1)
         )
+        if refinement == 1 and seconds < SHORT_SECONDS:  # mostly set-up, which no line foretells
+            paths = math.ceil(self.paths_for(WANTED_RMSE * value, bias))
+            seconds = statistics.median(timed(self.run, paths)[0] for _ in range(5))
         figure = "≥ " * (most_refinement > 1) + significant(seconds, 2)
         figure += f" (steps x {refinement})" * (refinement > 1)
         return (
