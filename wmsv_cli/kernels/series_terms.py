@@ -86,12 +86,22 @@ def _has_ended(a: Scratch, n: int, tail: float) -> bool:
     return bool(every(was_close & (square <= tail * (previous - size) + 1e-60)))
 
 
+@inlined
+def _log_near_one(z: Complex) -> Complex:
+    """Any z will do. Within 0.04 of 1, as on most short steps, a short series is enough."""
+    if not every(squared_norm(z - 1.0) < 0.04**2):
+        return log(z)
+    s = (z - 1.0) / (z + 1.0)
+    square = s * s
+    return s * (2.0 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7))))
+
+
 @shared
 def _log_factor(factor: Factor, row: Complexes, features: Scratch, log_norm: Real) -> Complex:
     """g at a row, however small the transform is there; NaN where it is in doubt."""
     scale, value, doubt = evaluate_factor(factor, row, features, fill(NEVER_NEGLIGIBLE), log_norm)
     trusted = real(linear_part(factor, row, features)) + doubt <= MAX_DOUBT
-    return where(trusted, scale + log(value), math.nan)
+    return where(trusted, scale + _log_near_one(value + 0j), math.nan)
 
 
 @inlined
