@@ -15,7 +15,7 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.kernels.quantile_fits import LARGE_SHAPE
 from wmsv_cli.kernels.variates import gamma
 from wmsv_cli.simd.jit import inlined, kernel
-from wmsv_cli.simd.lanes import Real, exp, fill, log, some, where
+from wmsv_cli.simd.lanes import Real, exp, fill, log, maximum, some, sqrt, where
 from wmsv_cli.simd.memory import load, store
 from wmsv_cli.simd.vector_ir import WIDTH
 
@@ -59,6 +59,29 @@ def less_its_mean(law: ChiSquare, uniform: Real) -> Real:
     if some(t > 1.0):
         variate = where(t > 1.0, gamma(fill(law.shape), uniform), variate)
     return (variate - law.centre) * law.scale
+
+
+@inlined
+def bessel_step(
+    square: Real, degrees: float, size: float, z: Real, wait: Real, excess: Real
+) -> tuple[Real, Real]:
+    """size² χ²(ν, square / size²), and its deviation from its mean over 2 × size.
+
+    With c the noncentrality less `wait`, a χ²(2), the variate is χ²(ν + 2, c⁺) exp(min(c, 0) / ν).
+    That takes the normal `z`, and a χ²(ν + 1) whose deviation is `excess`. Unlike a Poisson mixture
+    it is continuous in its parameters, and it has a limit as `size` goes to 0.
+    """
+    centre = square - (size * size) * wait
+    root = sqrt(maximum(centre, 0.0))
+    shifted = root + size * z
+    end = shifted * shifted + (size * size) * (excess + (degrees + 1.0))
+    deviation = root * z + (0.5 * size) * (z * z + 1.0 + excess - wait)
+    short = centre < 0.0
+    if some(short):
+        kept = where(short, end * exp(centre * (1.0 / (size * size * degrees))), end)
+        deviation -= where(short, (end - kept + centre) * (0.5 / size), 0.0)
+        end = kept
+    return end, deviation
 
 
 @kernel

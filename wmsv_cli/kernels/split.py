@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.kernels.chi_squares import bessel_step
 from wmsv_cli.simd.jit import inlined, kernel
-from wmsv_cli.simd.lanes import Real, exp, fill, maximum, some, sqrt, where
+from wmsv_cli.simd.lanes import Real, fill, sqrt
 from wmsv_cli.simd.matrices import column_product, load_matrix, store_matrix, triangularise
 from wmsv_cli.simd.memory import MATRIX, STRIDE, Scratch, load, reals, store
 from wmsv_cli.simd.vector_ir import WIDTH
@@ -63,29 +64,6 @@ def _traces(N: Scratch, weights: Floats, d: int) -> tuple[Real, Real]:
 
 
 @inlined
-def _bessel_step(
-    square: Real, degrees: float, size: float, z: Real, wait: Real, excess: Real
-) -> tuple[Real, Real]:
-    """size² χ²(ν, square / size²), and its deviation from its mean over 2 × size.
-
-    With c the noncentrality less `wait`, a χ²(2), the variate is χ²(ν + 2, c⁺) exp(min(c, 0) / ν).
-    That takes the normal `z`, and a χ²(ν + 1) whose deviation is `excess`. Unlike a Poisson mixture
-    it is continuous in its parameters, and it has a limit as `size` goes to 0.
-    """
-    centre = square - (size * size) * wait
-    root = sqrt(maximum(centre, 0.0))
-    shifted = root + size * z
-    end = shifted * shifted + (size * size) * (excess + (degrees + 1.0))
-    deviation = root * z + (0.5 * size) * (z * z + 1.0 + excess - wait)
-    short = centre < 0.0
-    if some(short):
-        kept = where(short, end * exp(centre * (1.0 / (size * size * degrees))), end)
-        deviation -= where(short, (end - kept + centre) * (0.5 / size), 0.0)
-        end = kept
-    return end, deviation
-
-
-@inlined
 def take_step(
     d: int,
     delta: float,
@@ -97,7 +75,7 @@ def take_step(
 ) -> tuple[Real, Real]:
     """Advance N, and return the log-return's mean and variance given the variates.
 
-    Each noise takes d of `normals`, and two of `chi_squares` as `_bessel_step` describes them.
+    Each noise takes d of `normals`, and two of `chi_squares` as `bessel_step` describes them.
     """
     last, degrees, row = d - 1, delta - (d - 1), reals(STRIDE)
     maps, weights, loadings = tables.maps[kind], tables.weights[kind], tables.loadings[kind]
@@ -113,7 +91,7 @@ def take_step(
                 mean += z * N[i, j] * loadings[q, j]
             N[i, last] += size * z
             squares += z * z - 1.0
-        end, deviation = _bessel_step(
+        end, deviation = bessel_step(
             N[last, last] * N[last, last],
             degrees,
             size,

@@ -7,8 +7,9 @@ in a few sums along that path. The steps keep only those sums, so they do not kn
 import math
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.kernels.chi_squares import bessel_step
 from wmsv_cli.kernels.euler import _root_of_positive_part
-from wmsv_cli.kernels.split import _bessel_step, _mapped
+from wmsv_cli.kernels.split import _mapped
 from wmsv_cli.simd.jit import inlined, kernel
 from wmsv_cli.simd.lanes import Real, fill, sqrt, where
 from wmsv_cli.simd.matrices import (
@@ -71,7 +72,7 @@ def split_driver(
             triangularise(N, d, d)
             for i in range(d):
                 z[i] = load(normals, q * d + i, start)
-            end, deviation = _bessel_step(
+            end, deviation = bessel_step(
                 N[last, last] * N[last, last],
                 degrees,
                 size,
