@@ -1,4 +1,4 @@
-"""Whole arrays of χ² variates with the same degrees of freedom, each the quantile of one uniform.
+"""χ² variates with the same degrees of freedom, each the quantile of one uniform.
 
 `variates.gamma` solves an equation for each variate of a small shape a. With one shape for all,
 the quantile is fitted once instead: with p = u^(1/a), it is p times a polynomial in −log(1 − p).
@@ -95,13 +95,13 @@ def _transform(law: ChiSquare, values: Floats) -> None:
 
 @functools.lru_cache(maxsize=64)
 def _fit(shape: float) -> Floats:
+    from scipy.special import gammaincinv
+
     if shape >= LARGE_SHAPE:
         return _NO_FIT
     nodes = chebyshev.chebpts1(2 * WIDTH)
     powers = -np.expm1(-_REACH * (nodes + 1) / 2)
-    values = np.tile(powers**shape, (2, 1))
-    _transform(ChiSquare(shape, _NO_FIT, 0.0, 1.0), values)
-    series = chebyshev.chebfit(nodes, values[1] / powers, _TERMS - 1)
+    series = chebyshev.chebfit(nodes, gammaincinv(shape, powers**shape) / powers, _TERMS - 1)
     monomials = chebyshev.cheb2poly(series)  # it drops zeros at the end
     return np.pad(monomials, (0, _TERMS - len(monomials)))
 
