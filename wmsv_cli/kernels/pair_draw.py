@@ -3,17 +3,37 @@
 A matrix is a tuple of its entries by rows.
 """
 
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.kernels.chi_squares import ChiSquare, bessel_step, less_its_mean, with_two_degrees
 from wmsv_cli.kernels.variates import noncentral_chi_square, normal
-from wmsv_cli.simd.jit import inlined, kernel
+from wmsv_cli.simd.jit import by_type, inlined, kernel
 from wmsv_cli.simd.lanes import Real, fill, sqrt, where
 from wmsv_cli.simd.matrices import direction
 from wmsv_cli.simd.memory import load, prefetch, store
 from wmsv_cli.simd.vector_ir import WIDTH
 
 _Matrix: TypeAlias = tuple[Real, Real, Real, Real]
+
+
+class Mixture(NamedTuple):
+    """The noncentral χ² as a Poisson mixture, from two uniforms. Sobol points gain most from it."""
+
+    degrees: float
+    rows: int = 6
+    """The uniforms of a whole draw."""
+
+
+class Shifted(NamedTuple):
+    """The same law by `bessel_step`, from three. It is quicker, since all lanes go one way."""
+
+    degrees: float
+    one_more: ChiSquare
+    rows: int = 8
+
+
+Way: TypeAlias = Mixture | Shifted
 
 
 @inlined
@@ -55,11 +75,25 @@ def _triangular(a: _Matrix) -> _Matrix:
     return abs(b[0]), b[1], fill(0.0), abs(b[3])
 
 
+def _by_mixture(way: Mixture, centre: Real, uniforms: Floats, turn: int, start: int) -> Real:
+    return noncentral_chi_square(way.degrees, centre, uniforms, 2 + 2 * turn, start)[0]
+
+
+def _by_shift(way: Shifted, centre: Real, uniforms: Floats, turn: int, start: int) -> Real:
+    row = 2 + 3 * turn
+    z, wait = normal(load(uniforms, row, start)), with_two_degrees(load(uniforms, row + 1, start))
+    excess = less_its_mean(way.one_more, load(uniforms, row + 2, start))
+    return bessel_step(centre, way.degrees, 1.0, z, wait, excess)[0]
+
+
+_schur_complement = by_type({Mixture: _by_mixture, Shifted: _by_shift})
+
+
 @inlined
-def _turn(a: _Matrix, delta: float, noise: Real, uniforms: Floats, row: int, start: int) -> _Matrix:
+def _turn(way: Way, a: _Matrix, noise: Real, uniforms: Floats, turn: int, start: int) -> _Matrix:
     """Exchange the columns and move the new last one, as Ahdida and Alfonsi do."""
     first, above, zero, last = _triangular((a[1], a[0], a[3], a[2]))
-    schur, _count = noncentral_chi_square(delta - 1.0, last * last, uniforms, row, start)
+    schur = _schur_complement(way, last * last, uniforms, turn, start)
     return first, above + noise, zero, sqrt(schur)
 
 
@@ -80,9 +114,9 @@ def _store_whole(array: Floats, row: int, start: int, a: _Matrix) -> None:
 
 @kernel
 def draw_pair(
-    delta: float, outwards: bool, maps: Floats, uniforms: Floats, state: Floats, features: Floats
+    way: Way, outwards: bool, maps: Floats, uniforms: Floats, state: Floats, features: Floats
 ) -> None:
-    """As `draw_wishart`, from the same uniforms, but with the features of the 2 × 2 ₀F₁.
+    """As `draw_wishart`, but with the features of the 2 × 2 ₀F₁. A `Mixture` draws the same X.
 
     After the linear ones come the weights of C in tr S and in S₁₂ − S₂₁, det N det M and ‖S(0)‖².
 
@@ -107,7 +141,7 @@ def draw_pair(
             noise = normal(load(uniforms, turn, start))
             if outwards and turn:
                 noise = where(M[1] < 0.0, -noise, noise)
-            M = _turn(M, delta, noise, uniforms, 2 + 2 * turn, start)
+            M = _turn(way, M, noise, uniforms, turn, start)
         volume = N[0] * M[0] * (N[3] * M[3])  # exact even when either is nearly singular
         # Rotate M as close to its mean as it can be, which makes S(0) symmetric.
         S = _products((mean[0], mean[2], mean[1], mean[3]), (M[0], M[2], M[1], M[3]))

@@ -10,12 +10,13 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.base import Move, Settings
 from wmsv_cli.engines.exact_step.fixed_grid import on_paper_grid
 from wmsv_cli.engines.exact_step.inverter import Inverter, SeriesLaw
+from wmsv_cli.kernels.chi_squares import chi_square
 from wmsv_cli.kernels.fourier_series import invert_series
 from wmsv_cli.kernels.hyp0f1_pair import pair_factor
 from wmsv_cli.kernels.hyp0f1_wide import wide_factor
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
 from wmsv_cli.kernels.normals import Source, is_pseudo_random, uniforms
-from wmsv_cli.kernels.pair_draw import draw_pair
+from wmsv_cli.kernels.pair_draw import Mixture, Shifted, draw_pair
 from wmsv_cli.kernels.tails import plan_grids
 from wmsv_cli.kernels.transform import Factor, NoFactor
 from wmsv_cli.kernels.wishart_draw import Split, draw_wishart
@@ -82,14 +83,14 @@ class WishartStep:
     def draw_features(self, rng: Source, state: Floats) -> Floats:
         """Advance X in place, and return what the log-return's law depends on."""
         split, paths = self._split, state.shape[1]
-        normals, rows = split.draws
-        draws = uniforms(rng, rows, paths)
         features = aligned(self._inverter.factor.linear + split.extra_features, paths)
         if self._is_pair:
-            outwards = not is_pseudo_random(rng)
-            draw_pair(split.degrees, outwards, self._maps, draws, state, features)
+            delta, is_sobol = split.degrees, not is_pseudo_random(rng)
+            way = Mixture(delta - 1) if is_sobol else Shifted(delta - 1, chi_square(delta))
+            draw_pair(way, is_sobol, self._maps, uniforms(rng, way.rows, paths), state, features)
         else:
-            draw_wishart(split, normals, self._maps, draws, state, features)
+            normals, rows = split.draws
+            draw_wishart(split, normals, self._maps, uniforms(rng, rows, paths), state, features)
         return features
 
     def law(self, features: Floats) -> SeriesLaw:
