@@ -13,7 +13,7 @@ from wmsv_cli.engines.base import Block, Move, Settings, Step
 from wmsv_cli.engines.discretised import Interval, OneAssetScheme
 from wmsv_cli.engines.gaussian import GaussianLaw
 from wmsv_cli.kernels.chi_squares import chi_square, to_chi_squares
-from wmsv_cli.kernels.normals import Source, standard_normals, uniforms
+from wmsv_cli.kernels.normals import Source, is_pseudo_random, standard_normals, uniforms
 from wmsv_cli.kernels.split import StepTables, split_step
 from wmsv_cli.kernels.split_paths import MOVE_ROWS, Results, Schedule, split_paths
 from wmsv_cli.simd.streams import new_streams
@@ -75,7 +75,7 @@ class SplitEngine(OneAssetScheme):
 
     def walk(self, rng: Source, state: Floats, block: Block, keep: Collection[int]) -> None:
         """In one call, unless each number has its own place in a path."""
-        if isinstance(rng, np.random.Generator):
+        if is_pseudo_random(rng):
             self._walk_at_once(new_streams(rng, state.shape[1]), state, block, keep)
         else:
             super().walk(rng, state, block, keep)

@@ -1,7 +1,7 @@
 """Arrays of uniforms and of standard normals, several times faster than drawing them one by one."""
 
 import math
-from typing import Protocol
+from typing import Protocol, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,13 +35,13 @@ def _transform(values: Floats) -> None:
         store(values, 1, start, second)
 
 
-def is_pseudo_random(rng: Source) -> bool:
+def is_pseudo_random(rng: Source) -> TypeGuard[np.random.Generator]:
     """If not, each number has its own place in a path, and how it is used matters."""
     return isinstance(rng, np.random.Generator)
 
 
 @kernel
-def _continue_stream(state: NDArray[np.uint64], out: Floats) -> None:
+def continue_stream(state: NDArray[np.uint64], out: Floats) -> None:
     """Doty-Humphrey's SFC64, with its state in registers."""
     a, b, c, counter = state[0], state[1], state[2], state[3]
     for i in range(len(out)):
@@ -58,7 +58,7 @@ def uniforms(rng: Source, rows: int, paths: int) -> Floats:
     if rows * paths < _WORTH_A_KERNEL or not isinstance(bits, np.random.SFC64):
         return rng.random((rows, paths))
     values, state = aligned(rows, paths), bits.state
-    _continue_stream(state["state"]["state"], values.ravel())
+    continue_stream(state["state"]["state"], values.ravel())
     bits.state = state
     return values
 

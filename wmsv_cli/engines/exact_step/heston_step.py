@@ -14,7 +14,7 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels import talbot
 from wmsv_cli.kernels.fourier_series import NO_ROOT, invert_series
 from wmsv_cli.kernels.heston_draw import draw_heston
-from wmsv_cli.kernels.normals import Source, uniforms
+from wmsv_cli.kernels.normals import Source, continue_stream, uniforms
 from wmsv_cli.kernels.tails import plan_grids
 from wmsv_cli.kernels.transform import NoFactor
 from wmsv_cli.model.dynamics import Dynamics
@@ -43,7 +43,7 @@ class VarianceStep:
     """Draws X_T. Given J, the log-return is shift + slope·J + √(spread·J)·N(0, 1)."""
 
     def __init__(self, model: Dynamics, tau: float) -> None:
-        expect(draw_heston, plan_grids, invert_series)
+        expect(continue_stream, draw_heston, plan_grids, invert_series)
         kappa, level, sigma, rho = model.one_factor
         self.delta, self.w = model.delta, (kappa * tau / 2) ** 2
         self.unit = sigma**2 * tau / 2

@@ -15,7 +15,7 @@ from wmsv_cli.kernels.fourier_series import invert_series
 from wmsv_cli.kernels.hyp0f1_pair import pair_factor
 from wmsv_cli.kernels.hyp0f1_wide import wide_factor
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
-from wmsv_cli.kernels.normals import Source, is_pseudo_random, uniforms
+from wmsv_cli.kernels.normals import Source, continue_stream, is_pseudo_random, uniforms
 from wmsv_cli.kernels.pair_draw import Mixture, Shifted, draw_pair
 from wmsv_cli.kernels.tails import plan_grids
 from wmsv_cli.kernels.transform import Factor, NoFactor
@@ -71,7 +71,8 @@ class WishartStep:
         self._settings, self._split = settings, split
         self._correlation = float(np.linalg.norm(model.R))
         self._is_pair = split.d == split.rank == 2
-        expect(draw_pair if self._is_pair else draw_wishart, plan_grids, invert_series)
+        draw = draw_pair if self._is_pair else draw_wishart
+        expect(continue_stream, draw, plan_grids, invert_series)
         transform = MatrixTransform(model, tau, system)
         self._maps = np.array([transform.to_white, transform.mean_map, transform.from_white])
         factor, self.route = _factor(split, transform.linear_features)

@@ -9,7 +9,7 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.joint.base import JointScheme, on_triangle, readout
 from wmsv_cli.engines.joint.kernels import split_driver
 from wmsv_cli.kernels.chi_squares import to_chi_squares
-from wmsv_cli.kernels.normals import Source, standard_normals
+from wmsv_cli.kernels.normals import Source, standard_normals, uniforms
 from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.volatility import ZERO_SIGMA
 from wmsv_cli.transforms.joint_splitting import driver_step
@@ -42,7 +42,7 @@ class SplitScheme:
         n, delta, noises = self._driver.n, float(self._driver.delta), len(self._sizes)
         normals = chi_squares = state[:0]
         if noises:
-            chi_squares = rng.random((2 * noises, state.shape[1]))
+            chi_squares = uniforms(rng, 2 * noises, state.shape[1])
             to_chi_squares(delta - n + 2, chi_squares)
             normals = standard_normals(rng, noises * n, state.shape[1])
         split_driver((0,) * n, delta, self._maps, self._sizes, normals, chi_squares, state, sums)
