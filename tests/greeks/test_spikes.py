@@ -185,3 +185,20 @@ def test_a_point_of_vega_at_the_money_is_blacks_however_the_clock_must_move(v0):
     config = wmsv.Config(model=model, market={"spot": 100}, options=call)
     (result,) = wmsv.price(config, method="fourier", risk="vol")
     assert result.greeks["vega"].value == pytest.approx((0.0378 / 2 / np.pi) ** 0.5, rel=0.02)
+
+
+def test_a_custom_jump_beside_a_leg_whose_wide_difference_happens_to_be_right():
+    """The replica's digital is at 112.415. That small gap is worth 3% of this delta."""
+    terms, level = {"maturity": 0.447798}, 112.39675
+    model = wmsv.Heston(
+        v0=0.0504645, kappa=0.3313882, theta=0.0653726, sigma=0.635975, rho=-0.9955038
+    )
+    market = wmsv.Market(spot=100, rate=0.0400191)
+    custom = wmsv.Custom(function=lambda paths: paths.price[:, -1] > level, dates=1, **terms)
+    digital = wmsv.Digital(right="call", strike=level, **terms)
+    true = greeks_of(digital, model, market, method="fourier", risk="delta")
+    runs = (greeks_of(custom, model, market, risk="delta", paths=5000, seed=s) for s in range(8))
+    scores = [(run["delta"].value - true["delta"].value, run["delta"].std_error) for run in runs]
+    misses, errors = np.transpose(scores)
+    assert np.sqrt(np.mean((misses / errors) ** 2)) < 1.7
+    assert errors.max() < 0.1 * true["delta"].value

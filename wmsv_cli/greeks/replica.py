@@ -69,6 +69,10 @@ def own_portfolio(option: Option, base: Scenario) -> Portfolio | None:
     return Portfolio(option, ((legs, -np.ones(1)), (Forward(claim.on), np.ones(1))))
 
 
+def _size(parts: Floats) -> float:
+    return math.hypot(parts.sum(), _LEAST_SHARE * np.linalg.norm(parts))
+
+
 T = TypeVar("T")
 
 
@@ -85,6 +89,8 @@ class Replica:
     spread: float = 0.0
     """The deviation of the payoff."""
     has_jumps: bool = False
+    is_guessed: bool = False
+    """Whether its legs are only near where the payoff may jump."""
 
     @classmethod
     def of(
@@ -100,7 +106,8 @@ class Replica:
                 else min(max(_DOUBT * fit.unexplained, _LEAST_SHARE), 1.0)
             )
             held = None if hedge.for_greeks is fit.portfolio else hedge.for_greeks
-            return cls(under, fit.portfolio.prices, doubt, held, *payoff)
+            is_guessed = hints.edges(base.market) is None
+            return cls(under, fit.portfolio.prices, doubt, held, *payoff, is_guessed)
         own = own_portfolio(option, base)
 
         def prices(scenarios: Sequence[Scenario]) -> Floats:
@@ -160,7 +167,9 @@ class Replica:
         for halvings in range(_MOST_HALVINGS + 1):
             chosen, stencil = candidate(0.5**halvings)
             exact, missed = self.truncation(stencil)
-            size = math.hypot(missed.sum(), _LEAST_SHARE * np.linalg.norm(missed))
+            size = _size(missed)
+            if self.is_guessed:  # a wide step can be right by chance at a leg, and not beside it
+                size = max(size, _size(self.truncation(stencil.narrowed(0.5))[1]))
             if size <= max(tolerance * abs(exact.sum()), self._noise(stencil) / math.sqrt(paths)):
                 break
         value = float(exact.sum()) - self.beyond_hedge(stencil)
