@@ -63,6 +63,19 @@ def test_daily_steps_meet_the_tolerance_with_r_orthogonal_and_sigma_nearly_singu
     assert np.isfinite(engine.simulate(generator(), 128).log_price).all()
 
 
+def test_a_dip_in_the_transform_does_not_end_the_series():
+    """The worst of 16,000 paths: its terms plunge beside a zero, and then rise again."""
+    # fmt: off
+    path = [
+        0.7043258, -0.1400243, 0.02783767, 0.01341541, -0.0734762, 0.4024291, 0.09720505, -0.532392,
+        -0.01932496, 0.1058428, 0.436902, -0.6673131, -0.08685877, 0.1326659, 5.716203e-08,
+        1.439194e-07, -1.136416e-08, -2.861204e-08, 1.761524e-24, 0.1146155,
+    ]
+    # fmt: on
+    law = SeriesLaw(later_step(FITTED, 1.0, 16, 1e-6).inverter, np.array(path)[:, None])
+    assert sweep_dates.errors_alone(law).max() < 1e-6
+
+
 def test_that_check_sees_a_careless_interpolation(monkeypatch):
     monkeypatch.setattr(inverter, "_INTERPOLATION", 1e6)
     assert sweep_dates.errors_alone(later_step(PAPER, DAY, 48)).max() > 10 * DAILY_TOLERANCE

@@ -43,7 +43,9 @@ from wmsv_cli.simd.memory import Scratch, complexes, integers, reals
 TABLE_TOO_SHORT, FACTOR_IN_DOUBT = -1, -2
 MAX_DOUBT = math.log(1e3)
 """How far the factor's absolute terms may exceed k(0) before its rounding would matter."""
-_CLOSE = 4.0
+_CLOSE = 1.4
+"""How near to its end the series must be a term earlier. On 24,000 year-long steps of fitted
+models, the largest error was 0.67 of the tolerance; with 4 it was 2.3, for 3% fewer terms."""
 _ROUGH_BELOW = 1e6
 """Once ν|aₙ| is below so many times the omitted terms, `rough_exp` adds a few percent to those."""
 _UNKNOWN_NORM = 1e100
