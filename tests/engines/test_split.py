@@ -1,6 +1,7 @@
 """The splitting scheme's paths against its own transform, and that against the model's."""
 
 from dataclasses import replace
+from functools import partial, reduce
 
 import numpy as np
 import pytest
@@ -12,7 +13,9 @@ from wmsv_cli.engines.base import Settings
 from wmsv_cli.engines.split import SplitEngine
 from wmsv_cli.simd.streams import new_streams
 from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.transforms.riccati import joined
 from wmsv_cli.transforms.split_process import SplitProcess
+from wmsv_cli.transforms.splitting import SplitStep
 
 MODELS = {
     "paper": PAPER,
@@ -79,6 +82,17 @@ def test_the_transform_nears_the_models_at_second_order(name):
     assert coarse / fine == pytest.approx(4, rel=0.01)
 
 
+def test_a_clocks_extra_variance_is_in_the_paths_and_in_a_kept_steps_law():
+    pieces = [{"until": 0.5, "speed": 1.5, "extra_variance": 0.08}, {"until": 2}]
+    model = Process.of(HESTON.replace(term_structure=pieces))
+    block = SplitEngine(model, TIMES, Settings(steps=2)).simulate(generator(), 200_000, keep={1})
+    (early, late), scheme = block.log_price, SplitProcess.on(model, TIMES, 2)
+    assert_mean(np.exp(late), 1.0, 2e-3)
+    assert_mean(np.cos(4 * late), np.exp(scheme.log_mgf(4j, 1.0)[0]).real, 2e-3)
+    assert_mean(np.exp(early) * block.moves[1].law.growth(), 1.0, 2e-3)
+    np.testing.assert_allclose(block.moves[1].log_return, late - early, atol=1e-14)
+
+
 def test_irregular_dates_compose_as_their_single_steps_do():
     times = np.cumsum(np.tile([1, 1, 1, 1, 3], 6)) / 50
     scheme = SplitProcess.on(Process.of(PAPER), times, 30)
@@ -87,6 +101,20 @@ def test_irregular_dates_compose_as_their_single_steps_do():
     by_dates = scheme.log_mgf_of_sum([0.5 + 4j], times, weights)
     assert scheme.log_mgf(0.5 + 4j, times[-1]) == pytest.approx(by_dates, rel=1e-12)
     assert scheme.log_mgf(1.0, times) == pytest.approx(0, abs=1e-14)
+
+
+def test_flows_between_any_two_dates_are_the_single_steps_in_their_order():
+    times = np.cumsum([0.05, 0.05, 0.05, 0.2, 0.05, 0.05, 0.2, 0.1, 0.3, 0.05, 0.05])
+    model, u = Process.of(PAPER), np.array([-0.5 - 3j])
+    scheme, edges = SplitProcess.on(model, times, 5), np.append(0.0, times)
+    firsts, lasts = np.triu_indices(len(edges), 1)
+    flows = scheme.flows(u, edges[firsts], edges[lasts])
+    steps = [SplitStep(model.dynamics, dt).flow(u) for dt in scheme.step_lengths]
+    for entry, (first, last) in enumerate(zip(firsts, lasts, strict=True)):
+        each = (steps[i] for i in range(first, last) for _ in range(scheme.counts[i]))
+        plain = reduce(partial(joined, delta=PAPER.delta), each)
+        for ours, theirs in zip(flows, plain, strict=True):
+            np.testing.assert_allclose(ours[..., entry], theirs[..., 0], rtol=1e-9)
 
 
 @pytest.mark.parametrize("delta", [0.05, 1.0, 7.0])
