@@ -24,6 +24,8 @@ from wmsv_cli.transforms.stacks import identity
 
 _Stretches: TypeAlias = tuple[tuple[float, int], ...]
 """Steps in turn. Each stretch of equal ones is their length and their number."""
+_MOST_KEPT = 256
+"""Flows that wait to be used again. On unequal dates none is, and there would be two a date."""
 
 
 class _Step(Protocol):
@@ -38,7 +40,7 @@ def _standing_still(d: int, count: int) -> Flow:
 class _Composer:
     """Flows over stretches of steps, for one set of arguments.
 
-    Each is joined from two shorter ones, and none is computed twice. So equal steps take the
+    Each is joined from two shorter ones, which are kept for a while. So equal steps take the
     logarithm of their number in joins, and a calendar's weeks take little more.
     """
 
@@ -47,9 +49,11 @@ class _Composer:
         self._known: dict[_Stretches, Flow] = {}
 
     def over(self, stretches: _Stretches) -> Flow:
-        if stretches not in self._known:
-            self._known[stretches] = self._computed(stretches)
-        return self._known[stretches]
+        flow = self._known.pop(stretches, None) or self._computed(stretches)
+        self._known[stretches] = flow
+        if len(self._known) > _MOST_KEPT:
+            del self._known[next(iter(self._known))]  # the one that was used longest ago
+        return flow
 
     def _computed(self, stretches: _Stretches) -> Flow:
         (dt, count), is_one = stretches[0], len(stretches) == 1
