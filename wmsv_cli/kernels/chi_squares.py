@@ -27,11 +27,10 @@ _NO_FIT = np.empty(0)
 
 
 class ChiSquare(NamedTuple):
-    """A χ² variate, less its mean, is (a gamma variate − `centre`) × `scale`."""
+    """A χ² variate, less its mean, is (a gamma variate − `shape`) × `scale`."""
 
     shape: float
     fit: Floats
-    centre: float
     scale: float
 
 
@@ -58,7 +57,7 @@ def less_its_mean(law: ChiSquare, uniform: Real) -> Real:
         variate, t = _fitted_gamma(law.shape, law.fit, uniform)
     if some(t > 1.0):
         variate = where(t > 1.0, gamma(fill(law.shape), uniform), variate)
-    return (variate - law.centre) * law.scale
+    return (variate - law.shape) * law.scale
 
 
 @inlined
@@ -108,7 +107,7 @@ def _fit(shape: float) -> Floats:
 
 def chi_square(degrees: float) -> ChiSquare:
     shape = float(min(degrees, _MOST_DEGREES)) / 2
-    return ChiSquare(shape, _fit(shape), shape, math.sqrt(2 * degrees / shape))
+    return ChiSquare(shape, _fit(shape), math.sqrt(2 * degrees / shape))
 
 
 def to_chi_squares(degrees: float, values: Floats) -> None:
