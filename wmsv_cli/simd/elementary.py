@@ -1,7 +1,7 @@
 """exp, log, sincos and their kin as vector instructions, good to a few rounding errors.
 
 The C library's versions take one number at a time. These reduce the argument and sum a short
-polynomial. NaN passes through all of them.
+polynomial. NaN passes through all but `rough_log`.
 """
 
 import functools
