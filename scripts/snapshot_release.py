@@ -8,6 +8,7 @@ The commit's own code writes everything, into tests/compatibility/releases/COMMI
 import io
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -40,7 +41,14 @@ def record(folder):
     run("init", "book")
     chain = wmsv.example_path("chain")
     run("calibrate", chain, "--model", "heston", "--jumps", "--out", "fitted.yaml")
-    Path("prices.json").write_text(run(*interface.STORED_BOOK, "--format", "json"), "utf-8")
+    run("init", "worst-of")
+    for name in ("blotter.csv", "correlation.csv"):
+        shutil.copy(TESTS / "typed" / name, name)
+    run(*interface.JOINT_FIT.split(), "--out", "fitted-assets.yaml")
+    for name in "abc":
+        os.remove(f"{name}.csv")  # chains are bundled, and only their fit is stored
+    for name, line in interface.STORED_BOOKS.items():
+        Path(f"{name}.json").write_text(run(*line.split(), "--format", "json"), "utf-8")
 
     outputs = {line: interface.output_of(line, run) for line in interface.COMMANDS}
     for name, data in (("interface", sorted(interface.promises())), ("outputs", outputs)):

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+import os
 from pathlib import Path
 
 import click
@@ -27,9 +28,19 @@ COMMANDS = (
     "quotes quotes.csv --spot 100 --rate 0.02",
     "price book.yaml --risk delta,theta --cash-flows --upper-bound",
     "price book.yaml --method split --sampler sobol",
+    "price assets.yaml --greeks",
+    "price heston.yaml blotter.csv --seed 2 --paths 8192",
+    "risk heston.yaml blotter.csv --seed 2 --paths 8192 --buckets 6m,1y --by book",
+    "risk heston.yaml blotter.csv --seed 2 --paths 8192 --spot-shifts -5% --since heston.yaml",
+    "risk assets.yaml",
 )
-STORED_BOOK = ("price", "fitted.yaml", "trades.yaml", "--seed", "1", "--method", "split")
-"""Prices the fit, the trades and the closes that a release wrote into its own folder."""
+STORED_BOOKS = {
+    "prices": "price fitted.yaml trades.yaml --seed 1 --method split",
+    "note-prices": "price fitted-assets.yaml note.yaml --seed 1 --method split",
+    "blotter-risk": "risk fitted.yaml blotter.csv --seed 1 --paths 8192 --by book",
+}
+"""Each JSON result that a release stored, with its run on the files in the release's folder."""
+JOINT_FIT = "calibrate A=a.csv B=b.csv C=c.csv --correlation correlation.csv --starts 1"
 
 PUBLIC_MEMBERS = {
     "records": "field_for parse plain replace synonyms",
@@ -38,7 +49,7 @@ PUBLIC_MEMBERS = {
     "models and markets": "compensator discount dividend_times dynamics log_forward shifted",
     "Config": "horizon observation_times seeded with_settings",
     "Paths": "log_returns price",
-    "results": "errors inside_spread passed rmse squared_points total",
+    "results": "errors inside_spread passed rmse squared_points to_frame total",
     "Quotes": "forward take",
 }
 """The methods and properties that are public, besides the fields. All others are internal."""
@@ -49,7 +60,8 @@ _INTERNAL_FIELDS = {"Paths": {"origin"}, "Smile": {"residuals"}}
 def output_of(line, run):
     """A command's JSON, and where nothing is simulated the heading of its CSV too."""
     words = [TYPED / word if (TYPED / word).is_file() else word for word in line.split()]
-    output = json.loads(run(*words, "--format", "json"))
+    folder = json.dumps(f"{TYPED}{os.sep}").strip('"')  # which differs between machines
+    output = json.loads(run(*words, "--format", "json").replace(folder, ""))
     if "fourier" in words or words[0] == "smile":
         output["csv"] = run(*words, "--format", "csv").splitlines()[0].split(",")
     return output

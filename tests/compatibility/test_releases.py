@@ -92,10 +92,37 @@ def test_saved_configs_open_whole(release):
         assert wmsv.load_config(path) == wmsv.load_config(source)
 
 
-@pytest.mark.parametrize("release", [r for r in RELEASES if (r / "fitted.yaml").exists()])
-def test_a_stored_fit_and_dated_book_keep_their_prices(release, run):
-    words = (release / word if word.endswith(".yaml") else word for word in interface.STORED_BOOK)
-    assert_same_meaning(stored(release, "prices"), json.loads(run(*words, "--format", "json")))
+STORED_RESULTS = [
+    pytest.param(release, name, id=f"{release.name}-{name}")
+    for release in RELEASES
+    for name in interface.STORED_BOOKS
+    if (release / f"{name}.json").exists()
+]
+
+
+@pytest.mark.parametrize(("release", "name"), STORED_RESULTS)
+def test_stored_fits_books_and_blotters_keep_their_prices(release, name, run, monkeypatch):
+    monkeypatch.chdir(release)
+    new = run(*interface.STORED_BOOKS[name].split(), "--format", "json")
+    assert_same_meaning(stored(release, name), json.loads(new))
+
+
+@pytest.mark.parametrize(
+    ("release", "name"), [each for each in STORED_RESULTS if "inputs" in stored(*each.values)]
+)
+def test_stored_results_run_again(release, name, run):
+    command = interface.STORED_BOOKS[name].split()[0]
+    new = run(command, release / f"{name}.json", "--format", "json")
+    assert_same_meaning(stored(release, name), json.loads(new))
+
+
+@pytest.mark.parametrize("release", [r for r in RELEASES if (r / "correlation.csv").exists()])
+def test_a_stored_correlation_file_asks_for_the_same_matrix(release, run):
+    chains = [f"{name}={wmsv.example_path('chain').with_stem(name.lower())}" for name in "ABC"]
+    flags = "--correlation", release / "correlation.csv", "--starts", 1, "--format", "json"
+    pairs = json.loads(run("calibrate", *chains, *flags))["correlations"]
+    asked = {"".join(pair["assets"]): pair["asked"] for pair in pairs}
+    assert asked == {"AB": 0.6, "AC": 0.5, "BC": 0.55}
 
 
 def test_samples_open_whole_and_keep_their_layout(release, tmp_path):
