@@ -19,8 +19,8 @@ from scipy.stats import binom
 from tables import print_table
 
 import wmsv_cli as wmsv
+from wmsv_cli.cli.report.plots import canvas
 from wmsv_cli.pricing.run import Run
-from wmsv_cli.report.plots import canvas
 from wmsv_cli.request.results import no_progress
 
 CONFIGS = Path(__file__).resolve().parent.parent / "configs"

@@ -10,8 +10,8 @@ import yaml
 
 import wmsv_cli as wmsv
 from tests.processes import results
-from wmsv_cli.report.prices import price_report
-from wmsv_cli.report.terminal import styled
+from wmsv_cli.cli.report.prices import price_report
+from wmsv_cli.cli.report.terminal import styled
 
 HESTON = wmsv.example_path("heston")
 NAMES = ["[red]x", "$a_b$", "=1+1", "\x1b[2J", r"$\bad{$ | 50% & <b>"]

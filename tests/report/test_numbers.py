@@ -2,7 +2,7 @@
 
 import pytest
 
-from wmsv_cli.report import text
+from wmsv_cli.cli.report import text
 
 
 @pytest.mark.parametrize(

@@ -62,7 +62,7 @@ def _leave_now(message: str, status: int) -> NoReturn:
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    from wmsv_cli.report.text import printable
+    from wmsv_cli.cli.report.text import printable
 
     for line in message.split("\n"):
         click.echo(f"error: {printable(line)}", err=True)

@@ -57,9 +57,9 @@ def smile(
       wmsv smile fitted.yaml --quotes chain.csv
     """
     from wmsv_cli.cli import console, inputs
+    from wmsv_cli.cli.report.smile_plot import plot_smile
+    from wmsv_cli.cli.report.surfaces import smile_report
     from wmsv_cli.model.values import number
-    from wmsv_cli.report.smile_plot import plot_smile
-    from wmsv_cli.report.surfaces import smile_report
     from wmsv_cli.studies.smile import markets_of
 
     console.begin(quotes, out, plot)
@@ -117,9 +117,9 @@ def _show(
     fit: "Calibration | JointCalibration", format_name: str, out: str | None, plot: str | None
 ) -> None:
     from wmsv_cli.cli import console, inputs
-    from wmsv_cli.report.joint_fit import joint_report, plot_joint_fit
-    from wmsv_cli.report.smile_plot import plot_smile
-    from wmsv_cli.report.surfaces import calibration_report
+    from wmsv_cli.cli.report.joint_fit import joint_report, plot_joint_fit
+    from wmsv_cli.cli.report.smile_plot import plot_smile
+    from wmsv_cli.cli.report.surfaces import calibration_report
     from wmsv_cli.studies.smile import at_quotes
 
     inputs.warn_of_slips(fit.config)

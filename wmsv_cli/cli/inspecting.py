@@ -23,7 +23,7 @@ def check(config: tuple[str, ...], format_name: str, out: str | None, **settings
       wmsv check config.yaml --paths 1e6
     """
     from wmsv_cli.cli import console, inputs
-    from wmsv_cli.report.diagnosis import diagnosis_report
+    from wmsv_cli.cli.report.diagnosis import diagnosis_report
 
     console.begin(None, out)
     request = inputs.config_from(config, settings, out)
@@ -62,8 +62,8 @@ def reproduce(
       wmsv reproduce all --scale 0.1 --format markdown
     """
     from wmsv_cli.cli import console, inputs
-    from wmsv_cli.report.paper import paper_report
-    from wmsv_cli.report.plots import plot_densities
+    from wmsv_cli.cli.report.paper import paper_report
+    from wmsv_cli.cli.report.plots import plot_densities
     from wmsv_cli.studies.paper import experiment_of, parse_scale, reproduce_figure, reproduce_table
 
     if what in _TABLES and plot is not None:

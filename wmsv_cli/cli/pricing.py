@@ -20,8 +20,8 @@ def _run_and_show(
     out: str | None,
 ) -> "tuple[Result, ...]":
     from wmsv_cli.cli import console, inputs
-    from wmsv_cli.report.models import models_report
-    from wmsv_cli.report.prices import price_report
+    from wmsv_cli.cli.report.models import models_report
+    from wmsv_cli.cli.report.prices import price_report
 
     def show(results: "tuple[Result, ...]", out: str | None) -> None:
         report = models_report if results[0].model else price_report
@@ -103,8 +103,8 @@ def compare(
       wmsv compare heston.yaml wishart.yaml trades.csv
     """
     from wmsv_cli.cli import console, inputs
+    from wmsv_cli.cli.report.plots import plot_results
     from wmsv_cli.model.values import whole
-    from wmsv_cli.report.plots import plot_results
     from wmsv_cli.request.settings import method_name
 
     console.begin(None, out, plot)
@@ -154,7 +154,7 @@ def sample(
       wmsv sample config.yaml --out samples.npz --dates 12 --plot density.png
     """
     from wmsv_cli.cli import console, inputs
-    from wmsv_cli.report.plots import DATES_DRAWN, PATHS_DRAWN, plot_densities, plot_paths
+    from wmsv_cli.cli.report.plots import DATES_DRAWN, PATHS_DRAWN, plot_densities, plot_paths
     from wmsv_cli.studies.densities import EULER_STEPS, densities
 
     if out is None and plot is None:

@@ -73,9 +73,9 @@ def quotes_from(
 ) -> "Quotes":
     """Read a quote file, and say how. What it and the flags leave out is `source`'s market's."""
     from wmsv_cli.cli import console
+    from wmsv_cli.cli.report.quotes import account
     from wmsv_cli.quotes.choices import Fallback
     from wmsv_cli.quotes.quotes import summary
-    from wmsv_cli.report.quotes import account
 
     surface = _read(path, reading, None if fallback is None else Fallback(fallback, source))
     warnings = (f"warning: {warning}" for warning in surface.warnings)
@@ -98,7 +98,7 @@ def quotes(
       wmsv quotes chain.csv --plot quotes.png
     """
     from wmsv_cli.cli import console
-    from wmsv_cli.report.quotes import account, plot_quotes, quotes_report
+    from wmsv_cli.cli.report.quotes import account, plot_quotes, quotes_report
 
     console.begin(file, out, plot)
     surface = _read(file, reading, None)

@@ -49,9 +49,9 @@ def risk(
       wmsv risk fitted.yaml trades.yaml --spot-shifts -10%,0,10% --vol-shifts -5,0,5 --plot s.png
     """
     from wmsv_cli.cli import console, inputs, repeating
+    from wmsv_cli.cli.report.risk import risk_report
+    from wmsv_cli.cli.report.risk_plot import plot_risk
     from wmsv_cli.desk.risk import Grid, with_defaults
-    from wmsv_cli.report.risk import risk_report
-    from wmsv_cli.report.risk_plot import plot_risk
 
     console.begin(since, out, plot)
     request = with_defaults(inputs.config_from(config, settings, out, plot))

@@ -10,10 +10,10 @@ from wmsv_cli.calibration.cash_dividends import cash_notes
 from wmsv_cli.calibration.fit import Calibration
 from wmsv_cli.calibration.pieces import PIECE_KEYS
 from wmsv_cli.calibration.residuals import Residuals
+from wmsv_cli.cli.report import text
+from wmsv_cli.cli.report.document import Report, Table
 from wmsv_cli.model.days import shown
 from wmsv_cli.model.volatility import Jumps, Model
-from wmsv_cli.report import text
-from wmsv_cli.report.document import Report, Table
 from wmsv_cli.studies.smile import Smile, SmilePoint
 
 _TOO_SMALL = "- the price is too small to imply a volatility"

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from wmsv_cli.report import book
-from wmsv_cli.report.document import Report, Table
-from wmsv_cli.report.prices import price_report, warnings_of
+from wmsv_cli.cli.report import book
+from wmsv_cli.cli.report.document import Report, Table
+from wmsv_cli.cli.report.prices import price_report, warnings_of
 from wmsv_cli.request.results import Estimate, Result, record
 
 _Read = Callable[[Result], Estimate | None]

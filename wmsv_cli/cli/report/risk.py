@@ -6,12 +6,12 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
+from wmsv_cli.cli.report import book, text
+from wmsv_cli.cli.report.document import Report, Table
+from wmsv_cli.cli.report.formats import PAGE_WIDTH
+from wmsv_cli.cli.report.prices import beyond_tables, warnings_of
 from wmsv_cli.model.days import DAYS_A_YEAR
 from wmsv_cli.model.times import before
-from wmsv_cli.report import book, text
-from wmsv_cli.report.document import Report, Table
-from wmsv_cli.report.formats import PAGE_WIDTH
-from wmsv_cli.report.prices import beyond_tables, warnings_of
 from wmsv_cli.request.results import (
     Estimate,
     Result,

@@ -7,10 +7,10 @@ import numpy as np
 
 from wmsv_cli.calibration.cash_dividends import cash_notes
 from wmsv_cli.calibration.joint.fit import JointCalibration
-from wmsv_cli.report import text
-from wmsv_cli.report.document import Report, Table
-from wmsv_cli.report.smile_plot import plot_smile
-from wmsv_cli.report.surfaces import pieces_table
+from wmsv_cli.cli.report import text
+from wmsv_cli.cli.report.document import Report, Table
+from wmsv_cli.cli.report.smile_plot import plot_smile
+from wmsv_cli.cli.report.surfaces import pieces_table
 from wmsv_cli.studies.smile import Smile, at_quotes
 
 _MATURITIES_DRAWN = 4

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from wmsv_cli.report import text
-from wmsv_cli.report.document import Table
+from wmsv_cli.cli.report import text
+from wmsv_cli.cli.report.document import Table
 from wmsv_cli.request.results import CashFlow, Estimate, Result, Total, record, total_record
 
 Cells = tuple[str, ...]

@@ -6,8 +6,8 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from wmsv_cli.report.document import Table
-from wmsv_cli.report.text import printable
+from wmsv_cli.cli.report.document import Table
+from wmsv_cli.cli.report.text import printable
 
 
 def _column_groups(table: Table, widths: list[int], limit: int) -> list[list[int]]:

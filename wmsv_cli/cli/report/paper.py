@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from wmsv_cli.report import text
-from wmsv_cli.report.document import Report, Table
-from wmsv_cli.report.prices import OUTSIDE, mark, warnings_of
+from wmsv_cli.cli.report import text
+from wmsv_cli.cli.report.document import Report, Table
+from wmsv_cli.cli.report.prices import OUTSIDE, mark, warnings_of
 from wmsv_cli.studies.paper import Reproduction, Row
 
 

@@ -7,6 +7,9 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import IO, Any
 
+from wmsv_cli.cli.report.document import Report, Table
+from wmsv_cli.cli.report.terminal import styled
+from wmsv_cli.cli.report.text import printable
 from wmsv_cli.frames import (
     cells_of,
     columns_of,
@@ -15,9 +18,6 @@ from wmsv_cli.frames import (
     with_tags,
     without_tags,
 )
-from wmsv_cli.report.document import Report, Table
-from wmsv_cli.report.terminal import styled
-from wmsv_cli.report.text import printable
 from wmsv_cli.version import JSON_FORMAT_VERSION
 
 PAGE_WIDTH = 80

@@ -12,8 +12,8 @@ import numpy as np
 
 from wmsv_cli.calibration.fit import described
 from wmsv_cli.calibration.log_contracts import LogContracts
+from wmsv_cli.cli.report.plots import canvas, plain
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.report.plots import canvas, plain
 from wmsv_cli.studies.smile import Smile, SmilePoint
 
 _MOST_PANELS = 100
