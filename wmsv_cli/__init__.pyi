@@ -6,7 +6,6 @@ from .cli.report.drawing import plot as plot
 from .config.examples import example_path as example_path
 from .config.load import load_config as load_config
 from .config.load import save_config as save_config
-from .desk.risk import risk as risk
 from .errors import InputError as InputError
 from .errors import UnsupportedError as UnsupportedError
 from .errors import WmsvError as WmsvError
@@ -20,7 +19,14 @@ from .model.wasc import CommonJumps as CommonJumps
 from .model.wasc import Factor as Factor
 from .model.wasc import Wasc as Wasc
 from .model.wishart import Wishart as Wishart
+from .pricing.desk.risk import risk as risk
 from .pricing.price import price as price
+from .pricing.studies.check import Diagnosis as Diagnosis
+from .pricing.studies.check import check as check
+from .pricing.studies.compare import compare as compare
+from .pricing.studies.paper import reproduce as reproduce
+from .pricing.studies.smile import Smile as Smile
+from .pricing.studies.smile import smile as smile
 from .products.asian import Asian as Asian
 from .products.autocallable import Autocallable as Autocallable
 from .products.barrier import Barrier as Barrier
@@ -59,10 +65,4 @@ from .request.settings import Simulation as Simulation
 from .simulation.samples import Samples as Samples
 from .simulation.samples import sample as sample
 from .simulation.samples import write_samples as write_samples
-from .studies.check import Diagnosis as Diagnosis
-from .studies.check import check as check
-from .studies.compare import compare as compare
-from .studies.paper import reproduce as reproduce
-from .studies.smile import Smile as Smile
-from .studies.smile import smile as smile
 from .version import __version__ as __version__

@@ -60,7 +60,7 @@ def smile(
     from wmsv_cli.cli.report.smile_plot import plot_smile
     from wmsv_cli.cli.report.surfaces import smile_report
     from wmsv_cli.model.values import number
-    from wmsv_cli.studies.smile import markets_of
+    from wmsv_cli.pricing.studies.smile import markets_of
 
     console.begin(quotes, out, plot)
     # The valuation date has always been accepted here, to no effect.
@@ -120,7 +120,7 @@ def _show(
     from wmsv_cli.cli.report.joint_fit import joint_report, plot_joint_fit
     from wmsv_cli.cli.report.smile_plot import plot_smile
     from wmsv_cli.cli.report.surfaces import calibration_report
-    from wmsv_cli.studies.smile import at_quotes
+    from wmsv_cli.pricing.studies.smile import at_quotes
 
     inputs.warn_of_slips(fit.config)
     if out is not None:

@@ -64,7 +64,12 @@ def reproduce(
     from wmsv_cli.cli import console, inputs
     from wmsv_cli.cli.report.paper import paper_report
     from wmsv_cli.cli.report.plots import plot_densities
-    from wmsv_cli.studies.paper import experiment_of, parse_scale, reproduce_figure, reproduce_table
+    from wmsv_cli.pricing.studies.paper import (
+        experiment_of,
+        parse_scale,
+        reproduce_figure,
+        reproduce_table,
+    )
 
     if what in _TABLES and plot is not None:
         raise wmsv_cli.InputError(f"--plot: {what} has no figure; use figure1 or all")

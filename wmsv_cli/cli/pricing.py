@@ -155,7 +155,7 @@ def sample(
     """
     from wmsv_cli.cli import console, inputs
     from wmsv_cli.cli.report.plots import DATES_DRAWN, PATHS_DRAWN, plot_densities, plot_paths
-    from wmsv_cli.studies.densities import EULER_STEPS, densities
+    from wmsv_cli.pricing.studies.densities import EULER_STEPS, densities
 
     if out is None and plot is None:
         raise wmsv_cli.InputError("--out: is missing; name the file to write, such as samples.npz")

@@ -51,7 +51,7 @@ def risk(
     from wmsv_cli.cli import console, inputs, repeating
     from wmsv_cli.cli.report.risk import risk_report
     from wmsv_cli.cli.report.risk_plot import plot_risk
-    from wmsv_cli.desk.risk import Grid, with_defaults
+    from wmsv_cli.pricing.desk.risk import Grid, with_defaults
 
     console.begin(since, out, plot)
     request = with_defaults(inputs.config_from(config, settings, out, plot))

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from wmsv_cli.cli.report import text
 from wmsv_cli.cli.report.document import Report, Table
 from wmsv_cli.model.limits import MAX_YEARS
-from wmsv_cli.studies.check import Diagnosis
-from wmsv_cli.studies.findings import LEVEL, Finding
+from wmsv_cli.pricing.studies.check import Diagnosis
+from wmsv_cli.pricing.studies.findings import LEVEL, Finding
 
 
 def _explosion(time: float | None) -> str:

@@ -11,12 +11,12 @@ from wmsv_cli.cli.report.quotes import plot_quotes
 from wmsv_cli.cli.report.risk_plot import plot_risk
 from wmsv_cli.cli.report.smile_plot import plot_smile
 from wmsv_cli.errors import InputError
+from wmsv_cli.pricing.studies.densities import Densities, densities
+from wmsv_cli.pricing.studies.smile import Smile, at_quotes
 from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Results
 from wmsv_cli.simulation.samples import Samples, sample
-from wmsv_cli.studies.densities import Densities, densities
-from wmsv_cli.studies.smile import Smile, at_quotes
 
 
 def _figure_of(subject: object) -> Any:

@@ -11,7 +11,7 @@ from wmsv_cli.cli.report import text
 from wmsv_cli.cli.report.document import Report, Table
 from wmsv_cli.cli.report.smile_plot import plot_smile
 from wmsv_cli.cli.report.surfaces import pieces_table
-from wmsv_cli.studies.smile import Smile, at_quotes
+from wmsv_cli.pricing.studies.smile import Smile, at_quotes
 
 _MATURITIES_DRAWN = 4
 """For each asset."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from wmsv_cli.cli.report import text
 from wmsv_cli.cli.report.document import Report, Table
 from wmsv_cli.cli.report.prices import OUTSIDE, mark, warnings_of
-from wmsv_cli.studies.paper import Reproduction, Row
+from wmsv_cli.pricing.studies.paper import Reproduction, Row
 
 
 def _cells(row: Row, decimals: int) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from wmsv_cli.calibration.fit import described
 from wmsv_cli.calibration.log_contracts import LogContracts
 from wmsv_cli.cli.report.plots import canvas, plain
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.studies.smile import Smile, SmilePoint
+from wmsv_cli.pricing.studies.smile import Smile, SmilePoint
 
 _MOST_PANELS = 100
 _WIDTH, _SMILE, _BENEATH = 2.75, 1.75, 0.7

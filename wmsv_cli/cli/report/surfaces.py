@@ -14,7 +14,7 @@ from wmsv_cli.cli.report import text
 from wmsv_cli.cli.report.document import Report, Table
 from wmsv_cli.model.days import shown
 from wmsv_cli.model.volatility import Jumps, Model
-from wmsv_cli.studies.smile import Smile, SmilePoint
+from wmsv_cli.pricing.studies.smile import Smile, SmilePoint
 
 _TOO_SMALL = "- the price is too small to imply a volatility"
 _OF_QUOTES = ("bid_vol", "ask_vol", "expiry")

@@ -10,13 +10,13 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from wmsv_cli.desk.explain import CAUSES, doubts_since, steps_since
-from wmsv_cli.desk.scenarios import shifted_configs
 from wmsv_cli.errors import InputError
 from wmsv_cli.measures.base import PRICE
 from wmsv_cli.model.record import Record, suggestion
 from wmsv_cli.model.values import is_list, number
 from wmsv_cli.pricing.book import Position, total_of
+from wmsv_cli.pricing.desk.explain import CAUSES, doubts_since, steps_since
+from wmsv_cli.pricing.desk.scenarios import shifted_configs
 from wmsv_cli.pricing.price import check_priceable, references_of, with_references
 from wmsv_cli.pricing.progress import parts_of
 from wmsv_cli.pricing.run import Run
