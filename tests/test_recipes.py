@@ -58,7 +58,7 @@ def test_the_engine_agrees_with_the_transform(recipe, monkeypatch):
 
 
 def test_the_measure_gives_the_chance_of_an_early_redemption(recipe, monkeypatch):
-    monkeypatch.setattr(planning, "CashFlows", recipe("measures/paid_early").PaidEarly)
+    monkeypatch.setattr(planning, "CashFlows", recipe("valuation/measures/paid_early").PaidEarly)
     note = {"type": "autocallable", "maturity": 1, "dates": 2, "coupon": 0}
     (result,) = priced(note | {"protection_level": 0.7}, cash_flows=True)
     (redeemed,) = priced(CALL | {"type": "digital", "strike": 100, "maturity": 0.5})

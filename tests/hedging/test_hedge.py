@@ -5,7 +5,7 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.cases import INDEX_FIT, NAG_CONFIG, generator
-from wmsv_cli.hedging.series import Window, earlier_values
+from wmsv_cli.valuation.hedging.series import Window, earlier_values
 
 MARKET = {"spot": 100, "rate": 0.05, "dividend_yield": 0.012}
 PIECES = [{"until": 0.3, "speed": 1.6, "extra_variance": 0.004}, {"until": 2, "jump_scale": 3}]

@@ -7,7 +7,7 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.cases import ENTRIES, HESTON, assert_agrees, assert_priced, config_of, generator
-from wmsv_cli.statistics.moments import Moments, wilson_interval
+from wmsv_cli.valuation.moments import Moments, wilson_interval
 
 EXPLOSIVE = HESTON.replace(v0=0.09, kappa=0.5, theta=0.09, sigma=1.2, rho=0.6)
 ASIAN = wmsv.Asian(right="call", strike=1, dates=12, maturity=1)

@@ -6,11 +6,11 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from wmsv_cli.measures.base import PRICE, Readings
 from wmsv_cli.pricing.summary import fields_of
 from wmsv_cli.request.results import Estimate, Result, Total
-from wmsv_cli.statistics.moments import Z_95
-from wmsv_cli.statistics.readings import Reading, weighted_sum
+from wmsv_cli.valuation.measures.base import PRICE, Readings
+from wmsv_cli.valuation.moments import Z_95
+from wmsv_cli.valuation.readings import Reading, weighted_sum
 
 
 class Sample(NamedTuple):

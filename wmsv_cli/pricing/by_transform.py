@@ -2,20 +2,20 @@
 
 from collections.abc import Hashable, Sequence
 
-from wmsv_cli.analytic.asset_greeks import AssetGreeks
-from wmsv_cli.analytic.greeks import TransformGreeks
-from wmsv_cli.analytic.prices import chance_of_paying, transform_prices
-from wmsv_cli.measures.base import PRICE
-from wmsv_cli.measures.cash_flows import cash_flow
 from wmsv_cli.pricing.book import Position
 from wmsv_cli.pricing.summary import fields_of
 from wmsv_cli.products.base import Option
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import CashFlow, Result
-from wmsv_cli.statistics.moments import Z_95
-from wmsv_cli.statistics.readings import Reading
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import Scenario
+from wmsv_cli.valuation.analytic.asset_greeks import AssetGreeks
+from wmsv_cli.valuation.analytic.greeks import TransformGreeks
+from wmsv_cli.valuation.analytic.prices import chance_of_paying, transform_prices
+from wmsv_cli.valuation.measures.base import PRICE
+from wmsv_cli.valuation.measures.cash_flows import cash_flow
+from wmsv_cli.valuation.moments import Z_95
+from wmsv_cli.valuation.readings import Reading
 
 
 def _cash_flows(option: Option, price: float, scenario: Scenario) -> tuple[CashFlow, ...]:

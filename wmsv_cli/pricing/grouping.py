@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from wmsv_cli.analytic.prices import has_transform
 from wmsv_cli.engines.registry import METHODS
 from wmsv_cli.model.times import locate
 from wmsv_cli.pricing.planning import Planner
 from wmsv_cli.request.config import Config
 from wmsv_cli.simulation.simulator import timeline
+from wmsv_cli.valuation.analytic.prices import has_transform
 
 _MOST_EXERCISE_DATES = 1024
 """In a set of paths. Each date of each option has a table, of up to 100 kB, while the set runs."""

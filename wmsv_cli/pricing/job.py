@@ -9,13 +9,13 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.measures.base import PRICE, Measure, Observations, Rerun
-from wmsv_cli.measures.plan import Plan
-from wmsv_cli.measures.residual import Residual
 from wmsv_cli.simulation.blocks import BlockId
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Needs, Simulator
-from wmsv_cli.statistics.readings import Observed
+from wmsv_cli.valuation.measures.base import PRICE, Measure, Observations, Rerun
+from wmsv_cli.valuation.measures.plan import Plan
+from wmsv_cli.valuation.measures.residual import Residual
+from wmsv_cli.valuation.readings import Observed
 
 _MOST_STEPS_A_DATE = 1.25
 _MOST_TIMELINES = 64

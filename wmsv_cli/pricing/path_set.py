@@ -9,9 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from wmsv_cli.analytic.scheme_bias import SchemeBias
 from wmsv_cli.errors import InputError
-from wmsv_cli.measures.plan import Plan
 from wmsv_cli.model.limits import MAX_PATHS
 from wmsv_cli.pricing.book import Position, Sample
 from wmsv_cli.pricing.job import Job, Tally, simulators_for_reruns
@@ -25,6 +23,8 @@ from wmsv_cli.simulation.cluster import on_cluster
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.transforms.split_process import SplitProcess
+from wmsv_cli.valuation.analytic.scheme_bias import SchemeBias
+from wmsv_cli.valuation.measures.plan import Plan
 
 FORECAST_PATHS = 2048
 

@@ -4,22 +4,7 @@ import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from wmsv_cli.analytic.asset_directions import directions_of
-from wmsv_cli.analytic.nearby import ACCURACY, near_edges
 from wmsv_cli.errors import InputError, UnsupportedError
-from wmsv_cli.exercise.planning import may_pay_early, plan_exercise, plan_holding
-from wmsv_cli.greeks.bumps import ModelGreeks
-from wmsv_cli.greeks.market import market_greeks
-from wmsv_cli.greeks.replica import NO_EXACT_LEGS, Replica
-from wmsv_cli.hedging.basket_legs import basket_offer
-from wmsv_cli.hedging.hedge import Hedge, Offer, offer_for
-from wmsv_cli.hedging.portfolio import Portfolio
-from wmsv_cli.measures.base import Measure
-from wmsv_cli.measures.cash_flows import CashFlows
-from wmsv_cli.measures.grid_gap import GridGap
-from wmsv_cli.measures.plan import Plan
-from wmsv_cli.measures.price import Price
-from wmsv_cli.measures.residual import Residual
 from wmsv_cli.products.base import Option
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Progress
@@ -27,9 +12,23 @@ from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.simulator import Needs, Simulator
-from wmsv_cli.statistics.readings import Reading
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import Scenario
+from wmsv_cli.valuation.analytic.asset_directions import directions_of
+from wmsv_cli.valuation.analytic.nearby import ACCURACY, near_edges
+from wmsv_cli.valuation.exercise.planning import may_pay_early, plan_exercise, plan_holding
+from wmsv_cli.valuation.greeks.bumps import ModelGreeks
+from wmsv_cli.valuation.greeks.market import market_greeks
+from wmsv_cli.valuation.greeks.replica import NO_EXACT_LEGS, Replica
+from wmsv_cli.valuation.hedging.basket_legs import basket_offer
+from wmsv_cli.valuation.hedging.hedge import Hedge, Offer, offer_for
+from wmsv_cli.valuation.hedging.portfolio import Portfolio
+from wmsv_cli.valuation.measures.base import Measure
+from wmsv_cli.valuation.measures.cash_flows import CashFlows
+from wmsv_cli.valuation.measures.grid_gap import GridGap
+from wmsv_cli.valuation.measures.plan import Plan
+from wmsv_cli.valuation.measures.price import Price
+from wmsv_cli.valuation.measures.residual import Residual
 from wmsv_cli.valuation.payout import (
     Payout,
     Tail,
@@ -38,6 +37,7 @@ from wmsv_cli.valuation.payout import (
     has_rare_jumps,
     tail_of,
 )
+from wmsv_cli.valuation.readings import Reading
 from wmsv_cli.valuation.sizes import Sizes
 
 _PATHS_TO_A_TARGET = 10**7

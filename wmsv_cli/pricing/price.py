@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from wmsv_cli.analytic.prices import implied_volatility, references
 from wmsv_cli.config.slips import double_counts
 from wmsv_cli.errors import InputError
 from wmsv_cli.pricing.by_transform import without_paths
@@ -16,6 +15,7 @@ from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Interrupted, Progress, Result, Results, no_progress
 from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.transforms.scenario import Scenario
+from wmsv_cli.valuation.analytic.prices import implied_volatility, references
 
 _log = logging.getLogger(__name__)
 

@@ -5,15 +5,15 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from wmsv_cli.analytic.directions import Bucket
-from wmsv_cli.analytic.scheme_bias import Bias
-from wmsv_cli.measures.base import PRICE, Observations, Readings
-from wmsv_cli.measures.plan import Plan
 from wmsv_cli.request.results import Estimate, Result, ScenarioChange, VegaBucket
 from wmsv_cli.simulation.simulator import Simulator
-from wmsv_cli.statistics.moments import Z_95
-from wmsv_cli.statistics.readings import Observed, Reading
+from wmsv_cli.valuation.analytic.directions import Bucket
+from wmsv_cli.valuation.analytic.scheme_bias import Bias
+from wmsv_cli.valuation.measures.base import PRICE, Observations, Readings
+from wmsv_cli.valuation.measures.plan import Plan
+from wmsv_cli.valuation.moments import Z_95
 from wmsv_cli.valuation.payout import Tail
+from wmsv_cli.valuation.readings import Observed, Reading
 
 _NOTABLE_BIAS = 0.25
 """In standard errors. At this bias a 95% interval covers 94.3% of the time."""

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wmsv_cli.analytic.nearby import ACCURACY, Nearby, near_edges
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.transforms.variance import Counts, poisson_counts
+from wmsv_cli.valuation.analytic.nearby import ACCURACY, Nearby, near_edges
 from wmsv_cli.valuation.payout import Payout
 
 _integrated_variance = functools.lru_cache(maxsize=64)(

@@ -6,7 +6,7 @@ import numpy as np
 
 from wmsv_cli.cli.report.plots import panels, plot_results
 from wmsv_cli.request.results import Results
-from wmsv_cli.statistics.moments import Z_95
+from wmsv_cli.valuation.moments import Z_95
 
 
 def plot_risk(results: Results, path: str | None) -> Any:

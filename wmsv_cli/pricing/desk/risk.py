@@ -11,7 +11,6 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from wmsv_cli.errors import InputError
-from wmsv_cli.measures.base import PRICE
 from wmsv_cli.model.record import Record, suggestion
 from wmsv_cli.model.values import is_list, number
 from wmsv_cli.pricing.book import Position, total_of
@@ -23,8 +22,9 @@ from wmsv_cli.pricing.run import Run
 from wmsv_cli.pricing.summary import Cause, Shifts, fields_of
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Interrupted, Progress, Result, Results, Total, no_progress
-from wmsv_cli.statistics.moments import Z_95
-from wmsv_cli.statistics.readings import Reading, weighted_sum
+from wmsv_cli.valuation.measures.base import PRICE
+from wmsv_cli.valuation.moments import Z_95
+from wmsv_cli.valuation.readings import Reading, weighted_sum
 
 _log = logging.getLogger(__name__)
 

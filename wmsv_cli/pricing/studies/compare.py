@@ -22,7 +22,7 @@ from wmsv_cli.request.results import (
     no_progress,
 )
 from wmsv_cli.simulation.blocks import Purpose
-from wmsv_cli.statistics.moments import wilson_interval
+from wmsv_cli.valuation.moments import wilson_interval
 
 _LONG_RUN = 100
 """A long exact run has this many times the paths, and so a tenth of the error."""

@@ -1,1 +1,0 @@
-"""Running moments of samples, and estimates with their errors."""

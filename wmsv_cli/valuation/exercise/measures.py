@@ -1,0 +1,94 @@
+"""The measures of an option that may be exercised early."""
+
+import math
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass, replace
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.request.results import Estimate, Result
+from wmsv_cli.simulation.draw import Draw
+from wmsv_cli.simulation.simulator import Simulator
+from wmsv_cli.valuation.measures.base import PRICE, Measure, Moved, Observations, Readings, Rerun
+from wmsv_cli.valuation.measures.price import Price
+from wmsv_cli.valuation.readings import Reading
+
+
+@dataclass(frozen=True, kw_only=True)
+class LowerBound(Price):
+    """The value of a rule for exercise, which the best rule can only exceed."""
+
+    account: str
+    """The rule, in words."""
+    allowance: float = 0.0
+    """For what the rule loses, and for the lattice's part of the price."""
+    floor: float = -math.inf
+    """The value of exercise today."""
+    grid_gap: float | None = None
+    to_upper_bound: Reading | None = None
+    target_out_of_reach: bool = False
+
+    def _sampled(self, observations: Observations) -> Reading:
+        reading = super().reading(observations)
+        return replace(reading, value=max(reading.value, self.floor))
+
+    def reading(self, observations: Observations) -> Reading:
+        return self._sampled(observations).allowing(self.allowance)
+
+    def held_to_target(self, observations: Observations) -> Reading:
+        return (self._sampled if self.target_out_of_reach else self.reading)(observations)
+
+    def completed(self, result: Result, observations: Observations, simulator: Simulator) -> Result:
+        upper, notes = None, result.notes
+        if self.reads_paths:
+            result = super().completed(result, observations, simulator)
+            notes = result.notes
+        if (gap := self.to_upper_bound) is not None:  # which stands for the allowance
+            price = self._sampled(observations)
+            upper = Estimate(price.value + gap.value, math.hypot(price.error, gap.error))
+        if self.target_out_of_reach and self.reads_paths:
+            notes += (
+                "the target error holds for the sampling alone: more paths would not lower what "
+                "the error allows for the exercise rule and its grid",
+            )
+        notes = self.account, *notes
+        return replace(result, lower_bound=True, notes=notes, grid_gap=self.grid_gap, upper=upper)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AtOnce(LowerBound):
+    """Exercise today is best, so the price is the `floor`. The errors tell how sure that is."""
+
+    greeks: Mapping[Hashable, Reading]
+
+    reads_paths = False
+
+    def _sampled(self, observations: Observations) -> Reading:
+        return Reading(self.floor)
+
+    def held_to_target(self, observations: Observations) -> Reading:
+        return self._sampled(observations)
+
+    def readings(self, observations: Observations) -> Readings:
+        return {PRICE: self.reading(observations), **self.greeks}
+
+
+@dataclass(frozen=True)
+class WithLattice(Measure):
+    """Greeks of the rule on its dates, plus what the lattice finds beyond them."""
+
+    measure: Measure
+    beyond: Mapping[Hashable, Reading]
+
+    def rows(self, draw: Draw) -> Mapping[Hashable, Floats]:
+        return self.measure.rows(draw)
+
+    @property
+    def reruns(self) -> Collection[Rerun]:
+        return self.measure.reruns
+
+    def rerun_rows(self, rerun: Rerun, draw: Draw, moved: Moved) -> Floats:
+        return self.measure.rerun_rows(rerun, draw, moved)
+
+    def readings(self, observations: Observations) -> Readings:
+        readings = self.measure.readings(observations)
+        return {name: reading.plus(self.beyond[name]) for name, reading in readings.items()}

@@ -1,0 +1,94 @@
+"""Smooth stand-ins for payoffs: short Fourier series, whose earlier values are finite sums.
+
+If a payoff at T is Re Σⱼ cⱼ exp(iωⱼZ), its mean given the state at t is
+Re Σⱼ cⱼ exp(iωⱼZ(t) − φⱼ − tr[ψⱼX(t)]). That holds for any coefficients, so a series that is a
+poor copy of its payoff makes a poorer hedge, and never a bias.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from wmsv_cli.arrays import Complexes, Floats, Integers
+from wmsv_cli.transforms.laplace import Process
+
+TERMS = 96
+_BELOW, _ABOVE = 14.0, 6.0
+"""A series repeats outside so many deviations of the log-price. With `TERMS`, these gave about the
+least variance for the time on autocallables under fitted index models, with their long left tails.
+"""
+_SAMPLES = 4096
+"""The points of a table. Interpolating in it moves a series' mean by far less than 1e-8."""
+
+
+class Window(NamedTuple):
+    """One period of a series in a log-return."""
+
+    low: float
+    period: float
+    terms: int
+
+    @classmethod
+    def of(cls, process: Process, start: float, end: float, terms: int = TERMS) -> Self:
+        """For the log-return between two times."""
+        deviation = math.sqrt(max(process.total_variance(start, end), 1e-12))
+        return cls(-_BELOW * deviation, (_BELOW + _ABOVE) * deviation, terms)
+
+    @property
+    def frequencies(self) -> Floats:
+        return np.asarray(2 * np.pi / self.period * np.arange(self.terms))
+
+    def coefficients(self, payoff: Callable[[Floats], Floats]) -> Complexes:
+        """Those of the series that follows a function of the log-return."""
+        values = payoff(self.low + self.period / _SAMPLES * np.arange(_SAMPLES))
+        orders = np.arange(self.terms)
+        spectrum = np.fft.rfft(values)[orders] * (np.minimum(orders + 1, 2) / _SAMPLES)
+        spectrum *= np.exp(-2 * (orders / self.terms) ** 4)  # which keeps the ripples near a jump
+        return np.asarray(spectrum * np.exp(-1j * self.frequencies * self.low))
+
+    def evaluate(self, coefficients: Complexes, z: Floats) -> Floats:
+        """Of shape (series, paths), for coefficients of shape (series, terms)."""
+        orders = np.arange(self.terms)
+        # Straight lines between the points would damp each term by this square.
+        sharpened = coefficients / np.sinc(orders / _SAMPLES) ** 2 / np.minimum(orders + 1, 2)
+        table = np.fft.irfft(sharpened * _SAMPLES, _SAMPLES)
+        slopes = np.roll(table, -1, axis=1) - table
+        places = z * (_SAMPLES / self.period)
+        whole = np.floor(places)
+        nodes = whole.astype(np.int64) & (_SAMPLES - 1)
+        return np.asarray(table.take(nodes, axis=1) + slopes.take(nodes, axis=1) * (places - whole))
+
+
+def earlier_values(
+    exponents: Complexes,
+    windows: Sequence[Window],
+    coefficients: Complexes,
+    dates: Integers,
+    firsts: Integers,
+    states: Floats,
+) -> Floats:
+    """Series' values at earlier dates, of shape (windows × series, states).
+
+    `exponents` are as `Process.exponents_before` gives them, and `coefficients` have the shape
+    (windows, series, terms). Each of `states` is Z and then X's upper triangle, at the date of that
+    number in the increasing `dates`. At each date, the windows from `firsts` on are still to end.
+    """
+    from wmsv_cli.kernels.hedge_series import sum_series
+    from wmsv_cli.simd.vector_ir import WIDTH
+
+    counts = np.bincount(dates, minlength=len(firsts))
+    starts = np.append(0, np.cumsum(-(-counts // WIDTH) * WIDTH))
+    places = np.arange(len(dates)) + (starts[:-1] - np.cumsum(counts) + counts)[dates]
+    padded = np.zeros((len(states), starts[-1]))
+    padded[:, places] = states
+    values = np.zeros((coefficients.shape[0] * coefficients.shape[1], starts[-1]))
+    spacings = np.array([window.frequencies[1] for window in windows])
+    sum_series(exponents, spacings, coefficients, starts, firsts, padded, values)
+    return np.asarray(values.take(places, axis=1))
+
+
+def upper_triangle(x: Floats) -> Floats:
+    """From shape (d, d, ...) to the entries that `earlier_values` takes."""
+    return np.asarray(x[np.triu_indices(len(x))])

@@ -1,0 +1,149 @@
+"""Puts and digitals that are sold at their model value when the trade ends."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from wmsv_cli.arrays import Array, Complexes, Floats
+from wmsv_cli.model.times import SAME_TIME, locate, merged
+from wmsv_cli.products.edges import Edge
+from wmsv_cli.products.hints import Life
+from wmsv_cli.simulation.draw import Draw
+from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.transforms.scenario import Scenario
+from wmsv_cli.valuation.hedging.instruments import Instruments
+from wmsv_cli.valuation.hedging.series import TERMS, Window, earlier_values, upper_triangle
+from wmsv_cli.valuation.payout import Payout
+
+_SHARES = 32
+"""Legs are sold in so many parts, and not for each tiny chance that a barrier was touched."""
+_MOST_EXPONENTS = 2**20
+"""In one table, of at most 16 MB. With two factors that allows a year of daily dates."""
+
+
+def _exponents(
+    process: Process, windows: tuple[Window, ...], ends: tuple[float, ...], times: tuple[float, ...]
+) -> Complexes:
+    s = 1j * np.array([window.frequencies for window in windows])
+    return process.exponents_before(s, np.array(ends), np.array(times))
+
+
+_large_tables, _small_tables = (functools.lru_cache(count)(_exponents) for count in (16, 128))
+"""Each keeps at most 256 MB. Several assets need a table for each of them in each scenario."""
+
+
+def _payoff(edge: Edge, log_forward: float, z: Floats) -> Floats:
+    prices = np.exp(np.minimum(z + log_forward, 700))
+    return np.asarray(prices > edge.level if edge.is_jump else prices.clip(0, edge.level), float)
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothLegs(Instruments):
+    """Series that follow claims on the price at some dates, held until those dates."""
+
+    ends: tuple[float, ...]
+    windows: tuple[Window, ...]
+    coefficients: Complexes
+    """Of shape (ends, legs, terms), for log(S / forward) in today's market."""
+    log_forwards: Floats
+
+    @classmethod
+    def of(cls, edges: Sequence[Edge], base: Scenario) -> "SmoothLegs":
+        ends = merged(*(edge.on.times[0] for edge in edges))
+        dates = locate(np.array(ends), [edge.on.times[0] for edge in edges])
+        windows = tuple(Window.of(base.process.without_scheme(), 0.0, end) for end in ends)
+        forwards = base.net_log_forward(ends)
+        coefficients = np.zeros((len(ends), np.bincount(dates).max(), TERMS), dtype=complex)
+        for date, window in enumerate(windows):
+            for leg, place in enumerate(np.flatnonzero(dates == date).tolist()):
+                payoff = functools.partial(_payoff, edges[place], forwards[date])
+                coefficients[date, leg] = window.coefficients(payoff)
+        return SmoothLegs(ends, windows, coefficients, forwards)
+
+    def _in_market(self, scenario: Scenario) -> Complexes:
+        forwards = scenario.net_log_forward(self.ends)
+        frequencies = np.array([window.frequencies for window in self.windows])
+        turns = np.exp(1j * frequencies * (forwards - self.log_forwards)[:, None])
+        return np.asarray(self.coefficients * turns[:, None])
+
+    def _at_ends(self, draw: Draw, coefficients: Complexes) -> Floats:
+        z = draw.log_price[draw.locate(self.ends), : draw.count]
+        return np.array(list(map(Window.evaluate, self.windows, coefficients, z)))
+
+    def values(self, draw: Draw, scenario: Scenario) -> Floats:
+        return self._at_ends(draw, self._in_market(scenario)).reshape(-1, draw.count)
+
+    def means(self, scenarios: Sequence[Scenario]) -> Floats:
+        s = 1j * np.concatenate([window.frequencies for window in self.windows])
+
+        @functools.cache
+        def waves(process: Process) -> Complexes:
+            logs = process.without_scheme().log_mgf(s, np.repeat(self.ends, TERMS))
+            return np.exp(logs).reshape(-1, 1, TERMS)
+
+        sums = [(self._in_market(each) * waves(each.process)).sum(axis=2) for each in scenarios]
+        return np.real(sums).reshape(len(scenarios), -1)
+
+    def held(self, amounts: Floats) -> tuple[Self, Floats]:
+        by_date = amounts.reshape(len(self.ends), -1, 1)
+        coefficients = (by_date * self.coefficients).sum(axis=1, keepdims=True)
+        return replace(self, coefficients=coefficients), np.ones(len(self.ends))
+
+
+@dataclass(frozen=True, eq=False)
+class SoldLegs(SmoothLegs):
+    """The same, but sold as the trade ends. A sale at a stopping time leaves the mean as it is."""
+
+    payout: Payout
+    life: Life
+    sale_times: tuple[float, ...]
+    """Some of the trade's dates, with all of `ends` among them."""
+
+    needs_x = True
+
+    @classmethod
+    def of_trade(cls, edges: Sequence[Edge], base: Scenario, payout: Payout, life: Life) -> Self:
+        legs, d = SmoothLegs.of(edges, base), base.process.factors
+        each = len(legs.ends) * TERMS * (1 + d * (d + 1) // 2)
+        stride = 1 + len(payout.times) * each // _MOST_EXPONENTS
+        times = merged(*payout.times[::stride], *legs.ends)
+        return cls(**vars(legs), payout=payout, life=life, sale_times=times)
+
+    def _shares(self, times: Floats, alive: Floats) -> Array:
+        """What lives after each of `sale_times`, in `_SHARES`."""
+        rows = times.searchsorted(np.add(self.sale_times, SAME_TIME)) - 1
+        shares = (alive * _SHARES + 0.5).astype(np.int8)[rows]
+        shares[rows < 0] = _SHARES
+        return shares
+
+    def values(self, draw: Draw, scenario: Scenario) -> Floats:
+        return self.sold(draw, scenario, *self.life.alive(self.payout.paths(draw, scenario)))
+
+    def sold(self, draw: Draw, scenario: Scenario, *life: Floats) -> Floats:
+        """Their values for a life such as `Life.alive` returns."""
+        times, x, alive = np.array(self.sale_times), draw.diffusion.x, self._shares(*life)
+        assert x is not None
+        coefficients, lasts = self._in_market(scenario), locate(times, self.ends)
+        values = self._at_ends(draw, coefficients)
+        values[lasts > 0] *= alive[lasts[lasts > 0] - 1, None] / _SHARES
+        sales = np.empty((lasts[-1], draw.count), dtype=bool)
+        sales[:1], sales[1:] = alive[:1] != _SHARES, alive[1 : lasts[-1]] != alive[: lasts[-1]][:-1]
+        dates, paths = np.divmod(np.flatnonzero(sales), draw.count)
+        shares = (np.where(dates, alive[dates - 1, paths], _SHARES) - alive[dates, paths]) / _SHARES
+        rows = draw.locate(times)[dates]
+        states = np.vstack(
+            [draw.log_price[rows, paths], upper_triangle(np.moveaxis(x[rows, :, :, paths], 0, -1))]
+        )
+        size = len(times) * len(self.ends) * TERMS * len(states)
+        table = (_small_tables if 8 * size <= _MOST_EXPONENTS else _large_tables)(
+            scenario.process.without_scheme(), self.windows, self.ends, self.sale_times
+        )
+        firsts = lasts.searchsorted(np.arange(len(times)), "right")
+        proceeds = earlier_values(table, self.windows, coefficients, dates, firsts, states) * shares
+        values = values.reshape(-1, draw.count)
+        for row, amounts in zip(values, proceeds, strict=True):
+            row += np.bincount(paths, amounts, draw.count)
+        return values
