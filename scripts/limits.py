@@ -20,8 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wmsv_cli import example_path
+from wmsv_cli.calibration.quotes.tables.table import MAX_BYTES, MAX_ROWS
 from wmsv_cli.model import limits
-from wmsv_cli.quotes.tables.table import MAX_BYTES, MAX_ROWS
 
 RESERVED_MB = 1500
 HESTON, WISHART = str(example_path("heston")), str(example_path("wishart"))

@@ -2,6 +2,8 @@
 from .calibration.fit import Calibration as Calibration
 from .calibration.fit import calibrate as calibrate
 from .calibration.joint.fit import JointCalibration as JointCalibration
+from .calibration.quotes.reading import Quotes as Quotes
+from .calibration.quotes.reading import read_quotes as read_quotes
 from .cli.report.drawing import plot as plot
 from .config.examples import example_path as example_path
 from .config.load import load_config as load_config
@@ -49,8 +51,6 @@ from .products.variance_swap import VarianceSwap as VarianceSwap
 from .products.variance_swap import VolatilitySwap as VolatilitySwap
 from .products.vix import VixFuture as VixFuture
 from .products.vix import VixOption as VixOption
-from .quotes.reading import Quotes as Quotes
-from .quotes.reading import read_quotes as read_quotes
 from .request.config import Config as Config
 from .request.results import CashFlow as CashFlow
 from .request.results import Estimate as Estimate

@@ -8,7 +8,7 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.quotes.market import BOTH, CHAIN, CHAIN_ROW, SPOT, assert_surface, written
-from wmsv_cli.quotes.premium import Lattice
+from wmsv_cli.calibration.quotes.premium import Lattice
 
 CHAINS = {path.stem: path.read_text() for path in Path(__file__).with_name("american").iterdir()}
 QUARTERLY = {f"{20 + 91 * quarter}d": 0.8 for quarter in range(8)}

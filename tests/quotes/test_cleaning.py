@@ -21,7 +21,7 @@ from tests.quotes.market import (
     forward,
     written,
 )
-from wmsv_cli.quotes.tables import table
+from wmsv_cli.calibration.quotes.tables import table
 
 CLEAN = written(CHAIN, CHAIN_ROW)
 FACTS = {"spot": SPOT, "valuation_date": TODAY}

@@ -15,6 +15,7 @@ from wmsv_cli.calibration.joint.correlations import correlations_of
 from wmsv_cli.calibration.joint.fit import JointCalibration, JointSearch
 from wmsv_cli.calibration.log_contracts import LogContracts
 from wmsv_cli.calibration.pieces import valuation_date_of
+from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.residuals import Residuals
 from wmsv_cli.calibration.starts import starting_models
 from wmsv_cli.calibration.surface import completed, model_volatilities, resolved
@@ -26,7 +27,6 @@ from wmsv_cli.model.record import Record, suggestion
 from wmsv_cli.model.values import Flag, Keyword, Whole, between, whole
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.european import European
-from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Interrupted, Progress, no_progress
 

@@ -5,9 +5,9 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.calibration.exponent import Exponent
 from wmsv_cli.calibration.preferences import Preferences
+from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.strips import Strips
 from wmsv_cli.calibration.surface import LogTransform, Surface
-from wmsv_cli.quotes.quotes import Quotes
 
 
 class Errors:

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.days import DAYS_A_YEAR, Moment, day_of
 from wmsv_cli.model.term_structure import Piece
 from wmsv_cli.model.times import before
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.quotes.quotes import Quotes
 
 PIECE_KEYS = ("speed", "extra_variance", "jump_scale")
 MOST_PIECES = 24

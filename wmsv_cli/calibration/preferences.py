@@ -13,7 +13,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.calibration.parameters import Coordinates
-from wmsv_cli.quotes.quotes import Quotes
+from wmsv_cli.calibration.quotes.quotes import Quotes
 
 _PLAUSIBLE_JUMP = 0.35
 """The root mean square of a jump that costs nothing: half as much again as the crash of 1987. For a

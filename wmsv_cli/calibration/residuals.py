@@ -8,9 +8,9 @@ import numpy as np
 
 from wmsv_cli.arrays import Booleans, Floats, Integers
 from wmsv_cli.calibration.log_contracts import LogContracts, tail_warnings
+from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.surface import by_maturity
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.quotes.quotes import Quotes
 
 _OF_LOG_CONTRACTS = ("strip_vol", "log_contract_vol", "model_strip_vol", "variance_swap_vol")
 

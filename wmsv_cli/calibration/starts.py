@@ -8,6 +8,7 @@ import numpy as np
 
 from wmsv_cli.calibration.parameters import Coordinates, values_of, with_values
 from wmsv_cli.calibration.pieces import MOST_PIECES, PIECE_KEYS, ends_for, moved_to, seen_from
+from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.surface import log_moneyness
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.heston import Heston
@@ -15,7 +16,6 @@ from wmsv_cli.model.record import InvalidRecord, suggestion
 from wmsv_cli.model.term_structure import Piece
 from wmsv_cli.model.volatility import Jumps, Model
 from wmsv_cli.model.wishart import Wishart
-from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.transforms.laplace import Process
 
 

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from wmsv_cli.arrays import Booleans, Complexes, Floats
-from wmsv_cli.quotes.quotes import Quotes
+from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.transforms import black
 from wmsv_cli.transforms.inversion import capped_amplitude
 from wmsv_cli.transforms.laplace import Process

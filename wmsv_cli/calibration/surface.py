@@ -9,12 +9,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from wmsv_cli.arrays import Booleans, Complexes, Floats, Integers
+from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.strips import ALL_STRIKES, Strips, strip_variance, strip_weights
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.times import SAME_TIME
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.transforms import black
 from wmsv_cli.transforms.cash_dividends import time_values
 from wmsv_cli.transforms.laplace import Process

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.surface import by_maturity
 from wmsv_cli.errors import InputError
-from wmsv_cli.quotes.quotes import Quotes
 
 _NARROWEST = 0.25
 """No spread counts as less than this share of the median, so a locked quote cannot rule the fit."""

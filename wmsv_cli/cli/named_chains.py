@@ -11,7 +11,7 @@ from wmsv_cli.cli.quoting import QUOTE_FLAGS, quotes_from
 from wmsv_cli.errors import InputError
 
 if TYPE_CHECKING:
-    from wmsv_cli.quotes.quotes import Quotes
+    from wmsv_cli.calibration.quotes.quotes import Quotes
 
 _HIDDEN = "--of-asset"
 

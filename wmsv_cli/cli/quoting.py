@@ -10,9 +10,9 @@ from wmsv_cli.cli import repeating
 from wmsv_cli.cli.options import FILE, flags
 
 if TYPE_CHECKING:
+    from wmsv_cli.calibration.quotes.choices import Fallback
+    from wmsv_cli.calibration.quotes.quotes import Quotes
     from wmsv_cli.model.market import Market
-    from wmsv_cli.quotes.choices import Fallback
-    from wmsv_cli.quotes.quotes import Quotes
 
 QUOTE_FLAGS: dict[str, dict[str, Any]] = {
     "spot": {"metavar": "S", "help": "The price of the underlying, if the file lacks it."},
@@ -59,9 +59,9 @@ def quote_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _read(path: str, reading: dict[str, Any], fallback: "Fallback | None") -> "Quotes":
+    from wmsv_cli.calibration.quotes.choices import Choices
+    from wmsv_cli.calibration.quotes.reading import quotes_in
     from wmsv_cli.cli import inputs
-    from wmsv_cli.quotes.choices import Choices
-    from wmsv_cli.quotes.reading import quotes_in
 
     surface = quotes_in(path, inputs.from_flags(Choices, reading), fallback)
     repeating.keep_market(surface.market)
@@ -72,10 +72,10 @@ def quotes_from(
     path: str, reading: dict[str, Any], fallback: "Market | None" = None, source: str = "the config"
 ) -> "Quotes":
     """Read a quote file, and say how. What it and the flags leave out is `source`'s market's."""
+    from wmsv_cli.calibration.quotes.choices import Fallback
+    from wmsv_cli.calibration.quotes.quotes import summary
     from wmsv_cli.cli import console
     from wmsv_cli.cli.report.quotes import account
-    from wmsv_cli.quotes.choices import Fallback
-    from wmsv_cli.quotes.quotes import summary
 
     surface = _read(path, reading, None if fallback is None else Fallback(fallback, source))
     warnings = (f"warning: {warning}" for warning in surface.warnings)

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from wmsv_cli.calibration.pieces import valuation_date_of
+from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.by_asset import asset_name
 from wmsv_cli.model.limits import MAX_DIMENSION
 from wmsv_cli.model.market import Market, combined
-from wmsv_cli.quotes.quotes import Quotes
 
 _log = logging.getLogger(__name__)
 

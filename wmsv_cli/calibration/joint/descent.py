@@ -9,11 +9,11 @@ import numpy as np
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.calibration.joint.coordinates import Candidate, Coordinates
 from wmsv_cli.calibration.objective import Errors
+from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.strips import Strips
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.heston import Heston
 from wmsv_cli.model.volatility import Jumps
-from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.transforms.laplace import Process
 
 _STEP = 1e-7

@@ -18,6 +18,7 @@ from wmsv_cli.calibration.joint.correlations import Correlations
 from wmsv_cli.calibration.joint.descent import Descent
 from wmsv_cli.calibration.log_contracts import LogContracts
 from wmsv_cli.calibration.pieces import ends_for
+from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.residuals import Residuals
 from wmsv_cli.calibration.strips import Strips, strips_of
 from wmsv_cli.calibration.surface import by_maturity, completed, log_moneyness, model_volatilities
@@ -26,7 +27,6 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.frames import Columns, Tabular, columns_of
 from wmsv_cli.model.basket import Basket
 from wmsv_cli.products.european import European
-from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Progress
 from wmsv_cli.transforms.joint import JointProcess

@@ -5,6 +5,7 @@ from typing import Any
 
 from wmsv_cli.calibration.fit import Calibration
 from wmsv_cli.calibration.joint.fit import JointCalibration
+from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.cli.report import plots
 from wmsv_cli.cli.report.joint_fit import plot_joint_fit
 from wmsv_cli.cli.report.quotes import plot_quotes
@@ -13,7 +14,6 @@ from wmsv_cli.cli.report.smile_plot import plot_smile
 from wmsv_cli.errors import InputError
 from wmsv_cli.pricing.studies.densities import Densities, densities
 from wmsv_cli.pricing.studies.smile import Smile, at_quotes
-from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.request.config import Config
 from wmsv_cli.request.results import Results
 from wmsv_cli.simulation.samples import Samples, sample

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from wmsv_cli.arrays import Integers
+from wmsv_cli.calibration.quotes.ledger import tally
+from wmsv_cli.calibration.quotes.quotes import Quotes, quote_columns, summary
 from wmsv_cli.cli.report import text
 from wmsv_cli.cli.report.document import Report, Table
 from wmsv_cli.cli.report.plots import panels, plain
-from wmsv_cli.quotes.ledger import tally
-from wmsv_cli.quotes.quotes import Quotes, quote_columns, summary
 
 _MOST_PANELS = 36
 _NEAR = 1.005

@@ -13,6 +13,7 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.calibration.cash_dividends import cash_notes, check_cash
 from wmsv_cli.calibration.log_contracts import LogContracts, tail_warnings
 from wmsv_cli.calibration.pieces import seen_from
+from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.residuals import Residuals
 from wmsv_cli.calibration.surface import (
     black_volatilities,
@@ -29,7 +30,6 @@ from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.pricing.price import price
 from wmsv_cli.products.european import European
 from wmsv_cli.products.on_basket import booked
-from wmsv_cli.quotes.quotes import Quotes
 from wmsv_cli.request.config import Config, check_accrual
 from wmsv_cli.request.results import Progress, no_progress
 from wmsv_cli.simulation.simulator import with_an_engine

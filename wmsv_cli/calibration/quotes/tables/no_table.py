@@ -2,10 +2,10 @@
 
 import re
 
+from wmsv_cli.calibration.quotes.choices import Choices
+from wmsv_cli.calibration.quotes.headings import QUOTED, meaning_of
+from wmsv_cli.calibration.quotes.ledger import some_of
 from wmsv_cli.errors import InputError
-from wmsv_cli.quotes.choices import Choices
-from wmsv_cli.quotes.headings import QUOTED, meaning_of
-from wmsv_cli.quotes.ledger import some_of
 from wmsv_cli.sheets.cells import Row, plain
 from wmsv_cli.sheets.dates import is_date
 from wmsv_cli.sheets.numbers import is_number

@@ -6,11 +6,11 @@ from datetime import date
 import numpy as np
 
 from wmsv_cli.arrays import Booleans
+from wmsv_cli.calibration.quotes.curves import Curves
+from wmsv_cli.calibration.quotes.dividends import with_forwards
+from wmsv_cli.calibration.quotes.ledger import Ledger
 from wmsv_cli.model import limits
 from wmsv_cli.model.market import Market, Rates
-from wmsv_cli.quotes.curves import Curves
-from wmsv_cli.quotes.dividends import with_forwards
-from wmsv_cli.quotes.ledger import Ledger
 
 _NEGATIVE_RATES = range(2011, 2025)
 """The years in which a major currency had them. The lowest, the franc's, were about -1%."""

@@ -6,15 +6,15 @@ import numpy as np
 from scipy.special import ndtr
 
 from wmsv_cli.arrays import Booleans, Floats
-from wmsv_cli.quotes import arbitrage
-from wmsv_cli.quotes.choices import Choices
-from wmsv_cli.quotes.columns.chain import Chain
-from wmsv_cli.quotes.columns.settlement import OPEN_TO_CLOSE
-from wmsv_cli.quotes.curves import Curves
-from wmsv_cli.quotes.expiries import Expiries
-from wmsv_cli.quotes.ledger import Ledger
-from wmsv_cli.quotes.premium import Lattice
-from wmsv_cli.quotes.wings import wings_of
+from wmsv_cli.calibration.quotes import arbitrage
+from wmsv_cli.calibration.quotes.choices import Choices
+from wmsv_cli.calibration.quotes.columns.chain import Chain
+from wmsv_cli.calibration.quotes.columns.settlement import OPEN_TO_CLOSE
+from wmsv_cli.calibration.quotes.curves import Curves
+from wmsv_cli.calibration.quotes.expiries import Expiries
+from wmsv_cli.calibration.quotes.ledger import Ledger
+from wmsv_cli.calibration.quotes.premium import Lattice
+from wmsv_cli.calibration.quotes.wings import wings_of
 from wmsv_cli.transforms import black
 
 _MIN_MATURITY, _MAX_MATURITY, _MIN_DELTA = 7 / 365, 3.0, 0.02

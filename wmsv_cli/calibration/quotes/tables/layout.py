@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import TypeAlias
 
-from wmsv_cli.errors import InputError
-from wmsv_cli.quotes.choices import Choices
-from wmsv_cli.quotes.headings import (
+from wmsv_cli.calibration.quotes.choices import Choices
+from wmsv_cli.calibration.quotes.headings import (
     NO,
     QUOTED,
     ROW_STAMP,
@@ -20,8 +19,9 @@ from wmsv_cli.quotes.headings import (
     sign_of,
     style_of,
 )
-from wmsv_cli.quotes.tables.agreement import agree
-from wmsv_cli.quotes.tables.symbols import contract_of
+from wmsv_cli.calibration.quotes.tables.agreement import agree
+from wmsv_cli.calibration.quotes.tables.symbols import contract_of
+from wmsv_cli.errors import InputError
 from wmsv_cli.sheets.cells import is_missing, plain
 from wmsv_cli.sheets.dates import is_date
 from wmsv_cli.sheets.numbers import as_number, is_number

@@ -9,17 +9,17 @@ from datetime import date, timedelta
 import numpy as np
 
 from wmsv_cli.arrays import Array, Floats
+from wmsv_cli.calibration.quotes.choices import Choices, Fallback
+from wmsv_cli.calibration.quotes.columns.days import Days
+from wmsv_cli.calibration.quotes.columns.trading_days import TradingDays
+from wmsv_cli.calibration.quotes.columns.values import EMPTY, Values
+from wmsv_cli.calibration.quotes.expiries import Expiries
+from wmsv_cli.calibration.quotes.ledger import Ledger
+from wmsv_cli.calibration.quotes.tables.grid import PERIOD
+from wmsv_cli.calibration.quotes.tables.table import Column, Table
 from wmsv_cli.model import limits
 from wmsv_cli.model.days import DAYS_A_YEAR
 from wmsv_cli.model.values import number, years
-from wmsv_cli.quotes.choices import Choices, Fallback
-from wmsv_cli.quotes.columns.days import Days
-from wmsv_cli.quotes.columns.trading_days import TradingDays
-from wmsv_cli.quotes.columns.values import EMPTY, Values
-from wmsv_cli.quotes.expiries import Expiries
-from wmsv_cli.quotes.ledger import Ledger
-from wmsv_cli.quotes.tables.grid import PERIOD
-from wmsv_cli.quotes.tables.table import Column, Table
 from wmsv_cli.sheets.cells import plain
 from wmsv_cli.sheets.numbers import with_decimal_point
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wmsv_cli.arrays import Booleans, Floats
-from wmsv_cli.quotes.columns.chain import Chain
-from wmsv_cli.quotes.curves import Curves
-from wmsv_cli.quotes.parity import Pairs
-from wmsv_cli.quotes.premium import Lattice
+from wmsv_cli.calibration.quotes.columns.chain import Chain
+from wmsv_cli.calibration.quotes.curves import Curves
+from wmsv_cli.calibration.quotes.parity import Pairs
+from wmsv_cli.calibration.quotes.premium import Lattice
 from wmsv_cli.transforms import black
 
 _DOUBT = 0.5

@@ -10,12 +10,12 @@ from typing import NoReturn
 import numpy as np
 
 from wmsv_cli.arrays import Array, Floats, Integers
-from wmsv_cli.quotes.choices import Choices
-from wmsv_cli.quotes.columns.trading_days import TradingDays
-from wmsv_cli.quotes.ledger import Ledger, some_of
-from wmsv_cli.quotes.tables.preamble import Preamble
-from wmsv_cli.quotes.tables.symbols import monthly_expiry
-from wmsv_cli.quotes.tables.table import Column, Table, constant
+from wmsv_cli.calibration.quotes.choices import Choices
+from wmsv_cli.calibration.quotes.columns.trading_days import TradingDays
+from wmsv_cli.calibration.quotes.ledger import Ledger, some_of
+from wmsv_cli.calibration.quotes.tables.preamble import Preamble
+from wmsv_cli.calibration.quotes.tables.symbols import monthly_expiry
+from wmsv_cli.calibration.quotes.tables.table import Column, Table, constant
 from wmsv_cli.sheets.cells import AmbiguousCell, plain
 from wmsv_cli.sheets.dates import as_date, dates_within, day_comes_first, readings, serial_date
 

@@ -5,11 +5,11 @@ from datetime import date
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.calibration.quotes.choices import Choices, Fallback
+from wmsv_cli.calibration.quotes.ledger import Ledger
 from wmsv_cli.model.market import Dividend, Market
 from wmsv_cli.model.record import InvalidRecord
 from wmsv_cli.model.times import SAME_TIME
-from wmsv_cli.quotes.choices import Choices, Fallback
-from wmsv_cli.quotes.ledger import Ledger
 
 _ROUNDS = 100
 """Each shrinks the error by about the dividends' share of the spot."""

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wmsv_cli.arrays import Booleans, Floats
+from wmsv_cli.calibration.quotes.choices import Choices, Fallback
+from wmsv_cli.calibration.quotes.columns.stated import Stated
+from wmsv_cli.calibration.quotes.dividends import share_paid_out, with_forwards
+from wmsv_cli.calibration.quotes.ledger import Ledger
+from wmsv_cli.calibration.quotes.parity import Pairs
 from wmsv_cli.model.market import Dividend, Market, Rates, accrued
-from wmsv_cli.quotes.choices import Choices, Fallback
-from wmsv_cli.quotes.columns.stated import Stated
-from wmsv_cli.quotes.dividends import share_paid_out, with_forwards
-from wmsv_cli.quotes.ledger import Ledger
-from wmsv_cli.quotes.parity import Pairs
 
 _SURE_RATE, _USABLE_RATE = 0.004, 0.02
 """Standard errors: under the first an expiry has its own rate, and under the second all share."""

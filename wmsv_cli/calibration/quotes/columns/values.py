@@ -6,11 +6,11 @@ from itertools import chain
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.calibration.quotes.choices import Choices
+from wmsv_cli.calibration.quotes.headings import QUOTED
+from wmsv_cli.calibration.quotes.ledger import Ledger
+from wmsv_cli.calibration.quotes.tables.table import Column, Table
 from wmsv_cli.model import limits
-from wmsv_cli.quotes.choices import Choices
-from wmsv_cli.quotes.headings import QUOTED
-from wmsv_cli.quotes.ledger import Ledger
-from wmsv_cli.quotes.tables.table import Column, Table
 from wmsv_cli.sheets.cells import AmbiguousCell, is_missing
 from wmsv_cli.sheets.numbers import as_number, decimal_mark
 

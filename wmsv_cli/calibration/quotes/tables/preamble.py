@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from wmsv_cli.quotes.headings import meaning_of
+from wmsv_cli.calibration.quotes.headings import meaning_of
 from wmsv_cli.sheets.cells import plain
 from wmsv_cli.sheets.dates import dates_within
 from wmsv_cli.sheets.numbers import is_number

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
+from wmsv_cli.calibration.quotes.dividends import net_forward, share_paid_out
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.times import before
-from wmsv_cli.quotes.dividends import net_forward, share_paid_out
 from wmsv_cli.transforms import black
 
 _STEPS = 160
@@ -45,7 +45,7 @@ class Lattice:
 
     def premium(self, sign: Integers, strike: Floats, deviation: Floats) -> Floats:
         """The American price less the European."""
-        from wmsv_cli.quotes.lattice import roll_back
+        from wmsv_cli.calibration.quotes.lattice import roll_back
 
         nodes_a_deviation = math.sqrt(_STEPS * _LEAVING)
         options = np.column_stack([sign, strike, deviation / nodes_a_deviation])

@@ -2,20 +2,20 @@
 
 from dataclasses import replace
 
-from wmsv_cli.errors import InputError
-from wmsv_cli.quotes.choices import Choices
-from wmsv_cli.quotes.headings import QUOTED, side_named
-from wmsv_cli.quotes.ledger import some_of
-from wmsv_cli.quotes.tables.grid import Grid, grid_at, grid_table, is_edge
-from wmsv_cli.quotes.tables.layout import (
+from wmsv_cli.calibration.quotes.choices import Choices
+from wmsv_cli.calibration.quotes.headings import QUOTED, side_named
+from wmsv_cli.calibration.quotes.ledger import some_of
+from wmsv_cli.calibration.quotes.tables.grid import Grid, grid_at, grid_table, is_edge
+from wmsv_cli.calibration.quotes.tables.layout import (
     Layout,
     continues_header,
     headings_at,
     list_layout,
     roles_named,
 )
-from wmsv_cli.quotes.tables.no_table import no_table
-from wmsv_cli.quotes.tables.table import MAX_BYTES, Table, list_table, stacked
+from wmsv_cli.calibration.quotes.tables.no_table import no_table
+from wmsv_cli.calibration.quotes.tables.table import MAX_BYTES, Table, list_table, stacked
+from wmsv_cli.errors import InputError
 from wmsv_cli.sheets.cells import plain
 from wmsv_cli.sheets.dates import dates_within
 from wmsv_cli.sheets.sheet import Sheet, Source, read_sheets, source_name

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
-from wmsv_cli.quotes.columns.chain import Chain
-from wmsv_cli.quotes.expiries import Expiries
+from wmsv_cli.calibration.quotes.columns.chain import Chain
+from wmsv_cli.calibration.quotes.expiries import Expiries
 
 _MOST_PAIRS = 120
 _PAIRS_FOR_FORWARD = 20

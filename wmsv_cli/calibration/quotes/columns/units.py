@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
+from wmsv_cli.calibration.quotes.choices import Choices
+from wmsv_cli.calibration.quotes.columns.chain import Chain
+from wmsv_cli.calibration.quotes.columns.stated import Stated
+from wmsv_cli.calibration.quotes.expiries import Expiries
+from wmsv_cli.calibration.quotes.ledger import Ledger
+from wmsv_cli.calibration.quotes.tables.table import Table
 from wmsv_cli.model.market import accrued
-from wmsv_cli.quotes.choices import Choices
-from wmsv_cli.quotes.columns.chain import Chain
-from wmsv_cli.quotes.columns.stated import Stated
-from wmsv_cli.quotes.expiries import Expiries
-from wmsv_cli.quotes.ledger import Ledger
-from wmsv_cli.quotes.tables.table import Table
 from wmsv_cli.transforms import black
 
 _HOW = {

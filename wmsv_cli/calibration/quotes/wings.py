@@ -3,8 +3,8 @@
 import numpy as np
 
 from wmsv_cli.arrays import Booleans, Integers
-from wmsv_cli.quotes.columns.chain import Chain
-from wmsv_cli.quotes.expiries import Expiries
+from wmsv_cli.calibration.quotes.columns.chain import Chain
+from wmsv_cli.calibration.quotes.expiries import Expiries
 
 
 def _one_wing(chain: Chain, outward: Integers, sound: Booleans, far: Booleans) -> Integers:

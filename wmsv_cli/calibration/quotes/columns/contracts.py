@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from wmsv_cli.arrays import Array, Floats, Integers
+from wmsv_cli.calibration.quotes import listings
+from wmsv_cli.calibration.quotes.choices import Choices
+from wmsv_cli.calibration.quotes.columns.values import Values
+from wmsv_cli.calibration.quotes.headings import YES, side_named, sign_of
+from wmsv_cli.calibration.quotes.ledger import Ledger, some_of
+from wmsv_cli.calibration.quotes.tables.symbols import contract_of
+from wmsv_cli.calibration.quotes.tables.table import Column, Table
 from wmsv_cli.model import limits
-from wmsv_cli.quotes import listings
-from wmsv_cli.quotes.choices import Choices
-from wmsv_cli.quotes.columns.values import Values
-from wmsv_cli.quotes.headings import YES, side_named, sign_of
-from wmsv_cli.quotes.ledger import Ledger, some_of
-from wmsv_cli.quotes.tables.symbols import contract_of
-from wmsv_cli.quotes.tables.table import Column, Table
 from wmsv_cli.sheets.cells import is_missing, plain
 
 _EPOCH = 719_163

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wmsv_cli.arrays import Booleans, Floats, Integers
-from wmsv_cli.quotes.choices import Choices
-from wmsv_cli.quotes.columns.contracts import Contracts
-from wmsv_cli.quotes.columns.settlement import OPEN_TO_CLOSE
-from wmsv_cli.quotes.columns.values import Values
-from wmsv_cli.quotes.expiries import Expiries
-from wmsv_cli.quotes.ledger import Ledger
-from wmsv_cli.quotes.tables.table import Table
+from wmsv_cli.calibration.quotes.choices import Choices
+from wmsv_cli.calibration.quotes.columns.contracts import Contracts
+from wmsv_cli.calibration.quotes.columns.settlement import OPEN_TO_CLOSE
+from wmsv_cli.calibration.quotes.columns.values import Values
+from wmsv_cli.calibration.quotes.expiries import Expiries
+from wmsv_cli.calibration.quotes.ledger import Ledger
+from wmsv_cli.calibration.quotes.tables.table import Table
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.calibration.quotes.choices import Choices
+from wmsv_cli.calibration.quotes.columns.values import Values
+from wmsv_cli.calibration.quotes.dividends import share_paid_out
+from wmsv_cli.calibration.quotes.expiries import Expiries
+from wmsv_cli.calibration.quotes.ledger import Ledger
+from wmsv_cli.calibration.quotes.tables.preamble import Preamble
+from wmsv_cli.calibration.quotes.tables.table import Table
 from wmsv_cli.model import limits
 from wmsv_cli.model.market import Dividend, Market, accrued
-from wmsv_cli.quotes.choices import Choices
-from wmsv_cli.quotes.columns.values import Values
-from wmsv_cli.quotes.dividends import share_paid_out
-from wmsv_cli.quotes.expiries import Expiries
-from wmsv_cli.quotes.ledger import Ledger
-from wmsv_cli.quotes.tables.preamble import Preamble
-from wmsv_cli.quotes.tables.table import Table
 
 SPOT_ROLES = ("spot", "underlying_price", "underlying_bid")
 

@@ -7,13 +7,13 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import BeforeValidator, PlainValidator
 
+from wmsv_cli.calibration.quotes.headings import QUOTED, ROLES, meaning_of
 from wmsv_cli.model import limits
 from wmsv_cli.model.days import calendar_date
 from wmsv_cli.model.exchanges import calendar_names
 from wmsv_cli.model.market import Curve, Dividend, Market
 from wmsv_cli.model.record import Record, suggestion
 from wmsv_cli.model.values import Flag, Keyword, Number, Price, between, is_list, word, years
-from wmsv_cli.quotes.headings import QUOTED, ROLES, meaning_of
 from wmsv_cli.sheets.cells import AmbiguousCell
 from wmsv_cli.sheets.dates import as_date
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from wmsv_cli.arrays import Array, Booleans, Integers
+from wmsv_cli.calibration.quotes.headings import QUOTED, meaning_of, side_named
+from wmsv_cli.calibration.quotes.ledger import some_of
+from wmsv_cli.calibration.quotes.tables.layout import Heading, Layout
 from wmsv_cli.errors import InputError
-from wmsv_cli.quotes.headings import QUOTED, meaning_of, side_named
-from wmsv_cli.quotes.ledger import some_of
-from wmsv_cli.quotes.tables.layout import Heading, Layout
 from wmsv_cli.sheets.cells import is_missing
 from wmsv_cli.sheets.dates import dates_within
 from wmsv_cli.sheets.numbers import is_number

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wmsv_cli.calibration.quotes.choices import Choices
+from wmsv_cli.calibration.quotes.headings import QUOTED, meaning_of
+from wmsv_cli.calibration.quotes.tables.layout import Heading, headings_at
+from wmsv_cli.calibration.quotes.tables.symbols import monthly_expiry
+from wmsv_cli.calibration.quotes.tables.table import MAX_ROWS, Body, Column, Table, joined
 from wmsv_cli.errors import InputError
-from wmsv_cli.quotes.choices import Choices
-from wmsv_cli.quotes.headings import QUOTED, meaning_of
-from wmsv_cli.quotes.tables.layout import Heading, headings_at
-from wmsv_cli.quotes.tables.symbols import monthly_expiry
-from wmsv_cli.quotes.tables.table import MAX_ROWS, Body, Column, Table, joined
 from wmsv_cli.sheets.cells import is_missing, plain
 from wmsv_cli.sheets.dates import is_date
 from wmsv_cli.sheets.numbers import as_number, is_number

@@ -10,32 +10,37 @@ from typing import Any
 import numpy as np
 
 from wmsv_cli.arrays import Booleans
+from wmsv_cli.calibration.quotes.choices import Choices, Fallback
+from wmsv_cli.calibration.quotes.cleaning import cleaned
+from wmsv_cli.calibration.quotes.columns import units
+from wmsv_cli.calibration.quotes.columns.chain import (
+    Chain,
+    drop_duplicates,
+    read_chain,
+    to_settlement,
+)
+from wmsv_cli.calibration.quotes.columns.contracts import read_contracts
+from wmsv_cli.calibration.quotes.columns.days import Days
+from wmsv_cli.calibration.quotes.columns.settlement import settled_at_open
+from wmsv_cli.calibration.quotes.columns.stated import SPOT_ROLES, Stated, read_stated
+from wmsv_cli.calibration.quotes.columns.style import read_style
+from wmsv_cli.calibration.quotes.columns.timing import Timing, read_timing
+from wmsv_cli.calibration.quotes.columns.trading_days import TradingDays
+from wmsv_cli.calibration.quotes.columns.values import Values
+from wmsv_cli.calibration.quotes.curves import Curves, Sources, find_curves
+from wmsv_cli.calibration.quotes.dividends import known_dividends
+from wmsv_cli.calibration.quotes.exercise import european_pairs
+from wmsv_cli.calibration.quotes.expiries import Expiries
+from wmsv_cli.calibration.quotes.headings import QUOTED
+from wmsv_cli.calibration.quotes.ledger import Ledger, some_of
+from wmsv_cli.calibration.quotes.market import describe, market_of
+from wmsv_cli.calibration.quotes.parity import pairs_of
+from wmsv_cli.calibration.quotes.quotes import Quotes as Quotes
+from wmsv_cli.calibration.quotes.tables.finding import find_table
+from wmsv_cli.calibration.quotes.tables.preamble import read_preamble
+from wmsv_cli.calibration.quotes.tables.table import Table
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.market import Market
-from wmsv_cli.quotes.choices import Choices, Fallback
-from wmsv_cli.quotes.cleaning import cleaned
-from wmsv_cli.quotes.columns import units
-from wmsv_cli.quotes.columns.chain import Chain, drop_duplicates, read_chain, to_settlement
-from wmsv_cli.quotes.columns.contracts import read_contracts
-from wmsv_cli.quotes.columns.days import Days
-from wmsv_cli.quotes.columns.settlement import settled_at_open
-from wmsv_cli.quotes.columns.stated import SPOT_ROLES, Stated, read_stated
-from wmsv_cli.quotes.columns.style import read_style
-from wmsv_cli.quotes.columns.timing import Timing, read_timing
-from wmsv_cli.quotes.columns.trading_days import TradingDays
-from wmsv_cli.quotes.columns.values import Values
-from wmsv_cli.quotes.curves import Curves, Sources, find_curves
-from wmsv_cli.quotes.dividends import known_dividends
-from wmsv_cli.quotes.exercise import european_pairs
-from wmsv_cli.quotes.expiries import Expiries
-from wmsv_cli.quotes.headings import QUOTED
-from wmsv_cli.quotes.ledger import Ledger, some_of
-from wmsv_cli.quotes.market import describe, market_of
-from wmsv_cli.quotes.parity import pairs_of
-from wmsv_cli.quotes.quotes import Quotes as Quotes
-from wmsv_cli.quotes.tables.finding import find_table
-from wmsv_cli.quotes.tables.preamble import read_preamble
-from wmsv_cli.quotes.tables.table import Table
 from wmsv_cli.request.config import check_accrual
 from wmsv_cli.sheets.sheet import Source
 

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from wmsv_cli.arrays import Booleans
-from wmsv_cli.quotes.american import without_premiums
-from wmsv_cli.quotes.columns.chain import Chain
-from wmsv_cli.quotes.columns.style import Style
-from wmsv_cli.quotes.curves import Curves, Sources
-from wmsv_cli.quotes.ledger import Ledger
-from wmsv_cli.quotes.parity import Pairs
+from wmsv_cli.calibration.quotes.american import without_premiums
+from wmsv_cli.calibration.quotes.columns.chain import Chain
+from wmsv_cli.calibration.quotes.columns.style import Style
+from wmsv_cli.calibration.quotes.curves import Curves, Sources
+from wmsv_cli.calibration.quotes.ledger import Ledger
+from wmsv_cli.calibration.quotes.parity import Pairs
 
 _FIRST_RATE = 0.04
 """Where the search for a rate starts. At a rate of 0, puts would have no premium to find."""
