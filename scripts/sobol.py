@@ -20,8 +20,8 @@ from tables import print_table
 
 import wmsv_cli as wmsv
 from wmsv_cli.cli.report.plots import canvas
+from wmsv_cli.config.request.results import no_progress
 from wmsv_cli.pricing.run import Run
-from wmsv_cli.request.results import no_progress
 
 CONFIGS = Path(__file__).resolve().parent.parent / "configs"
 GOAL = 1e-4

@@ -11,7 +11,7 @@ import yaml
 
 import wmsv_cli as wmsv
 from tests.cases import HESTON, ROOT
-from wmsv_cli.blotter.cells import FLAGS, TIMES
+from wmsv_cli.config.blotter.cells import FLAGS, TIMES
 from wmsv_cli.config.schema import json_schema
 
 MARKET = {"spot": 100, "valuation_date": "2026-01-05"}

@@ -11,7 +11,7 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.cases import HESTON
-from wmsv_cli.request.results import total_record
+from wmsv_cli.config.request.results import total_record
 
 TAGS = {"book": "=exotics", "price": "no", "@id": "007", "note": "a\xa0b: <c>"}
 CALL = {"type": "european", "right": "call", "strike": 100, "maturity": 1, "notional": -10}

@@ -23,9 +23,9 @@ from wmsv_cli.calibration.preferences import Preferences
 from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.strips import Strips, strips_of
 from wmsv_cli.calibration.weights import thinned
+from wmsv_cli.config.request.results import Progress
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.request.results import Progress
 from wmsv_cli.simulation.cores import usable_cores
 from wmsv_cli.simulation.executors import on_threads
 

@@ -15,10 +15,10 @@ from wmsv_cli.cli.report.formats import BINARY_WRITERS, PAGE_WIDTH, WRITERS
 from wmsv_cli.cli.report.plots import check_plot_path
 from wmsv_cli.cli.report.terminal import styled
 from wmsv_cli.cli.report.text import printable
+from wmsv_cli.config.request.results import Progress, no_progress
 from wmsv_cli.errors import InputError
 from wmsv_cli.files import atomic_output, check_writable, same_file
 from wmsv_cli.frames import optional_library
-from wmsv_cli.request.results import Progress, no_progress
 
 
 def remark(message: str) -> None:

@@ -13,12 +13,12 @@ from wmsv_cli.cli.options import given
 from wmsv_cli.config.document import parse as parse_yaml
 from wmsv_cli.config.examples import DEFAULT_CONFIG, HESTON_EXAMPLE, example_path
 from wmsv_cli.config.load import ConfigFiles
+from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.slips import likely_slips
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import InvalidRecord
 from wmsv_cli.model.values import whole
-from wmsv_cli.request.config import Config
 from wmsv_cli.simulation.cluster import connect
 
 T = TypeVar("T")

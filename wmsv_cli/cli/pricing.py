@@ -10,7 +10,7 @@ import wmsv_cli
 from wmsv_cli.cli.options import ENGINE, ESTIMATOR, EXTRAS, FILE, flags
 
 if TYPE_CHECKING:
-    from wmsv_cli.request.results import Result
+    from wmsv_cli.config.request.results import Result
 
 
 def _run_and_show(
@@ -104,8 +104,8 @@ def compare(
     """
     from wmsv_cli.cli import console, inputs
     from wmsv_cli.cli.report.plots import plot_results
+    from wmsv_cli.config.request.settings import method_name
     from wmsv_cli.model.values import whole
-    from wmsv_cli.request.settings import method_name
 
     console.begin(None, out, plot)
     models = inputs.configs_from(config, settings, out, plot)

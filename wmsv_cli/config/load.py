@@ -8,16 +8,16 @@ import os
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
-from wmsv_cli.blotter.reading import is_blotter_file, names_a_blotter
+from wmsv_cli.config.blotter.reading import is_blotter_file, names_a_blotter
 from wmsv_cli.config.document import MAX_BYTES, Document, of_blotter, parse
 from wmsv_cli.config.merge import Merged, spelling
+from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.stored import documents_in, inputs_in
 from wmsv_cli.config.writing import as_yaml
 from wmsv_cli.errors import InputError, listing
 from wmsv_cli.files import atomic_output, read_text
 from wmsv_cli.model.record import InvalidRecord, Location
 from wmsv_cli.products.registry import PRODUCTS
-from wmsv_cli.request.config import Config
 from wmsv_cli.sheets.frames import is_frame
 from wmsv_cli.sheets.sheet import Source, source_name
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from wmsv_cli.config.document import Document
+from wmsv_cli.config.request.config import Config
+from wmsv_cli.config.request.settings import Simulation
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import Location, Problem, Record
 from wmsv_cli.model.values import word
 from wmsv_cli.model.wishart import Wishart
-from wmsv_cli.request.config import Config
-from wmsv_cli.request.settings import Simulation
 from wmsv_cli.sheets.frames import is_frame
 
 _MERGED_BY_KEY: dict[str, type[Record]] = {"market": Market, "simulation": Simulation}

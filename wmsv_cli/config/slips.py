@@ -5,12 +5,12 @@ from itertools import islice, pairwise
 
 import numpy as np
 
+from wmsv_cli.config.request.config import Config
 from wmsv_cli.model.days import day_of, in_years, shown
 from wmsv_cli.model.heston import Heston
 from wmsv_cli.model.market import Market, Rates, accrued
 from wmsv_cli.model.times import before
 from wmsv_cli.model.wasc import Wasc
-from wmsv_cli.request.config import Config
 from wmsv_cli.transforms.laplace import Process
 
 _MOST_ABOUT_OPTIONS = 3

@@ -6,8 +6,8 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from wmsv_cli.config.request.results import Estimate, Result, Total
 from wmsv_cli.pricing.summary import fields_of
-from wmsv_cli.request.results import Estimate, Result, Total
 from wmsv_cli.valuation.measures.base import PRICE, Readings
 from wmsv_cli.valuation.moments import Z_95
 from wmsv_cli.valuation.readings import Reading, weighted_sum

@@ -3,8 +3,8 @@
 import logging
 import time
 
-from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Progress
+from wmsv_cli.config.request.config import Config
+from wmsv_cli.config.request.results import Progress
 
 _LONG_SECONDS = 10.0
 _MANY_DATES = 24

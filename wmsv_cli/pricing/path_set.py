@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from wmsv_cli.config.request.config import Config
+from wmsv_cli.config.request.results import Progress, Result
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.limits import MAX_PATHS
 from wmsv_cli.pricing.book import Position, Sample
@@ -16,8 +18,6 @@ from wmsv_cli.pricing.job import Job, Tally, simulators_for_reruns
 from wmsv_cli.pricing.planning import Planner
 from wmsv_cli.pricing.summary import quantile_for, summarised, with_scheme_bias
 from wmsv_cli.products.base import Option
-from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Progress, Result
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.cluster import on_cluster
 from wmsv_cli.simulation.executors import on_threads

@@ -4,10 +4,10 @@ import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from wmsv_cli.config.request.config import Config
+from wmsv_cli.config.request.results import Progress
 from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.products.base import Option
-from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Progress
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.executors import on_threads

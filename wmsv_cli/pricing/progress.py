@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from wmsv_cli.request.results import Progress
+from wmsv_cli.config.request.results import Progress
 
 _TICKS = 10**6
 

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
+from wmsv_cli.config.request.config import Config
+from wmsv_cli.config.request.results import Interrupted, Progress, Result, Results
 from wmsv_cli.engines.registry import METHODS
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.pricing.book import Position, total_of
@@ -14,8 +16,6 @@ from wmsv_cli.pricing.planning import Planner
 from wmsv_cli.pricing.progress import parts_of
 from wmsv_cli.pricing.sizing import shared_out, with_enough_steps, work_of
 from wmsv_cli.pricing.summary import without_scheme_bias
-from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Interrupted, Progress, Result, Results
 from wmsv_cli.simulation.blocks import Purpose
 
 T = TypeVar("T")

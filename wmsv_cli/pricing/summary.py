@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from wmsv_cli.request.results import Estimate, Result, ScenarioChange, VegaBucket
+from wmsv_cli.config.request.results import Estimate, Result, ScenarioChange, VegaBucket
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.analytic.directions import Bucket
 from wmsv_cli.valuation.analytic.scheme_bias import Bias

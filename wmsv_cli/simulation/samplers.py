@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from wmsv_cli.request.settings import Simulation
+from wmsv_cli.config.request.settings import Simulation
 from wmsv_cli.simulation.blocks import Batches, BlockId, Part, Purpose
 
 if TYPE_CHECKING:

@@ -16,14 +16,14 @@ from typing import IO, TypeAlias
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.config.request.config import Config
+from wmsv_cli.config.request.results import Progress, no_progress
 from wmsv_cli.errors import InputError
 from wmsv_cli.files import atomic_output
 from wmsv_cli.frames import Columns, Tabular
 from wmsv_cli.model.calendars import Rule
 from wmsv_cli.model.days import in_years
 from wmsv_cli.products.dates import parse_dates, placed, times_of
-from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Progress, no_progress
 from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.cores import usable_cores
 from wmsv_cli.simulation.executors import on_threads

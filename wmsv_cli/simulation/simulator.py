@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from wmsv_cli.arrays import Booleans, Floats, Integers
+from wmsv_cli.config.request.config import Config, check_accrual
+from wmsv_cli.config.request.settings import Simulation
 from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.model.limits import MAX_DATES
 from wmsv_cli.model.parameters import SCALE
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.times import locate, merged
-from wmsv_cli.request.config import Config, check_accrual
-from wmsv_cli.request.settings import Simulation
 from wmsv_cli.simulation.blocks import BlockId, Part, Purpose
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.executors import on_threads

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.request.results import Estimate
+from wmsv_cli.config.request.results import Estimate
 from wmsv_cli.simulation.blocks import Batches
 from wmsv_cli.valuation.moments import FEW_PATHS, Z_95, Moments
 

@@ -23,12 +23,12 @@ from wmsv_cli.calibration.residuals import Residuals
 from wmsv_cli.calibration.strips import Strips, strips_of
 from wmsv_cli.calibration.surface import by_maturity, completed, log_moneyness, model_volatilities
 from wmsv_cli.calibration.weights import thinned
+from wmsv_cli.config.request.config import Config
+from wmsv_cli.config.request.results import Progress
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.frames import Columns, Tabular, columns_of
 from wmsv_cli.model.basket import Basket
 from wmsv_cli.products.european import European
-from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Progress
 from wmsv_cli.transforms.joint import JointProcess
 
 _log = logging.getLogger(__name__)

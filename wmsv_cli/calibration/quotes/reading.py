@@ -39,9 +39,9 @@ from wmsv_cli.calibration.quotes.quotes import Quotes as Quotes
 from wmsv_cli.calibration.quotes.tables.finding import find_table
 from wmsv_cli.calibration.quotes.tables.preamble import read_preamble
 from wmsv_cli.calibration.quotes.tables.table import Table
+from wmsv_cli.config.request.config import check_accrual
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.market import Market
-from wmsv_cli.request.config import check_accrual
 from wmsv_cli.sheets.sheet import Source
 
 _log = logging.getLogger(__name__)

@@ -6,7 +6,7 @@ from typing import Any
 
 from wmsv_cli.cli.report import text
 from wmsv_cli.cli.report.document import Table
-from wmsv_cli.request.results import CashFlow, Estimate, Result, Total, record, total_record
+from wmsv_cli.config.request.results import CashFlow, Estimate, Result, Total, record, total_record
 
 Cells = tuple[str, ...]
 

@@ -11,11 +11,11 @@ from wmsv_cli.cli.report.joint_fit import plot_joint_fit
 from wmsv_cli.cli.report.quotes import plot_quotes
 from wmsv_cli.cli.report.risk_plot import plot_risk
 from wmsv_cli.cli.report.smile_plot import plot_smile
+from wmsv_cli.config.request.config import Config
+from wmsv_cli.config.request.results import Results
 from wmsv_cli.errors import InputError
 from wmsv_cli.pricing.studies.densities import Densities, densities
 from wmsv_cli.pricing.studies.smile import Smile, at_quotes
-from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Results
 from wmsv_cli.simulation.samples import Samples, sample
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from wmsv_cli.cli.report import book
 from wmsv_cli.cli.report.document import Report, Table
 from wmsv_cli.cli.report.prices import price_report, warnings_of
-from wmsv_cli.request.results import Estimate, Result, record
+from wmsv_cli.config.request.results import Estimate, Result, record
 
 _Read = Callable[[Result], Estimate | None]
 

@@ -16,10 +16,10 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.cli.report.text import printable
+from wmsv_cli.config.request.results import Estimate, Result
 from wmsv_cli.errors import InputError
 from wmsv_cli.files import atomic_output, check_writable
 from wmsv_cli.pricing.studies.densities import Densities
-from wmsv_cli.request.results import Estimate, Result
 from wmsv_cli.simulation.samples import Samples
 
 _FORMATS = ("png", "svg", "pdf")

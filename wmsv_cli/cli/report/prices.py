@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from wmsv_cli.cli.report import book, text
 from wmsv_cli.cli.report.document import Report, Table
 from wmsv_cli.cli.report.formats import PAGE_WIDTH
-from wmsv_cli.request.results import Result, Total, record, total_record
+from wmsv_cli.config.request.results import Result, Total, record, total_record
 
 Cells = tuple[str, ...]
 

@@ -10,9 +10,7 @@ from wmsv_cli.cli.report import book, text
 from wmsv_cli.cli.report.document import Report, Table
 from wmsv_cli.cli.report.formats import PAGE_WIDTH
 from wmsv_cli.cli.report.prices import beyond_tables, warnings_of
-from wmsv_cli.model.days import DAYS_A_YEAR
-from wmsv_cli.model.times import before
-from wmsv_cli.request.results import (
+from wmsv_cli.config.request.results import (
     Estimate,
     Result,
     Results,
@@ -21,6 +19,8 @@ from wmsv_cli.request.results import (
     record,
     total_record,
 )
+from wmsv_cli.model.days import DAYS_A_YEAR
+from wmsv_cli.model.times import before
 
 _Row: TypeAlias = tuple[str, str, Result | Total]
 """A name, a method and the figures."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from wmsv_cli.cli.report.plots import panels, plot_results
-from wmsv_cli.request.results import Results
+from wmsv_cli.config.request.results import Results
 from wmsv_cli.valuation.moments import Z_95
 
 

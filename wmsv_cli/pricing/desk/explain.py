@@ -3,12 +3,12 @@
 import datetime
 from collections.abc import Iterator
 
+from wmsv_cli.config.request.config import Config
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.days import day_of
 from wmsv_cli.model.market import Market
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.dates import rule_of
-from wmsv_cli.request.config import Config
 
 CAUSES = ("time", "spot", "curves", "model")
 

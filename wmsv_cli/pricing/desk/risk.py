@@ -10,6 +10,15 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
+from wmsv_cli.config.request.config import Config
+from wmsv_cli.config.request.results import (
+    Interrupted,
+    Progress,
+    Result,
+    Results,
+    Total,
+    no_progress,
+)
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.record import Record, suggestion
 from wmsv_cli.model.values import is_list, number
@@ -20,8 +29,6 @@ from wmsv_cli.pricing.price import check_priceable, references_of, with_referenc
 from wmsv_cli.pricing.progress import parts_of
 from wmsv_cli.pricing.run import Run
 from wmsv_cli.pricing.summary import Cause, Shifts, fields_of
-from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Interrupted, Progress, Result, Results, Total, no_progress
 from wmsv_cli.valuation.measures.base import PRICE
 from wmsv_cli.valuation.moments import Z_95
 from wmsv_cli.valuation.readings import Reading, weighted_sum

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 
+from wmsv_cli.config.request.config import Config
+from wmsv_cli.config.request.results import Progress, no_progress
 from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.pricing.price import price
 from wmsv_cli.pricing.studies.findings import Finding, findings_of
 from wmsv_cli.products.european import European
-from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Progress, no_progress
 from wmsv_cli.simulation.simulator import with_an_engine
 from wmsv_cli.transforms.explosion import explosion_time
 from wmsv_cli.transforms.joint import JointProcess

@@ -6,14 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from wmsv_cli.errors import InputError, UnsupportedError
-from wmsv_cli.model.limits import MAX_PATHS
-from wmsv_cli.model.values import whole, within
-from wmsv_cli.pricing.price import by_transform, price, references_of, with_references
-from wmsv_cli.pricing.run import Run
-from wmsv_cli.products.base import Option
-from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import (
+from wmsv_cli.config.request.config import Config
+from wmsv_cli.config.request.results import (
     Interrupted,
     Progress,
     Replications,
@@ -21,6 +15,12 @@ from wmsv_cli.request.results import (
     Results,
     no_progress,
 )
+from wmsv_cli.errors import InputError, UnsupportedError
+from wmsv_cli.model.limits import MAX_PATHS
+from wmsv_cli.model.values import whole, within
+from wmsv_cli.pricing.price import by_transform, price, references_of, with_references
+from wmsv_cli.pricing.run import Run
+from wmsv_cli.products.base import Option
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.valuation.moments import wilson_interval
 

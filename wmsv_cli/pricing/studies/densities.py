@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.config.request.config import Config
+from wmsv_cli.config.request.results import Progress, no_progress
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.frames import Columns, Tabular
-from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Progress, no_progress
 from wmsv_cli.simulation.samples import sample
 from wmsv_cli.transforms.inversion import density
 from wmsv_cli.transforms.laplace import Process

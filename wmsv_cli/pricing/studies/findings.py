@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.config.request.config import Config
+from wmsv_cli.config.request.results import Progress
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.basket import Observable
-from wmsv_cli.request.config import Config
-from wmsv_cli.request.results import Progress
 from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.joint_draw import JointDraw

@@ -21,6 +21,8 @@ from wmsv_cli.calibration.surface import (
     log_moneyness,
     model_volatilities,
 )
+from wmsv_cli.config.request.config import Config, check_accrual
+from wmsv_cli.config.request.results import Progress, no_progress
 from wmsv_cli.config.slips import double_counts
 from wmsv_cli.errors import InputError
 from wmsv_cli.frames import Columns, Tabular, columns_of
@@ -30,8 +32,6 @@ from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.pricing.price import price
 from wmsv_cli.products.european import European
 from wmsv_cli.products.on_basket import booked
-from wmsv_cli.request.config import Config, check_accrual
-from wmsv_cli.request.results import Progress, no_progress
 from wmsv_cli.simulation.simulator import with_an_engine
 
 _log = logging.getLogger(__name__)

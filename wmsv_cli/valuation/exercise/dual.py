@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.config.request.results import Progress
 from wmsv_cli.model.times import merged
-from wmsv_cli.request.results import Progress
 from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.executors import on_threads

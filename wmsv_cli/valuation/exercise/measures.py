@@ -5,7 +5,7 @@ from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.request.results import Estimate, Result
+from wmsv_cli.config.request.results import Estimate, Result
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.measures.base import PRICE, Measure, Moved, Observations, Readings, Rerun

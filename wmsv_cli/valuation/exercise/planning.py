@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from wmsv_cli.config.request.results import Progress
+from wmsv_cli.config.request.settings import Simulation
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.parameters import TIME
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.products.early_exercise import EarlyExercise
 from wmsv_cli.products.european import as_european
-from wmsv_cli.request.results import Progress
-from wmsv_cli.request.settings import Simulation
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.analytic.directions import Directions

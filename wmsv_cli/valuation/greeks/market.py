@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.config.request.results import Result
 from wmsv_cli.model.parameters import RATE, SPOT, Axis
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.products.edges import Edge
-from wmsv_cli.request.results import Result
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.transforms.scenario import Scenario

@@ -5,9 +5,9 @@ from collections.abc import Collection, Hashable, Mapping
 from typing import NamedTuple, Protocol, TypeAlias
 
 from wmsv_cli.arrays import Booleans, Floats
+from wmsv_cli.config.request.results import Result
 from wmsv_cli.model.parameters import Axis
 from wmsv_cli.model.shifts import Shift
-from wmsv_cli.request.results import Result
 from wmsv_cli.simulation.blocks import BlockId
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Needs, Simulator

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.request.results import Result
+from wmsv_cli.config.request.results import Result
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.measures.base import Measure, Observations

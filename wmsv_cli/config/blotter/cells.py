@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from wmsv_cli.blotter.headings import Column
+from wmsv_cli.config.blotter.headings import Column
 from wmsv_cli.sheets.cells import AmbiguousCell, is_missing, plain
 from wmsv_cli.sheets.dates import as_date, dates_within, day_comes_first, is_date, serial_date
 from wmsv_cli.sheets.numbers import decimal_mark, is_number, with_decimal_point

@@ -16,7 +16,8 @@ from pydantic import (
     model_validator,
 )
 
-from wmsv_cli.blotter.reading import names_a_blotter, read_blotter
+from wmsv_cli.config.blotter.reading import names_a_blotter, read_blotter
+from wmsv_cli.config.request.settings import Simulation
 from wmsv_cli.errors import InputError
 from wmsv_cli.model import limits
 from wmsv_cli.model.days import are_years
@@ -29,7 +30,6 @@ from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.products.base import MAX_NAME, Option
 from wmsv_cli.products.on_basket import booked
 from wmsv_cli.products.registry import PRODUCTS
-from wmsv_cli.request.settings import Simulation
 
 
 def _one_for_each_strike(entry: Any) -> tuple[Option, ...]:

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from pydantic import ValidationError
 
-from wmsv_cli.blotter.cells import Reader, is_blank
-from wmsv_cli.blotter.headings import Column, columns_of, doubts_about, faults_of, is_header
+from wmsv_cli.config.blotter.cells import Reader, is_blank
+from wmsv_cli.config.blotter.headings import Column, columns_of, doubts_about, faults_of, is_header
 from wmsv_cli.errors import InputError, shortened
 from wmsv_cli.model.limits import MAX_OPTIONS
 from wmsv_cli.model.record import Located, Location, as_quoted, problems_of
