@@ -19,7 +19,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 import wmsv_cli as wmsv
 from scripts.tables import print_table
-from wmsv_cli.transforms import black
+from wmsv_cli.model.transforms import black
 
 STOCK = wmsv.Heston(v0=0.09, kappa=2, theta=0.09, sigma=0.7, rho=-0.6)
 MATURITIES, DEVIATIONS = np.array([0.25, 0.5, 1, 2]), np.linspace(-2, 1.5, 8)

@@ -23,9 +23,9 @@ from wmsv_cli.kernels.hyp0f1_wide import WideFactor, wide_factor
 from wmsv_cli.kernels.hyp0f1_zonal import ZonalFactor
 from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS
 from wmsv_cli.kernels.transform import log_transforms
-from wmsv_cli.transforms.conditional_heston import HestonTransform
-from wmsv_cli.transforms.conditional_matrix import MatrixTransform
-from wmsv_cli.transforms.laplace import Process, integrated_variance
+from wmsv_cli.model.transforms.conditional_heston import HestonTransform
+from wmsv_cli.model.transforms.conditional_matrix import MatrixTransform
+from wmsv_cli.model.transforms.laplace import Process, integrated_variance
 
 HOUR = 1 / 8760
 TOLERANCE = 1e-6

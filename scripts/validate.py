@@ -17,7 +17,7 @@ from tests.cases import ENTRIES, config_of
 from wmsv_cli.engines.base import Settings
 from wmsv_cli.engines.exact import ExactEngine
 from wmsv_cli.engines.exact_step.fixed_grid import on_paper_grid
-from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.model.transforms.laplace import Process
 
 PAPER = ("paper-delta-3.2", "paper-delta-1.1", "paper-heston-T-1", "paper-heston-T-0.25")
 

@@ -5,7 +5,7 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.cases import NAG_CONFIG, NAG_RISK, PAPER
-from wmsv_cli.transforms import riccati
+from wmsv_cli.model.transforms import riccati
 
 MODEL = PAPER.replace(jumps={"intensity": 0.5, "mean": -0.1, "stdev": 0.1})
 OPTIONS = [

@@ -5,8 +5,8 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.assets.cases import ENTRIES, FACTORS, THREE, TWO, config_of, constant, log_mgf_by_ode
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.split_process import SplitProcess
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.split_process import SplitProcess
 
 WITHOUT_TRANSFORM = (
     "d3-basket-call",

@@ -11,9 +11,9 @@ from tests.assets.cases import FACTORS, THREE, TIMED, TWO, config_of, constant
 from tests.cases import assert_agrees, assert_priced
 from wmsv_cli.model.parameters import SCALE, Axis
 from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.simulator import Needs, Simulator
-from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.valuation.analytic.asset_directions import directions_of
 
 SPREAD = {"kind": "sum", "weights": {"A": 1, "B": -1}}

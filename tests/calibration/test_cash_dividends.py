@@ -11,7 +11,7 @@ from scipy.special import ndtr
 import wmsv_cli as wmsv
 from tests.calibration.surfaces import JUMPS, MARKET, PIECES, SKEWED, TODAY, quotes_of
 from tests.cases import HESTON
-from wmsv_cli.transforms import black
+from wmsv_cli.model.transforms import black
 
 DIVIDENDS = [{"time": 0.1 + quarter / 4, "amount": 1.5} for quarter in range(8)]
 PAYING = MARKET.replace(dividends=DIVIDENDS)

@@ -13,8 +13,8 @@ from wmsv_cli.calibration.parameters import Coordinates
 from wmsv_cli.calibration.preferences import Preferences
 from wmsv_cli.calibration.strips import strips_of
 from wmsv_cli.calibration.surface import Surface, model_volatilities
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.quadrature import ORDER, UNIT_NODES, _oscillating_weights
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.quadrature import ORDER, UNIT_NODES, _oscillating_weights
 
 IDENTITY = np.eye(2)
 MODELS = {

@@ -15,7 +15,7 @@ from wmsv_cli.calibration.objective import Objective
 from wmsv_cli.calibration.pieces import MOST_PIECES, columns, ends_for, moved_to
 from wmsv_cli.cli.report.formats import WRITERS
 from wmsv_cli.cli.report.surfaces import calibration_report
-from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.model.transforms.laplace import Process
 
 EXPIRIES = [TODAY + timedelta(days) for days in (20, 46, 74, 165, 347, 711)]
 STRIKES = [90, 94, 97, 100, 103, 106]

@@ -19,7 +19,7 @@ from tests.cases import (
 from tests.oracles import euler_as_printed
 from wmsv_cli.engines.base import Settings
 from wmsv_cli.engines.exact import ExactEngine
-from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.model.transforms.laplace import Process
 
 EUROPEANS = [name for name, entry in ENTRIES.items() if entry["option"]["type"] == "european"]
 ONE_FACTOR = [name for name in EUROPEANS if ENTRIES[name]["model"]["type"] == "heston"]

@@ -14,9 +14,9 @@ from wmsv_cli.engines.exact_step import heston_step, inverter, ladder
 from wmsv_cli.engines.exact_step.inverter import SeriesLaw
 from wmsv_cli.kernels import talbot
 from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, LOW, MARGIN
-from wmsv_cli.transforms.conditional_heston import HestonTransform
-from wmsv_cli.transforms.conditional_matrix import MatrixTransform
-from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.model.transforms.conditional_heston import HestonTransform
+from wmsv_cli.model.transforms.conditional_matrix import MatrixTransform
+from wmsv_cli.model.transforms.laplace import Process
 
 DAY, DAILY_TOLERANCE = 1 / 252, 1e-6 / 252
 FITTED = PAPER.replace(

@@ -10,8 +10,8 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.cases import ENTRIES, PAPER, THREE, assert_agrees, assert_priced, config_of, pair
+from wmsv_cli.model.transforms.projection import Transition
 from wmsv_cli.pricing import grouping
-from wmsv_cli.transforms.projection import Transition
 
 CASES = json.loads((Path(__file__).parent / "exercise_cases.json").read_text())
 BY_ID = {case["id"]: case for case in CASES}

@@ -8,7 +8,7 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.cases import INDEX_FIT, assert_agrees, pair
-from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.model.transforms.laplace import Process
 
 RATE, PATHS = 0.05, 60_000
 LARGEST_SHARES = {"price": 0.004, "delta": 0.01, "rho": 0.02}

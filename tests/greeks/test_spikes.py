@@ -9,9 +9,9 @@ from scipy.interpolate import RegularGridInterpolator
 
 import wmsv_cli as wmsv
 from tests.cases import assert_agrees, pair
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.hints import Claim
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.valuation.analytic.prices import claim_values
 
 SPIKY = wmsv.Heston(v0=0.004, kappa=1, theta=0.03, sigma=2.5, rho=-0.995)

@@ -17,9 +17,9 @@ from wmsv_cli.engines.exact_step.wishart_step import WishartStep
 from wmsv_cli.kernels import talbot
 from wmsv_cli.kernels.wishart_draw import Split
 from wmsv_cli.model.dynamics import square_root
-from wmsv_cli.transforms.conditional_heston import BesselTransform, HestonTransform
-from wmsv_cli.transforms.conditional_matrix import MatrixTransform
-from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.model.transforms.conditional_heston import BesselTransform, HestonTransform
+from wmsv_cli.model.transforms.conditional_matrix import MatrixTransform
+from wmsv_cli.model.transforms.laplace import Process
 
 
 def one_step(model, tau, paths=16, **settings):

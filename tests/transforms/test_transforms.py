@@ -7,10 +7,10 @@ from scipy import stats
 import wmsv_cli as wmsv
 from tests.cases import ENTRIES, HESTON, PAPER, THREE, config_of, model_of
 from tests.oracles import flow_by_ode
-from wmsv_cli.transforms import black, riccati
-from wmsv_cli.transforms.explosion import explosion_time
-from wmsv_cli.transforms.inversion import density
-from wmsv_cli.transforms.laplace import Process, integrated_variance
+from wmsv_cli.model.transforms import black, riccati
+from wmsv_cli.model.transforms.explosion import explosion_time
+from wmsv_cli.model.transforms.inversion import density
+from wmsv_cli.model.transforms.laplace import Process, integrated_variance
 
 MODELS = {
     "paper": PAPER,

@@ -11,8 +11,8 @@ import numpy as np
 
 from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.surface import dividends_until, model_volatilities
+from wmsv_cli.model.transforms.cash_dividends import relative_error
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.transforms.cash_dividends import relative_error
 
 _log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.calibration.cash_dividends import without_cash
 from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.strips import log_contract_vols, model_strip_vols, strips_of
+from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.volatility import Jumps, Model
-from wmsv_cli.transforms.laplace import Process
 
 _POINT = 0.01
 _SMALL_FREQUENCY = 1e-6

@@ -14,9 +14,9 @@ from wmsv_cli.errors import InputError
 from wmsv_cli.model.heston import Heston
 from wmsv_cli.model.record import InvalidRecord, suggestion
 from wmsv_cli.model.term_structure import Piece
+from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.volatility import Jumps, Model
 from wmsv_cli.model.wishart import Wishart
-from wmsv_cli.transforms.laplace import Process
 
 
 def _at_the_money_variances(quotes: Quotes) -> tuple[float, float]:

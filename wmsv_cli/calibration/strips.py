@@ -13,10 +13,10 @@ import numpy as np
 
 from wmsv_cli.arrays import Booleans, Complexes, Floats
 from wmsv_cli.calibration.quotes.quotes import Quotes
-from wmsv_cli.transforms import black
-from wmsv_cli.transforms.inversion import capped_amplitude
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.quadrature import Panels, cover
+from wmsv_cli.model.transforms import black
+from wmsv_cli.model.transforms.inversion import capped_amplitude
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.quadrature import Panels, cover
 
 _FEWEST_STRIKES = 5
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)

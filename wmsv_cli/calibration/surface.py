@@ -14,11 +14,11 @@ from wmsv_cli.calibration.strips import ALL_STRIKES, Strips, strip_variance, str
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.times import SAME_TIME
+from wmsv_cli.model.transforms import black
+from wmsv_cli.model.transforms.cash_dividends import time_values
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.quadrature import ORDER, Gauge, cover
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.transforms import black
-from wmsv_cli.transforms.cash_dividends import time_values
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.quadrature import ORDER, Gauge, cover
 
 _LEAST_TOLERANCE = 1e-11
 _MARGIN = 30

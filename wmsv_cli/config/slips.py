@@ -10,8 +10,8 @@ from wmsv_cli.model.days import day_of, in_years, shown
 from wmsv_cli.model.heston import Heston
 from wmsv_cli.model.market import Market, Rates, accrued
 from wmsv_cli.model.times import before
+from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.wasc import Wasc
-from wmsv_cli.transforms.laplace import Process
 
 _MOST_ABOUT_OPTIONS = 3
 _HELD_SHARE = 1 / 3

@@ -14,7 +14,7 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
 from wmsv_cli.kernels.normals import Source
 from wmsv_cli.model.dynamics import Dynamics
-from wmsv_cli.transforms.conditional_heston import BesselTransform, HestonTransform
+from wmsv_cli.model.transforms.conditional_heston import BesselTransform, HestonTransform
 
 
 class IntegralStep:

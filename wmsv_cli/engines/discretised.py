@@ -11,7 +11,7 @@ from wmsv_cli.engines.base import Engine, Move, Settings, Step
 from wmsv_cli.engines.gaussian import GaussianLaw
 from wmsv_cli.kernels.normals import Source
 from wmsv_cli.model.time_steps import substeps
-from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.model.transforms.laplace import Process
 
 _NORMALS_AT_ONCE = 2**16
 """Few enough to stay in the processor's cache between their draw and their use."""

@@ -10,7 +10,7 @@ from wmsv_cli.engines.exact_step.certain_variance import CertainStep, variance_i
 from wmsv_cli.engines.exact_step.heston_step import HestonStep
 from wmsv_cli.engines.exact_step.wishart_step import WishartStep, choose_split, rehearse
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.transforms.laplace import Process, integrated_variance
+from wmsv_cli.model.transforms.laplace import Process, integrated_variance
 
 _LEAST_STEP_TOLERANCE = 1e-11
 REHEARSAL_STEPS = 50_000

@@ -16,10 +16,10 @@ from wmsv_cli.kernels.chi_squares import chi_square, to_chi_squares
 from wmsv_cli.kernels.normals import Source, is_pseudo_random, standard_normals, uniforms
 from wmsv_cli.kernels.split import StepTables, split_step
 from wmsv_cli.kernels.split_paths import MOVE_ROWS, Results, Schedule, split_paths
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.split_process import SplitProcess
+from wmsv_cli.model.transforms.splitting import SplitStep, basis_ending_with
 from wmsv_cli.simd.streams import new_streams
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.split_process import SplitProcess
-from wmsv_cli.transforms.splitting import SplitStep, basis_ending_with
 
 
 def _tables_of(step: SplitStep) -> StepTables:

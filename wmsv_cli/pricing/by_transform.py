@@ -4,11 +4,11 @@ from collections.abc import Hashable, Sequence
 
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import CashFlow, Result
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.pricing.book import Position
 from wmsv_cli.pricing.summary import fields_of
 from wmsv_cli.products.base import Option
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.analytic.asset_greeks import AssetGreeks
 from wmsv_cli.valuation.analytic.greeks import TransformGreeks
 from wmsv_cli.valuation.analytic.prices import chance_of_paying, transform_prices

@@ -13,6 +13,7 @@ from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Progress, Result
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.limits import MAX_PATHS
+from wmsv_cli.model.transforms.split_process import SplitProcess
 from wmsv_cli.pricing.book import Position, Sample
 from wmsv_cli.pricing.job import Job, Tally, simulators_for_reruns
 from wmsv_cli.pricing.planning import Planner
@@ -22,7 +23,6 @@ from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.cluster import on_cluster
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.simulator import Simulator
-from wmsv_cli.transforms.split_process import SplitProcess
 from wmsv_cli.valuation.analytic.scheme_bias import SchemeBias
 from wmsv_cli.valuation.measures.plan import Plan
 

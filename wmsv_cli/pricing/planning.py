@@ -7,13 +7,13 @@ from dataclasses import replace
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Progress
 from wmsv_cli.errors import InputError, UnsupportedError
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.base import Option
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.simulator import Needs, Simulator
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.analytic.asset_directions import directions_of
 from wmsv_cli.valuation.analytic.nearby import ACCURACY, near_edges
 from wmsv_cli.valuation.exercise.planning import may_pay_early, plan_exercise, plan_holding

@@ -10,11 +10,11 @@ from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Interrupted, Progress, Result, Results, no_progress
 from wmsv_cli.config.slips import double_counts
 from wmsv_cli.errors import InputError
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.pricing.by_transform import without_paths
 from wmsv_cli.pricing.hint import with_hint
 from wmsv_cli.pricing.run import Run, results_of
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.analytic.prices import implied_volatility, references
 
 _log = logging.getLogger(__name__)

@@ -6,10 +6,10 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.limits import MAX_PATHS
+from wmsv_cli.model.transforms.inversion import ACCURACY
 from wmsv_cli.pricing.book import Position, total_of
 from wmsv_cli.pricing.path_set import FORECAST_PATHS, PathSet
 from wmsv_cli.simulation.step_choice import BIAS_SHARE, fewest_steps
-from wmsv_cli.transforms.inversion import ACCURACY
 from wmsv_cli.valuation.measures.base import PRICE
 
 _SOBOL_RATE = 0.75

@@ -7,13 +7,13 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.transforms.scenario import PowerProduct
 from wmsv_cli.model.values import Keyword
 from wmsv_cli.products.base import Strike, StruckOption
 from wmsv_cli.products.dates import Dates, describe, past_times, times_of
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.hints import Claim, Hints, StruckHints
 from wmsv_cli.products.paths import Paths
-from wmsv_cli.transforms.scenario import PowerProduct
 
 
 class Asian(StruckOption):

@@ -13,6 +13,7 @@ from wmsv_cli.model.limits import MAX_DATES, MAX_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
 from wmsv_cli.model.times import locate
+from wmsv_cli.model.transforms.scenario import PowerProduct
 from wmsv_cli.model.values import Flag, Keyword, NonNegative, is_list, number, within
 from wmsv_cli.products.dates import describe, past_times, times_of
 from wmsv_cli.products.edges import Edge, spread_out, watched_edges
@@ -20,7 +21,6 @@ from wmsv_cli.products.hints import Hints, Life
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
 from wmsv_cli.products.protection import ROUNDING, Protected
-from wmsv_cli.transforms.scenario import PowerProduct
 
 _level = within(number, 0, MAX_PRICE)
 

@@ -14,6 +14,7 @@ from wmsv_cli.model.days import shown
 from wmsv_cli.model.limits import MAX_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.times import before
+from wmsv_cli.model.transforms.scenario import PowerProduct
 from wmsv_cli.model.values import Flag, Keyword, Number, Price, between, word
 from wmsv_cli.products.base import StruckOption
 from wmsv_cli.products.dates import describe
@@ -22,7 +23,6 @@ from wmsv_cli.products.hints import Claim, Hints, Life, StruckHints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
 from wmsv_cli.products.watching import STATED, Watched
-from wmsv_cli.transforms.scenario import PowerProduct
 
 
 def _kind(value: object) -> object:

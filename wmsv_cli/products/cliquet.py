@@ -8,13 +8,13 @@ from pydantic import ValidationInfo, field_validator
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.transforms.scenario import PowerProduct
 from wmsv_cli.model.values import Keyword, Signed
 from wmsv_cli.products.dates import describe
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.hints import Hints, Periods
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.returns import OnReturns, ReturnsHints
-from wmsv_cli.transforms.scenario import PowerProduct
 
 
 def _clip(values: Floats, floor: float | None, cap: float | None) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from wmsv_cli.transforms.scenario import PowerProduct
+from wmsv_cli.model.transforms.scenario import PowerProduct
 
 T = TypeVar("T")
 

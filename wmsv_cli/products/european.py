@@ -11,11 +11,11 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.model.days import WhenOrNow, are_years, day_of, shown
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.times import before
+from wmsv_cli.model.transforms.scenario import PowerProduct
 from wmsv_cli.model.values import Keyword
 from wmsv_cli.products.base import StruckOption, far_from_the_money
 from wmsv_cli.products.hints import Claim, Hints, StruckHints
 from wmsv_cli.products.paths import Paths
-from wmsv_cli.transforms.scenario import PowerProduct
 
 
 class European(StruckOption):

@@ -9,13 +9,13 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.limits import MAX_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.times import before
+from wmsv_cli.model.transforms.inversion import capped_mean
+from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.model.values import Keyword, Number, between
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.paths import Paths
-from wmsv_cli.transforms.inversion import capped_mean
-from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 _TOLERANCE = 1e-6
 """As a share of the forward: a hundredth of a basis point, far below any future's tick."""

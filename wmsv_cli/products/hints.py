@@ -8,9 +8,9 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.paths import Paths
-from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 if TYPE_CHECKING:
     from wmsv_cli.products.base import Option, StruckOption

@@ -9,10 +9,10 @@ from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.days import day_of
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import Location, problem_at, suggestion
+from wmsv_cli.model.transforms.joint import JointProcess
+from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.views import market_of
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.transforms.joint import JointProcess
-from wmsv_cli.transforms.laplace import Process
 
 
 class MissingFixing(InputError):

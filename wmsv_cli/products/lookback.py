@@ -10,6 +10,7 @@ from pydantic import field_validator
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
+from wmsv_cli.model.transforms.scenario import PowerProduct
 from wmsv_cli.model.values import Keyword, Price
 from wmsv_cli.products.base import Right, Strike, far_from_the_money
 from wmsv_cli.products.bridges import bridged_extreme
@@ -18,7 +19,6 @@ from wmsv_cli.products.edges import Edge, watched_edges
 from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.watching import Watched
-from wmsv_cli.transforms.scenario import PowerProduct
 
 
 class Lookback(Watched):

@@ -11,6 +11,9 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.model.basket import Basket, Observable
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
+from wmsv_cli.model.transforms.joint import JointProcess
+from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
+from wmsv_cli.model.transforms.two_assets import value_on_two
 from wmsv_cli.model.views import market_of
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.base import Option
@@ -21,9 +24,6 @@ from wmsv_cli.products.history import History, check_known
 from wmsv_cli.products.lookback import Lookback
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
-from wmsv_cli.transforms.joint import JointProcess
-from wmsv_cli.transforms.scenario import PowerProduct, Scenario
-from wmsv_cli.transforms.two_assets import value_on_two
 
 _TIE = 1e-12
 """Two members whose logarithms are this close differ only by rounding."""

@@ -11,6 +11,7 @@ from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.by_asset import asset_name
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.model.values import Keyword, Number, Signed, between, is_list
 from wmsv_cli.products.dates import describe
 from wmsv_cli.products.edges import Edge
@@ -18,7 +19,6 @@ from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.history import History, check_known
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.returns import OnReturns
-from wmsv_cli.transforms.scenario import Scenario
 
 _SUSPECT_COVARIANCE = 0.15
 """That of two volatilities of 39% that move as one. A strike above it was likely a correlation."""

@@ -10,7 +10,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.market import Market
-from wmsv_cli.transforms.scenario import Scenario
+from wmsv_cli.model.transforms.scenario import Scenario
 
 
 class Origin(Protocol):

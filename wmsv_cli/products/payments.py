@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.transforms.scenario import Scenario
+from wmsv_cli.model.transforms.scenario import Scenario
 
 
 class Payments(NamedTuple):

@@ -11,6 +11,7 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.model.limits import MAX_PARAMETER
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.model.values import (
     NUMBER_SCHEMA,
     Keyword,
@@ -24,7 +25,6 @@ from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.realised import OnVariance
 from wmsv_cli.products.returns import ReturnsHints
-from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.typed_text import tidy
 
 _SUSPECT_VARIANCE = 0.15

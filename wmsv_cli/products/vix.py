@@ -8,12 +8,12 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.days import DAYS_A_YEAR
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.transforms.forward_variance import ForwardVariance
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.model.values import Keyword, Price, Time
 from wmsv_cli.products.base import Option, Right, far_from_the_money
 from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.paths import Paths
-from wmsv_cli.transforms.forward_variance import ForwardVariance
-from wmsv_cli.transforms.scenario import Scenario
 
 _POINTS = 100.0
 _USUAL_WINDOW = 30 / DAYS_A_YEAR

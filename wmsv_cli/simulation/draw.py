@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.times import locate
+from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.simulation.jumps import Events, JumpDraw
-from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 if TYPE_CHECKING:
     from wmsv_cli.engines.base import Block

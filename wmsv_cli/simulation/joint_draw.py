@@ -7,11 +7,11 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.model.basket import Observable
+from wmsv_cli.model.transforms.joint import JointProcess
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.paths import JointPaths, LevelPaths, Paths
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.jumps import Events, JumpDraw
-from wmsv_cli.transforms.joint import JointProcess
-from wmsv_cli.transforms.scenario import Scenario
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,9 @@ from wmsv_cli.model.limits import MAX_DATES
 from wmsv_cli.model.parameters import SCALE
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.times import locate, merged
+from wmsv_cli.model.transforms.joint import JointProcess
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.simulation.blocks import BlockId, Part, Purpose
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.executors import on_threads
@@ -24,9 +27,6 @@ from wmsv_cli.simulation.joint_draw import JointDraw
 from wmsv_cli.simulation.jumps import JumpLaw
 from wmsv_cli.simulation.samplers import Sampler
 from wmsv_cli.simulation.step_choice import steps_for_paths
-from wmsv_cli.transforms.joint import JointProcess
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.scenario import Scenario
 
 if TYPE_CHECKING:
     from wmsv_cli.engines.base import Block, Engine, Settings

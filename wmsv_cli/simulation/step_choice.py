@@ -7,8 +7,8 @@ import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.split_process import SplitProcess
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.split_process import SplitProcess
 
 BIAS_SHARE = 0.1
 """The bias that is aimed for, in standard errors. A 95% interval then covers 94.9% of the time."""

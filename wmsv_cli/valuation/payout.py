@@ -12,14 +12,14 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.times import locate
+from wmsv_cli.model.transforms.explosion import log_moment
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.base import Option, StruckOption
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Needs
-from wmsv_cli.transforms.explosion import log_moment
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 _HEAVY = 20.0
 """A ratio E[S²] / E[S]² past which a sample's standard error is too often far too small."""

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.transforms.scenario import Scenario
+from wmsv_cli.model.transforms.variance import Counts, poisson_counts
 from wmsv_cli.products.edges import Edge
-from wmsv_cli.transforms.scenario import Scenario
-from wmsv_cli.transforms.variance import Counts, poisson_counts
 from wmsv_cli.valuation.analytic.nearby import ACCURACY, Nearby, near_edges
 from wmsv_cli.valuation.payout import Payout
 

@@ -28,8 +28,8 @@ from wmsv_cli.config.request.results import Progress
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.frames import Columns, Tabular, columns_of
 from wmsv_cli.model.basket import Basket
+from wmsv_cli.model.transforms.joint import JointProcess
 from wmsv_cli.products.european import European
-from wmsv_cli.transforms.joint import JointProcess
 
 _log = logging.getLogger(__name__)
 

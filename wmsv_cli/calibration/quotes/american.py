@@ -13,7 +13,7 @@ from wmsv_cli.calibration.quotes.columns.chain import Chain
 from wmsv_cli.calibration.quotes.curves import Curves
 from wmsv_cli.calibration.quotes.parity import Pairs
 from wmsv_cli.calibration.quotes.premium import Lattice
-from wmsv_cli.transforms import black
+from wmsv_cli.model.transforms import black
 
 _DOUBT = 0.5
 """The share of a premium that counts as noise. Pairs that are nearly worth exercising say little

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from wmsv_cli.arrays import Booleans, Floats, Integers
-from wmsv_cli.transforms import black
+from wmsv_cli.model.transforms import black
 
 _ROUNDS = 50
 """After this many, every bid that is still above the hull goes at once."""

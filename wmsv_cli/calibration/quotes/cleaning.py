@@ -15,7 +15,7 @@ from wmsv_cli.calibration.quotes.expiries import Expiries
 from wmsv_cli.calibration.quotes.ledger import Ledger
 from wmsv_cli.calibration.quotes.premium import Lattice
 from wmsv_cli.calibration.quotes.wings import wings_of
-from wmsv_cli.transforms import black
+from wmsv_cli.model.transforms import black
 
 _MIN_MATURITY, _MAX_MATURITY, _MIN_DELTA = 7 / 365, 3.0, 0.02
 """The default filters of a raw chain."""

@@ -8,7 +8,7 @@ from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.calibration.quotes.dividends import net_forward, share_paid_out
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.times import before
-from wmsv_cli.transforms import black
+from wmsv_cli.model.transforms import black
 
 _STEPS = 160
 """Out of the money, this leaves volatilities within 0.05 point at rates of up to 14%."""

@@ -12,7 +12,7 @@ from wmsv_cli.engines.gaussian import GaussianLaw
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.normals import Source
 from wmsv_cli.model.dynamics import Dynamics
-from wmsv_cli.transforms.laplace import integrated_variance
+from wmsv_cli.model.transforms.laplace import integrated_variance
 
 
 def variance_is_certain(model: Dynamics, horizon: float, tolerance: float) -> bool:

@@ -18,9 +18,9 @@ from wmsv_cli.kernels.normals import Source, continue_stream, uniforms
 from wmsv_cli.kernels.tails import plan_grids
 from wmsv_cli.kernels.transform import NoFactor
 from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.model.transforms.conditional_heston import HestonTransform
 from wmsv_cli.simd.jit import expect
 from wmsv_cli.simd.memory import aligned
-from wmsv_cli.transforms.conditional_heston import HestonTransform
 
 _CONTOUR_COSTS = 256
 """A path whose Fourier series would be longer than this is cheaper on Talbot's contour."""

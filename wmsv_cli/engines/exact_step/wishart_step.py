@@ -21,11 +21,11 @@ from wmsv_cli.kernels.tails import plan_grids
 from wmsv_cli.kernels.transform import Factor, NoFactor
 from wmsv_cli.kernels.wishart_draw import Split, draw_wishart
 from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.model.transforms.conditional_matrix import MatrixTransform
+from wmsv_cli.model.transforms.riccati import System
 from wmsv_cli.simd.jit import expect
 from wmsv_cli.simd.memory import aligned
 from wmsv_cli.simd.vector_ir import WIDTH
-from wmsv_cli.transforms.conditional_matrix import MatrixTransform
-from wmsv_cli.transforms.riccati import System
 
 
 def choose_split(d: int, delta: float) -> Split:

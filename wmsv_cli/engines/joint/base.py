@@ -17,7 +17,7 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.normals import Source, standard_normals
 from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.dynamics import square_root
-from wmsv_cli.transforms.joint import JointProcess
+from wmsv_cli.model.transforms.joint import JointProcess
 
 
 def on_triangle(weights: Floats) -> Floats:

@@ -23,8 +23,8 @@ from wmsv_cli.engines.joint.split import SplitScheme
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.normals import Source
 from wmsv_cli.model.drivers import Driver
-from wmsv_cli.transforms.joint import JointProcess, integrated_mean, system_of
-from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.model.transforms.joint import JointProcess, integrated_mean, system_of
+from wmsv_cli.model.transforms.laplace import Process
 
 
 class _Part(Protocol):

@@ -11,11 +11,11 @@ from wmsv_cli.engines.joint.kernels import split_driver
 from wmsv_cli.kernels.chi_squares import to_chi_squares
 from wmsv_cli.kernels.normals import Source, standard_normals, uniforms
 from wmsv_cli.model.drivers import Driver
+from wmsv_cli.model.transforms.joint_splitting import driver_step
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.split_process import SplitProcess
+from wmsv_cli.model.transforms.splitting import basis_ending_with
 from wmsv_cli.model.volatility import ZERO_SIGMA
-from wmsv_cli.transforms.joint_splitting import driver_step
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.split_process import SplitProcess
-from wmsv_cli.transforms.splitting import basis_ending_with
 
 
 class SplitScheme:

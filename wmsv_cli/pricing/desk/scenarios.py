@@ -9,9 +9,9 @@ import numpy as np
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.asset_shifts import scaled
+from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.model.wasc import Wasc
-from wmsv_cli.transforms.laplace import Process
 from wmsv_cli.valuation.analytic.asset_directions import at_the_money
 from wmsv_cli.valuation.analytic.volatility_shifts import POINT, AtTheMoney, nodes_until, reach_of
 

@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Progress, no_progress
 from wmsv_cli.errors import InputError, UnsupportedError
-from wmsv_cli.pricing.price import price
-from wmsv_cli.pricing.studies.findings import Finding, findings_of
-from wmsv_cli.products.european import European
-from wmsv_cli.simulation.simulator import with_an_engine
-from wmsv_cli.transforms.explosion import explosion_time
-from wmsv_cli.transforms.joint import JointProcess
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.variance import (
+from wmsv_cli.model.transforms.explosion import explosion_time
+from wmsv_cli.model.transforms.joint import JointProcess
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.variance import (
     degrees_of_freedom,
     hits_boundary,
     long_run_volatility,
     spot_volatility,
 )
+from wmsv_cli.pricing.price import price
+from wmsv_cli.pricing.studies.findings import Finding, findings_of
+from wmsv_cli.products.european import European
+from wmsv_cli.simulation.simulator import with_an_engine
 
 _MOST_PATHS = 2_000_000
 _PILOT_STEPS = 300_000

@@ -11,13 +11,13 @@ from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Progress
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.basket import Observable
+from wmsv_cli.model.transforms.inversion import survival
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.joint_draw import JointDraw
 from wmsv_cli.simulation.simulator import Needs, Simulator
-from wmsv_cli.transforms.inversion import survival
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.valuation.moments import FEW_PATHS, Moments
 from wmsv_cli.valuation.payout import Tail, tail_of
 

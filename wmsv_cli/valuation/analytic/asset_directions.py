@@ -12,11 +12,11 @@ from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.model.asset_shifts import scaled
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.parameters import SCALE, SPOT, Axis, Direction, Sensitivities
+from wmsv_cli.model.transforms.correlation_shift import CorrelationShift
+from wmsv_cli.model.transforms.joint import JointProcess
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.products.base import Option
-from wmsv_cli.transforms.correlation_shift import CorrelationShift
-from wmsv_cli.transforms.joint import JointProcess
 from wmsv_cli.valuation.analytic.directions import Directions, SpotMove
 from wmsv_cli.valuation.analytic.volatility_shifts import POINT, AtTheMoney, reach_of
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from wmsv_cli.model.parameters import RATE, Axis, Direction
 from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.base import Option
-from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.analytic.directions import stencil
 from wmsv_cli.valuation.analytic.greeks import TransformGreeks
 from wmsv_cli.valuation.analytic.prices import transform_prices

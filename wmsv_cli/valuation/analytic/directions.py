@@ -13,10 +13,10 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.parameters import SPOT, TIME, Axis, Direction, Sensitivities
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.scenario import PowerProduct
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.base import Option
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.scenario import PowerProduct
 from wmsv_cli.valuation.analytic.volatility_shifts import POINT, AtTheMoney, nodes_until, reach_of
 
 _LEAST_SPREAD = 1e-3

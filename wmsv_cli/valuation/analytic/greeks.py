@@ -15,13 +15,13 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market, short_rate
 from wmsv_cli.model.parameters import Direction
 from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.transforms.inversion import sensitivities
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.hints import Claim
 from wmsv_cli.products.payments import Payments
-from wmsv_cli.transforms.inversion import sensitivities
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.analytic.asset_directions import directions_of
 from wmsv_cli.valuation.analytic.directions import SpotMove, stencil
 from wmsv_cli.valuation.analytic.prices import claim_values, sort_options

@@ -13,10 +13,10 @@ import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.quadrature import ORDER, Panels, cover
+from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.edges import Edge
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.quadrature import ORDER, Panels, cover
-from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 ACCURACY = 1e-8
 """Of a probability. The quadrature aims below it."""

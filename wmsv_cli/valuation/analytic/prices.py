@@ -10,13 +10,13 @@ from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.transforms.inversion import capped_mean, survival
+from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.european import European
 from wmsv_cli.products.hints import Claim
 from wmsv_cli.products.on_basket import OnBasket
 from wmsv_cli.products.payments import Payments
-from wmsv_cli.transforms.inversion import capped_mean, survival
-from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 
 
 def has_transform(option: Option, market: Market) -> bool:
@@ -112,7 +112,7 @@ def references(options: Sequence[Option], scenario: Scenario) -> list[float | st
 
 def implied_volatility(option: Option, market: Market, price: float) -> float | None:
     """Black's volatility for a European option's price, where that price implies one."""
-    from wmsv_cli.transforms.black import SMALLEST_TIME_VALUE, implied_deviation
+    from wmsv_cli.model.transforms.black import SMALLEST_TIME_VALUE, implied_deviation
 
     if isinstance(option, OnBasket) and option.observable.is_asset:
         return implied_volatility(option.trade, option.view(market), price)

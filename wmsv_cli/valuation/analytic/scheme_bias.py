@@ -11,12 +11,12 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.limits import MIN_PRICE
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.model.views import market_of
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.european import European
 from wmsv_cli.products.on_basket import OnBasket
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.valuation.analytic.prices import references
 
 

@@ -15,8 +15,8 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.parameters import VOL, Axis
 from wmsv_cli.model.term_structure import Clock
 from wmsv_cli.model.times import merged
+from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.products.base import Option
-from wmsv_cli.transforms.laplace import Process
 
 POINT = 0.01
 _FIRST_NODE, _GROWTH = 1 / 365, 1.3

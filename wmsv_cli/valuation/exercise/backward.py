@@ -6,9 +6,9 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.transforms.projection import Projection
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.early_exercise import EarlyExercise
-from wmsv_cli.transforms.projection import Projection
-from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.exercise.jumps import mean_after_jumps
 from wmsv_cli.valuation.exercise.lattice import Lattice
 

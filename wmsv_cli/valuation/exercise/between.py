@@ -13,10 +13,10 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.transforms.projection import is_exact
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.early_exercise import EarlyExercise
-from wmsv_cli.transforms.projection import is_exact
-from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.analytic.directions import stencil
 from wmsv_cli.valuation.exercise.backward import values_today
 from wmsv_cli.valuation.exercise.lattice import Lattice

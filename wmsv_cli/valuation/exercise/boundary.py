@@ -12,9 +12,9 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.times import locate
+from wmsv_cli.model.transforms.projection import is_exact
+from wmsv_cli.model.transforms.scenario import PowerProduct
 from wmsv_cli.products.edges import Edge
-from wmsv_cli.transforms.projection import is_exact
-from wmsv_cli.transforms.scenario import PowerProduct
 from wmsv_cli.valuation.analytic.nearby import Nearby
 from wmsv_cli.valuation.exercise.between import PROJECTION_SHIFT
 from wmsv_cli.valuation.exercise.policy import Policy

@@ -11,9 +11,9 @@ from wmsv_cli.arrays import Booleans, Floats, Integers
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.times import before, locate, merged
+from wmsv_cli.model.transforms.projection import Projection
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.early_exercise import EarlyExercise
-from wmsv_cli.transforms.projection import Projection
-from wmsv_cli.transforms.scenario import Scenario
 
 _STEPS = 128
 _PRICE_STEP, _MOST_PRICES = 0.06, 160

@@ -9,8 +9,8 @@ from typing import Self
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.parameters import RATE, SPOT, TIME, Axis
 from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.analytic.directions import stencil
 from wmsv_cli.valuation.analytic.nearby import Nearby
 from wmsv_cli.valuation.exercise.between import Between

@@ -7,9 +7,9 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.payments import Payments
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.exercise.policy import Outcome, Policy
 from wmsv_cli.valuation.payout import Payout
 

@@ -13,10 +13,10 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.parameters import TIME
 from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.early_exercise import EarlyExercise
 from wmsv_cli.products.european import as_european
 from wmsv_cli.simulation.simulator import Simulator
-from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.analytic.directions import Directions
 from wmsv_cli.valuation.exercise.between import Between
 from wmsv_cli.valuation.exercise.dual import value_of_foresight

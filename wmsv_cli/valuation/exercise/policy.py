@@ -8,10 +8,10 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.model.times import locate
+from wmsv_cli.model.transforms.projection import Projection, StepMeans
+from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.early_exercise import EarlyExercise
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.transforms.projection import Projection, StepMeans
-from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.valuation.exercise import backward
 from wmsv_cli.valuation.exercise.jumps import after_jumps, mean_after_jumps
 from wmsv_cli.valuation.exercise.lattice import Lattice

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.transforms.projection import (
+from wmsv_cli.model.transforms.projection import (
     Projection,
     StepMeans,
 )

@@ -10,10 +10,10 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.config.request.results import Result
 from wmsv_cli.model.parameters import RATE, SPOT, Axis
 from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Simulator
-from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.analytic.directions import Directions, SpotMove
 from wmsv_cli.valuation.greeks.replica import Replica, Stencil
 from wmsv_cli.valuation.measures.base import Measure, Observations, Readings

@@ -17,9 +17,9 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.parameters import Axis
 from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.edges import Edge
-from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.analytic.nearby import Nearby
 from wmsv_cli.valuation.hedging.hedge import Hedge
 from wmsv_cli.valuation.hedging.instruments import Claims, Forward

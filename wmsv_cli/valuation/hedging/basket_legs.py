@@ -7,13 +7,13 @@ from functools import cache, partial
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.basket import Observable
+from wmsv_cli.model.transforms.explosion import log_moment
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.european import European
 from wmsv_cli.products.on_basket import OnBasket
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.joint_draw import JointDraw
-from wmsv_cli.transforms.explosion import log_moment
-from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.analytic.directions import deviation_of
 from wmsv_cli.valuation.hedging.hedge import Offer, offer_for
 from wmsv_cli.valuation.hedging.instruments import Instruments

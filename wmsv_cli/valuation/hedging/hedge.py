@@ -10,9 +10,9 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.valuation.analytic.nearby import Nearby, near_edges
 from wmsv_cli.valuation.hedging.instruments import (
     Average,

@@ -8,9 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.valuation.analytic.nearby import Nearby
 from wmsv_cli.valuation.analytic.prices import transform_prices
 from wmsv_cli.valuation.payout import Payout

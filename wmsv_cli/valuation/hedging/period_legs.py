@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.hints import Periods
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.valuation.hedging.instruments import Instruments
 from wmsv_cli.valuation.hedging.series import Window, earlier_values, upper_triangle
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.base import Option
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.hedging.instruments import Instruments
 from wmsv_cli.valuation.moments import FEW_PATHS
 

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats, Integers
-from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.model.transforms.laplace import Process
 
 TERMS = 96
 _BELOW, _ABOVE = 14.0, 6.0

@@ -9,11 +9,11 @@ import numpy as np
 
 from wmsv_cli.arrays import Array, Complexes, Floats
 from wmsv_cli.model.times import SAME_TIME, locate, merged
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.hints import Life
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.scenario import Scenario
 from wmsv_cli.valuation.hedging.instruments import Instruments
 from wmsv_cli.valuation.hedging.series import TERMS, Window, earlier_values, upper_triangle
 from wmsv_cli.valuation.payout import Payout

@@ -13,7 +13,7 @@ from wmsv_cli.calibration.quotes.expiries import Expiries
 from wmsv_cli.calibration.quotes.ledger import Ledger
 from wmsv_cli.calibration.quotes.tables.table import Table
 from wmsv_cli.model.market import accrued
-from wmsv_cli.transforms import black
+from wmsv_cli.model.transforms import black
 
 _HOW = {
     "percent": "in per cent of the spot",

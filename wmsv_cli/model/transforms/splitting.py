@@ -12,9 +12,9 @@ import numpy as np
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.dynamics import Dynamics
-from wmsv_cli.transforms import riccati
-from wmsv_cli.transforms.riccati import Flow, joined
-from wmsv_cli.transforms.stacks import identity, log1p
+from wmsv_cli.model.transforms import riccati
+from wmsv_cli.model.transforms.riccati import Flow, joined
+from wmsv_cli.model.transforms.stacks import identity, log1p
 
 
 class Noise(NamedTuple):

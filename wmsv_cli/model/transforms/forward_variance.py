@@ -8,9 +8,9 @@ import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.model.dynamics import square_root
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.quadrature import cover
-from wmsv_cli.transforms.stacks import log1p
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.quadrature import cover
+from wmsv_cli.model.transforms.stacks import log1p
 
 _COMPLEX_STEP = 1e-40
 _LOG_STEP = 0.25

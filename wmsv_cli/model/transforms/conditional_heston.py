@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from wmsv_cli.arrays import Array, Complexes, Floats
-from wmsv_cli.transforms.stacks import log1p
+from wmsv_cli.model.transforms.stacks import log1p
 
 _CAUCHY_NODES = 64
 _TAYLOR_TERMS = 18

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from wmsv_cli.arrays import Array, Booleans
 from wmsv_cli.model.limits import MAX_YEARS
-from wmsv_cli.transforms import riccati
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.stacks import eigenvalues, product
+from wmsv_cli.model.transforms import riccati
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.stacks import eigenvalues, product
 
 
 def _integrable(theta: Array, V: Array) -> Booleans:

@@ -7,7 +7,7 @@ Lyapunov equations and differentiates its exponential entry by entry.
 import numpy as np
 
 from wmsv_cli.arrays import Array, Complexes, Floats
-from wmsv_cli.transforms.stacks import identity, inverse, log_det_one_plus, product, transpose
+from wmsv_cli.model.transforms.stacks import identity, inverse, log_det_one_plus, product, transpose
 
 
 def _fixed_point(H: Floats, Q: Floats, B: Floats, frequencies: Floats) -> tuple[Array, ...]:

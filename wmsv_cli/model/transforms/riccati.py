@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from wmsv_cli.arrays import Array, Booleans, Complexes, Floats, Integers
 from wmsv_cli.model.dynamics import Dynamics, OneFactor
-from wmsv_cli.transforms.stacks import (
+from wmsv_cli.model.transforms.stacks import (
     identity,
     inverse,
     log1p,

@@ -8,10 +8,10 @@ import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.transforms import pairs
-from wmsv_cli.transforms.explosion import log_moment
-from wmsv_cli.transforms.inversion import capped_mean, survival
-from wmsv_cli.transforms.joint import JointProcess
+from wmsv_cli.model.transforms import pairs
+from wmsv_cli.model.transforms.explosion import log_moment
+from wmsv_cli.model.transforms.inversion import capped_mean, survival
+from wmsv_cli.model.transforms.joint import JointProcess
 
 _STRIKE = 2
 """Its place among the amounts."""

@@ -12,8 +12,8 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.dynamics import Dynamics
-from wmsv_cli.transforms import riccati
-from wmsv_cli.transforms.laplace import Process, integrated_variance
+from wmsv_cli.model.transforms import riccati
+from wmsv_cli.model.transforms.laplace import Process, integrated_variance
 
 _HORIZON = 0.75
 """As a share of the remaining life."""

@@ -15,12 +15,12 @@ from wmsv_cli.arrays import Array, Complexes, Floats, Integers
 from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.time_steps import substeps
 from wmsv_cli.model.times import locate
-from wmsv_cli.transforms.joint import JointProcess
-from wmsv_cli.transforms.joint_splitting import DriverStep, driver_step
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.riccati import Flow, joined
-from wmsv_cli.transforms.splitting import SplitStep
-from wmsv_cli.transforms.stacks import identity
+from wmsv_cli.model.transforms.joint import JointProcess
+from wmsv_cli.model.transforms.joint_splitting import DriverStep, driver_step
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.riccati import Flow, joined
+from wmsv_cli.model.transforms.splitting import SplitStep
+from wmsv_cli.model.transforms.stacks import identity
 
 _Stretches: TypeAlias = tuple[tuple[float, int], ...]
 """Steps in turn. Each stretch of equal ones is their length and their number."""

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.transforms.joint import JointProcess
-from wmsv_cli.transforms.laplace import Process
+from wmsv_cli.model.transforms.joint import JointProcess
+from wmsv_cli.model.transforms.laplace import Process
 
 
 class Counts(NamedTuple):

@@ -12,10 +12,10 @@ import numpy as np
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.drivers import Driver
-from wmsv_cli.transforms import riccati
-from wmsv_cli.transforms.riccati import Flow, joined
-from wmsv_cli.transforms.splitting import TOO_LONG, basis_ending_with, noise_flow
-from wmsv_cli.transforms.stacks import eigenvalues, identity, log_det_by_pivots, product
+from wmsv_cli.model.transforms import riccati
+from wmsv_cli.model.transforms.riccati import Flow, joined
+from wmsv_cli.model.transforms.splitting import TOO_LONG, basis_ending_with, noise_flow
+from wmsv_cli.model.transforms.stacks import eigenvalues, identity, log_det_by_pivots, product
 
 
 def _drift(H: Floats, span: float) -> tuple[Floats, Floats]:

@@ -12,9 +12,9 @@ from functools import partial
 import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
-from wmsv_cli.transforms.inversion import capped_mean
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.quadrature import cover
+from wmsv_cli.model.transforms.inversion import capped_mean
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.quadrature import cover
 
 _MOST_TIMES = 8
 """More dividends are joined into this many for the remainder, which is smooth in their times."""

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from wmsv_cli.arrays import Array, Complexes, Floats, Integers
 from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.term_structure import Clock
+from wmsv_cli.model.transforms import riccati
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.riccati import Flow
+from wmsv_cli.model.transforms.stacks import log_det_by_pivots
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.model.wasc import CommonJumps, OneOfSeveral, Wasc
-from wmsv_cli.transforms import riccati
-from wmsv_cli.transforms.laplace import Process
-from wmsv_cli.transforms.riccati import Flow
-from wmsv_cli.transforms.stacks import log_det_by_pivots
 
 
 def exponents(driver: Driver, z: Complexes) -> Complexes:

@@ -12,11 +12,11 @@ from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.market import Market, short_rate
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.times import SAME_TIME
+from wmsv_cli.model.transforms.explosion import log_moment
+from wmsv_cli.model.transforms.joint import JointProcess
+from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.views import market_of
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.transforms.explosion import log_moment
-from wmsv_cli.transforms.joint import JointProcess
-from wmsv_cli.transforms.laplace import Process
 
 _MARGIN = 1.01
 _LEAST_LEFT = 1e-4

@@ -11,8 +11,8 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.asset_shifts import Part, parts_of
 from wmsv_cli.model.parameters import CORRELATION, Axis, Direction, room_around
+from wmsv_cli.model.transforms.joint import JointProcess, integrated_mean, mean_integrals
 from wmsv_cli.model.wasc import Wasc
-from wmsv_cli.transforms.joint import JointProcess, integrated_mean, mean_integrals
 
 _LEAST_ROOM = 0.004
 """A part with less room than this, in correlation, stays as it is. Its steps would be too short."""

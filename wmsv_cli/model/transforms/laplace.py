@@ -13,9 +13,9 @@ from wmsv_cli.arrays import Array, Complexes, Floats, Integers
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.term_structure import Clock
 from wmsv_cli.model.times import locate
+from wmsv_cli.model.transforms import riccati
 from wmsv_cli.model.volatility import Jumps, Model
 from wmsv_cli.model.wasc import Wasc
-from wmsv_cli.transforms import riccati
 
 _ENTRIES_AT_ONCE = 20_000
 
@@ -41,7 +41,7 @@ class Process:
     @classmethod
     def of(cls, model: Model) -> "Process":
         if isinstance(model, Wasc):
-            from wmsv_cli.transforms.joint import JointProcess
+            from wmsv_cli.model.transforms.joint import JointProcess
 
             return JointProcess.of(model)
         return cls(model.dynamics(), model.jumps, Clock.of(model.term_structure))

@@ -6,7 +6,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.transforms.quadrature import LogAmplitude, cover
+from wmsv_cli.model.transforms.quadrature import LogAmplitude, cover
 
 LogMgf = Callable[[Complexes], Complexes]
 """s ↦ log E[exp(sZ)], for a Z with E[exp Z] = 1."""
