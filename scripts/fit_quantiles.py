@@ -23,7 +23,7 @@ HEADER = f'''"""The polynomials of `variates`, as written by scripts/fit_quantil
 Row j holds the coefficients of yʲ, in rising powers of x.
 """
 
-from wmsv_cli.simd.polynomials import polynomial
+from wmsv_cli.kernels.simd.polynomials import polynomial
 
 NORMAL_TAIL_FROM = {NORMAL_TAIL_FROM}
 LARGE_SHAPE = {LARGE_SHAPE}

@@ -11,8 +11,8 @@ from tests.oracles import hyp0f1_by_definition, hyp0f1_of_pair, partitions, risi
 from wmsv_cli.kernels.hyp0f1_pair import pair_factor
 from wmsv_cli.kernels.hyp0f1_wide import wide_factor
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 from wmsv_cli.kernels.transform import log_transforms
-from wmsv_cli.simd.vector_ir import WIDTH
 
 
 def log_value(factor, S, features):

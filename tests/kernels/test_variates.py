@@ -5,10 +5,10 @@ import pytest
 from scipy import special
 
 from tests.cases import generator
+from wmsv_cli.kernels.simd import jit
+from wmsv_cli.kernels.simd.memory import load, store
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 from wmsv_cli.kernels.variates import gamma, normal, poisson
-from wmsv_cli.simd import jit
-from wmsv_cli.simd.memory import load, store
-from wmsv_cli.simd.vector_ir import WIDTH
 
 COUNT = 2**16
 BOUND = 2e-13

@@ -13,8 +13,8 @@ from numba.core.compiler import CompileResult
 import wmsv_cli as wmsv
 from tests.cases import ROOT
 from tests.processes import finish, start
-from wmsv_cli.simd import jit
-from wmsv_cli.simd.cache import Cache
+from wmsv_cli.kernels.simd import jit
+from wmsv_cli.kernels.simd.cache import Cache
 
 HESTON = wmsv.example_path("heston")
 QUICK = ("price", HESTON, "--method", "qe", "--steps", "2", "--paths", "100", "--format", "json")
@@ -53,7 +53,7 @@ def test_it_survives_races_and_damage_and_is_never_stale(root, tmp_path):
     assert quick_price(start(*QUICK, cwd=tmp_path)) == first
     assert [path.stat().st_mtime_ns for path in stored] == written
 
-    with (copy / "simd/elementary.py").open("a") as callee:
+    with (copy / "kernels/simd/elementary.py").open("a") as callee:
         callee.write("# changed\n")
     quick_price(start(*QUICK, cwd=tmp_path))
     assert len(list(root.iterdir())) == 2, "a change in a callee starts a new folder"

@@ -6,10 +6,9 @@ from scipy import stats
 
 from tests.cases import generator
 from wmsv_cli.kernels.normals import standard_normals
-from wmsv_cli.kernels.variates import noncentral_chi_square
-from wmsv_cli.simd import jit
-from wmsv_cli.simd.elementary import ROUGH_LOG_ERROR
-from wmsv_cli.simd.lanes import (
+from wmsv_cli.kernels.simd import jit
+from wmsv_cli.kernels.simd.elementary import ROUGH_LOG_ERROR
+from wmsv_cli.kernels.simd.lanes import (
     exp,
     fill,
     imag,
@@ -21,8 +20,9 @@ from wmsv_cli.simd.lanes import (
     rough_log,
     sqrt,
 )
-from wmsv_cli.simd.memory import load, store
-from wmsv_cli.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.simd.memory import load, store
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.variates import noncentral_chi_square
 
 
 def compiled(function):

@@ -10,9 +10,9 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.normals import Source, standard_normals
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 from wmsv_cli.model.dynamics import square_root
 from wmsv_cli.model.transforms.laplace import Process
-from wmsv_cli.simd.vector_ir import WIDTH
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,12 @@ from wmsv_cli.engines.discretised import Interval, OneAssetScheme
 from wmsv_cli.engines.gaussian import GaussianLaw
 from wmsv_cli.kernels.chi_squares import chi_square, to_chi_squares
 from wmsv_cli.kernels.normals import Source, is_pseudo_random, standard_normals, uniforms
+from wmsv_cli.kernels.simd.streams import new_streams
 from wmsv_cli.kernels.split import StepTables, split_step
 from wmsv_cli.kernels.split_paths import MOVE_ROWS, Results, Schedule, split_paths
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.split_process import SplitProcess
 from wmsv_cli.model.transforms.splitting import SplitStep, basis_ending_with
-from wmsv_cli.simd.streams import new_streams
 
 
 def _tables_of(step: SplitStep) -> StepTables:

@@ -8,10 +8,21 @@ a step and half at its end. Each of these two measures removes an error of the o
 from typing import NamedTuple
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.simd.jit import inlined, kernel
-from wmsv_cli.simd.lanes import Mask, Real, exp, fill, log, maximum, minimum, some, sqrt, where
-from wmsv_cli.simd.memory import load, store
-from wmsv_cli.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.simd.jit import inlined, kernel
+from wmsv_cli.kernels.simd.lanes import (
+    Mask,
+    Real,
+    exp,
+    fill,
+    log,
+    maximum,
+    minimum,
+    some,
+    sqrt,
+    where,
+)
+from wmsv_cli.kernels.simd.memory import load, store
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 
 FAR = 1e6
 """The log-level of a barrier that is not there."""

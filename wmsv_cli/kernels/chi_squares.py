@@ -13,11 +13,11 @@ from numpy.polynomial import chebyshev
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.kernels.quantile_fits import LARGE_SHAPE
+from wmsv_cli.kernels.simd.jit import inlined, kernel
+from wmsv_cli.kernels.simd.lanes import Real, exp, fill, log, maximum, some, sqrt, where
+from wmsv_cli.kernels.simd.memory import load, store
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 from wmsv_cli.kernels.variates import gamma
-from wmsv_cli.simd.jit import inlined, kernel
-from wmsv_cli.simd.lanes import Real, exp, fill, log, maximum, some, sqrt, where
-from wmsv_cli.simd.memory import load, store
-from wmsv_cli.simd.vector_ir import WIDTH
 
 _MOST_DEGREES = 1e12
 """Past this a χ² is normal to 1e-6, and its own deviation would be lost to rounding."""

@@ -5,7 +5,7 @@ of the steps to the lower and the upper neighbour in the first derivative, and i
 """
 
 from wmsv_cli.arrays import Floats, Integers
-from wmsv_cli.simd.jit import inlined, kernel, shared
+from wmsv_cli.kernels.simd.jit import inlined, kernel, shared
 
 WORK_TABLES = 8
 _IMPLICIT = 1 / 3

@@ -3,9 +3,9 @@
 import math
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.simd.jit import inlined, kernel
-from wmsv_cli.simd.lanes import maximum, sqrt
-from wmsv_cli.simd.matrices import (
+from wmsv_cli.kernels.simd.jit import inlined, kernel
+from wmsv_cli.kernels.simd.lanes import maximum, sqrt
+from wmsv_cli.kernels.simd.matrices import (
     broadcast,
     column_product,
     diagonalise,
@@ -13,8 +13,8 @@ from wmsv_cli.simd.matrices import (
     multiply,
     store_matrix,
 )
-from wmsv_cli.simd.memory import MATRIX, Scratch, load, reals, store
-from wmsv_cli.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.simd.memory import MATRIX, Scratch, load, reals, store
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 
 
 @inlined

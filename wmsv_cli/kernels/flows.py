@@ -8,8 +8,8 @@ matrix near I, and for a symmetric one with a positive definite real part, as V,
 import math
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.simd.jit import inlined, kernel, shared
-from wmsv_cli.simd.lanes import (
+from wmsv_cli.kernels.simd.jit import inlined, kernel, shared
+from wmsv_cli.kernels.simd.lanes import (
     Complex,
     Mask,
     Real,
@@ -24,8 +24,8 @@ from wmsv_cli.simd.lanes import (
     squared_norm,
     where,
 )
-from wmsv_cli.simd.memory import MATRIX, STRIDE, Scratch, complexes, load, store
-from wmsv_cli.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.simd.memory import MATRIX, STRIDE, Scratch, complexes, load, store
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 
 _TAYLOR_ORDER = 12
 _LINE = 2 * STRIDE

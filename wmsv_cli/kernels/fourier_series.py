@@ -19,11 +19,8 @@ import numpy as np
 from wmsv_cli.arrays import Complexes, Floats, Integers
 from wmsv_cli.kernels.roots import MAX_ITERATIONS, Expansion, halley_step, nearby_root
 from wmsv_cli.kernels.series_terms import TABLE_TOO_SHORT, Series, fill_terms
-from wmsv_cli.kernels.tails import CLASSES, LOW, MARGIN
-from wmsv_cli.kernels.transform import MAX_FEATURES, Factor
-from wmsv_cli.kernels.variates import rough_normal_quantile
-from wmsv_cli.simd.jit import inlined, kernel
-from wmsv_cli.simd.lanes import (
+from wmsv_cli.kernels.simd.jit import inlined, kernel
+from wmsv_cli.kernels.simd.lanes import (
     Real,
     cis,
     every,
@@ -41,8 +38,11 @@ from wmsv_cli.simd.lanes import (
     squared_norm,
     where,
 )
-from wmsv_cli.simd.memory import Scratch, complexes_in, gather, prefetch, reals, scatter
-from wmsv_cli.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.simd.memory import Scratch, complexes_in, gather, prefetch, reals, scatter
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.tails import CLASSES, LOW, MARGIN
+from wmsv_cli.kernels.transform import MAX_FEATURES, Factor
+from wmsv_cli.kernels.variates import rough_normal_quantile
 
 DONE, NO_ROOT = 0, -3
 MIDPOINT = 0.5

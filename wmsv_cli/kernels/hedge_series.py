@@ -1,10 +1,10 @@
 """The compiled sum behind `series.earlier_values`."""
 
 from wmsv_cli.arrays import Complexes, Floats, Integers
-from wmsv_cli.simd.jit import kernel
-from wmsv_cli.simd.lanes import imag, join, real, rough_exp
-from wmsv_cli.simd.memory import load, store
-from wmsv_cli.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.simd.jit import kernel
+from wmsv_cli.kernels.simd.lanes import imag, join, real, rough_exp
+from wmsv_cli.kernels.simd.memory import load, store
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 
 
 @kernel

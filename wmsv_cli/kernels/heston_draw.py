@@ -1,10 +1,10 @@
 """An exact step of the variance for d = 1."""
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.kernels.simd.jit import kernel
+from wmsv_cli.kernels.simd.memory import load, store
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 from wmsv_cli.kernels.variates import noncentral_chi_square
-from wmsv_cli.simd.jit import kernel
-from wmsv_cli.simd.memory import load, store
-from wmsv_cli.simd.vector_ir import WIDTH
 
 
 @kernel

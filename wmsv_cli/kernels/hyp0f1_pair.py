@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
-from wmsv_cli.simd.jit import inlined, shared
-from wmsv_cli.simd.lanes import (
+from wmsv_cli.kernels.simd.jit import inlined, shared
+from wmsv_cli.kernels.simd.lanes import (
     Complex,
     Real,
     every,
@@ -38,7 +38,7 @@ from wmsv_cli.simd.lanes import (
     squared_norm,
     where,
 )
-from wmsv_cli.simd.memory import Scratch
+from wmsv_cli.kernels.simd.memory import Scratch
 
 LARGE_Z = 20.0
 LARGE_S2 = 15.0

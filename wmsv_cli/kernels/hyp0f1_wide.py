@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from wmsv_cli.arrays import Complexes
 from wmsv_cli.kernels.hyp0f1_pair import PairFactor, from_invariants, pair_factor
-from wmsv_cli.simd.jit import inlined, shared
-from wmsv_cli.simd.lanes import Complex, Real, fill, imag, multiply_add, real, sqrt, where
-from wmsv_cli.simd.memory import MATRIX, STRIDE, Scratch, complexes
+from wmsv_cli.kernels.simd.jit import inlined, shared
+from wmsv_cli.kernels.simd.lanes import Complex, Real, fill, imag, multiply_add, real, sqrt, where
+from wmsv_cli.kernels.simd.memory import MATRIX, STRIDE, Scratch, complexes
 
 
 class WideFactor(NamedTuple):

@@ -8,9 +8,8 @@ import math
 from typing import NamedTuple
 
 from wmsv_cli.arrays import Complexes
-from wmsv_cli.kernels.zonal_coefficients import AXES, MAX_DEPTH, ZonalTable, row_number, zonal_table
-from wmsv_cli.simd.jit import inlined, shared
-from wmsv_cli.simd.lanes import (
+from wmsv_cli.kernels.simd.jit import inlined, shared
+from wmsv_cli.kernels.simd.lanes import (
     Complex,
     Real,
     every,
@@ -25,7 +24,8 @@ from wmsv_cli.simd.lanes import (
     sqrt,
     where,
 )
-from wmsv_cli.simd.memory import MATRIX, STRIDE, Scratch, complexes, integers, reals
+from wmsv_cli.kernels.simd.memory import MATRIX, STRIDE, Scratch, complexes, integers, reals
+from wmsv_cli.kernels.zonal_coefficients import AXES, MAX_DEPTH, ZonalTable, row_number, zonal_table
 
 _DEPTHS = MAX_DEPTH + 1
 _ORDERS = 2 * _DEPTHS

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.kernels.simd.jit import kernel
+from wmsv_cli.kernels.simd.memory import aligned, load, store
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 from wmsv_cli.kernels.variates import normal_pair
-from wmsv_cli.simd.jit import kernel
-from wmsv_cli.simd.memory import aligned, load, store
-from wmsv_cli.simd.vector_ir import WIDTH
 
 _WORTH_A_KERNEL = 4096
 """Handing over a generator's state takes about as long as the kernel saves on so many uniforms."""

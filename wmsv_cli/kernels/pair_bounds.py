@@ -12,9 +12,9 @@ import math
 
 from wmsv_cli.arrays import Complexes
 from wmsv_cli.kernels.hyp0f1_pair import LARGE_S2, LARGE_Z, PairFactor, invariants
-from wmsv_cli.simd.elementary import ROUGH_LOG_ERROR
-from wmsv_cli.simd.jit import inlined
-from wmsv_cli.simd.lanes import (
+from wmsv_cli.kernels.simd.elementary import ROUGH_LOG_ERROR
+from wmsv_cli.kernels.simd.jit import inlined
+from wmsv_cli.kernels.simd.lanes import (
     Real,
     every,
     fill,
@@ -27,7 +27,7 @@ from wmsv_cli.simd.lanes import (
     sqrt,
     where,
 )
-from wmsv_cli.simd.memory import Scratch
+from wmsv_cli.kernels.simd.memory import Scratch
 
 _DEGREE = 10
 _TINY = 1e-150

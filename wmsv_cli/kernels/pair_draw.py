@@ -7,12 +7,12 @@ from typing import NamedTuple, TypeAlias
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.kernels.chi_squares import ChiSquare, bessel_step, less_its_mean, with_two_degrees
+from wmsv_cli.kernels.simd.jit import by_type, inlined, kernel
+from wmsv_cli.kernels.simd.lanes import Real, fill, sqrt, where
+from wmsv_cli.kernels.simd.matrices import direction
+from wmsv_cli.kernels.simd.memory import load, prefetch, store
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 from wmsv_cli.kernels.variates import noncentral_chi_square, normal
-from wmsv_cli.simd.jit import by_type, inlined, kernel
-from wmsv_cli.simd.lanes import Real, fill, sqrt, where
-from wmsv_cli.simd.matrices import direction
-from wmsv_cli.simd.memory import load, prefetch, store
-from wmsv_cli.simd.vector_ir import WIDTH
 
 _Matrix: TypeAlias = tuple[Real, Real, Real, Real]
 

@@ -3,10 +3,10 @@
 import math
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.simd.jit import kernel
-from wmsv_cli.simd.lanes import log, some, sqrt, where
-from wmsv_cli.simd.memory import load, store
-from wmsv_cli.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.simd.jit import kernel
+from wmsv_cli.kernels.simd.lanes import log, some, sqrt, where
+from wmsv_cli.kernels.simd.memory import load, store
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 
 _SWITCH = 1.5
 

@@ -3,7 +3,7 @@
 Row j holds the coefficients of yʲ, in rising powers of x.
 """
 
-from wmsv_cli.simd.polynomials import polynomial
+from wmsv_cli.kernels.simd.polynomials import polynomial
 
 NORMAL_TAIL_FROM = 6.0
 LARGE_SHAPE = 8.0

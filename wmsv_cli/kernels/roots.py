@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from wmsv_cli.simd.jit import inlined
-from wmsv_cli.simd.lanes import Mask, Real, log, maximum, minimum, where
+from wmsv_cli.kernels.simd.jit import inlined
+from wmsv_cli.kernels.simd.lanes import Mask, Real, log, maximum, minimum, where
 
 MAX_ITERATIONS = 200
 _HALLEY_ITERATIONS = 20

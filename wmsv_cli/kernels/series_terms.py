@@ -12,15 +12,8 @@ from typing import NamedTuple
 
 from wmsv_cli.arrays import Complexes
 from wmsv_cli.kernels.hyp0f1_pair import PairFactor
-from wmsv_cli.kernels.transform import (
-    NEVER_NEGLIGIBLE,
-    Factor,
-    by_factor,
-    evaluate_factor,
-    linear_part,
-)
-from wmsv_cli.simd.jit import inlined, shared
-from wmsv_cli.simd.lanes import (
+from wmsv_cli.kernels.simd.jit import inlined, shared
+from wmsv_cli.kernels.simd.lanes import (
     Complex,
     Real,
     cis,
@@ -38,7 +31,14 @@ from wmsv_cli.simd.lanes import (
     squared_norm,
     where,
 )
-from wmsv_cli.simd.memory import Scratch, complexes, integers, reals
+from wmsv_cli.kernels.simd.memory import Scratch, complexes, integers, reals
+from wmsv_cli.kernels.transform import (
+    NEVER_NEGLIGIBLE,
+    Factor,
+    by_factor,
+    evaluate_factor,
+    linear_part,
+)
 
 TABLE_TOO_SHORT, FACTOR_IN_DOUBT = -1, -2
 MAX_DOUBT = math.log(1e3)

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.kernels.chi_squares import bessel_step
-from wmsv_cli.simd.jit import inlined, kernel
-from wmsv_cli.simd.lanes import Real, fill, sqrt
-from wmsv_cli.simd.matrices import column_product, load_matrix, store_matrix, triangularise
-from wmsv_cli.simd.memory import MATRIX, STRIDE, Scratch, load, reals, store
-from wmsv_cli.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.simd.jit import inlined, kernel
+from wmsv_cli.kernels.simd.lanes import Real, fill, sqrt
+from wmsv_cli.kernels.simd.matrices import column_product, load_matrix, store_matrix, triangularise
+from wmsv_cli.kernels.simd.memory import MATRIX, STRIDE, Scratch, load, reals, store
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 
 MOST_NORMALS, MOST_CHI_SQUARES = 2 * MATRIX, 4 * STRIDE
 """Room for the variates of one step."""

@@ -8,6 +8,12 @@ from typing import NamedTuple
 
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.kernels.chi_squares import ChiSquare, less_its_mean, with_two_degrees
+from wmsv_cli.kernels.simd.jit import inlined, kernel
+from wmsv_cli.kernels.simd.lanes import fill, maximum, sqrt
+from wmsv_cli.kernels.simd.matrices import column_product, load_matrix, store_matrix
+from wmsv_cli.kernels.simd.memory import MATRIX, Scratch, load, reals, store
+from wmsv_cli.kernels.simd.streams import STREAM_WORDS, next_uniform
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 from wmsv_cli.kernels.split import (
     MOST_CHI_SQUARES,
     MOST_NORMALS,
@@ -16,12 +22,6 @@ from wmsv_cli.kernels.split import (
     take_step,
 )
 from wmsv_cli.kernels.variates import normal_pair
-from wmsv_cli.simd.jit import inlined, kernel
-from wmsv_cli.simd.lanes import fill, maximum, sqrt
-from wmsv_cli.simd.matrices import column_product, load_matrix, store_matrix
-from wmsv_cli.simd.memory import MATRIX, Scratch, load, reals, store
-from wmsv_cli.simd.streams import STREAM_WORDS, next_uniform
-from wmsv_cli.simd.vector_ir import WIDTH
 
 MOVE_ROWS = 3
 """A kept move is the log-return, and its mean and variance given the path of X."""

@@ -9,10 +9,9 @@ import math
 from typing import NamedTuple
 
 from wmsv_cli.arrays import Complexes, Floats
-from wmsv_cli.kernels.transform import MAX_FEATURES, Factor, factor_rise, linear_part, survey_factor
-from wmsv_cli.simd.elementary import ROUGH_LOG_ERROR
-from wmsv_cli.simd.jit import inlined, kernel
-from wmsv_cli.simd.lanes import (
+from wmsv_cli.kernels.simd.elementary import ROUGH_LOG_ERROR
+from wmsv_cli.kernels.simd.jit import inlined, kernel
+from wmsv_cli.kernels.simd.lanes import (
     Real,
     every,
     exp,
@@ -26,8 +25,9 @@ from wmsv_cli.simd.lanes import (
     some,
     where,
 )
-from wmsv_cli.simd.memory import Scratch, integers, load, prefetch, reals, store
-from wmsv_cli.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.simd.memory import Scratch, integers, load, prefetch, reals, store
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.transform import MAX_FEATURES, Factor, factor_rise, linear_part, survey_factor
 
 LEVELS = 4
 """Grids to an octave. The grid of level ℓ has the period 2^(ℓ / LEVELS)."""

@@ -15,9 +15,8 @@ import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.kernels.roots import MAX_ITERATIONS, Expansion, halley_step, nearby_root
-from wmsv_cli.kernels.variates import normal, rough_normal_quantile
-from wmsv_cli.simd.jit import inlined, kernel
-from wmsv_cli.simd.lanes import (
+from wmsv_cli.kernels.simd.jit import inlined, kernel
+from wmsv_cli.kernels.simd.lanes import (
     Real,
     every,
     exp,
@@ -30,8 +29,9 @@ from wmsv_cli.simd.lanes import (
     sqrt,
     where,
 )
-from wmsv_cli.simd.memory import load, look_up, store
-from wmsv_cli.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.simd.memory import load, look_up, store
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.variates import normal, rough_normal_quantile
 
 _TWIST = 3.0
 """Within the reach, the distribution function of log J has a third derivative below this."""

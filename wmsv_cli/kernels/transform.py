@@ -13,10 +13,10 @@ from wmsv_cli.kernels.hyp0f1_pair import PairFactor, evaluate_pair
 from wmsv_cli.kernels.hyp0f1_wide import WideFactor, evaluate_wide, squared_size
 from wmsv_cli.kernels.hyp0f1_zonal import ZonalFactor, evaluate_zonal
 from wmsv_cli.kernels.pair_bounds import rise_of_pair, survey_pair
-from wmsv_cli.simd.jit import by_type, inlined, kernel, shared
-from wmsv_cli.simd.lanes import Complex, Real, fill, imag, log, real, where
-from wmsv_cli.simd.memory import MATRIX, Scratch, load, reals, store
-from wmsv_cli.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.simd.jit import by_type, inlined, kernel, shared
+from wmsv_cli.kernels.simd.lanes import Complex, Real, fill, imag, log, real, where
+from wmsv_cli.kernels.simd.memory import MATRIX, Scratch, load, reals, store
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 
 MAX_FEATURES = 5 * MATRIX
 NEVER_NEGLIGIBLE = 1e300

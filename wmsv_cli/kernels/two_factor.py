@@ -15,7 +15,7 @@ import math
 from typing import Any, TypeAlias
 
 from wmsv_cli.arrays import Complexes, Floats
-from wmsv_cli.simd.jit import inlined, kernel
+from wmsv_cli.kernels.simd.jit import inlined, kernel
 
 Square: TypeAlias = tuple[Any, Any, Any, Any]
 

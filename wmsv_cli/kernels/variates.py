@@ -9,8 +9,8 @@ import math
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.kernels import quantile_fits as fits
-from wmsv_cli.simd.jit import inlined, shared
-from wmsv_cli.simd.lanes import (
+from wmsv_cli.kernels.simd.jit import inlined, shared
+from wmsv_cli.kernels.simd.lanes import (
     Real,
     cis,
     every,
@@ -27,8 +27,8 @@ from wmsv_cli.simd.lanes import (
     sqrt,
     where,
 )
-from wmsv_cli.simd.memory import Scratch, load
-from wmsv_cli.simd.polynomials import polynomial
+from wmsv_cli.kernels.simd.memory import Scratch, load
+from wmsv_cli.kernels.simd.polynomials import polynomial
 
 _LEAST_UNIFORM = 2.0**-54
 _THINNEST_TAIL = 2.0**-43

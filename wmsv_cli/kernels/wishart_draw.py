@@ -9,14 +9,9 @@ import math
 from typing import NamedTuple
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.kernels.variates import (
-    fill_normals,
-    gamma,
-    noncentral_chi_square,
-)
-from wmsv_cli.simd.jit import inlined, kernel, shared
-from wmsv_cli.simd.lanes import Real, fill, sqrt
-from wmsv_cli.simd.matrices import (
+from wmsv_cli.kernels.simd.jit import inlined, kernel, shared
+from wmsv_cli.kernels.simd.lanes import Real, fill, sqrt
+from wmsv_cli.kernels.simd.matrices import (
     broadcast,
     column_product,
     direction,
@@ -26,8 +21,13 @@ from wmsv_cli.simd.matrices import (
     store_matrix,
     triangularise,
 )
-from wmsv_cli.simd.memory import MATRIX, Scratch, load, reals, store
-from wmsv_cli.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.simd.memory import MATRIX, Scratch, load, reals, store
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.variates import (
+    fill_normals,
+    gamma,
+    noncentral_chi_square,
+)
 
 _TWO_MATRICES = 2 * MATRIX
 

@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
-from wmsv_cli.simd.jit import inlined, kernel
-from wmsv_cli.simd.memory import STRIDE, Scratch, integers
+from wmsv_cli.kernels.simd.jit import inlined, kernel
+from wmsv_cli.kernels.simd.memory import STRIDE, Scratch, integers
 
 MAX_DEPTH = 200
 """Beyond this the scaled coefficients leave the range of a double."""

@@ -31,7 +31,7 @@ FORECAST_PATHS = 2048
 
 def working_seconds() -> float:
     """A timer that stands still while kernels are compiled or loaded."""
-    from wmsv_cli.simd.jit import start_up_seconds
+    from wmsv_cli.kernels.simd.jit import start_up_seconds
 
     return time.perf_counter() - start_up_seconds()
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def _padded_rows(array: Floats) -> Floats:
-    from wmsv_cli.simd.vector_ir import WIDTH
+    from wmsv_cli.kernels.simd.vector_ir import WIDTH
 
     spare = -len(array) % WIDTH
     return np.ascontiguousarray(np.pad(array, ((0, spare), (0, 0))).T if spare else array.T)

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.kernels.simd.jit import kernel
+from wmsv_cli.kernels.simd.lanes import exp, minimum, where
+from wmsv_cli.kernels.simd.memory import load, store
+from wmsv_cli.kernels.simd.polynomials import polynomial
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 from wmsv_cli.kernels.variates import normal
-from wmsv_cli.simd.jit import kernel
-from wmsv_cli.simd.lanes import exp, minimum, where
-from wmsv_cli.simd.memory import load, store
-from wmsv_cli.simd.polynomials import polynomial
-from wmsv_cli.simd.vector_ir import WIDTH
 
 Span: TypeAlias = tuple[int, int]
 """The periods from the first number up to, but not including, the second."""

@@ -10,8 +10,8 @@ import numpy as np
 from numba import extending
 
 from wmsv_cli.arrays import Array, Floats, Integers
-from wmsv_cli.simd.jit import inlined, kernel
-from wmsv_cli.simd.memory import integers
+from wmsv_cli.kernels.simd.jit import inlined, kernel
+from wmsv_cli.kernels.simd.memory import integers
 
 DIMENSIONS = 256
 DIGITS = 20

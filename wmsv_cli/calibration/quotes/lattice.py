@@ -8,7 +8,7 @@ are rolled back together, so that most of the lattice's error cancels in their d
 import math
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.simd.jit import inlined, kernel
+from wmsv_cli.kernels.simd.jit import inlined, kernel
 
 
 @inlined

@@ -15,12 +15,12 @@ from wmsv_cli.kernels import talbot
 from wmsv_cli.kernels.fourier_series import NO_ROOT, invert_series
 from wmsv_cli.kernels.heston_draw import draw_heston
 from wmsv_cli.kernels.normals import Source, continue_stream, uniforms
+from wmsv_cli.kernels.simd.jit import expect
+from wmsv_cli.kernels.simd.memory import aligned
 from wmsv_cli.kernels.tails import plan_grids
 from wmsv_cli.kernels.transform import NoFactor
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.transforms.conditional_heston import HestonTransform
-from wmsv_cli.simd.jit import expect
-from wmsv_cli.simd.memory import aligned
 
 _CONTOUR_COSTS = 256
 """A path whose Fourier series would be longer than this is cheaper on Talbot's contour."""

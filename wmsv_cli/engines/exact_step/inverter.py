@@ -28,10 +28,10 @@ from wmsv_cli.kernels.fourier_series import (
 )
 from wmsv_cli.kernels.hyp0f1_zonal import ZonalFactor
 from wmsv_cli.kernels.series_terms import FACTOR_IN_DOUBT, MAX_DOUBT, TABLE_TOO_SHORT
+from wmsv_cli.kernels.simd.memory import aligned
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 from wmsv_cli.kernels.tails import CLASSES, KEY, Tails, plan_grids
 from wmsv_cli.kernels.transform import Factor, log_transforms
-from wmsv_cli.simd.memory import aligned
-from wmsv_cli.simd.vector_ir import WIDTH
 
 _TAILS = 0.4
 _OMITTED_TERMS = 0.25 / 2

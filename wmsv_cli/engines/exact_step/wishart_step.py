@@ -17,15 +17,15 @@ from wmsv_cli.kernels.hyp0f1_wide import wide_factor
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
 from wmsv_cli.kernels.normals import Source, continue_stream, is_pseudo_random, uniforms
 from wmsv_cli.kernels.pair_draw import Mixture, Shifted, draw_pair
+from wmsv_cli.kernels.simd.jit import expect
+from wmsv_cli.kernels.simd.memory import aligned
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 from wmsv_cli.kernels.tails import plan_grids
 from wmsv_cli.kernels.transform import Factor, NoFactor
 from wmsv_cli.kernels.wishart_draw import Split, draw_wishart
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.transforms.conditional_matrix import MatrixTransform
 from wmsv_cli.model.transforms.riccati import System
-from wmsv_cli.simd.jit import expect
-from wmsv_cli.simd.memory import aligned
-from wmsv_cli.simd.vector_ir import WIDTH
 
 
 def choose_split(d: int, delta: float) -> Split:

@@ -7,8 +7,8 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.engines.joint.base import JointScheme, on_triangle, readout
-from wmsv_cli.engines.joint.kernels import split_driver
 from wmsv_cli.kernels.chi_squares import to_chi_squares
+from wmsv_cli.kernels.drivers import split_driver
 from wmsv_cli.kernels.normals import Source, standard_normals, uniforms
 from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.transforms.joint_splitting import driver_step

@@ -18,11 +18,11 @@ import numpy as np
 from wmsv_cli.arrays import Array, Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.flows import fill_flows
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.transforms import stacks
 from wmsv_cli.model.transforms.riccati import System
 from wmsv_cli.model.transforms.stacks import product, transpose
-from wmsv_cli.simd.vector_ir import WIDTH
 
 _SHORT_STEP = 0.25
 _WHITENING_PASSES = 6

@@ -76,7 +76,7 @@ def earlier_values(
     number in the increasing `dates`. At each date, the windows from `firsts` on are still to end.
     """
     from wmsv_cli.kernels.hedge_series import sum_series
-    from wmsv_cli.simd.vector_ir import WIDTH
+    from wmsv_cli.kernels.simd.vector_ir import WIDTH
 
     counts = np.bincount(dates, minlength=len(firsts))
     starts = np.append(0, np.cumsum(-(-counts // WIDTH) * WIDTH))

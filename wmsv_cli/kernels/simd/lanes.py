@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 
 from numba import extending, types
 
-from wmsv_cli.simd import elementary, vector_ir
-from wmsv_cli.simd.vector_ir import ComplexIR, MaskIR, Operand, RealIR
+from wmsv_cli.kernels.simd import elementary, vector_ir
+from wmsv_cli.kernels.simd.vector_ir import ComplexIR, MaskIR, Operand, RealIR
 
 # These types exist only inside compiled code, so for the type checker they are just names.
 Real: TypeAlias = Any

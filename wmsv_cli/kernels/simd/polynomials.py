@@ -5,8 +5,8 @@ from typing import Any
 
 from numba import extending
 
-from wmsv_cli.simd.elementary import _polynomial
-from wmsv_cli.simd.lanes import REAL, Real, as_lanes
+from wmsv_cli.kernels.simd.elementary import _polynomial
+from wmsv_cli.kernels.simd.lanes import REAL, Real, as_lanes
 
 
 def polynomial(*rows: Sequence[float]) -> Callable[[Real, Real | float], Real]:

@@ -9,10 +9,9 @@ import math
 from wmsv_cli.arrays import Floats
 from wmsv_cli.kernels.chi_squares import bessel_step
 from wmsv_cli.kernels.euler import _root_of_positive_part
-from wmsv_cli.kernels.split import _mapped
-from wmsv_cli.simd.jit import inlined, kernel
-from wmsv_cli.simd.lanes import Real, fill, sqrt, where
-from wmsv_cli.simd.matrices import (
+from wmsv_cli.kernels.simd.jit import inlined, kernel
+from wmsv_cli.kernels.simd.lanes import Real, fill, sqrt, where
+from wmsv_cli.kernels.simd.matrices import (
     broadcast,
     column_product,
     load_matrix,
@@ -20,8 +19,9 @@ from wmsv_cli.simd.matrices import (
     store_matrix,
     triangularise,
 )
-from wmsv_cli.simd.memory import MATRIX, Scratch, load, reals, store
-from wmsv_cli.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.simd.memory import MATRIX, Scratch, load, reals, store
+from wmsv_cli.kernels.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.split import _mapped
 
 _LEAST_PIVOT = 1e-13
 """As a share of an asset's variance. Below this, what earlier assets leave of it is rounding."""

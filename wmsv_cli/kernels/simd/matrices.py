@@ -1,9 +1,9 @@
 """Small dense matrices of lanes."""
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.simd.jit import inlined
-from wmsv_cli.simd.lanes import Real, fill, some, sqrt, where
-from wmsv_cli.simd.memory import Scratch, load, store
+from wmsv_cli.kernels.simd.jit import inlined
+from wmsv_cli.kernels.simd.lanes import Real, fill, some, sqrt, where
+from wmsv_cli.kernels.simd.memory import Scratch, load, store
 
 _NEGLIGIBLE_SQUARE = 1e-280
 _JACOBI_SWEEPS = 30

@@ -26,8 +26,8 @@ import numba
 import numpy as np
 
 from wmsv_cli.errors import WmsvError
-from wmsv_cli.simd.cache import Cache
-from wmsv_cli.simd.pipeline import HelperCompiler, KernelCompiler
+from wmsv_cli.kernels.simd.cache import Cache
+from wmsv_cli.kernels.simd.pipeline import HelperCompiler, KernelCompiler
 from wmsv_cli.waiting import result_of
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -74,8 +74,7 @@ def _cache() -> Cache:
     """The cache for these kernel sources, this compiler and this processor."""
     from numba.core import codegen
 
-    package = Path(__file__).parent.parent
-    files = sorted(path for name in ("simd", "kernels") for path in (package / name).rglob("*.py"))
+    files = sorted(Path(__file__).parent.parent.rglob("*.py"))
     sources = [path.read_text("utf-8") for path in files]
     compiler = sys.version, numba.__version__, llvmlite.__version__, np.__version__
     settings = [getattr(numba.config, name) for name in _NUMBA_SETTINGS]

@@ -8,9 +8,9 @@ from llvmlite import ir
 from numba import extending
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.simd.elementary import unit_interval
-from wmsv_cli.simd.lanes import REAL
-from wmsv_cli.simd.vector_ir import RealIR
+from wmsv_cli.kernels.simd.elementary import unit_interval
+from wmsv_cli.kernels.simd.lanes import REAL
+from wmsv_cli.kernels.simd.vector_ir import RealIR
 
 STREAM_WORDS = 4
 

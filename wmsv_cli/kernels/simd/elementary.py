@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from wmsv_cli.simd.vector_ir import ComplexIR, Operand, RealIR, multiply
+from wmsv_cli.kernels.simd.vector_ir import ComplexIR, Operand, RealIR, multiply
 
 _LN2_HIGH = 0.6931471803691238  # ends in 21 zero bits, so its product with an exponent is exact
 _LN2_LOW = 1.9082149292705877e-10

@@ -14,8 +14,8 @@ from numba import extending, types
 from numba.core import cgutils
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.simd.lanes import COMPLEX, LAYOUTS, REAL, LaneType, as_complex, as_lanes
-from wmsv_cli.simd.vector_ir import DOUBLES, WIDTH, WORDS
+from wmsv_cli.kernels.simd.lanes import COMPLEX, LAYOUTS, REAL, LaneType, as_complex, as_lanes
+from wmsv_cli.kernels.simd.vector_ir import DOUBLES, WIDTH, WORDS
 
 STRIDE = 10
 """Row length of a scratch array that is indexed as `a[i, j]`: the largest dimension."""
