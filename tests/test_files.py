@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import wmsv_cli as wmsv
-from wmsv_cli import files
+from wmsv_cli.tables import files
 
 HESTON = wmsv.example_path("heston").read_text("utf-8")
 

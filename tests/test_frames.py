@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from wmsv_cli.errors import WmsvError
-from wmsv_cli.frames import Tabular, columns_of
+from wmsv_cli.tables.frames import Tabular, columns_of
 
 
 class Sample(Tabular):

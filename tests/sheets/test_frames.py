@@ -10,7 +10,7 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.quotes.market import CHAIN, CHAIN_ROW, assert_surface, written
-from wmsv_cli.sheets import frames
+from wmsv_cli.tables import frame_sheets as frames
 
 DAYS = pd.bdate_range("2025-12-01", periods=5, tz="America/New_York", name="Date")
 CLOSES = [175.1, 170.12, 169.13, 4697.24, 1.08325]

@@ -6,10 +6,10 @@ import openpyxl
 import pytest
 
 from wmsv_cli import InputError
-from wmsv_cli.sheets.cells import AmbiguousCell, is_missing
-from wmsv_cli.sheets.dates import as_date, dates_within, day_comes_first, serial_date
-from wmsv_cli.sheets.numbers import as_number, decimal_mark
-from wmsv_cli.sheets.sheet import read_sheets
+from wmsv_cli.tables.cells import AmbiguousCell, is_missing
+from wmsv_cli.tables.dates import as_date, dates_within, day_comes_first, serial_date
+from wmsv_cli.tables.numbers import as_number, decimal_mark
+from wmsv_cli.tables.sheet import read_sheets
 
 DAY = date(2026, 3, 20)
 

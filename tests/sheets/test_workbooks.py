@@ -9,7 +9,7 @@ import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import wmsv_cli as wmsv
-from wmsv_cli.sheets.sheet import read_sheets
+from wmsv_cli.tables.sheet import read_sheets
 
 SHEET = "xl/worksheets/sheet1.xml"
 QUOTES = [["strike", "maturity", "iv", "spot"], [90, 0.5, 0.25, 100], [110, 0.5, 0.2, 100]]

@@ -23,12 +23,12 @@ from wmsv_cli.calibration.weights import weighted_by_spread
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Interrupted, Progress, no_progress
 from wmsv_cli.errors import InputError, UnsupportedError
-from wmsv_cli.frames import Columns, Tabular, columns_of
 from wmsv_cli.model.limits import MAX_SEED, MAX_WORKERS
 from wmsv_cli.model.record import Record, suggestion
 from wmsv_cli.model.values import Flag, Keyword, Whole, between, whole
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.european import European
+from wmsv_cli.tables.frames import Columns, Tabular, columns_of
 
 _log = logging.getLogger(__name__)
 

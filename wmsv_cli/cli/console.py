@@ -17,8 +17,8 @@ from wmsv_cli.cli.report.terminal import styled
 from wmsv_cli.cli.report.text import printable
 from wmsv_cli.config.request.results import Progress, no_progress
 from wmsv_cli.errors import InputError
-from wmsv_cli.files import atomic_output, check_writable, same_file
-from wmsv_cli.frames import optional_library
+from wmsv_cli.tables.files import atomic_output, check_writable, same_file
+from wmsv_cli.tables.frames import optional_library
 
 
 def remark(message: str) -> None:

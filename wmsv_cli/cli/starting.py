@@ -36,7 +36,7 @@ def init(context: click.Context, example: str | None, out: str, list_them: bool)
       wmsv init asian --out asian.yaml
     """
     from wmsv_cli.config.examples import DEFAULT_EXAMPLE, bundled_files, example_in, example_path
-    from wmsv_cli.files import atomic_output
+    from wmsv_cli.tables.files import atomic_output
 
     if list_them:
         for name, path in bundled_files().items():

@@ -11,8 +11,8 @@ import yaml
 from wmsv_cli.config.nodes import Builder, Node
 from wmsv_cli.errors import InputError, report_all
 from wmsv_cli.model.record import Location, Problem
-from wmsv_cli.sheets.frames import is_frame
-from wmsv_cli.sheets.sheet import Source, source_name
+from wmsv_cli.tables.frame_sheets import is_frame
+from wmsv_cli.tables.sheet import Source, source_name
 
 MAX_BYTES = 256_000_000
 """Room for every option to list the most dates, and as many levels, to the last digit."""

@@ -15,11 +15,11 @@ from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.stored import documents_in, inputs_in
 from wmsv_cli.config.writing import as_yaml
 from wmsv_cli.errors import InputError, listing
-from wmsv_cli.files import atomic_output, read_text
 from wmsv_cli.model.record import InvalidRecord, Location
 from wmsv_cli.products.registry import PRODUCTS
-from wmsv_cli.sheets.frames import is_frame
-from wmsv_cli.sheets.sheet import Source, source_name
+from wmsv_cli.tables.files import atomic_output, read_text
+from wmsv_cli.tables.frame_sheets import is_frame
+from wmsv_cli.tables.sheet import Source, source_name
 
 _log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import Location, Problem, Record
 from wmsv_cli.model.values import word
 from wmsv_cli.model.wishart import Wishart
-from wmsv_cli.sheets.frames import is_frame
+from wmsv_cli.tables.frame_sheets import is_frame
 
 _MERGED_BY_KEY: dict[str, type[Record]] = {"market": Market, "simulation": Simulation}
 _SYNONYMS = Config.synonyms | Wishart.synonyms

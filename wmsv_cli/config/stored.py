@@ -8,7 +8,7 @@ from typing import Any
 
 from wmsv_cli.config.document import MAX_BYTES, Document, parse
 from wmsv_cli.errors import InputError
-from wmsv_cli.files import read_text
+from wmsv_cli.tables.files import read_text
 from wmsv_cli.version import __version__
 
 _log = logging.getLogger(__name__)

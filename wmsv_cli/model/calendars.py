@@ -14,7 +14,7 @@ from wmsv_cli.model.exchanges import BusinessDays, calendar_names
 from wmsv_cli.model.limits import MAX_DATES
 from wmsv_cli.model.record import Record, problem_at
 from wmsv_cli.model.values import Flag, Keyword, is_list
-from wmsv_cli.typed_text import tidy
+from wmsv_cli.tables.typed_text import tidy
 
 _PERIOD = re.compile(r"([1-9]\d{0,3})? ?(b?d(?:ay)?|w(?:eek)?|m(?:onth)?|y(?:ear)?)s?")
 _IN_WORDS = {

@@ -14,8 +14,8 @@ from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
 from wmsv_cli.model.limits import MAX_YEARS
 from wmsv_cli.model.values import NUMBER_SCHEMA, time_in_range, within, years
-from wmsv_cli.sheets.dates import as_date
-from wmsv_cli.typed_text import tidy
+from wmsv_cli.tables.dates import as_date
+from wmsv_cli.tables.typed_text import tidy
 
 DAYS_A_YEAR = 365
 NEEDS_VALUATION_DATE = "needs market.valuation_date, as any date does; add it, or give years"

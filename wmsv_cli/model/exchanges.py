@@ -10,7 +10,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from wmsv_cli.model.values import is_list
-from wmsv_cli.typed_text import tidy
+from wmsv_cli.tables.typed_text import tidy
 
 _DAY = datetime.timedelta(days=1)
 _MOST_JOINED = 20

@@ -14,7 +14,7 @@ from wmsv_cli.model.record import problem_at
 from wmsv_cli.model.values import NUMBER_SCHEMA, number, within
 
 if TYPE_CHECKING:
-    from wmsv_cli.sheets.sheet import Source
+    from wmsv_cli.tables.sheet import Source
 
 _close = within(number, limits.MIN_PRICE, limits.MAX_PRICE)
 
@@ -46,7 +46,7 @@ def _plain(closes: Closes) -> dict[str, float]:
 
 
 def _from_table(source: "Source", asset: str | None) -> dict[datetime.date, float]:
-    from wmsv_cli.sheets.closes import read_closes
+    from wmsv_cli.tables.closes import read_closes
 
     try:
         return read_closes(source, limits.MAX_FIXINGS, asset)
@@ -75,7 +75,7 @@ def _closes(value: Any, info: ValidationInfo) -> Closes:
         except ValueError as error:
             raise problem_at((str(key),), error, close) from None
     if hasattr(value, "iloc"):  # a pandas Series, which is likely a download
-        from wmsv_cli.sheets.closes import warn_if_adjusted
+        from wmsv_cli.tables.closes import warn_if_adjusted
 
         warn_if_adjusted("Series", closes)
     return Closes(closes)

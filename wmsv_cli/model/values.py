@@ -15,7 +15,7 @@ import numpy as np
 from pydantic import BeforeValidator, WithJsonSchema
 
 from wmsv_cli.model import limits
-from wmsv_cli.typed_text import tidy as tidy
+from wmsv_cli.tables.typed_text import tidy as tidy
 
 _DECIMAL = re.compile(r"[+-]?(\d+(_\d+)*\.?(\d+(_\d+)*)?|\.\d+(_\d+)*)(e[+-]?\d{1,4})?", re.ASCII)
 _PERIOD = re.compile(r"(.*[\d.]) ?(h(?:our)?|d(?:ay)?|w(?:eek)?|m(?:onth)?|y(?:ear)?)s?")

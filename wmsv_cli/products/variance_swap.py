@@ -25,7 +25,7 @@ from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.realised import OnVariance
 from wmsv_cli.products.returns import ReturnsHints
-from wmsv_cli.typed_text import tidy
+from wmsv_cli.tables.typed_text import tidy
 
 _SUSPECT_VARIANCE = 0.15
 """As a variance this is a volatility of 39%, so a strike above it was more likely a volatility."""

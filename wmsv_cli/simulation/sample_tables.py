@@ -6,7 +6,7 @@ from typing import IO, Any
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.frames import optional_library
+from wmsv_cli.tables.frames import optional_library
 
 Table = dict[str, Any]
 """An array for each heading."""

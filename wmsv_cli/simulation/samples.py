@@ -19,8 +19,6 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Progress, no_progress
 from wmsv_cli.errors import InputError
-from wmsv_cli.files import atomic_output
-from wmsv_cli.frames import Columns, Tabular
 from wmsv_cli.model.calendars import Rule
 from wmsv_cli.model.days import in_years
 from wmsv_cli.products.dates import parse_dates, placed, times_of
@@ -29,6 +27,8 @@ from wmsv_cli.simulation.cores import usable_cores
 from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.sample_tables import long_table, long_tables, write_csv, write_parquet
 from wmsv_cli.simulation.simulator import Needs, Simulator, with_an_engine
+from wmsv_cli.tables.files import atomic_output
+from wmsv_cli.tables.frames import Columns, Tabular
 from wmsv_cli.version import SAMPLES_FORMAT_VERSION, __version__
 
 _MAX_BYTES_IN_MEMORY = 8 * 10**9

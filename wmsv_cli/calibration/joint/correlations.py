@@ -13,11 +13,11 @@ from wmsv_cli.model.limits import MAX_DIMENSION, MAX_FIXINGS
 from wmsv_cli.model.record import as_quoted
 from wmsv_cli.model.values import is_list, matrix, number
 from wmsv_cli.model.wasc import correlation_matrix
-from wmsv_cli.sheets.cells import is_missing
-from wmsv_cli.sheets.closes import closes_in, columns_of, is_dated_row
-from wmsv_cli.sheets.frames import is_frame
-from wmsv_cli.sheets.numbers import as_number, decimal_mark, is_number
-from wmsv_cli.sheets.sheet import Sheet, read_sheets, source_name
+from wmsv_cli.tables.cells import is_missing
+from wmsv_cli.tables.closes import closes_in, columns_of, is_dated_row
+from wmsv_cli.tables.frame_sheets import is_frame
+from wmsv_cli.tables.numbers import as_number, decimal_mark, is_number
+from wmsv_cli.tables.sheet import Sheet, read_sheets, source_name
 
 _MAX_BYTES = 20_000_000
 _FEWEST_RETURNS = 20

@@ -26,10 +26,10 @@ from wmsv_cli.calibration.weights import thinned
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Progress
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.frames import Columns, Tabular, columns_of
 from wmsv_cli.model.basket import Basket
 from wmsv_cli.model.transforms.joint import JointProcess
 from wmsv_cli.products.european import European
+from wmsv_cli.tables.frames import Columns, Tabular, columns_of
 
 _log = logging.getLogger(__name__)
 

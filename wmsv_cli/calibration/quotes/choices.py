@@ -14,8 +14,8 @@ from wmsv_cli.model.exchanges import calendar_names
 from wmsv_cli.model.market import Curve, Dividend, Market
 from wmsv_cli.model.record import Record, suggestion
 from wmsv_cli.model.values import Flag, Keyword, Number, Price, between, is_list, word, years
-from wmsv_cli.sheets.cells import AmbiguousCell
-from wmsv_cli.sheets.dates import as_date
+from wmsv_cli.tables.cells import AmbiguousCell
+from wmsv_cli.tables.dates import as_date
 
 
 def _day(value: object) -> datetime.date:

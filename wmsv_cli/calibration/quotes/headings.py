@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from wmsv_cli.sheets.cells import plain
+from wmsv_cli.tables.cells import plain
 
 _VOL = r"(?:(?:black|bs)?(?:implied|impl?|i)?vol(?:atilit(?:y|ies)|a|s|t)?|i\.?vs?|sigma)"
 _PRICE = r"(?:price|pric|prc|pr|px)?"

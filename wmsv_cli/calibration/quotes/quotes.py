@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from wmsv_cli.arrays import Array, Booleans, Floats, Integers
 from wmsv_cli.calibration.quotes.dividends import as_yields, net_forward
-from wmsv_cli.frames import Columns, Tabular
 from wmsv_cli.model.market import Market
+from wmsv_cli.tables.frames import Columns, Tabular
 
 _COLUMNS = [
     "expiry",

@@ -42,7 +42,7 @@ from wmsv_cli.calibration.quotes.tables.table import Table
 from wmsv_cli.config.request.config import check_accrual
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.market import Market
-from wmsv_cli.sheets.sheet import Source
+from wmsv_cli.tables.sheet import Source
 
 _log = logging.getLogger(__name__)
 

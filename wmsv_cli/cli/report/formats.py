@@ -10,7 +10,7 @@ from typing import IO, Any
 from wmsv_cli.cli.report.document import Report, Table
 from wmsv_cli.cli.report.terminal import styled
 from wmsv_cli.cli.report.text import printable
-from wmsv_cli.frames import (
+from wmsv_cli.tables.frames import (
     cells_of,
     columns_of,
     is_estimate,

@@ -18,9 +18,9 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.cli.report.text import printable
 from wmsv_cli.config.request.results import Estimate, Result
 from wmsv_cli.errors import InputError
-from wmsv_cli.files import atomic_output, check_writable
 from wmsv_cli.pricing.studies.densities import Densities
 from wmsv_cli.simulation.samples import Samples
+from wmsv_cli.tables.files import atomic_output, check_writable
 
 _FORMATS = ("png", "svg", "pdf")
 _MOST_PANELS = 12

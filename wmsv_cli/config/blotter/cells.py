@@ -7,10 +7,10 @@ from typing import Any
 import yaml
 
 from wmsv_cli.config.blotter.headings import Column
-from wmsv_cli.sheets.cells import AmbiguousCell, is_missing, plain
-from wmsv_cli.sheets.dates import as_date, dates_within, day_comes_first, is_date, serial_date
-from wmsv_cli.sheets.numbers import decimal_mark, is_number, with_decimal_point
-from wmsv_cli.sheets.sheet import Sheet
+from wmsv_cli.tables.cells import AmbiguousCell, is_missing, plain
+from wmsv_cli.tables.dates import as_date, dates_within, day_comes_first, is_date, serial_date
+from wmsv_cli.tables.numbers import decimal_mark, is_number, with_decimal_point
+from wmsv_cli.tables.sheet import Sheet
 
 TIMES = {"maturity", "start", "dates", "protection_dates", "from", "to", "closed", "open"}
 FLAGS = {"memory", "touched", "end_of_month"}

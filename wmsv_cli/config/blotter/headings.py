@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from wmsv_cli.model.calendars import Rule
 from wmsv_cli.products.registry import PRODUCTS
-from wmsv_cli.sheets.cells import plain
+from wmsv_cli.tables.cells import plain
 
 Key = tuple[str, ...]
 """A key of an option, such as ("strike",), or one inside it, such as ("dates", "every")."""

@@ -18,9 +18,9 @@ from wmsv_cli.model.limits import MAX_OPTIONS
 from wmsv_cli.model.record import Located, Location, as_quoted, problems_of
 from wmsv_cli.model.values import word
 from wmsv_cli.products.registry import PRODUCTS
-from wmsv_cli.sheets.cells import plain
-from wmsv_cli.sheets.frames import FrameTable, is_frame
-from wmsv_cli.sheets.sheet import Sheet, Source, read_sheets, source_name
+from wmsv_cli.tables.cells import plain
+from wmsv_cli.tables.frame_sheets import FrameTable, is_frame
+from wmsv_cli.tables.sheet import Sheet, Source, read_sheets, source_name
 
 T = TypeVar("T")
 

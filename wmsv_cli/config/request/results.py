@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Self, TypeAlias
 
 from wmsv_cli.config.request.config import Config
-from wmsv_cli.frames import Columns, Tabular, columns_of, short
 from wmsv_cli.products.tags import Labels
+from wmsv_cli.tables.frames import Columns, Tabular, columns_of, short
 
 _ASKED_FOR = ("greeks", "upper", "cash_flows", "tags", "mark", "model")
 _OF_RISK = ("vega_buckets", "scenarios", "explain")

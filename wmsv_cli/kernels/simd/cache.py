@@ -13,7 +13,7 @@ from pathlib import Path
 
 import platformdirs
 
-from wmsv_cli.files import atomic_output
+from wmsv_cli.tables.files import atomic_output
 
 _UNUSED_SECONDS = 30 * 24 * 3600
 _CHECKSUM_BYTES = hashlib.sha256().digest_size

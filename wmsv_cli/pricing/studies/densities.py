@@ -9,10 +9,10 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Progress, no_progress
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.frames import Columns, Tabular
 from wmsv_cli.model.transforms.inversion import density
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.simulation.samples import sample
+from wmsv_cli.tables.frames import Columns, Tabular
 
 EULER_STEPS = 25
 _MOST_PATHS = 2_000_000

@@ -10,11 +10,11 @@ from wmsv_cli.config.load import load_config
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Interrupted, Progress, Result, no_progress, record
 from wmsv_cli.errors import InputError
-from wmsv_cli.frames import Columns, Tabular, columns_of
 from wmsv_cli.model.record import suggestion
 from wmsv_cli.model.values import number, within
 from wmsv_cli.pricing.price import price
 from wmsv_cli.pricing.studies.densities import Densities, densities
+from wmsv_cli.tables.frames import Columns, Tabular, columns_of
 
 EXPERIMENTS = ("table1", "table2", "table3", "table4", "figure1")
 _LEAST_PATHS = 100

@@ -25,7 +25,6 @@ from wmsv_cli.config.request.config import Config, check_accrual
 from wmsv_cli.config.request.results import Progress, no_progress
 from wmsv_cli.config.slips import double_counts
 from wmsv_cli.errors import InputError
-from wmsv_cli.frames import Columns, Tabular, columns_of
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import suggestion
 from wmsv_cli.model.wasc import Wasc
@@ -33,6 +32,7 @@ from wmsv_cli.pricing.price import price
 from wmsv_cli.products.european import European
 from wmsv_cli.products.on_basket import booked
 from wmsv_cli.simulation.simulator import with_an_engine
+from wmsv_cli.tables.frames import Columns, Tabular, columns_of
 
 _log = logging.getLogger(__name__)
 

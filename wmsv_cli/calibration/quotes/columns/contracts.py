@@ -16,7 +16,7 @@ from wmsv_cli.calibration.quotes.ledger import Ledger, some_of
 from wmsv_cli.calibration.quotes.tables.symbols import contract_of
 from wmsv_cli.calibration.quotes.tables.table import Column, Table
 from wmsv_cli.model import limits
-from wmsv_cli.sheets.cells import is_missing, plain
+from wmsv_cli.tables.cells import is_missing, plain
 
 _EPOCH = 719_163
 """The ordinal of 1 January 1970, from which NumPy counts days."""

@@ -12,7 +12,7 @@ from wmsv_cli.calibration.quotes.headings import YES
 from wmsv_cli.calibration.quotes.tables.symbols import third_friday
 from wmsv_cli.calibration.quotes.tables.table import Column, Table
 from wmsv_cli.model.days import DAYS_A_YEAR
-from wmsv_cli.sheets.cells import plain
+from wmsv_cli.tables.cells import plain
 
 OPEN_TO_CLOSE = 6.5 / 24 / DAYS_A_YEAR
 """From 9:30 to 16:00, in years."""

@@ -11,7 +11,7 @@ from wmsv_cli.calibration.quotes.choices import Choices
 from wmsv_cli.calibration.quotes.headings import style_of
 from wmsv_cli.calibration.quotes.ledger import Ledger
 from wmsv_cli.calibration.quotes.tables.table import Table
-from wmsv_cli.sheets.cells import plain
+from wmsv_cli.tables.cells import plain
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ from wmsv_cli.calibration.quotes.tables.table import Column, Table
 from wmsv_cli.model import limits
 from wmsv_cli.model.days import DAYS_A_YEAR
 from wmsv_cli.model.values import number, years
-from wmsv_cli.sheets.cells import plain
-from wmsv_cli.sheets.numbers import with_decimal_point
+from wmsv_cli.tables.cells import plain
+from wmsv_cli.tables.numbers import with_decimal_point
 
 _PER_YEAR = {"days": DAYS_A_YEAR, "weeks": DAYS_A_YEAR / 7, "months": 12, "years": 1}
 _LAST_SATURDAY_EXPIRY = np.datetime64("2015-12-31")

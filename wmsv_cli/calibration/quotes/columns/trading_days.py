@@ -10,7 +10,7 @@ from wmsv_cli.calibration.quotes.choices import Choices
 from wmsv_cli.calibration.quotes.ledger import Ledger
 from wmsv_cli.calibration.quotes.tables.table import Table
 from wmsv_cli.model.exchanges import BusinessDays
-from wmsv_cli.sheets.cells import plain
+from wmsv_cli.tables.cells import plain
 
 _NEVER_CLOSED = re.compile(r"\b(btc|eth)|-[cp]\b", re.IGNORECASE)
 """Signs of a market in coins, which trades at night and at weekends too."""

@@ -11,8 +11,8 @@ from wmsv_cli.calibration.quotes.headings import QUOTED
 from wmsv_cli.calibration.quotes.ledger import Ledger
 from wmsv_cli.calibration.quotes.tables.table import Column, Table
 from wmsv_cli.model import limits
-from wmsv_cli.sheets.cells import AmbiguousCell, is_missing
-from wmsv_cli.sheets.numbers import as_number, decimal_mark
+from wmsv_cli.tables.cells import AmbiguousCell, is_missing
+from wmsv_cli.tables.numbers import as_number, decimal_mark
 
 EMPTY = "is empty; fill it in or remove the row"
 MIN_VOLATILITY, MAX_VOLATILITY = 0.001, 4.0

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from wmsv_cli.model.values import years
-from wmsv_cli.sheets.dates import readings
-from wmsv_cli.sheets.numbers import as_number, with_decimal_point
+from wmsv_cli.tables.dates import readings
+from wmsv_cli.tables.numbers import as_number, with_decimal_point
 
 _PER_YEAR = (1, 12, 52, 360, 365, 365.25)
 _SCALES = {

@@ -16,9 +16,9 @@ from wmsv_cli.calibration.quotes.tables.layout import (
 from wmsv_cli.calibration.quotes.tables.no_table import no_table
 from wmsv_cli.calibration.quotes.tables.table import MAX_BYTES, Table, list_table, stacked
 from wmsv_cli.errors import InputError
-from wmsv_cli.sheets.cells import plain
-from wmsv_cli.sheets.dates import dates_within
-from wmsv_cli.sheets.sheet import Sheet, Source, read_sheets, source_name
+from wmsv_cli.tables.cells import plain
+from wmsv_cli.tables.dates import dates_within
+from wmsv_cli.tables.sheet import Sheet, Source, read_sheets, source_name
 
 _TRIES = 5
 

@@ -6,10 +6,10 @@ from wmsv_cli.calibration.quotes.choices import Choices
 from wmsv_cli.calibration.quotes.headings import QUOTED, meaning_of
 from wmsv_cli.calibration.quotes.ledger import some_of
 from wmsv_cli.errors import InputError
-from wmsv_cli.sheets.cells import Row, plain
-from wmsv_cli.sheets.dates import is_date
-from wmsv_cli.sheets.numbers import is_number
-from wmsv_cli.sheets.sheet import Sheet
+from wmsv_cli.tables.cells import Row, plain
+from wmsv_cli.tables.dates import is_date
+from wmsv_cli.tables.numbers import is_number
+from wmsv_cli.tables.sheet import Sheet
 
 _BY_DELTA = re.compile(
     r"delta|δ|\b\d\d ?(d ?)?(rr|bf|fly|str)\b|\b(rr|bf) ?\d\d|\b\d\d ?d ?(c|p|call|put)\b"

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from wmsv_cli.calibration.quotes.headings import meaning_of
-from wmsv_cli.sheets.cells import plain
-from wmsv_cli.sheets.dates import dates_within
-from wmsv_cli.sheets.numbers import is_number
+from wmsv_cli.tables.cells import plain
+from wmsv_cli.tables.dates import dates_within
+from wmsv_cli.tables.numbers import is_number
 
 _LABELLED = re.compile(
     r"([a-z][a-z0 _.()%-]{0,40}?) ?([:= ]) *([$€£₹]?[+-]?\d[\d.,']*\d? ?%?)(?![\w/:-])"

@@ -5,8 +5,8 @@ from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
-from wmsv_cli.sheets.cells import plain
-from wmsv_cli.sheets.dates import MONTH, MONTHS, as_date
+from wmsv_cli.tables.cells import plain
+from wmsv_cli.tables.dates import MONTH, MONTHS, as_date
 
 _ROOT = (
     r"(?:o:|[.^$+-])?(?:[a-z]+ \((?=\w+\)))?(?P<root>[a-z][a-z\d._/]{0,11}?)"

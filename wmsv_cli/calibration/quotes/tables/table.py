@@ -15,10 +15,10 @@ from wmsv_cli.calibration.quotes.headings import QUOTED, meaning_of, side_named
 from wmsv_cli.calibration.quotes.ledger import some_of
 from wmsv_cli.calibration.quotes.tables.layout import Heading, Layout
 from wmsv_cli.errors import InputError
-from wmsv_cli.sheets.cells import is_missing
-from wmsv_cli.sheets.dates import dates_within
-from wmsv_cli.sheets.numbers import is_number
-from wmsv_cli.sheets.sheet import Sheet
+from wmsv_cli.tables.cells import is_missing
+from wmsv_cli.tables.dates import dates_within
+from wmsv_cli.tables.numbers import is_number
+from wmsv_cli.tables.sheet import Sheet
 
 MAX_BYTES = 100_000_000
 MAX_ROWS = 500_000

@@ -6,8 +6,8 @@ from functools import cache
 from typing import NamedTuple, NoReturn, TypeAlias
 from xml.parsers import expat
 
-from wmsv_cli.sheets.cells import Row
-from wmsv_cli.sheets.workbook import Workbook, as_plain, unescaped
+from wmsv_cli.tables.cells import Row
+from wmsv_cli.tables.workbook import Workbook, as_plain, unescaped
 
 _Filled: TypeAlias = tuple[int, dict[int, str]]
 """A line number, and the text in each of its filled columns."""

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from datetime import date, timedelta
 
-from wmsv_cli.sheets.cells import AmbiguousCell, plain
+from wmsv_cli.tables.cells import AmbiguousCell, plain
 
 EXCEL_EPOCH = date(1899, 12, 30)
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

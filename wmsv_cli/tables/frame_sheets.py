@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, Protocol, TypeGuard
 
 from wmsv_cli.errors import InputError
-from wmsv_cli.frames import optional_library
-from wmsv_cli.sheets.cells import Row
+from wmsv_cli.tables.cells import Row
+from wmsv_cli.tables.frames import optional_library
 
 PARQUET_SIGNATURE = b"PAR1"
 

@@ -3,7 +3,7 @@
 import re
 from typing import TypeAlias
 
-from wmsv_cli.typed_text import tidy
+from wmsv_cli.tables.typed_text import tidy
 
 Row: TypeAlias = tuple[int, list[str]]
 """A line number and the cells on that line."""

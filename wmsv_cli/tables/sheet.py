@@ -15,12 +15,18 @@ from pathlib import Path
 from typing import TypeAlias
 
 from wmsv_cli.errors import InputError
-from wmsv_cli.files import read_text
-from wmsv_cli.sheets import workbook
-from wmsv_cli.sheets.cells import Row
-from wmsv_cli.sheets.dates import EXCEL_EPOCH
-from wmsv_cli.sheets.frames import PARQUET_SIGNATURE, Frame, FrameTable, ParquetTable, is_frame
-from wmsv_cli.sheets.worksheet import Formula, Worksheet
+from wmsv_cli.tables import workbook
+from wmsv_cli.tables.cells import Row
+from wmsv_cli.tables.dates import EXCEL_EPOCH
+from wmsv_cli.tables.files import read_text
+from wmsv_cli.tables.frame_sheets import (
+    PARQUET_SIGNATURE,
+    Frame,
+    FrameTable,
+    ParquetTable,
+    is_frame,
+)
+from wmsv_cli.tables.worksheet import Formula, Worksheet
 
 Source: TypeAlias = str | os.PathLike[str] | Frame
 

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from wmsv_cli.sheets.cells import AmbiguousCell, plain
+from wmsv_cli.tables.cells import AmbiguousCell, plain
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _THOUSANDS = re.compile(r"[+-]?\d{1,3}([.,]\d{2,3})*[.,]\d{3}")

@@ -8,10 +8,10 @@ from datetime import date
 from itertools import islice, takewhile
 
 from wmsv_cli.errors import InputError, report_all
-from wmsv_cli.sheets.cells import AmbiguousCell, Row, is_missing, plain
-from wmsv_cli.sheets.dates import as_date, day_comes_first, is_date, serial_date
-from wmsv_cli.sheets.numbers import as_number, decimal_mark, is_number
-from wmsv_cli.sheets.sheet import Sheet, Source, read_sheets, source_name
+from wmsv_cli.tables.cells import AmbiguousCell, Row, is_missing, plain
+from wmsv_cli.tables.dates import as_date, day_comes_first, is_date, serial_date
+from wmsv_cli.tables.numbers import as_number, decimal_mark, is_number
+from wmsv_cli.tables.sheet import Sheet, Source, read_sheets, source_name
 
 _MAX_BYTES = 20_000_000
 _ADJUSTED = r".*\badj.*"

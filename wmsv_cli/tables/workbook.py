@@ -17,7 +17,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, iterparse
 
 from wmsv_cli.errors import InputError
-from wmsv_cli.sheets.dates import EXCEL_EPOCH
+from wmsv_cli.tables.dates import EXCEL_EPOCH
 
 SIGNATURES = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 """How a workbook starts: a zip archive, or the container of an .xls or encrypted file."""
