@@ -6,8 +6,8 @@ import threading
 import pytest
 
 import wmsv_cli as wmsv
-from wmsv_cli.simulation import cores
-from wmsv_cli.simulation.executors import on_threads
+from wmsv_cli.workers import cores
+from wmsv_cli.workers.executors import on_threads
 
 VERSION_1 = {"cpu,cpuacct/cpu.cfs_period_us": "100000\n"}
 

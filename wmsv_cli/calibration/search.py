@@ -26,8 +26,8 @@ from wmsv_cli.calibration.weights import thinned
 from wmsv_cli.config.request.results import Progress
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.simulation.cores import usable_cores
-from wmsv_cli.simulation.executors import on_threads
+from wmsv_cli.workers.cores import usable_cores
+from wmsv_cli.workers.executors import on_threads
 
 _log = logging.getLogger(__name__)
 

@@ -19,7 +19,7 @@ from wmsv_cli.errors import InputError
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import InvalidRecord
 from wmsv_cli.model.values import whole
-from wmsv_cli.simulation.cluster import connect
+from wmsv_cli.workers.cluster import connect
 
 T = TypeVar("T")
 

@@ -20,11 +20,11 @@ from wmsv_cli.pricing.planning import Planner
 from wmsv_cli.pricing.summary import quantile_for, summarised, with_scheme_bias
 from wmsv_cli.products.base import Option
 from wmsv_cli.simulation.blocks import Purpose
-from wmsv_cli.simulation.cluster import on_cluster
-from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.analytic.scheme_bias import SchemeBias
 from wmsv_cli.valuation.measures.plan import Plan
+from wmsv_cli.workers.cluster import on_cluster
+from wmsv_cli.workers.executors import on_threads
 
 FORECAST_PATHS = 2048
 

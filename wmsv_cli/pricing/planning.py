@@ -12,7 +12,6 @@ from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.base import Option
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.simulator import Needs, Simulator
 from wmsv_cli.valuation.analytic.asset_directions import directions_of
 from wmsv_cli.valuation.analytic.nearby import ACCURACY, near_edges
@@ -39,6 +38,7 @@ from wmsv_cli.valuation.payout import (
 )
 from wmsv_cli.valuation.readings import Reading
 from wmsv_cli.valuation.sizes import Sizes
+from wmsv_cli.workers.executors import on_threads
 
 _PATHS_TO_A_TARGET = 10**7
 """Stands in for a run's length where that is not known beforehand."""

@@ -23,13 +23,13 @@ from wmsv_cli.model.calendars import Rule
 from wmsv_cli.model.days import in_years
 from wmsv_cli.products.dates import parse_dates, placed, times_of
 from wmsv_cli.simulation.blocks import BlockId, Purpose
-from wmsv_cli.simulation.cores import usable_cores
-from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.sample_tables import long_table, long_tables, write_csv, write_parquet
 from wmsv_cli.simulation.simulator import Needs, Simulator, with_an_engine
 from wmsv_cli.tables.files import atomic_output
 from wmsv_cli.tables.frames import Columns, Tabular
 from wmsv_cli.version import SAMPLES_FORMAT_VERSION, __version__
+from wmsv_cli.workers.cores import usable_cores
+from wmsv_cli.workers.executors import on_threads
 
 _MAX_BYTES_IN_MEMORY = 8 * 10**9
 _CSV_BULK = 4

@@ -22,11 +22,11 @@ from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.simulation.blocks import BlockId, Part, Purpose
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.joint_draw import JointDraw
 from wmsv_cli.simulation.jumps import JumpLaw
 from wmsv_cli.simulation.samplers import Sampler
 from wmsv_cli.simulation.step_choice import steps_for_paths
+from wmsv_cli.workers.executors import on_threads
 
 if TYPE_CHECKING:
     from wmsv_cli.engines.base import Block, Engine, Settings

@@ -28,7 +28,7 @@ import numpy as np
 from wmsv_cli.errors import WmsvError
 from wmsv_cli.kernels.simd.cache import Cache
 from wmsv_cli.kernels.simd.pipeline import HelperCompiler, KernelCompiler
-from wmsv_cli.waiting import result_of
+from wmsv_cli.workers.waiting import result_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -15,11 +15,11 @@ from wmsv_cli.model.transforms.inversion import survival
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.simulation.blocks import BlockId, Purpose
-from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.joint_draw import JointDraw
 from wmsv_cli.simulation.simulator import Needs, Simulator
 from wmsv_cli.valuation.moments import FEW_PATHS, Moments
 from wmsv_cli.valuation.payout import Tail, tail_of
+from wmsv_cli.workers.executors import on_threads
 
 LEVEL = 6.3e-5
 """A test fails below this p-value, which is four standard errors."""

@@ -15,11 +15,11 @@ from wmsv_cli.config.request.results import Progress
 from wmsv_cli.model.times import merged
 from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.simulation.executors import on_threads
 from wmsv_cli.simulation.simulator import Needs, Simulator
 from wmsv_cli.valuation.exercise.policy import Policy
 from wmsv_cli.valuation.payout import Payout
 from wmsv_cli.valuation.readings import Observed, Reading
+from wmsv_cli.workers.executors import on_threads
 
 _HEDGES = 256
 _SHARE_OF_STEPS, _PATHS = 1 / 4, (1_000, 100_000)

@@ -11,8 +11,8 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from wmsv_cli.errors import InputError, WmsvError
-from wmsv_cli.simulation.executors import Item, Value, in_order
 from wmsv_cli.version import __version__
+from wmsv_cli.workers.executors import Item, Value, in_order
 
 _CONNECT_SECONDS = 5
 _WAIT_FOR_WORKERS = 10
@@ -113,7 +113,7 @@ def _remote(expected: str) -> Callable[..., Any]:
             installed = "no version"
         if installed != expected:
             return installed
-        from wmsv_cli.simulation.cluster import run_task
+        from wmsv_cli.workers.cluster import run_task
 
         return [] if payload is None else run_task(payload, items)
 

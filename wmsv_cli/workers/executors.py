@@ -9,8 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from wmsv_cli.errors import WmsvError
-from wmsv_cli.simulation.cores import usable_cores
-from wmsv_cli.waiting import result_of
+from wmsv_cli.workers.cores import usable_cores
+from wmsv_cli.workers.waiting import result_of
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")

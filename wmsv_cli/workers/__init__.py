@@ -1,0 +1,1 @@
+"""The threads and clusters on which tasks run."""
