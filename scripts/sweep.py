@@ -14,10 +14,6 @@ import numpy as np
 from scipy import stats
 
 import wmsv_cli as wmsv
-from wmsv_cli.engines.base import Settings
-from wmsv_cli.engines.exact import ExactEngine
-from wmsv_cli.engines.exact_step.heston_step import ScalarInverter, VarianceStep
-from wmsv_cli.engines.exact_step.inverter import SeriesLaw
 from wmsv_cli.kernels.hyp0f1_pair import PairFactor, pair_factor
 from wmsv_cli.kernels.hyp0f1_wide import WideFactor, wide_factor
 from wmsv_cli.kernels.hyp0f1_zonal import ZonalFactor
@@ -26,6 +22,10 @@ from wmsv_cli.kernels.transform import log_transforms
 from wmsv_cli.model.transforms.conditional_heston import HestonTransform
 from wmsv_cli.model.transforms.conditional_matrix import MatrixTransform
 from wmsv_cli.model.transforms.laplace import Process, integrated_variance
+from wmsv_cli.simulation.engines.base import Settings
+from wmsv_cli.simulation.engines.exact import ExactEngine
+from wmsv_cli.simulation.engines.exact_step.heston_step import ScalarInverter, VarianceStep
+from wmsv_cli.simulation.engines.exact_step.inverter import SeriesLaw
 
 HOUR = 1 / 8760
 TOLERANCE = 1e-6

@@ -19,10 +19,10 @@ import numpy as np
 import wmsv_cli as wmsv
 from scripts import sweep
 from scripts.tables import print_table
-from wmsv_cli.engines.base import Settings
-from wmsv_cli.engines.exact import ExactEngine
-from wmsv_cli.engines.exact_step.inverter import SeriesLaw
 from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.simulation.engines.base import Settings
+from wmsv_cli.simulation.engines.exact import ExactEngine
+from wmsv_cli.simulation.engines.exact_step.inverter import SeriesLaw
 
 STEPS = {"a minute": sweep.HOUR / 60, "an hour": sweep.HOUR, "a day": 1 / 252, "a week": 1 / 52}
 STEPS |= {"a month": 1 / 12, "a year": 1.0}

@@ -14,10 +14,10 @@ import wmsv_cli as wmsv
 from scripts.sweep import precise_cdf
 from scripts.tables import print_table
 from tests.cases import ENTRIES, config_of
-from wmsv_cli.engines.base import Settings
-from wmsv_cli.engines.exact import ExactEngine
-from wmsv_cli.engines.exact_step.fixed_grid import on_paper_grid
 from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.simulation.engines.base import Settings
+from wmsv_cli.simulation.engines.exact import ExactEngine
+from wmsv_cli.simulation.engines.exact_step.fixed_grid import on_paper_grid
 
 PAPER = ("paper-delta-3.2", "paper-delta-1.1", "paper-heston-T-1", "paper-heston-T-0.25")
 

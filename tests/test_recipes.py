@@ -10,10 +10,10 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.cases import ROOT
-from wmsv_cli.engines.registry import METHODS, Traits
 from wmsv_cli.model.registry import MODELS
 from wmsv_cli.pricing import planning
 from wmsv_cli.products.registry import PRODUCTS
+from wmsv_cli.simulation.engines.registry import METHODS, Traits
 
 HESTON = {"type": "heston", "v0": 0.04, "kappa": 2, "theta": 0.04, "sigma": 0.2, "rho": -0.7}
 CALL = {"type": "european", "right": "call", "strike": 110, "maturity": 1}
@@ -50,7 +50,7 @@ def test_the_product_is_a_call_and_some_digitals(recipe, monkeypatch):
 
 
 def test_the_engine_agrees_with_the_transform(recipe, monkeypatch):
-    recipe("engines/reflected")
+    recipe("simulation/engines/reflected")
     traits = Traits("reflected.ReflectedEngine", has_time_steps=True)
     monkeypatch.setitem(METHODS, "reflected", traits)
     (call,) = priced(CALL, method="reflected", steps=200, variance_reduction=True)

@@ -9,8 +9,8 @@ import pytest
 import wmsv_cli as wmsv
 from tests.assets.cases import FACTORS, THREE, TWO, constant
 from tests.cases import assert_mean
-from wmsv_cli.engines.joint import split
 from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.simulation.engines.joint import split
 
 
 def test_samples_have_an_axis_for_the_assets(tmp_path):

@@ -17,9 +17,9 @@ from tests.cases import (
     model_of,
 )
 from tests.oracles import euler_as_printed
-from wmsv_cli.engines.base import Settings
-from wmsv_cli.engines.exact import ExactEngine
 from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.simulation.engines.base import Settings
+from wmsv_cli.simulation.engines.exact import ExactEngine
 
 EUROPEANS = [name for name, entry in ENTRIES.items() if entry["option"]["type"] == "european"]
 ONE_FACTOR = [name for name in EUROPEANS if ENTRIES[name]["model"]["type"] == "heston"]

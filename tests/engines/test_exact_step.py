@@ -8,15 +8,15 @@ import pytest
 from scripts import sweep, sweep_dates
 from tests.cases import HESTON, PAPER, THREE, generator, model_of
 from tests.oracles import flow_by_ode
-from wmsv_cli.engines.base import Settings
-from wmsv_cli.engines.exact import ExactEngine
-from wmsv_cli.engines.exact_step import heston_step, inverter, ladder
-from wmsv_cli.engines.exact_step.inverter import SeriesLaw
 from wmsv_cli.kernels import talbot
 from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, LOW, MARGIN
 from wmsv_cli.model.transforms.conditional_heston import HestonTransform
 from wmsv_cli.model.transforms.conditional_matrix import MatrixTransform
 from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.simulation.engines.base import Settings
+from wmsv_cli.simulation.engines.exact import ExactEngine
+from wmsv_cli.simulation.engines.exact_step import heston_step, inverter, ladder
+from wmsv_cli.simulation.engines.exact_step.inverter import SeriesLaw
 
 DAY, DAILY_TOLERANCE = 1 / 252, 1e-6 / 252
 FITTED = PAPER.replace(

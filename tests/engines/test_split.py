@@ -9,13 +9,13 @@ from scipy import stats
 
 import wmsv_cli as wmsv
 from tests.cases import HESTON, PAPER, THREE, assert_mean, generator, model_of
-from wmsv_cli.engines.base import Settings
-from wmsv_cli.engines.split import SplitEngine
 from wmsv_cli.kernels.simd.streams import new_streams
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.riccati import joined
 from wmsv_cli.model.transforms.split_process import SplitProcess
 from wmsv_cli.model.transforms.splitting import SplitStep
+from wmsv_cli.simulation.engines.base import Settings
+from wmsv_cli.simulation.engines.split import SplitEngine
 
 MODELS = {
     "paper": PAPER,

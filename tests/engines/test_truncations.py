@@ -5,10 +5,10 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.cases import HESTON, PAPER, THREE, config_of, generator
-from wmsv_cli.engines.base import Settings
-from wmsv_cli.engines.euler import EulerEngine
 from wmsv_cli.kernels.normals import standard_normals
 from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.simulation.engines.base import Settings
+from wmsv_cli.simulation.engines.euler import EulerEngine
 
 STEPS, PATHS = 6, 64
 

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import wmsv_cli as wmsv
 from tests.cases import HESTON, NAG_CONFIG, NAG_RISK, PAPER, assert_agrees, config_of
-from wmsv_cli.engines.base import Engine
+from wmsv_cli.simulation.engines.base import Engine
 
 FLAT = wmsv.Heston(v0=0.04, kappa=1, theta=0.04, sigma=0, rho=0)
 CURVES = {"spot": 100, "rate": {0.25: 0.01, 1: 0.06}, "dividend_yield": {0.5: 0.03, 2: 0.0}}

@@ -10,16 +10,16 @@ from scipy import integrate, special
 from scripts import sweep
 from tests.cases import HESTON, PAPER, THREE, generator, model_of
 from tests.oracles import heston_corollary, theorem_2_3
-from wmsv_cli.engines.base import Settings
-from wmsv_cli.engines.exact import ExactEngine
-from wmsv_cli.engines.exact_step.heston_step import ScalarInverter, VarianceStep
-from wmsv_cli.engines.exact_step.wishart_step import WishartStep
 from wmsv_cli.kernels import talbot
 from wmsv_cli.kernels.wishart_draw import Split
 from wmsv_cli.model.dynamics import square_root
 from wmsv_cli.model.transforms.conditional_heston import BesselTransform, HestonTransform
 from wmsv_cli.model.transforms.conditional_matrix import MatrixTransform
 from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.simulation.engines.base import Settings
+from wmsv_cli.simulation.engines.exact import ExactEngine
+from wmsv_cli.simulation.engines.exact_step.heston_step import ScalarInverter, VarianceStep
+from wmsv_cli.simulation.engines.exact_step.wishart_step import WishartStep
 
 
 def one_step(model, tau, paths=16, **settings):

@@ -5,7 +5,6 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from wmsv_cli.config.request.settings import Simulation
-from wmsv_cli.engines.registry import METHODS
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import Record
 from wmsv_cli.model.registry import MODELS
@@ -13,6 +12,7 @@ from wmsv_cli.model.values import NUMBER_SCHEMA
 from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.model.wishart import Wishart
 from wmsv_cli.products.registry import PRODUCTS
+from wmsv_cli.simulation.engines.registry import METHODS
 
 
 def _reference(record: type) -> dict[str, str]:

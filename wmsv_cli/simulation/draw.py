@@ -15,7 +15,7 @@ from wmsv_cli.products.paths import Paths
 from wmsv_cli.simulation.jumps import Events, JumpDraw
 
 if TYPE_CHECKING:
-    from wmsv_cli.engines.base import Block
+    from wmsv_cli.simulation.engines.base import Block
 
 T = TypeVar("T")
 

@@ -9,8 +9,8 @@ from wmsv_cli.config.request.settings import Simulation
 from wmsv_cli.simulation.blocks import Batches, BlockId, Part, Purpose
 
 if TYPE_CHECKING:
-    from wmsv_cli.engines.base import Engine
     from wmsv_cli.kernels.normals import Source
+    from wmsv_cli.simulation.engines.base import Engine
 
 _BATCHES = 128
 

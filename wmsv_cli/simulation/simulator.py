@@ -11,7 +11,6 @@ import numpy as np
 from wmsv_cli.arrays import Booleans, Floats, Integers
 from wmsv_cli.config.request.config import Config, check_accrual
 from wmsv_cli.config.request.settings import Simulation
-from wmsv_cli.engines.registry import engine_class
 from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.model.limits import MAX_DATES
 from wmsv_cli.model.parameters import SCALE
@@ -22,6 +21,7 @@ from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.simulation.blocks import BlockId, Part, Purpose
 from wmsv_cli.simulation.draw import Draw
+from wmsv_cli.simulation.engines.registry import engine_class
 from wmsv_cli.simulation.joint_draw import JointDraw
 from wmsv_cli.simulation.jumps import JumpLaw
 from wmsv_cli.simulation.samplers import Sampler
@@ -29,9 +29,9 @@ from wmsv_cli.simulation.step_choice import steps_for_paths
 from wmsv_cli.workers.executors import on_threads
 
 if TYPE_CHECKING:
-    from wmsv_cli.engines.base import Block, Engine, Settings
-    from wmsv_cli.engines.joint.base import JointScheme
     from wmsv_cli.kernels.normals import Source
+    from wmsv_cli.simulation.engines.base import Block, Engine, Settings
+    from wmsv_cli.simulation.engines.joint.base import JointScheme
 
 T = TypeVar("T")
 
@@ -148,7 +148,7 @@ class Simulator:
         return table
 
     def _settings(self) -> "Settings":
-        from wmsv_cli.engines.base import Settings
+        from wmsv_cli.simulation.engines.base import Settings
 
         chosen = self.config.simulation
         return Settings(

@@ -7,9 +7,9 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.config.request.settings import Simulation
-from wmsv_cli.engines.base import Engine, padded
 from wmsv_cli.kernels.normals import Source, standard_normals
 from wmsv_cli.simulation.blocks import Batches, BlockId, Part, Purpose
+from wmsv_cli.simulation.engines.base import Engine, padded
 from wmsv_cli.simulation.samplers import Sampler, out_of_step
 from wmsv_cli.simulation.sobol_bridge import Span, bridged, to_normals, to_uniforms
 from wmsv_cli.simulation.sobol_layout import Kind, Track, lay_out

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
-from wmsv_cli.engines.base import Engine
 from wmsv_cli.simulation.blocks import Part
+from wmsv_cli.simulation.engines.base import Engine
 from wmsv_cli.simulation.jumps import FIRST_JUMP_ROWS, STEP_ROWS
 from wmsv_cli.simulation.sobol_bridge import SUM, Span, halvings
 from wmsv_cli.simulation.sobol_points import DIMENSIONS

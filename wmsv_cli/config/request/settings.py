@@ -11,7 +11,6 @@ from pydantic import (
     model_validator,
 )
 
-from wmsv_cli.engines.registry import METHODS, Traits
 from wmsv_cli.model import limits
 from wmsv_cli.model.record import Record, suggestion
 from wmsv_cli.model.times import before
@@ -26,6 +25,7 @@ from wmsv_cli.model.values import (
     whole,
     word,
 )
+from wmsv_cli.simulation.engines.registry import METHODS, Traits
 
 
 def method_name(value: object) -> str:

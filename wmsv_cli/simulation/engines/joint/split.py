@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.joint.base import JointScheme, on_triangle, readout
 from wmsv_cli.kernels.chi_squares import to_chi_squares
 from wmsv_cli.kernels.drivers import split_driver
 from wmsv_cli.kernels.normals import Source, standard_normals, uniforms
@@ -16,6 +15,7 @@ from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.split_process import SplitProcess
 from wmsv_cli.model.transforms.splitting import basis_ending_with
 from wmsv_cli.model.volatility import ZERO_SIGMA
+from wmsv_cli.simulation.engines.joint.base import JointScheme, on_triangle, readout
 
 
 class SplitScheme:

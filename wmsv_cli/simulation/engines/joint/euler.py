@@ -3,11 +3,11 @@
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.euler import UNSTABLE
-from wmsv_cli.engines.joint.base import JointScheme, on_triangle, readout
 from wmsv_cli.kernels.drivers import euler_driver
 from wmsv_cli.kernels.normals import Source, standard_normals
 from wmsv_cli.model.drivers import Driver
+from wmsv_cli.simulation.engines.euler import UNSTABLE
+from wmsv_cli.simulation.engines.joint.base import JointScheme, on_triangle, readout
 
 
 class _EulerScheme:

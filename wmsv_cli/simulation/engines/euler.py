@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.discretised import OneAssetScheme
 from wmsv_cli.kernels.euler import euler_steps
 from wmsv_cli.kernels.normals import Source, standard_normals
+from wmsv_cli.simulation.engines.discretised import OneAssetScheme
 
 UNSTABLE = "euler overflowed: its steps are too long to be stable on this model; raise steps"
 

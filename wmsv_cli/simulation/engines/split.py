@@ -9,9 +9,6 @@ from typing import Any, cast
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.base import Block, Move, Settings, Step
-from wmsv_cli.engines.discretised import Interval, OneAssetScheme
-from wmsv_cli.engines.gaussian import GaussianLaw
 from wmsv_cli.kernels.chi_squares import chi_square, to_chi_squares
 from wmsv_cli.kernels.normals import Source, is_pseudo_random, standard_normals, uniforms
 from wmsv_cli.kernels.simd.streams import new_streams
@@ -20,6 +17,9 @@ from wmsv_cli.kernels.split_paths import MOVE_ROWS, Results, Schedule, split_pat
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.split_process import SplitProcess
 from wmsv_cli.model.transforms.splitting import SplitStep, basis_ending_with
+from wmsv_cli.simulation.engines.base import Block, Move, Settings, Step
+from wmsv_cli.simulation.engines.discretised import Interval, OneAssetScheme
+from wmsv_cli.simulation.engines.gaussian import GaussianLaw
 
 
 def _tables_of(step: SplitStep) -> StepTables:

@@ -10,14 +10,14 @@ from typing import NamedTuple, NoReturn, Protocol, cast
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.base import Block, Engine, Move, Step, padded, squared
-from wmsv_cli.engines.discretised import DiscretisedEngine
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.drivers import add_normals, add_product
 from wmsv_cli.kernels.normals import Source, standard_normals
 from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.dynamics import square_root
 from wmsv_cli.model.transforms.joint import JointProcess
+from wmsv_cli.simulation.engines.base import Block, Engine, Move, Step, padded, squared
+from wmsv_cli.simulation.engines.discretised import DiscretisedEngine
 
 
 def on_triangle(weights: Floats) -> Floats:

@@ -6,12 +6,12 @@ from statistics import NormalDist
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.base import Move
-from wmsv_cli.engines.exact_step.inverter import ROOT_SHARE, Inverter, SeriesLaw
-from wmsv_cli.engines.exact_step.ladder import Transform
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.fourier_series import Grids, Task
 from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS, LOW
+from wmsv_cli.simulation.engines.base import Move
+from wmsv_cli.simulation.engines.exact_step.inverter import ROOT_SHARE, Inverter, SeriesLaw
+from wmsv_cli.simulation.engines.exact_step.ladder import Transform
 
 MAX_TERMS = 100_000
 _C1, _C2 = 0.1, 0.5

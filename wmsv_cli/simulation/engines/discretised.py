@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.base import Engine, Move, Settings, Step
-from wmsv_cli.engines.gaussian import GaussianLaw
 from wmsv_cli.kernels.normals import Source
 from wmsv_cli.model.time_steps import substeps
 from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.simulation.engines.base import Engine, Move, Settings, Step
+from wmsv_cli.simulation.engines.gaussian import GaussianLaw
 
 _NORMALS_AT_ONCE = 2**16
 """Few enough to stay in the processor's cache between their draw and their use."""

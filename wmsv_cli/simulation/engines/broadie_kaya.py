@@ -5,16 +5,16 @@ from functools import partial
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.base import Move, Step
-from wmsv_cli.engines.exact import InvertingEngine
-from wmsv_cli.engines.exact_step.fixed_grid import fixed_quantiles, single_grid
-from wmsv_cli.engines.exact_step.heston_step import ScalarInverter, VarianceStep
-from wmsv_cli.engines.exact_step.inverter import Inverter, SeriesLaw
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.hyp0f1_zonal import zonal_factor
 from wmsv_cli.kernels.normals import Source
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.transforms.conditional_heston import BesselTransform, HestonTransform
+from wmsv_cli.simulation.engines.base import Move, Step
+from wmsv_cli.simulation.engines.exact import InvertingEngine
+from wmsv_cli.simulation.engines.exact_step.fixed_grid import fixed_quantiles, single_grid
+from wmsv_cli.simulation.engines.exact_step.heston_step import ScalarInverter, VarianceStep
+from wmsv_cli.simulation.engines.exact_step.inverter import Inverter, SeriesLaw
 
 
 class IntegralStep:

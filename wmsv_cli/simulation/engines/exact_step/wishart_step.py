@@ -7,9 +7,6 @@ from functools import partial
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.base import Move, Settings
-from wmsv_cli.engines.exact_step.fixed_grid import on_paper_grid
-from wmsv_cli.engines.exact_step.inverter import Inverter, SeriesLaw
 from wmsv_cli.kernels.chi_squares import chi_square
 from wmsv_cli.kernels.fourier_series import invert_series
 from wmsv_cli.kernels.hyp0f1_pair import pair_factor
@@ -26,6 +23,9 @@ from wmsv_cli.kernels.wishart_draw import Split, draw_wishart
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.transforms.conditional_matrix import MatrixTransform
 from wmsv_cli.model.transforms.riccati import System
+from wmsv_cli.simulation.engines.base import Move, Settings
+from wmsv_cli.simulation.engines.exact_step.fixed_grid import on_paper_grid
+from wmsv_cli.simulation.engines.exact_step.inverter import Inverter, SeriesLaw
 
 
 def choose_split(d: int, delta: float) -> Split:

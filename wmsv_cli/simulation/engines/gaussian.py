@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.base import Move
 from wmsv_cli.kernels.normals import Source, standard_normals
+from wmsv_cli.simulation.engines.base import Move
 
 
 @dataclass(frozen=True)

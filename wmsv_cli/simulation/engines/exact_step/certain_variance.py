@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.base import Move
-from wmsv_cli.engines.exact_step.heston_step import decay_and_span
-from wmsv_cli.engines.gaussian import GaussianLaw
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.normals import Source
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.transforms.laplace import integrated_variance
+from wmsv_cli.simulation.engines.base import Move
+from wmsv_cli.simulation.engines.exact_step.heston_step import decay_and_span
+from wmsv_cli.simulation.engines.gaussian import GaussianLaw
 
 
 def variance_is_certain(model: Dynamics, horizon: float, tolerance: float) -> bool:

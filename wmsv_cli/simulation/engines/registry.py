@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from wmsv_cli.errors import UnsupportedError
 
 if TYPE_CHECKING:
-    from wmsv_cli.engines.base import Engine
+    from wmsv_cli.simulation.engines.base import Engine
 
 
 class Traits(NamedTuple):

@@ -14,8 +14,6 @@ from functools import cached_property
 import numpy as np
 
 from wmsv_cli.arrays import Array, Complexes, Floats
-from wmsv_cli.engines.base import Move
-from wmsv_cli.engines.exact_step.ladder import Ladder, Transform
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.fourier_series import (
     DONE,
@@ -32,6 +30,8 @@ from wmsv_cli.kernels.simd.memory import aligned
 from wmsv_cli.kernels.simd.vector_ir import WIDTH
 from wmsv_cli.kernels.tails import CLASSES, KEY, Tails, plan_grids
 from wmsv_cli.kernels.transform import Factor, log_transforms
+from wmsv_cli.simulation.engines.base import Move
+from wmsv_cli.simulation.engines.exact_step.ladder import Ladder, Transform
 
 _TAILS = 0.4
 _OMITTED_TERMS = 0.25 / 2

@@ -12,19 +12,19 @@ from typing import Protocol
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.base import Move, Settings, Step, padded
-from wmsv_cli.engines.broadie_kaya import IntegralStep
-from wmsv_cli.engines.exact import REHEARSAL_STEPS, step_tolerance
-from wmsv_cli.engines.exact_step.certain_variance import CertainStep, variance_is_certain
-from wmsv_cli.engines.exact_step.wishart_step import WishartStep, choose_split, rehearse
-from wmsv_cli.engines.joint.base import JointEngine, drawn, readout, take_steps
-from wmsv_cli.engines.joint.split import SplitScheme
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels.drivers import add_product
 from wmsv_cli.kernels.normals import Source
 from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.transforms.joint import JointProcess, integrated_mean, system_of
 from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.simulation.engines.base import Move, Settings, Step, padded
+from wmsv_cli.simulation.engines.broadie_kaya import IntegralStep
+from wmsv_cli.simulation.engines.exact import REHEARSAL_STEPS, step_tolerance
+from wmsv_cli.simulation.engines.exact_step.certain_variance import CertainStep, variance_is_certain
+from wmsv_cli.simulation.engines.exact_step.wishart_step import WishartStep, choose_split, rehearse
+from wmsv_cli.simulation.engines.joint.base import JointEngine, drawn, readout, take_steps
+from wmsv_cli.simulation.engines.joint.split import SplitScheme
 
 
 class _Part(Protocol):

@@ -1,9 +1,9 @@
 """Andersen's quadratic-exponential scheme for the Heston model."""
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.discretised import OneAssetScheme
 from wmsv_cli.kernels.normals import Source, standard_normals
 from wmsv_cli.kernels.qe import qe_steps
+from wmsv_cli.simulation.engines.discretised import OneAssetScheme
 
 
 class QeEngine(OneAssetScheme):

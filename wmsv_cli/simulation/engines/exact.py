@@ -5,12 +5,12 @@ from abc import abstractmethod
 from dataclasses import replace
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.engines.base import Engine, Settings, Step, padded
-from wmsv_cli.engines.exact_step.certain_variance import CertainStep, variance_is_certain
-from wmsv_cli.engines.exact_step.heston_step import HestonStep
-from wmsv_cli.engines.exact_step.wishart_step import WishartStep, choose_split, rehearse
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.transforms.laplace import Process, integrated_variance
+from wmsv_cli.simulation.engines.base import Engine, Settings, Step, padded
+from wmsv_cli.simulation.engines.exact_step.certain_variance import CertainStep, variance_is_certain
+from wmsv_cli.simulation.engines.exact_step.heston_step import HestonStep
+from wmsv_cli.simulation.engines.exact_step.wishart_step import WishartStep, choose_split, rehearse
 
 _LEAST_STEP_TOLERANCE = 1e-11
 REHEARSAL_STEPS = 50_000

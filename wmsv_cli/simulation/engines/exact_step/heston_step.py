@@ -6,10 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
-from wmsv_cli.engines.base import Move, Settings, StepLaw, padded
-from wmsv_cli.engines.exact_step.fixed_grid import on_paper_grid
-from wmsv_cli.engines.exact_step.inverter import Inverter, SeriesLaw
-from wmsv_cli.engines.gaussian import GaussianLaw
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.kernels import talbot
 from wmsv_cli.kernels.fourier_series import NO_ROOT, invert_series
@@ -21,6 +17,10 @@ from wmsv_cli.kernels.tails import plan_grids
 from wmsv_cli.kernels.transform import NoFactor
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.transforms.conditional_heston import HestonTransform
+from wmsv_cli.simulation.engines.base import Move, Settings, StepLaw, padded
+from wmsv_cli.simulation.engines.exact_step.fixed_grid import on_paper_grid
+from wmsv_cli.simulation.engines.exact_step.inverter import Inverter, SeriesLaw
+from wmsv_cli.simulation.engines.gaussian import GaussianLaw
 
 _CONTOUR_COSTS = 256
 """A path whose Fourier series would be longer than this is cheaper on Talbot's contour."""
