@@ -10,10 +10,10 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.cases import ROOT
+from wmsv_cli.config.methods import METHODS, Traits
 from wmsv_cli.model.registry import MODELS
 from wmsv_cli.pricing import planning
 from wmsv_cli.products.registry import PRODUCTS
-from wmsv_cli.simulation.engines.registry import METHODS, Traits
 
 HESTON = {"type": "heston", "v0": 0.04, "kappa": 2, "theta": 0.04, "sigma": 0.2, "rho": -0.7}
 CALL = {"type": "european", "right": "call", "strike": 110, "maturity": 1}

@@ -1,1 +1,1 @@
-"""Fitting a model to quotes."""
+"""From a chain of quotes to a fitted model."""

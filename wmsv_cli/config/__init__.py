@@ -1,1 +1,1 @@
-"""Config files: reading them as people type them, the bundled examples, and the JSON Schema."""
+"""What is asked and what comes back: configs, blotters, settings and results."""

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
+from wmsv_cli.config.methods import METHODS
 from wmsv_cli.config.request.settings import Simulation
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import Record
@@ -12,7 +13,6 @@ from wmsv_cli.model.values import NUMBER_SCHEMA
 from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.model.wishart import Wishart
 from wmsv_cli.products.registry import PRODUCTS
-from wmsv_cli.simulation.engines.registry import METHODS
 
 
 def _reference(record: type) -> dict[str, str]:

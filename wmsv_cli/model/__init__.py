@@ -1,1 +1,1 @@
-"""Validated, immutable descriptions of models and markets."""
+"""Markets and models as users state them, and their laws."""

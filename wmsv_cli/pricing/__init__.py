@@ -1,1 +1,1 @@
-"""`price` and the run loop."""
+"""Running a book: `price`, `risk` and the studies built on them."""

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from wmsv_cli.config.methods import METHODS
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.model.times import locate
 from wmsv_cli.pricing.planning import Planner
-from wmsv_cli.simulation.engines.registry import METHODS
 from wmsv_cli.simulation.simulator import timeline
 from wmsv_cli.valuation.analytic.prices import has_transform
 

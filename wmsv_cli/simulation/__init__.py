@@ -1,1 +1,1 @@
-"""Seeded blocks of paths, and where they run."""
+"""Seeded blocks of paths, and the engines that draw them."""

@@ -1,1 +1,1 @@
-"""CSV files and workbooks as people save them: their cells, numbers and dates."""
+"""Files and frames as people save them, read as rows of cells, numbers and dates."""

@@ -1,1 +1,1 @@
-"""An option's value on each path, and the sizes that its errors depend on."""
+"""The value of one trade, with its Greeks, by transform or from paths."""

@@ -11,6 +11,7 @@ from pydantic import (
     model_validator,
 )
 
+from wmsv_cli.config.methods import METHODS, Traits
 from wmsv_cli.model import limits
 from wmsv_cli.model.record import Record, suggestion
 from wmsv_cli.model.times import before
@@ -25,7 +26,6 @@ from wmsv_cli.model.values import (
     whole,
     word,
 )
-from wmsv_cli.simulation.engines.registry import METHODS, Traits
 
 
 def method_name(value: object) -> str:

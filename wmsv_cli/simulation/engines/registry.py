@@ -1,48 +1,13 @@
-"""The methods by name, with their traits.
-
-An engine's module imports numba, so it is loaded on first use and its traits are declared here.
-"""
+"""The engine of each method, loaded on first use."""
 
 import importlib
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
+from wmsv_cli.config.methods import METHODS
 from wmsv_cli.errors import UnsupportedError
 
 if TYPE_CHECKING:
     from wmsv_cli.simulation.engines.base import Engine
-
-
-class Traits(NamedTuple):
-    """What the layers above may ask of a method, in place of its name."""
-
-    engine: str | None
-    """The module and the class. None for a method that draws no paths."""
-    has_time_steps: bool = False
-    knows_bias: bool = False
-    """Whether the law of its time steps is known, so that it can choose their number."""
-    slow_on_many_dates: bool = False
-    chooses: bool = False
-    """Whether it gives each trade one of the other methods."""
-
-    @property
-    def draws_paths(self) -> bool:
-        return self.engine is not None
-
-    @property
-    def is_transform(self) -> bool:
-        return not (self.draws_paths or self.chooses)
-
-
-METHODS = {
-    "exact": Traits("exact.ExactEngine", slow_on_many_dates=True),
-    "bk": Traits("broadie_kaya.BroadieKayaEngine"),
-    "split": Traits("split.SplitEngine", has_time_steps=True, knows_bias=True),
-    "euler": Traits("euler.EulerEngine", has_time_steps=True),
-    "qe": Traits("qe.QeEngine", has_time_steps=True),
-    "fourier": Traits(None),
-    "auto": Traits(None, chooses=True),
-}
-
 
 _FOR_SEVERAL_ASSETS = {
     "exact": "joint.exact.JointExactEngine",
