@@ -2,7 +2,7 @@
 
 import pytest
 
-from scripts import honest_errors
+from scripts.validate import honest_errors
 
 
 @pytest.mark.parametrize("family", ["usual", "assets"])

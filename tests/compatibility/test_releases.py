@@ -1,6 +1,6 @@
 """The two promises: programs written for a release keep working, and its files keep opening.
 
-scripts/snapshot_release.py records a release. Never edit what it wrote.
+scripts/generate/snapshot_release.py records a release. Never edit what it wrote.
 """
 
 import json

@@ -5,7 +5,7 @@ import gc
 import numpy as np
 import pytest
 
-from scripts import sweep, sweep_dates
+from scripts.validate import sweep, sweep_dates
 from tests.cases import HESTON, PAPER, THREE, generator, model_of
 from tests.oracles import flow_by_ode
 from wmsv_cli.kernels import talbot

@@ -1,4 +1,4 @@
-"""American chains. QuantLib 1.44 priced those in american/, as scripts/american_quotes.py says."""
+"""American chains. QuantLib 1.44 priced those in american/, as scripts/validate/american_quotes.py says."""
 
 import json
 from pathlib import Path

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, special
 
-from scripts import sweep
+from scripts.validate import sweep
 from tests.cases import HESTON, PAPER, THREE, generator, model_of
 from tests.oracles import heston_corollary, theorem_2_3
 from wmsv_cli.kernels import talbot

@@ -1,4 +1,4 @@
-"""The polynomials of `variates`, as written by scripts/fit_quantiles.py.
+"""The polynomials of `variates`, as written by scripts/generate/fit_quantiles.py.
 
 Row j holds the coefficients of yʲ, in rising powers of x.
 """

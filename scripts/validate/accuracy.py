@@ -1,4 +1,4 @@
-"""Accuracy studies too long for the tests. Usage: python scripts/validate.py [SECTION ...]
+"""Accuracy studies too long for the tests. Usage: python scripts/validate/accuracy.py [SECTION ...]
 
 The sections are prices, coverage and grids; by default all are run.
 """
@@ -6,13 +6,13 @@ The sections are prices, coverage and grids; by default all are run.
 import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parent.parent))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 import numpy as np
 
 import wmsv_cli as wmsv
-from scripts.sweep import precise_cdf
 from scripts.tables import print_table
+from scripts.validate.sweep import precise_cdf
 from tests.cases import ENTRIES, config_of
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.simulation.engines.base import Settings

@@ -1,6 +1,6 @@
 """Run the tests with the oldest version that pyproject.toml allows of each dependency.
 
-    python3 scripts/oldest.py [PYTEST ARGUMENTS]
+    python3 scripts/validate/oldest.py [PYTEST ARGUMENTS]
 
 Use the oldest supported Python, since old releases have no wheels for a new one. The environment
 is temporary, unless WMSV_VENV names a folder to keep it in.
@@ -14,7 +14,7 @@ import tomllib
 import venv
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 
 
 def oldest_requirements():

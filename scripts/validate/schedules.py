@@ -1,7 +1,7 @@
 """Compare schedules with QuantLib's on random rules. It needs the `bench` extra.
 
-    python scripts/schedules.py [COUNT]     counts the rules that differ
-    python scripts/schedules.py --record    writes tests/products/schedules.json
+    python scripts/validate/schedules.py [COUNT]     counts the rules that differ
+    python scripts/validate/schedules.py --record    writes tests/products/schedules.json
 
 QuantLib gets its own holidays. Its `Schedule` counts `1d` in calendar days, so longer periods of
 business days are taken from its list of business days. It lets a closed maturity roll forward,
@@ -33,7 +33,7 @@ ROLLS = {
     "preceding": ql.Preceding,
 }
 PERIODS = ("1d", "5d", "1w", "2w", "1m", "1m", "2m", "3m", "3m", "6m", "1y")
-RECORDED = Path(__file__).parent.parent / "tests/products/schedules.json"
+RECORDED = Path(__file__).resolve().parents[2] / "tests/products/schedules.json"
 DAY = datetime.timedelta(days=1)
 
 
@@ -93,7 +93,7 @@ def main() -> None:
     if "--record" in sys.argv:
         rules = [random_rule(draw, 5) for _ in range(120)]
         cases = ",\n".join(json.dumps([rule, " ".join(by_quantlib(rule))]) for rule in rules)
-        source = f"QuantLib {ql.__version__}, through scripts/schedules.py"
+        source = f"QuantLib {ql.__version__}, through scripts/validate/schedules.py"
         RECORDED.write_text(f'{{"source": "{source}", "cases": [\n{cases}\n]}}\n')
         return
     rules = [random_rule(draw, 24) for _ in range(int(sys.argv[1]) if sys.argv[1:] else 1000)]

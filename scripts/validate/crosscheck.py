@@ -7,13 +7,13 @@ QuantLib's barriers are watched continuously, so ours are compared with a fine `
 import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parent.parent))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 import numpy as np
 import QuantLib as ql
 
 import wmsv_cli as wmsv
-from scripts.peers import quantlib_date, quantlib_payoff, quantlib_process
+from scripts.bench.peers import quantlib_date, quantlib_payoff, quantlib_process
 from scripts.tables import print_table
 
 MODEL = wmsv.Heston(v0=0.04, kappa=1.5, theta=0.06, sigma=0.6, rho=-0.7)

@@ -10,13 +10,13 @@ import sys
 import time
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parent.parent))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 import numpy as np
 import QuantLib as ql
 
 import wmsv_cli as wmsv
-from scripts.peers import DAYS, quantlib_date, quantlib_payoff, quantlib_process
+from scripts.bench.peers import DAYS, quantlib_date, quantlib_payoff, quantlib_process
 from scripts.tables import print_table
 
 NAMES = ("price", "delta", "gamma", "rho", "vega_v0", "theta")
@@ -164,7 +164,7 @@ def costs(paths):
     """Print the CPU time of a one-year American put under each model."""
     put, rows = wmsv.American(right="put", strike=100, maturity=1), []
     for name in ("heston", "wishart"):
-        model = wmsv.load_config(Path(__file__).parent.parent / f"configs/{name}.yaml").model
+        model = wmsv.load_config(Path(__file__).resolve().parents[2] / f"configs/{name}.yaml").model
         config = wmsv.Config(model=model, market={"spot": 100, "rate": 0.05}, option=put)
         for method in ("exact", "split"):
             timed(config, paths=2, method=method)  # loads the kernels

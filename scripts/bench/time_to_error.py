@@ -5,9 +5,9 @@ import statistics
 from collections.abc import Callable
 from typing import NamedTuple
 
-from scripts import peers
+from scripts.bench import peers
+from scripts.bench.timing import DAILY_MODELS, WANTED_RMSE, daily, own, significant, timed
 from scripts.tables import print_table
-from scripts.timing import DAILY_MODELS, WANTED_RMSE, daily, own, significant, timed
 from tests.cases import ENTRIES, config_of
 
 FEW_PATHS = 1024

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 import wmsv_cli as wmsv
-from scripts import peers
+from scripts.bench import peers
+from scripts.bench.time_to_error import SHORT_SECONDS, TO_RMSE, Trial
+from scripts.bench.timing import own
 from scripts.tables import print_table
-from scripts.time_to_error import SHORT_SECONDS, TO_RMSE, Trial
-from scripts.timing import own
 from tests.assets.cases import config_of, constant
 
 VOLATILITIES, CORRELATION = [0.27, 0.22, 0.18], 0.6
@@ -79,7 +79,7 @@ def worst_of():
 
 def guide():
     """The commands of the manual's worked example, each in a process of its own, on all cores."""
-    page = (Path(__file__).parent.parent / "docs/assets.md").read_text("utf-8")
+    page = (Path(__file__).resolve().parents[2] / "docs/assets.md").read_text("utf-8")
     lines, rows = re.findall(r"^wmsv (.*)", page.partition("## The model")[0], re.M), []
     for _ in range(2):  # the first round compiles the kernels
         with tempfile.TemporaryDirectory() as folder:

@@ -12,16 +12,16 @@ from functools import partial
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-sys.path.insert(0, str(Path(__file__).parent.parent))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 import numpy as np
 
 import wmsv_cli as wmsv
-from scripts.against_commit import against
+from scripts.bench.against_commit import against
+from scripts.bench.time_to_error import Trial, daily_dates, european
+from scripts.bench.timing import own, seconds_a_draw
+from scripts.bench.worst_of import worst_of
 from scripts.tables import print_table
-from scripts.time_to_error import Trial, daily_dates, european
-from scripts.timing import own, seconds_a_draw
-from scripts.worst_of import worst_of
 from tests.cases import config_of
 
 RELEASE = "41163a3"

@@ -1,6 +1,6 @@
 """How closely a fit that took cash dividends reprices its quotes by exact simulation.
 
-    python scripts/cash_dividends.py [--paths 2097152]
+    python scripts/validate/cash_dividends.py [--paths 2097152]
 
 The quotes are exact simulations of a known stock. They are fitted twice: with the cash dividends,
 and with a yield that gives the same forwards. Each fit is then simulated with the cash dividends,
@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 import wmsv_cli as wmsv
 from scripts.tables import print_table

@@ -1,6 +1,6 @@
 """Check the later exact steps of Wishart models path by path. Exits 1 on a miss.
 
-    python scripts/sweep_dates.py [CONFIG...]
+    python scripts/validate/sweep_dates.py [CONFIG...]
 
 `sweep.py` tries each model's first step. Later dates start from a nearly singular X, where the 0F1
 factor is at its roughest, and short steps interpolate it. This takes steps from the middle of a
@@ -12,13 +12,13 @@ import contextlib
 import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parent.parent))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 import numpy as np
 
 import wmsv_cli as wmsv
-from scripts import sweep
 from scripts.tables import print_table
+from scripts.validate import sweep
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.simulation.engines.base import Settings
 from wmsv_cli.simulation.engines.exact import ExactEngine

@@ -1,6 +1,6 @@
 """Do the printed errors cover the truth? Random cases, against independent prices and Greeks.
 
-    python scripts/honest_errors.py [CASES [SEED [usual|spike|dates|assets]]]
+    python scripts/validate/honest_errors.py [CASES [SEED [usual|spike|dates|assets]]]
 
 Usual models, ones with a spike beside the strike, and several assets are held to the transform.
 Exotics with many dates are held to another simulation, which 25 cases in turn share.
@@ -13,14 +13,14 @@ import sys
 from collections import defaultdict
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parent.parent))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 import numpy as np
 
 import wmsv_cli as wmsv
-from scripts.many_dates import exotic_case
-from scripts.several_assets import assets_case, log_uniform
 from scripts.tables import print_table
+from scripts.validate.many_dates import exotic_case
+from scripts.validate.several_assets import assets_case, log_uniform
 
 HOUR = 1 / 8760
 PATHS = 20_000

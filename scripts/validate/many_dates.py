@@ -3,7 +3,7 @@
 import numpy as np
 
 import wmsv_cli as wmsv
-from scripts.plain_simulation import Model, simulated
+from scripts.validate.plain_simulation import Model, simulated
 
 SPOT, REFERENCE_PATHS = 100.0, 300_000
 

@@ -1,6 +1,6 @@
 """Run the largest inputs that the limits allow, each under a cap on its memory. Needs Linux.
 
-    python scripts/limits.py [CASE...]
+    python scripts/bench/limits.py [CASE...]
 
 A case fails if it crashes, prints a traceback or passes its cap. The cap is on resident memory;
 address space, of which the libraries reserve far more than they use, may be 1.5 GB larger.

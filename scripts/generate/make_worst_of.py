@@ -2,18 +2,21 @@
 
 Each chain is from a one-asset model with jumps, and so not from the model that is fitted to them.
 
-python scripts/make_worst_of.py
+python scripts/generate/make_worst_of.py
 """
 
+import sys
 from datetime import date, timedelta
 from pathlib import Path
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
+
 import numpy as np
-from make_chain import MARKET, MODEL, TODAY, chain
 
 import wmsv_cli as wmsv
+from scripts.generate.make_chain import MARKET, MODEL, TODAY, chain
 
-FOLDER = Path(__file__).parent.parent / "configs"
+FOLDER = Path(__file__).resolve().parents[2] / "configs"
 ASSETS = {  # spot, yield, and the variance as a multiple of that of chain.csv
     "A": (100, 0.015, 1.0),
     "B": (84, 0.03, 1.5),

@@ -1,7 +1,7 @@
 """What the hedge and `wmsv risk` gain, as ratios to another commit within one run.
 
-python scripts/risk_speed.py trades              # variance × time of four exotics
-python scripts/risk_speed.py book FILE [FILE…]   # `risk` against that commit's `price --greeks`
+python scripts/bench/risk_speed.py trades              # variance × time of four exotics
+python scripts/bench/risk_speed.py book FILE [FILE…]   # `risk` against that commit's `price --greeks`
 """
 
 import argparse
@@ -11,12 +11,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parent.parent))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 import wmsv_cli as wmsv
-from scripts.against_commit import exported, sections_of
+from scripts.bench.against_commit import exported, sections_of
+from scripts.bench.timing import significant
 from scripts.tables import print_table
-from scripts.timing import significant
 from tests.cases import INDEX_FIT, ROOT
 
 RELEASE, PATHS = "41163a3", 100_000

@@ -1,7 +1,7 @@
 """How well American chains are read: QuantLib prices them from a known smile, and wmsv reads them.
 
-python scripts/american_quotes.py           prints the table in docs/reading-quotes.md
-python scripts/american_quotes.py --save    writes the chains that tests/quotes reads
+python scripts/validate/american_quotes.py           prints the table in docs/reading-quotes.md
+python scripts/validate/american_quotes.py --save    writes the chains that tests/quotes reads
 
 It needs the `bench` extra.
 """
@@ -87,7 +87,7 @@ def main():
     ql.Settings.instance().evaluationDate = TODAY
     if "--save" in sys.argv:
         for name in ("yield", "high-yield", "cash"):
-            folder = Path(__file__).parent.parent / "tests" / "quotes" / "american"
+            folder = Path(__file__).resolve().parents[2] / "tests" / "quotes" / "american"
             (folder / f"{name}.csv").write_text(chain(MARKETS[name]), "utf-8")
         return
     with tempfile.TemporaryDirectory() as folder:

@@ -1,6 +1,6 @@
 """What Sobol points gain and cost, and whether their intervals hold: the figures of docs/sobol.md.
 
-    python scripts/sobol.py [gains] [cost] [coverage] [race] [--replications N] [--plot FILE]
+    python scripts/bench/sobol.py [gains] [cost] [coverage] [race] [--replications N] [--plot FILE]
 
 Times are CPU seconds on one worker. `race` needs the `bench` extra for its other libraries.
 `coverage` exits 1 if an interval covers too seldom for chance to explain.
@@ -11,19 +11,21 @@ import importlib.util
 import sys
 import time
 from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 from typing import NamedTuple
 
 import numpy as np
-from peers import quantlib_date, quantlib_payoff, quantlib_process
 from scipy.stats import binom
-from tables import print_table
 
 import wmsv_cli as wmsv
+from scripts.bench.peers import quantlib_date, quantlib_payoff, quantlib_process
+from scripts.tables import print_table
 from wmsv_cli.cli.report.plots import canvas
 from wmsv_cli.config.request.results import no_progress
 from wmsv_cli.pricing.run import Run
 
-CONFIGS = Path(__file__).resolve().parent.parent / "configs"
+CONFIGS = Path(__file__).resolve().parents[2] / "configs"
 GOAL = 1e-4
 SOBOL, REDUCED = {"sampler": "sobol"}, {"variance_reduction": True}
 WAYS = {

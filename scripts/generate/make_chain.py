@@ -1,6 +1,6 @@
 """Write configs/chain.csv: an option chain, as an exchange would list it, from a known model.
 
-python scripts/make_chain.py
+python scripts/generate/make_chain.py
 """
 
 import math
@@ -82,4 +82,4 @@ def chain(
 
 
 if __name__ == "__main__":
-    (Path(__file__).parent.parent / "configs" / "chain.csv").write_text(chain(), "utf-8")
+    (Path(__file__).resolve().parents[2] / "configs" / "chain.csv").write_text(chain(), "utf-8")

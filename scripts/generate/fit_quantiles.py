@@ -1,6 +1,6 @@
 """Fit the polynomials of the normal, gamma and Poisson quantiles.
 
-    python scripts/fit_quantiles.py > wmsv_cli/kernels/quantile_fits.py
+    python scripts/generate/fit_quantiles.py > wmsv_cli/kernels/quantile_fits.py
 
 Each is a weighted least-squares fit to mpmath's values. Its largest residual goes to stderr.
 """
@@ -18,7 +18,7 @@ NORMAL_TAIL_FROM = 6.0
 LARGE_SHAPE = 8.0
 LARGE_MEAN = 32.0
 
-HEADER = f'''"""The polynomials of `variates`, as written by scripts/fit_quantiles.py.
+HEADER = f'''"""The polynomials of `variates`, as written by scripts/generate/fit_quantiles.py.
 
 Row j holds the coefficients of yʲ, in rising powers of x.
 """

@@ -1,6 +1,6 @@
 """Fit each kind of model to quote files, and time Heston's fit against a release and QuantLib.
 
-    python scripts/fits.py FILE[=SPOT] ... [--seeds 3] [--release 874d965] [--only table|speed]
+    python scripts/bench/fits.py FILE[=SPOT] ... [--seeds 3] [--release 874d965] [--only table|speed]
 
 Speed is measured on the first file. Each contender is a fresh process with an empty kernel cache,
 and is handed the same quotes. QuantLib comes with the `bench` extra.
@@ -20,7 +20,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 EXTRAS = {
     "": {},
     ", jumps": {"jumps": True},

@@ -11,8 +11,8 @@ from functools import partial
 
 import numpy as np
 
+from scripts.bench.timing import DAILY_MODELS, daily, significant
 from scripts.tables import print_table
-from scripts.timing import DAILY_MODELS, daily, significant
 from tests.cases import ROOT, config_of
 
 ROUNDS = 5

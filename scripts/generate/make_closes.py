@@ -1,15 +1,18 @@
 """Write configs/closes.csv: a year of closes from the model of configs/chain.csv, up to its date.
 
-python scripts/make_closes.py
+python scripts/generate/make_closes.py
 """
 
+import sys
 from datetime import date
 from pathlib import Path
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
+
 import numpy as np
-from make_chain import MARKET, MODEL, TODAY
 
 import wmsv_cli as wmsv
+from scripts.generate.make_chain import MARKET, MODEL, TODAY
 from wmsv_cli.model.calendars import Rule
 
 FIRST = date(2025, 1, 2)
@@ -26,4 +29,4 @@ def closes() -> str:
 
 
 if __name__ == "__main__":
-    (Path(__file__).parent.parent / "configs" / "closes.csv").write_text(closes(), "utf-8")
+    (Path(__file__).resolve().parents[2] / "configs" / "closes.csv").write_text(closes(), "utf-8")

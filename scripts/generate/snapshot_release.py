@@ -1,6 +1,6 @@
 """Record what a released commit offers, for tests/compatibility to hold later releases to.
 
-    python scripts/snapshot_release.py COMMIT
+    python scripts/generate/snapshot_release.py COMMIT
 
 The commit's own code writes everything, into tests/compatibility/releases/COMMIT.
 """
@@ -15,7 +15,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 TESTS = ROOT / "tests/compatibility"
 
 
