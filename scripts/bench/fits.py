@@ -1,6 +1,7 @@
 """Fit each kind of model to quote files, and time Heston's fit against a release and QuantLib.
 
-    python scripts/bench/fits.py FILE[=SPOT] ... [--seeds 3] [--release 874d965] [--only table|speed]
+    python scripts/bench/fits.py FILE[=SPOT] ... [--seeds 3] [--release 874d965]
+        [--only table|speed]
 
 Speed is measured on the first file. Each contender is a fresh process with an empty kernel cache,
 and is handed the same quotes. QuantLib comes with the `bench` extra.

@@ -1,7 +1,7 @@
 """What the hedge and `wmsv risk` gain, as ratios to another commit within one run.
 
 python scripts/bench/risk_speed.py trades              # variance × time of four exotics
-python scripts/bench/risk_speed.py book FILE [FILE…]   # `risk` against that commit's `price --greeks`
+python scripts/bench/risk_speed.py book FILE [FILE…]   # `risk` against its `price --greeks`
 """
 
 import argparse

@@ -1,7 +1,9 @@
 """Sweep random models over the supported ranges and their corners.
 
 For each model this compares sampled quantiles with a high-precision inversion, and a simulated put
-with its transform price. It exits 1 on a miss. Usage: python scripts/validate/sweep.py [MODELS [SEED]]
+with its transform price. It exits 1 on a miss.
+
+    python scripts/validate/sweep.py [MODELS [SEED]]
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""American chains. QuantLib 1.44 priced those in american/, as scripts/validate/american_quotes.py says."""
+"""American chains. scripts/validate/american_quotes.py made those in american/ by QuantLib 1.44."""
 
 import json
 from pathlib import Path

@@ -37,7 +37,7 @@ _NARROW_IN_MARKET = {1: 2.0**-12, 2: 2.0**-8}
 _MOST_HALVINGS = 12
 _LEAST_DOUBT, _DOUBT = 0.02, 2.0
 """The share of a replica's correction that is in doubt: for a perfect one, and for each unit of
-the payoff's deviation that another leaves. They were chosen on scripts/validate/honest_errors.py."""
+the payoff's deviation that another leaves. They were chosen on the coverage script."""
 _LEAST_SHARE = 0.1
 """The least share of the parts' corrections that counts where they offset each other."""
 
