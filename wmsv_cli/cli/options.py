@@ -95,6 +95,21 @@ EXTRAS = ("greeks", "risk", "cash_flows", "upper_bound")
 ENGINE = ("seed", "sampler", "workers", "tolerance", "grid", "truncation", "h", "n")
 ESTIMATOR = ("variance_reduction", "target_error", "scheduler")
 
+_OF_THE_PAPER = ("grid", "truncation", "h", "n")
+"""The flags that only choose among the variants that the paper compares."""
+
+
+class Command(click.Command):
+    """A command whose help lists the paper's flags apart from the everyday ones."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        for title, of_the_paper in (("Options", False), ("For the paper's experiments", True)):
+            chosen = (each for each in options if (each.name in _OF_THE_PAPER) == of_the_paper)
+            if rows := [row for each in chosen if (row := each.get_help_record(ctx))]:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
+
 
 def flags(*names: str) -> Callable[[F], F]:
     """Add the named flags to a command, in this order."""
