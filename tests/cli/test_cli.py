@@ -82,6 +82,15 @@ def test_every_help_has_an_example(cli, command):
     assert cli(command, "-h") == cli(command, "--help")
 
 
+@pytest.mark.parametrize("command", ["price", "risk", "compare", "sample", "check", "smile"])
+def test_the_papers_flags_stand_apart_in_the_help(cli, command):
+    usual, papers = cli(command, "--help")[1].split("For the paper's experiments:")
+    flags = re.findall(r"^  (--\S+)", papers, re.M)
+    assert flags == ["--grid", "--truncation", "--bk-h", "--bk-n"]
+    assert "--seed" in usual
+    assert not any(flag in usual for flag in flags)
+
+
 def test_version_and_completion(cli, monkeypatch):
     assert wmsv.__version__ in cli("--version")[1]
     assert "_WMSV_COMPLETE" in cli("completion", "zsh")[1]

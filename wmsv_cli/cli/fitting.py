@@ -16,7 +16,7 @@ from wmsv_cli.cli.named_chains import (
     of_asset_flag,
     with_flags_of_assets,
 )
-from wmsv_cli.cli.options import ENGINE, ESTIMATOR, FILE, flags
+from wmsv_cli.cli.options import ENGINE, ESTIMATOR, FILE, Command, flags
 from wmsv_cli.cli.quoting import quote_flags, quotes_from
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from wmsv_cli.calibration.joint.fit import JointCalibration
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("config", type=FILE, nargs=-1, required=True)
 @click.option("--strikes", metavar="K,K...", help="By default 80% to 120% of spot.")
 @click.option("--maturities", metavar="T,T...", help="Times or dates; by default 1m,3m,6m,1y,2y.")

@@ -6,13 +6,13 @@ import click
 
 import wmsv_cli
 from wmsv_cli.cli import repeating
-from wmsv_cli.cli.options import ENGINE, FILE, flags, given
+from wmsv_cli.cli.options import ENGINE, FILE, Command, flags, given
 
 _TABLES = ("table1", "table2", "table3", "table4")
 _DEFAULT_FIGURE = "figure1.png"
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("config", type=FILE, nargs=-1, required=True)
 @flags("method", "paths", "steps", *ENGINE, "format", "out")
 def check(config: tuple[str, ...], format_name: str, out: str | None, **settings: Any) -> None:

@@ -7,7 +7,7 @@ import click
 from click.core import ParameterSource
 
 import wmsv_cli
-from wmsv_cli.cli.options import ENGINE, ESTIMATOR, EXTRAS, FILE, flags
+from wmsv_cli.cli.options import ENGINE, ESTIMATOR, EXTRAS, FILE, Command, flags
 
 if TYPE_CHECKING:
     from wmsv_cli.config.request.results import Result
@@ -39,7 +39,7 @@ def _run_and_show(
     return results
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("config", type=FILE, nargs=-1, required=True)
 @flags("method", "paths", "steps", *ENGINE, *EXTRAS, *ESTIMATOR, "format", "out")
 def price(
@@ -65,7 +65,7 @@ def price(
     _run_and_show(lambda **how: wmsv_cli.price(request, **how), scheduler, format_name, out)
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("config", type=FILE, nargs=-1)
 @click.option(
     "--methods",
@@ -130,7 +130,7 @@ def compare(
         console.remark(f"wrote {plot}")
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("config", type=FILE, nargs=-1)
 @click.option("--out", type=FILE, metavar="FILE", help="The .npz, .csv or .parquet file.")
 @click.option(

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import wmsv_cli
-from wmsv_cli.cli.options import ENGINE, ESTIMATOR, EXTRAS, FILE, flags
+from wmsv_cli.cli.options import ENGINE, ESTIMATOR, EXTRAS, FILE, Command, flags
 
 _log = logging.getLogger(__name__)
 
@@ -18,7 +18,7 @@ def _with_flags(message: str) -> str:
     return pattern.sub(lambda key: "--" + key[0].replace("_", "-"), message)
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("config", type=FILE, nargs=-1, required=True)
 @click.option("--buckets", metavar="T,T...", help="Vega by expiry, up to each tenor: 3m,1y,2y.")
 @click.option("--spot-shifts", metavar="S,S...", help="Scenarios in spot, such as -20%,0,10%.")
