@@ -1,4 +1,4 @@
-"""What Sobol points gain and cost, and whether their intervals hold: the figures of docs/sobol.md.
+"""What Sobol points gain and cost, and whether their intervals hold.
 
     python scripts/bench/sobol.py [gains] [cost] [coverage] [race] [--replications N] [--plot FILE]
 
