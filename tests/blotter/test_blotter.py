@@ -214,11 +214,11 @@ def test_the_trades_on_all_sheets_are_read(caplog):
 
 def test_a_config_can_name_a_blotter_beside_it(cli):
     Path("desk").mkdir()
-    Path("pricing/desk/t.csv").write_text(f"{HEAD}\n{ROW}")
-    Path("pricing/desk/book.yaml").write_text("options: t.csv")
-    assert wmsv.load_config("model.yaml", "pricing/desk/book.yaml").options == options_of(CALL)
-    for trades in ("pricing/desk/book.yaml", "pricing/desk/t.csv"):
-        assert "must differ" in cli("price", "model.yaml", trades, "--out", "pricing/desk/t.csv")[2]
+    Path("desk/t.csv").write_text(f"{HEAD}\n{ROW}")
+    Path("desk/book.yaml").write_text("options: t.csv")
+    assert wmsv.load_config("model.yaml", "desk/book.yaml").options == options_of(CALL)
+    for trades in ("desk/book.yaml", "desk/t.csv"):
+        assert "must differ" in cli("price", "model.yaml", trades, "--out", "desk/t.csv")[2]
 
 
 def test_the_reader_knows_every_key_that_is_a_flag_or_a_schedule():

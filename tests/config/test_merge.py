@@ -144,19 +144,14 @@ def test_the_default_config_is_not_overwritten(cli):
 
 def test_a_file_of_fixings_lies_beside_its_config_and_is_an_input(cli):
     Path("desk").mkdir()
-    Path("pricing/desk/closes.csv").write_text("Date,Close\n2026-01-02,97.5\n")
-    Path("pricing/desk/past.yaml").write_text(
-        "Market: {valuation_date: 2026-01-05, Fixings: closes.csv}"
-    )
+    Path("desk/closes.csv").write_text("Date,Close\n2026-01-02,97.5\n")
+    Path("desk/past.yaml").write_text("Market: {valuation_date: 2026-01-05, Fixings: closes.csv}")
     Path("spot.yaml").write_text("market: {spot: 98}")
-    names = "fitted.yaml", "pricing/desk/past.yaml", "spot.yaml"
+    names = "fitted.yaml", "desk/past.yaml", "spot.yaml"
     config = wmsv.load_config(*names)
     assert config.market.fixings == {datetime.date(2026, 1, 2): 97.5}
-    assert "must differ" in cli("price", *names, "--out", "pricing/desk/closes.csv")[2]
+    assert "must differ" in cli("price", *names, "--out", "desk/closes.csv")[2]
     wmsv.save_config(config, "saved.yaml")
-    Path("pricing/desk/closes.csv").unlink()
+    Path("desk/closes.csv").unlink()
     assert wmsv.load_config("saved.yaml") == config
-    assert (
-        "pricing/desk/past.yaml:1: Market.Fixings: pricing/desk/closes.csv: cannot be"
-        in cli("price", *names)[2]
-    )
+    assert "desk/past.yaml:1: Market.Fixings: desk/closes.csv: cannot be" in cli("price", *names)[2]

@@ -15,10 +15,10 @@ def test_the_book_prices_from_another_files_model_in_80_columns(cli):
     Path("desk").mkdir()
     Path("fitted.yaml").write_text(MARKET)
     assert (
-        "pricing/desk/trades.yaml and pricing/desk/closes.csv"
-        in cli("init", "book", "--out", "pricing/desk/trades.yaml")[2]
+        "desk/trades.yaml and desk/closes.csv"
+        in cli("init", "book", "--out", "desk/trades.yaml")[2]
     )
-    command = "price", "fitted.yaml", "pricing/desk/trades.yaml", "--paths", "500", "--greeks"
+    command = "price", "fitted.yaml", "desk/trades.yaml", "--paths", "500", "--greeks"
     book = json.loads(cli(*command, "--format", "json")[1])
     prices = {result["option"]: result["price"] for result in book["results"]}
     assert (len(prices), prices["Expiring put"], prices["Expired call"]) == (20, 100, 0)

@@ -75,7 +75,7 @@ def test_a_config_that_fills_a_gap_is_named(cli):
 
 
 def test_the_bundled_chain_gives_back_its_model():
-    script = runpy.run_path(str(ROOT / "scripts" / "make_chain.py"))
+    script = runpy.run_path(str(ROOT / "scripts/generate/make_chain.py"))
     assert script["chain"]() == BUNDLED.read_text("utf-8")
     quotes, market = wmsv.read_quotes(BUNDLED), script["MARKET"]
     assert (quotes.market.spot, quotes.valuation_date) == (100, script["TODAY"])
