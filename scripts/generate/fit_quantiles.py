@@ -5,6 +5,7 @@
 Each is a weighted least-squares fit to mpmath's values. Its largest residual goes to stderr.
 """
 
+import argparse
 import sys
 import textwrap
 
@@ -108,6 +109,10 @@ def fit_gamma_guess():
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.parse_args()
     print(HEADER)
     fit_normal()
     fit_large("gamma_remainder", range(17, 0, -2), LARGE_SHAPE, gamma_remainder)

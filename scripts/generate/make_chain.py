@@ -3,6 +3,7 @@
 python scripts/generate/make_chain.py
 """
 
+import argparse
 import math
 from datetime import date
 from pathlib import Path
@@ -82,4 +83,5 @@ def chain(
 
 
 if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__.splitlines()[0]).parse_args()
     (Path(__file__).resolve().parents[2] / "configs" / "chain.csv").write_text(chain(), "utf-8")

@@ -3,6 +3,7 @@
 python scripts/generate/make_closes.py
 """
 
+import argparse
 import sys
 from datetime import date
 from pathlib import Path
@@ -29,4 +30,5 @@ def closes() -> str:
 
 
 if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__.splitlines()[0]).parse_args()
     (Path(__file__).resolve().parents[2] / "configs" / "closes.csv").write_text(closes(), "utf-8")

@@ -5,6 +5,7 @@ Each chain is from a one-asset model with jumps, and so not from the model that 
 python scripts/generate/make_worst_of.py
 """
 
+import argparse
 import sys
 from datetime import date, timedelta
 from pathlib import Path
@@ -57,6 +58,7 @@ def closes() -> str:
 
 
 if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__.splitlines()[0]).parse_args()
     for asset in ASSETS:
         (FOLDER / f"{asset.lower()}.csv").write_text(chain_of(asset), "utf-8")
     (FOLDER / "abc-closes.csv").write_text(closes(), "utf-8")

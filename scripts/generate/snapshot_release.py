@@ -5,6 +5,7 @@
 The commit's own code writes everything, into tests/compatibility/releases/COMMIT.
 """
 
+import argparse
 import io
 import json
 import os
@@ -69,7 +70,14 @@ def main(commit):
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "--record":
-        record(sys.argv[2])
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    choice = parser.add_mutually_exclusive_group(required=True)
+    choice.add_argument("commit", nargs="?", metavar="COMMIT", help="the release to record")
+    choice.add_argument("--record", help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.record:
+        record(arguments.record)
     else:
-        main(sys.argv[1])
+        main(arguments.commit)

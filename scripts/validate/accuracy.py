@@ -1,8 +1,6 @@
-"""Accuracy studies too long for the tests. Usage: python scripts/validate/accuracy.py [SECTION ...]
+"""Accuracy studies of the paper's four calls, too long for the tests."""
 
-The sections are prices, coverage and grids; by default all are run.
-"""
-
+import argparse
 import sys
 from pathlib import Path
 
@@ -78,5 +76,10 @@ def grids():
 
 if __name__ == "__main__":
     sections = {function.__name__: function for function in (prices, coverage, grids)}
-    for section in sys.argv[1:] or sections:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; by default all")
+    chosen = parser.parse_args().sections
+    if unknown := set(chosen) - set(sections):
+        parser.error(f"no section is called {unknown.pop()}")
+    for section in chosen or sections:
         sections[section]()

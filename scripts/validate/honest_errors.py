@@ -1,12 +1,11 @@
 """Do the printed errors cover the truth? Random cases, against independent prices and Greeks.
 
-    python scripts/validate/honest_errors.py [CASES [SEED [usual|spike|dates|assets]]]
-
 Usual models, ones with a spike beside the strike, and several assets are held to the transform.
 Exotics with many dates are held to another simulation, which 25 cases in turn share.
 Exits 1 if the 95% intervals of any quantity cover less than 92% of the time, or a |z| passes 5.
 """
 
+import argparse
 import functools
 import re
 import sys
@@ -250,9 +249,19 @@ FAMILIES = {
 }
 
 
-def main(cases=400, seed=1, *families):
-    return sum(fails(*FAMILIES[name], int(cases), int(seed)) for name in families or FAMILIES) > 0
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("cases", nargs="?", type=int, default=400, help="400 a family by default")
+    parser.add_argument("seed", nargs="?", type=int, default=1)
+    parser.add_argument("families", nargs="*", help=f"any of {', '.join(FAMILIES)}; by default all")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.families) - set(FAMILIES):
+        parser.error(f"no family is called {unknown.pop()}")
+    names = arguments.families or FAMILIES
+    return sum(fails(*FAMILIES[name], arguments.cases, arguments.seed) for name in names) > 0
 
 
 if __name__ == "__main__":
-    sys.exit(int(main(*sys.argv[1:])))
+    sys.exit(int(main()))

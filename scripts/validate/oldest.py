@@ -1,11 +1,10 @@
 """Run the tests with the oldest version that pyproject.toml allows of each dependency.
 
-    python3 scripts/validate/oldest.py [PYTEST ARGUMENTS]
-
 Use the oldest supported Python, since old releases have no wheels for a new one. The environment
 is temporary, unless WMSV_VENV names a folder to keep it in.
 """
 
+import argparse
 import os
 import subprocess
 import sys
@@ -38,4 +37,5 @@ def main(arguments):
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    parser = argparse.ArgumentParser(description=__doc__, epilog="Other arguments go to pytest.")
+    sys.exit(main(parser.parse_known_args()[1]))

@@ -1,13 +1,11 @@
 """Compare schedules with QuantLib's on random rules. It needs the `bench` extra.
 
-    python scripts/validate/schedules.py [COUNT]     counts the rules that differ
-    python scripts/validate/schedules.py --record    writes tests/products/schedules.json
-
 QuantLib gets its own holidays. Its `Schedule` counts `1d` in calendar days, so longer periods of
 business days are taken from its list of business days. It lets a closed maturity roll forward,
 which wmsv does not, so each rule ends on `to`, well before the maturity.
 """
 
+import argparse
 import datetime
 import json
 import random
@@ -89,14 +87,19 @@ def by_wmsv(rule: dict) -> list[str]:
 
 
 def main() -> None:
-    draw = random.Random(1)
-    if "--record" in sys.argv:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("count", nargs="?", type=int, default=1000, help="1,000 rules by default")
+    parser.add_argument("--record", action="store_true", help="write tests/products/schedules.json")
+    arguments, draw = parser.parse_args(), random.Random(1)
+    if arguments.record:
         rules = [random_rule(draw, 5) for _ in range(120)]
         cases = ",\n".join(json.dumps([rule, " ".join(by_quantlib(rule))]) for rule in rules)
         source = f"QuantLib {ql.__version__}, through scripts/validate/schedules.py"
         RECORDED.write_text(f'{{"source": "{source}", "cases": [\n{cases}\n]}}\n')
         return
-    rules = [random_rule(draw, 24) for _ in range(int(sys.argv[1]) if sys.argv[1:] else 1000)]
+    rules = [random_rule(draw, 24) for _ in range(arguments.count)]
     differing = [rule for rule in rules if by_wmsv(rule) != by_quantlib(rule)]
     for rule in differing[:10]:
         ours, theirs = set(by_wmsv(rule)), set(by_quantlib(rule))

@@ -2,10 +2,9 @@
 
 For each model this compares sampled quantiles with a high-precision inversion, and a simulated put
 with its transform price. It exits 1 on a miss.
-
-    python scripts/validate/sweep.py [MODELS [SEED]]
 """
 
+import argparse
 import sys
 import time
 from collections import Counter
@@ -232,7 +231,7 @@ def describe(index, case):
     return f"model {index}: {size} [{case.corner}]"
 
 
-def main(count=500, seed=1):
+def main(count, seed):
     errors, scores, routes, refusals, misses, slowest = [], [], Counter(), [], [], (0.0, "")
     for index in range(count):
         rng, began = np.random.default_rng([seed, index]), time.perf_counter()
@@ -275,4 +274,9 @@ def main(count=500, seed=1):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("count", nargs="?", type=int, default=500, help="500 models by default")
+    parser.add_argument("seed", nargs="?", type=int, default=1)
+    sys.exit(main(**vars(parser.parse_args())))

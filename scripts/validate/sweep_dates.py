@@ -1,13 +1,12 @@
 """Check the later exact steps of Wishart models path by path. Exits 1 on a miss.
 
-    python scripts/validate/sweep_dates.py [CONFIG...]
-
 `sweep.py` tries each model's first step. Later dates start from a nearly singular X, where the 0F1
 factor is at its roughest, and short steps interpolate it. This takes steps from the middle of a
 year, on the given configs' models or else on the paper's and on random ones, of which those
 with d >= 3 have a delta between 2d - 3 and 2d - 1.
 """
 
+import argparse
 import contextlib
 import sys
 from pathlib import Path
@@ -86,4 +85,8 @@ def main(*configs):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("configs", nargs="*", help="files whose models to check")
+    sys.exit(main(*parser.parse_args().configs))
