@@ -24,7 +24,7 @@ from scripts.bench.worst_of import worst_of
 from scripts.tables import print_table
 from tests.cases import config_of
 
-RELEASE = "41163a3"
+RELEASE = "ae4385c"
 ROUNDS = 3
 MEASURE = """
 import resource, subprocess, sys

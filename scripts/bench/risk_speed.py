@@ -1,7 +1,7 @@
 """What the hedge and `wmsv risk` gain, as ratios to another commit within one run.
 
 python scripts/bench/risk_speed.py trades              # variance × time of four exotics
-python scripts/bench/risk_speed.py book FILE [FILE…]   # `risk` against its `price --greeks`
+python scripts/bench/risk_speed.py book FILE [FILE…]   # time and errors of `risk`
 """
 
 import argparse
@@ -19,7 +19,7 @@ from scripts.bench.timing import significant
 from scripts.tables import print_table
 from tests.cases import INDEX_FIT, ROOT
 
-RELEASE, PATHS = "41163a3", 100_000
+RELEASE, PATHS = "ae4385c", 100_000
 MARKET = {"spot": 100, "rate": 0.05, "dividend_yield": 0.012}
 MODELS = {
     "Wishart": INDEX_FIT,
@@ -76,14 +76,13 @@ def trades(old, commit):
 
 def book(old, commit, files):
     rows, files = [], [os.path.abspath(name) for name in files]
-    runs = {f"price --greeks at {commit}": (old, "price", "--greeks"), "risk": (ROOT, "risk")}
-    for label, (folder, *command) in runs.items():
-        call = "-m", "wmsv_cli", *command, *files, "--seed", "1", "--format", "json"
+    call = "-m", "wmsv_cli", "risk", *files, "--seed", "1", "--format", "json"
+    for label, folder in {commit: old, "now": ROOT}.items():
         output, seconds, megabytes = output_of(folder, *call)
         total = output["total"]
         errors = total["std_error"], *(total["greeks"][n]["std_error"] for n in ("delta", "gamma"))
         rows.append((label, f"{seconds:.0f}", f"{megabytes:.0f}", *map(significant, errors)))
-    columns = ("command", "CPU seconds", "MB", "error of value", "of delta", "of gamma")
+    columns = ("version", "CPU seconds", "MB", "error of value", "of delta", "of gamma")
     print_table("A book's total", columns, rows)
 
 
