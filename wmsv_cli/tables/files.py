@@ -2,12 +2,15 @@
 
 import codecs
 import contextlib
+import gzip
+import io
 import itertools
 import logging
 import os
 import re
 import secrets
 import shutil
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
@@ -17,6 +20,7 @@ from wmsv_cli.errors import InputError, WmsvError
 _log = logging.getLogger(__name__)
 
 _PIECE_BYTES = 2**20
+_GZIP = b"\x1f\x8b"
 _IN_USE = "is protected, or open in another program such as Excel"
 _DIFFERS_BY_CODE_PAGE = re.compile(r"[^\x00-\x7f\xa0–—‘’“”•…]")
 _MARKS = (
@@ -49,18 +53,25 @@ def _warn_of_guess(path: str | os.PathLike[str], text: str) -> None:
         )
 
 
-def _read_past(file: IO[bytes], limit: int) -> bytes:
+def _read_past(file: io.BufferedIOBase, limit: int) -> bytes:
     """In pieces, since one call of `read` would first allocate the whole limit."""
     pieces = iter(lambda: file.read(_PIECE_BYTES), b"")
     return b"".join(itertools.islice(pieces, limit // _PIECE_BYTES + 1))
 
 
 def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
-    """A file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    """A file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252.
+
+    A file that gzip packed is unpacked, and its text is held to the same limit.
+    """
     try:
         with open(path, "rb") as file:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe
             data = b"" if size > max_bytes else _read_past(file, max_bytes)
+        if data.startswith(_GZIP) and len(data) <= max_bytes:
+            data = _read_past(gzip.GzipFile(fileobj=io.BytesIO(data)), max_bytes)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path}: is a damaged or incomplete gzip file; copy it again") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
     if max(size, len(data)) > max_bytes:
