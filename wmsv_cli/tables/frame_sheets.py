@@ -41,12 +41,31 @@ def _check_size(name: str, rows: int, columns: int, max_bytes: int) -> None:
         )
 
 
+def _only_counts(labels: Any) -> bool:
+    """Whether these are the 0, 1, 2 and so on that pandas gives to rows or columns by itself."""
+    return not any(labels.names) and list(labels) == list(range(len(labels)))
+
+
+def _with_whole_numbers(frame: Any) -> Any:
+    """A gap makes pandas store a column of integers as floats, which it would write as 17.0."""
+    frame = frame.copy(deep=False)
+    for place, dtype in enumerate(frame.dtypes):
+        if dtype.kind == "f" and (column := frame.iloc[:, place]).hasnans:
+            given = column.dropna().astype(float)
+            if ((given.round() == given) & (given.abs() <= 2**53)).all():
+                frame.isetitem(place, column.astype("Int64"))
+    return frame
+
+
 def _rows(batches: Iterable[Any]) -> Iterator[Row]:
-    """An index is a column unless it only numbers the rows."""
-    lines = count(1)
+    """The headings and the index are data, unless they only count the columns or the rows."""
+    lines, has_labels = count(1), False
     for number, batch in enumerate(batches):
-        has_labels = any(batch.index.names) or batch.index.dtype.kind not in "iu"
-        text = batch.to_csv(index=has_labels, header=number == 0)
+        header: bool | list[str] = False
+        if number == 0:
+            has_labels = not _only_counts(batch.index)
+            header = [""] * batch.shape[1] if _only_counts(batch.columns) else True
+        text = batch.to_csv(index=has_labels, header=header)
         yield from ((next(lines), cells) for cells in csv.reader(io.StringIO(text, newline="")))
 
 
@@ -56,9 +75,10 @@ class FrameTable:
     name = "DataFrame"
 
     def __init__(self, frame: Any, max_bytes: int) -> None:
-        self._frame = frame.to_frame(frame.name or "") if frame.ndim == 1 else frame
+        frame = frame.to_frame(frame.name or "") if frame.ndim == 1 else frame
         self.length = len(frame)
-        _check_size(self.name, self.length, self._frame.shape[1], max_bytes)
+        _check_size(self.name, self.length, frame.shape[1], max_bytes)
+        self._frame = _with_whole_numbers(frame)
 
     def rows(self) -> Iterator[Row]:
         starts = range(0, max(self.length, 1), _BATCH)
@@ -95,4 +115,5 @@ class ParquetTable:
     def rows(self) -> Iterator[Row]:
         with self._reading():
             tables = (self._arrow.Table.from_batches([b]) for b in self._file.iter_batches(_BATCH))
-            yield from _rows(table.flatten().to_pandas() for table in tables)
+            frames = (table.flatten().to_pandas(integer_object_nulls=True) for table in tables)
+            yield from _rows(map(_with_whole_numbers, frames))
