@@ -1,11 +1,12 @@
 """Cells, numbers and dates as people save them."""
 
+import gzip
 from datetime import date, datetime
 
 import openpyxl
 import pytest
 
-from wmsv_cli import InputError
+from wmsv_cli import InputError, read_quotes
 from wmsv_cli.tables.cells import AmbiguousCell, is_missing
 from wmsv_cli.tables.dates import as_date, dates_within, day_comes_first, serial_date
 from wmsv_cli.tables.numbers import as_number, decimal_mark
@@ -123,3 +124,43 @@ def test_a_workbook_reads_as_it_is_shown(tmp_path):
     (tmp_path / "cut.xlsx").write_bytes((tmp_path / "f.xlsx").read_bytes()[:900])
     with pytest.raises(InputError, match=r"not a readable \.xlsx"):
         read_sheets(tmp_path / "cut.xlsx", 10**6)
+
+
+def rows_of(source):
+    return [cells for _, cells in read_sheets(source, 10**6)[0].rows()]
+
+
+def test_gzip_is_read_within_the_same_limit(tmp_path):
+    (path := tmp_path / "f.csv.gz").write_bytes(packed := gzip.compress(b"a;b\r\n" * 1000))
+    assert rows_of(path) == [["a", "b"]] * 1000
+    with pytest.raises(InputError, match="past the limit"):
+        read_sheets(path, 4999)
+    path.write_bytes(packed[:-9])
+    with pytest.raises(InputError, match="damaged or incomplete gzip"):
+        rows_of(path)
+
+
+def test_the_decimal_mark_is_that_of_the_columns_asked_for(tmp_path):
+    (tmp_path / "f").write_text("1.250;v1.1;1.5\n" * 300 + "0,5;;\n")
+    (sheet,) = read_sheets(tmp_path / "f", 10**6)
+    assert [sheet.decimal_mark(columns) for columns in ({0, 1}, {1}, {2})] == [",", None, "."]
+
+
+def test_a_frames_integer_labels_are_data_unless_they_only_count():
+    pandas = pytest.importorskip("pandas")
+    assert rows_of(pandas.DataFrame([[5, 6]])) == [["", ""], ["5", "6"]]
+    grid = pandas.DataFrame({"3m": [0.25, 0.2], "1y": [0.24, 0.21]}, range(90, 120, 20))
+    for frame in (grid, grid.T):
+        assert read_quotes(frame, spot=100).strike.tolist() == [90, 110, 90, 110]
+    mixed = pandas.DataFrame({"K": [90, 95, 110], "T": 0.5, "iv": 0.2}).iloc[[2, 0]]
+    assert read_quotes(mixed, spot=100).strike.tolist() == [90, 110]
+
+
+def test_integers_with_a_gap_stay_whole(tmp_path):
+    pandas, arrow = pytest.importorskip("pandas"), pytest.importorskip("pyarrow")
+    table = arrow.table({"id": [1234567890123456789, None], "x": [1.5, None]})
+    pytest.importorskip("pyarrow.parquet").write_table(table, tmp_path / "f")
+    assert rows_of(tmp_path / "f")[1:] == [["1234567890123456789", "1.5"], ["", ""]]
+    frame = pandas.DataFrame({"id": [17, None], "x": [2.0, 3.0]})
+    assert rows_of(frame)[1:] == [["17", "2.0"], ["", "3.0"]]
+    assert frame["id"].dtype == float

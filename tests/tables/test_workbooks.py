@@ -9,6 +9,7 @@ import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import wmsv_cli as wmsv
+from tests.quotes.market import BOTH, CALLS, EXPIRIES, SPOT, TODAY, assert_surface
 from wmsv_cli.tables.sheet import read_sheets
 
 SHEET = "xl/worksheets/sheet1.xml"
@@ -133,3 +134,54 @@ def test_serial_dates_count_from_the_workbooks_epoch(saved):
     path = saved([["Date", "Close"], [44565, 99]], mac)
     market = wmsv.Market(spot=100, valuation_date="2026-01-06", fixings=path)
     assert dict(market.fixings) == {date(2026, 1, 5): 99}
+
+
+def merging(*ranges):
+    return lambda sheet: [sheet.merge_cells(cells) for cells in ranges]
+
+
+def test_a_merged_cell_holds_for_its_whole_range(saved):
+    rows = [["Title"], ["a", "b", "c"], [1, None, 2], [None, None, 3], [], [4, 5, 6]]
+    assert cells(saved(rows, merging("A1:C1", "A3:B5"))) == [
+        ["Title"],
+        ["a", "b", "c"],
+        ["1", "1", "2"],
+        ["1", "1", "3"],
+        ["4", "5", "6"],
+    ]
+
+
+def test_merging_for_width_or_height_makes_no_column_and_no_row(saved):
+    rows = [["a", None, "b"], [1, None, 2]]
+    assert cells(saved(rows, merging("A1:B1", "A2:B3", "C2:C3"))) == [
+        ["a", "", "b"],
+        ["1", "", "2"],
+    ]
+
+
+def test_a_merge_of_the_whole_sheet_costs_nothing(saved):
+    path = saved([[1], [None, 2]], merging("A1:A2"), lambda _, x: x.replace(':A2"', ':XFD1048576"'))
+    assert cells(path) == [["1"], ["1", "2"]]
+
+
+def test_a_chain_under_merged_headings_and_captions(saved):
+    rows = [["strike", "Calls", None, "Puts"], [None, "bid", "ask", "bid", "ask"]]
+    rows += [[str(EXPIRIES[0])]]
+    rows += [[o.K, o.bid, o.ask, o.put.bid, o.put.ask] for o in CALLS[:8]]
+    path = saved(rows, merging("A1:A2", "B1:C1", "D1:E1", "A3:E3"))
+    assert_surface(wmsv.read_quotes(path, spot=SPOT, valuation_date=TODAY), 8)
+
+
+def test_a_frame_whose_index_was_merged(tmp_path):
+    rows = [(o.e, o.K, o.R, o.bid, o.ask) for o in BOTH]
+    frame = pytest.importorskip("pandas").DataFrame(rows, None, ["expiry", "K", "cp", "bid", "ask"])
+    frame.set_index(["expiry", "K", "cp"]).to_excel(tmp_path / "f.xlsx")
+    assert_surface(wmsv.read_quotes(tmp_path / "f.xlsx", spot=SPOT, valuation_date=TODAY))
+
+
+def test_hidden_rows_are_read_and_named(saved, caplog):
+    def hide(sheet):
+        sheet.row_dimensions[3].hidden = sheet.row_dimensions[9].hidden = True
+
+    assert len(wmsv.read_quotes(saved(QUOTES, hide)).strike) == 2
+    assert "hidden or filtered rows are read like the others (row 3)" in caplog.text

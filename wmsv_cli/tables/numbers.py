@@ -5,6 +5,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable
+from itertools import islice
 
 from wmsv_cli.tables.cells import AmbiguousCell, plain
 
@@ -13,6 +14,7 @@ _THOUSANDS = re.compile(r"[+-]?\d{1,3}([.,]\d{2,3})*[.,]\d{3}")
 _DECORATION = re.compile(r"[$€£¥₹'’]|(?<=\d) (?=\d{3}\b)|\b(eur|usd|gbp|chf|jpy|inr)\b")
 _DECIMAL = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d{1,3}))?", re.ASCII)
 _LONGEST = 100
+_SAMPLE = 2_000
 
 
 def _bare(cell: str) -> str:
@@ -36,7 +38,8 @@ def _own_mark(text: str) -> str | None:
 
 def decimal_mark(cells: Iterable[str], default: str | None) -> str | None:
     """The mark of nearly all the clear cells: `default` if there are none, None if they differ."""
-    marks = Counter(mark for cell in cells if (mark := _own_mark(_digits(cell))))
+    shown = (mark for cell in cells if (mark := _own_mark(_digits(cell))) and is_number(cell))
+    marks = Counter(islice(shown, _SAMPLE))
     if not marks:
         return default
     mark, count = marks.most_common(1)[0]

@@ -3,10 +3,11 @@
 import contextlib
 import csv
 import io
+import logging
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -26,14 +27,20 @@ from wmsv_cli.tables.frame_sheets import (
     ParquetTable,
     is_frame,
 )
-from wmsv_cli.tables.worksheet import Formula, Worksheet
+from wmsv_cli.tables.numbers import decimal_mark
+from wmsv_cli.tables.worksheet import Findings, Formula, Worksheet
 
 Source: TypeAlias = str | os.PathLike[str] | Frame
 
 _HEAD_ROWS = 200
 _DELIMITERS = "\t;|,"
 _CHUNK = 1 << 20
-_FORMULAS_NAMED = 3
+_NAMED = 3
+"""How many formulas or hidden rows a message names."""
+_MARK_ROWS = 5_000
+"""The decimal mark is looked for in this many rows."""
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -43,8 +50,7 @@ class Sheet:
     file: str
     title: str | None
     """None unless it is a workbook's."""
-    stream: Callable[[list[Formula]], Iterator[Row]]
-    """It gives a formula with no value as an empty cell, and adds it to the list."""
+    stream: Callable[[Findings], Iterator[Row]]
     usual_mark: str | None
     """The decimal mark to assume when no cell shows one."""
     lines_of_numbers: int = 0
@@ -54,18 +60,35 @@ class Sheet:
 
     def rows(self, is_needed: Callable[[Formula], bool] = lambda _: True) -> Iterator[Row]:
         """Each row with its line number. At the end, refuses needed formulas with no value."""
-        formulas: list[Formula] = []
-        yield from self.stream(formulas)
-        if needed := list(filter(is_needed, formulas)):
+        yield from self.stream(found := Findings())
+        if needed := list(filter(is_needed, found.formulas)):
             named = [
                 f"{formula.address} (={formula.text[:30]})" if formula.text else formula.address
-                for formula in needed[:_FORMULAS_NAMED]
+                for formula in needed[:_NAMED]
             ]
             rest = f" and {len(needed) - len(named):,} more" * (len(needed) > len(named))
             raise InputError(
                 f"{self.name}: has formulas with no stored value, in {', '.join(named)}{rest}; "
                 "open it in a spreadsheet and save it, or write values in their place"
             )
+        if hidden := found.hidden_lines:
+            _log.warning(
+                "%s: hidden or filtered rows are read like the others (%s%s); delete any that "
+                "should not count",
+                self.name,
+                ", ".join(f"row {line}" for line in hidden[:_NAMED]),
+                f" and {len(hidden) - _NAMED:,} more" * (len(hidden) > _NAMED),
+            )
+
+    def decimal_mark(self, columns: Container[int] | None = None) -> str | None:
+        """The mark that the numbers in these columns show, or None if they leave it open."""
+        marked = (
+            cell
+            for _, cells in islice(self.stream(Findings()), _MARK_ROWS)
+            for column, cell in enumerate(cells)
+            if ("." in cell or "," in cell) and (columns is None or column in columns)
+        )
+        return decimal_mark(marked, self.usual_mark)
 
     def check_formulas(self) -> None:
         """Refuse formulas with no value, which may be why nothing was found on the sheet."""
@@ -75,7 +98,9 @@ class Sheet:
     @cached_property
     def head(self) -> list[Row]:
         """The first rows that are not blank, with their cells trimmed."""
-        trimmed = ((line, [cell.strip() for cell in cells]) for line, cells in self.stream([]))
+        trimmed = (
+            (line, [cell.strip() for cell in cells]) for line, cells in self.stream(Findings())
+        )
         return list(islice((row for row in trimmed if any(row[1])), _HEAD_ROWS))
 
     @property

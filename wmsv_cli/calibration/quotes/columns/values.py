@@ -1,23 +1,20 @@
 """A table's cells as numbers. A cell that is not one drops its row."""
 
 import math
-from itertools import chain
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.calibration.quotes.choices import Choices
-from wmsv_cli.calibration.quotes.headings import QUOTED
 from wmsv_cli.calibration.quotes.ledger import Ledger
 from wmsv_cli.calibration.quotes.tables.table import Column, Table
 from wmsv_cli.model import limits
 from wmsv_cli.tables.cells import AmbiguousCell, is_missing
-from wmsv_cli.tables.numbers import as_number, decimal_mark
+from wmsv_cli.tables.numbers import as_number
 
 EMPTY = "is empty; fill it in or remove the row"
 MIN_VOLATILITY, MAX_VOLATILITY = 0.001, 4.0
 
-_NUMERIC = (*QUOTED, "strike", "moneyness", "maturity", "rate", "weight", "forward", "discount")
 _SAMPLE = 2_000
 _AS_PERCENT = "; if it is a percentage, add a % sign to the cells or to the heading"
 _MARKS = {"point": ".", "comma": ","}
@@ -28,10 +25,7 @@ class Values:
 
     def __init__(self, table: Table, choices: Choices, ledger: Ledger) -> None:
         self._columns, self._ledger = table.columns, ledger
-        samples = (table.columns[r].texts[:_SAMPLE] for r in _NUMERIC if r in table.columns)
-        self.mark = _MARKS.get(choices.decimal_mark or "") or decimal_mark(
-            chain.from_iterable(samples), table.usual_mark
-        )
+        self.mark = _MARKS.get(choices.decimal_mark or "", table.decimal_mark)
 
     def of_text(self, text: str, what: str) -> float:
         """One number from outside the table."""

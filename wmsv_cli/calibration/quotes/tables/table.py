@@ -76,7 +76,7 @@ class Table:
     overlong: Booleans
     """Rows with more cells than the header."""
     preamble: list[list[str]]
-    usual_mark: str | None
+    decimal_mark: str | None
     epoch: date
     kind: str = "list"
     """Or `grid`, `sides`, or `guessed sides` if only their order tells the calls from the puts."""
@@ -144,7 +144,7 @@ class Body:
                 codes[index].append(np.fromiter(cells, np.int64, len(batch)))
         if not lines:
             raise InputError(f"{sheet.name}: has a header but no quotes under it")
-        self.lines = np.array(lines)
+        self.lines, self._mark = np.array(lines), sheet.decimal_mark(wanted)
         self.columns = {
             i: Column(h.text, h.meaning.unit, list(code_of[i]), np.concatenate(codes[i]))
             for i, h in wanted.items()
@@ -154,8 +154,11 @@ class Body:
         if not (filled := len(cells) - cells.count("")):
             return False
         first = cells[0]
-        if first.startswith("# ") or (filled <= 2 and not any(map(is_number, cells))):
-            self.captions.append((line, " ".join(cells)))
+        texts = cells
+        if self._sheet.title is not None:  # a merged caption stands in each of its cells
+            filled = len(texts := list(dict.fromkeys(filter(None, cells))))
+        if first.startswith("# ") or (filled <= 2 and not any(map(is_number, texts))):
+            self.captions.append((line, " ".join(texts)))
             return False
         if first != self._previous and self._previous and first.strip().lower() in _TOTALS:
             return False
@@ -167,9 +170,7 @@ class Body:
     def table(self, columns: dict[str, Column], rows: Integers) -> Table:
         sheet, lines = self._sheet, self.lines[rows]
         overlong = np.isin(lines, self._overlong)
-        return Table(
-            sheet.name, lines, columns, overlong, self.preamble, sheet.usual_mark, sheet.epoch
-        )
+        return Table(sheet.name, lines, columns, overlong, self.preamble, self._mark, sheet.epoch)
 
     def sections(self, heading: str, label: Callable[[str], str | None]) -> Column | None:
         """For each row, the label of the last caption above it that has one."""
