@@ -22,6 +22,7 @@ def examples(page):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.name)
 def test_examples_run(page, cli):
     shutil.copytree(ROOT / "configs", "configs")
@@ -41,6 +42,7 @@ def test_examples_run(page, cli):
                 assert status == 0, (line, err)
 
 
+@pytest.mark.slow
 def test_the_notebook_runs(cli):
     pytest.importorskip("pandas")
     cells = json.loads((ROOT / "docs/notebook.ipynb").read_text("utf-8"))["cells"]
