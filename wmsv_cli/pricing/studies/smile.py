@@ -198,7 +198,7 @@ def _smile_of(config: Config, asset: str | None, where: Quotes, is_grid: bool) -
 
 
 def markets_of(market: Market, asset: str | None, has_quotes: bool) -> dict[str | None, Market]:
-    """Those whose smiles are wanted, by the name of their asset if the market has several."""
+    """The markets whose smiles are wanted, by their asset's name if there are several."""
     names = list(market.assets or ())
     if asset is not None and asset not in names:
         remedy = suggestion(asset, names) if names else "it has only one, so leave this out"
