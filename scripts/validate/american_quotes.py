@@ -1,12 +1,9 @@
 """How well American chains are read: QuantLib prices them from a known smile, and wmsv reads them.
 
-python scripts/validate/american_quotes.py           prints the table in docs/reading-quotes.md
-python scripts/validate/american_quotes.py --save    writes the chains that tests/quotes reads
-
 It needs the `bench` extra.
 """
 
-import sys
+import argparse
 import tempfile
 import time
 from pathlib import Path
@@ -84,8 +81,10 @@ def errors(path, market, **choices):
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--save", action="store_true", help="write the chains of tests/quotes")
     ql.Settings.instance().evaluationDate = TODAY
-    if "--save" in sys.argv:
+    if parser.parse_args().save:
         for name in ("yield", "high-yield", "cash"):
             folder = Path(__file__).resolve().parents[2] / "tests" / "quotes" / "american"
             (folder / f"{name}.csv").write_text(chain(MARKETS[name]), "utf-8")

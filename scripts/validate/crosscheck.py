@@ -4,6 +4,7 @@ Early exercise is compared with QuantLib's finite differences, which the `bench`
 QuantLib's barriers are watched continuously, so ours are compared with a fine `qe` run.
 """
 
+import argparse
 import sys
 from pathlib import Path
 
@@ -69,6 +70,7 @@ def by_fine_qe(config):
 
 
 def main():
+    argparse.ArgumentParser(description=__doc__).parse_args()
     call, put = ({"right": right, "strike": 100, "maturity": 1} for right in ("call", "put"))
     cases = [
         (wmsv.Barrier(kind="down_out", barrier=90, dates=12, **call), MARKET, by_fine_qe),
