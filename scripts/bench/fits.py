@@ -1,6 +1,6 @@
 """Fit each kind of model to quote files, and time Heston's fit against a release and QuantLib.
 
-    python scripts/bench/fits.py FILE[=SPOT] ... [--seeds 3] [--release 874d965]
+    python scripts/bench/fits.py FILE[=SPOT] ... [--seeds 3] [--release ae4385c]
         [--only table|speed]
 
 Speed is measured on the first file. Each contender is a fresh process with an empty kernel cache,
@@ -144,7 +144,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("files", nargs="+", metavar="FILE[=SPOT]")
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--release", default="874d965")
+    parser.add_argument("--release", default="ae4385c")
     parser.add_argument("--only", choices=["table", "speed"])
     arguments, surfaces = parser.parse_args(), {}
     for path, _, spot in (entry.partition("=") for entry in arguments.files):
