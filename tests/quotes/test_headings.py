@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from wmsv_cli.calibration.quotes.headings import meaning_of
-from wmsv_cli.calibration.quotes.tables.symbols import contract_of
+from wmsv_cli.tables.symbols import contract_of
 
 HEADINGS = {
     "strike": "strikes|StrikePrice|strikeprice|K|exercise price|STRIKE_PR|Strike (EUR)",

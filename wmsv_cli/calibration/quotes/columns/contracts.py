@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from wmsv_cli.arrays import Array, Floats, Integers
-from wmsv_cli.calibration.quotes import listings
 from wmsv_cli.calibration.quotes.choices import Choices
 from wmsv_cli.calibration.quotes.columns.values import Values
 from wmsv_cli.calibration.quotes.headings import YES, side_named, sign_of
 from wmsv_cli.calibration.quotes.ledger import Ledger, some_of
-from wmsv_cli.calibration.quotes.tables.symbols import contract_of
 from wmsv_cli.calibration.quotes.tables.table import Column, Table
 from wmsv_cli.model import limits
+from wmsv_cli.tables import listings
 from wmsv_cli.tables.cells import is_missing, plain
+from wmsv_cli.tables.symbols import contract_of
 
 _EPOCH = 719_163
 """The ordinal of 1 January 1970, from which NumPy counts days."""

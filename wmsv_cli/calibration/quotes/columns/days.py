@@ -14,10 +14,10 @@ from wmsv_cli.calibration.quotes.choices import Choices
 from wmsv_cli.calibration.quotes.columns.trading_days import TradingDays
 from wmsv_cli.calibration.quotes.ledger import Ledger, some_of
 from wmsv_cli.calibration.quotes.tables.preamble import Preamble
-from wmsv_cli.calibration.quotes.tables.symbols import monthly_expiry
 from wmsv_cli.calibration.quotes.tables.table import Column, Table, constant
 from wmsv_cli.tables.cells import AmbiguousCell, plain
 from wmsv_cli.tables.dates import as_date, dates_within, day_comes_first, readings, serial_date
+from wmsv_cli.tables.symbols import monthly_expiry
 
 _DATED = ("expiry", "valuation_date", "section", "last_trade")
 _TIME_OF_DAY = re.compile(r"[ T]\d\d?:.*")

@@ -5,14 +5,14 @@ from datetime import date
 import numpy as np
 
 from wmsv_cli.arrays import Booleans
-from wmsv_cli.calibration.quotes import listings
 from wmsv_cli.calibration.quotes.columns.timing import Timing
 from wmsv_cli.calibration.quotes.columns.trading_days import TradingDays
 from wmsv_cli.calibration.quotes.headings import YES
-from wmsv_cli.calibration.quotes.tables.symbols import third_friday
 from wmsv_cli.calibration.quotes.tables.table import Column, Table
 from wmsv_cli.model.days import DAYS_A_YEAR
+from wmsv_cli.tables import listings
 from wmsv_cli.tables.cells import plain
+from wmsv_cli.tables.symbols import third_friday
 
 OPEN_TO_CLOSE = 6.5 / 24 / DAYS_A_YEAR
 """From 9:30 to 16:00, in years."""

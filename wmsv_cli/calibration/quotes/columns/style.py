@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from wmsv_cli.arrays import Booleans
-from wmsv_cli.calibration.quotes import listings
 from wmsv_cli.calibration.quotes.choices import Choices
 from wmsv_cli.calibration.quotes.headings import style_of
 from wmsv_cli.calibration.quotes.ledger import Ledger
 from wmsv_cli.calibration.quotes.tables.table import Table
+from wmsv_cli.tables import listings
 from wmsv_cli.tables.cells import plain
 
 

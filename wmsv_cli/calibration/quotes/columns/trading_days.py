@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable
 from datetime import date, timedelta
 
-from wmsv_cli.calibration.quotes import listings
 from wmsv_cli.calibration.quotes.choices import Choices
 from wmsv_cli.calibration.quotes.ledger import Ledger
 from wmsv_cli.calibration.quotes.tables.table import Table
 from wmsv_cli.model.exchanges import BusinessDays
+from wmsv_cli.tables import listings
 from wmsv_cli.tables.cells import plain
 
 _NEVER_CLOSED = re.compile(r"\b(btc|eth)|-[cp]\b", re.IGNORECASE)

@@ -8,13 +8,13 @@ import numpy as np
 from wmsv_cli.calibration.quotes.choices import Choices
 from wmsv_cli.calibration.quotes.headings import QUOTED, meaning_of
 from wmsv_cli.calibration.quotes.tables.layout import Heading, headings_at
-from wmsv_cli.calibration.quotes.tables.symbols import monthly_expiry
 from wmsv_cli.calibration.quotes.tables.table import MAX_ROWS, Body, Column, Table, joined
 from wmsv_cli.errors import InputError
 from wmsv_cli.tables.cells import is_missing, plain
 from wmsv_cli.tables.dates import is_date
 from wmsv_cli.tables.numbers import as_number, is_number
 from wmsv_cli.tables.sheet import Sheet
+from wmsv_cli.tables.symbols import monthly_expiry
 
 PERIOD = re.compile(
     r"([\d.,/]+) ?(?:(h)(?:our)?|(d)(?:ay)?|(w)(?:k|eek)?|(m)(?:o|th|onth)?|(y)(?:r|ear)?)s?"

@@ -20,12 +20,12 @@ from wmsv_cli.calibration.quotes.headings import (
     style_of,
 )
 from wmsv_cli.calibration.quotes.tables.agreement import agree
-from wmsv_cli.calibration.quotes.tables.symbols import contract_of
 from wmsv_cli.errors import InputError
 from wmsv_cli.tables.cells import is_missing, plain
 from wmsv_cli.tables.dates import is_date
 from wmsv_cli.tables.numbers import as_number, is_number
 from wmsv_cli.tables.sheet import Sheet
+from wmsv_cli.tables.symbols import contract_of
 
 _SAMPLE_ROWS = 30
 _NEVER_GUESSED = ("strike", "maturity", "expiry", "implied_vol", "price", "rate", "weight")
