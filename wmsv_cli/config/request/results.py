@@ -10,6 +10,7 @@ from wmsv_cli.products.tags import Labels
 from wmsv_cli.tables.frames import Columns, Tabular, columns_of, short
 
 _ASKED_FOR = ("greeks", "upper", "cash_flows", "tags", "mark", "model")
+_ASKED_FOR += ("expected_life", "loss_probability", "solved")
 _OF_RISK = ("vega_buckets", "scenarios", "explain")
 _DETAILS = ("seed", "seconds", "route", "terms", "ci_low", "ci_high", "covered", "scheme_bias_of")
 _NO_TAGS = Labels()
@@ -82,6 +83,15 @@ class CashFlow:
     std_error: float | None = None
 
 
+@dataclass(frozen=True)
+class Solved:
+    """The value of a trade's key at which the trade has a given price."""
+
+    key: str
+    value: float
+    std_error: float | None
+
+
 @dataclass(frozen=True, repr=False)
 class Result(Tabular):
     """One option priced by one method at one size. A field that does not apply is None."""
@@ -130,6 +140,13 @@ class Result(Tabular):
     scenarios: tuple[ScenarioChange, ...] | None = None
     explain: Mapping[str, Estimate] | None = None
     """The change since an earlier market by its causes, and their `total`."""
+    upper_bound: bool = False
+    """Whether the price is one, as under a rule for an issuer's call. `upper` is then below it."""
+    expected_life: Estimate | None = None
+    """A note's mean years until it is called or matures. It comes with the cash flows."""
+    loss_probability: Estimate | None = None
+    """The chance that a note repays less than its principal. It comes with the cash flows."""
+    solved: Solved | None = None
 
     def _summary(self) -> str:
         value = self.error or _with_error(self.price, self.std_error)
@@ -207,7 +224,7 @@ def _for_reading(columns: Columns) -> Columns:
         for name, cells in columns.items()
         if name not in _DETAILS
         and not name.endswith("sampling_error")
-        and (name not in ("lower_bound", "partial", "incomplete") or any(cells))
+        and (name not in ("lower_bound", "upper_bound", "partial", "incomplete") or any(cells))
     }
 
 
