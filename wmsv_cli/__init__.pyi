@@ -57,6 +57,7 @@ from .products.lookback import Lookback as Lookback
 from .products.pair_swaps import CorrelationSwap as CorrelationSwap
 from .products.pair_swaps import CovarianceSwap as CovarianceSwap
 from .products.paths import Paths as Paths
+from .products.stock import Stock as Stock
 from .products.variance_swap import VarianceOption as VarianceOption
 from .products.variance_swap import VarianceSwap as VarianceSwap
 from .products.variance_swap import VolatilitySwap as VolatilitySwap

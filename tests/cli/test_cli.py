@@ -49,7 +49,8 @@ def test_every_example_prices(cli, name):
 
 def test_every_product_has_an_example():
     configs = [wmsv.load_config(wmsv.example_path(name)) for name in example_names()]
-    assert {option.type for config in configs for option in config.options} == set(PRODUCTS)
+    types = {option.type for config in configs for option in config.options}
+    assert types == PRODUCTS.keys() - {"stock", "unpriced"}  # those come from a broker's export
 
 
 @pytest.mark.parametrize(

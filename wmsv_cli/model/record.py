@@ -1,6 +1,7 @@
 """The base of every input record: frozen, validated once, and clear about what is wrong."""
 
 import difflib
+import functools
 import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -145,7 +146,8 @@ class Record(BaseModel, metaclass=_Meta):
     def replace(self, **changes: object) -> Self:
         """A validated copy with some fields changed."""
         changed = {self.field_for(key) for key in changes}
-        return self.parse({key: value for key, value in self if key not in changed} | changes)
+        kept = {key: value for key, value in self if self.field_for(key) not in changed}
+        return self.parse(kept | changes)
 
     def plain(self, exclude_defaults: bool = False) -> dict[str, Any]:
         """The record as data for YAML or JSON. A function is given by its description."""
@@ -156,7 +158,14 @@ class Record(BaseModel, metaclass=_Meta):
     @classmethod
     def field_for(cls, key: str) -> str | None:
         """The field that a typed key stands for."""
-        return (cls.synonyms | {name.lower(): name for name in cls._keys()}).get(str(word(key)))
+        return cls._spellings().get(str(word(key)))
+
+    @classmethod
+    @functools.cache
+    def _spellings(cls) -> dict[str, str]:
+        """A field with an alias is known by its own name too."""
+        keys = dict(zip(cls.model_fields, cls._keys(), strict=True))
+        return cls.synonyms | {s.lower(): key for name, key in keys.items() for s in (name, key)}
 
     @classmethod
     def _keys(cls) -> list[str]:

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, WithJsonSchema, fie
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.basket import Basket
 from wmsv_cli.model.by_asset import asset_name
-from wmsv_cli.model.days import When, day_of, shown
+from wmsv_cli.model.days import Day, When, day_of, shown
 from wmsv_cli.model.limits import MAX_PRICE, MIN_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import Record, problem_at
@@ -64,6 +64,11 @@ class Option(Record):
     asset: Annotated[Name, BeforeValidator(asset_name)] | None = None
     basket: Basket | None = None
     """What it reads as its price, where the market has several assets: one of the two."""
+    ticker: Name | None = Field(None, alias="underlying")
+    """The key `underlying`, which picks the trade's model. A method has that name."""
+    trade_date: Day | None = None
+    premium: Annotated[Number, between(-(MAX_PRICE**2), MAX_PRICE**2)] | None = None
+    """What was paid for the whole position, which is negative if it was received."""
 
     needs_x: ClassVar[bool] = False
     is_discounted: ClassVar[bool] = True
@@ -87,7 +92,7 @@ class Option(Record):
     def booked(self, history: History) -> Self:
         """A copy with its dates as years and its history attached. For `Config`'s validation."""
         fields = dict(self)
-        dated = [key for key, value in self if is_dated(value)]
+        dated = [key for key, value in self if is_dated(value) and key != "trade_date"]
         if not dated and not self.remembers_today() and not history.assets:
             return self
         for key in dated:
@@ -197,7 +202,8 @@ class Option(Record):
         """The name, or else a short description."""
         if self.name is not None:
             return self.name
-        return " ".join(filter(None, [self.type, self.terms(), f"T={shown(self.maturity)}"]))
+        end = f"T={shown(self.maturity)}" if self.maturity or day_of(self.maturity) else ""
+        return " ".join(filter(None, [self.type, self.terms(), end]))
 
     @property
     def hints(self) -> Hints:

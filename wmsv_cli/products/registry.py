@@ -10,6 +10,7 @@ from wmsv_cli.products.european import Digital, European, ForwardStart
 from wmsv_cli.products.forward import Forward, Future
 from wmsv_cli.products.lookback import Lookback
 from wmsv_cli.products.pair_swaps import CorrelationSwap, CovarianceSwap
+from wmsv_cli.products.stock import Stock, Unpriced
 from wmsv_cli.products.variance_swap import VarianceOption, VarianceSwap, VolatilitySwap
 from wmsv_cli.products.vix import VixFuture, VixOption
 
@@ -34,4 +35,6 @@ PRODUCTS: dict[str, type[Option]] = {
     "vix_option": VixOption,
     "bermudan": Bermudan,
     "american": American,
+    "stock": Stock,
+    "unpriced": Unpriced,
 }
