@@ -106,7 +106,9 @@ class Knock(Watched, StruckOption):
             return Payments.at(self.maturity, super().payoff(paths))
         if self._knocks_in():
             return Payments.certain(self.maturity, self.rebate)
-        return Payments.certain(0.0, self.rebate if self._first_touch() == 0 else 0.0)
+        if (touch := self._first_touch()) is None or touch == STATED:
+            return Payments.certain(0.0, 0.0)
+        return Payments.certain(touch, self.rebate)
 
     def payments(self, paths: Paths) -> Payments:
         if (outcome := self._outcome()) is not None:
@@ -129,7 +131,8 @@ class Knock(Watched, StruckOption):
         if (touch := self._first_touch()) is not None:
             when = {STATED: "before today", 0.0: "today"}.get(touch, f"on {shown(touch)}")
             cause = ": spot has passed the barrier" if not touch and self.is_bridged() else ""
-            rest = "is worth its rebate" if self.rebate and not touch else "is worth 0"
+            is_owed = self.rebate and touch != STATED and self.paid_at(touch) >= 0
+            rest = "is worth its rebate" if is_owed else "is worth 0"
             yield f"{knocked} {when}{cause}, so it {'is European' if self._knocks_in() else rest}"
         elif self._outcome() is not None:
             yield f"no date is left on which it could be {knocked}"

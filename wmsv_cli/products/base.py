@@ -15,12 +15,14 @@ from wmsv_cli.model.limits import MAX_PRICE, MIN_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import Record, problem_at
 from wmsv_cli.model.times import merged
+from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.model.values import Keyword, Number, between, number, within, word
 from wmsv_cli.products.dates import doubts_about, is_dated, placed, rule_of
 from wmsv_cli.products.hints import Hints, StruckHints
 from wmsv_cli.products.history import History, MissingFixing
+from wmsv_cli.products.lag import Lag, delayed
 from wmsv_cli.products.paths import Paths
-from wmsv_cli.products.payments import Payments
+from wmsv_cli.products.payments import Choices, Payments, discounts
 from wmsv_cli.products.tags import Labels, Tags
 
 MAX_NAME = 200
@@ -69,12 +71,15 @@ class Option(Record):
     trade_date: Day | None = None
     premium: Annotated[Number, between(-(MAX_PRICE**2), MAX_PRICE**2)] | None = None
     """What was paid for the whole position, which is negative if it was received."""
+    payment_lag: Lag = 0.0
+    funding_spread: Annotated[Number, between(-1, 1)] = 0.0
+    """What is added to the rate that discounts its payments. It changes no forward."""
 
     needs_x: ClassVar[bool] = False
     is_discounted: ClassVar[bool] = True
     """False for a future, whose price is its expected settlement."""
     exercisable: ClassVar[bool] = False
-    """Whether the payments also depend on the holder's choices."""
+    """Whether the payments also depend on the holder's or the issuer's choices."""
     reads_all_assets: ClassVar[bool] = False
     """Whether it can do without an `asset` or a `basket` where the market has several."""
     takes_any_level: ClassVar[bool] = False
@@ -93,7 +98,7 @@ class Option(Record):
         """A copy with its dates as years and its history attached. For `Config`'s validation."""
         fields = dict(self)
         dated = [key for key, value in self if is_dated(value) and key != "trade_date"]
-        if not dated and not self.remembers_today() and not history.assets:
+        if not (dated or self.remembers_today() or history.assets or self.payment_lag):
             return self
         for key in dated:
             try:
@@ -103,8 +108,10 @@ class Option(Record):
         option = self.model_validate(fields)
         option._history = history
         try:
-            if option.maturity >= 0:
+            if not option.is_over:
                 option.check_history()
+                if option.maturity < 0 and not option.reads_all_assets:
+                    option.payments(Paths.without_dates(history.spot))  # for its last fixings
         except MissingFixing as error:
             closed = ", or list a day without trading in `closed`"
             remedy = "add it" + closed * any(rule_of(value) is not None for _, value in self)
@@ -157,17 +164,50 @@ class Option(Record):
         """What each path pays at maturity."""
 
     def payments(self, paths: Paths) -> Payments:
-        """All that each path pays, for a notional of 1."""
+        """All that each path pays, for a notional of 1, by the dates on which it falls due."""
         payment = Payments.at(self.maturity, self.payoff(paths))
         return payment._replace(discounted=self.is_discounted)
 
+    def choices(self, paths: Paths) -> Choices:
+        """Where an `exercisable` trade may be ended, and what that pays."""
+        raise NotImplementedError
+
+    def paid_at(self, time: float) -> float:
+        """When a payment that falls due at a time is made."""
+        if not self.payment_lag:
+            return time
+        rule = rule_of(dict(self).get("dates"))
+        return delayed(float(time), self.payment_lag, self.history(1.0).today, rule)
+
+    @property
+    def is_over(self) -> bool:
+        """Whether its last payment was made before today."""
+        return self.maturity < 0 and self.paid_at(self.maturity) < 0
+
+    def as_paid(self, payments: Payments) -> Payments:
+        """Payments that fall due, as they are made and discounted. Those already made are gone."""
+        if self.payment_lag:
+            times = np.array([self.paid_at(time) for time in payments.times.tolist()])
+            payments = payments._replace(times=times)
+        return payments._replace(spread=self.funding_spread).from_today()
+
+    def paid(self, paths: Paths) -> Payments:
+        """What each path has still to pay, on the days on which it does."""
+        return self.as_paid(self.payments(paths))
+
+    def discount(self, scenario: Scenario) -> float:
+        """Today's value of 1 that falls due at maturity."""
+        if not self.is_discounted:
+            return 1.0
+        return float(discounts(scenario, self.paid_at(self.maturity), self.funding_spread))
+
     def settlement(self, market: Market) -> Payments | None:
         """The payments, as one path, if nothing is left to chance. The trade is not simulated."""
-        if self.maturity < 0:
+        if self.is_over:
             return Payments.certain(0.0, 0.0)
         if self.maturity > 0 and self.schedule(market):
             return None
-        return self.payments(Paths.today(market))
+        return self.paid(Paths.today(market))
 
     def grid_errors(self, paths: Paths) -> tuple[Payments, ...]:
         """Payments whose values estimate, each for one cause, what a grid leaves in the price."""
@@ -175,11 +215,20 @@ class Option(Record):
 
     def remarks(self, market: Market) -> tuple[str, ...]:
         """What a reader of the price should know about the trade's state."""
-        if self.maturity < 0:
+        if self.is_over:
             return (f"expired on {shown(self.maturity)}, so it is worth 0",)
-        today = ("expires today, so it is worth its payoff",) if self.maturity == 0 else ()
-        dates = None if self.exercisable else dict(self).get("dates")
-        return (*today, *self.state(market), *doubts_about(dates, self.maturity))
+        return (*self._timing(), *self.state(market), *self._doubts_about_dates())
+
+    def _timing(self) -> Iterator[str]:
+        if self.maturity == 0:
+            yield "expires today, so it is worth its payoff"
+        elif self.maturity < 0:
+            yield f"expired on {shown(self.maturity)}, and its last payment is not yet made"
+        if isinstance(lag := self.payment_lag, float) and lag >= 1:
+            yield f"its payment_lag of {lag:g} is in years; for business days write {lag:g}d"
+
+    def _doubts_about_dates(self) -> Iterator[str]:
+        return doubts_about(dict(self).get("dates"), self.maturity)
 
     def state(self, market: Market) -> Iterator[str]:
         """The remarks on a trade that has not expired."""

@@ -209,7 +209,7 @@ def starts_today(dates: CountOrTimes) -> bool:
 
 def doubts_about(dates: object, maturity: float) -> Iterator[str]:
     """Remarks on dates that are valid, but may not be the trade's."""
-    if maturity == 0 and (isinstance(dates, int) or _is_rule_from_today(dates)):
+    if maturity <= 0 and (isinstance(dates, int) or _is_rule_from_today(dates)):
         yield "its dates begin today, so it has no past; list them, or give a rule with `from`"
     if not isinstance(dates, Rolled):
         return

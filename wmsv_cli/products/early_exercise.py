@@ -84,6 +84,9 @@ class EarlyExercise(StruckOption):
         today = "time 0 and " if self.may_pay_today(market) else ""
         return f"{today}{len(self.schedule(market))} dates"
 
+    def _doubts_about_dates(self) -> Iterator[str]:
+        return iter(())
+
     @property
     def hints(self) -> Hints:
         return _EarlyExerciseHints(self)

@@ -92,5 +92,4 @@ class _LinearHints(Hints):
         option, maturity = self.option, self.option.maturity
         mean = scenario.mean(PowerProduct.price_at(maturity))
         mean *= _share_after_dividends(scenario, maturity)
-        discount = scenario.discount(maturity) if option.is_discounted else 1.0
-        return float((mean - option.strike) * discount)
+        return (mean - option.strike) * option.discount(scenario)

@@ -47,12 +47,16 @@ class Lookback(Watched):
         return 1 if (self.right == "call") == (self.strike is not None) else -1
 
     def _counts_spot(self) -> bool:
+        if self.maturity < 0:
+            return False
         if isinstance(self.dates, str | Window) or starts_today(self.dates):
             return True
         return 0 in self.past_dates()[-1:] and not self.is_fixed(self.past_dates()[-1])
 
     def _fixed_prices(self) -> list[float]:
         times = list(filter(self.is_fixed, self.past_dates()))
+        if self.maturity < 0 and self.is_bridged() and not self.is_over:
+            return [*filter(None, [self.extreme_so_far]), *self.closes([self.maturity])]
         if self.extreme_so_far is None:
             return self.closes(times)
         return [self.extreme_so_far, *filter(None, map(self.history(1.0).given, times))]

@@ -8,6 +8,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.days import DAYS_A_YEAR
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.record import problem_at
 from wmsv_cli.model.transforms.forward_variance import ForwardVariance
 from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.model.values import Keyword, Price, Time
@@ -25,6 +26,11 @@ class OnVix(Option):
     window: Time = _USUAL_WINDOW
 
     needs_x: ClassVar[bool] = True
+
+    def check_history(self) -> None:
+        if self.maturity < 0:
+            reason = "leaves a payment on a past level of the index, which is not known; remove it"
+            raise problem_at(("payment_lag",), reason)
 
     def index(self, paths: Paths) -> Floats:
         """At maturity."""
@@ -121,7 +127,7 @@ class _VixOptionHints(_VixHints):
         value = self._mean_excess(scenario, option.strike)
         if option.right == "put":
             value += option.strike - self._mean_excess(scenario, 0.0)
-        return max(value, 0.0) * float(scenario.discount(option.maturity))
+        return max(value, 0.0) * option.discount(scenario)
 
     def proxies(self) -> tuple[Option, ...]:
         return (VixFuture(maturity=self.option.maturity, window=self.option.window),)

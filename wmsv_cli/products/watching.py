@@ -52,6 +52,8 @@ class Watch(NamedTuple):
     dates: CountOrTimes | str | Window
     maturity: float
     grid: int | None = None
+    is_over: bool = False
+    """Whether the trade has made its last payment, and so needs no fixing."""
 
     @property
     def is_bridged(self) -> bool:
@@ -103,7 +105,7 @@ class Watch(NamedTuple):
         """Its time, if it has happened. Unless `touched` is given, each date needs its fixing."""
         if touched:
             return STATED
-        if history is None or self.maturity < 0:
+        if history is None or self.is_over:
             return None
         for time in self.past_dates():
             excused = touched is not None and time < 0 and history.given(time) is None
@@ -198,7 +200,7 @@ class Watch(NamedTuple):
         scenario, count = paths.origin.scenario, len(paths.times)
         fixed = (*self._dividends(scenario.market), *self.coming_dates(), *others)
         kept = np.union1d(np.arange(count - 1, -1, -2), locate(paths.times, fixed))
-        fine, coarse = (option.payments(each) for each in (paths, paths.origin.on(kept)))
+        fine, coarse = (option.paid(each) for each in (paths, paths.origin.on(kept)))
         return (Payments.at(0.0, _SAFETY * (fine.value(scenario) - coarse.value(scenario))),)
 
 
@@ -216,7 +218,7 @@ class Watched(Option):
 
     @property
     def watch(self) -> Watch:
-        return Watch(self.dates, self.maturity, self.grid)
+        return Watch(self.dates, self.maturity, self.grid, self.is_over)
 
     def is_bridged(self) -> bool:
         return self.watch.is_bridged

@@ -106,7 +106,7 @@ class Payout:
         return draw.paths(scenario, draw.locate(self._times), self.option.needs_x)
 
     def payments(self, draw: Draw, scenario: Scenario) -> Payments:
-        return self.option.payments(self.paths(draw, scenario))
+        return self.option.paid(self.paths(draw, scenario))
 
     def values(self, draw: Draw, shift: Shift | None = None) -> Floats:
         """Each path's value today. Unless `shift` moves the market, `draw` was made under it."""
@@ -119,7 +119,7 @@ class Payout:
             payoffs = mean_underlying(option, scenario) - capped
         else:
             return self.payments(draw, scenario).value(scenario)
-        return np.asarray(payoffs * scenario.discount(option.maturity))
+        return np.asarray(payoffs * option.discount(scenario))
 
     def _log_base(self, draw: Draw, scenario: Scenario) -> Floats:
         """The logarithm of the underlying without the last step's log-return, padding included."""

@@ -37,8 +37,10 @@ from wmsv_cli.valuation.readings import Reading, weighted_sum
 
 def may_pay_early(payout: Payout, market: Market) -> bool:
     option = payout.option
-    if not isinstance(option, EarlyExercise):
+    if not option.exercisable:
         return False
+    if not isinstance(option, EarlyExercise) or option.payment_lag or option.funding_spread:
+        raise UnsupportedError(f"{option.label}: no exercise rule suits these terms")
     return len(option.useful_dates(market)) > 1 or option.may_pay_today(market)
 
 
