@@ -9,21 +9,25 @@ from pydantic import model_serializer
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.basket import Basket, Observable
+from wmsv_cli.model.days import in_years
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
+from wmsv_cli.model.times import locate
 from wmsv_cli.model.transforms.joint import JointProcess
 from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.model.transforms.two_assets import value_on_two
 from wmsv_cli.model.views import market_of
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.base import Option
+from wmsv_cli.products.dates import Window
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.european import Digital, European
 from wmsv_cli.products.hints import Hints
-from wmsv_cli.products.history import History, check_known
+from wmsv_cli.products.history import History, MissingFixing, check_known
 from wmsv_cli.products.lookback import Lookback
 from wmsv_cli.products.paths import Paths
-from wmsv_cli.products.payments import Payments
+from wmsv_cli.products.payments import Choices, Payments
+from wmsv_cli.products.protection import Protected, rebased
 
 _TIE = 1e-12
 """Two members whose logarithms are this close differ only by rounding."""
@@ -42,13 +46,9 @@ class OnBasket(Option):
 
     @classmethod
     def of(cls, trade: Option, observable: Observable, subject: str) -> Self:
-        shared = {key: getattr(trade, key) for key in Option.model_fields}
-        return cls.model_construct(**shared, trade=trade, observable=observable, subject=subject)
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or "trade" not in self.__dict__:
-            return super().__getattr__(name)  # type: ignore[misc]
-        return getattr(self.trade, name)
+        option = cls.model_construct(trade=trade, observable=observable, subject=subject)
+        vars(option).update(trade)  # the values of all its keys
+        return trade.shares_history(option)
 
     def __iter__(self) -> Generator[tuple[str, Any], None, None]:
         yield from self.trade
@@ -73,6 +73,34 @@ class OnBasket(Option):
     def is_discounted(self) -> bool:  # type: ignore[override]
         return self.trade.is_discounted
 
+    @property
+    def exercisable(self) -> bool:  # type: ignore[override]
+        return self.trade.exercisable
+
+    @property
+    def _struck_later(self) -> float | None:
+        """The start of a note that reads each member's performance from then."""
+        is_note = isinstance(self.trade, Protected) and not self.observable.powers
+        return self.trade.struck_later if is_note else None  # type: ignore[attr-defined]
+
+    def _members(self, paths: Paths) -> dict[int, Paths]:
+        """The paths of each. If it is struck later, they are then where they were at booking."""
+        members, count = self.observable.members, len(self.observable.weights)
+        each = {index: paths.of(Observable.asset(index, count)) for index in members}
+        if (start := self._struck_later) is None:
+            return each
+        spots = (asset.spot for asset in self.history(1.0).assets.values())
+        return {i: rebased(each[i], start, spot) for i, spot in zip(members, spots, strict=True)}
+
+    def read(self, paths: Paths) -> Paths:
+        """The paths of the one price that the trade sees."""
+        if self._struck_later is None:
+            return paths.of(self.observable)
+        prices = {index: own.price for index, own in self._members(paths).items()}
+        with np.errstate(divide="ignore"):
+            logs = np.log(self.observable.level(prices))
+        return Paths(paths.times, self.history(1.0).spot, logs, logs, np.empty(0))
+
     def view(self, market: Market) -> Market:
         return market_of(self.observable, market)
 
@@ -80,16 +108,26 @@ class OnBasket(Option):
         return self.trade.schedule(self.view(market))
 
     def payoff(self, paths: Paths) -> Floats:
-        return self.trade.payoff(paths.of(self.observable))
+        return self.trade.payoff(self.read(paths))
 
     def payments(self, paths: Paths) -> Payments:
-        return self.trade.payments(paths.of(self.observable))
+        return self.trade.payments(self.read(paths))
+
+    def choices(self, paths: Paths) -> Choices:
+        choices, weights = self.trade.choices(self.read(paths)), self.observable.weights
+        if self.observable.powers:
+            return choices
+        logs, dates = [], locate(paths.times, choices.times[1:])
+        for index, own in self._members(paths).items():
+            today = np.full(len(own.log_price), math.log(own.spot))
+            logs.append(np.vstack([today, own.log_price.T[dates]]) + math.log(abs(weights[index])))
+        return choices._replace(logs=tuple(logs))
 
     def settlement(self, market: Market) -> Payments | None:
         return self.trade.settlement(self.view(market))
 
     def grid_errors(self, paths: Paths) -> tuple[Payments, ...]:
-        return self.trade.grid_errors(paths.of(self.observable)) if self.needs_x else ()
+        return self.trade.grid_errors(self.read(paths)) if self.observable.powers else ()
 
     def remarks(self, market: Market) -> tuple[str, ...]:
         return self.trade.remarks(self.view(market))
@@ -125,7 +163,8 @@ class _BasketHints(Hints):
 
     def moves_with_spot(self, market: Market) -> bool:
         option = self.option
-        return not option.observable.powers or self._own.moves_with_spot(option.view(market))
+        reads_levels = not option.observable.powers and option._struck_later is None
+        return reads_levels or self._own.moves_with_spot(option.view(market))
 
     def grows_with(self) -> PowerProduct | None:
         if self.option.observable.is_signed and not isinstance(self.option.trade, Digital):
@@ -195,7 +234,7 @@ class _BasketHints(Hints):
         forwards = tuple((np.exp(scenario.log_forwards(time)) * observable.weights).tolist())
         terms = time, trade.strike, trade.sign, isinstance(trade, Digital)
         value = value_on_two(scenario.process, observable.kind, forwards, *terms)
-        return value * float(scenario.discount(time))
+        return value * trade.discount(scenario)
 
 
 def _is_one_price(option: OnBasket, market: Market) -> bool:
@@ -219,6 +258,32 @@ def _basket(trade: Option, names: list[str]) -> Basket:
     return Basket.of(name)
 
 
+def _struck(basket: Basket, note: Protected, market: Market, history: History) -> Basket:
+    """A note's basket, which reads each member's performance since the note was struck."""
+    if basket.initial and note.start is not None:
+        reason = "stands instead of the basket's `initial`; keep one of the two"
+        raise problem_at(("start",), reason)
+    names = list(history.assets)
+    observable, is_told = basket.on(names), basket.initial or note.initial
+    # A released autocallable without a start reads the basket's level as it is.
+    if is_told or observable.powers or (note.type == "autocallable" and note.start is None):
+        return basket
+    try:
+        time = in_years(note.start or 0.0, market.valuation_date)
+        start = [time if time <= 0 else 0.0]
+        initial = {names[i]: history.assets[names[i]].closes(start)[0] for i in observable.members}
+    except (MissingFixing, ValueError) as error:
+        raise problem_at(("start",), error) from None
+    weights = basket.weights if basket.kind == "sum" else None
+    weights = weights and {name: weights[name] for name in initial}
+    return basket.model_copy(update={"initial": initial, "weights": weights})
+
+
+def _is_watched_continuously(trade: Option) -> bool:
+    dates = (dict(trade).get(key) for key in ("dates", "protection_dates"))
+    return trade.needs_x and any(isinstance(each, str | Window) for each in dates)
+
+
 def _check_support(option: OnBasket, market: Market) -> None:
     trade, refusal = option.trade, None
     if trade.exercisable:
@@ -230,7 +295,7 @@ def _check_support(option: OnBasket, market: Market) -> None:
         )
     elif trade.hints.reads_model and not option.observable.is_asset:
         refusal = "a volatility index is that of one asset; name it with `asset`"
-    elif trade.needs_x and trade.type != "custom" and not _is_one_price(option, market):
+    elif _is_watched_continuously(trade) and not _is_one_price(option, market):
         refusal = (
             "only one asset, or a geometric basket without cash dividends, can be watched "
             "continuously; give dates, such as {every: 1d}"
@@ -250,9 +315,12 @@ def booked(option: Option, market: Market, model: Model) -> Option:
     if trade.reads_all_assets and trade.asset is None and trade.basket is None:
         return trade.booked(History.of(market, model))
     basket = _basket(trade, names := list(market.assets))
+    initial = basket.initial
+    if isinstance(trade, Protected):
+        basket = _struck(basket, trade, market, History.of(market, model))
     observable = basket.on(names)
-    if basket.initial and dict(trade).get("initial", False) is None:
-        start = observable.level(np.array([basket.initial.get(name, 1.0) for name in names]))
+    if initial and dict(trade).get("initial", False) is None:
+        start = observable.level(np.array([initial.get(name, 1.0) for name in names]))
         trade = trade.model_copy(update={"initial": round(float(start), 12) if start > 0 else None})
     history = History.of_basket(observable, market, model)
     option = OnBasket.of(trade.booked(history), observable, observable.described(names))

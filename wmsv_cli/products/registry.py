@@ -9,6 +9,7 @@ from wmsv_cli.products.early_exercise import American, Bermudan
 from wmsv_cli.products.european import Digital, European, ForwardStart
 from wmsv_cli.products.forward import Forward, Future
 from wmsv_cli.products.lookback import Lookback
+from wmsv_cli.products.note import Note
 from wmsv_cli.products.pair_swaps import CorrelationSwap, CovarianceSwap
 from wmsv_cli.products.stock import Stock, Unpriced
 from wmsv_cli.products.variance_swap import VarianceOption, VarianceSwap, VolatilitySwap
@@ -25,6 +26,7 @@ PRODUCTS: dict[str, type[Option]] = {
     "double_barrier": DoubleBarrier,
     "lookback": Lookback,
     "cliquet": Cliquet,
+    "note": Note,
     "autocallable": Autocallable,
     "variance_swap": VarianceSwap,
     "volatility_swap": VolatilitySwap,
