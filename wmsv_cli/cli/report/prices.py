@@ -181,6 +181,20 @@ def _book_tables(results: Sequence[Result], total: Total, notes: Cells) -> list[
     return [*tables, book.greek_table(rows)] if total.greeks else tables
 
 
+def _note_table(results: Sequence[Result]) -> Table:
+    """How the notes among the results end. The last cash flow is that of maturity."""
+    rows = []
+    for result in results:
+        if (life := result.expected_life) and (loss := result.loss_probability):
+            called = sum(flow.probability or 0.0 for flow in (result.cash_flows or ())[:-1])
+            years = text.fixed(life.value, 3), text.fixed(life.std_error, 3)
+            chances = map(text.percent, (loss.value, loss.std_error))
+            rows.append((result.option, (text.percent(called), *years, *chances)))
+    columns = ("option", "called early", "life, years", "its err", "loss", "its err")
+    note = "A loss is the repayment of less than the principal. Chances are the pricing measure's."
+    return Table(columns, book.by_name(rows), "How the notes end", (note,))
+
+
 def price_report(results: Sequence[Result]) -> Report:
     warnings, total = warnings_of(results), getattr(results, "total", None)
     notes = (*warnings, *_footer(results))
@@ -195,5 +209,7 @@ def price_report(results: Sequence[Result]) -> Report:
         tables.append(book.mark_table(results, total))
     if any(result.cash_flows for result in results):
         tables.append(book.cash_flow_table(results))
+    if any(result.expected_life for result in results):
+        tables.append(_note_table(results))
     extra = {} if total is None else {"total": total_record(results, total)}
     return Report(tables, list(map(record, results)), extra, warnings)

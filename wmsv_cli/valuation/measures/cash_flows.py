@@ -26,7 +26,7 @@ def cash_flow(
 
 @dataclass(frozen=True)
 class CashFlows(Measure):
-    """Its rows are each payment's amount, and then each one's chance."""
+    """Its rows are each payment's amount, each one's chance, and a note's life and loss."""
 
     payout: Payout
     scaled_to_price: bool = False
@@ -35,7 +35,10 @@ class CashFlows(Measure):
     def _flows(self, case: Draw) -> Floats:
         payments = self.payout.payments(case, case.scenario)
         chances = payments.amounts != 0 if payments.endings is None else payments.endings
-        return np.concatenate([payments.amounts, chances])
+        if payments.losses is None:
+            return np.concatenate([payments.amounts, chances])
+        life = np.einsum("t,tp->p", payments.times, chances)
+        return np.vstack([payments.amounts, chances, life, payments.losses])
 
     def rows(self, draw: Draw) -> dict[Hashable, Floats]:
         return {_KEY: self.payout.weighted(draw, self._flows).sum(axis=0, keepdims=True)}
@@ -50,9 +53,12 @@ class CashFlows(Measure):
             amounts = [price.times(1 / discounts[0])]
         worth = float(discounts @ [amount.value for amount in amounts])
         factor = price.value / worth if self.scaled_to_price and worth else 1.0
-        rows = zip(
-            payments.times.tolist(), observed.whole.mean[count:].tolist(), amounts, strict=True
-        )
+        chances = observed.whole.mean[count : 2 * count].tolist()
+        rows = zip(payments.times.tolist(), chances, amounts, strict=True)
+        if payments.losses is not None:
+            life = observed.reading(2 * count, [payments.times[-1] * (count > 1)]).estimate()
+            loss = observed.reading(2 * count + 1, [1.0]).estimate()
+            result = replace(result, expected_life=life, loss_probability=loss)
         market = draw.scenario.market
         flows = (cash_flow(market, t, chance, a.value * factor, a.error) for t, chance, a in rows)
         return replace(result, cash_flows=tuple(flows))
