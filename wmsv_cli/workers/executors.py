@@ -1,8 +1,11 @@
 """Running blocks in parallel. Results come back in order, so the workers cannot affect them."""
 
+import contextlib
 import functools
+import threading
+import weakref
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -18,6 +21,7 @@ Handle = TypeVar("Handle")
 
 _AHEAD = 3
 """Tasks in flight for each worker. This bounds the memory, whatever the number of paths."""
+_of_thread = threading.local()
 
 
 @functools.cache
@@ -48,11 +52,13 @@ def on_threads(
     """`map` on a thread pool. The caller's thread only waits, so Ctrl-C reaches it at once."""
     count = workers or usable_cores()
     _keep_freed_memory()
-    pool = ThreadPoolExecutor(count, "wmsv")
+    shared, submitted = getattr(_of_thread, "pool", None), weakref.WeakSet[Future[Value]]()
+    pool: ThreadPoolExecutor = shared or ThreadPoolExecutor(count, "wmsv")
 
     def submit(item: Item) -> Future[Value]:
         try:
-            return pool.submit(function, item)
+            submitted.add(future := pool.submit(function, item))
+            return future
         except RuntimeError as error:
             raise WmsvError(
                 f"workers: the system is out of memory or threads ({error}); use fewer workers"
@@ -62,4 +68,20 @@ def on_threads(
         for future in in_order(submit, items, count):
             yield result_of(future)
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        for future in submitted:
+            future.cancel()
+        if not shared:
+            pool.shutdown(wait=False)
+
+
+@contextlib.contextmanager
+def side_by_side(workers: int | None) -> Iterator[ThreadPoolExecutor]:
+    """An executor for whole runs, whose calls of `on_threads` all share one pool of workers."""
+    count = workers or usable_cores()
+    pool = ThreadPoolExecutor(count, "wmsv")
+    runs = ThreadPoolExecutor(count, "wmsv-run", setattr, (_of_thread, "pool", pool))
+    try:
+        yield runs
+    finally:
+        runs.shutdown(wait=False, cancel_futures=True)
+        pool.shutdown(wait=False)
