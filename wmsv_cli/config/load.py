@@ -71,7 +71,9 @@ class ConfigFiles:
         def beside(chosen: Document, document: Document) -> Document:
             if document is chosen or not _has(document, "model"):
                 return document
-            return _without(document, "model", *(["market"] if _has(chosen, "market") else []))
+            return _without(
+                document, "model", "fit", *(["market"] if _has(chosen, "market") else [])
+            )
 
         return {r.name: type(self)([beside(r, d) for d in self._documents]) for r in rivals}
 

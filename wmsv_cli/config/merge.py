@@ -35,11 +35,14 @@ def _are_same(earlier: object, later: object) -> bool:
 
 
 def _has_only_a_sample(data: dict[str, Any]) -> bool:
-    """Whether a file is as `calibrate` writes it, with one call struck at spot that is no trade."""
+    """Whether a file is as `calibrate` writes it, with one at-the-money option as a sample."""
     match data:
-        case {"model": _, "market": {"spot": spot}, "options": [{"maturity": _} as call], **rest}:
-            terms = {"type": "european", "right": "call", "strike": spot}
-            return not rest and call == terms | {"maturity": call["maturity"]}
+        case {"model": _, "market": dict(market), "options": [dict(option)], **rest}:
+            terms = {key: option[key] for key in option.keys() - {"maturity", "basket"}}
+            is_joint = "assets" in market
+            right, strike = ("put", "1.0") if is_joint else ("call", market.get("spot"))
+            is_fitted = "fit" in rest or rest.keys() <= ({"simulation"} if is_joint else set())
+            return is_fitted and terms == {"type": "european", "right": right, "strike": strike}
     return False
 
 
@@ -78,6 +81,8 @@ class Merged:
                 value = self._assets(replaced, value, document)
             elif record is Config and replaced is not None and not _are_same(replaced, value):
                 self._warn_of_loss(name, document)
+                if name == "model":  # the earlier model's fit says nothing of this one
+                    kept.pop(spellings.get("fit", ""), None)
             elif record is Simulation and name == "greeks" and "risk" in spellings:
                 kept.pop(spellings["risk"], None)
             added[key], self._origins[(*location, name)] = value, document

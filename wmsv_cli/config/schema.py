@@ -5,6 +5,7 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from wmsv_cli.config.methods import METHODS
+from wmsv_cli.config.request.fitted import Fit
 from wmsv_cli.config.request.settings import Simulation
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import Record
@@ -20,7 +21,7 @@ def _reference(record: type) -> dict[str, str]:
 
 
 def json_schema() -> dict[str, Any]:
-    records: list[type[Record]] = [*MODELS.values(), Market, *PRODUCTS.values(), Simulation]
+    records: list[type[Record]] = [*MODELS.values(), Market, *PRODUCTS.values(), Simulation, Fit]
     definitions = models_json_schema([(record, "validation") for record in records])[1]["$defs"]
     for record in (*MODELS.values(), *PRODUCTS.values()):
         definition = definitions[record.__name__]
@@ -50,6 +51,7 @@ def json_schema() -> dict[str, Any]:
             "option": option,
             "options": {"type": ["array", "string"], "items": option},
             "simulation": _reference(Simulation),
+            "fit": _reference(Fit),
         },
         "additionalProperties": False,
         "$defs": definitions,

@@ -73,6 +73,9 @@ def with_references(
             low, high = result.ci_low, result.ci_high
             covered = None if low is None or high is None else low <= reference <= high
             result = replace(result, reference=reference, covered=covered)
+        if config.fit and result.price is not None:
+            beyond = config.fit.notes(option, config.market)
+            result = replace(result, notes=(*result.notes, *beyond))
         if result.price is not None and option.notional:
             volatility = implied_volatility(option, config.market, result.price / option.notional)
             result = replace(result, implied_vol=volatility)

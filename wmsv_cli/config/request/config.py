@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from wmsv_cli.config.blotter.reading import names_a_blotter, read_blotter
+from wmsv_cli.config.request.fitted import Fit
 from wmsv_cli.config.request.settings import Simulation
 from wmsv_cli.errors import InputError
 from wmsv_cli.model import limits
@@ -89,6 +90,7 @@ class Config(Record):
     market: Market
     options: Annotated[tuple[SerializeAsAny[Option], ...], BeforeValidator(_options)] = ()
     simulation: Annotated[Simulation, Field(validate_default=True)] = Simulation()
+    fit: Fit | None = None
 
     @model_validator(mode="after")
     def _with_pieces_placed(self) -> Self:
