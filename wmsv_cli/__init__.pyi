@@ -54,6 +54,7 @@ from .products.european import ForwardStart as ForwardStart
 from .products.forward import Forward as Forward
 from .products.forward import Future as Future
 from .products.lookback import Lookback as Lookback
+from .products.note import Note as Note
 from .products.pair_swaps import CorrelationSwap as CorrelationSwap
 from .products.pair_swaps import CovarianceSwap as CovarianceSwap
 from .products.paths import Paths as Paths

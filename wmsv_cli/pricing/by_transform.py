@@ -23,10 +23,9 @@ def _cash_flows(option: Option, price: float, scenario: Scenario) -> tuple[CashF
     if (payments := option.settlement(market)) is not None:
         due = zip(payments.times.tolist(), payments.amounts[:, 0].tolist(), strict=True)
         return tuple(cash_flow(market, time, 1.0, amount, None) for time, amount in due if amount)
-    claim, discount = option.hints.claim(), scenario.discount(option.maturity)
+    claim, discount = option.hints.claim(), option.discount(scenario)
     chance = None if claim is None else chance_of_paying(scenario, claim)
-    amount = price / float(discount) if option.is_discounted else price
-    return (cash_flow(market, option.maturity, chance, amount, None),)
+    return (cash_flow(market, option.paid_at(option.maturity), chance, price / discount, None),)
 
 
 def without_paths(

@@ -71,8 +71,7 @@ class Custom(Option):
         if (dates := self.payment_dates) is None:
             return super().payments(paths)
         times = np.array([*past_times(dates, self.maturity), *times_of(dates, self.maturity)])
-        due = times >= 0
-        return Payments(times[due], self._amounts(paths, len(times)).T[due])
+        return Payments(times, self._amounts(paths, len(times)).T)
 
     @property
     def hints(self) -> Hints:

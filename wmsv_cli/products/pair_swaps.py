@@ -160,4 +160,4 @@ class _CovarianceHints(_PairHints):
             )
         past = np.dot(*(leg.past_returns(spot) for leg, spot in zip(legs, spots, strict=True)))
         total = past + np.dot([2, -0.5, -0.5], squares)
-        return float(option.settle(total) * scenario.discount(option.maturity))
+        return float(option.settle(total) * option.discount(scenario))

@@ -205,7 +205,7 @@ class _VarianceSwapHints(_VarianceHints):
         drifts[0] += option.running_return(spot)
         squares = scenario.process.squared_returns(times, drifts)
         payoff = option.settle(squares[1:] if option.start > 0 else squares, spot)
-        return float(payoff * scenario.discount(option.maturity))
+        return float(payoff * option.discount(scenario))
 
     def proxies(self) -> tuple[Option, ...]:
         return ()

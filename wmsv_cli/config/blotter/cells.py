@@ -12,8 +12,18 @@ from wmsv_cli.tables.dates import as_date, dates_within, day_comes_first, is_dat
 from wmsv_cli.tables.numbers import decimal_mark, is_number, with_decimal_point
 from wmsv_cli.tables.sheet import Sheet
 
-TIMES = {"maturity", "start", "dates", "protection_dates", "from", "to", "closed", "open"}
-FLAGS = {"memory", "touched", "end_of_month"}
+TIMES = {
+    "maturity",
+    "start",
+    "call_from",
+    "dates",
+    "protection_dates",
+    "from",
+    "to",
+    "closed",
+    "open",
+}
+FLAGS = {"memory", "issuer_call", "touched", "end_of_month"}
 _TEXTS = {"name", "asset", "assets", "calendar"}
 _TRUTH = {
     **dict.fromkeys(["1", "1.0", "y", "t", "x", "wahr", "vrai", "verdadero", "vero"], "true"),

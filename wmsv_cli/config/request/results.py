@@ -9,7 +9,7 @@ from wmsv_cli.config.request.config import Config
 from wmsv_cli.products.tags import Labels
 from wmsv_cli.tables.frames import Columns, Tabular, columns_of, short
 
-_ASKED_FOR = ("greeks", "upper", "cash_flows", "tags", "mark", "model")
+_ASKED_FOR: tuple[str, ...] = ("greeks", "upper", "cash_flows", "tags", "mark", "model")
 _ASKED_FOR += ("expected_life", "loss_probability", "solved")
 _OF_RISK = ("vega_buckets", "scenarios", "explain")
 _DETAILS = ("seed", "seconds", "route", "terms", "ci_low", "ci_high", "covered", "scheme_bias_of")

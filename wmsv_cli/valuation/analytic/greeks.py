@@ -116,7 +116,7 @@ class TransformGreeks:
 
     def _of_settled(self, option: Option, payments: Payments) -> dict[Hashable, float]:
         values = payments.discounts(self._base) * payments.amounts[:, 0] * payments.discounted
-        theta = short_rate(self._market.rate) * values[payments.times > 0].sum()
+        theta = (short_rate(self._market.rate) + payments.spread) * values[payments.times > 0].sum()
         rho = 0.0 - float(values @ payments.times)
         greeks: dict[Hashable, float] = {"rho": rho, "theta": float(theta)}
         for move in self._directions.spot_moves(option):
@@ -173,9 +173,11 @@ class TransformGreeks:
             changes = signs * changes
         else:
             changes = np.exp(log_mean) * ((signs > 0) * factors(np.ones(1, complex)).real - changes)
-        maturities, values = np.array([o.maturity for o in options]), claim_values(base, claims)
-        of_discount: dict[Hashable, Floats] = {"rho": -maturities * values, "theta": rate * values}
-        discounts = base.discount(maturities)
+        terms = [
+            (o.paid_at(o.maturity), rate + o.funding_spread, o.discount(base)) for o in options
+        ]
+        (paid, rates, discounts), values = np.transpose(terms), claim_values(base, claims)
+        of_discount: dict[Hashable, Floats] = {"rho": -paid * values, "theta": rates * values}
         return {
             n: (row + of_discount.get(n, 0.0)) * discounts
             for n, row in zip(names, changes, strict=True)

@@ -84,7 +84,7 @@ def transform_prices(options: Sequence[Option], scenario: Scenario) -> Floats:
     for index, payments in settled.items():
         values[index] = payments.value(scenario)[0]
     for group in claims:
-        discounts = scenario.discount([options[index].maturity for index in group])
+        discounts = [options[index].discount(scenario) for index in group]
         values[list(group)] = claim_values(scenario, list(group.values())) * discounts
     marginals: dict[Observable, dict[int, Option]] = defaultdict(dict)
     for index in others:
@@ -121,7 +121,9 @@ def implied_volatility(option: Option, market: Market, price: float) -> float | 
     if option.settlement(market) is not None:
         return None
     forward = np.exp(market.log_forward([option.maturity]))
-    time_value = (price / market.discount(option.maturity) - option.intrinsic(forward)) / forward
+    paid = option.paid_at(option.maturity)
+    discount = market.discount(paid) * np.exp(-option.funding_spread * paid)
+    time_value = (price / discount - option.intrinsic(forward)) / forward
     k = np.log(option.strike / forward)
     if not time_value[0] >= SMALLEST_TIME_VALUE * max(1, np.exp(k[0])):
         return None

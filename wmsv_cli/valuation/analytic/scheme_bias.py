@@ -38,7 +38,7 @@ def _is_note(option: Option) -> bool:
     On three models, one at its protection level had a quarter of it.
     """
     is_on_many = isinstance(option, OnBasket) and not option.observable.powers
-    return is_on_many and option.type == "autocallable"
+    return is_on_many and option.type in ("note", "autocallable")
 
 
 def _gauge(option: Option, market: Market) -> Option:

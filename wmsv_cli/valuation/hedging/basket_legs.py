@@ -41,7 +41,7 @@ class OnMarginal(Instruments):
             return legs.values(draw.marginal(self.on), scenario.marginal(self.on))
 
         def life() -> tuple[Floats, Floats]:
-            return legs.life.alive(self.payout.paths(draw, scenario).of(option.observable))
+            return legs.life.alive(option.read(self.payout.paths(draw, scenario)))
 
         key = id(option), legs.life.alive.__name__, scenario.market
         alive = draw.remembered("life", key, life)

@@ -112,8 +112,7 @@ class Proxy(Instruments):
         prices = np.array(
             [transform_prices([option], self._without_dividends(s)) for s in scenarios]
         )
-        discounts = np.array([[s.discount(option.maturity)] for s in scenarios])
-        return np.asarray(prices / discounts) if option.is_discounted else prices
+        return np.asarray(prices / [[option.discount(s)] for s in scenarios])
 
 
 @dataclass(frozen=True)

@@ -36,8 +36,7 @@ class Portfolio:
         return any(instruments.needs_x for instruments, _ in self.holdings)
 
     def discount(self, scenario: Scenario) -> float:
-        option = self.option
-        return float(scenario.discount(option.maturity)) if option.is_discounted else 1.0
+        return self.option.discount(scenario)
 
     def values(self, draw: Draw, scenario: Scenario) -> Floats:
         """Today's value of what it pays on each path."""
