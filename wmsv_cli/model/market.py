@@ -115,7 +115,7 @@ class Dividend(Record):
     amount: Annotated[Number, between(0, limits.MAX_PRICE)]
 
 
-def _asset(shared: Mapping[str, object], name: str, entry: Any) -> "Market":
+def _asset(shared: Mapping[str, object], read: set[object], name: str, entry: Any) -> "Market":
     if isinstance(entry, Market) and entry.assets is None:
         entry = {key: value for key, value in entry if key in _OWN_KEYS}
     if not isinstance(entry, Mapping):
@@ -124,13 +124,13 @@ def _asset(shared: Mapping[str, object], name: str, entry: Any) -> "Market":
         if Market.field_for(key) in (*_SHARED_KEYS, "assets"):
             reason = "is the same for all assets, which share a currency; move it up to `market`"
             raise problem_at((key,), reason)
-    return Market.model_validate({**entry, **shared}, context={"asset": name})
+    return Market.model_validate({**entry, **shared}, context={"asset": name, "tables_read": read})
 
 
 def _assets(value: Any, info: ValidationInfo) -> "ByAsset[Market]":
     shared = {"valuation_date": info.data.get("valuation_date", _ANY_DAY)}
     shared["rate"] = info.data.get("rate", 0.0)
-    return by_asset(value, partial(_asset, shared), "{A: {spot: 100}, B: {spot: 105}}")
+    return by_asset(value, partial(_asset, shared, set()), "{A: {spot: 100}, B: {spot: 105}}")
 
 
 def _plain_assets(assets: "Mapping[str, Market]") -> dict[str, object]:

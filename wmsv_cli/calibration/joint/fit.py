@@ -198,7 +198,7 @@ class JointSearch:
             assets[name] = Residuals(quotes, volatilities, LogContracts.of(own, quotes))
             for warning in assets[name].tail_warnings(own):
                 _log.warning("%s: %s", name, warning)
-        horizon, (asked, source) = self._coordinates.horizon, self._wanted
+        horizon, asked, source = self._coordinates.horizon, self._wanted.matrix, self._wanted.source
         worst = Basket(kind="worst_of", initial=dict(zip(names, self._market.spots, strict=True)))
         put = European(right="put", strike=1, maturity=horizon, basket=worst)
         config = Config(model=model, market=self._market, options=(put,))
