@@ -173,6 +173,8 @@ def test_every_problem_names_its_row_and_column():
         (f"{HEAD},Strike\n{ROW},90", "t.csv:1: Strike (column E): means the same as column C"),
         (f"{HEAD},notional (000s)\n{ROW},5", "t.csv:1: notional (000s) (column E): has a unit"),
         ("type;right;strike;maturity\neuropean;call;4.600;1", "could mark decimals or thousands"),
+        (f"{HEAD}\neuropean,call,100,06/2026", "is a month without a day"),
+        (f"{HEAD}\n{ROW}\nSymbol,Qty,Mark,Side\nSPY,1,2,B", "t.csv:3: has other headings"),
         (HEAD + f"\n{ROW}" * 1001, "t.csv: has more trades than the limit of 1000"),
     ],
 )
@@ -185,9 +187,11 @@ def test_a_table_that_cannot_be_read(text, message):
     ("text", "warning"),
     [
         (f"{HEAD},notional\n{ROW},5\nTotal,,100,,5", "t.csv:3: is not a trade, and is left out"),
-        (f"{HEAD},notinal\n{ROW},5", "is only a tag; did you mean notional?"),
-        (f"{HEAD},Quantity\n{ROW},5", "is only a tag, so each trade is one unit"),
-        (f"{HEAD},notional,Side\n{ROW},5,Sell", "t.csv:2: Side (column F): is only a tag, and"),
+        (f"{HEAD},rebat\n{ROW},5", "is only a tag; did you mean rebate?"),
+        (f"{HEAD},Contracts\n{ROW},5", "has no multiplier, so each counts as one unit"),
+        (f"{HEAD},notional,Side\n{ROW},-5,Buy", "t.csv:2: Side (column F): buys, but"),
+        (f"{HEAD},notional,Multiplier\n{ROW},5,100", "is not the quantity times the multiplier"),
+        (f"{HEAD},Trade Date\n{ROW},02/03/2025", "Trade Date (column E): cannot be read"),
         (f"{HEAD},notional\n{ROW},", "t.csv:2: notional (column E): is empty"),
         (f"{HEAD},notional,Side,trader,market,desk,Qty\n{ROW},-5,Sell,a,b,c,5", ""),
     ],

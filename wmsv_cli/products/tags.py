@@ -1,5 +1,6 @@
 """Free labels on a trade, such as its id or its book."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, NoReturn
 
@@ -14,6 +15,9 @@ MAX_TAG_LENGTH = 2_000
 
 class Labels(dict[str, str]):
     """A dict that cannot change, so that the records which hold it can be hashed."""
+
+    unread: tuple[str, ...] = ()
+    """Those that were columns of a blotter which nothing read. It is no part of their value."""
 
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))
@@ -37,7 +41,23 @@ def _labels(value: Any) -> Labels:
         if is_list(text) or isinstance(text, Mapping) or len(f"{name}{text}") > MAX_TAG_LENGTH:
             limit = f"must be text of at most {MAX_TAG_LENGTH:,} characters, with its name"
             raise problem_at((name[:40],), limit, text)
-    return Labels({name: str(text) for name, text in given.items()})
+    labels = Labels({name: str(text) for name, text in given.items()})
+    labels.unread = getattr(value, "unread", ())
+    return labels
+
+
+def names_a_currency(name: str) -> bool:
+    """Whether a tag of this name holds the currency of a trade's value."""
+    pattern = (
+        r"(trade|notional|settle|settlement|payment|position)?(currency|ccy|curr)(primary|code)?"
+    )
+    return re.fullmatch(pattern, re.sub(r"[\W_]", "", name.lower())) is not None
+
+
+def currency_in(tags: Mapping[str, str]) -> str | None:
+    return next(
+        (text.strip().upper() for name, text in tags.items() if names_a_currency(name)), None
+    )
 
 
 Tags = Annotated[

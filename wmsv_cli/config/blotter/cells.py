@@ -12,19 +12,16 @@ from wmsv_cli.tables.dates import as_date, dates_within, day_comes_first, is_dat
 from wmsv_cli.tables.numbers import decimal_mark, is_number, with_decimal_point
 from wmsv_cli.tables.sheet import Sheet
 
-TIMES = {
-    "maturity",
-    "start",
-    "call_from",
-    "dates",
-    "protection_dates",
-    "from",
-    "to",
-    "closed",
-    "open",
-}
+TIMES = {"maturity", "start", "call_from", "dates", "protection_dates", "trade_date"}
+TIMES |= {"from", "to", "closed", "open"}
 FLAGS = {"memory", "issuer_call", "touched", "end_of_month"}
 _TEXTS = {"name", "asset", "assets", "calendar"}
+_NAMES = {"name", "symbol", "underlying"}
+"""A mark for a missing value may be one of these: NAT is a ticker."""
+_TEXTS |= {*_NAMES, "type", "description", "asset_class", "side", "style"}
+_MONTH_AND_YEAR = re.compile(r"\d\d?/(19|20)\d\d|0\d[/.](20)?[2-9]\d")
+"""It would pass for a number of years."""
+_OF_MONEY = {"mark", "unit_mark", "market_value", "cost", "unit_premium"}
 _TRUTH = {
     **dict.fromkeys(["1", "1.0", "y", "t", "x", "wahr", "vrai", "verdadero", "vero"], "true"),
     **dict.fromkeys(["0", "0.0", "n", "f", "falsch", "faux", "falso"], "false"),
@@ -51,9 +48,13 @@ def is_blank(cell: str, column: Column) -> bool:
     """A formula that failed is not blank, since the key would then take its default."""
     if column.is_tag or column.key == ("name",):
         return not cell
+    if column.key[0] in _NAMES and cell.isalpha() and cell.isupper():
+        return False
+    if column.key == ("quantity",) and plain(cell) == "price":  # the key of that name
+        return True
     if column.key[-1] == "calendar" and plain(cell) == "none":
         return False
-    return is_missing(cell) and (column.key == ("mark",) or not cell.startswith("#"))
+    return is_missing(cell) and (column.key[0] in _OF_MONEY or not cell.startswith("#"))
 
 
 def _entries(cell: str) -> list[str] | None:
@@ -85,7 +86,8 @@ class Reader:
         terms = [pair for column, cell in cells for pair in self._scalars(column, cell)]
         dates = [text for column, text in terms if _is_time(column)]
         self._day_first = day_comes_first(dates)
-        self._mark = decimal_mark((text for _, text in terms if is_number(text)), sheet.usual_mark)
+        numbers = (text for _, text in terms if is_number(text))
+        self._mark = decimal_mark(numbers, sheet.usual_mark or sheet.decimal_mark())
         self._epoch = sheet.epoch
 
     @staticmethod
@@ -113,6 +115,8 @@ class Reader:
     def _scalar(self, column: Column, text: str) -> str:
         if _is_time(column) and is_date(text):
             return self._date(text)
+        if _is_time(column) and _MONTH_AND_YEAR.fullmatch(plain(text)):
+            raise ValueError("is a month without a day; write dates as YYYY-MM-DD")
         if text.endswith("-") and is_number(text[:-1]):  # as accounting systems write a negative
             text = f"-{text[:-1]}"
         if not is_number(text):
@@ -126,6 +130,8 @@ class Reader:
     def _date(self, text: str) -> str:
         try:
             return str(as_date(text, self._day_first) or serial_date(text, self._epoch))
-        except ValueError as error:
-            reason = str(error).partition(";")[0] if "could" in str(error) else "does not exist"
+        except AmbiguousCell as error:
+            raise ValueError(f"the date {error}; write dates as YYYY-MM-DD") from None
+        except ValueError:
+            reason = "does not exist, or its year is unclear"
             raise ValueError(f"the date {reason}; write dates as YYYY-MM-DD") from None

@@ -5,21 +5,34 @@ import logging
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from pydantic import ValidationError
 
 from wmsv_cli.config.blotter.cells import Reader, is_blank
-from wmsv_cli.config.blotter.headings import Column, columns_of, doubts_about, faults_of, is_header
+from wmsv_cli.config.blotter.headings import (
+    Column,
+    changes_no_value,
+    columns_of,
+    doubts_about,
+    faults_of,
+    is_header,
+)
+from wmsv_cli.config.blotter.positions import BadCell, Row
+from wmsv_cli.config.blotter.words import contract_in
 from wmsv_cli.errors import InputError, shortened
 from wmsv_cli.model.limits import MAX_OPTIONS
-from wmsv_cli.model.record import Located, Location, as_quoted, problems_of
+from wmsv_cli.model.record import Located, Location, as_quoted, problems_of, suggestion
 from wmsv_cli.model.values import word
 from wmsv_cli.products.registry import PRODUCTS
+from wmsv_cli.products.tags import Labels
 from wmsv_cli.tables.cells import plain
 from wmsv_cli.tables.frame_sheets import FrameTable, is_frame
+from wmsv_cli.tables.numbers import is_number
 from wmsv_cli.tables.sheet import Sheet, Source, read_sheets, source_name
 
 T = TypeVar("T")
@@ -27,20 +40,28 @@ T = TypeVar("T")
 _MAX_BYTES = 20_000_000
 _MAX_COLUMNS = 200
 _ENDINGS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
-_TOTAL = re.compile(r"(grand |sub)?(total|sum)s?:?")
+_TOTAL = re.compile(r"(grand |sub|account |portfolio |positions? )?(total|sum)s?:?")
 _CONVENTIONS = {"calendar", "roll", "end_of_month", "stub"}
 """Often filled down a whole column. They mean nothing to a trade without a schedule."""
-_SIDES = ("side", "direction", "buy/sell", "b/s", "long/short")
-_SOLD = ("s", "sell", "sold", "short")
+_MOST_OTHER_ROWS = 10 * MAX_OPTIONS
+"""Beside the trades. So a table far past the limit is refused before it is held in memory."""
 
 _log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Blotter:
+    """A table of trades, with the role of each heading that the user has settled."""
+
+    source: Source
+    roles: Mapping[str, str]
 
 
 def names_a_blotter(value: object) -> bool:
     """Whether a value of `options` is a DataFrame, or the path of a table."""
     if isinstance(value, str):
         return value.lower().endswith(_ENDINGS)
-    return isinstance(value, os.PathLike) or is_frame(value)
+    return isinstance(value, os.PathLike | Blotter) or is_frame(value)
 
 
 def is_blotter_file(path: str) -> bool:
@@ -49,14 +70,14 @@ def is_blotter_file(path: str) -> bool:
         return True
     if Path(path).suffix.lower() not in (".yaml", ".yml", ".json") and os.path.isfile(path):
         with contextlib.suppress(InputError):
-            return any(_header(sheet) for sheet in read_sheets(path, _MAX_BYTES))
+            return any(_header(sheet, {}) for sheet in read_sheets(path, _MAX_BYTES))
     return False
 
 
-def _header(sheet: Sheet) -> tuple[int, list[str]] | None:
+def _header(sheet: Sheet, roles: Mapping[str, str]) -> tuple[int, list[str]] | None:
     """The line of the headings, and all its cells."""
     rows = (row for row in sheet.head if sum(map(bool, row[1])) <= _MAX_COLUMNS)
-    return next((row for row in rows if is_header(row[1])), None)
+    return next((row for row in rows if is_header(row[1], roles)), None)
 
 
 class _Trade(NamedTuple):
@@ -68,9 +89,12 @@ class _Trade(NamedTuple):
 class _Table:
     """The trades on one sheet."""
 
-    def __init__(self, sheet: Sheet, line: int, headings: list[str]) -> None:
-        self._sheet, self._line, self._headings = sheet, line, headings
-        self._columns = columns_of(headings)
+    def __init__(
+        self, sheet: Sheet, line: int, headings: list[str], roles: Mapping[str, str]
+    ) -> None:
+        self._sheet, self._line, self._headings, self._roles = sheet, line, headings, roles
+        self._body = list(islice(self._rows(), MAX_OPTIONS + _MOST_OTHER_ROWS + 1))
+        self._columns = columns_of(headings, roles, [cells for _, cells in self._body])
         self.problems: list[tuple[int, str]] = []
         self._remarks: dict[tuple[Column | None, str], list[int]] = defaultdict(list)
 
@@ -100,9 +124,16 @@ class _Table:
 
     def _is_trade(self, filled: dict[Column, str]) -> bool:
         """A row with a maturity is one even if its type is misspelt, unless it is a total."""
-        terms = {column.key: cell for column, cell in filled.items()}
+        terms = {column.key[0]: cell for column, cell in filled.items()}
+        if word(terms.get("type")) in PRODUCTS or contract_in(terms.get("symbol", "")):
+            return True
+        is_held = terms.keys() & {"quantity", "notional"} and terms.keys() & {
+            "symbol",
+            "underlying",
+        }
+        is_held = is_held or ("quantity" in terms and terms.keys() & {"type", "asset_class"})
         is_total = any(_TOTAL.fullmatch(plain(cell)) for cell in filled.values())
-        return word(terms.get(("type",))) in PRODUCTS or (("maturity",) in terms and not is_total)
+        return bool(is_held or "maturity" in terms) and not is_total
 
     def _is_aligned(self, line: int, cells: list[str], shortest: int) -> bool:
         """A comma without quotes around it moves the later cells to the right."""
@@ -116,48 +147,64 @@ class _Table:
             self._remarks[Column(position, "no heading", ()), "is not read"].append(line)
         return True
 
+    def _trade_rows(self, most: int) -> Iterator[tuple[int, list[str], dict[Column, str]]]:
+        count = 0
+        for place, (line, cells) in enumerate(self._body):
+            if not any(map(is_number, cells)) and _is_another_header(cells, self._roles):
+                self.complain(line, None, "has other headings; keep one table in a file or sheet")
+                return
+            if self._is_trade(filled := self._filled(cells)):
+                count += 1
+                yield line, cells, filled
+            else:
+                self._remarks[None, "is not a trade, and is left out"].append(line)
+            if count > most or place >= MAX_OPTIONS + _MOST_OTHER_ROWS:
+                raise InputError(
+                    f"{self._sheet.name}: has more trades than the limit of {MAX_OPTIONS}; split it"
+                )
+
     def trades(self, most: int) -> list[_Trade]:
-        for column, fault in faults_of(self._columns):
+        rows = list(self._trade_rows(most))
+        for column, fault in faults_of(self._columns, [cells for _, cells, _ in rows]):
             self.complain(self._line, column, fault)
         if self.problems:
             return []
         for doubt in doubts_about(self._columns):
             self._remarks[doubt].append(self._line)
-        rows = []
-        for line, cells in self._rows():
-            if self._is_trade(filled := self._filled(cells)):
-                rows.append((line, cells, filled))
-            else:
-                self._remarks[None, "is not a trade, and is left out"].append(line)
-            if len(rows) > most:
-                raise InputError(
-                    f"{self._sheet.name}: has more trades than the limit of {MAX_OPTIONS}; split it"
-                )
         shortest = min((len(cells) for _, cells, _ in rows), default=0)
         rows = [row for row in rows if self._is_aligned(*row[:2], shortest)]
         reader = Reader((c for *_, filled in rows for c in filled.items()), self._sheet)
-        entries = ((line, self._entry(line, filled, reader)) for line, _, filled in rows)
+        entries = ((row[0], self._entry(*row, reader)) for row in rows)
         return [_Trade(self, line, entry) for line, entry in entries if entry is not None]
 
-    def _entry(self, line: int, filled: dict[Column, str], reader: Reader) -> dict[str, Any] | None:
-        entry, known = dict[str, Any](), len(self.problems)
-        for column, cell in _with_schedule(filled).items():
+    def _entry(
+        self, line: int, cells: list[str], filled: dict[Column, str], reader: Reader
+    ) -> dict[str, Any] | None:
+        def remark(column: Column | None, text: str) -> None:
+            self._remarks[column, text].append(line)
+
+        known = len(self.problems)
+        try:
+            entry, rest = Row(filled, reader, remark).read()
+        except BadCell as error:
+            self.complain(line, error.column, str(error))
+            return None
+        for column in self._columns:
+            if column.is_echoed and column.position < len(cells) and cells[column.position]:
+                rest[column._replace(key=("tags", column.heading))] = cells[column.position]
+        for column, cell in sorted(_with_schedule(rest).items()):
             try:
                 _put(entry, column.key, reader.value(column, cell))
             except ValueError as error:
                 self.complain(line, column, f"{error} (got {as_quoted(cell)})")
-        self._check_size(line, filled, entry)
+        if "tags" in entry:
+            entry["tags"] = Labels(entry["tags"])
+            entry["tags"].unread = tuple(c.heading for c in filled if changes_no_value(c))
+        is_sized = any(c.key[0] in ("notional", "vega_notional", "quantity") for c in filled)
+        column = self._column_of(("quantity",)) or self._column_of(("notional",))
+        if column and not is_sized and entry.get("type") != "unpriced":
+            remark(column, "is empty, so the trade is one unit")
         return entry if len(self.problems) == known else None
-
-    def _check_size(self, line: int, filled: dict[Column, str], entry: dict[str, Any]) -> None:
-        size = entry.get("notional", entry.get("vega_notional"))
-        if size is None and (column := self._column_of(("notional",))):
-            self._remarks[column, "is empty, so the trade is one unit"].append(line)
-        for column, cell in filled.items():
-            is_sold = plain(column.heading) in _SIDES and plain(cell) in _SOLD
-            if is_sold and not str(size).startswith("-"):
-                text = "is only a tag, and this trade is bought; to sell, give a negative notional"
-                self._remarks[column, text].append(line)
 
     def _column_of(self, location: Location) -> Column | None:
         """That of the key itself, or else of the section around it."""
@@ -169,11 +216,18 @@ class _Table:
         """Note a record's problem in the column that caused it."""
         is_rule = len(location) == 1 and isinstance(trade.entry.get(str(location[0])), dict)
         column = self._column_of((*location, "every") if is_rule else location)
-        if len(location) == 1 and message.startswith("unknown key"):
+        product = PRODUCTS.get(str(word(trade.entry.get("type"))))
+        if len(location) == 1 and product and not product.field_for(str(location[0])):
             message = f"is not a term of {word(trade.entry['type'])}; leave it empty"
         elif column is None and location:
             message = f"{location[-1]}: {message}"
         self.complain(trade.line, column, message)
+
+
+def _is_another_header(cells: Sequence[str], roles: Mapping[str, str]) -> bool:
+    """A trade's own cells can spell two headings, but hardly three."""
+    read = {column.key for column in columns_of(cells, roles) if not column.is_tag}
+    return len(read) > 2 and is_header(cells, roles)
 
 
 def _with_schedule(filled: dict[Column, str]) -> dict[Column, str]:
@@ -200,29 +254,36 @@ def _put(section: dict[str, Any], key: tuple[str, ...], value: Any) -> None:
     section[key[-1]] = value
 
 
-def _tables(source: Source) -> list[_Table]:
+def _tables(source: Source, roles: Mapping[str, str]) -> list[_Table]:
     sheets = read_sheets(source, _MAX_BYTES)
-    headed = [(sheet, header) for sheet in sheets if (header := _header(sheet))]
+    headed = [(sheet, header) for sheet in sheets if (header := _header(sheet, roles))]
     if not headed:
         for sheet in sheets:
             sheet.check_formulas()
         raise InputError(
             f"{sheets[0].file}: has no row of headings for trades, such as type, right, strike, "
-            "maturity, notional; add one, with a column for the type"
+            "maturity, notional, or else symbol, quantity; add one, or name them with --column"
         )
+    known = [heading for _, (_, headings) in headed for heading in headings if heading]
+    for heading in roles:
+        if plain(heading) not in map(plain, known):
+            raise InputError(
+                f"{sheets[0].file}: has no column {heading}; {suggestion(heading, known)}"
+            )
     if len(sheets) > 1:
         titles = ", ".join(str(sheet.title) for sheet, _ in headed)
         _log.warning("%s: the trades are all those on %s", sheets[0].file, titles)
-    return [_Table(sheet, *header) for sheet, header in headed]
+    return [_Table(sheet, *header, roles) for sheet, header in headed]
 
 
-def read_blotter(source: Source, book: Callable[[list[dict[str, Any]]], T]) -> T:
+def read_blotter(table: Source | Blotter, book: Callable[[list[dict[str, Any]]], T]) -> T:
     """What `book` makes of the rows. Every problem is reported at once, by row and column."""
+    source, roles = (table.source, table.roles) if isinstance(table, Blotter) else (table, {})
     trades: list[_Trade] = []
     try:
-        tables = _tables(source)
-        for table in tables:
-            trades += table.trades(MAX_OPTIONS - len(trades))
+        tables = _tables(source, roles)
+        for each in tables:
+            trades += each.trades(MAX_OPTIONS - len(trades))
     except InputError as error:
         raise Located(str(error)) from None
     try:
@@ -232,10 +293,10 @@ def read_blotter(source: Source, book: Callable[[list[dict[str, Any]]], T]) -> T
             trade = trades[int(problem.location[0])]
             trade.table.explain(trade, problem.location[1:], problem.message)
     name = source_name(source)
-    if lines := [text for table in tables for _, text in sorted(table.problems)]:
+    if lines := [text for each in tables for _, text in sorted(each.problems)]:
         raise Located("\n".join(shortened(name, lines)))
     if not trades:
         raise Located(f"{name}: has headings but no trade; add a row for each")
-    for warning in (warning for table in tables for warning in table.warnings()):
+    for warning in (warning for each in tables for warning in each.warnings()):
         _log.warning("%s", warning)
     return booked
