@@ -45,11 +45,15 @@ def _plain(closes: Closes) -> dict[str, float]:
     return {str(day): close for day, close in closes.items()}
 
 
-def _from_table(source: "Source", asset: str | None) -> dict[datetime.date, float]:
+def _from_table(source: "Source", context: Mapping[str, Any]) -> dict[datetime.date, float]:
+    """A table that an earlier asset of the market has read must name this one."""
     from wmsv_cli.tables.closes import read_closes
 
+    table = os.path.realpath(source) if isinstance(source, str | os.PathLike) else id(source)
+    is_shared = table in (read := context.get("tables_read", set()))
+    read.add(table)
     try:
-        return read_closes(source, limits.MAX_FIXINGS, asset)
+        return read_closes(source, limits.MAX_FIXINGS, context.get("asset"), is_shared)
     except InputError as error:
         raise problem_at((), error) from None
 
@@ -58,7 +62,7 @@ def _closes(value: Any, info: ValidationInfo) -> Closes:
     if isinstance(value, Closes):
         return value
     if isinstance(value, str | os.PathLike) or getattr(value, "ndim", None) == 2:
-        value = _from_table(value, (info.context or {}).get("asset"))
+        value = _from_table(value, info.context or {})
     if not hasattr(value, "items"):
         raise ValueError("must map dates to closes, as {2025-11-05: 92.0}, or name a CSV file")
     if len(value) > limits.MAX_FIXINGS:
