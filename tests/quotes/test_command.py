@@ -87,3 +87,12 @@ def test_the_bundled_chain_gives_back_its_model():
     config = wmsv.Config(model=script["MODEL"], market=market, options=[option])
     model = np.array([point.implied_vol for point in wmsv.smile(config, quotes=quotes).points])
     assert ((quotes.bid_vol < model) & (model < quotes.ask_vol)).all()
+
+
+@pytest.mark.parametrize("out", ["q.xlsx", "q.parquet"])
+def test_a_workbook_and_a_parquet_file_read_back_with_no_flag(cli, chain, out):
+    pytest.importorskip("pyarrow")
+    status, _, err = cli("quotes", chain, "--out", out)
+    assert (status, "Dropped 24" in err) == (0, True)
+    assert_surface(quotes := wmsv.read_quotes(out))
+    assert str(quotes.valuation_date) == "2026-01-05"

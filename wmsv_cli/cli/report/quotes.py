@@ -68,11 +68,9 @@ def _results(quotes: Quotes) -> list[dict[str, Any]]:
 
 
 def quotes_report(quotes: Quotes, name: str, format_name: str) -> Report:
-    """The CSV repeats the spot and the date on each row, so that it reads back with no flag."""
+    """Outside JSON each row repeats the spot and the date, so that it reads back with no flag."""
     day = quotes.valuation_date and str(quotes.valuation_date)
     market = {"spot": quotes.market.spot, "valuation_date": day}
-    if format_name == "csv":
-        return Report([], [row | market for row in _results(quotes)], warnings=quotes.warnings)
     if format_name == "json":
         extra = {
             "exercise": quotes.exercise,
@@ -81,7 +79,8 @@ def quotes_report(quotes: Quotes, name: str, format_name: str) -> Report:
             "warnings": quotes.warnings,
         }
         return Report([], _results(quotes), market | extra, quotes.warnings)
-    return Report([_table(quotes, name)], [], warnings=quotes.warnings)
+    rows = [row | market for row in _results(quotes)]
+    return Report([_table(quotes, name)], rows, warnings=quotes.warnings)
 
 
 def plot_quotes(quotes: Quotes, name: str, path: str | None) -> Any:
