@@ -224,7 +224,6 @@ def test_a_plain_list_keeps_its_quotes_whenever_its_rows_were_updated(load, days
     [
         ("dividend", "{q}", "--column dividend_yield=dividend"),
         ("3m Euribor", "{r}", "--column rate='3m Euribor'"),
-        ("rate", "0.15", "about 15% a year; if it is a percentage"),
     ],
 )
 def test_a_curve_that_may_be_misread_gets_a_warning(load, heading, cell, warning):

@@ -21,6 +21,7 @@ QUOTE_FLAGS: dict[str, dict[str, Any]] = {
         "help": "The day of the quotes, if the file has none or several.",
     },
     "expiry": {"metavar": "DATE", "help": "The expiry, if the file lacks it."},
+    "expiry_day": {"metavar": "DAY", "help": "For expiries given as months: second-friday."},
     "underlying": {"metavar": "NAME", "help": "Which one, if the file has several."},
     "rate": {"metavar": "R", "help": "Instead of the file's rates: 3% or 6m:3%,2y:3.5%."},
     "dividend_yield": {"metavar": "Q", "help": "Instead of the file's yields, likewise."},
@@ -30,6 +31,7 @@ QUOTE_FLAGS: dict[str, dict[str, Any]] = {
     "maturity_unit": {"metavar": "UNIT", "help": "days, months or years, for bare numbers."},
     "strike_unit": {"metavar": "UNIT", "help": "cash, or a percent or ratio of the spot."},
     "price_unit": {"metavar": "UNIT", "help": "cash, or underlying as for bitcoin."},
+    "rate_unit": {"metavar": "UNIT", "help": "percent or fraction, for the file's bare rates."},
     "decimal_mark": {"metavar": "point|comma", "help": "For numbers such as 3,400."},
     "date_order": {"metavar": "dmy|mdy", "help": "For dates such as 01/02/2026."},
     "sheet": {"metavar": "NAME", "help": "The sheet of a workbook."},
@@ -102,7 +104,8 @@ def quotes(
 
     console.begin(file, out, plot)
     surface = _read(file, reading, None)
-    for line in account(surface) if format_name == "csv" else ():
+    has_only_rows = format_name == "csv" or (out or "").lower().endswith((".xlsx", ".parquet"))
+    for line in account(surface) if has_only_rows else ():
         console.remark(line)
     console.deliver(quotes_report(surface, file, format_name), format_name, out)
     if plot is not None:

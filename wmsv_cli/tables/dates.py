@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections.abc import Iterable
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 from wmsv_cli.tables.cells import AmbiguousCell, plain
 
@@ -52,7 +52,11 @@ _WORD = re.compile(r"[^\W\d_]{3,}")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
 _TIME = re.compile(r"(?<=\d)(,? ?(at |@ |[ t])\d\d?:\d\d.*|:\d+|z)$")
 _LONGEST = 80
-_UNIX_EPOCH = date(1970, 1, 1)
+_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_ZONED = re.compile(
+    r"(\d{4}-\d\d-\d\d[ t]\d\d:\d\d(?::\d\d)?)[.\d]* ?"
+    r"(?:(?:utc|gmt)?([+-]\d\d(?::?\d\d)?)|z|utc|gmt)\b"
+)
 
 
 def _day_alone(cell: str) -> str:
@@ -101,17 +105,30 @@ def as_date(cell: str, day_first: bool | None = None) -> date | None:
     return None
 
 
+def _serial(cell: str) -> float:
+    is_serial = re.fullmatch(r"\d{5,19}([.,]\d*)?|\d\.\d+e\+?\d\d?", text := plain(cell))
+    return float(text.replace(",", ".")) if is_serial else 0.0
+
+
+def _unix_time(value: float) -> datetime | None:
+    """In seconds down to nanoseconds."""
+    each = (value, value / 1e3, value / 1e6, value / 1e9)
+    return next((_UNIX_EPOCH + timedelta(seconds=s // 1) for s in each if 3e8 <= s < 5e9), None)
+
+
 def serial_date(cell: str, epoch: date = EXCEL_EPOCH) -> date | None:
-    """The date of an Excel serial number, or of a Unix time in seconds down to nanoseconds."""
-    if not re.fullmatch(r"\d{5,19}([.,]\d*)?|\d\.\d+e\+?\d\d?", text := plain(cell)):
-        return None
-    value = float(text.replace(",", "."))
-    if 20_000 <= value < 80_000:
+    """The date of an Excel serial number, or of a Unix time."""
+    if 20_000 <= (value := _serial(cell)) < 80_000:
         return epoch + timedelta(int(value))
-    for seconds in (value, value / 1e3, value / 1e6, value / 1e9):
-        if 3e8 <= seconds < 5e9:
-            return _UNIX_EPOCH + timedelta(seconds // 86_400)
-    return None
+    return instant.date() if value and (instant := _unix_time(value)) else None
+
+
+def as_instant(cell: str) -> datetime | None:
+    """The moment that a Unix time gives, or an ISO time with an offset or in UTC."""
+    if parts := _ZONED.match(plain(cell[:_LONGEST])):
+        with contextlib.suppress(ValueError):
+            return datetime.fromisoformat(parts[1] + (parts[2] or "+00:00"))
+    return _unix_time(_serial(cell))
 
 
 def readings(cell: str) -> set[date]:

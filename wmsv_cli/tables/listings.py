@@ -4,9 +4,10 @@ import re
 
 _US_INDICES = "SPX XSP NDX XND NQX RUT MRUT DJX XEO VIX MXEA MXEF NANOS GSPC"
 _EUREX_INDICES = "OESX SX5E ESTX50 STOXX50E ODAX DAX GDAXI OSMI SMI"
+_IN_EUROPE = "UKX FTSE CAC AEX IBEX MIB OMX"
 _OTHER_EUROPEAN = (
-    "UKX FTSE CAC AEX IBEX MIB OMX NKY N225 NK225 HSI HSCEI KOSPI TXO XJO IBOV NIFTY BANKNIFTY "
-    "FINNIFTY SENSEX BTC ETH SOL XRP"
+    f"{_IN_EUROPE} NKY N225 NK225 HSI HSCEI KOSPI TXO XJO IBOV NIFTY BANKNIFTY FINNIFTY SENSEX "
+    "BTC ETH SOL XRP"
 )
 _SERIES = r"(?:W|PM?|Q|\d)?"
 """Marks a weekly, evening, quarterly or adjusted series."""
@@ -18,6 +19,7 @@ def _family(*names: str) -> re.Pattern[str]:
 
 _EUROPEAN, _EUREX = _family(_US_INDICES, _EUREX_INDICES, _OTHER_EUROPEAN), _family(_EUREX_INDICES)
 _ELSEWHERE = _family(_OTHER_EUROPEAN)
+_ON_THIRD_FRIDAYS = _family(_US_INDICES.replace("VIX", ""), _EUREX_INDICES, _IN_EUROPE)
 _SETTLED_AT_OPEN = {"SPX", "NDX", "RUT", "DJX"}
 """The roots of monthly options. Their evening twins have others, such as SPXW."""
 _ADJUSTED = re.compile(r"[A-Z]{1,6}[1-9]")
@@ -34,8 +36,13 @@ def is_ticker(name: str) -> bool:
     return re.fullmatch(r"[A-Z]{1,5}(?:[./][A-Z]|\d)?", name) is not None
 
 
+def expires_on_third_fridays(name: str) -> bool:
+    """Whether its monthly options are known to, or it could be a stock or a fund in the US."""
+    return bool(_ON_THIRD_FRIDAYS.fullmatch(name)) or (is_ticker(name) and not is_european(name))
+
+
 def is_adjusted(root: str) -> bool:
-    """Whether a merger, a split or a special dividend has changed what the series delivers."""
+    """Whether it is named as a series is once a merger or a split changes what it delivers."""
     return _ADJUSTED.fullmatch(root) is not None
 
 

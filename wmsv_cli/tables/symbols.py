@@ -1,6 +1,7 @@
 """Option symbols that spell out a contract's expiry, right and strike, and contract months."""
 
 import re
+from calendar import monthrange
 from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
@@ -42,9 +43,15 @@ class Contract(NamedTuple):
     strike: float
 
 
+def weekday_of_month(year: int, month: int, place: int, weekday: int) -> date:
+    """The first such weekday for a `place` of 0, and the last for -1."""
+    first, length = monthrange(year, month)
+    return date(year, month, range(1 + (weekday - first) % 7, length + 1, 7)[place])
+
+
 def third_friday(year: int, month: int) -> date:
-    """When listed monthly options expire."""
-    return date(year, month, 15 + (4 - date(year, month, 15).weekday()) % 7)
+    """When monthly options expire in the US and most of Europe."""
+    return weekday_of_month(year, month, 2, 4)
 
 
 def monthly_expiry(cell: str) -> date | None:

@@ -16,6 +16,7 @@ from wmsv_cli.model.record import Record, suggestion
 from wmsv_cli.model.values import Flag, Keyword, Number, Price, between, is_list, word, years
 from wmsv_cli.tables.cells import AmbiguousCell
 from wmsv_cli.tables.dates import as_date
+from wmsv_cli.tables.typed_text import tidy
 
 
 def _day(value: object) -> datetime.date:
@@ -41,6 +42,16 @@ def _payments(value: Any) -> object:
     if not is_list(entries) or any(is_list(entry) and len(entry) != 2 for entry in entries):
         raise ValueError("must be ex-dates with amounts, as in 2026-03-20:0.8,2026-06-19:0.8")
     return [{"time": e[0], "amount": e[1]} if is_list(e) else e for e in entries]
+
+
+def _weekday_of_month(value: object) -> tuple[int, int]:
+    places = {"first": 0, "second": 1, "third": 2, "fourth": 3, "last": -1}
+    places |= {"1st": 0, "2nd": 1, "3rd": 2, "4th": 3}
+    weekdays = ["mon", "tue", "wed", "thu", "fri"]
+    parts = re.fullmatch(r"(\w+?)[ _-]+([a-z]{3})[a-z]*", tidy(str(value)))
+    if not parts or parts[1] not in places or parts[2] not in weekdays:
+        raise ValueError("must be a day of the month such as second-friday or last-thursday")
+    return places[parts[1]], weekdays.index(parts[2])
 
 
 def _role(typed: str) -> tuple[str, str | None]:
@@ -83,6 +94,9 @@ class Choices(Record):
     maturity_unit: Annotated[Literal["days", "months", "years"], Keyword] | None = None
     strike_unit: Annotated[Literal["cash", "percent", "ratio"], Keyword] | None = None
     price_unit: Annotated[Literal["cash", "underlying"], Keyword] | None = None
+    rate_unit: Annotated[Literal["percent", "fraction"], Keyword] | None = None
+    expiry_day: Annotated[tuple[int, int], PlainValidator(_weekday_of_month)] | None = None
+    """Which of a month's Mondays, Tuesdays or so on, with -1 for the last, and that weekday."""
     date_order: Annotated[Literal["dmy", "mdy"], Keyword] | None = None
     decimal_mark: Annotated[Literal["point", "comma"], Keyword] | None = None
     sheet: Annotated[str, BeforeValidator(str)] | None = None

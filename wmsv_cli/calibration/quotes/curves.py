@@ -7,6 +7,7 @@ import numpy as np
 from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.calibration.quotes.choices import Choices, Fallback
 from wmsv_cli.calibration.quotes.columns.stated import Stated
+from wmsv_cli.calibration.quotes.columns.values import two_readings
 from wmsv_cli.calibration.quotes.dividends import share_paid_out, with_forwards
 from wmsv_cli.calibration.quotes.ledger import Ledger
 from wmsv_cli.calibration.quotes.parity import Pairs
@@ -224,8 +225,21 @@ class Sources:
         return curves
 
 
+def _ask_if_in_percent(sources: Sources, pairs: dict[int, Pairs]) -> None:
+    """A bare 0.05 is 5%, unless parity sides with 0.05%."""
+    stated, choices = sources.stated, sources.choices
+    rates = np.where(np.isnan(stated.discount), stated.rate, np.nan)
+    if stated.is_rate_bare and choices.rate is None and choices.rate_unit is None:
+        is_telling = np.abs(rates) > _USABLE_RATE
+        implied = _parity_rates(pairs, sources.times, sources.ledger) if is_telling.any() else None
+        if implied and (np.abs(implied.values / np.where(is_telling, rates, np.inf)) < 0.2).all():
+            question = two_readings("rate", rates[is_telling][0])
+            sources.ledger.refuse(f"{question}, since put-call parity implies almost no interest")
+
+
 def find_curves(sources: Sources, pairs: dict[int, Pairs], raw: bool) -> Curves:
     """A plain list keeps the market that it came with, unless its own prices contradict that."""
+    _ask_if_in_percent(sources, pairs)
     curves, first = sources.curves(pairs), sources.times[0]
     if pairs and not raw:
         told = sources.curves({})

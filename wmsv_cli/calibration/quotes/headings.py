@@ -1,10 +1,11 @@
 """What a column's heading means, however it is spelt."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from wmsv_cli.tables.cells import plain
+from wmsv_cli.tables.cells import is_missing, plain
 
 _VOL = r"(?:(?:black|bs)?(?:implied|impl?|i)?vol(?:atilit(?:y|ies)|a|s|t)?|i\.?vs?|sigma)"
 _PRICE = r"(?:price|pric|prc|pr|px)?"
@@ -38,7 +39,10 @@ _PATTERNS = {
         r"(?:last)?updated?(?:at|time)?|ts(?:recv|event)",
     ],
     "last_trade": [rf"lasttrade(?:{_DAY}|{_STAMP})?"],
-    "right": [r"right|callput|putcall|callorput|putorcall|(?:cp|pc)(?:flag)?", r"type?|tp|kind"],
+    "right": [
+        r"right|(?:call(?:or)?put|put(?:or)?call|cp|pc)(?:flag|code|division|ind(?:icator)?)?",
+        r"type?|tp|kind",
+    ],
     "underlying": [rf"{_UNDERLYING}(?:symbol|ticker|name)|ticker|tckrsymb|symbol"],
     "exercise": [r"(?:exercise|exer|ex|contract)?style|(?:exercise|exer|ex)type"],
     "settlement": [r"am(?:settle(?:ment|d)?|set)(?:flag)?|ampm|settle(?:ment)?(?:type|time|style)"],
@@ -168,6 +172,12 @@ def sign_of(cell: str, asked: str | None = None) -> int:
     if asked in _SIDES:
         return _SIGNS[asked] * ((plain(cell) in YES) - (plain(cell) in NO))
     return _SIGNS.get(plain(cell), 0)
+
+
+def are_codes(cells: Iterable[str]) -> bool:
+    """Whether the cells hold only one or two digits, which could stand for the rights."""
+    given = {cell.strip().removesuffix(".0") for cell in cells if not is_missing(cell)}
+    return 0 < len(given) <= 2 and all(re.fullmatch(r"[+-]?\d", cell) for cell in given)
 
 
 _STYLES = {

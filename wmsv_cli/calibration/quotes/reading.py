@@ -157,7 +157,7 @@ def quotes_in(path: Source, choices: Choices, fallback: Fallback | None) -> Quot
     drop_duplicates(chain, Expiries(chain.maturity, ledger.kept), ledger)
     chain = to_settlement(chain, ledger)
     expiries = Expiries(chain.maturity, ledger.kept)
-    stated = read_stated(table, preamble, values, expiries, ledger)
+    stated = read_stated(preamble, values, expiries, ledger)
     ledger.stop_if_hopeless()
     spot = _spot(stated, choices, fallback, ledger)
     dividends = known_dividends(spot, timing.valuation_date, choices, fallback, ledger)

@@ -10,6 +10,7 @@ from wmsv_cli.calibration.quotes.columns.contracts import Contracts
 from wmsv_cli.calibration.quotes.columns.settlement import OPEN_TO_CLOSE
 from wmsv_cli.calibration.quotes.columns.values import Values
 from wmsv_cli.calibration.quotes.expiries import Expiries
+from wmsv_cli.calibration.quotes.headings import meaning_of, sign_of
 from wmsv_cli.calibration.quotes.ledger import Ledger
 from wmsv_cli.calibration.quotes.tables.table import Table
 
@@ -36,11 +37,16 @@ class Chain:
     weight: Floats
 
 
-def _price_roles(table: Table, has_rights: bool, choices: Choices, ledger: Ledger) -> list[str]:
-    """Bids and asks, else a mid, else volatilities, and only then a last trade."""
+def _price_roles(table: Table, sign: Integers, choices: Choices, ledger: Ledger) -> list[str]:
+    """Bids and asks, else a mid, else volatilities, and only then a last trade.
+
+    Settlement prices of both calls and puts outrank volatilities, since they imply the forward.
+    """
+    has_rights, has_pairs = sign.any(), np.ptp(sign) == 2
     present, assigned = table.columns.keys(), {role for role, _ in choices.column}
     has_volatilities = "implied_vol" in present or {"bid_vol", "ask_vol"} <= present
-    takes_last = "last" in assigned or not has_volatilities
+    is_settled = "last" in present and meaning_of(table.columns["last"].heading).rank == 0
+    takes_last = "last" in assigned or (is_settled and has_pairs) or not has_volatilities
     options = [["bid", "ask"], ["price"], ["last"] if takes_last else []]
     options.sort(key=lambda roles: not assigned.intersection(roles))
     roles = next((roles for roles in options if present >= set(roles)), None)
@@ -63,15 +69,36 @@ def _price_roles(table: Table, has_rights: bool, choices: Choices, ledger: Ledge
     return roles
 
 
-def _signs(table: Table, contracts: Contracts, level: Floats, ledger: Ledger) -> Integers:
-    """Where only the order of the columns marks the calls, see that they fall with the strike."""
-    sign = contracts.sign
-    if table.kind != "guessed sides" or ("symbol" in table.columns and not table.shares_symbols):
+def _signs(
+    table: Table, contracts: Contracts, maturity: Floats, price: Floats, ledger: Ledger
+) -> Integers:
+    """Where only a code or the order of the columns marks the calls, they are those whose prices
+    fall with the strike."""
+    sign, by_symbol = contracts.sign, "symbol" in table.columns and not table.shares_symbols
+    if not (contracts.is_coded or (table.kind == "guessed sides" and not by_symbol)):
         return sign
-    calls = ledger.kept & (sign > 0) & np.isfinite(level)
-    rises = np.sign(np.diff(level[calls])) @ np.sign(np.diff(contracts.strike[calls])) > 0
-    ledger.notes.append(f"The calls are taken to be on the {'right' if rises else 'left'}.")
-    return -sign if rises else sign
+    rows = np.flatnonzero(ledger.kept & (sign != 0) & (price > 0))
+    rows = rows[np.lexsort((contracts.strike[rows], maturity[rows], sign[rows]))]
+    sides, times, strikes, prices = (
+        np.diff(v[rows]) for v in (sign, maturity, contracts.strike, price)
+    )
+    votes = (sign[rows[1:]] * np.sign(prices))[(sides == 0) & (times == 0) & (strikes > 0)]
+    is_reversed = votes.sum() > 0
+    if not contracts.is_coded:
+        ledger.notes.append(
+            f"The calls are taken to be on the {'right' if is_reversed else 'left'}."
+        )
+    elif len(rows):
+        column, is_sure = table.columns["right"], 2 * abs(votes.sum()) > np.abs(votes).sum()
+        if not is_sure and (is_reversed or not all(map(sign_of, column.take(rows).texts))):
+            ledger.refuse(
+                f"{column.heading}: has codes, and the prices do not show which is a call's; write "
+                "C and P in their place"
+            )
+        side = "call" if (sign[rows[0]] > 0) != is_reversed else "put"
+        why = ", by how its prices move with the strike" * bool(is_sure)
+        ledger.notes.append(f"In {column.heading}, {column[rows[0]]} is a {side}{why}.")
+    return -sign if is_reversed else sign
 
 
 def _drop_bad_spreads(bid: Floats, ask: Floats, ledger: Ledger) -> None:
@@ -92,7 +119,7 @@ def read_chain(
     ledger: Ledger,
 ) -> Chain:
     columns = table.columns
-    roles = _price_roles(table, bool(contracts.sign.any()), choices, ledger)
+    roles = _price_roles(table, contracts.sign, choices, ledger)
     raw = roles in (["bid", "ask"], ["last"]) or "sides" in table.kind or contracts.by_symbol
     price = bid = ask = implied_vol = bid_vol = ask_vol = np.full(len(maturity), np.nan)
     if len(roles) == 2:
@@ -108,7 +135,7 @@ def read_chain(
         roles = [*roles, *(r for r in ("implied_vol", "bid_vol", "ask_vol") if r in columns)]
     weight = np.nan_to_num(values.within("weight"), nan=1.0)
 
-    sign = _signs(table, contracts, price, ledger)
+    sign = _signs(table, contracts, maturity, price, ledger)
     ledger.drop(
         (sign == 0) & (price > 0) & np.isnan(implied_vol),
         "unreadable",

@@ -1,6 +1,7 @@
 """Which option each quote is for: its strike, right and underlying, and its symbol's expiry."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -10,10 +11,11 @@ import numpy as np
 from wmsv_cli.arrays import Array, Floats, Integers
 from wmsv_cli.calibration.quotes.choices import Choices
 from wmsv_cli.calibration.quotes.columns.values import Values
-from wmsv_cli.calibration.quotes.headings import YES, side_named, sign_of
+from wmsv_cli.calibration.quotes.headings import YES, are_codes, side_named, sign_of
 from wmsv_cli.calibration.quotes.ledger import Ledger, some_of
 from wmsv_cli.calibration.quotes.tables.table import Column, Table
 from wmsv_cli.model import limits
+from wmsv_cli.products.tickers import underlying_named
 from wmsv_cli.tables import listings
 from wmsv_cli.tables.cells import is_missing, plain
 from wmsv_cli.tables.symbols import contract_of
@@ -39,6 +41,8 @@ class Contracts:
     """In capitals, from the symbols or a column of roots."""
     name: str
     """The root or the underlying of the first quote that is kept, or nothing."""
+    is_coded: bool
+    """Whether the rights are numbers, so that only the prices can confirm the signs."""
 
 
 def _symbols(column: Column) -> tuple[Column, Array, Integers, Floats]:
@@ -58,23 +62,27 @@ def _name(cell: str) -> str:
     return "" if is_missing(cell) else re.sub(r"^[\^$.]", "", plain(cell)).upper()
 
 
-def _keep_one_underlying(names: Column, are_roots: bool, typed: str | None, ledger: Ledger) -> None:
-    """Roots that add a letter or two to another, as SPXW does to SPX, are one underlying."""
+def _keep_one_underlying(
+    names: Column, adjusted: set[str], typed: str | None, ledger: Ledger
+) -> None:
+    """Only a known series, as SPXW is of SPX, or an adjusted one shares another's underlying."""
     present = set(map(_name, names.texts)) - {""}
 
     def family(cell: str) -> str:
         name = _name(cell)
-        stems = (name[:-2], name[:-1]) if are_roots and re.search(r"(W|PM?|Q|\d)$", name) else ()
-        return next((stem for stem in stems if stem in present), name)
+        return underlying_named(name[:-1] if name in adjusted else name)
 
     families = sorted(set(map(family, present)))
     if typed is None and len(families) > 1:
-        ledger.refuse(f"has several underlyings; choose with --underlying: {some_of(families)}")
+        ledger.refuse(
+            "has several underlyings; choose one, or list the roots of one with commas, with "
+            f"--underlying: {some_of(families)}"
+        )
     if typed is not None:
-        if _name(typed) not in present:
-            ledger.refuse(f"has no --underlying {typed}; use one of {some_of(families)}")
-        wanted = _name(typed)
-        others = names.each(lambda cell: wanted not in (_name(cell), family(cell)))
+        wanted = {_name(name) for name in typed.split(",")}
+        if lacking := wanted - present - set(families):
+            ledger.refuse(f"has no --underlying {min(lacking)}; use one of {some_of(families)}")
+        others = names.each(lambda cell: wanted.isdisjoint((_name(cell), family(cell))))
         ledger.drop(others, "other_underlying")
 
 
@@ -87,12 +95,38 @@ def _names_strikes(names: Column, columns: dict[str, Column]) -> bool:
     )
 
 
-def _drop_adjusted(table: Table, roots: Column | None, ledger: Ledger) -> None:
+def _adjusted_roots(table: Table, roots: Column, expiry: Array | None) -> set[str]:
+    """Those with a digit, as XYZ1, that the file shows to be second listings and not weeklies.
+
+    One is named after the underlying, or repeats an expiry of its stem, or has none of its own.
+    """
+    marked, columns = set(filter(listings.is_adjusted, roots.texts)), table.columns
+    if not marked:
+        return marked
+    if expiry is None:
+        column = columns.get("expiry", columns.get("maturity"))
+        expiry = column.each(str.strip, str) if column else np.zeros(len(roots.codes))
+    listed = defaultdict[str, set[object]](set)
+    for code, day in set(zip(roots.codes.tolist(), expiry.tolist(), strict=True)):
+        listed[roots.texts[code]].add(day)
+    stated = set(map(_name, columns["underlying"].texts)) if "underlying" in columns else set()
+    standard = set().union(*(days for root, days in listed.items() if root not in marked))
+    return {
+        root
+        for root in marked
+        if root[:-1] in stated
+        or listed[root] & listed[root[:-1]]
+        or (stated and listed[root] <= standard)
+        or (not stated and len(set(roots.texts)) == 1)
+    }
+
+
+def _drop_adjusted(table: Table, roots: Column | None, marked: set[str], ledger: Ledger) -> None:
     """A series that delivers something else has another forward, at the same strikes."""
     columns, adjusted, names = table.columns, np.zeros(len(table.lines), dtype=bool), list[str]()
     if roots is not None:
-        adjusted |= roots.each(listings.is_adjusted)
-        names = sorted(roots.take(adjusted & ledger.kept).texts)
+        adjusted |= roots.each(marked.__contains__)
+        names = sorted(set(roots.take(adjusted & ledger.kept).texts))
     if "adjusted" in columns:
         adjusted |= columns["adjusted"].each(lambda cell: plain(cell) in YES)
     if (sizes := columns.get("contract_size")) is not None:
@@ -102,7 +136,8 @@ def _drop_adjusted(table: Table, roots: Column | None, ledger: Ledger) -> None:
     series = f"adjusted series {some_of(names)}".strip()
     if (adjusted & ledger.kept).any() and adjusted[ledger.kept].all():
         ledger.warnings.append(
-            f"All the quotes are of an {series}; the spot must be the value of what it delivers."
+            f"All the quotes seem to be of an {series}; if so, the spot must be the value of what "
+            "it delivers."
         )
     elif (adjusted & ledger.kept).any():
         ledger.notes.append(f"The {series} is left out, as it delivers something else.")
@@ -117,11 +152,12 @@ def read_contracts(table: Table, values: Values, choices: Choices, ledger: Ledge
         roots, expiry, sign, strike = _symbols(columns["symbol"])
     if roots is not None:
         roots = replace(roots, texts=list(map(_name, roots.texts)))
+    adjusted = set() if roots is None else _adjusted_roots(table, roots, expiry)
     if (names := columns.get("underlying", roots)) and not _names_strikes(names, columns):
-        _keep_one_underlying(names, "underlying" not in columns, choices.underlying, ledger)
+        _keep_one_underlying(names, adjusted, choices.underlying, ledger)
     elif choices.underlying is not None:
         ledger.refuse("names no underlyings; leave out --underlying, or add --column underlying=")
-    _drop_adjusted(table, roots, ledger)
+    _drop_adjusted(table, roots, adjusted, ledger)
 
     role = next((role for role in ("strike", "symbol", "moneyness") if role in columns), None)
     if role is None:
@@ -134,8 +170,13 @@ def read_contracts(table: Table, values: Values, choices: Choices, ledger: Ledge
         strike = np.where(np.isnan(stated), strike, stated)
         ledger.drop(np.isnan(strike), "unreadable", lambda index: values.absence(role, index))
 
-    if "right" in columns:
-        rights = columns["right"].each(partial(sign_of, asked=columns["right"].unit), np.int64)
+    is_coded = False
+    if (column := columns.get("right")) is not None:
+        rights = column.each(partial(sign_of, asked=column.unit), np.int64)
+        if is_coded := not (column.unit or sign.any()) and are_codes(column.texts):
+            codes = column.each(lambda cell: np.nan if is_missing(cell) else float(cell), float)
+            call = 1 if 1 in codes else np.nanmax(codes)
+            rights = np.where(np.isnan(codes), 0, np.where(codes == call, 1, -1))
         sign = np.where((sign == 0) | table.shares_symbols, rights, sign)
     elif not sign.any() and (side := side_named(Path(table.name).name)):
         sign[:] = sign_of(side)
@@ -145,4 +186,4 @@ def read_contracts(table: Table, values: Values, choices: Choices, ledger: Ledge
         series = np.unique(roots.texts, return_inverse=True)[1][roots.codes]
     first = int(np.argmax(ledger.kept))
     name = next(filter(None, (_name(column[first]) for column in (roots, names) if column)), "")
-    return Contracts(strike, sign, series, expiry, role == "symbol", roots, name)
+    return Contracts(strike, sign, series, expiry, role == "symbol", roots, name, is_coded)

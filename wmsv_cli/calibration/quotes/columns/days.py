@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 from typing import NoReturn
@@ -17,7 +18,7 @@ from wmsv_cli.calibration.quotes.tables.preamble import Preamble
 from wmsv_cli.calibration.quotes.tables.table import Column, Table, constant
 from wmsv_cli.tables.cells import AmbiguousCell, plain
 from wmsv_cli.tables.dates import as_date, dates_within, day_comes_first, readings, serial_date
-from wmsv_cli.tables.symbols import monthly_expiry
+from wmsv_cli.tables.symbols import monthly_expiry, weekday_of_month
 
 _DATED = ("expiry", "valuation_date", "section", "last_trade")
 _TIME_OF_DAY = re.compile(r"[ T]\d\d?:.*")
@@ -44,7 +45,15 @@ class Days:
         choices: Choices,
         ledger: Ledger,
     ) -> None:
-        self._columns, self._preamble = table.columns, preamble
+        self._columns = table.columns | {
+            role: replace(column, texts=list(map(trading.in_own_time, column.texts)))
+            for role, column in table.columns.items()
+            if role in _DATED
+        }
+        stamp = f"{preamble.valuation_date}{preamble.time_of_day}"
+        if (own := trading.in_own_time(stamp)) != stamp:
+            preamble = replace(preamble, valuation_date=own[:10], time_of_day=own[10:])
+        self._preamble = preamble
         self._choices, self._ledger = choices, ledger
         self._epoch, self.trading = table.epoch, trading
         cells = [t for r in _DATED if r in self._columns for t in self._columns[r].texts[:_SAMPLE]]
@@ -208,19 +217,25 @@ class Days:
         return None if np.isnat(days).all() else days
 
     def _on_open_days(self, fridays: Array) -> Array:
-        """A month's options expire on its third Friday, or the day before if that is a holiday."""
-        days, moved = fridays.copy(), []
+        """A month's options expire on one of its days, or the day before if that is a holiday."""
+        days, moved, typed = fridays.copy(), [], self._choices.expiry_day
         for friday in filter(None, np.unique(fridays).tolist()):
-            if (day := self.trading.preceding(friday)) != friday:
-                days[fridays == np.datetime64(friday)] = day
-                moved.append(day)
-        holidays = (
-            f", or the day before where {self.trading.calendar} is shut then: {some_of(moved)}; "
-            "--calendar overrides that"
-        )
-        if not np.isnat(days).all():
+            if typed is None and not self.trading.has_third_fridays:
+                self._ledger.refuse(
+                    "gives its expiries as months, and its exchange may not use the third Friday; "
+                    "give --expiry-day, such as second-friday or last-thursday, or write the dates"
+                )
+            usual = weekday_of_month(friday.year, friday.month, *typed) if typed else friday
+            days[fridays == np.datetime64(friday)] = day = self.trading.preceding(usual)
+            moved += [day] * (day != usual)
+        if moved:
             self._ledger.warnings.append(
-                f"Each expiry is taken as its month's third Friday{holidays * bool(moved)}."
+                f"Expiries move to the day before where {self.trading.calendar} is shut: "
+                f"{some_of(moved)}; --calendar overrides that."
+            )
+        if typed is None and not np.isnat(days).all():
+            self._ledger.warnings.append(
+                "Each expiry is taken as its month's third Friday; --expiry-day overrides that."
             )
         return days
 

@@ -11,7 +11,6 @@ from wmsv_cli.calibration.quotes.dividends import share_paid_out
 from wmsv_cli.calibration.quotes.expiries import Expiries
 from wmsv_cli.calibration.quotes.ledger import Ledger
 from wmsv_cli.calibration.quotes.tables.preamble import Preamble
-from wmsv_cli.calibration.quotes.tables.table import Table
 from wmsv_cli.model import limits
 from wmsv_cli.model.market import Dividend, Market, accrued
 
@@ -33,6 +32,8 @@ class Stated:
     discount: Floats
     rate: Floats
     dividend_yield: Floats
+    is_rate_bare: bool
+    """Whether the rates are from a column that does not say if it is in per cent."""
     rate_source: str = "the file"
 
     def rates(self, times: Floats) -> Floats:
@@ -81,36 +82,28 @@ def _by_expiry(role: str, values: Floats, expiries: Expiries, ledger: Ledger) ->
     return median
 
 
-def read_stated(
-    table: Table, preamble: Preamble, values: Values, expiries: Expiries, ledger: Ledger
-) -> Stated:
+def read_stated(preamble: Preamble, values: Values, expiries: Expiries, ledger: Ledger) -> Stated:
     def level(role: str) -> Floats:
         prices = values.leniently(role)
         in_range = (prices >= limits.MIN_PRICE) & (prices <= limits.MAX_PRICE)
         return expiries.median(np.where(in_range, prices, np.nan))
 
-    def above(role: str) -> float:
-        text = preamble.numbers.get(role, "")
-        value = values.of_text(text, role)
-        return value / 100 if role != "spot" and "%" not in text and abs(value) > 0.5 else value
-
+    above = preamble.numbers
     columns = {
         "forward": values.within("forward", limits.MIN_PRICE),
         "discount": values.within("discount", 1e-6, 2),
-        "rate": values.rates("rate"),
-        "dividend_yield": values.rates("dividend_yield"),
+        "rate": values.rates("rate", above.get("rate", "")),
+        "dividend_yield": values.rates("dividend_yield", above.get("dividend_yield", "")),
     }
     forward, discount, rate, dividend_yield = (
         _by_expiry(role, cells, expiries, ledger) for role, cells in columns.items()
     )
-    for role, curve in (("rate", rate), ("dividend_yield", dividend_yield)):
-        if role not in table.columns and abs(value := above(role)) <= 0.5:
-            curve[:] = value
     underlying = level("underlying_price")
     if np.isnan(underlying).all():
         underlying = (level("underlying_bid") + level("underlying_ask")) / 2
-    spots = np.concatenate([level("spot"), [above("spot")], underlying])
-    spots = spots[(spots >= limits.MIN_PRICE) & (spots <= limits.MAX_PRICE)]
-    return Stated(
-        float(spots[0]) if len(spots) else None, underlying, forward, discount, rate, dividend_yield
+    spots = np.concatenate(
+        [level("spot"), [values.of_text(above.get("spot", ""), "spot")], underlying]
     )
+    spots = spots[(spots >= limits.MIN_PRICE) & (spots <= limits.MAX_PRICE)]
+    spot = float(spots[0]) if len(spots) else None
+    return Stated(spot, underlying, forward, discount, rate, dividend_yield, values.is_bare("rate"))

@@ -41,8 +41,5 @@ def read_style(table: Table, name: str, choices: Choices, ledger: Ledger) -> Sty
         if american.any() or european.any():
             american |= ledger.kept & ~european & (american.sum() > european.sum())
             return Style(american, True, f"the column {column.heading}")
-    if listings.is_european(name):
-        return Style(~every, True)
-    return Style(
-        every & (listings.is_ticker(name) and not _is_on_index(table)), False, f"the name {name}"
-    )
+    is_stock = listings.is_ticker(name) and not (listings.is_european(name) or _is_on_index(table))
+    return Style(every & is_stock, False, f"the name {name}")

@@ -18,13 +18,24 @@ MIN_VOLATILITY, MAX_VOLATILITY = 0.001, 4.0
 _SAMPLE = 2_000
 _AS_PERCENT = "; if it is a percentage, add a % sign to the cells or to the heading"
 _MARKS = {"point": ".", "comma": ","}
+_USUAL_RATE, _HIGHEST_RATE = 0.1, 0.5
+"""A bare rate up to the first is a fraction, and one above the second is in per cent."""
+_NEARLY_ALL = 0.75
+
+
+def two_readings(heading: str, rate: float) -> str:
+    """The question about a rate that could be a fraction or in per cent."""
+    return (
+        f"{heading}: {rate:.3g} could be {rate:.3g}% or {100 * rate:.3g}%; give --rate-unit "
+        "percent or fraction"
+    )
 
 
 class Values:
     """Each method gives an entry for every quote, with NaN where the cell or column is missing."""
 
     def __init__(self, table: Table, choices: Choices, ledger: Ledger) -> None:
-        self._columns, self._ledger = table.columns, ledger
+        self._columns, self._choices, self._ledger = table.columns, choices, ledger
         self.mark = _MARKS.get(choices.decimal_mark or "", table.decimal_mark)
 
     def of_text(self, text: str, what: str) -> float:
@@ -79,33 +90,48 @@ class Values:
         values = self._parsed(self._columns[role])
         return self._checked(role, np.where(values == -1, np.nan, values), 0, limits.MAX_PRICE, "")
 
-    def _in_percent(self, role: str, values: Floats, above: float) -> Floats:
-        """As fractions, if nearly all the values are too large to be fractions already."""
-        column, given = self._columns[role], values[np.isfinite(values) & (values != 0)]
-        marked = column.unit == "percent" or any("%" in text for text in column.texts[:_SAMPLE])
-        if marked or not len(given) or np.mean(np.abs(given) > above) <= 0.75:
-            return values
-        self._ledger.notes.append(f"The column {column.heading} is taken to be in per cent.")
-        return values / 100
+    def is_bare(self, role: str) -> bool:
+        """Whether there is such a column, with no sign of per cent in it."""
+        column = self._columns.get(role)
+        if column is None or column.unit == "percent":
+            return False
+        return not any("%" in text for text in column.texts[:_SAMPLE])
 
-    def rates(self, role: str) -> Floats:
+    def rates(self, role: str, above: str = "") -> Floats:
+        """From a column, or else from the text `above` the table. A bare 0.2 gets a question."""
         if role not in self._columns:
-            return self.leniently(role)
-        values = self._in_percent(role, self._parsed(self._columns[role]), 0.5)
-        column, given = self._columns[role], np.abs(values[np.isfinite(values)])
-        unmarked = column.unit is None and "%" not in column.texts[0]
-        if unmarked and len(given) and 0.1 < (usual := np.median(given)) <= 0.5:
-            self._ledger.warnings.append(
-                f"The column {column.heading} is taken to be about {usual:.0%} a year{_AS_PERCENT}."
-            )
-        return self._checked(role, values, -0.5, 0.5, _AS_PERCENT)
+            value = self.of_text(above, role)
+            cells, heading = np.full(len(self._ledger.kept), value), role
+            has_sign = np.full(len(cells), "%" in above)
+        else:
+            column = self._columns[role]
+            cells, heading = self._parsed(column), column.heading
+            has_sign = column.each(lambda text: "%" in text or column.unit == "percent")
+        what = f"column {heading}" if role in self._columns else role
+        given, unit = np.abs(cells[np.isfinite(cells) & (cells != 0)]), self._choices.rate_unit
+        if unit is None and len(given) and not has_sign.any():
+            if np.mean(given > _HIGHEST_RATE) > _NEARLY_ALL:
+                self._ledger.notes.append(f"The {what} is taken to be in per cent.")
+                unit = "percent"
+            elif np.mean(doubtful := (given > _USUAL_RATE) & (given <= _HIGHEST_RATE)) > 0.25:
+                if getattr(self._choices, role) is None:
+                    self._ledger.refuse(two_readings(heading, given[doubtful][0]))
+                return np.full(len(cells), np.nan)
+        cells = np.where(~has_sign & (unit == "percent"), cells / 100, cells)
+        if role not in self._columns:
+            return np.where(np.abs(cells) <= _HIGHEST_RATE, cells, np.nan)
+        return self._checked(role, cells, -_HIGHEST_RATE, _HIGHEST_RATE, _AS_PERCENT)
 
     def volatilities(self, role: str, needed: bool) -> Floats:
         """Vendors write 0 for a volatility that they lack. Junk matters only if it is `needed`."""
         if role not in self._columns:
             return self.leniently(role)
-        values = self._in_percent(role, self._parsed(self._columns[role]), MAX_VOLATILITY)
+        values = self._parsed(column := self._columns[role])
         values[values == 0] = np.nan
+        given = np.abs(values[np.isfinite(values)])
+        if self.is_bare(role) and len(given) and np.mean(given > MAX_VOLATILITY) > _NEARLY_ALL:
+            self._ledger.notes.append(f"The column {column.heading} is taken to be in per cent.")
+            values /= 100
         if needed:
             return self._checked(role, values, MIN_VOLATILITY, MAX_VOLATILITY, _AS_PERCENT)
         return np.where((values >= MIN_VOLATILITY) & (values <= MAX_VOLATILITY), values, np.nan)

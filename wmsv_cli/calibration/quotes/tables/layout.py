@@ -14,6 +14,7 @@ from wmsv_cli.calibration.quotes.headings import (
     ROW_STAMP,
     YES,
     Meaning,
+    are_codes,
     meaning_of,
     side_named,
     sign_of,
@@ -117,7 +118,8 @@ def _by_content(heading: Heading) -> str | None:
     if role is None and dated and not numeric:
         return "other_dates"
     if role == "right":
-        return role if _mostly(sample, sign_of) or not sample else None
+        is_coded = are_codes(sample) and (heading.meaning.rank == 0 or len(set(sample)) == 2)
+        return role if _mostly(sample, sign_of) or is_coded or not sample else None
     if role is None and not numeric and all(map(sign_of, sample)):  # a lone C may be an exchange
         return (
             "right" if len(set(map(sign_of, sample))) > 1 or len("".join(sample[:1])) > 2 else None

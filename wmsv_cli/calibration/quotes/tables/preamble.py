@@ -13,7 +13,7 @@ _LABELLED = re.compile(
     r"([a-z][a-z0 _.()%-]{0,40}?) ?([:= ]) *([$€£₹]?[+-]?\d[\d.,']*\d? ?%?)(?![\w/:-])"
 )
 _SPOT = ("spot", "underlying_price", "last", "price")
-_LONGEST, _STAMP = 1000, len(" at 12:30:00 pm est") + 5
+_LONGEST, _STAMP = 1000, len(" 12:30:00.000000000+00:00") + 5
 
 
 @dataclass
