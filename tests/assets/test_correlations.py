@@ -13,7 +13,7 @@ DAYS = [date(2022, 1, 1) + timedelta(n) for n in range(1000)]
 
 
 def prices(seed, count=1000, lag=0):
-    """Of two assets whose returns have a correlation of 0.7. B closes `lag` tenths of a day later."""
+    """Two assets with a correlation of 0.7. B closes `lag` tenths of a day after A."""
     noise = np.random.default_rng(seed).multivariate_normal(
         [0, 0], [[1, 0.7], [0.7, 1]], 10 * count
     )
