@@ -189,6 +189,20 @@ def test_dated_trades():
     assert priced(on(MODEL, today, **market)).price == 30
 
 
+def test_an_american_is_not_exercised_before_its_first_date():
+    """The value is from QuantLib's finite differences, with exercise at any time from July."""
+    market = {"valuation_date": "2026-01-05", "spot": 80}
+    put = AMERICAN.replace(maturity="2027-01-05", dates={"every": "1d", "from": "2026-07-06"})
+    result = priced(on(CERTAIN, put, **market), cash_flows=True, method="auto")
+    assert_priced(result, 18.069, 0.02, slack=result.grid_gap)
+    assert 0 < result.grid_gap < 0.01
+    assert result.cash_flows[0].date == "2026-07-06"
+    paid = [{"time": "2026-03-02", "amount": 20}]
+    call, held = (each.replace(right="call", strike=60) for each in (put, EUROPEAN))
+    late, never = (priced(on(CERTAIN, each, dividends=paid, **market)) for each in (call, held))
+    assert late.price == pytest.approx(never.price, abs=4 * never.std_error)
+
+
 def test_an_american_leaves_the_other_options_as_they_were():
     asian = wmsv.Asian(right="call", strike=100, maturity=1, dates=3)
     alone = priced(on(MODEL, asian), greeks=True)

@@ -7,11 +7,12 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.model.days import shown
 from wmsv_cli.model.market import Market, accrued
 from wmsv_cli.model.times import before, merged
 from wmsv_cli.model.values import Keyword
 from wmsv_cli.products.base import StruckOption
-from wmsv_cli.products.dates import Dates, describe, past_times, times_of
+from wmsv_cli.products.dates import Dates, describe, past_times, rule_of, times_of
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.european import as_european
 from wmsv_cli.products.hints import Hints, StruckHints
@@ -44,6 +45,11 @@ class EarlyExercise(StruckOption):
     @property
     def settles_before_dividend(self) -> bool:
         return self.right == "call"
+
+    @property
+    def opens(self) -> float:
+        """The first time at which exercise between its dates would be allowed."""
+        return 0.0
 
     def exercise_prices(self, paths: Paths) -> Floats:
         """The price at which exercise would settle, of shape (paths, dates)."""
@@ -119,6 +125,8 @@ class Bermudan(EarlyExercise):
 class American(EarlyExercise):
     """May be exercised at any time, or if `dates` are given only today, on them and on dividends.
 
+    It is not exercised before the `from` of a rule.
+
     Paths are simulated on 64 dates a year (64 to 512), and the price includes what exercise between
     them adds. No such grid is needed where rates and yields cannot make exercise pay.
     """
@@ -127,6 +135,12 @@ class American(EarlyExercise):
     dates: Dates | None = None
 
     at_time_zero: ClassVar[bool] = True
+
+    @property
+    def opens(self) -> float:
+        """The first time at which it may be exercised, which a rule's `from` can put off."""
+        rule, dates = rule_of(self.dates), self.dates
+        return max(dates[0], 0.0) if rule and rule.first and isinstance(dates, tuple) else 0.0
 
     def _grid(self, market: Market) -> tuple[float, ...]:
         if self.dates is not None:
@@ -137,10 +151,11 @@ class American(EarlyExercise):
         return times_of(count, self.maturity)
 
     def schedule(self, market: Market) -> tuple[float, ...]:
-        return self.with_maturity(*self._grid(market), *market.dividend_times(self.maturity))
+        dividends = (t for t in market.dividend_times(self.maturity) if not before(t, self.opens))
+        return self.with_maturity(*self._grid(market), *dividends)
 
     def may_pay_today(self, market: Market) -> bool:
-        return self._carry_can_pay(market)
+        return not self.opens and self._carry_can_pay(market)
 
     def is_refined(self, market: Market) -> bool:
         return self.dates is None and self._carry_can_pay(market)
@@ -152,6 +167,8 @@ class American(EarlyExercise):
         spacing = "given" if isinstance(self.dates, tuple) else "equally spaced"
         dividends = " and each dividend date" if market.dividend_times(self.maturity) else ""
         between = ", plus what the times between them add" if self.is_refined(market) else ""
+        if self.opens:
+            return f"{len(grid)} dates from {shown(self.opens)}{dividends}"
         return f"time 0, a grid of {len(grid)} {spacing} dates{dividends}{between}"
 
 

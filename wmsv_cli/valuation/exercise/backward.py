@@ -6,6 +6,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.times import before
 from wmsv_cli.model.transforms.projection import Projection
 from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.early_exercise import EarlyExercise
@@ -53,7 +54,8 @@ def tables(
     spans = np.diff(timeline.under(scenario)[0])
     for end in range(len(spans), 0, -1):
         dividend, span = timeline.dividends[end], spans[end - 1]
-        chooses = timeline.exercisable[end] and (not at_any_time or dividend or end == len(spans))
+        is_open = at_any_time and not before(timeline.times[end - 1], option.opens)
+        chooses = timeline.exercisable[end] and (not is_open or dividend or end == len(spans))
         if chooses and not (dividend and option.settles_before_dividend):
             table = _larger(table, proceeds)
         if dividend:
@@ -66,9 +68,9 @@ def tables(
         if jumps:
             table = mean_after_jumps(table, lattice.log_prices, jumps, jump_years[end - 1])
         table *= discounts[end - 1]
-        source = pressure * span
+        source = pressure * (span * is_open)
         step_back(table, source, lattice.prices, lattice.levels, terms[end - 1], work)
-        if at_any_time:
+        if is_open:
             table -= source
             pressure = np.maximum(proceeds - table, 0) / span
             np.maximum(table, proceeds, out=table)

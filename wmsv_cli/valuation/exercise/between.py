@@ -112,6 +112,8 @@ class Between:
     def _held(self, solution: Solution) -> Floats:
         if self._is_refined:
             return solution.at_any_time
+        if not self._has_today:
+            return solution.waiting
         return np.maximum(solution.waiting, solution.proceeds)
 
     @cached_property
@@ -146,7 +148,7 @@ class Between:
         """How far the price may be from that of exercise at any time, for an option that has it."""
         if not self.option.at_time_zero:
             return None
-        if self._is_refined or not self._has_today:
+        if self._is_refined or not (self._has_today or self.option.opens):
             return 2 * self.price().allowance
         left_out = self._reading(lambda each: each.at_any_time - self._held(each), self._unmoved)
         return abs(left_out.value) + 2 * left_out.allowance
