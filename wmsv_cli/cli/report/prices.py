@@ -195,6 +195,16 @@ def _note_table(results: Sequence[Result]) -> Table:
     return Table(columns, book.by_name(rows), "How the notes end", (note,))
 
 
+def _solved_table(results: Sequence[Result]) -> Table:
+    rows = (
+        (r.option, (s.key, text.estimate(s.value, s.std_error, 8), text.error(s.std_error)))
+        for r in results
+        if (s := r.solved)
+    )
+    columns = ("option", "key", "value", "std err")
+    return Table(columns, book.by_name(rows), text=frozenset({0, 1})).trimmed("std err")
+
+
 def price_report(results: Sequence[Result]) -> Report:
     warnings, total = warnings_of(results), getattr(results, "total", None)
     notes = (*warnings, *_footer(results))
@@ -205,6 +215,8 @@ def price_report(results: Sequence[Result]) -> Report:
         tables = _run_tables(results, (*marks, *notes))
     else:
         tables = _book_tables(results, total, (*marks, *notes))
+    if any(result.solved for result in results):
+        tables.insert(0, _solved_table(results))
     if any(result.mark is not None for result in results):
         tables.append(book.mark_table(results, total))
     if any(result.cash_flows for result in results):
