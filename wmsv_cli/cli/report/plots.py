@@ -19,6 +19,7 @@ from wmsv_cli.cli.report.text import printable
 from wmsv_cli.config.request.results import Estimate, Result
 from wmsv_cli.errors import InputError
 from wmsv_cli.pricing.studies.densities import Densities
+from wmsv_cli.products.note import Note
 from wmsv_cli.simulation.samples import Samples
 from wmsv_cli.tables.files import atomic_output, check_writable
 
@@ -239,9 +240,15 @@ def _plot_positions(results: Sequence[Result], path: str | None) -> Any:
 
 
 def plot_results(results: Sequence[Result], path: str | None, is_comparison: bool = False) -> Any:
-    """Error against time where methods or sizes are compared, and otherwise the positions."""
+    """Error against time for a comparison, the payoffs of notes, and otherwise the positions."""
+    from wmsv_cli.cli.report.note_plot import plot_notes
+
     config, models = getattr(results, "config", None), {result.model for result in results}
     has_runs = config is not None and len(results) > len(config.options) * len(models)
     if has_runs or any(r.study for r in results) or (is_comparison and models == {None}):
         return _plot_errors(results, path)
+    trades = [getattr(option, "trade", option) for option in (config.options if config else ())]
+    notes = [(t, r) for t, r in zip(trades, results, strict=False) if isinstance(t, Note)]
+    if len(notes) == len(results) and not any(note.is_over for note, _ in notes):
+        return plot_notes(notes, path)
     return _plot_positions(results, path)
