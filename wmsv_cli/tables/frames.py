@@ -2,6 +2,7 @@
 
 import html
 import importlib
+import json
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -52,7 +53,7 @@ def optional_library(name: str, purpose: str) -> Any:
         ) from None
 
 
-def is_estimate(value: object) -> bool:
+def _is_estimate(value: object) -> bool:
     return isinstance(value, Mapping) and "value" in value and "std_error" in value
 
 
@@ -62,24 +63,23 @@ def _label(entry: Mapping[str, Any]) -> str:
     return "_".join(f"{mark:g}" if isinstance(mark, float) else str(mark) for mark in marks)
 
 
-def cells_of(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if is_estimate(value):
-        yield name, value["value"]
-        yield from ((f"{name}_{key}", v) for key, v in value.items() if key.endswith("error"))
+def _cells(name: str, value: Any, as_text: bool, ending: str) -> Iterator[tuple[str, Any]]:
+    """`ending` follows the name of an estimate's value."""
+    if _is_estimate(value):
+        for key, entry in value.items():
+            if key == "value" or key.endswith("error") or isinstance(entry, str):
+                yield (name + ending if key == "value" else f"{name}_{key}"), entry
     elif isinstance(value, Mapping):
         for key, entry in value.items():
-            yield from cells_of(key if name == "greeks" else f"{name}_{key}", entry)
+            yield from _cells(key if name == "greeks" else f"{name}_{key}", entry, as_text, ending)
     elif not isinstance(value, list | tuple):
-        yield name, value
-    elif all(isinstance(entry, str) for entry in value):
-        yield name, "; ".join(value)
-    else:
-        for estimate in filter(is_estimate, value):
-            yield from cells_of(f"{name}_{_label(estimate)}", estimate)
-
-
-def without_tags(record: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in record.items() if key != "tags"}
+        yield name, str(value).lower() if as_text and isinstance(value, bool) else value
+    elif value and all(map(_is_estimate, value)):
+        for estimate in value:
+            figures = {key: entry for key, entry in estimate.items() if not isinstance(entry, str)}
+            yield from _cells(f"{name}_{_label(estimate)}", figures, as_text, "")
+    elif as_text or all(isinstance(entry, str) for entry in value):
+        yield name, "; ".join(v if isinstance(v, str) else json.dumps(v) for v in value)
 
 
 def _table_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
@@ -87,29 +87,22 @@ def _table_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
     return {heading: [row.get(heading) for row in rows] for heading in headings}
 
 
-def with_tags(
-    rows: Sequence[Mapping[str, Any]], records: Sequence[Mapping[str, Any]]
-) -> dict[str, list[Any]]:
-    """The rows' columns, and one for each of the records' tags: `tags_NAME` if NAME is taken."""
-    columns = _table_of(rows)
-    for name, cells in _table_of([record.get("tags") or {} for record in records]).items():
-        while name in columns:
-            name = f"tags_{name}"
-        columns[name] = cells
-    return columns
-
-
-def columns_of(records: Iterable[Mapping[str, Any]]) -> dict[str, list[Any]]:
+def columns_of(records: Iterable[Mapping[str, Any]], as_text: bool = False) -> dict[str, list[Any]]:
     """The table of some JSON records, with None where one lacks a field.
 
     An estimate becomes the columns `delta` and `delta_std_error`, and a list of estimates such a
-    pair for each entry. Other lists of records, such as cash flows, do not fit in a row.
+    pair for each entry. Each tag has a column, which is `tags_NAME` if NAME holds something else.
+    `as_text` is for CSV, which has `delta_value`, and JSON for other lists, such as cash flows.
     """
-    listed = list(records)
-    fields = (without_tags(record).items() for record in listed)
-    return with_tags(
-        [dict(c for field in each for c in cells_of(*field)) for each in fields], listed
-    )
+    listed, ending = list(records), "_value" * as_text
+    fields = ([(key, v) for key, v in record.items() if key != "tags"] for record in listed)
+    rows = [dict(c for field in each for c in _cells(*field, as_text, ending)) for each in fields]
+    columns = _table_of(rows)
+    for name, cells in _table_of([record.get("tags") or {} for record in listed]).items():
+        while columns.get(name, cells) != cells:
+            name = f"tags_{name}"
+        columns[name] = cells
+    return columns
 
 
 def short(value: object) -> str:

@@ -4,20 +4,13 @@ import csv
 import io
 import json
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from wmsv_cli.cli.report.document import Report, Table
 from wmsv_cli.cli.report.terminal import styled
 from wmsv_cli.cli.report.text import printable
-from wmsv_cli.tables.frames import (
-    cells_of,
-    columns_of,
-    is_estimate,
-    optional_library,
-    with_tags,
-    without_tags,
-)
+from wmsv_cli.tables.frames import columns_of, optional_library
 from wmsv_cli.version import JSON_FORMAT_VERSION
 
 PAGE_WIDTH = 80
@@ -43,18 +36,6 @@ def _as_json(report: Report) -> str:
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
 
-def _flat(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in record.items():
-        if isinstance(value, Mapping):
-            yield from _flat(value, "" if key == "greeks" else f"{prefix}{key}_")
-        elif isinstance(value, list | tuple) and value and all(map(is_estimate, value)):
-            yield from cells_of(prefix + key, value)
-        elif isinstance(value, list | tuple):
-            yield prefix + key, "; ".join(v if isinstance(v, str) else json.dumps(v) for v in value)
-        else:
-            yield prefix + key, str(value).lower() if isinstance(value, bool) else value
-
-
 def _inert(value: Any) -> Any:
     """A leading apostrophe stops a spreadsheet from running text as a formula."""
     if not isinstance(value, str):
@@ -63,8 +44,7 @@ def _inert(value: Any) -> Any:
 
 
 def _as_csv(report: Report) -> str:
-    rows = [dict(_flat(without_tags(record))) for record in report.results]
-    columns, text = with_tags(rows, report.results), io.StringIO()
+    columns, text = columns_of(report.results, as_text=True), io.StringIO()
     lines = (columns, *zip(*columns.values(), strict=True))
     csv.writer(text, lineterminator="\n").writerows(map(_inert, line) for line in lines)
     return text.getvalue()
