@@ -4,12 +4,16 @@ import math
 import unicodedata
 
 _MOST_DECIMALS = 12
+_NOT_IN_XML = "\ufffe\uffff"
+"""A workbook or an SVG file with one of these does not open."""
 
 
 def printable(text: str) -> str:
     """With control characters spelt out, so that text cannot move the cursor or break a line."""
     hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in hidden else c for c in text)
+    return "".join(
+        ascii(c)[1:-1] if unicodedata.category(c) in hidden or c in _NOT_IN_XML else c for c in text
+    )
 
 
 def decimals_for(error: float) -> int:
