@@ -127,13 +127,11 @@ class _Table:
         terms = {column.key[0]: cell for column, cell in filled.items()}
         if word(terms.get("type")) in PRODUCTS or contract_in(terms.get("symbol", "")):
             return True
-        is_held = terms.keys() & {"quantity", "notional"} and terms.keys() & {
-            "symbol",
-            "underlying",
-        }
-        is_held = is_held or ("quantity" in terms and terms.keys() & {"type", "asset_class"})
+        given = terms.keys()
+        is_named = given & {"quantity", "notional"} and given & {"symbol", "underlying"}
+        is_classed = "quantity" in given and given & {"type", "asset_class"}
         is_total = any(_TOTAL.fullmatch(plain(cell)) for cell in filled.values())
-        return bool(is_held or "maturity" in terms) and not is_total
+        return bool(is_named or is_classed or "maturity" in given) and not is_total
 
     def _is_aligned(self, line: int, cells: list[str], shortest: int) -> bool:
         """A comma without quotes around it moves the later cells to the right."""
@@ -201,9 +199,9 @@ class _Table:
             entry["tags"] = Labels(entry["tags"])
             entry["tags"].unread = tuple(c.heading for c in filled if changes_no_value(c))
         is_sized = any(c.key[0] in ("notional", "vega_notional", "quantity") for c in filled)
-        column = self._column_of(("quantity",)) or self._column_of(("notional",))
-        if column and not is_sized and entry.get("type") != "unpriced":
-            remark(column, "is empty, so the trade is one unit")
+        sizes = self._column_of(("quantity",)) or self._column_of(("notional",))
+        if sizes and not is_sized and entry.get("type") != "unpriced":
+            remark(sizes, "is empty, so the trade is one unit")
         return entry if len(self.problems) == known else None
 
     def _column_of(self, location: Location) -> Column | None:
