@@ -198,7 +198,9 @@ def calibrate(
     """
     from wmsv_cli.calibration.fit import InterruptedFit
     from wmsv_cli.cli import console, inputs
+    from wmsv_cli.config.load import check_config_name
 
+    check_config_name(out or "")
     console.begin(quotes, out, plot)
     first: Any
     table: Any

@@ -85,6 +85,14 @@ _FLAGS: dict[str, tuple[list[str], dict[str, Any]]] = {
         {"type": FILE, "metavar": "FILE", "is_eager": True, "help": "Write the results to a file."},
     ),
     "plot": (["--plot"], {"type": FILE, "metavar": "FILE", "help": "Draw a .png, .svg or .pdf."}),
+    "column": (
+        ["--column"],
+        {
+            "metavar": "ROLE=HEADING",
+            "multiple": True,
+            "help": "What a blotter's column holds: quantity=Amount, tag=Cap. May be repeated.",
+        },
+    ),
     "valuation_date": (
         ["--valuation-date"],
         {"metavar": "DATE", "help": "Today, for quotes whose maturities are dates."},

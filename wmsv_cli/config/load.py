@@ -3,23 +3,29 @@
 import contextlib
 import copy
 import dataclasses
+import json
 import logging
 import os
-from collections.abc import Iterable, Sequence
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Self, TypeVar
 
-from wmsv_cli.config.blotter.reading import is_blotter_file, names_a_blotter
+from wmsv_cli.config.blotter.headings import chosen_roles
+from wmsv_cli.config.blotter.reading import Blotter, is_blotter_file, names_a_blotter
 from wmsv_cli.config.document import MAX_BYTES, Document, of_blotter, parse
 from wmsv_cli.config.merge import Merged, spelling
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.stored import documents_in, inputs_in
 from wmsv_cli.config.writing import as_yaml
 from wmsv_cli.errors import InputError, listing
-from wmsv_cli.model.record import InvalidRecord, Location
+from wmsv_cli.model.record import InvalidRecord, Location, Problem
 from wmsv_cli.products.registry import PRODUCTS
 from wmsv_cli.tables.files import atomic_output, read_text
 from wmsv_cli.tables.frame_sheets import is_frame
 from wmsv_cli.tables.sheet import Source, source_name
+
+T = TypeVar("T")
+
+_NOT_CONFIGS = (".md", ".tex", ".npz")
 
 _log = logging.getLogger(__name__)
 
@@ -45,17 +51,19 @@ def _without(document: Document, *sections: str) -> Document:
 
 
 class ConfigFiles:
-    """The files that make up one config."""
+    """The files that make up one config. `column` says what some headings of its blotter hold."""
 
-    def __init__(self, documents: Sequence[Document]) -> None:
-        self._documents, self._merged = documents, Merged(documents)
+    def __init__(self, documents: Sequence[Document], column: Any = ()) -> None:
+        self._documents, self._merged, self._column = documents, Merged(documents), column
         self.paths = [document.name for document in documents]
         self._find_tables()
+        if column:
+            self._settle_columns()
 
     @classmethod
-    def read(cls, sources: Iterable[Source]) -> Self:
+    def read(cls, sources: Iterable[Source], column: Any = ()) -> Self:
         listed = list(sources)
-        files = cls([document for source in listed for document in _documents(source)])
+        files = cls([document for source in listed for document in _documents(source)], column)
         files.paths += map(source_name, listed)
         return files
 
@@ -75,7 +83,20 @@ class ConfigFiles:
                 document, "model", "fit", *(["market"] if _has(chosen, "market") else [])
             )
 
-        return {r.name: type(self)([beside(r, d) for d in self._documents]) for r in rivals}
+        each = {r.name: [beside(r, document) for document in self._documents] for r in rivals}
+        return {name: type(self)(documents, self._column) for name, documents in each.items()}
+
+    def _settle_columns(self) -> None:
+        data, key = self._merged.data, spelling(self._merged.data, "options")
+        try:
+            if not names_a_blotter(data.get(key)):
+                raise ValueError("says what a blotter's headings hold, and no file is a blotter")
+            data[key] = Blotter(data[key], chosen_roles(self._column))
+        except ValueError as error:
+            raise InvalidRecord([Problem(("column",), str(error))]) from None
+
+    def has(self, section: str) -> bool:
+        return any(_has(document, section) for document in self._documents)
 
     def _find_tables(self) -> None:
         """The name of a blotter or of a file of closes is relative to the config that gives it."""
@@ -97,10 +118,19 @@ class ConfigFiles:
 
     def config(self) -> Config:
         """InputError lists every problem, each with its file, line and key."""
+        if self.has("underlyings"):
+            raise InputError(
+                f"{self.paths[0]}: is a book on several underlyings, which only `price`, `risk` "
+                "and load_book read; name one underlying's file instead"
+            )
+        return self.parsed(Config.parse)
+
+    def parsed(self, parse: Callable[[Mapping[str, Any]], T]) -> T:
+        """What `parse` makes of the merged sections, with its problems placed in their files."""
         located = []
         if all(isinstance(document.data, dict) for document in self._documents):
             try:
-                config = Config.parse(self._merged.data)
+                record = parse(self._merged.data)
             except InvalidRecord as error:
                 for problem in error.problems:
                     if problem.is_located:
@@ -112,7 +142,7 @@ class ConfigFiles:
             raise InputError("\n".join(lines + located))
         for warning in self._merged.warnings:
             _log.warning("%s", warning)
-        return config
+        return record
 
 
 def parse_config(text: str, name: str = "config") -> Config:
@@ -120,15 +150,16 @@ def parse_config(text: str, name: str = "config") -> Config:
     return ConfigFiles([parse(text, name)]).config()
 
 
-def load_config(path: Source, *more: Source) -> Config:
+def load_config(path: Source, *more: Source, column: Any = ()) -> Config:
     """Read a YAML or JSON config file, or merge several, each of which may leave sections out.
 
     A blotter, as a file or a DataFrame, stands for a file that has only `options`, and the JSON
     of a run for the config in its `inputs`.
     A later file's `model` or options replace an earlier one's; `market` and `simulation` merge
-    key by key. InputError lists every problem, with its file, line and key.
+    key by key. `column` settles a blotter's headings, as `{"quantity": "Amount"}` does.
+    InputError lists every problem, with its file, line and key.
     """
-    return ConfigFiles.read([path, *more]).config()
+    return ConfigFiles.read([path, *more], column).config()
 
 
 def _check_readable(text: str, size: int, name: str) -> None:
@@ -142,8 +173,17 @@ def _check_readable(text: str, size: int, name: str) -> None:
     )
 
 
+def check_config_name(path: str) -> None:
+    """Refuse to save a config under a name that promises a table or a document."""
+    if names_a_blotter(path) or path.lower().endswith(_NOT_CONFIGS):
+        raise InputError(
+            f"{path}: a config is written as YAML or JSON; use a name that ends in .yaml or .json"
+        )
+
+
 def save_config(config: Config, path: str | os.PathLike[str]) -> None:
-    """Write a config as YAML that `load_config` reads back unchanged."""
+    """Write a config that `load_config` reads back unchanged: as YAML, or to `.json` as JSON."""
+    check_config_name(os.fspath(path))
     if any(option.type not in PRODUCTS for option in config.options):
         raise InputError("options: a Custom payoff cannot be saved in a file; leave it out")
     plain = config.plain(exclude_defaults=True)
@@ -157,6 +197,8 @@ def save_config(config: Config, path: str | os.PathLike[str]) -> None:
     # Escapes keep a name's hard spaces and invisible marks from being tidied away when it is read.
     texts = (text for o in config.options for text in (o.label, *o.tags, *o.tags.values()))
     text = as_yaml(plain, ascii_only=not all(map(str.isprintable, texts)))
+    if os.fspath(path).lower().endswith(".json"):
+        text = json.dumps(plain, indent=2) + "\n"
     content = text.encode()
     _check_readable(text, len(content), os.fspath(path))
     with atomic_output(path) as file:

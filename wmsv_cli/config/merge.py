@@ -34,7 +34,7 @@ def _are_same(earlier: object, later: object) -> bool:
     return earlier is later or (not is_frame(earlier) and not is_frame(later) and earlier == later)
 
 
-def _has_only_a_sample(data: dict[str, Any]) -> bool:
+def has_only_a_sample(data: dict[str, Any]) -> bool:
     """Whether a file is as `calibrate` writes it, with one at-the-money option as a sample."""
     match data:
         case {"model": _, "market": dict(market), "options": [dict(option)], **rest}:
@@ -102,7 +102,7 @@ class Merged:
 
     def _warn_of_loss(self, section: str, document: Document) -> None:
         earlier = self._origins[section,].name
-        if section == "options" and not _has_only_a_sample(self._origins[section,].data):
+        if section == "options" and not has_only_a_sample(self._origins[section,].data):
             self.warnings.append(f"the options of {document.name} replace those of {earlier}")
         elif section == "model":
             self.warnings.append(

@@ -1,7 +1,7 @@
 """What to price and how: the records that a config file describes."""
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -31,6 +31,7 @@ from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.products.base import MAX_NAME, Option
 from wmsv_cli.products.on_basket import booked
 from wmsv_cli.products.registry import PRODUCTS
+from wmsv_cli.products.tickers import check_one_underlying, on_its_asset
 
 
 def _one_for_each_strike(entry: Any) -> tuple[Option, ...]:
@@ -53,12 +54,8 @@ def _one_for_each_strike(entry: Any) -> tuple[Option, ...]:
     return tuple(o.model_copy(update={"name": n}) for o, n in zip(options, names, strict=True))
 
 
-def _booked(entry: Any, sections: Any) -> tuple[Option, ...]:
-    """Without a valid model and market, which have errors of their own, dates stay as they are."""
-    options = _one_for_each_strike(entry)
-    if "market" not in sections or "model" not in sections:
-        return options
-    return tuple(booked(option, sections["market"], sections["model"]) for option in options)
+def _booked(entry: Any, book: Callable[[Option], Option]) -> tuple[Option, ...]:
+    return tuple(map(book, _one_for_each_strike(entry)))
 
 
 _ENTRIES = TypeAdapter(
@@ -66,19 +63,31 @@ _ENTRIES = TypeAdapter(
 )
 
 
-def _options(value: Any, info: ValidationInfo) -> tuple[Option, ...]:
+def options_in(value: Any, book: Callable[[Option], Option]) -> tuple[Option, ...]:
+    """For a validator: the trades of a blotter, a list or one entry, each as `book` makes it."""
     if names_a_blotter(value):
-        return read_blotter(value, lambda entries: _options(entries, info))
+        return read_blotter(value, lambda entries: options_in(entries, book))
     if not is_list(value):
-        return _booked(value, info.data)
+        return _booked(value, book)
     # Counted before validation, so that a short file cannot ask for a million records.
     strikes = (
         v for e in value if isinstance(e, Mapping) for k, v in e.items() if word(k) == "strike"
     )
     if len(value) + sum(len(v) - 1 for v in strikes if is_list(v)) > limits.MAX_OPTIONS:
         raise ValueError(f"has more options than the limit of {limits.MAX_OPTIONS}; split the list")
-    groups = _ENTRIES.validate_python(value, context=info.data)
+    groups = _ENTRIES.validate_python(value, context=book)
     return tuple(option for group in groups for option in group)
+
+
+def booked_in(option: Option, market: Market, model: Model) -> Option:
+    """The trade with its dates placed, its history attached and its asset chosen."""
+    return booked(on_its_asset(option, market), market, model)
+
+
+def _options(value: Any, info: ValidationInfo) -> tuple[Option, ...]:
+    """Without a valid model and market, which have errors of their own, dates stay as they are."""
+    market, model = info.data.get("market"), info.data.get("model")
+    return options_in(value, lambda o: booked_in(o, market, model) if market and model else o)
 
 
 class Config(Record):
@@ -130,6 +139,10 @@ class Config(Record):
     def _prices_in_range(
         cls, options: tuple[Option, ...], info: ValidationInfo
     ) -> tuple[Option, ...]:
+        try:
+            check_one_underlying(options)
+        except ValueError as error:
+            raise problem_at((), error) from None
         maturities = [option.maturity for option in options]
         if options and "market" in info.data and are_years(*maturities):
             check_accrual(info.data["market"], max(*maturities, 0.0))
