@@ -12,6 +12,7 @@ from wmsv_cli.config.slips import double_counts
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.scenario import Scenario
+from wmsv_cli.pricing.book import Position
 from wmsv_cli.pricing.by_transform import without_paths
 from wmsv_cli.pricing.hint import with_hint
 from wmsv_cli.pricing.run import Run, results_of
@@ -46,8 +47,7 @@ def references_of(config: Config, results: Sequence[Result] = ()) -> list[float 
     return [known[i] if i in known else next(found) for i in range(len(config.options))]
 
 
-def by_transform(config: Config) -> Results:
-    """The results of the `fourier` method."""
+def _by_transform(config: Config) -> list[Position]:
     scenario_of(config)
     import scipy.special  # noqa: F401  (start-up is not timed)
 
@@ -55,9 +55,19 @@ def by_transform(config: Config) -> Results:
     positions = without_paths(config, config.options, config.simulation.method, has_errors=False)
     seconds = time.perf_counter() - began
     timed = (p._replace(result=replace(p.result, seconds=seconds)) for p in positions)
-    pairs = zip(timed, config.options, strict=True)
-    results = results_of([position.times(option.notional) for position, option in pairs], config)
-    return with_references(results, config, [result.price for result in results])
+    return [p.times(option.notional) for p, option in zip(timed, config.options, strict=True)]
+
+
+def by_transform(config: Config) -> Results:
+    """The results of the `fourier` method."""
+    return results_of(referenced(_by_transform(config), config), config)
+
+
+def referenced(positions: Sequence[Position], config: Config) -> list[Position]:
+    """The positions of the config's trades, with their results as `with_references` makes them."""
+    plain = [position.result for position in positions]
+    results = with_references(plain, config, references_of(config, plain))
+    return [p._replace(result=result) for p, result in zip(positions, results, strict=True)]
 
 
 def with_references(

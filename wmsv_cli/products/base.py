@@ -66,7 +66,7 @@ class Option(Record):
     asset: Annotated[Name, BeforeValidator(asset_name)] | None = None
     basket: Basket | None = None
     """What it reads as its price, where the market has several assets: one of the two."""
-    ticker: Name | None = Field(None, alias="underlying")
+    ticker: Name | None = Field(default=None, alias="underlying")
     """The key `underlying`, which picks the trade's model. A method has that name."""
     trade_date: Day | None = None
     premium: Annotated[Number, between(-(MAX_PRICE**2), MAX_PRICE**2)] | None = None
