@@ -16,6 +16,7 @@ from .config.request.results import Replications as Replications
 from .config.request.results import Result as Result
 from .config.request.results import Results as Results
 from .config.request.results import ScenarioChange as ScenarioChange
+from .config.request.results import Solved as Solved
 from .config.request.results import Total as Total
 from .config.request.results import VegaBucket as VegaBucket
 from .config.request.settings import Simulation as Simulation
@@ -34,6 +35,7 @@ from .model.wasc import Wasc as Wasc
 from .model.wishart import Wishart as Wishart
 from .pricing.desk.risk import risk as risk
 from .pricing.price import price as price
+from .pricing.solve import solve as solve
 from .pricing.studies.check import Diagnosis as Diagnosis
 from .pricing.studies.check import check as check
 from .pricing.studies.compare import compare as compare

@@ -1,10 +1,11 @@
 """The subcommands of `wmsv`."""
 
-from wmsv_cli.cli import fitting, inspecting, pricing, quoting, risk, starting
+from wmsv_cli.cli import fitting, inspecting, pricing, quoting, risk, solving, starting
 
 COMMANDS = [
     pricing.price,
     risk.risk,
+    solving.solve,
     pricing.compare,
     pricing.sample,
     inspecting.check,

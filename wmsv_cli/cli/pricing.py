@@ -41,17 +41,19 @@ def _run_and_show(
 
 @click.command(cls=Command)
 @click.argument("config", type=FILE, nargs=-1, required=True)
-@flags("method", "paths", "steps", *ENGINE, *EXTRAS, *ESTIMATOR, "format", "out")
+@flags("method", "paths", "steps", *ENGINE, *EXTRAS, *ESTIMATOR, "format", "out", "plot")
 def price(
     config: tuple[str, ...],
     scheduler: str | None,
     format_name: str,
     out: str | None,
+    plot: str | None,
     **settings: Any,
 ) -> None:
     """Price the options in CONFIG. Flags override its `simulation` section.
 
     Several files are merged, and the later ones win: one may hold the model, and one the trades.
+    --plot draws the payoffs of notes, or else a bar for each trade.
 
     \b
     Example:
@@ -59,10 +61,16 @@ def price(
       wmsv price fitted.yaml trades.yaml
     """
     from wmsv_cli.cli import console, inputs
+    from wmsv_cli.cli.report.plots import plot_results
 
-    console.begin(None, out)
-    request = inputs.config_from(config, settings, out)
-    _run_and_show(lambda **how: wmsv_cli.price(request, **how), scheduler, format_name, out)
+    console.begin(None, out, plot)
+    request = inputs.config_from(config, settings, out, plot)
+    results = _run_and_show(
+        lambda **how: wmsv_cli.price(request, **how), scheduler, format_name, out
+    )
+    if plot is not None:
+        plot_results(results, plot)
+        console.remark(f"wrote {plot}")
 
 
 @click.command(cls=Command)
