@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.days import day_of
-from wmsv_cli.model.market import Market
+from wmsv_cli.model.market import Dividend, Market
 from wmsv_cli.model.record import Location, problem_at, suggestion
 from wmsv_cli.model.transforms.joint import JointProcess
 from wmsv_cli.model.transforms.laplace import Process
@@ -32,6 +32,7 @@ class History:
     key: str = "market.fixings"
     powers: tuple[float, ...] | None = None
     """Those of the assets' prices, if it is the history of their product."""
+    dividends: tuple[Dividend, ...] = field(default=(), repr=False)
 
     @classmethod
     def of(cls, market: Market, model: Model, key: str = "market.fixings") -> "History":
@@ -39,7 +40,8 @@ class History:
             name: cls.of(asset, model, f"market.assets.{name}.fixings")
             for name, asset in (market.assets or {}).items()
         }
-        return cls(market.spot, market.fixings or {}, model, market.valuation_date, assets, key)
+        known = market.spot, market.fixings or {}, model, market.valuation_date
+        return cls(*known, assets, key, dividends=market.dividends)
 
     @classmethod
     def of_basket(cls, basket: Observable, market: Market, model: Model) -> "History":
