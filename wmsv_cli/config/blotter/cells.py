@@ -9,12 +9,12 @@ import yaml
 from wmsv_cli.config.blotter.headings import Column
 from wmsv_cli.tables.cells import AmbiguousCell, is_missing, plain
 from wmsv_cli.tables.dates import as_date, dates_within, day_comes_first, is_date, serial_date
-from wmsv_cli.tables.numbers import decimal_mark, is_number, with_decimal_point
+from wmsv_cli.tables.numbers import is_number, with_decimal_point
 from wmsv_cli.tables.sheet import Sheet
 
 TIMES = {"maturity", "start", "call_from", "dates", "protection_dates", "trade_date"}
 TIMES |= {"from", "to", "closed", "open"}
-FLAGS = {"memory", "issuer_call", "touched", "end_of_month"}
+FLAGS = {"memory", "issuer_call", "touched", "end_of_month", "adjust_dividends"}
 _TEXTS = {"name", "asset", "assets", "calendar"}
 _NAMES = {"name", "symbol", "underlying"}
 """A mark for a missing value may be one of these: NAT is a ticker."""
@@ -86,8 +86,8 @@ class Reader:
         terms = [pair for column, cell in cells for pair in self._scalars(column, cell)]
         dates = [text for column, text in terms if _is_time(column)]
         self._day_first = day_comes_first(dates)
-        numbers = (text for _, text in terms if is_number(text))
-        self._mark = decimal_mark(numbers, sheet.usual_mark or sheet.decimal_mark())
+        columns = {column.position for column, _ in terms}
+        self._mark = sheet.decimal_mark(columns) or sheet.decimal_mark()
         self._epoch = sheet.epoch
 
     @staticmethod

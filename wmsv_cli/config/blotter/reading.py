@@ -39,7 +39,7 @@ T = TypeVar("T")
 
 _MAX_BYTES = 20_000_000
 _MAX_COLUMNS = 200
-_ENDINGS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
+_ENDINGS = (".csv", ".csv.gz", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
 _TOTAL = re.compile(r"(grand |sub|account |portfolio |positions? )?(total|sum)s?:?")
 _CONVENTIONS = {"calendar", "roll", "end_of_month", "stub"}
 """Often filled down a whole column. They mean nothing to a trade without a schedule."""
