@@ -136,15 +136,34 @@ def test_a_payoff_that_cannot_travel(client, monkeypatch):
         price_with(module.payoff, client)
 
 
+def claim(dask_worker, **packages):
+    """Make a worker report these versions, and its own of any other package."""
+
+    def versions(**asked):
+        own = dask_worker.versions(asked.get("packages"))
+        return own | {"packages": own["packages"] | packages}
+
+    dask_worker.handlers["versions"] = versions
+
+
+@pytest.mark.parametrize("package", ["numba", "numpy"])
+def test_a_worker_with_another_numba_or_numpy_gets_a_warning(client, cli, package):
+    words = "price", wmsv.example_path("heston"), "--paths", "100", "--scheduler"
+    client.wait_for_workers(2)
+    assert "a worker has" not in cli(*words, client.scheduler.address)[2]
+    client.run(claim, workers=list(client.nthreads())[:1], **{package: "0.1"})
+    try:
+        status, _, err = cli(*words, client.scheduler.address)
+    finally:
+        client.run(claim)
+    assert (status, err.count(f"warning: scheduler: a worker has {package} 0.1")) == (0, 1)
+
+
 @pytest.mark.parametrize(
     ("package", "version", "message"),
     [("python", "3.9.1.final.0", "Python 3.9 with"), ("distributed", "2021.1.0", "Dask 2021.1.0")],
 )
 def test_a_worker_with_another_python_or_dask_is_refused(client, cli, package, version, message):
-    def claim(dask_worker, **packages):
-        versions = dask_worker.versions()
-        dask_worker.handlers["versions"] = lambda **_: {"packages": versions["packages"] | packages}
-
     client.wait_for_workers(2)
     client.run(claim, workers=list(client.nthreads())[:1], **{package: version})
     try:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import itertools
+import logging
 import pickle
 import time
 import traceback
@@ -17,6 +18,10 @@ from wmsv_cli.workers.executors import Item, Value, in_order
 _CONNECT_SECONDS = 5
 _WAIT_FOR_WORKERS = 10
 _BLOCKS_A_TASK = 4
+_NUMERICAL = ["numba", "numpy"]
+"""The packages whose versions decide a result's last bits."""
+
+_log = logging.getLogger(__name__)
 
 
 def _described(error: BaseException) -> str:
@@ -139,7 +144,7 @@ def _stack(versions: dict[str, Any]) -> str:
 
 def _check_stacks(client: Any) -> None:
     """Dask's messages change between its versions, and pickled functions between Python's."""
-    versions = client.get_versions()
+    versions = client.get_versions(packages=_NUMERICAL)
     ours = _stack(versions["client"])
     workers = (("a worker", each) for each in versions["workers"].values())
     for member, theirs in (("it", versions["scheduler"]), *workers):
@@ -147,6 +152,15 @@ def _check_stacks(client: Any) -> None:
             raise WmsvError(
                 f"scheduler: {member} runs {_stack(theirs)} and this is {ours}; "
                 "use the same versions on the whole cluster"
+            )
+    for name in _NUMERICAL:
+        own = versions["client"]["packages"].get(name)
+        others = {each["packages"].get(name) for each in versions["workers"].values()} - {own}
+        if others:
+            _log.warning(
+                "scheduler: a worker has %s %s and this has %s, so a seed's results may differ in "
+                "their last digits, and from run to run; install the same version on every worker",
+                *(name, min(map(str, others)), own),
             )
 
 
