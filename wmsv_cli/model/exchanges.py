@@ -39,8 +39,8 @@ class _Year(NamedTuple):
 def _names() -> list[str]:
     from holidays.registry import EntityLoader
 
-    codes = list(EntityLoader.get_financial_codes())  # the public list loads every calendar
-    return [*codes, *(other for other, code in _OTHER_NAMES.items() if code in codes)]
+    # The public list loads every calendar.
+    return [*EntityLoader.get_financial_codes(), *_OTHER_NAMES]
 
 
 def _name(value: object) -> str:
