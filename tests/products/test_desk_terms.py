@@ -107,7 +107,7 @@ def test_protection_once_lost_stays_lost():
 
 def test_corridors_add_up_and_a_cap_is_a_call_given_away():
     swap = wmsv.VarianceSwap(strike=0, dates=12, maturity=1)
-    corridors = [swap.replace(lower=a, upper=b) for a, b in ((0, 100), (100, 103), (103, None))]
+    corridors = [swap.replace(lower=a, upper=b) for a, b in ((0, 99), (99, 103), (103, None))]
     whole, *parts = (r.price for r in priced(HESTON, swap, *corridors, paths=5000))
     assert (sum(parts), min(parts) > 0.05 * whole) == (pytest.approx(whole), True)
     swap = swap.replace(strike=0.01)

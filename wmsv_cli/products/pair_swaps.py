@@ -18,7 +18,7 @@ from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.hints import Hints
 from wmsv_cli.products.history import History, check_known
 from wmsv_cli.products.paths import Paths
-from wmsv_cli.products.returns import OnReturns
+from wmsv_cli.products.returns import OnLogReturns
 
 _SUSPECT_COVARIANCE = 0.15
 """That of two volatilities of 39% that move as one. A strike above it was likely a correlation."""
@@ -30,7 +30,7 @@ def _two_names(value: Any) -> tuple[str, ...]:
     return tuple(map(asset_name, value))
 
 
-class OnPair(OnReturns):
+class OnPair(OnLogReturns):
     """On the log-returns of two assets between `dates`. Their means are not taken out."""
 
     assets: Annotated[
@@ -59,6 +59,9 @@ class OnPair(OnReturns):
         for name in self.assets:
             check_known(name, list(history.assets), ("assets",))
         return super().booked(history)
+
+    def _markets(self, market: Market) -> list[Market]:
+        return [market.each[asset.members[0]] for asset, _ in self._legs()]
 
     def check_history(self) -> None:
         for _, leg in self._legs():
@@ -141,8 +144,7 @@ class _CovarianceHints(_PairHints):
     option: CovarianceSwap
 
     def has_transform(self, market: Market) -> bool:
-        members = (market.each[asset.members[0]] for asset, _ in self.option._legs())
-        return not any(asset.dividend_times(self.option.maturity) for asset in members)
+        return self.option.has_plain_returns(market)
 
     def transform_price(self, scenario: Scenario) -> float:
         """The product of two returns is twice the square of their mean, less half their squares."""

@@ -1,6 +1,5 @@
 """Realised variance, with its cap and its corridor, and the size of a trade on it."""
 
-import dataclasses
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, Self
@@ -13,11 +12,10 @@ from wmsv_cli.model.days import day_of, shown
 from wmsv_cli.model.limits import MAX_PRICE
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
-from wmsv_cli.model.times import locate
 from wmsv_cli.model.values import NonNegative, Number, Price, between
 from wmsv_cli.products.dates import describe
 from wmsv_cli.products.paths import Paths
-from wmsv_cli.products.returns import OnReturns
+from wmsv_cli.products.returns import OnLogReturns
 
 _POINT = 0.01
 _NEGLIGIBLE = 1e-3
@@ -29,7 +27,7 @@ class _Implied(float):
     """A notional that follows from `vega_notional`, and so is no input."""
 
 
-class OnVariance(OnReturns):
+class OnVariance(OnLogReturns):
     """Realised variance is the sum of squared log-returns over the years from start to maturity."""
 
     annualisation: Annotated[Number, between(1e-3, 1e6)] | None = None
@@ -40,7 +38,7 @@ class OnVariance(OnReturns):
     """The highest realised volatility that counts, as a multiple of the strike's."""
     lower: Annotated[Number, between(0, MAX_PRICE)] | None = None
     upper: Price | None = None
-    """A return counts only if the price at its start is at least `lower`, and below `upper`."""
+    """A return counts only if the price at its start is from `lower` to `upper`, inclusive."""
 
     @abstractmethod
     def _strike_as_volatility(self) -> float: ...
@@ -96,7 +94,7 @@ class OnVariance(OnReturns):
     def _counted(self, returns: Floats, log_starts: Floats) -> Floats:
         """Those that start outside the corridor are 0."""
         low, high = np.log(self.lower) if self.lower else -np.inf, np.log(self.upper or np.inf)
-        return np.where((low <= log_starts) & (log_starts < high), returns, 0.0)
+        return np.where((low <= log_starts) & (log_starts <= high), returns, 0.0)
 
     def _known_starts(self, spot: float) -> Floats:
         """The log-prices at which returns have begun. Greeks do not move today's."""
@@ -112,7 +110,7 @@ class OnVariance(OnReturns):
         )
 
     def realised(self, paths: Paths) -> Floats:
-        returns = self.coming_returns(_with_last_dividends(paths))
+        returns = self.coming_returns(paths)
         if self.has_corridor and returns.size:
             starts = paths.log_price[:, :-1]
             if not self.start > 0:
@@ -148,24 +146,3 @@ class OnVariance(OnReturns):
         levels = ("" if level is None else f"{level:.10g}" for level in (self.lower, self.upper))
         corridor = f"in {'..'.join(levels)} " if self.has_corridor else ""
         return (f"cap={self.cap:.6g} " if self.cap else "") + corridor + describe(self.dates)
-
-
-def _with_last_dividends(paths: Paths) -> Paths:
-    """Paths that a cash dividend takes to 0 stay instead at that period's dividends.
-
-    So their last return is adjusted for dividends, as a single stock's is: ln((0 + D) / S).
-    It is never a gain, as it would be if D were more than the price could pay.
-    """
-    if paths.origin is None or not np.isneginf(paths.log_price[:, -1:]).any():
-        return paths
-    paid = np.zeros(len(paths.times) + 1)
-    for time, amount in paths.origin.scenario.market.dividends_due():
-        paid[locate(paths.times, time)] += amount
-    is_zero = np.isneginf(paths.log_price)
-    period = is_zero.argmax(axis=1)
-    start = np.where(
-        period, paths.log_price[np.arange(len(period)), period - 1], np.log(paths.spot)
-    )
-    with np.errstate(divide="ignore"):
-        last = np.minimum(np.log(paid[period]), start)
-    return dataclasses.replace(paths, log_price=np.where(is_zero, last[:, None], paths.log_price))

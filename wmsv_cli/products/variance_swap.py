@@ -196,7 +196,7 @@ class _VarianceSwapHints(_VarianceHints):
     option: VarianceSwap
 
     def has_transform(self, market: Market) -> bool:
-        return not market.dividend_times(self.option.maturity)
+        return self.option.has_plain_returns(market)
 
     def transform_price(self, scenario: Scenario) -> float:
         option = self.option
