@@ -89,6 +89,7 @@ def test_pairs_that_contradict_each_other_are_refused(read):
     "text",
     [
         "c,b,a\n1,0.5,0.2\n0.5,1,0.8\n0.2,0.8,1",
+        "c,b,a,remark\n1,0.5,0.2,x\n0.5,1,0.8,x\n0.2,0.8,1,x",
         "c,1,0.5,0.2\nb,0.5,1,0.8\na,0.2,0.8,1",
         "Title\nx,C Index,B Index,A Index\nc,1,0.5,0.2\nb,0.5,1,0.8\na,0.2,0.8,1",
         "As of,2026-01-05\n,C,B,A\nA,0.2,0.8,1\nB,0.5,1,0.8\nC,1,0.5,0.2",

@@ -124,10 +124,12 @@ def _places(rows: list[list[str]], names: Sequence[str]) -> tuple[list[list[str]
     heading = None if top is None else rows[top]
     rows = [row for row in rows[0 if top is None else top + 1 :] if any(map(is_number, row))]
     columns = [list(cells) for cells in zip_longest(*rows, fillvalue="")]
-    texts = (cells for cells in columns if all(map(is_text, cells)))
-    labels = next((cells for cells in columns if named(cells) > 1), next(texts, None))
+    if not columns:
+        raise ValueError("has no numbers; give a matrix, or a column of closes for each asset")
+    texts = [place for place, cells in enumerate(columns) if all(map(is_text, cells))]
+    labels = next((c for c in columns if named(c) > 1), columns[0] if 0 in texts else None)
     first = 0 if labels is None else columns.index(labels) + 1
-    order = labels or list(filter(None, heading or names))
+    order = labels or [c for place, c in enumerate(heading or names) if c and place not in texts]
     if heading is None:
         heading = [""] * first + order
     elif first == 1 and named([heading[0]]) + (heading[0] in order):  # it has no corner
