@@ -75,9 +75,28 @@ def test_serial_dates_under_the_names_are_told_from_prices_of_their_size(closes)
 
 
 def test_assets_with_numbers_for_names(closes):
-    assert closes(f"Date,7203,28080\n{SHARED}", "28080") == B
+    assert [closes(f",7203,28080\n{SHARED}", name) for name in ("7203", "28080")] == [A, B]
 
 
 def test_a_column_may_start_beyond_the_first_rows(closes):
     early = "".join(f"{date.fromordinal(730_000 + n)},5,\n" for n in range(300))
     assert closes(f"Date,A,B\n{early}{SHARED}", "B") == B
+
+
+def test_a_table_that_names_no_asset_serves_only_one_of_a_market(tmp_path):
+    (path := tmp_path / "f.csv").write_text("Date,Close\n2026-01-02,99.5")
+    own = {"spot": 100, "fixings": path}
+    market = wmsv.Market(valuation_date="2026-01-05", assets={"A": own, "B": {"spot": 5}})
+    assert dict(market.assets["A"].fixings) == {date(2026, 1, 2): 99.5}
+    with pytest.raises(wmsv.InputError, match="no column of closes headed B"):
+        wmsv.Market(valuation_date="2026-01-05", assets={"A": own, "B": own})
+
+
+def test_a_frame_with_two_levels_of_headings_and_its_workbook(tmp_path):
+    pandas = pytest.importorskip("pandas")
+    closes = pandas.DataFrame({"A": A, "B": B}).rename_axis("Date")
+    frame = pandas.concat({"Open": closes + 1, "Close": closes}, axis=1, names=["Price", "Ticker"])
+    for table in (frame, frame.swaplevel(axis=1).sort_index(axis=1)):
+        table.to_excel(tmp_path / "f.xlsx")
+        for source in (table, tmp_path / "f.xlsx"):
+            assert [read_closes(source, 1000, asset) for asset in "AB"] == [A, B]

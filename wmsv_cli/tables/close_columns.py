@@ -7,7 +7,7 @@ from itertools import pairwise, takewhile
 from typing import NamedTuple, NoReturn
 
 from wmsv_cli.errors import InputError
-from wmsv_cli.tables.cells import is_missing, plain
+from wmsv_cli.tables.cells import Row, is_missing, plain
 from wmsv_cli.tables.dates import is_date
 from wmsv_cli.tables.numbers import is_number
 from wmsv_cli.tables.sheet import Sheet
@@ -74,9 +74,7 @@ def _is_written_date(cell: str) -> bool:
 
 
 def is_dated_row(cells: list[str]) -> bool:
-    """Whether a row has a date and a number. Under `Date`, assets may be called 7203 and 28080."""
-    if any(plain(cell) == "date" for cell in cells):
-        return False
+    """Whether a row has a date and a number."""
     dated = [column for column, cell in enumerate(cells) if is_date(cell)]
     numbers = [column for column, cell in enumerate(cells) if is_number(cell)]
     return bool(dated and numbers) and len({*dated, *numbers}) > 1
@@ -132,7 +130,12 @@ class Layout:
 
     def __init__(self, sheet: Sheet, asset: str | None) -> None:
         self._sheet, self._asset = sheet, asset
-        above = list(takewhile(lambda row: not is_dated_row(row[1]), sheet.head))
+
+        def is_heading(row: Row) -> bool:  # assets may be called 7203 and 28080
+            is_named = asset in row[1] and not any(map(is_date, row[1][:1]))
+            return (is_named and is_number(asset or "")) or not is_dated_row(row[1])
+
+        above = list(takewhile(is_heading, sheet.head))
         while above and any(map(_is_written_date, above[-1][1])):  # closes, however bad
             above.pop()
         self.header_line = above[-1][0] if above else 0

@@ -62,9 +62,9 @@ def correlation_of(closes: Mapping[str, Mapping[date, float]]) -> PastCorrelatio
     days = sorted(first.keys() & second.keys())
     if len(days) <= _FEWEST_RETURNS:
         raise ValueError(
-            f"has new closes of both {' and '.join(closes)} on {len(days)} days up to the "
-            f"valuation date, and a correlation needs over {_FEWEST_RETURNS}; give a longer "
-            "history, or a number"
+            f"needs over {_FEWEST_RETURNS} days, up to the valuation date, on which "
+            f"both {' and '.join(closes)} have a close that has changed, and it has {len(days)}; "
+            "give a longer history, or a number"
         )
     returns = np.diff(np.log([[own[day] for day in days] for own in (first, second)]))
     for name, own in zip(closes, returns, strict=True):
