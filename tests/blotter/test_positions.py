@@ -162,3 +162,9 @@ def test_a_position_without_a_product_keeps_its_row(row, reason):
     other, shares = options_in(f"Symbol,Type,Quantity\n{row}\nNAT,Stock,5")
     assert (other.type, shares.ticker) == ("unpriced", "NAT")
     assert reason in other.reason
+
+
+def test_what_is_only_said_to_be_on_a_stock_is_not_its_shares():
+    rows = "SPY 26 K/540,SPY,1\nSPYW26,SPY,1\nXSP260515P00540000,SPX,1\nSPY,SPDR S&P 500,1"
+    types = [option.type for option in options_in(f"Symbol,Underlying,Qty\n{rows}")]
+    assert types == ["unpriced", "unpriced", "unpriced", "stock"]

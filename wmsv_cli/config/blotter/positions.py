@@ -97,16 +97,19 @@ class Row:
         except ValueError as error:
             raise self._bad(role, str(error)) from None
 
-    def _underlying(self) -> str | None:
-        """A column of underlyings must agree with the symbol."""
+    def _underlying(self, kind: Kind | None) -> str | None:
+        """A column of underlyings must agree with the symbol of a listed position."""
         root = self._contract.root.upper() if self._contract else self._cells.get("symbol")
+        if kind is Kind.SHARES and root and not is_bare_ticker(root):
+            raise _NoProduct("its symbol is neither a ticker nor a listed option's")
         root = root if root and is_bare_ticker(root) else None
         if (named := self._cells.get("underlying")) is None or contract_in(named):
             return root
-        is_comparable = self._contract and root and is_bare_ticker(named)
-        if is_comparable and underlying_named(str(root)) != underlying_named(named):
-            raise _NoProduct(f"its symbol is on {root}, but its underlying is {named}")
-        return named
+        if not root or not (self._contract or kind is Kind.SHARES):
+            return named
+        if is_bare_ticker(named) and underlying_named(root) != underlying_named(named):
+            raise _NoProduct(f"its symbol is of {root}, but its underlying is {named}")
+        return root
 
     def _read_terms(self) -> None:
         cells, contract = self._cells, self._contract
@@ -119,7 +122,7 @@ class Row:
         kind = None if is_own else self._kind()
         if contract and listings.is_adjusted(root := contract.root.upper()):
             raise _NoProduct(f"{root} is an adjusted series, whose symbol hides what it delivers")
-        if underlying := self._underlying():
+        if underlying := self._underlying(kind):
             self._keys["underlying"] = underlying
         if contract:
             self._read_contract(contract)
@@ -183,8 +186,6 @@ class Row:
         return style
 
     def _read_shares(self, underlying: str | None) -> None:
-        if underlying is None and "symbol" in self._cells:
-            raise _NoProduct("its symbol is neither a ticker nor a listed option's")
         if self._number("strike"):
             raise self._bad("strike", "is not a term of shares; empty it, or correct the type")
         for role in ("type", *_OF_CONTRACT):

@@ -217,6 +217,7 @@ class _Table:
         product = PRODUCTS.get(str(word(trade.entry.get("type"))))
         if len(location) == 1 and product and not product.field_for(str(location[0])):
             message = f"is not a term of {word(trade.entry['type'])}; leave it empty"
+            message += f", or add --column 'tag={column.heading}'" if column else ""
         elif column is None and location:
             message = f"{location[-1]}: {message}"
         self.complain(trade.line, column, message)
