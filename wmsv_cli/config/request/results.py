@@ -5,13 +5,15 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self, TypeAlias
 
+from wmsv_cli.config.request.book import Book
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.products.tags import Labels
 from wmsv_cli.tables.frames import Columns, Tabular, columns_of, short
 
 _ASKED_FOR: tuple[str, ...] = ("greeks", "upper", "cash_flows", "tags", "mark", "model")
 _ASKED_FOR += ("expected_life", "loss_probability", "solved")
-_OF_RISK = ("vega_buckets", "scenarios", "explain")
+_ASKED_FOR += ("underlying",)
+_OF_RISK = ("vega_buckets", "scenarios", "explain", "cash_delta")
 _DETAILS = ("seed", "seconds", "route", "terms", "ci_low", "ci_high", "covered", "scheme_bias_of")
 _NO_TAGS = Labels()
 
@@ -21,6 +23,12 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 
 def no_progress(task: str, done: int, total: int) -> None:
     """The default `Progress`, which shows nothing."""
+
+
+class Remark(str):
+    """A note on a trade's own state, such as a remembered coupon. It is no warning."""
+
+    __slots__ = ()
 
 
 @dataclass(frozen=True)
@@ -139,7 +147,7 @@ class Result(Tabular):
     vega_buckets: tuple[VegaBucket, ...] | None = None
     scenarios: tuple[ScenarioChange, ...] | None = None
     explain: Mapping[str, Estimate] | None = None
-    """The change since an earlier market by its causes, and their `total`."""
+    """The change since an earlier market by its causes, their `total`, and the `profit`."""
     upper_bound: bool = False
     """Whether the price is one, as under a rule for an issuer's call. `upper` is then below it."""
     expected_life: Estimate | None = None
@@ -147,6 +155,10 @@ class Result(Tabular):
     loss_probability: Estimate | None = None
     """The chance that a note repays less than its principal. It comes with the cash flows."""
     solved: Solved | None = None
+    underlying: str | None = None
+    """The name of the trade's model, or else the trade's own `underlying`."""
+    cash_delta: Estimate | None = None
+    """Delta times 1% of spot, summed over the assets."""
 
     def _summary(self) -> str:
         value = self.error or _with_error(self.price, self.std_error)
@@ -176,19 +188,29 @@ class Total:
     explain: Mapping[str, Estimate] | None = None
     incomplete: bool = False
     """Whether a trade that could not be priced is left out."""
+    cash_delta: Estimate | None = None
 
 
 class Results(Tabular, tuple[Result, ...]):
     """A result for each option, and their `total` if there are several."""
 
     total: Total | None = None
+    """None if the trades are in several currencies."""
+    totals: Mapping[str, Total] | None = None
+    """In that case, the total of each currency."""
     subtotals: Mapping[str, Total] | None = None
-    """For each value of the tag that `risk` was asked to group by."""
-    config: Config | None = None
+    """For each value of the tag that `risk` was asked to group by, or else for each underlying."""
+    underlyings: Mapping[str, Total] | None = None
+    """The subtotal of each underlying of a `Book`."""
+    config: Config | Book | None = None
     """What was priced, with the seed that was used."""
+    is_risk: bool = False
+    """Whether `risk` made them, whose table and figure show theta for a day."""
 
     @classmethod
-    def of(cls, results: Iterable[Result], config: Config, total: Total | None = None) -> Self:
+    def of(
+        cls, results: Iterable[Result], config: Config | Book, total: Total | None = None
+    ) -> Self:
         book = cls(results)
         book.config, book.total = config, total
         return book
@@ -205,8 +227,16 @@ class Results(Tabular, tuple[Result, ...]):
         return columns_of(map(record, self))
 
     def _shown_columns(self) -> Columns:
-        total = [{"option": "total"} | total_record(self, self.total)] if self.total else []
-        return _for_reading(columns_of([*map(record, self), *total]))
+        named = {f"total {name}": each for name, each in (self.totals or {}).items()}
+        totals = [{"option": name} | total_record((), each) for name, each in named.items()]
+        totals += [{"option": "total"} | total_record(self, self.total)] if self.total else []
+        return _for_reading(columns_of([*map(record, self), *totals]))
+
+    def named_totals(self) -> list[tuple[str, Total]]:
+        """Those that follow the trades in a table: by tag, by currency, and of all."""
+        groups = (None if self.subtotals == self.underlyings else self.subtotals), self.totals
+        named = [(f"total {name}", t) for group in groups for name, t in (group or {}).items()]
+        return [*named, ("total", self.total)] if self.total else named
 
 
 def _with_error(value: float | None, error: float | None) -> str:
@@ -254,6 +284,17 @@ def total_record(results: Sequence[Result], total: Total) -> dict[str, Any]:
     mark = math.fsum(marks) if is_whole else None
     fields = {key: v for key, v in asdict(total).items() if v is not None or key not in _OF_RISK}
     return fields | against_mark(total.price, total.std_error, mark)
+
+
+def totals_record(results: Sequence[Result]) -> dict[str, Any]:
+    """What stands beside `results` in JSON."""
+    if not isinstance(results, Results):
+        return {}
+    fields = {"total": total_record(results, results.total)} if results.total else {}
+    for key in ("totals", "subtotals", "underlyings"):
+        if (group := getattr(results, key)) is not None:
+            fields[key] = {name: total_record((), each) for name, each in group.items()}
+    return fields
 
 
 class Interrupted(KeyboardInterrupt):
