@@ -12,6 +12,9 @@ from wmsv_cli.valuation.measures.base import PRICE, Readings
 from wmsv_cli.valuation.moments import Z_95
 from wmsv_cli.valuation.readings import Reading, weighted_sum
 
+_IN_ANY_UNDERLYING = (PRICE, "vega", "theta", "rho")
+"""The price and those Greeks whose unit is the same whatever the underlying."""
+
 
 class Sample(NamedTuple):
     """What the positions that were simulated on one set of paths share."""
@@ -30,6 +33,15 @@ class Position(NamedTuple):
     result: Result
     readings: Readings
     sample: Sample | None = None
+    model: str = ""
+    """The name of its underlying's model, whose paths are independent of the others'."""
+
+    def with_readings(self, readings: Readings) -> "Position":
+        """With more readings, which leave its price as it is."""
+        readings = self.readings | readings
+        fields = fields_of(readings, None if self.result.std_error is None else Z_95)
+        added = {key: fields[key] for key in ("greeks", "cash_delta", "scenarios", "explain")}
+        return self._replace(result=replace(self.result, **added), readings=readings)
 
     def times(self, notional: float) -> "Position":
         """For a signed notional."""
@@ -60,16 +72,23 @@ class Position(NamedTuple):
                 for flow in result.cash_flows
             ),
         )
-        return Position(result, readings, self.sample)
+        return self._replace(result=result, readings=readings)
+
+
+def change(earlier: Position, later: Position) -> Reading:
+    """That in a trade's price between two runs on the same random numbers."""
+    if earlier.readings[PRICE] is later.readings[PRICE]:
+        return Reading(0.0)
+    return weighted_sum([(1.0, later.readings[PRICE]), (-1.0, earlier.readings[PRICE])])
 
 
 def _sum(key: Hashable, positions: Sequence[Position]) -> Reading:
     """Different sets of paths are independent, but their allowances may all err the same way."""
-    by_sample = defaultdict[Sample | None, list[Reading]](list)
+    by_sample = defaultdict[tuple[str, Sample | None], list[Reading]](list)
     for position in positions:
-        by_sample[position.sample].append(position.readings[key])
+        by_sample[position.model, position.sample].append(position.readings[key])
     sums = []
-    for sample, readings in by_sample.items():
+    for (_, sample), readings in by_sample.items():
         sums.append(weighted_sum((1.0, reading) for reading in readings))
         if sample and key == PRICE and len(readings) == sample.positions:
             sums[-1] = replace(sums[-1], noise=sample.noise)
@@ -79,10 +98,13 @@ def _sum(key: Hashable, positions: Sequence[Position]) -> Reading:
 
 
 def total_of(positions: Sequence[Position]) -> Total:
-    """Of those that were priced."""
+    """The sums of what all the priced positions have, in units that they share."""
     priced = [position for position in positions if position.readings]
     results = [position.result for position in priced]
-    readings = {key: _sum(key, priced) for key in (priced[0].readings if priced else [PRICE])}
+    keys = list(priced[0].readings) if priced else [PRICE]
+    if len({position.model for position in priced}) > 1:
+        keys = [key for key in keys if not isinstance(key, str) or key in _IN_ANY_UNDERLYING]
+    readings = {key: _sum(key, priced) for key in keys if all(key in p.readings for p in priced)}
     quantile = max((p.sample.quantile for p in priced if p.sample), default=Z_95)
     has_errors = any(result.std_error is not None for result in results)
     gaps = [result.grid_gap for result in results if result.grid_gap is not None]

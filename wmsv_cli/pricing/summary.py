@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
+from enum import Enum
 from typing import Any, NamedTuple
 
-from wmsv_cli.config.request.results import Estimate, Result, ScenarioChange, VegaBucket
+from wmsv_cli.config.request.results import Estimate, Remark, Result, ScenarioChange, VegaBucket
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.analytic.directions import Bucket
 from wmsv_cli.valuation.analytic.scheme_bias import Bias
@@ -30,6 +31,12 @@ class Cause(NamedTuple):
     """The name of a part of the change in value since an earlier day."""
 
     name: str
+
+
+class InMoney(Enum):
+    """The name of a Greek as an amount of money, which adds up across underlyings."""
+
+    DELTA = "cash_delta"
 
 
 def quantile_for(observed: Observed) -> float:
@@ -62,6 +69,7 @@ def fields_of(readings: Readings, quantile: float | None) -> dict[str, Any]:
         "ci_low": None if half is None else price.value - half,
         "ci_high": None if half is None else price.value + half,
         "greeks": {key: each for key, each in estimates.items() if isinstance(key, str)} or None,
+        "cash_delta": estimates.get(InMoney.DELTA),
         "vega_buckets": listed(Bucket, VegaBucket),
         "scenarios": listed(Shifts, ScenarioChange),
         "explain": {k.name: each for k, each in estimates.items() if isinstance(k, Cause)} or None,
@@ -108,7 +116,7 @@ def summarised(
     result = replace(
         common,
         option=plan.option.label,
-        notes=plan.option.remarks(simulator.config.market),
+        notes=tuple(map(Remark, plan.option.remarks(simulator.config.market))),
         **fields_of(readings, quantile_for(observations[PRICE])),
     )
     for measure in plan.measures:
