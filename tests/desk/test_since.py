@@ -54,7 +54,9 @@ def test_a_close_in_between_belongs_to_spot():
     ("trade", "note"),
     [
         (dict(PUT, maturity=1), "no time passes"),
-        (dict(PUT, maturity="2026-01-02"), "without what it paid"),
+        (dict(PUT, maturity="2026-01-02"), "no close for 2026-01-02"),
+        (dict(PUT, trade_date="2026-01-02"), "has no premium"),
+        (dict(PUT, trade_date="2026-01-02", notional=-1, premium=4), "differ in sign"),
         (dict(ASIAN, average="geometric", dates={"every": "3m"}), "its dates count from each day"),
         (dict(ASIAN, average="geometric", dates=2), "its dates count from each day"),
     ],

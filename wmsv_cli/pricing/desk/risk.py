@@ -2,36 +2,33 @@
 
 import logging
 import re
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
+from wmsv_cli.config.request.book import Book, Part
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import (
     Interrupted,
     Progress,
     Result,
     Results,
-    Total,
     no_progress,
 )
-from wmsv_cli.errors import InputError
-from wmsv_cli.model.record import Record, suggestion
+from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.record import InvalidRecord, Problem, Record, suggestion
 from wmsv_cli.model.values import is_list, number
-from wmsv_cli.pricing.book import Position, total_of
-from wmsv_cli.pricing.desk.explain import CAUSES, doubts_since, steps_since
+from wmsv_cli.pricing.book import Position, change
+from wmsv_cli.pricing.desk.explain import CAUSES, earlier_config, steps_since, with_profit
 from wmsv_cli.pricing.desk.scenarios import shifted_configs
-from wmsv_cli.pricing.price import check_priceable, references_of, with_references
+from wmsv_cli.pricing.price import check_priceable, referenced
 from wmsv_cli.pricing.progress import parts_of
 from wmsv_cli.pricing.run import Run
-from wmsv_cli.pricing.summary import Cause, Shifts, fields_of
-from wmsv_cli.valuation.measures.base import PRICE
-from wmsv_cli.valuation.moments import Z_95
-from wmsv_cli.valuation.readings import Reading, weighted_sum
+from wmsv_cli.pricing.summary import Cause, Shifts
+from wmsv_cli.pricing.underlyings import UNTAGGED, positions_of, results_with_totals, subtotals_of
+from wmsv_cli.products.base import Option
 
 _log = logging.getLogger(__name__)
 
@@ -42,7 +39,10 @@ _LIKELY_FRACTION = 0.25
 """No desk's largest shift is under a quarter of a point, and few are over 25 points."""
 _WORK_OF_GREEKS = 8
 """About that of a run with Greeks, in runs without. It only shares out the progress bar."""
-_UNTAGGED = "(none)"
+
+
+class _RefusedShift(InvalidRecord, UnsupportedError):
+    """A shift of volatility that the model cannot take."""
 
 
 def _share_of_spot(value: object) -> float:
@@ -74,29 +74,37 @@ class Grid(Record):
     vol_shifts: Annotated[tuple[float, ...], _listed(_points)] = ()
 
 
-def with_defaults(config: Config) -> Config:
-    """With the settings of `risk` for those that the config leaves out, and a seed."""
+def _with_defaults(config: Config) -> Config:
     settings = config.simulation
     defaults = {k: v for k, v in _DEFAULTS.items() if k not in settings.model_fields_set}
     if not settings.risk and (settings.greeks or "greeks" not in settings.model_fields_set):
         defaults["risk"] = (*_GREEKS, *settings.greek_groups)
-    return config.with_settings(**defaults).seeded()
+    return config.with_settings(**defaults)
 
 
-def _tag_of(config: Config, by: str) -> str:
-    names = dict.fromkeys(name for option in config.options for name in option.tags)
-    if tag := next((name for name in names if name.lower() == by.strip().lower()), None):
-        return tag
-    if by == "type":
-        return by
-    raise InputError(f"by: no trade has the tag {by}; {suggestion(by, [*names, 'type'])}")
+def with_defaults(config: Config | Book) -> Book:
+    """With the settings of `risk` for those that the config leaves out, and a seed."""
+    return Book.of(config).with_each(_with_defaults).seeded()
 
 
-def _subtotals(config: Config, positions: Sequence[Position], tag: str) -> dict[str, Total]:
-    groups, is_tag = defaultdict(list), any(tag in option.tags for option in config.options)
-    for option, position in zip(config.options, positions, strict=True):
-        groups[option.tags.get(tag, _UNTAGGED) if is_tag else option.type].append(position)
-    return {name: total_of(group) for name, group in groups.items()}
+def _groups_by(book: Book, by: str) -> list[str]:
+    """Each trade's value of a tag. Without one, `type` and `underlying` are the trade's own."""
+    options, wanted = book.options, by.strip().lower()
+    models = {index: part.name for part in book.parts() for index in part.indices}
+    own = {
+        "type": [option.type for option in options],
+        "underlying": [
+            models.get(i) or option.ticker or UNTAGGED for i, option in enumerate(options)
+        ],
+    }
+    names = dict.fromkeys(name for option in options for name in option.tags)
+    if tag := next((name for name in names if name.lower() == wanted), None):
+        others = own[wanted] if wanted == "underlying" else [UNTAGGED] * len(options)
+        return [option.tags.get(tag, other) for option, other in zip(options, others, strict=True)]
+    if wanted in own:
+        return own[wanted]
+    reason = f"no trade has the tag {by}; {suggestion(by, [*names, *own])}"
+    raise InvalidRecord([Problem(("by",), reason)])
 
 
 def _described(key: Shifts | Cause) -> str:
@@ -105,7 +113,13 @@ def _described(key: Shifts | Cause) -> str:
     return f"with spot {100 * key.spot:+g}% and volatility {key.vol:+g} points"
 
 
-def _with_changes(position: Position, others: Mapping[Shifts | Cause, Position]) -> Position:
+def _with_changes(
+    option: Option,
+    position: Position,
+    others: Mapping[Shifts | Cause, Position],
+    config: Config,
+    earlier: Config | None,
+) -> Position:
     """`others` are the same trade in each scenario, and before each cause."""
     result = position.result
     if not position.readings:
@@ -114,27 +128,44 @@ def _with_changes(position: Position, others: Mapping[Shifts | Cause, Position])
         if not other.readings:
             error = f"{_described(key)}: {other.result.error}"
             return Position(Result(result.option, result.method, error=error), {})
+    shifted = (pair for pair in others.items() if isinstance(pair[0], Shifts))
+    position = position.with_readings({key: change(position, other) for key, other in shifted})
+    if earlier is None:
+        return position
+    return with_profit(option, [*(others[Cause(n)] for n in CAUSES), position], config, earlier)
 
-    def change(earlier: Position, later: Position) -> Reading:
-        if earlier is later:
-            return Reading(0.0)
-        return weighted_sum([(1.0, later.readings[PRICE]), (-1.0, earlier.readings[PRICE])])
 
-    readings = dict(position.readings)
-    readings |= {key: change(position, p) for key, p in others.items() if isinstance(key, Shifts)}
-    if way := [other for key, other in others.items() if isinstance(key, Cause)]:
-        steps = zip(CAUSES, pairwise([*way, position]), strict=True)
-        readings |= {Cause(name): change(*pair) for name, pair in steps}
-        readings[Cause("total")] = change(way[0], position)
-    fields = fields_of(readings, None if result.std_error is None else Z_95)
-    result = replace(result, scenarios=fields["scenarios"], explain=fields["explain"])
-    return Position(result, readings, position.sample)
+def _if_held(position: Position, option: Option, config: Config) -> Position:
+    """A trade that is yet to be dealt is no part of today's book."""
+    today = config.market.valuation_date
+    if not (today and option.trade_date and option.trade_date > today):
+        return position
+    position, note = position.times(0.0), f"is dealt on {option.trade_date}, so it is not yet held"
+    notes = (*position.result.notes, note)
+    return position._replace(
+        result=replace(position.result, notes=notes, reference=None, covered=None)
+    )
+
+
+def _others(config: Config, grid: Grid, earlier: Config | None) -> dict[Shifts | Cause, Config]:
+    """The config in each scenario, and before each cause of its change since the earlier one."""
+    others: dict[Shifts | Cause, Config] = {}
+    if grid.spot_shifts or grid.vol_shifts:
+        try:
+            pairs = list(shifted_configs(config, grid.spot_shifts, grid.vol_shifts))
+        except UnsupportedError as error:
+            raise _RefusedShift([Problem(("vol_shifts",), str(error))]) from None
+        others |= {Shifts(*shifts): other for shifts, other in pairs}
+    if earlier is not None:
+        others |= dict(zip(map(Cause, CAUSES), steps_since(config, earlier), strict=True))
+    return others
 
 
 def _positions(
-    config: Config, others: Mapping[Shifts | Cause, Config], client: Any, progress: Progress
+    config: Config, grid: Grid, earlier: Config | None, client: Any, progress: Progress
 ) -> list[Position]:
     """The other configs take the same random numbers, paths and steps as today's."""
+    others = _others(config, grid, earlier)
     configs = [config, *others.values()]
     distinct = [each for place, each in enumerate(configs) if each not in configs[:place]][1:]
     first, *later = parts_of(progress, [_WORK_OF_GREEKS, *[1] * len(distinct)])
@@ -148,19 +179,21 @@ def _positions(
         raise Interrupted(tuple(replace(p.result, partial=True) for p in positions)) from None
     found = {key: next(done for c, done in runs if c == other) for key, other in others.items()}
     changed = (
-        _with_changes(position, {key: each[index] for key, each in found.items()})
-        for index, position in enumerate(positions)
+        _with_changes(
+            option, position, {k: each[index] for k, each in found.items()}, config, earlier
+        )
+        for index, (option, position) in enumerate(zip(config.options, positions, strict=True))
     )
     seconds = sum(done[0].result.seconds or 0.0 for _, done in runs)
     return [p._replace(result=replace(p.result, seconds=seconds)) for p in changed]
 
 
 def risk(
-    config: Config,
+    config: Config | Book,
     *,
     spot_shifts: Sequence[float | str] = (),
     vol_shifts: Sequence[float | str] = (),
-    since: Config | None = None,
+    since: Config | Book | None = None,
     by: str | None = None,
     client: Any = None,
     progress: Progress = no_progress,
@@ -171,32 +204,28 @@ def risk(
     Unless the config or `settings` say otherwise, each trade gets its best method and a hedge.
     `buckets`, one of the settings, splits vega by tenor. `spot_shifts` (shares of spot) and
     `vol_shifts` (points) make a grid of scenarios. `since` is an earlier day's model and market,
-    from which the change in value is explained. `by` names a tag, for `subtotals`.
+    from which the profit is explained. `by` names a tag, for `subtotals`.
+    A `Book` gives each trade to its own underlying's model, and shifts them all alike.
     A trade that cannot be priced has an `error`, and the total is then `incomplete`.
     """
-    config = with_defaults(config.with_settings(**settings))
-    check_priceable(config)
-    grid, tag = Grid.parse({"spot_shifts": spot_shifts, "vol_shifts": vol_shifts}), None
-    if by is not None:
-        tag = _tag_of(config, by)
+    book = with_defaults(config.with_settings(**settings))
+    grid = Grid.parse({"spot_shifts": spot_shifts, "vol_shifts": vol_shifts})
+    groups = None if by is None else _groups_by(book, by)
     if 0 < (largest := max(map(abs, grid.vol_shifts), default=0)) < _LIKELY_FRACTION:
         _log.warning(
             "volatility shifts are in points, so %g is small; 5 moves 20%% to 25%%", largest
         )
-    others: dict[Shifts | Cause, Config] = {}
-    if grid.spot_shifts or grid.vol_shifts:
-        pairs = shifted_configs(config, grid.spot_shifts, grid.vol_shifts)
-        others |= {Shifts(*shifts): other for shifts, other in pairs}
-    if since is not None:
-        if not isinstance(since, Config):
-            raise InputError("since: must be a Config; load_config reads a file")
-        others |= dict(zip(map(Cause, CAUSES), steps_since(config, since), strict=True))
-    positions = _positions(config, others, client, progress)
-    plain = [position.result for position in positions]
-    if since is not None:
-        doubts = (doubts_since(option, config.market, since.market) for option in config.options)
-        plain = [replace(r, notes=(*r.notes, *more)) for r, more in zip(plain, doubts, strict=True)]
-    results = with_references(plain, config, references_of(config, plain))
-    results.total = total_of(positions)
-    results.subtotals = None if tag is None else _subtotals(config, positions, tag)
+    parts = () if since is None else book.parts()
+    earlier = {part.name: earlier_config(since, part.name, book) for part in parts}
+
+    def work(part: Part, progress: Progress) -> list[Position]:
+        check_priceable(own := part.config)
+        positions = referenced(_positions(own, grid, earlier.get(part.name), client, progress), own)
+        return [_if_held(*pair, own) for pair in zip(positions, own.options, strict=True)]
+
+    positions = positions_of(book, work, progress)
+    results = results_with_totals(book, positions)
+    results.is_risk = True
+    if groups is not None:
+        results.subtotals = subtotals_of(positions, groups)
     return results
