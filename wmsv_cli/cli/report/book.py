@@ -1,17 +1,142 @@
-"""Tables with a row for each trade of a book, and of its cash flows."""
+"""The one layout of a book: a row for each trade and total, whatever the columns."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 from wmsv_cli.cli.report import text
 from wmsv_cli.cli.report.document import Table
-from wmsv_cli.config.request.results import CashFlow, Estimate, Result, Total, record, total_record
+from wmsv_cli.cli.report.formats import PAGE_WIDTH
+from wmsv_cli.config.request.results import (
+    CashFlow,
+    Estimate,
+    Result,
+    Results,
+    Total,
+    record,
+    total_record,
+)
 
-Cells = tuple[str, ...]
+Cells: TypeAlias = tuple[str, ...]
+Figures: TypeAlias = Mapping[str, Estimate]
+"""A row's figures by their headings. It may lack some that other rows have."""
+
+ERRORS = "A +- row holds standard errors."
+_BLANK = " "
+_DIGITS = 6
+"""Of a column's largest figure. The others end at the same place, as in a ledger."""
+_MOST_DECIMALS = 10
+_SHORTEST_NAMES = 12
+_MOST_FLOWS = 24
+
+
+def as_row(name: str, total: Total) -> Result:
+    """A total in the form of a result, without a method."""
+    fields = {key: value for key, value in vars(total).items() if key != "incomplete"}
+    return Result(name + " (incomplete)" * total.incomplete, _BLANK, **fields)
+
+
+def rows_of(results: Sequence[Result]) -> list[Result]:
+    """The trades and then the totals. Of several underlyings, each has its subtotal beneath it."""
+    if not isinstance(results, Results):
+        return list(results)
+    rows, trades = list[Result](), list(results)
+    if len(underlyings := results.underlyings or {}) > 1:
+        for name, total in underlyings.items():
+            rows += [r for r in trades if r.underlying == name] + [as_row(f"total {name}", total)]
+        trades = [result for result in trades if result.underlying not in underlyings]
+    totals = results.named_totals()
+    if len(results) == 1 and not results[0].error:
+        totals = [(name, total) for name, total in totals if total is not results.total]
+    return [*rows, *trades, *(as_row(*each) for each in totals)]
+
+
+def table(
+    columns: Sequence[str], rows: Iterable[Cells | str], title: str = "", notes: Cells = ()
+) -> Table:
+    """Each row begins with a name, which gets a line of its own if the table is too wide."""
+    whole = Table(tuple(columns), list(rows), title, notes)
+    longest = max((len(row[0]) for row in whole.rows if not isinstance(row, str)), default=0)
+    room = max(longest - (whole.width - PAGE_WIDTH), _SHORTEST_NAMES)
+    lines: list[Cells | str] = []
+    for row in whole.rows:
+        is_long = not isinstance(row, str) and len(row[0]) > room
+        lines += [row[0], (_BLANK, *row[1:])] if is_long else [row]
+    return replace(whole, rows=lines)
+
+
+def trade_table(
+    columns: Sequence[str],
+    rows: Iterable[tuple[Result | str, Sequence[Cells]]],
+    title: str = "",
+    with_methods: bool = False,
+) -> Table:
+    """A trade has a row of cells and perhaps one of errors, or a line on why it has no price."""
+    lines: list[Cells | str] = []
+    for result, cells in rows:
+        if isinstance(result, str):
+            lines.append(result)
+        elif result.price is None and not cells:
+            lines.append(f"{result.option}: not priced: {result.error or 'interrupted'}")
+        else:
+            starts = (result.option, result.method), ("  +-", _BLANK)
+            lines += [(*s[: 1 + with_methods], *c) for s, c in zip(starts, cells, strict=False)]
+    headings = (columns[0], *["method"] * with_methods, *columns[1:])
+    return replace(table(headings, lines, title), text=frozenset(range(1 + with_methods)))
+
+
+def _decimals(estimates: Sequence[Estimate]) -> int:
+    largest = max((abs(estimate.value) for estimate in estimates), default=0) or 1.0
+    decimals = min(max(_DIGITS - 1 - math.floor(math.log10(largest)), 0), _MOST_DECIMALS)
+    if errors := [estimate.std_error for estimate in estimates if estimate.std_error]:
+        decimals = min(decimals, text.decimals_for(min(errors)))
+    return decimals
+
+
+def _cells(estimate: Estimate | None, decimals: int) -> tuple[str, str]:
+    """The value, and the error, which is rounded up."""
+    if estimate is None:
+        return _BLANK, _BLANK
+    error = math.ceil((estimate.std_error or 0) * 10**decimals) / 10**decimals
+    return f"{estimate.value:z,.{decimals}f}", f"{error:,.{decimals}f}" if error else _BLANK
+
+
+def ledger(
+    title: str,
+    rows: Iterable[tuple[Result | str, Figures]],
+    first: str = "trade",
+    has_one_unit: bool = True,
+    with_methods: bool = False,
+    order: Sequence[str] = (),
+) -> Table:
+    """Figures over their errors, with the columns of `order` first. A text is a heading."""
+    subjects, found = zip(*rows, strict=True)
+    names = list(dict.fromkeys(name for each in found for name in each))
+    names.sort(key=lambda name: order.index(name) if name in order else len(order))
+    shared = _decimals([estimate for each in found for estimate in each.values()])
+    decimals = {
+        name: shared if has_one_unit else _decimals([each[name] for each in found if name in each])
+        for name in names
+    }
+
+    def lines(each: Figures) -> list[Cells]:
+        both = zip(*(_cells(each.get(name), decimals[name]) for name in names), strict=True)
+        return [cells for cells in both if "".join(cells).strip()]
+
+    return trade_table(
+        (first, *names), zip(subjects, map(lines, found), strict=True), title, with_methods
+    )
+
+
+def figures_of(
+    rows: Iterable[Result], read: Callable[[Result], Figures]
+) -> list[tuple[Result, Figures]]:
+    """For a table after the first, which alone says why a trade has no price."""
+    return [(row, each) for row in rows if row.price is not None and (each := read(row))]
+
 
 _LONGEST_NAME = 26
-_MOST_FLOWS = 24
 
 
 def by_name(rows: Iterable[tuple[str, Cells]]) -> list[Cells | str]:
@@ -20,25 +145,6 @@ def by_name(rows: Iterable[tuple[str, Cells]]) -> list[Cells | str]:
     for name, cells in rows:
         lines += [(name, *cells)] if len(name) <= _LONGEST_NAME else [name, (" ", *cells)]
     return lines
-
-
-def _span(counts: Iterable[int | None], noun: str) -> list[str]:
-    known = sorted({count for count in counts if count is not None})
-    return (
-        [f"{' to '.join(f'{n:,}' for n in sorted({known[0], known[-1]}))} {noun}"] if known else []
-    )
-
-
-def size_of(results: Sequence[Result]) -> str:
-    steps, paths = (
-        _span((r.steps for r in results), "steps"),
-        _span((r.paths for r in results), "paths"),
-    )
-    return ", ".join([*dict.fromkeys(result.method for result in results), *steps, *paths])
-
-
-def title(results: Sequence[Result]) -> str:
-    return f"{size_of(results)}, {text.seconds(results[0].seconds)}"
 
 
 def with_errors(estimates: Sequence[Estimate]) -> list[str]:
@@ -60,6 +166,25 @@ def greek_table(results: Sequence[Result]) -> Table:
     return Table(("option", *greeks[0]), rows)
 
 
+def _span(counts: Iterable[int | None], noun: str) -> list[str]:
+    known = sorted({count for count in counts if count is not None})
+    return (
+        [f"{' to '.join(f'{n:,}' for n in sorted({known[0], known[-1]}))} {noun}"] if known else []
+    )
+
+
+def size_of(results: Sequence[Result]) -> str:
+    steps, paths = (
+        _span((r.steps for r in results), "steps"),
+        _span((r.paths for r in results), "paths"),
+    )
+    return ", ".join([*dict.fromkeys(result.method for result in results), *steps, *paths])
+
+
+def title(results: Sequence[Result]) -> str:
+    return f"{size_of(results)}, {text.seconds(results[0].seconds)}"
+
+
 def _mark_cells(fields: Mapping[str, Any]) -> Cells:
     """All to the digits of the standard error, or without one to eight of the larger figure."""
     price, mark, error = fields["price"], fields["mark"], fields["std_error"]
@@ -69,19 +194,30 @@ def _mark_cells(fields: Mapping[str, Any]) -> Cells:
     return (*figures, "" if errors is None else f"{errors:+z.1f}")
 
 
-def mark_table(results: Sequence[Result], total: Total | None) -> Table:
+def is_one_run(results: Sequence[Result]) -> bool:
+    """Whether they are a book's, with each trade once, and not a comparison."""
+    return isinstance(results, Results) and bool(results.total or results.totals)
+
+
+def mark_table(results: Sequence[Result], total: Total | None = None) -> Table:
     """The trades that have a mark. Several runs of one trade are told apart by what differs."""
     marked = [result for result in results if result.mark is not None and result.price is not None]
     runs = [", ".join(filter(None, [result.model, size_of([result])])) for result in marked]
     rows: list[Cells | str] = []
     for index, (result, run) in enumerate(zip(marked, runs, strict=True)):
-        if total is None and len(set(runs)) > 1 and (index == 0 or run != runs[index - 1]):
+        if (
+            not is_one_run(results)
+            and len(set(runs)) > 1
+            and (index == 0 or run != runs[index - 1])
+        ):
             rows.append(run)
-        rows += by_name([(result.option, _mark_cells(record(result)))])
-    if total is not None and "mark" in (fields := total_record(results, total)):
+        rows.append((result.option, *_mark_cells(record(result))))
+    if (total := getattr(results, "total", None)) and "mark" in (
+        fields := total_record(results, total)
+    ):
         rows.append(("total", *_mark_cells(fields)))
     columns = ("option", "estimate", "mark", "difference", "in std errs")
-    return Table(columns, rows, "The estimates less their marks").trimmed("in std errs")
+    return table(columns, rows, "The estimates less their marks").trimmed("in std errs")
 
 
 def _flow_cells(flows: Sequence[CashFlow]) -> Cells:
