@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -15,10 +16,15 @@ from wmsv_cli.cli.report.formats import BINARY_WRITERS, PAGE_WIDTH, WRITERS
 from wmsv_cli.cli.report.plots import check_plot_path
 from wmsv_cli.cli.report.terminal import styled
 from wmsv_cli.cli.report.text import printable
-from wmsv_cli.config.request.results import Progress, no_progress
+from wmsv_cli.config.request.results import Progress, Remark, no_progress
 from wmsv_cli.errors import InputError
 from wmsv_cli.tables.files import atomic_output, check_writable, same_file
 from wmsv_cli.tables.frames import optional_library
+
+_NEVER_WRITTEN = re.compile(
+    r"\.(xls[bm]?|ods|docx?|pdf|html?|xml|png|svg|jpe?g|gz|zip|feather|arrow|h5|hdf5|pkl|pickle)"
+)
+"""Endings that promise a format which no command writes."""
 
 
 def remark(message: str) -> None:
@@ -58,6 +64,11 @@ def begin(source: str | None, out: str | None, plot: str | None = None) -> None:
     logger.setLevel(logging.INFO)
     protect([source], out, plot)
     if out is not None:
+        if _NEVER_WRITTEN.fullmatch(ending := Path(out).suffix.lower()):
+            raise InputError(
+                f"{out}: nothing is written as {ending}; results go to .csv, .json, .xlsx, "
+                ".parquet, .md, .tex or .txt, and figures to --plot"
+            )
         check_writable(out)
         if out.lower().endswith(".parquet"):
             optional_library("pyarrow.parquet", f"{out}: a Parquet file")
@@ -90,12 +101,15 @@ def progress_bar() -> Iterator[Progress]:
 
 
 def deliver(report: Report, format_name: str, out: str | None) -> None:
-    """Print the report or write it to `out`. Its warnings go to stderr unless they are in view."""
+    """Print the report or write it to `out`. Its notes go to stderr unless they are in view."""
     if format_name == "json":
         report = replace(report, extra=report.extra | {"inputs": repeating.inputs()})
     in_view = format_name == "table" and out is None and sys.stdout.isatty()
     for warning in () if in_view else report.warnings:
-        remark(f"warning: {warning}")
+        if not isinstance(warning, Remark):
+            remark(f"warning: {warning}")
+        elif out is not None or format_name in ("json", "csv"):
+            remark(f"note: {warning}")
     if in_view:
         console = Console()
         console.print(styled(report.tables, console.width or PAGE_WIDTH), soft_wrap=True)

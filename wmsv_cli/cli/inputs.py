@@ -2,20 +2,25 @@
 
 import contextlib
 import logging
+import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 from wmsv_cli.cli import repeating
 from wmsv_cli.cli.console import protect, remark
+from wmsv_cli.cli.named_chains import is_named
 from wmsv_cli.cli.options import given
+from wmsv_cli.config.book_files import BookFiles
 from wmsv_cli.config.document import parse as parse_yaml
 from wmsv_cli.config.examples import DEFAULT_CONFIG, HESTON_EXAMPLE, example_path
 from wmsv_cli.config.load import ConfigFiles
+from wmsv_cli.config.request.book import Book
 from wmsv_cli.config.request.config import Config
+from wmsv_cli.config.request.results import Result
 from wmsv_cli.config.slips import likely_slips
-from wmsv_cli.errors import InputError
+from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import InvalidRecord
 from wmsv_cli.model.values import whole
@@ -28,16 +33,23 @@ _log = logging.getLogger(__name__)
 _FLAG_OF = {"h": "bk-h", "N": "bk-n"}
 
 
-def from_flags(build: Callable[..., T], values: dict[str, Any]) -> T:
-    """Call `build` with the typed flags, naming the flag in any error."""
+@contextlib.contextmanager
+def naming_flags() -> Iterator[None]:
+    """A problem with one of the API's arguments is one with the flag of that name."""
     try:
-        return build(**given(values))
+        yield
     except InvalidRecord as error:
         lines = []
         for problem in error.problems:
             key = str(problem.location[0]) if problem.location else "h"
             lines.append(f"--{_FLAG_OF.get(key, key).replace('_', '-')}: {problem.message}")
         raise InputError("\n".join(lines)) from None
+
+
+def from_flags(build: Callable[..., T], values: dict[str, Any]) -> T:
+    """Call `build` with the typed flags, naming the flag in any error."""
+    with naming_flags():
+        return build(**given(values))
 
 
 def parsed(flag: str, text: str, parse: Callable[[str], T]) -> T:
@@ -75,12 +87,15 @@ def dates(text: str, market: Market) -> Any:
     return tuple(listed("--dates", text, market.time_of))
 
 
-def _files(paths: str | Sequence[str], outputs: Sequence[str | None]) -> ConfigFiles:
+def _files(
+    paths: str | Sequence[str], outputs: Sequence[str | None], column: Any = ()
+) -> ConfigFiles:
     if not paths:
         own = Path(DEFAULT_CONFIG).exists()
         paths = DEFAULT_CONFIG if own else str(example_path(HESTON_EXAMPLE))
         remark(f"using ./{paths}" if own else "using the bundled Heston example")
-    files = ConfigFiles.read([paths] if isinstance(paths, str) else paths)
+    with naming_flags():
+        files = ConfigFiles.read([paths] if isinstance(paths, str) else paths, column)
     protect(files.paths, *outputs)
     return files
 
@@ -92,7 +107,7 @@ def _configs(named: dict[str, ConfigFiles], settings: dict[str, Any]) -> dict[st
     seeded = {name: config.with_settings(seed=seed) for name, config in configs.items()}
     for config in seeded.values():
         warn_of_slips(config)
-    repeating.keep(seeded, settings)
+    repeating.keep(seeded, [*settings, "column"])
     return seeded
 
 
@@ -110,7 +125,44 @@ def configs_from(
     paths: Sequence[str], settings: dict[str, Any], *outputs: str | None
 ) -> dict[str, Config]:
     """The same for each file that has a model, by its name."""
-    return _configs(_files(paths, outputs).by_model(), settings)
+    return _configs(_files(paths, outputs, settings.pop("column", ())).by_model(), settings)
+
+
+def book_in(words: Sequence[str], column: Any = (), *outputs: str | None) -> Config | Book:
+    """That in some files, of which a word `NAME=FILE` gives one to the underlying NAME."""
+    named: dict[str, list[str]] = {}
+    for word in filter(is_named, words):
+        name, _, file = (part.strip() for part in word.partition("="))
+        if not name or not file:
+            raise InputError(f"{word}: is no file; name an underlying's file as SPY=spy.yaml")
+        named.setdefault(name, []).append(os.path.expanduser(file))
+    with naming_flags():
+        files = BookFiles(named, [word for word in words if not is_named(word)], column)
+    protect(files.paths, *outputs)
+    return files.book()
+
+
+def book_from(
+    words: Sequence[str], settings: dict[str, Any], *outputs: str | None
+) -> Config | Book:
+    """As `config_from`, where the files may have the names of underlyings."""
+    book = book_in(words, settings.pop("column", ()), *outputs)
+    with naming_flags():
+        book = book.with_settings(**given(settings)).seeded()
+    for part in Book.of(book).parts():
+        for slip in likely_slips(part.config):
+            _log.warning("%s", f"{part.name}: {slip}" if part.name else slip)
+    repeating.keep({"": book}, [*settings, "column"])
+    return book
+
+
+def check_complete(results: Sequence[Result]) -> None:
+    """End with status 2 if a trade has no price. The others have been shown."""
+    if failed := [result for result in results if result.error]:
+        raise UnsupportedError(
+            f"{len(failed)} of {len(results)} trades could not be priced, so the total is "
+            f"incomplete; the first: {failed[0].error}"
+        )
 
 
 def warn_of_slips(config: Config) -> None:

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import click
@@ -15,11 +15,11 @@ _OF_THIS_RUN = {"config", "format_name", "out", "plot", "scheduler", "workers"}
 _KEPT, _IN_CONFIG = "wmsv.configs", "wmsv.settings"
 
 
-def keep(configs: Mapping[str, Any], settings: Mapping[str, object] | None = None) -> None:
+def keep(configs: Mapping[str, Any], settings: Iterable[str] = ()) -> None:
     """Note the configs that the command runs, by name, and the flags that have gone into them."""
     if context := click.get_current_context(silent=True):
         context.meta[_KEPT] = configs
-        context.meta.setdefault(_IN_CONFIG, set()).update(settings or ())
+        context.meta.setdefault(_IN_CONFIG, set()).update(settings)
 
 
 def keep_market(market: Any) -> None:
@@ -51,6 +51,8 @@ def inputs() -> dict[str, Any]:
     left_out = _OF_THIS_RUN | context.meta.get(_IN_CONFIG, set())
     given = ((key, value) for key, value in context.params.items() if value not in (None, ()))
     arguments = {key: value for key, value in given if key not in left_out}
+    if len(arguments.get("since", ())) == 1:  # it is recorded as a text, unless there are several
+        (arguments["since"],) = arguments["since"]
     configs = {name: _plain(config) for name, config in context.meta.get(_KEPT, {}).items()}
     return {
         "version": __version__,
@@ -96,6 +98,8 @@ def resumed(parent: click.Context, command: click.Command, words: list[str]) -> 
             raise InputError(f"{name}: its inputs are damaged; name its config instead")
         _warn_of_changed_files(files, name)
         defaults = {key: value for key, value in arguments.items() if key not in _OF_THIS_RUN}
+        if isinstance(defaults.get("since"), str):
+            defaults["since"] = [defaults["since"]]
         parent.default_map = {str(command.name): defaults}
         if all(parameter.name != "config" for parameter in command.params):
             place = words.index(name)

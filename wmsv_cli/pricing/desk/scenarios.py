@@ -33,7 +33,7 @@ def _of_assets(model: Wasc, horizon: float, shift: float) -> Model:
             break
         moved = scaled(moved, ratios)
     raise UnsupportedError(
-        f"vol_shifts: {shift / POINT:g} points leave an asset no variance; take a smaller shift"
+        f"{shift / POINT:g} points leave an asset no variance; take a smaller shift"
     )
 
 
