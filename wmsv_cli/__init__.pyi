@@ -24,13 +24,13 @@ from .errors import InputError as InputError
 from .errors import UnsupportedError as UnsupportedError
 from .errors import WmsvError as WmsvError
 from .model.basket import Basket as Basket
+from .model.factors import Factor as Factor
 from .model.heston import Heston as Heston
+from .model.jumps import CommonJumps as CommonJumps
+from .model.jumps import Jumps as Jumps
 from .model.market import Dividend as Dividend
 from .model.market import Market as Market
 from .model.term_structure import Piece as Piece
-from .model.volatility import Jumps as Jumps
-from .model.wasc import CommonJumps as CommonJumps
-from .model.wasc import Factor as Factor
 from .model.wasc import Wasc as Wasc
 from .model.wishart import Wishart as Wishart
 from .pricing.desk.risk import risk as risk

@@ -12,6 +12,7 @@ import wmsv_cli as wmsv
 from scripts.tables import print_table
 from scripts.validate.sweep import precise_cdf
 from tests.cases import ENTRIES, config_of
+from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.simulation.engines.base import Settings
 from wmsv_cli.simulation.engines.exact import ExactEngine
@@ -59,7 +60,7 @@ def grids():
     for name in PAPER:
         config, rng = config_of(name), np.random.default_rng(1)
         model, times = config.model.dynamics(), np.array([config.horizon])
-        engine = ExactEngine(Process(model), times, Settings(paper_grid=True))
+        engine = ExactEngine(Process((Driver.of(model),)), times, Settings(paper_grid=True))
         law, targets = engine.simulate(rng, paths, keep=[0]).moves[0].law, rng.random(paths)
         level = float(config.market.log_forward(config.horizon))
         cells = []

@@ -20,6 +20,7 @@ from wmsv_cli.kernels.hyp0f1_wide import WideFactor, wide_factor
 from wmsv_cli.kernels.hyp0f1_zonal import ZonalFactor
 from wmsv_cli.kernels.tails import CLASSES, KEY, LEVELS
 from wmsv_cli.kernels.transform import log_transforms
+from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.transforms.conditional_heston import HestonTransform
 from wmsv_cli.model.transforms.conditional_matrix import MatrixTransform
 from wmsv_cli.model.transforms.laplace import Process, integrated_variance
@@ -211,7 +212,9 @@ def cdf_error(case, rng, tolerance=TOLERANCE):
     model = case.model.dynamics()
     if model.d == 1:
         return heston_error(model, case.step, rng, tolerance)
-    engine = ExactEngine(Process(model), np.array([case.step]), Settings(tolerance=tolerance))
+    engine = ExactEngine(
+        Process((Driver.of(model),)), np.array([case.step]), Settings(tolerance=tolerance)
+    )
     return series_error(engine.simulate(rng, 16, keep=[0]).moves[0].law)
 
 

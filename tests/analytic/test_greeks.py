@@ -90,8 +90,8 @@ def test_theta_brings_every_date_nearer():
 
 
 def test_strikes_share_their_transforms(monkeypatch):
-    calls, solve = [], riccati.solve
-    monkeypatch.setattr(riccati, "solve", lambda *given: calls.append(1) or solve(*given))
+    calls, solve = [], riccati.flows_of
+    monkeypatch.setattr(riccati, "flows_of", lambda *given: calls.append(1) or solve(*given))
     counts = []
     for strikes in (2, 100):
         calls.clear()

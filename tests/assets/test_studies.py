@@ -10,7 +10,7 @@ import wmsv_cli as wmsv
 from tests.assets.cases import FACTORS, THREE, TWO, constant
 from tests.cases import assert_mean
 from wmsv_cli.model.transforms.laplace import Process
-from wmsv_cli.simulation.engines.joint import split
+from wmsv_cli.simulation.engines import discretised
 
 
 def test_samples_have_an_axis_for_the_assets(tmp_path):
@@ -45,11 +45,12 @@ def test_check_passes_the_exact_engine(config):
 
 
 def test_check_fails_paths_whose_correlation_is_wrong(monkeypatch):
-    def without_covariance(means, covariances):
-        return readout(means, covariances * np.eye(2)[..., None])
+    def without_covariance(each):
+        alone = np.eye(2)[..., None]
+        return readout([own._replace(covariances=own.covariances * alone) for own in each])
 
-    readout, config = split.readout, TWO.replace(model=constant([0.21, 0.31], 0.6))
-    monkeypatch.setattr(split, "readout", without_covariance)
+    readout, config = discretised.readout_of, TWO.replace(model=constant([0.21, 0.31], 0.6))
+    monkeypatch.setattr(discretised, "readout_of", without_covariance)
     findings = wmsv.check(config, method="split", paths=5_000, seed=1).findings
     failed = {finding.test.partition(":")[0] for finding in findings if finding.passed is False}
     assert failed == {"geometric mean", "sqrt(A/B)"}

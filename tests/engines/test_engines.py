@@ -17,6 +17,7 @@ from tests.cases import (
     model_of,
 )
 from tests.oracles import euler_as_printed
+from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.simulation.engines.base import Settings
 from wmsv_cli.simulation.engines.exact import ExactEngine
@@ -178,7 +179,7 @@ def test_a_late_date_past_the_series_is_refused_before_the_run():
     model = THREE.replace(x0=np.zeros((3, 3))).dynamics()
     message = r"step of 0\.0001 years.*past its reach.*use --method split"
     with pytest.raises(wmsv.UnsupportedError, match=message):
-        ExactEngine(Process(model), np.array([1, 1.0001]), Settings())
+        ExactEngine(Process((Driver.of(model),)), np.array([1, 1.0001]), Settings())
 
 
 def test_an_impossible_tolerance_is_refused():

@@ -10,10 +10,11 @@ from scipy import stats
 import wmsv_cli as wmsv
 from tests.cases import HESTON, PAPER, THREE, assert_mean, generator, model_of
 from wmsv_cli.kernels.simd.streams import new_streams
+from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.riccati import joined
 from wmsv_cli.model.transforms.split_process import SplitProcess
-from wmsv_cli.model.transforms.splitting import SplitStep
+from wmsv_cli.model.transforms.splitting import SplitSteps
 from wmsv_cli.simulation.engines.base import Settings
 from wmsv_cli.simulation.engines.split import SplitEngine
 
@@ -34,13 +35,13 @@ TIMES = np.array([0.25, 1.0])
 
 
 def simulated(dynamics, steps, paths, times=TIMES):
-    engine = SplitEngine(Process(dynamics), times, Settings(steps=steps))
+    engine = SplitEngine(Process((Driver.of(dynamics),)), times, Settings(steps=steps))
     return engine.simulate(generator(), paths, with_x=True)
 
 
 def skewed_weight(process):
     """A weight for X that no transposed matrix would leave the same."""
-    d = process.dynamics.d
+    d = process.factors
     vector = np.arange(1.0, d + 1) * (-1) ** np.arange(d)
     weight = np.outer(vector, vector)
     return weight / np.sum(weight * process.mean_matrix(1.0))
@@ -49,7 +50,7 @@ def skewed_weight(process):
 @pytest.mark.parametrize("name", MODELS)
 def test_few_steps_have_the_law_of_the_schemes_own_transform(name):
     model = Process.of(MODELS[name])
-    scheme, block = SplitProcess.on(model, TIMES, 2), simulated(model.dynamics, 2, 200_000)
+    scheme, block = SplitProcess.on(model, TIMES, 2), simulated(MODELS[name].dynamics(), 2, 200_000)
     (early, late), weight = block.log_price, skewed_weight(model)
     s = 1j / late.std()
     joint = np.exp(s * late - np.einsum("ij,ijp->p", weight, block.x[-1]))
@@ -105,13 +106,14 @@ def test_irregular_dates_compose_as_their_single_steps_do():
 
 def test_flows_between_any_two_dates_are_the_single_steps_in_their_order():
     times = np.cumsum([0.05, 0.05, 0.05, 0.2, 0.05, 0.05, 0.2, 0.1, 0.3, 0.05, 0.05])
-    model, u = Process.of(PAPER), np.array([-0.5 - 3j])
+    model, u = Process.of(PAPER), np.array([0.5 + 3j])
     scheme, edges = SplitProcess.on(model, times, 5), np.append(0.0, times)
     firsts, lasts = np.triu_indices(len(edges), 1)
-    flows = scheme.flows(u, edges[firsts], edges[lasts])
-    steps = [SplitStep(model.dynamics, dt).flow(u) for dt in scheme.step_lengths]
+    flows, counts = scheme.laws[0].flows(u, edges[firsts], edges[lasts]), scheme.steps.counts
+    lengths = np.diff(edges) / counts
+    steps = [SplitSteps(model.drivers[0], (dt,)).flow(0, u[None]) for dt in lengths]
     for entry, (first, last) in enumerate(zip(firsts, lasts, strict=True)):
-        each = (steps[i] for i in range(first, last) for _ in range(scheme.counts[i]))
+        each = (steps[i] for i in range(first, last) for _ in range(counts[i]))
         plain = reduce(partial(joined, delta=PAPER.delta), each)
         for ours, theirs in zip(flows, plain, strict=True):
             np.testing.assert_allclose(ours[..., entry], theirs[..., 0], rtol=1e-9)
@@ -168,14 +170,19 @@ class ByNumPy:
     def uniforms(self, rows):
         return np.column_stack([each.random(rows) for each in self.generators])
 
-    def random(self, size):
-        pairs = self.uniforms(self.normals // 2 * 2 + 2)
+    def pairs(self, count):
+        pairs = self.uniforms(count + count % 2)
         points = np.sqrt(-2 * np.log1p(-pairs[::2])) * np.exp(2j * np.pi * pairs[1::2])
-        self.drawn = np.stack([points.real, points.imag], axis=1).reshape(pairs.shape)
+        return np.stack([points.real, points.imag], axis=1).reshape(pairs.shape)
+
+    def random(self, size):
+        self.drawn = self.pairs(self.normals)
         return self.uniforms(size[0])
 
     def standard_normal(self, size):
-        return self.drawn[: self.normals] if len(size) == 2 else self.drawn[self.normals]
+        if len(size) == 2:
+            return self.drawn[: self.normals]
+        return self.drawn[-1] if self.normals % 2 else self.pairs(1)[0]
 
 
 @pytest.mark.parametrize("name", ["paper", "Heston", "three factors"])

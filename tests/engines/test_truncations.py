@@ -6,6 +6,7 @@ import pytest
 import wmsv_cli as wmsv
 from tests.cases import HESTON, PAPER, THREE, config_of, generator
 from wmsv_cli.kernels.normals import standard_normals
+from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.simulation.engines.base import Settings
 from wmsv_cli.simulation.engines.euler import EulerEngine
@@ -23,7 +24,9 @@ def of_positive_part(function, X):
 def test_the_paths_are_those_of_the_plain_scheme(model, truncation):
     m, dt, rng = model.dynamics(), 1 / STEPS, generator()
     engine = EulerEngine(
-        Process(m), np.arange(1, STEPS + 1) * dt, Settings(steps=1, truncation=truncation)
+        Process((Driver.of(m),)),
+        np.arange(1, STEPS + 1) * dt,
+        Settings(steps=1, truncation=truncation),
     )
     block = engine.simulate(generator(), PATHS, with_x=True)
     X, Y = np.tile(m.x0, (PATHS, 1, 1)), np.zeros(PATHS)

@@ -10,7 +10,9 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.cases import ENTRIES, PAPER, THREE, assert_agrees, assert_priced, config_of, pair
-from wmsv_cli.model.transforms.projection import Transition
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.projection import Blocks, Transition
+from wmsv_cli.model.transforms.riccati import solve
 from wmsv_cli.pricing import grouping
 
 CASES = json.loads((Path(__file__).parent / "exercise_cases.json").read_text())
@@ -88,10 +90,15 @@ def test_ten_factors():
     assert_priced(result, 9.783, 0.02, slack=0.01)
 
 
-def test_joined_transitions_equal_those_solved_one_by_one():
+def test_transitions_equal_those_of_the_riccati_equations():
     spans = np.array([0.75, 0.0, 0.25, 2.0, 0.5, 0.25])
-    joined, plain = (how(THREE.dynamics(), spans) for how in (Transition.joined, Transition.of))
-    np.testing.assert_allclose(joined, plain, rtol=1e-10, atol=1e-14)
+    ours, flow = (
+        Transition.of(Blocks.of(Process.of(THREE)), spans),
+        solve(THREE.dynamics(), 0, spans),
+    )
+    np.testing.assert_allclose(
+        ours, np.moveaxis([flow.Psi.real, flow.V.real], -1, 1), rtol=1e-10, atol=1e-14
+    )
 
 
 def test_two_factors_that_equal_one_with_the_same_vega_in_each():

@@ -24,9 +24,9 @@ def premiums(model, strike, early, left, markets):
     config = wmsv.Config(model=model, market={"spot": 1, "rate": 0}, options=put)
     paths, process = wmsv.sample(config, paths=PATHS, seed=7), Process.of(model)
     z, s = paths.log_price.reshape(-1, 1), 0.5 + 1j * U
-    flow = process.flows(-s, 0.0, left)
+    flow = process.laws[0].flows(s, 0.0, left)
     state = paths.x.reshape(PATHS, 4) @ flow.psi.reshape(4, -1)
-    waves = np.exp(z * s - state - flow.phi + process.jump_logs(s, 0.0, left))
+    waves = np.exp(z * s - state - flow.phi + process.independent_logs(s, 0.0, left))
     for spot, rate in markets:
         level = np.log(spot / strike) + rate * (early + left)
         capped = (waves @ (np.exp(level * s) * DU / (0.25 + U**2))).real / np.pi

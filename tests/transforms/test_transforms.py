@@ -7,6 +7,7 @@ from scipy import stats
 import wmsv_cli as wmsv
 from tests.cases import ENTRIES, HESTON, PAPER, THREE, config_of, model_of
 from tests.oracles import flow_by_ode
+from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.transforms import black, riccati
 from wmsv_cli.model.transforms.explosion import explosion_time
 from wmsv_cli.model.transforms.inversion import density
@@ -129,7 +130,7 @@ def test_explosion_time_matches_andersen_and_piterbarg():
     chi = rho * sigma * power - kappa
     root = np.sqrt(sigma**2 * power * (power - 1) - chi**2)
     model = HESTON.replace(kappa=kappa, sigma=sigma, rho=rho).dynamics()
-    assert explosion_time(Process(model), power) == pytest.approx(
+    assert explosion_time(Process((Driver.of(model),)), power) == pytest.approx(
         2 / root * np.arctan(root / chi), rel=1e-6
     )
     assert explosion_time(Process.of(HESTON), power) == np.inf
@@ -149,7 +150,7 @@ def test_density_has_the_right_mass_and_moments():
     process, k = Process.of(PAPER), np.linspace(-6, 4, 1001)
     mass = density(lambda s: process.log_mgf(s, 1.0), k) * 0.01
     assert [mass.sum(), mass @ np.exp(k)] == pytest.approx([1, 1], abs=1e-6)
-    assert -2 * mass @ k == pytest.approx(integrated_variance(process.dynamics, 1.0), abs=1e-5)
+    assert -2 * mass @ k == pytest.approx(process.integrated_variance(1.0), abs=1e-5)
 
 
 def test_implied_deviation_inverts_black():

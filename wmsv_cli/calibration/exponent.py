@@ -9,10 +9,11 @@ import numpy as np
 from wmsv_cli.arrays import Array, Complexes, Floats, Integers
 from wmsv_cli.calibration.parameters import Coordinates, Stencil, values_of
 from wmsv_cli.calibration.pieces import PIECE_KEYS, spans, totals
+from wmsv_cli.model.jumps import Jumps
 from wmsv_cli.model.transforms.fixed_point import transform_and_gradient
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.quadrature import ORDER, UNIT_NODES
-from wmsv_cli.model.volatility import Jumps, Model
+from wmsv_cli.model.volatility import Model
 
 _CLOCK_STEP = 1e-7
 _LEAST_NOISE = 1e-4

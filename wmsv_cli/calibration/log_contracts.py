@@ -9,8 +9,9 @@ from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.calibration.cash_dividends import without_cash
 from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.strips import log_contract_vols, model_strip_vols, strips_of
+from wmsv_cli.model.jumps import Jumps
 from wmsv_cli.model.transforms.laplace import Process
-from wmsv_cli.model.volatility import Jumps, Model
+from wmsv_cli.model.volatility import Model
 
 _POINT = 0.01
 _SMALL_FREQUENCY = 1e-6
@@ -61,12 +62,9 @@ class LogContracts:
 
 def _cube_of_jumps(process: Process, maturities: Floats) -> Floats:
     """What a year's squared jumps add to the variance beyond what the log contract pays for."""
-    (near_zero,) = process.jump_exponent(np.array([1j * _SMALL_FREQUENCY]))
-    paid, squares = (
-        -2 * near_zero.imag / _SMALL_FREQUENCY,
-        -2 * near_zero.real / _SMALL_FREQUENCY**2,
-    )
-    return np.asarray((squares - paid) * process.clock.jump_years(maturities) / maturities)
+    near_zero = process.independent_logs(np.array([1j * _SMALL_FREQUENCY]), 0.0, maturities)
+    paid, squares = near_zero.imag / _SMALL_FREQUENCY, near_zero.real / _SMALL_FREQUENCY**2
+    return np.asarray(-2 * (squares - paid) / maturities)
 
 
 def _worst(which: Booleans, sizes: Floats, quotes: Quotes) -> tuple[int, str]:

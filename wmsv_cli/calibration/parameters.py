@@ -13,7 +13,8 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.calibration.pieces import PIECE_KEYS, columns, from_columns
-from wmsv_cli.model.volatility import Jumps, Model
+from wmsv_cli.model.jumps import Jumps
+from wmsv_cli.model.volatility import Model
 
 _SCALARS = {
     "v0": (0.0, 16.0, 0.05),

@@ -12,10 +12,11 @@ from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.surface import log_moneyness
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.heston import Heston
+from wmsv_cli.model.jumps import Jumps
 from wmsv_cli.model.record import InvalidRecord, suggestion
 from wmsv_cli.model.term_structure import Piece
 from wmsv_cli.model.transforms.laplace import Process
-from wmsv_cli.model.volatility import Jumps, Model
+from wmsv_cli.model.volatility import Model
 from wmsv_cli.model.wishart import Wishart
 
 

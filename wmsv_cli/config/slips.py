@@ -10,7 +10,6 @@ from wmsv_cli.model.days import day_of, in_years, shown
 from wmsv_cli.model.heston import Heston
 from wmsv_cli.model.market import Market, Rates, accrued
 from wmsv_cli.model.times import before
-from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.wasc import Wasc
 
 _MOST_ABOUT_OPTIONS = 3
@@ -87,7 +86,7 @@ def likely_slips(config: Config) -> Iterator[str]:
     elif isinstance(model, Wasc):
         variances = {"x0": float(np.max(model.x0 or 0.0))}
     else:
-        variances = {"x0": float(np.trace(Process.of(model).x0))}
+        variances = {"x0": float(np.trace(model.dynamics().x0))}
     for key, variance in variances.items():
         if variance >= 4:
             yield f"model.{key}: {variance:g} is a variance: a volatility of {variance**0.5:.0%}"

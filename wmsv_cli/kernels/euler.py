@@ -3,6 +3,7 @@
 import math
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.kernels.read_out import MOST_SUMS
 from wmsv_cli.kernels.simd.jit import inlined, kernel
 from wmsv_cli.kernels.simd.lanes import maximum, sqrt
 from wmsv_cli.kernels.simd.matrices import (
@@ -32,25 +33,25 @@ def _root_of_positive_part(X: Scratch, d: int, root: Scratch) -> None:
 
 @kernel
 def euler_steps(
-    factors: tuple[int, ...],
+    rows: tuple[int, ...],
+    columns: tuple[int, ...],
     parameters: Floats,
     dt: float,
     partial: bool,
     normals: Floats,
     state: Floats,
-    moments: Floats,
+    sums: Floats,
 ) -> None:
     """Advance `state`, which is √X⁺ by rows, by one step for every d² rows of `normals`.
 
     If `state` has d² more rows they carry X itself, negative part included, and if `partial` the
     drift uses it too. Otherwise that part is absorbed.
 
-    `parameters` holds δΣᵀΣ, H, Σ, R and I − RRᵀ. Given the path of W the log-return is normal, so
-    its mean and variance are added to `moments` and the noise from Z is drawn once for each date.
-    Only the length of `factors` matters: it makes d a constant, so that the loops unroll.
+    `parameters` holds δΣᵀΣ, H and Σ. `sums` gains the lower triangle of X⁺, and then each column of
+    √X⁺ dW that moves the prices. The tuples are as for `split_step`.
     """
-    d, root_dt = len(factors), math.sqrt(dt)
-    H, Sigma = reals(MATRIX), reals(MATRIX)
+    d, priced, root_dt = len(rows), len(columns), math.sqrt(dt)
+    H, Sigma, own, triangle = reals(MATRIX), reals(MATRIX), reals(MOST_SUMS), d * (d + 1) // 2
     broadcast(parameters[1], d, H)
     broadcast(parameters[2], d, Sigma)
     carries = len(state) > d * d
@@ -60,7 +61,8 @@ def euler_steps(
         load_matrix(state, start, d, root)
         if carries:
             load_matrix(state[d * d :], start, d, X)
-        mean, variance = load(moments, 0, start), load(moments, 1, start)
+        for i in range(triangle + priced * d):
+            own[i] = load(sums, i, start)
         for row in range(0, len(normals), d * d):
             for i in range(d):
                 for j in range(d):
@@ -73,10 +75,11 @@ def euler_steps(
                 multiply(H, positive, d, drift)
             multiply(noise, Sigma, d, shock)
             for i in range(d):
-                mean -= (0.5 * dt) * positive[i, i]
+                for j in range(i + 1):
+                    own[i * (i + 1) // 2 + j] += positive[i, j]
+                for j in range(priced):
+                    own[triangle + j * d + i] += noise[i, j]
                 for j in range(d):
-                    mean += noise[i, j] * parameters[3, i, j]
-                    variance += positive[i, j] * (dt * parameters[4, i, j])
                     change = dt * (parameters[0, i, j] + drift[i, j] + drift[j, i])
                     before = X[i, j] if carries else positive[i, j]
                     X[i, j] = copy[i, j] = before + change + shock[i, j] + shock[j, i]
@@ -84,5 +87,5 @@ def euler_steps(
         store_matrix(state, 0, start, root, 0, d, d)
         if carries:
             store_matrix(state, d * d, start, X, 0, d, d)
-        store(moments, 0, start, mean)
-        store(moments, 1, start, variance)
+        for i in range(triangle + priced * d):
+            store(sums, i, start, own[i])

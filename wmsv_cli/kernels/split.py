@@ -1,41 +1,41 @@
-"""A step of the splitting scheme, on a factor N of X = NᵀN. See `transforms.splitting`."""
+"""A driver's step in the splitting scheme, on a root N of X = NᵀN. See `transforms.splitting`."""
 
 from typing import NamedTuple
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.kernels.chi_squares import bessel_step
+from wmsv_cli.kernels.read_out import MOST_SUMS
 from wmsv_cli.kernels.simd.jit import inlined, kernel
-from wmsv_cli.kernels.simd.lanes import Real, fill, sqrt
-from wmsv_cli.kernels.simd.matrices import column_product, load_matrix, store_matrix, triangularise
+from wmsv_cli.kernels.simd.lanes import fill, sqrt
+from wmsv_cli.kernels.simd.matrices import add_square, load_matrix, store_matrix, triangularise
 from wmsv_cli.kernels.simd.memory import MATRIX, STRIDE, Scratch, load, reals, store
 from wmsv_cli.kernels.simd.vector_ir import WIDTH
 
-MOST_NORMALS, MOST_CHI_SQUARES = 2 * MATRIX, 4 * STRIDE
-"""Room for the variates of one step."""
+MOST_NORMALS, MOST_CHI_SQUARES = 3 * MATRIX, 4 * STRIDE
+"""Room for the variates of one step of all the drivers."""
 
 
 class StepTables(NamedTuple):
-    """Steps of several lengths, or kinds, along each array's first axis.
+    """Steps of several kinds, along each array's first axis.
 
-    A noise moves only the last column of N, in a basis that ends with its `s`.
+    A noise moves only the last column of N, in a basis that ends with its row s of Σ.
     """
 
     maps: Floats
     """Into each noise's basis in turn, and back. The first and the last hold the drift."""
-    weights: Floats
-    """Of X in the mean and the variance of the opening drift, and then of the closing one."""
-    loadings: Floats
-    """Each noise's r√t, in its basis."""
     sizes: Floats
     """Each noise's |s|√t."""
-    shifts: Floats
-    """The constant in the log-return's mean."""
 
 
 @inlined
-def noises_of(d: int) -> int:
-    """Each of the d noises comes twice, but the one in the middle of the step."""
-    return 2 * d - 1
+def noises_of(d: int, priced: int) -> int:
+    """Each of the `priced` noises comes twice, unless it is the one in the middle of the step."""
+    return d + min(priced, d - 1)
+
+
+@inlined
+def sums_of(d: int, priced: int) -> int:
+    return d * (d + 1) + priced * d
 
 
 @inlined
@@ -52,83 +52,82 @@ def _mapped(N: Scratch, matrix: Floats, d: int, row: Scratch) -> None:
 
 
 @inlined
-def _traces(N: Scratch, weights: Floats, d: int) -> tuple[Real, Real]:
-    """tr[AX] for the two symmetric matrices A in `weights`."""
-    first, second = fill(0.0), fill(0.0)
-    for i in range(d):
-        for j in range(i + 1):
-            entry = column_product(N, i, N, j, d) * (1.0 if i == j else 2.0)
-            first += entry * weights[0, i, j]
-            second += entry * weights[1, i, j]
-    return first, second
-
-
-@inlined
 def take_step(
     d: int,
+    priced: int,
     delta: float,
     tables: StepTables,
     kind: int,
     normals: Scratch,
     chi_squares: Scratch,
     N: Scratch,
-) -> tuple[Real, Real]:
-    """Advance N, and return the log-return's mean and variance given the variates.
+    sums: Scratch,
+    first: int,
+) -> None:
+    """Advance N. Each noise takes d normals, and two χ² as `bessel_step` describes them.
 
-    Each noise takes d of `normals`, and two of `chi_squares` as `bessel_step` describes them.
+    From `first` on, `sums` gains the triangles of X before the opening drift and before the closing
+    one, and then each priced noise's √X dW over the root of its span. All but the first of these
+    are in the basis of their noise.
     """
-    last, degrees, row = d - 1, delta - (d - 1), reals(STRIDE)
-    maps, weights, loadings = tables.maps[kind], tables.weights[kind], tables.loadings[kind]
-    mean, variance = _traces(N, weights[0], d)
-    for q in range(noises_of(d)):
+    maps, row = tables.maps[kind], reals(STRIDE)
+    last, noises, triangle = d - 1, noises_of(d, priced), d * (d + 1) // 2
+    add_square(N, d, sums, first)
+    for q in range(noises):
         size = tables.sizes[kind, q]
         _mapped(N, maps[q], d, row)
         triangularise(N, d, d)
-        squares = fill(0.0)
-        for i in range(last):
-            z = normals[q * d + i]
-            for j in range(i, d):
-                mean += z * N[i, j] * loadings[q, j]
-            N[i, last] += size * z
-            squares += z * z - 1.0
         end, deviation = bessel_step(
             N[last, last] * N[last, last],
-            degrees,
+            delta - last,
             size,
             normals[q * d + last],
             chi_squares[2 * q],
             chi_squares[2 * q + 1],
         )
+        column = min(q, noises - 1 - q)
+        if column < priced:
+            place, squares = first + 2 * triangle + column * d, fill(0.0)
+            for i in range(last):
+                z = normals[q * d + i]
+                squares += z * z - 1.0
+                for j in range(i, d):
+                    sums[place + j] += z * N[i, j]
+            sums[place + last] += deviation + (0.5 * size) * squares
+        for i in range(last):
+            N[i, last] += size * normals[q * d + i]
         N[last, last] = sqrt(end)
-        mean += (deviation + (0.5 * size) * squares) * loadings[q, last]
-    closing_mean, closing_variance = _traces(N, weights[1], d)
-    _mapped(N, maps[noises_of(d)], d, row)
-    return mean + closing_mean + tables.shifts[kind], variance + closing_variance
+    add_square(N, d, sums, first + triangle)
+    _mapped(N, maps[noises], d, row)
 
 
 @kernel
 def split_step(
-    factors: tuple[int, ...],
+    rows: tuple[int, ...],
+    columns: tuple[int, ...],
     delta: float,
     tables: StepTables,
+    kind: int,
     normals: Floats,
     chi_squares: Floats,
     state: Floats,
-    moments: Floats,
+    sums: Floats,
 ) -> None:
-    """Advance `state` by a step of the first kind, adding to the log-return's two `moments`.
+    """Advance `state` by one step, and add to `sums`.
 
-    Only the length of `factors` matters: it makes d a constant.
+    Only the lengths of `rows` and `columns` matter: they make d and the priced noises constants.
     """
-    d, N = len(factors), reals(MATRIX)
+    d, priced, N, own = len(rows), len(columns), reals(MATRIX), reals(MOST_SUMS)
     z, chi = reals(MOST_NORMALS), reals(MOST_CHI_SQUARES)
     for start in range(0, state.shape[1], WIDTH):
         load_matrix(state, start, d, N)
-        for i in range(noises_of(d) * d):
+        for i in range(noises_of(d, priced) * d):
             z[i] = load(normals, i, start)
-        for i in range(noises_of(d) * 2):
+        for i in range(noises_of(d, priced) * 2):
             chi[i] = load(chi_squares, i, start)
-        mean, variance = take_step(d, delta, tables, 0, z, chi, N)
+        for i in range(sums_of(d, priced)):
+            own[i] = load(sums, i, start)
+        take_step(d, priced, delta, tables, kind, z, chi, N, own, 0)
         store_matrix(state, 0, start, N, 0, d, d)
-        store(moments, 0, start, load(moments, 0, start) + mean)
-        store(moments, 1, start, load(moments, 1, start) + variance)
+        for i in range(sums_of(d, priced)):
+            store(sums, i, start, own[i])

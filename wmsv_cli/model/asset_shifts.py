@@ -20,7 +20,7 @@ class Scaled(Wasc):
     def drivers(self) -> tuple[Driver, ...]:
         scales, squares = np.array(self.scales), np.outer(self.scales, self.scales)
         return tuple(
-            replace(own, loads=own.loads * scales[:, None], M=own.M * squares[..., None, None])
+            replace(own, R=own.R * scales[:, None, None], M=own.M * squares[..., None, None])
             for own in super().drivers()
         )
 
@@ -53,8 +53,8 @@ def parts_of(model: Wasc) -> list[Part]:
     """x0 and ΣᵀΣ if it has a matrix, and then each factor's covariance for a variance of 1."""
     parts = []
     for factor in model.factors:
-        a = np.array(factor.loadings)
-        parts.append(Part(np.outer(a, a) * factor.correlations, a * factor.rho))
+        a = np.array(factor.weights)
+        parts.append(Part(np.outer(a, a) * factor.correlations, a * factor.rhos))
     if model.x0 is None:
         return parts
     Sigma, rho = np.array(model.Sigma), np.array(model.rho)
@@ -86,6 +86,6 @@ def with_correlations(model: Wasc, changes: Floats, moves: Sequence[object]) -> 
         if moved
         else factor
         for factor, moved in zip(model.factors, moves[first:], strict=True)
-        for signed in [off_diagonal * np.sign(np.outer(factor.loadings, factor.loadings))]
+        for signed in [off_diagonal * np.sign(np.outer(factor.weights, factor.weights))]
     )
     return scaled(model.model_copy(update=fields), 1 + np.diag(changes))

@@ -1,15 +1,13 @@
 """Heston's model."""
 
-import math
 from typing import Annotated, Literal
 
-import numpy as np
-
-from wmsv_cli.model.dynamics import Dynamics
-from wmsv_cli.model.parameters import Axis, Direction, Sensitivities, labelled
+from wmsv_cli.model.dynamics import Dynamics, heston_dynamics
+from wmsv_cli.model.factors import Factor
+from wmsv_cli.model.parameters import Sensitivities
 from wmsv_cli.model.term_structure import TermStructure
 from wmsv_cli.model.values import Keyword, NonNegative, Number, between
-from wmsv_cli.model.volatility import ZERO_SIGMA, Jumps, Model
+from wmsv_cli.model.volatility import Factors, Model, OneAssetJumps
 
 
 class Heston(Model):
@@ -21,23 +19,20 @@ class Heston(Model):
     theta: NonNegative
     sigma: NonNegative
     rho: Annotated[Number, between(-1, 1)]
-    jumps: Jumps | None = None
+    factors: Factors = ()
+    jumps: OneAssetJumps | None = None
     term_structure: TermStructure | None = None
 
     def dynamics(self) -> Dynamics:
-        """The same model as a Wishart model with d = 1."""
-        sigma = max(self.sigma, ZERO_SIGMA)
-        x0, H, Sigma, R = (np.array([[v]]) for v in (self.v0, -self.kappa / 2, sigma / 2, self.rho))
-        return Dynamics(4 * self.kappa * self.theta / sigma**2, x0, H, Sigma, R)
+        """Its own variance as a Wishart process with d = 1."""
+        return heston_dynamics(self.v0, self.kappa, self.theta, self.sigma, self.rho)
+
+    def _as_factor(self) -> Factor:
+        keys = "v0", "kappa", "theta", "sigma", "rho"
+        return Factor.model_construct(**{key: getattr(self, key) for key in keys})
 
     def start_parameters(self, scale: float) -> Sensitivities:
-        return {"vega_v0": {Direction(Axis("v0"), scale, self.v0, linear=True): 1.0}}
+        return self._as_factor().start_parameters(scale)
 
     def diffusion_parameters(self, variance: float, pace: float) -> Sensitivities:
-        sigma = max(self.sigma, math.sqrt(variance * pace))
-        return labelled(
-            Direction(Axis("kappa"), max(self.kappa, pace), self.kappa),
-            Direction(Axis("theta"), variance, self.theta, linear=True),
-            Direction(Axis("sigma"), sigma, self.sigma / 2),
-            Direction(Axis("rho"), 0.5, (1 + self.rho) / 2, (1 - self.rho) / 2),
-        )
+        return self._as_factor().parameters(variance, pace)

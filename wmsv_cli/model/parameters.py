@@ -2,21 +2,20 @@
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 SPOT, RATE, TIME, VOL = "spot", "rate", "time", "vol"
 SCALE, CORRELATION = "scale", "correlation"
-_OF_JUMPS = "jump_"
 _STARTS = ("v0", "x0")
 
 
 class Axis(NamedTuple):
     """What a shift moves, and a vector along it.
 
-    The key is one of the model's, `jump_` and one of its jumps', or one of these:
+    The key is one of the model's, one of the record at `within`, or one of these:
 
     - `SPOT`, by a share of itself, and `RATE`, in parallel;
     - `TIME`, whose years pass evenly until the one time in `breaks`;
@@ -30,6 +29,8 @@ class Axis(NamedTuple):
     key: str
     vector: tuple[float, ...] = (1.0,)
     breaks: tuple[float, ...] = ()
+    within: tuple[str | int, ...] = ()
+    """The way to a factor or a kind of jump, such as `("factors", 0)`."""
 
     @property
     def moves_market(self) -> bool:
@@ -48,8 +49,13 @@ class Axis(NamedTuple):
         return self.key in ("rho", "R")
 
     @property
+    def factor(self) -> int | None:
+        """The place of the factor that it moves, if it moves one."""
+        return int(self.within[1]) if self.within[:1] == ("factors",) else None
+
+    @property
     def moves_jumps(self) -> bool:
-        return self.key.startswith(_OF_JUMPS)
+        return self.within[:1] == ("jumps",)
 
 
 @dataclass(frozen=True)
@@ -80,3 +86,20 @@ def room_around(valid: Callable[[float], bool], scale: float) -> tuple[float, fl
 def labelled(*directions: Direction) -> Sensitivities:
     """For parameters that are one number each."""
     return {f"d_{direction.axis.key}": {direction: 1.0} for direction in directions}
+
+
+def inside(sensitivities: Sensitivities, name: str, *within: str | int) -> Sensitivities:
+    """A part's sensitivities as the model's: `d_kappa` becomes `d_{name}_kappa`."""
+    return {
+        str(label).replace("_", f"_{name}_", 1): {
+            replace(way, axis=way.axis._replace(within=within)): weight
+            for way, weight in terms.items()
+        }
+        for label, terms in sensitivities.items()
+    }
+
+
+def entries(key: str, count: int, direction: Callable[[Axis, int], Direction]) -> Sensitivities:
+    """For a parameter with a number for each asset. `direction` gets each one's axis and place."""
+    axes = (Axis(key, tuple(row)) for row in np.eye(count).tolist())
+    return {f"d_{key}_{i + 1}": {direction(axis, i): 1.0} for i, axis in enumerate(axes)}

@@ -13,10 +13,10 @@ from pydantic import AfterValidator, BeforeValidator
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.days import NEEDS_VALUATION_DATE, When, are_years, day_of, in_years, shown
-from wmsv_cli.model.limits import MAX_PIECES, MAX_SPEED
+from wmsv_cli.model.limits import MAX_PARAMETER, MAX_PIECES, MAX_SPEED
 from wmsv_cli.model.record import Record, problem_at
 from wmsv_cli.model.times import before, merged
-from wmsv_cli.model.values import NonNegative, Number, between, is_list
+from wmsv_cli.model.values import NonNegative, Number, NumberOrVector, between, is_list, one_or_each
 
 
 class Piece(Record):
@@ -27,8 +27,8 @@ class Piece(Record):
     """The years that pass on the model's clock in a calendar year."""
     extra_variance: NonNegative = 0.0
     """That of an independent normal in the log-price, for each year of the model's clock."""
-    jump_scale: NonNegative = 1.0
-    """A factor on the intensity of the jumps."""
+    jump_scale: Annotated[NumberOrVector, one_or_each(0, MAX_PARAMETER, "kind of jump")] = 1.0
+    """A factor on the intensity of the jumps, or one for each kind."""
 
 
 def _counted(pieces: Any) -> Any:
@@ -76,7 +76,8 @@ class Clock:
     """The calendar times at which one piece ends and the next begins."""
     speeds: tuple[float, ...] = (1.0,)
     extra_variances: tuple[float, ...] = (0.0,)
-    jump_scales: tuple[float, ...] = (1.0,)
+    jump_scales: tuple[float | tuple[float, ...], ...] = (1.0,)
+    """For each piece: one for all kinds of jump, or one for each."""
 
     @classmethod
     def of(cls, pieces: Sequence[Piece] | None) -> Self:
@@ -114,9 +115,10 @@ class Clock:
         """All that has been added to the log-price by each time."""
         return self._integral(np.multiply(self.speeds, self.extra_variances), times)
 
-    def jump_years(self, times: ArrayLike) -> Floats:
-        """The expected number of jumps by each time, for an intensity of 1."""
-        return self._integral(np.multiply(self.speeds, self.jump_scales), times)
+    def jump_years(self, times: ArrayLike, kind: int = 0) -> Floats:
+        """The expected number of jumps of one kind by each time, for an intensity of 1."""
+        scales = [each[kind] if isinstance(each, tuple) else each for each in self.jump_scales]
+        return self._integral(np.multiply(self.speeds, scales), times)
 
     @property
     def adds_variance(self) -> bool:
@@ -127,9 +129,10 @@ class Clock:
         ends = merged(*self.breaks, *breaks)
         inside = np.append(ends, np.inf) - np.append(np.diff(ends, prepend=0.0) / 2, 0.0)
         own, other = (np.searchsorted(each, inside) for each in (self.breaks, breaks))
-        speeds, extras, scales = np.array([self.speeds, self.extra_variances, self.jump_scales])
-        rows = speeds[own] * np.take(factors, other), extras[own], scales[own]
-        return Clock(ends, *(tuple(row.tolist()) for row in rows))
+        speeds = np.take(self.speeds, own) * np.take(factors, other)
+        extras = tuple(self.extra_variances[piece] for piece in own)
+        scales = tuple(self.jump_scales[piece] for piece in own)
+        return Clock(ends, tuple(speeds.tolist()), extras, scales)
 
     def advanced(self, elapsed: float, until: float) -> "Clock":
         """As it will be after `elapsed` years of today's piece, for all times from `until` on."""

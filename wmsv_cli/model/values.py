@@ -22,6 +22,9 @@ _PERIOD = re.compile(r"(.*[\d.]) ?(h(?:our)?|d(?:ay)?|w(?:eek)?|m(?:onth)?|y(?:e
 _PER_YEAR = {"h": 365 * 24, "d": 365, "w": 365 / 7, "m": 12, "y": 1}
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
+ROUNDING = 1e-12
+"""Relative slack in the symmetry and definiteness rules, for matrices that were computed."""
+
 Rows: TypeAlias = tuple[tuple[float, ...], ...]
 
 
@@ -144,6 +147,29 @@ def between(low: float, high: float, parse: Callable[[object], Any] = number) ->
     return BeforeValidator(within(parse, low, high))
 
 
+def numbers_between(low: float, high: float, each: str = "asset") -> Callable[[Any], Any]:
+    """A parser of a list with a number in a closed range for each asset, or each other thing."""
+    entry = within(number, low, high)
+
+    def parse(value: Any) -> tuple[float, ...]:
+        if not is_list(value) or not len(value):
+            raise ValueError(f"must list a number for each {each}, such as [0.1, 0.2]")
+        if len(value) > limits.MAX_DIMENSION:
+            raise ValueError(f"is longer than the limit of {limits.MAX_DIMENSION} entries")
+        try:
+            return tuple(map(entry, value))
+        except ValueError as error:
+            raise ValueError(f"each entry {error}") from None
+
+    return parse
+
+
+def one_or_each(low: float, high: float, each: str = "asset") -> BeforeValidator:
+    """A field annotation for one number in a closed range, or a list of them."""
+    one, many = within(number, low, high), numbers_between(low, high, each)
+    return BeforeValidator(lambda value: many(value) if is_list(value) else one(value))
+
+
 NUMBER_SCHEMA = {"type": ["number", "string"]}
 _AS_TYPED = WithJsonSchema(NUMBER_SCHEMA)
 time_in_range = within(years, limits.MIN_YEARS, limits.MAX_YEARS)
@@ -159,4 +185,8 @@ Flag = Annotated[bool, BeforeValidator(flag)]
 Keyword = BeforeValidator(word)
 Matrix = Annotated[
     Rows, BeforeValidator(matrix), WithJsonSchema({"type": ["array", "string", "number"]})
+]
+Vector = Annotated[tuple[float, ...], WithJsonSchema({"type": "array"})]
+NumberOrVector = Annotated[
+    float | tuple[float, ...], WithJsonSchema({"type": ["number", "string", "array"]})
 ]

@@ -1,49 +1,38 @@
-"""What every model of the volatility has: jumps, a diffusion and a list of its parameters."""
+"""What every model has: drivers, kinds of jump, a clock, and a list of its parameters."""
 
 import datetime
-import math
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Annotated, Self
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-import numpy as np
+from pydantic import BeforeValidator, TypeAdapter, WrapValidator, model_validator
 
-from wmsv_cli.arrays import Array
+from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.dynamics import Dynamics
-from wmsv_cli.model.parameters import Axis, Direction, Sensitivities, labelled
-from wmsv_cli.model.record import Record
+from wmsv_cli.model.factors import Factor
+from wmsv_cli.model.jumps import CommonJumps, Jumps
+from wmsv_cli.model.limits import MAX_SHARED
+from wmsv_cli.model.parameters import Sensitivities, inside
+from wmsv_cli.model.record import Record, problem_at
 from wmsv_cli.model.term_structure import TermStructure, placed_pieces
-from wmsv_cli.model.values import NonNegative, Number, between
-
-ZERO_SIGMA = 1e-60
-"""Stands for σ = 0 so that δ = 4κθ/σ² is finite. Its effect is far below one rounding error."""
+from wmsv_cli.model.values import is_list
 
 
-class Jumps(Record):
-    """Normal jumps in the log-price at `intensity` a year, compensated in the drift."""
+def listed(value: Any) -> Any:
+    """A list of factors or of kinds of jump. One section stands for a list of one."""
+    if is_list(value) and len(value) > MAX_SHARED:
+        raise problem_at((), f"has more entries than the limit of {MAX_SHARED}")
+    return value if is_list(value) else [value]
 
-    intensity: NonNegative
-    mean: Annotated[Number, between(-10, 10)]
-    stdev: Annotated[Number, between(0, 5)]
 
-    @property
-    def compensator(self) -> float:
-        """The yearly drift that the jumps would add to the price."""
-        return self.intensity * math.expm1(self.mean + self.stdev**2 / 2)
+def _as_typed(value: Any, _: Callable[[Any], Any]) -> Jumps | tuple[Jumps, ...]:
+    if not is_list(value):
+        return Jumps.model_validate(value)
+    return TypeAdapter(tuple[Jumps, ...]).validate_python(listed(value))
 
-    def exponent(self, s: Array) -> Array:
-        """log E[exp(sZ)] for a year of these jumps alone."""
-        size = np.expm1(s * self.mean + (s * self.stdev) ** 2 / 2)
-        return np.asarray(self.intensity * size - s * self.compensator)
 
-    def parameters(self, variance: float, pace: float) -> Sensitivities:
-        """As a model's."""
-        size = min(max(self.stdev, math.sqrt(variance) / 4), 1.0)
-        intensity = self.intensity
-        return labelled(
-            Direction(Axis("jump_intensity"), max(intensity, pace), intensity, linear=True),
-            Direction(Axis("jump_mean"), size),
-            Direction(Axis("jump_stdev"), size, self.stdev / 2),
-        )
+Factors = Annotated[tuple[Factor, ...], BeforeValidator(listed)]
+OneAssetJumps = Annotated[Jumps | tuple[Jumps, ...], WrapValidator(_as_typed)]
 
 
 class Model(Record):
@@ -51,8 +40,34 @@ class Model(Record):
 
     if TYPE_CHECKING:  # each model declares these, so that a saved file lists its keys in order
         type: str
-        jumps: Jumps | None = None
+        factors: tuple[Factor, ...] = ()
+        jumps: Jumps | tuple[Jumps, ...] | tuple[CommonJumps, ...] | None = None
         term_structure: TermStructure | None = None
+
+    @model_validator(mode="after")
+    def _has_parts_that_fit(self) -> Self:
+        count, kinds = self.asset_count, len(self.jump_kinds)
+        sizes = [("factors", i, "loadings", f.weights) for i, f in enumerate(self.factors)]
+        sizes += [("jumps", i, "mean", j.kind.means) for i, j in enumerate(self.jump_kinds)]
+        for section, index, key, values in sizes:
+            if count and len(values) != count:
+                reason = f"must have {count} entries, one for each asset"
+                one = "is for a model of several assets; leave it out"
+                raise problem_at((section, index, key), reason if count > 1 else one, values)
+        for index, piece in enumerate(self.term_structure or ()):
+            if isinstance(scales := piece.jump_scale, tuple) and len(scales) != kinds:
+                reason = f"must be one number, or one for each of the {kinds} entries of jumps"
+                raise problem_at(("term_structure", index, "jump_scale"), reason, scales)
+        return self
+
+    @property
+    def asset_count(self) -> int:
+        return 1
+
+    @property
+    def jump_kinds(self) -> Sequence[Jumps | CommonJumps]:
+        """The entries of `jumps`, however it was written."""
+        return (self.jumps,) if isinstance(self.jumps, Jumps) else self.jumps or ()
 
     def placed(self, today: datetime.date | None) -> Self:
         """With the dates of its pieces as years from `today`. For `Config`'s validation."""
@@ -63,20 +78,42 @@ class Model(Record):
 
     @abstractmethod
     def dynamics(self) -> Dynamics:
-        """The diffusion, as a Wishart process."""
+        """The model's own variance as a Wishart process."""
+
+    def own_drivers(self) -> tuple[Driver, ...]:
+        """The drivers that come before the factors."""
+        return (Driver.of(self.dynamics()),)
+
+    def drivers(self) -> tuple[Driver, ...]:
+        own = self.own_drivers()
+        first = sum(driver.n for driver in own)
+        return *own, *(factor.driver(first + i) for i, factor in enumerate(self.factors))
 
     @abstractmethod
     def start_parameters(self, scale: float) -> Sensitivities:
-        """The entries of the initial variance, of which a change by `scale` is a large one."""
+        """The entries of its own initial variance, of which a change by `scale` is a large one."""
 
     @abstractmethod
     def diffusion_parameters(self, variance: float, pace: float) -> Sensitivities:
-        """As `parameters`, without those of the jumps."""
+        """As `parameters`, without those of the factors and the jumps."""
+
+    def starts(self, scale: float) -> Sensitivities:
+        """`start_parameters`, and then those of the factors."""
+        found = self.start_parameters(scale)
+        for i, factor in enumerate(self.factors):
+            found |= inside(factor.start_parameters(scale), f"factor_{i + 1}", "factors", i)
+        return found
 
     def parameters(self, variance: float, pace: float) -> Sensitivities:
-        """All but the initial variance.
+        """All but the initial variances.
 
         Their scales suit a trade with this mean `variance`, and a life of about 1 / `pace` years.
         """
-        of_jumps = self.jumps.parameters(variance, pace) if self.jumps else {}
-        return self.diffusion_parameters(variance, pace) | of_jumps
+        found = self.diffusion_parameters(variance, pace)
+        for i, factor in enumerate(self.factors):
+            found |= inside(factor.parameters(variance, pace), f"factor_{i + 1}", "factors", i)
+        if isinstance(self.jumps, Jumps):
+            return found | inside(self.jumps.parameters(variance, pace), "jump", "jumps")
+        for i, jumps in enumerate(self.jump_kinds):
+            found |= inside(jumps.parameters(variance, pace), f"jump_{i + 1}", "jumps", i)
+        return found

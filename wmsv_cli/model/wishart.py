@@ -8,14 +8,12 @@ import numpy as np
 from pydantic import ValidationInfo, field_validator
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.dynamics import Dynamics
+from wmsv_cli.model.dynamics import ZERO_SIGMA, Dynamics
 from wmsv_cli.model.parameters import Axis, Direction, Sensitivities, room_around
 from wmsv_cli.model.term_structure import TermStructure
-from wmsv_cli.model.values import Keyword, Matrix, Number, Rows, between
-from wmsv_cli.model.volatility import ZERO_SIGMA, Jumps, Model
+from wmsv_cli.model.values import ROUNDING, Keyword, Matrix, Number, Rows, between
+from wmsv_cli.model.volatility import Factors, Model, OneAssetJumps
 
-ROUNDING = 1e-12
-"""Relative slack in the symmetry and definiteness rules, for matrices that were computed."""
 _AMPLE = 0.05
 """Room for this share of the scale, on one side, is enough for a difference."""
 
@@ -54,7 +52,8 @@ class Wishart(Model):
     H: Matrix
     Sigma: Matrix
     R: Matrix
-    jumps: Jumps | None = None
+    factors: Factors = ()
+    jumps: OneAssetJumps | None = None
     term_structure: TermStructure | None = None
 
     @field_validator("x0")
@@ -94,45 +93,53 @@ class Wishart(Model):
         return Dynamics(self.delta, (x0 + x0.T) / 2, H, Sigma, R)
 
     def start_parameters(self, scale: float) -> Sensitivities:
-        x0, d = self.dynamics().x0, len(self.x0)
-
-        def along(matrix: Floats) -> Direction:
-            slack = -1e-12 * np.abs(x0).max()
-            room = room_around(
-                lambda step: np.linalg.eigvalsh(x0 + step * matrix)[0] >= slack, scale
-            )
-            return Direction(_axis("x0", matrix), scale, *room, linear=True)
-
-        vegas: Sensitivities = {}
-        for i, j in combinations_with_replacement(range(d), 2):
-            entry = np.maximum(_unit(d, i, j), _unit(d, j, i))
-            terms = {(direction := along(entry)): 1.0}
-            if i != j and min(direction.below, direction.above) < 2 * _AMPLE * scale:
-                # x0 is too near singular, so take directions in which it can only grow.
-                one, other = _unit(d, i, i), _unit(d, j, j)
-                terms = {
-                    along((entry + one + other) / 2): 2.0,
-                    along(one): -1.0,
-                    along(other): -1.0,
-                }
-            vegas[f"vega_x0_{i + 1}_{j + 1}"] = terms
-        return vegas
+        return start_entries(self.dynamics().x0, scale)
 
     def diffusion_parameters(self, variance: float, pace: float) -> Sensitivities:
         dynamics = self.dynamics()
-        d, singular = dynamics.d, np.linalg.svd(dynamics.Sigma, compute_uv=False)
-        # A step must not take an invertible Σ near a singular one, which `exact` refuses.
-        room = float(singular[-1]) / 2 if singular[-1] > 1e-3 * singular[0] else math.inf
-        noise = max(float(singular[0]), math.sqrt(variance * pace / max(self.delta, 1.0)) / 2)
-        sizes = {
-            "H": (max(float(np.abs(dynamics.H).max()), pace) / 2, math.inf),
-            "Sigma": (noise, room),
-        }
-        sensitivities: Sensitivities = {"d_delta": {_degrees(self.delta, d): 1.0}}
-        for (key, (scale, room)), i, j in product(sizes.items(), range(d), range(d)):
-            direction = Direction(_axis(key, _unit(d, i, j)), scale, room, room)
-            sensitivities[f"d_{key}_{i + 1}_{j + 1}"] = {direction: 1.0}
-        return sensitivities | _correlations(dynamics.R)
+        return matrix_parameters(dynamics, variance, pace) | _correlations(dynamics.R)
+
+
+def start_entries(x0: Floats, scale: float) -> Sensitivities:
+    """The vegas in the entries of x0."""
+    d = len(x0)
+
+    def along(matrix: Floats) -> Direction:
+        slack = -1e-12 * np.abs(x0).max()
+        room = room_around(lambda step: np.linalg.eigvalsh(x0 + step * matrix)[0] >= slack, scale)
+        return Direction(_axis("x0", matrix), scale, *room, linear=True)
+
+    vegas: Sensitivities = {}
+    for i, j in combinations_with_replacement(range(d), 2):
+        entry = np.maximum(_unit(d, i, j), _unit(d, j, i))
+        terms = {(direction := along(entry)): 1.0}
+        if i != j and min(direction.below, direction.above) < 2 * _AMPLE * scale:
+            # x0 is too near singular, so take directions in which it can only grow.
+            one, other = _unit(d, i, i), _unit(d, j, j)
+            terms = {
+                along((entry + one + other) / 2): 2.0,
+                along(one): -1.0,
+                along(other): -1.0,
+            }
+        vegas[f"vega_x0_{i + 1}_{j + 1}"] = terms
+    return vegas
+
+
+def matrix_parameters(dynamics: Dynamics, variance: float, pace: float) -> Sensitivities:
+    """The sensitivities to δ, H and Σ."""
+    d, singular = dynamics.d, np.linalg.svd(dynamics.Sigma, compute_uv=False)
+    # A step must not take an invertible Σ near a singular one, which `exact` refuses.
+    room = float(singular[-1]) / 2 if singular[-1] > 1e-3 * singular[0] else math.inf
+    noise = max(float(singular[0]), math.sqrt(variance * pace / max(dynamics.delta, 1.0)) / 2)
+    sizes = {
+        "H": (max(float(np.abs(dynamics.H).max()), pace) / 2, math.inf),
+        "Sigma": (noise, room),
+    }
+    sensitivities: Sensitivities = {"d_delta": {_degrees(dynamics.delta, d): 1.0}}
+    for (key, (scale, room)), i, j in product(sizes.items(), range(d), range(d)):
+        direction = Direction(_axis(key, _unit(d, i, j)), scale, room, room)
+        sensitivities[f"d_{key}_{i + 1}_{j + 1}"] = {direction: 1.0}
+    return sensitivities
 
 
 def _axis(key: str, matrix: Floats) -> Axis:

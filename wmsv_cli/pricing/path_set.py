@@ -13,7 +13,6 @@ from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Progress, Result
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.limits import MAX_PATHS
-from wmsv_cli.model.transforms.split_process import SplitProcess
 from wmsv_cli.pricing.book import Position, Sample
 from wmsv_cli.pricing.job import Job, Tally, simulators_for_reruns
 from wmsv_cli.pricing.planning import Planner
@@ -73,10 +72,7 @@ class PathSet:
     @cached_property
     def bias(self) -> SchemeBias:
         """For a method that knows its bias."""
-        scenario = self.simulator.scenario
-        return SchemeBias(
-            self.options, replace(scenario, process=scenario.process.without_scheme())
-        )
+        return SchemeBias(self.options, replace(self.simulator.scenario, scheme=None))
 
     def _job(self, replication: int, progress: Progress) -> Job:
         def preparing(task: str, done: int, total: int) -> None:
@@ -184,9 +180,11 @@ class PathSet:
         job = self._job(replication, progress)
         self.forget_plans()
         positions = self._run(job, (purpose, replication), paths, client, progress)
-        if not isinstance(self.simulator.process, SplitProcess):
+        if (scenario := self.simulator.scenario).scheme is None:
             return positions
-        triples = zip(positions, self.bias.each(self.simulator.process), job.plans, strict=True)
+        triples = zip(
+            positions, self.bias.each(scenario.as_simulated.process), job.plans, strict=True
+        )
         return [
             p._replace(result=with_scheme_bias(p.result, bias, plan)) for p, bias, plan in triples
         ]

@@ -9,7 +9,6 @@ from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.days import day_of
 from wmsv_cli.model.market import Dividend, Market
 from wmsv_cli.model.record import Location, problem_at, suggestion
-from wmsv_cli.model.transforms.joint import JointProcess
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.views import market_of
 from wmsv_cli.model.volatility import Model
@@ -55,7 +54,7 @@ class History:
         """The law of this price in the model that it was booked with."""
         assert self.model is not None
         process = Process.of(self.model.placed(self.today))
-        return process.marginal(self.powers or ()) if isinstance(process, JointProcess) else process
+        return process.marginal(self.powers) if self.powers else process
 
     def given(self, time: float) -> float | None:
         """The fixing at a time that has been reached, if the market has it."""

@@ -13,7 +13,6 @@ from wmsv_cli.model.days import in_years
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import problem_at
 from wmsv_cli.model.times import locate
-from wmsv_cli.model.transforms.joint import JointProcess
 from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.model.transforms.two_assets import value_on_two
 from wmsv_cli.model.views import market_of
@@ -230,7 +229,6 @@ class _BasketHints(Hints):
         """On two assets. `analytic.prices` prices the others in their marginal scenarios."""
         trade, observable, time = self.option.trade, self.option.observable, self.option.maturity
         assert isinstance(trade, European | Digital)
-        assert isinstance(scenario.process, JointProcess)
         forwards = tuple((np.exp(scenario.log_forwards(time)) * observable.weights).tolist())
         terms = time, trade.strike, trade.sign, isinstance(trade, Digital)
         value = value_on_two(scenario.process, observable.kind, forwards, *terms)

@@ -2,16 +2,20 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wmsv_cli.arrays import Floats, Integers
+from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.times import locate
+from wmsv_cli.model.transforms.laplace import traces
 from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
-from wmsv_cli.products.paths import Paths
+from wmsv_cli.products.paths import JointPaths, Paths
+from wmsv_cli.simulation.baskets import basket_paths
 from wmsv_cli.simulation.jumps import Events, JumpDraw
 
 if TYPE_CHECKING:
@@ -51,24 +55,57 @@ class Draw:
         value: T = self._memory[slot][1]
         return value
 
+    @property
+    def diffusion_log_price(self) -> Floats:
+        """Z without its jumps, of shape (dates, paths), padding included."""
+        z, weights = self.diffusion.log_price, self.scenario.process.weights
+        if z.ndim == 2:
+            return z if weights[0] == 1 else weights[0] * z
+        if self.scenario.process.is_martingale:
+            return z[:, weights.argmax()]
+        return np.asarray(np.einsum("i,tip->tp", weights, z))
+
+    def jumps_by(self, dates: Integers | None = None) -> Floats:
+        """The sum of Z's jumps from each of some dates to the next, by default of all dates."""
+        steps, paths = len(self.diffusion.log_price), self.diffusion.log_price.shape[-1]
+        count = steps if dates is None else len(dates)
+        if self.events is None or self.jumps is None:
+            return np.zeros((count, paths))
+        when = self.events.slots // self.jumps.law.kinds
+        when = np.minimum(when, count) if dates is None else dates.searchsorted(when)
+        sizes = np.einsum("i,in->n", self.scenario.process.weights, self.events.sizes)
+        total = np.zeros((count + 1, paths))
+        np.add.at(total.ravel(), when * paths + self.events.paths, sizes)
+        return total[:-1]
+
+    @property
+    def log_price(self) -> Floats:
+        """The process's Z, which for one asset is log(S / forward), with jumps and padding."""
+        return self.remembered("log_price", None, self._with_jumps)
+
     def _with_jumps(self) -> Floats:
-        z, jumps = self.diffusion.log_price, self.scenario.process.jumps
-        if jumps is None or self.jumps is None:
+        z = self.diffusion_log_price
+        if self.jumps is None:
             return z
-        drift = -jumps.compensator * self.jumps.law.elapsed[: len(z), None]
+        drift = self.scenario.process.compensation(self.times[: len(z)])[:, None]
         if self.events is None:
             return np.asarray(z + drift)
-        total = self.events.by_step(z.shape)
+        total = self.jumps_by()
         for date in range(1, len(total)):  # several times faster than cumsum along this axis
             total[date] += total[date - 1]
         total += drift
         total += z
         return total
 
-    @property
-    def log_price(self) -> Floats:
-        """log(S / forward), jumps and padding included, of shape (dates, paths)."""
-        return self.remembered("log_price", None, self._with_jumps)
+    def marginal(self, observable: Observable) -> "Draw":
+        """The block of one of several assets or of a geometric basket, as the only price."""
+        # One is kept for each asset, one for a multiple of each, and one for all other baskets.
+        slot = (observable.members, not observable.log_factor) if observable.is_asset else "basket"
+        return self.remembered(
+            f"marginal {slot}",
+            observable,
+            lambda: replace(self, scenario=self.scenario.marginal(observable)),
+        )
 
     def scenario_under(self, shift: Shift | None) -> Scenario:
         """Ours, in another market if the shift moves it."""
@@ -121,6 +158,9 @@ class Draw:
 
     def paths(self, scenario: Scenario, dates: Integers, with_x: bool = True) -> Paths:
         """The paths on some of the dates. `scenario` may differ from ours in its market."""
+        if scenario.market.assets:
+            read = partial(basket_paths, self, scenario, dates, with_x)
+            return JointPaths.on(self.times[dates], scenario.market, read)
         times, key, x = self.times[dates], dates.tobytes(), np.empty(0)
         z = self.remembered("z", key, lambda: _rows(self.log_price, dates)[:, : self.count])
         before = after = z + scenario.log_forward(times)[:, None]
@@ -175,7 +215,7 @@ class _Origin:
         def compute() -> Floats:
             assert self.draw.diffusion.x is not None
             x, coupling = _rows(self.draw.diffusion.x, self.dates), self.scenario.process.leverage
-            slopes = np.einsum("ij,tijp->tp", coupling, x)
+            slopes = traces(coupling, x)
             years, extras = self._steps()
             slopes /= np.maximum(self.scenario.process.variances(x) + extras / years, 1e-200)
             bound = self.scenario.process.most_leverage
@@ -184,21 +224,12 @@ class _Origin:
         return self._remembered("step_leverages", compute)
 
     def step_jumps(self) -> Floats | None:
-        def compute() -> Floats:
-            events = self.draw.events
-            jumps = np.zeros((len(self.dates) + 1, self.draw.diffusion.log_price.shape[1]))
-            if events is not None:
-                np.add.at(
-                    jumps, (self.dates.searchsorted(events.dates), events.paths), events.sizes
-                )
-            return jumps[:-1]
-
-        has_jumps = self.draw.jumps or self.draw.events
-        return self._remembered("step_jumps", compute) if has_jumps else None
+        compute = partial(self.draw.jumps_by, self.dates)
+        return self._remembered("step_jumps", compute) if self.draw.jumps else None
 
     def uniforms(self) -> Floats:
         def compute() -> Floats:
-            shape = self.dates[-1] + 1, self.draw.diffusion.log_price.shape[1]
+            shape = self.dates[-1] + 1, self.draw.diffusion.log_price.shape[-1]
             return _rows(self.draw.spare_uniforms().random(shape), self.dates)
 
         return self._remembered("uniforms", compute)

@@ -6,29 +6,26 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
-from wmsv_cli.model.volatility import Jumps
-from wmsv_cli.model.wasc import CommonJumps
+from wmsv_cli.model.transforms.laplace import Process
 
 if TYPE_CHECKING:
     from wmsv_cli.kernels.normals import Source
 
 FIRST_JUMP_ROWS, STEP_ROWS = 3, 2
-"""The uniforms that a path takes: once, and then at each date."""
+"""The uniforms that a path takes: once, and then at each date for each kind of jump."""
 _SMALLEST = 2.0**-54
 
 
 class Events(NamedTuple):
-    """The steps of a block that have jumps: the date, the path and the sum of the jumps."""
+    """A block's jumps, summed for each slot and path that has any.
 
-    dates: Integers
+    A slot is a date's step and a kind of jump, numbered by date and then by kind.
+    """
+
+    slots: Integers
     paths: Integers
     sizes: Floats
-
-    def by_step(self, shape: tuple[int, ...]) -> Floats:
-        """The jumps in each step, for the first `shape[0]` dates."""
-        steps, within = np.zeros(shape), self.dates < shape[0]
-        steps[self.dates[within], self.paths[within]] = self.sizes[within]
-        return steps
+    """With a row for each asset."""
 
 
 def _given_a_jump(mean: float) -> tuple[Floats, Floats]:
@@ -43,54 +40,52 @@ def _given_a_jump(mean: float) -> tuple[Floats, Floats]:
 
 
 class JumpLaw:
-    """The law of the jumps in each step. `steps` are in the clock's `jump_years`.
+    """The law of a process's jumps in each slot."""
 
-    Where the jumps are common to several assets, their sizes have a row for each.
-    """
-
-    def __init__(self, jumps: Jumps | CommonJumps, steps: Floats) -> None:
-        self._jumps, self.elapsed = jumps, np.cumsum(steps)
-        self._chances = -np.expm1(-jumps.intensity * steps)
-        lengths, self._kinds = np.unique(steps.round(14), return_inverse=True)
-        tables = [_given_a_jump(jumps.intensity * length) for length in lengths]
+    def __init__(self, process: Process, times: Floats) -> None:
+        self.kinds, years = len(process.jumps), np.diff(process.jump_years(times), prepend=0.0).T
+        intensities, means, stdevs = map(np.array, zip(*process.jumps, strict=True))
+        self._means, self._stdevs, expected = means.T, stdevs.T, (years * intensities).ravel()
+        self._elapsed, self._chances = np.cumsum(expected), -np.expm1(-expected)
+        lengths, self._tables = np.unique(expected.round(14), return_inverse=True)
+        tables = [_given_a_jump(length) for length in lengths]
         # The tables of all step lengths lie end to end: that of length k covers k to k + 1.
         self._counts = np.concatenate([counts for counts, _ in tables])
         self._edges = np.concatenate([k + sums for k, (_, sums) in enumerate(tables)])
 
-    def chance_by(self, date: int) -> float:
-        """That of at least one jump."""
-        return float(-np.expm1(-self._jumps.intensity * self.elapsed[date]))
+    def _last_slot(self, date: int) -> int:
+        return (date + 1) * self.kinds - 1
 
-    def _sizes(self, dates: Integers, for_count: Floats, for_size: Floats) -> Floats:
+    def chance_by(self, date: int) -> float:
+        """The chance of at least one jump."""
+        return float(-np.expm1(-self._elapsed[self._last_slot(date)]))
+
+    def _sizes(self, slots: Integers, for_count: Floats, for_size: Floats) -> Floats:
         from scipy.special import ndtri
 
-        kinds = self._kinds[dates]
-        places = np.minimum(kinds + for_count, np.nextafter(kinds + 1.0, 0))
+        tables, kinds = self._tables[slots], slots % self.kinds
+        places = np.minimum(tables + for_count, np.nextafter(tables + 1.0, 0))
         counts = self._counts[self._edges.searchsorted(places, "right")]
-        normals = ndtri(np.maximum(for_size, _SMALLEST))
-        mean, stdev = np.array([self._jumps.mean, self._jumps.stdev])[..., None]
-        return np.asarray(counts * mean + np.sqrt(counts) * stdev * normals)
+        noise = np.sqrt(counts) * ndtri(np.maximum(for_size, _SMALLEST))
+        return np.asarray(counts * self._means[:, kinds] + noise * self._stdevs[:, kinds])
 
     def draw(self, rng: "Source", dates: int, paths: int) -> "JumpDraw":
         from wmsv_cli.kernels.normals import uniforms
 
-        for_first = rng.random((FIRST_JUMP_ROWS, paths))
-        for_steps = uniforms(rng, STEP_ROWS * dates, paths)
+        for_first, slots = rng.random((FIRST_JUMP_ROWS, paths)), dates * self.kinds
+        for_steps = uniforms(rng, STEP_ROWS * slots, paths)
         for_count, for_size = for_steps[::2], for_steps[1::2]
-        when, which = np.nonzero(for_count < self._chances[:dates, None])
+        when, which = np.divmod(np.flatnonzero(for_count < self._chances[:slots, None]), paths)
         # From the top, so that a greater intensity only ever adds jumps.
         given_one = 1 - for_count[when, which] / self._chances[when]
         sizes = self._sizes(when, given_one, for_size[when, which])
         return JumpDraw(self, Events(when, which, sizes), for_first)
 
     def first_jumps(self, date: int, uniforms: Floats) -> Events:
-        """Each path's first step with a jump, given that it has one by `date`."""
-        rate = self._jumps.intensity
-        waits = uniforms[1] * self.elapsed[date]
-        if rate:
-            waits = -np.log1p(-uniforms[1] * self.chance_by(date)) / rate
-        dates = np.minimum(self.elapsed.searchsorted(waits), date)
-        return Events(dates, np.arange(len(dates)), self._sizes(dates, uniforms[0], uniforms[2]))
+        """Each path's first slot with a jump, given that it has one by `date`."""
+        last, waits = self._last_slot(date), -np.log1p(-uniforms[1] * self.chance_by(date))
+        slots = np.minimum(self._elapsed.searchsorted(waits), last)
+        return Events(slots, np.arange(len(slots)), self._sizes(slots, uniforms[0], uniforms[2]))
 
 
 @dataclass(frozen=True)
@@ -104,6 +99,6 @@ class JumpDraw:
     def given_one_by(self, date: int) -> Events:
         """Jumps from the law given that there is one by `date`. Those after it are as they were."""
         first, events = self.law.first_jumps(date, self.for_first), self.events
-        later = events.dates > first.dates[events.paths]
-        dates, paths, sizes = (np.append(a, b[later]) for a, b in zip(first, events, strict=True))
-        return Events(np.asarray(dates, int), np.asarray(paths, int), np.asarray(sizes, float))
+        later = events.slots > first.slots[events.paths]
+        pairs = zip(first, events, strict=True)
+        return Events._make(np.concatenate([a, b[..., later]], axis=-1) for a, b in pairs)

@@ -121,7 +121,8 @@ class _Source:
         simulator = self._simulator
         draw, dates = simulator.draw(which, Needs(x=True)), simulator.locate(self.times.tolist())
         paths = draw.paths(simulator.scenario, dates).in_full()
-        return self._in_turn(paths.log_price), self._in_turn(simulator.process.covariances(paths.x))
+        x = simulator.process.covariances(paths.x) if self.assets else paths.x
+        return self._in_turn(paths.log_price), self._in_turn(x)
 
     def _in_turn(self, rows: Floats) -> Floats:
         """A block's paths, with one from each scramble after another."""

@@ -15,14 +15,13 @@ from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.model.limits import MAX_DATES
 from wmsv_cli.model.parameters import SCALE
 from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.time_steps import TimeSteps
 from wmsv_cli.model.times import locate, merged
-from wmsv_cli.model.transforms.joint import JointProcess
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.simulation.blocks import BlockId, Part, Purpose
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.engines.registry import engine_class
-from wmsv_cli.simulation.joint_draw import JointDraw
 from wmsv_cli.simulation.jumps import JumpLaw
 from wmsv_cli.simulation.samplers import Sampler
 from wmsv_cli.simulation.step_choice import steps_for_paths
@@ -31,7 +30,7 @@ from wmsv_cli.workers.executors import on_threads
 if TYPE_CHECKING:
     from wmsv_cli.kernels.normals import Source
     from wmsv_cli.simulation.engines.base import Block, Engine, Settings
-    from wmsv_cli.simulation.engines.joint.base import JointScheme
+    from wmsv_cli.simulation.engines.discretised import DiscretisedEngine
 
 T = TypeVar("T")
 
@@ -106,7 +105,7 @@ class Simulator:
         only_reads: Sequence[float] | None = None,
     ) -> None:
         model, self.times = Process.of(config.model), timeline(config, dates)
-        if only_reads and isinstance(model, JointProcess):
+        if only_reads:
             model = model.marginal(only_reads)
         check_accrual(config.market, self.times[-1])
         if len(self.times) > MAX_DATES:
@@ -118,8 +117,11 @@ class Simulator:
             steps = steps_for_paths(model, self.times, config.simulation.paths)
             config = config.with_settings(steps=steps)
         self.config, self.only_reads = config, only_reads
-        self.process = self._engine_class.law(model, self.times, config.simulation.steps)
-        self.scenario = Scenario(config.market, self.process)
+        settings, self.process = config.simulation, model
+        scheme = TimeSteps.to(self.times, model.clock, settings.steps)
+        self.scenario = Scenario(
+            config.market, model, 0.0, scheme if settings.traits.knows_bias else None
+        )
         count, entries = len(self.times), self.process.factors**2
         least = _least_block(config.simulation)
         paths = max(_BLOCK_STEPS // count, least) * 4 // max(entries, 4)
@@ -160,12 +162,8 @@ class Simulator:
             truncation=chosen.truncation,
         )
 
-    @property
-    def _engine_class(self) -> "type[Engine]":
-        return engine_class(self.config.simulation.method, bool(self.config.market.assets))
-
     def _build_engine(self, process: Process) -> "Engine":
-        build = partial(self._engine_class, process, self.times)
+        build = partial(engine_class(self.config.simulation.method), process, self.times)
         (engine,) = on_threads(build, [self._settings()], 1)  # Ctrl-C cannot stop a compilation
         return engine
 
@@ -178,11 +176,7 @@ class Simulator:
         return locate(self.times, times)
 
     def _source(self, which: BlockId, part: Part) -> "Source":
-        process = self.process
-        kinds = (
-            len(process.common_jumps) if isinstance(process, JointProcess) else bool(process.jumps)
-        )
-        return self.sampler.source(which, part, self.engine, int(kinds))
+        return self.sampler.source(which, part, self.engine, len(self.process.jumps))
 
     def _simulate(
         self, engine: "Engine", which: BlockId, needs: Needs, state: Floats | None = None
@@ -200,12 +194,10 @@ class Simulator:
         x0: Floats | None = None,
     ) -> Draw:
         jumps, process = None, scenario.process
-        if isinstance(process, JointProcess):
-            return self._joint_draw(which, block, scenario, shift)
-        if process.jumps is not None:
-            steps = np.diff(process.clock.jump_years(self.times), prepend=0.0)
-            law = self._table(("jumps", shift), partial(JumpLaw, process.jumps, steps))
-            jumps = law.draw(self._source(which, Part.JUMPS), *block.log_price.shape)
+        if process.jumps:
+            law = self._table(("jumps", shift), partial(JumpLaw, process, self.times))
+            shape = len(block.log_price), block.log_price.shape[-1]
+            jumps = law.draw(self._source(which, Part.JUMPS), *shape)
         return Draw(
             self.times,
             which.paths,
@@ -215,27 +207,6 @@ class Simulator:
             partial(self.sampler.uniforms, which, Part.SPARE),
             jumps,
             jumps.events if jumps else None,
-        )
-
-    def _joint_draw(
-        self, which: BlockId, block: "Block", scenario: Scenario, shift: Shift | None
-    ) -> Draw:
-        process, rng = scenario.process, self._source(which, Part.JUMPS)
-        assert isinstance(process, JointProcess)
-        steps = np.diff(process.clock.jump_years(self.times), prepend=0.0)
-        laws = self._table(
-            ("jumps", shift), lambda: [JumpLaw(j, steps) for j in process.common_jumps]
-        )
-        jumps = tuple(law.draw(rng, *block.log_price.shape[::2]) for law in laws)
-        spare = partial(self.sampler.uniforms, which, Part.SPARE)
-        return JointDraw(
-            self.times,
-            which.paths,
-            scenario,
-            block,
-            process.x0[..., None],
-            spare,
-            common_jumps=jumps,
         )
 
     def draw(self, which: BlockId, needs: Needs) -> Draw:
@@ -251,7 +222,8 @@ class Simulator:
 
         def build() -> Scenario:
             scenario = Scenario.shifted(self.config.market, self.config.model, shift)
-            return replace(scenario, process=replace(self.process, **scenario.process.parts()))
+            process = replace(scenario.process, powers=self.process.powers)
+            return replace(scenario, process=process, scheme=self.scenario.scheme)
 
         return self._table(shift, build)
 
@@ -271,8 +243,8 @@ class Simulator:
 
     def _rescaled(self, engine: "Engine", which: BlockId, needs: Needs, unshifted: Draw) -> "Block":
         """Scaling an asset leaves X as it is, so one run of the time steps serves every asset."""
-        own, moved = cast("JointScheme", self.engine), cast("JointScheme", engine)
-        paths, dates = self.sampler.paths_simulated(which), len(unshifted.log_price)
+        own, moved = cast("DiscretisedEngine", self.engine), cast("DiscretisedEngine", engine)
+        paths, dates = self.sampler.paths_simulated(which), len(unshifted.diffusion.log_price)
         record = unshifted.remembered(
             "record", None, lambda: own.recorded(self._source(which, Part.DIFFUSION), paths, dates)
         )
@@ -293,7 +265,7 @@ class Simulator:
 
         That gives a second-order difference for one simulation. The array marks the first kind.
         """
-        first = self._leading(which, share, unshifted.log_price.shape[1])
+        first = self._leading(which, share, unshifted.diffusion.log_price.shape[-1])
         starts = [self.scenario_under(shift).process.x0 for shift in shifts]
         state = np.where(first, *(self.engine.start(1, x0) for x0 in starts))
         block = self._simulate(self.engine, which, needs, state)

@@ -88,9 +88,9 @@ def lay_out(engine: Engine, jumps: int) -> list[Track]:
     """A path's tracks, with the dimensions dealt out to the draws that span the most time."""
     dates = np.append(0.0, engine.times / engine.times[-1])
     tracks, uniform = _diffusion(engine, dates), Kind(normal=False, for_price=False)
-    for _ in range(jumps):
+    if jumps:
         tracks.append(Track(Part.JUMPS, uniform, FIRST_JUMP_ROWS, np.array([0.0, 1.0])))
-        tracks.append(Track(Part.JUMPS, uniform, STEP_ROWS, dates))
+        tracks.append(Track(Part.JUMPS, uniform, STEP_ROWS * jumps, dates))
     draws = [
         (-weight, span[0], number, span)
         for number, track in enumerate(tracks)

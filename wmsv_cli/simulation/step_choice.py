@@ -32,7 +32,9 @@ def fewest_steps(
             return steps
         # The bias falls as 1 / steps², but only once the steps are short.
         growth = 2.0 if math.isnan(ratio) else min(1.1 * math.sqrt(ratio), 8.0)
-        steps = math.ceil(growth * process.clock.years(times[-1]) / scheme.step_lengths.max())
+        steps = math.ceil(
+            growth * process.clock.years(times[-1]) / max(scheme.steps.kinds(process.clock)[0])
+        )
     return _MOST
 
 

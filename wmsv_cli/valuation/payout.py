@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from wmsv_cli.products.paths import Paths
 from wmsv_cli.products.payments import Payments
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Needs
+
+if TYPE_CHECKING:
+    from wmsv_cli.simulation.engines.base import StepLaw
 
 _HEAVY = 20.0
 """A ratio E[S²] / E[S]² past which a sample's standard error is too often far too small."""
@@ -57,11 +61,11 @@ def can_condition(option: Option, market: Market) -> bool:
 
 
 def mean_underlying(option: Option, scenario: Scenario) -> float:
-    return float(np.mean([scenario.mean(leg) for leg in option.hints.averaged()]))
+    return float(np.mean([scenario.as_simulated.mean(leg) for leg in option.hints.averaged()]))
 
 
 def has_rare_jumps(process: Process, horizon: float) -> bool:
-    return process.jumps is not None and process.expected_jumps(horizon) < _RARE
+    return bool(process.jumps) and process.expected_jumps(horizon) < _RARE
 
 
 @dataclass(frozen=True)
@@ -92,6 +96,11 @@ class Payout:
 
     def _last(self, draw: Draw) -> int:
         return int(draw.locate(self.times[-1]))
+
+    def _law(self, draw: Draw) -> "StepLaw":
+        law = draw.diffusion.moves[self._last(draw)].law
+        assert law is not None
+        return law
 
     def cases(self, draw: Draw) -> tuple[Draw, ...]:
         return draw.cases(self._last(draw)) if self.by_cases else (draw,)
@@ -133,11 +142,11 @@ class Payout:
     def conditional_underlying(self, draw: Draw, scenario: Scenario | None = None) -> Floats:
         """The underlying's mean over the last step's log-return."""
         last = self._last(draw)
-        growth = draw.remembered("growth", last, draw.diffusion.moves[last].law.growth)
+        growth = draw.remembered("growth", last, self._law(draw).growth)
         return (np.exp(self._log_base(draw, scenario or draw.scenario)) * growth)[: draw.count]
 
     def _given_all_but_last_return(self, draw: Draw, scenario: Scenario) -> Floats:
-        claim, law = self.option.hints.claim(), draw.diffusion.moves[self._last(draw)].law
+        claim, law = self.option.hints.claim(), self._law(draw)
         assert claim is not None
         log_moneyness = np.log(claim.strike) - self._log_base(draw, scenario)
         below, asset = (part[: draw.count] for part in law.below(log_moneyness))

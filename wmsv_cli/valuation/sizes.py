@@ -55,7 +55,7 @@ class Sizes:
     """In one path's value."""
     least_error: float
     """Half the bias if a distribution function is off by the tolerance over four deviations."""
-    counts: Counts | None
+    counts: tuple[Counts, ...] | None
     """Where they are known, and nothing else makes a path's value jump under a bump."""
     payout: Payout
     scenario: Scenario
@@ -71,11 +71,10 @@ class Sizes:
         groups = [near for edges in groups if (near := tuple(near_edges(edges, scenario)))]
         size = self.scale * _CAUTION[hints.has_transform(scenario.market)]
         stakes = [_least_stake(groups, scenario)]
-        if self.payout.by_cases and (jumps := scenario.process.jumps):
-            years = scenario.process.clock.jump_years
+        if self.payout.by_cases and scenario.process.jumps:
 
             def drifted(edge: Edge) -> Edge:
-                drift = -jumps.compensator * np.dot(edge.on.weights, years(edge.on.times))
+                drift = np.dot(edge.on.weights, scenario.process.compensation(edge.on.times))
                 return edge._replace(level=edge.level * math.exp(-drift))
 
             calm = replace(scenario, process=scenario.process.without_jumps())
@@ -93,7 +92,7 @@ class Sizes:
         scale = option.scale(whole) * float(scenario.discount(option.maturity))
         view = option.hints.marginals(scenario)[0]
         market, process = view.market, view.process
-        deviation = math.sqrt(_integrated_variance(process.without_scheme(), option.maturity))
+        deviation = math.sqrt(_integrated_variance(process, option.maturity))
         claim = option.hints.claim()
         width = 1.0 if claim and claim.digital else min(1.0, 4 * deviation)
         # A plain call or put pays only the distance past its strike, which is of the order of the

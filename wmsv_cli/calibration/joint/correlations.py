@@ -11,10 +11,10 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.calibration.joint.past_returns import correlation_of, traded
 from wmsv_cli.errors import InputError
+from wmsv_cli.model.factors import correlation_matrix
 from wmsv_cli.model.limits import MAX_FIXINGS
 from wmsv_cli.model.record import as_quoted
 from wmsv_cli.model.values import is_list, matrix, number
-from wmsv_cli.model.wasc import correlation_matrix
 from wmsv_cli.tables.cells import is_missing
 from wmsv_cli.tables.close_columns import cell_at, is_dated_row, places_of
 from wmsv_cli.tables.closes import closes_in

@@ -13,8 +13,8 @@ from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.strips import Strips
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.heston import Heston
+from wmsv_cli.model.jumps import Jumps
 from wmsv_cli.model.transforms.laplace import Process
-from wmsv_cli.model.volatility import Jumps
 
 _STEP = 1e-7
 _OF_CORRELATION = 0.2

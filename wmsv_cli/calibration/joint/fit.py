@@ -27,7 +27,7 @@ from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Progress
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.basket import Basket
-from wmsv_cli.model.transforms.joint import JointProcess
+from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.products.european import European
 from wmsv_cli.tables.frames import Columns, Tabular, columns_of
 
@@ -202,7 +202,7 @@ class JointSearch:
         worst = Basket(kind="worst_of", initial=dict(zip(names, self._market.spots, strict=True)))
         put = European(right="put", strike=1, maturity=horizon, basket=worst)
         config = Config(model=model, market=self._market, options=(put,))
-        found = JointProcess.of(config.model).correlations(horizon)
+        found = Process.of(config.model).correlations(horizon)
         if (miss := np.abs(found - asked).max()) > _NOTABLE_MISS:
             _log.warning(
                 "a correlation is %.2f from the one asked for; see the table of them", miss

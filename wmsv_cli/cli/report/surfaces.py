@@ -13,7 +13,8 @@ from wmsv_cli.calibration.residuals import Residuals
 from wmsv_cli.cli.report import text
 from wmsv_cli.cli.report.document import Report, Table
 from wmsv_cli.model.days import shown
-from wmsv_cli.model.volatility import Jumps, Model
+from wmsv_cli.model.jumps import Jumps
+from wmsv_cli.model.volatility import Model
 from wmsv_cli.pricing.studies.smile import Smile, SmilePoint
 
 _TOO_SMALL = "- the price is too small to imply a volatility"

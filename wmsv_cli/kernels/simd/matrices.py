@@ -57,6 +57,14 @@ def column_product(a: Scratch, i: int, b: Scratch, j: int, rows: int) -> Real:
 
 
 @inlined
+def add_square(a: Scratch, d: int, sums: Scratch, first: int) -> None:
+    """Add the lower triangle of aᵀa, by rows, to `sums` from `first` on."""
+    for i in range(d):
+        for j in range(i + 1):
+            sums[first + i * (i + 1) // 2 + j] += column_product(a, i, a, j, d)
+
+
+@inlined
 def direction(x: Real, y: Real) -> tuple[Real, Real]:
     """The cosine and sine of the angle of (x, y); (1, 0) at the origin."""
     square = x * x + y * y

@@ -31,14 +31,6 @@ def relative_error(T: float, times: Floats, shares: Floats) -> float:
     return float((shares * (1 - late)) @ before / (1 - shares.sum()) ** 2)
 
 
-def _with_later_return(process: Process, s: Complexes, t: Floats, T: float) -> Complexes:
-    """log E[exp(sZ + Z − Z(t))]."""
-    later, earlier = process.flows(-1 - s, t, T), process.flows(-s, 0.0, t)
-    psi, phi = process.carried_back(earlier, later.psi)
-    jumps = process.jump_logs(s, 0.0, t) + process.jump_logs(1 + s, t, T)
-    return np.asarray(jumps - later.phi - phi - np.einsum("ijn,ji->n", psi, process.x0))
-
-
 def _remainder(process: Process, T: float, times: Floats, shares: Floats, k: Floats) -> Floats:
     """E[ε; Z > k], by inversion along the imaginary axis, where every transform is finite."""
     runs = np.array_split(np.arange(len(times)), min(len(times), _MOST_TIMES))
@@ -48,7 +40,8 @@ def _remainder(process: Process, T: float, times: Floats, shares: Floats, k: Flo
     def log_amplitude(frequency: Floats) -> Complexes:
         s, late = 1j * frequency, when[:, None] / T
         plain, weighted = process.log_mgf(s, T), process.log_mgf(1 + s, T)
-        pairs = _with_later_return(process, np.tile(s, len(when)), when.repeat(len(s)), T)
+        each = np.tile(s, len(when))
+        pairs = process.log_mgf_of_two(each, each + 1, when.repeat(len(s)), T)
         gaps = np.exp(pairs.reshape(len(when), -1) - plain) - (1 - late) * np.exp(weighted - plain)
         ratio = sizes @ (late - gaps) / (np.pi * s)
         return np.asarray(plain + np.log(ratio + np.finfo(float).tiny))

@@ -11,7 +11,8 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.asset_shifts import Part, parts_of
 from wmsv_cli.model.parameters import CORRELATION, Axis, Direction, room_around
-from wmsv_cli.model.transforms.joint import JointProcess, integrated_mean, mean_integrals
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.means import integrated_mean, mean_integrals
 from wmsv_cli.model.wasc import Wasc
 
 _LEAST_ROOM = 0.004
@@ -34,7 +35,7 @@ class CorrelationShift:
     """For the returns up to `horizon`."""
 
     def __init__(self, model: Wasc, horizon: float) -> None:
-        self._process = process = JointProcess.of(model)
+        self._process = process = Process.of(model)
         self._parts, self._moves = parts_of(model), _movable(parts_of(model))
         self._scales = np.array(getattr(model, "scales", [1.0] * process.assets))
         d, upper = process.assets, np.triu_indices(process.assets)

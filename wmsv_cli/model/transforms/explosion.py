@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wmsv_cli.arrays import Array, Booleans
+from wmsv_cli.arrays import Array, Booleans, Floats
 from wmsv_cli.model.limits import MAX_YEARS
 from wmsv_cli.model.transforms import riccati
+from wmsv_cli.model.transforms.driver_law import DriverLaw
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.stacks import eigenvalues, product
 
@@ -18,10 +19,10 @@ def _integrable(theta: Array, V: Array) -> Booleans:
     return np.asarray((eigenvalues(2 * product(theta, V)).real > -1).all(axis=0))
 
 
-def _real_flow(system: riccati.System, powers: ArrayLike, times: ArrayLike) -> riccati.Flow:
-    return riccati.solve_by_doubling(
-        system, np.negative(powers), times, lambda f: _integrable(f.psi, f.V)
-    )
+def _real_flow(law: DriverLaw, powers: ArrayLike, years: Floats) -> riccati.Flow:
+    z = np.outer(law.weights, np.broadcast_to(powers, years.shape)) + 0j
+    system = riccati.Coefficients.of(law.driver, z)
+    return riccati.doubled(system, years, lambda flow: _integrable(flow.psi, flow.V))
 
 
 def explosion_time(process: Process, power: float) -> float:
@@ -30,7 +31,7 @@ def explosion_time(process: Process, power: float) -> float:
     for _ in range(6):
         times = np.linspace(low, high, 33)
         years = process.clock.years(times)
-        exploded = np.isnan([_real_flow(s, power, years).phi for s, _ in process.systems()]).any(0)
+        exploded = np.isnan([_real_flow(law, power, years).phi for law in process.laws]).any(0)
         if not exploded.any():
             return math.inf
         first = int(exploded.argmax())
@@ -42,13 +43,13 @@ def explosion_time(process: Process, power: float) -> float:
 def log_moment(process: Process, times: Sequence[float], weights: Sequence[float]) -> float:
     """log E[exp(Σᵢ weightsᵢ Z(timesᵢ))], which may be inf."""
     spans = np.diff(process.clock.years(times), prepend=0.0)
-    for system, rows in process.systems():
-        flows = _real_flow(system, np.cumsum(weights[::-1]), spans[::-1])
-        theta = np.zeros((len(rows), len(rows), 1), dtype=complex)
+    for law in process.laws:
+        flows = _real_flow(law, np.cumsum(weights[::-1]), spans[::-1])
+        theta = np.zeros((law.driver.n, law.driver.n, 1), dtype=complex)
         for index in range(len(times)):
             flow = flows.take(slice(index, index + 1))
             if np.isnan(flow.phi).any() or not _integrable(theta, flow.V).all():
                 return math.inf
-            theta, _ = riccati.carry_back(flow, theta, system.delta)
+            theta, _ = law.carried_back(flow, theta)
     value = float(process.log_mgf_of_sum(1.0, times, weights)[0].real)
     return value if math.isfinite(value) else math.inf

@@ -18,10 +18,10 @@ _LOG_NODES = np.arange(-72, 72, _LOG_STEP)
 
 
 class ChiSquares(NamedTuple):
-    """The law of `floor` plus independent noncentral χ² variables, each of `degrees` degrees."""
+    """The law of `floor` plus independent noncentral χ² variables, each with its `degrees`."""
 
     floor: float
-    degrees: float
+    degrees: Floats
     scales: Floats
     shifts: Floats
     """What its noncentrality adds to each one's mean."""
@@ -29,12 +29,12 @@ class ChiSquares(NamedTuple):
     @property
     def spread(self) -> float:
         """The mean, less the floor."""
-        return float(self.degrees * self.scales.sum() + self.shifts.sum())
+        return float(self.degrees @ self.scales + self.shifts.sum())
 
     def _log_mgf(self, z: Complexes) -> Complexes:
         """That of the excess over the floor."""
         loads = -2 * np.outer(self.scales, z)
-        terms = np.outer(self.shifts, z) / (1 + loads) - self.degrees / 2 * log1p(loads)
+        terms = np.outer(self.shifts, z) / (1 + loads) - self.degrees[:, None] / 2 * log1p(loads)
         return np.asarray(terms.sum(axis=0))
 
     def _mean_root(self) -> float:
@@ -71,21 +71,27 @@ class ForwardVariance(NamedTuple):
     @staticmethod
     @functools.lru_cache(maxsize=256)
     def of(process: Process, start: float, window: float) -> "ForwardVariance":
-        model, step = process.without_scheme(), np.array([1j * _COMPLEX_STEP])
-        flow = model.flows(-step, start, start + window, near_zero=True)
-        loading, floor = (2 * part.imag / (_COMPLEX_STEP * window) for part in (flow.psi, flow.phi))
-        of_jumps = -2 * model.jump_logs(step, start, start + window).imag / (_COMPLEX_STEP * window)
-        return ForwardVariance(loading[..., 0], max(float(floor[0] + of_jumps[0]), 0.0))
+        """By the model's own formula, even where `process` is the law of a scheme."""
+        process = process.of_model()
+        step, end = np.array([1j * _COMPLEX_STEP]), start + window
+        loading, floor = np.zeros_like(process.x0), -process.independent_logs(step, start, end).imag
+        for law in process.laws:
+            flow = law.flows(step, start, end, near_zero=True)
+            loading[law.driver.block], floor = flow.psi[..., 0].imag, floor + flow.phi.imag
+        scale = 2 / (_COMPLEX_STEP * window)
+        return ForwardVariance(scale * loading, max(scale * float(floor[0]), 0.0))
 
     def given(self, x: Floats) -> Floats:
         """For X of shape (paths, d, d). Where Euler's X would make it negative, it is 0."""
         return np.asarray(np.maximum(np.einsum("ij,pij->p", self.loading, x) + self.floor, 0.0))
 
     def law_at(self, process: Process, time: float) -> ChiSquares:
-        model, root = process.dynamics, square_root(self.loading)
-        flow = process.flows(0.0, 0.0, time)
-        Psi, V = flow.Psi[..., 0].real, flow.V[..., 0].real
-        scales, basis = np.linalg.eigh(root @ V @ root)
-        carried = Psi @ root @ basis
-        shifts = np.diag(carried.T @ model.x0 @ carried)
-        return ChiSquares(self.floor, model.delta, np.maximum(scales, 0), np.maximum(shifts, 0))
+        parts = [np.empty((3, 0))]
+        for law in process.laws:
+            driver, (Psi, V) = law.driver, law.transition(time)
+            root = square_root(self.loading[driver.block])
+            scales, basis = np.linalg.eigh(root @ V @ root)
+            carried = Psi @ root @ basis
+            shifts = np.diag(carried.T @ driver.x0 @ carried)
+            parts.append(np.array([np.full(driver.n, driver.delta), scales, shifts]))
+        return ChiSquares(self.floor, *np.maximum(np.hstack(parts), 0))

@@ -1,170 +1,217 @@
-"""Joint transforms of the log-price at many dates, and the moments that follow from them."""
+"""A model's law: joint transforms of its log-prices, and the moments that follow from them."""
 
 import functools
 import itertools
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wmsv_cli.arrays import Array, Complexes, Floats, Integers
+from wmsv_cli.model.drivers import Driver, JumpKind
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.term_structure import Clock
-from wmsv_cli.model.times import locate
-from wmsv_cli.model.transforms import riccati
-from wmsv_cli.model.volatility import Jumps, Model
-from wmsv_cli.model.wasc import Wasc
+from wmsv_cli.model.transforms.driver_law import DriverLaw
+from wmsv_cli.model.transforms.means import integrals, integrated_mean, integrated_traces
+from wmsv_cli.model.volatility import Model
+from wmsv_cli.model.wasc import OneOfSeveral
 
-_ENTRIES_AT_ONCE = 20_000
+Exponents: TypeAlias = tuple[Complexes, tuple[Complexes, ...]]
+"""a, and a θ for each driver, in the logarithm a − Σ tr[θ x0] of a transform."""
 
-
-def _entries(phi: Complexes, psi: Complexes, count: int) -> Complexes:
-    """Along a last axis: φ, and the weights of X's upper triangle in tr[ψX]."""
-    rows, columns = np.triu_indices(len(psi))
-    entries = np.vstack([phi, psi[rows, columns] * (1 + (rows < columns))[:, None]])
-    return np.ascontiguousarray(entries.T).reshape(-1, count, len(entries))
+_interned = functools.lru_cache(maxsize=1024, typed=True)(lambda process: process)
+_restricted = functools.lru_cache(maxsize=1024)(Driver.restricted)
 
 
 @dataclass(frozen=True)
 class Process:
-    """The law of X and of Z = log(S / forward): the only way into a model for the layers above.
+    """The law of Yᵢ = log(Sᵢ / its forward) for each asset, and of X, with a block for each driver.
 
-    All times are calendar times. `dynamics` is for `transforms` and `engines` alone.
+    Most methods describe one sum Z = `weights` · Y, which for one asset is its own Y. They leave
+    out the rows of X that Z does not need, so a weight θ on X must too. Times are calendar times.
     """
 
-    dynamics: Dynamics
-    jumps: Jumps | None = None
+    drivers: tuple[Driver, ...]
+    jumps: tuple[JumpKind, ...] = ()
     clock: Clock = field(default_factory=Clock)
+    powers: tuple[float, ...] | None = None
+    """None where all the assets matter. Z is then the mean of the Yᵢ."""
 
-    @classmethod
-    def of(cls, model: Model) -> "Process":
-        if isinstance(model, Wasc):
-            from wmsv_cli.model.transforms.joint import JointProcess
+    @staticmethod
+    def of(model: Model) -> "Process":
+        jumps = tuple(entry.kind for entry in model.jump_kinds)
+        process = Process(model.drivers(), jumps, Clock.of(model.term_structure))
+        if isinstance(model, OneOfSeveral):
+            return process.marginal(np.eye(process.assets)[model.index])
+        return process.interned()
 
-            return JointProcess.of(model)
-        return cls(model.dynamics(), model.jumps, Clock.of(model.term_structure))
+    def interned(self) -> Self:
+        """An equal process that was made before, if there is one, with all that it has computed."""
+        return cast(Self, _interned(self))
 
-    def parts(self) -> dict[str, Any]:
-        """The fields of the model's own law, which a scheme's process adds to."""
-        return {part.name: getattr(self, part.name) for part in fields(Process)}
-
-    def without_scheme(self) -> "Process":
+    def of_model(self) -> "Process":
         """The model's own law, where this is that of a scheme with time steps."""
-        return Process(**self.parts())
+        return Process(self.drivers, self.jumps, self.clock, self.powers)
 
     def without_jumps(self) -> Self:
-        return replace(self, jumps=None)
+        return replace(self, jumps=())
+
+    @property
+    def assets(self) -> int:
+        return len(self.drivers[0].R)
+
+    @property
+    def has_unit_loadings(self) -> bool:
+        """Whether it is the law of one asset whose variance is tr X."""
+        is_plain = np.array_equal(self.variance_weights, np.eye(self.factors))
+        return is_plain and self.weights.tolist() == [1]
+
+    @cached_property
+    def weights(self) -> Floats:
+        return np.array(self.powers or [1 / self.assets] * self.assets, dtype=float)
+
+    def marginal(self, powers: Sequence[float] | Floats) -> Self:
+        """The law of the logarithm of a product of powers of the prices."""
+        return replace(self, powers=tuple(map(float, powers))).interned()
 
     def marginals(self) -> "tuple[Process, ...]":
         """The laws of single prices that between them describe this one."""
-        return (self,)
+        is_one = self.powers or self.assets == 1
+        return (self,) if is_one else (self, *map(self.marginal, np.eye(self.assets)))
 
     @property
     def is_martingale(self) -> bool:
         """Whether exp Z is one. It is not for a geometric basket."""
-        return True
+        return [weight for weight in self.weights if weight] == [1]
 
-    @property
-    def variance_weights(self) -> Floats:
-        """The matrix M for which the diffusion's variance is tr[MX]."""
-        return np.eye(self.factors)
+    def _law_of(self, driver: Driver, assets: tuple[bool, ...]) -> DriverLaw:
+        return DriverLaw(_restricted(driver, assets), self.weights, self.clock)
 
-    def variances(self, x: Floats) -> Floats:
-        """tr[MX] for X of shape (dates, d, d, paths)."""
-        return np.asarray(np.einsum("tiip->tp", x))
+    def _laws_for(self, assets: Array) -> list[DriverLaw]:
+        wanted = tuple((assets != 0).tolist())
+        return [self._law_of(d, wanted) for d in self.drivers if len(d.needed_by(assets))]
 
-    def covariances(self, x: Floats) -> Floats:
-        """What users see of X, along its last two axes: for several assets, their covariance."""
-        return x
-
-    def systems(self) -> "list[tuple[riccati.System, Integers]]":
-        """The equations of each independent block of X, and its rows. For `transforms` alone."""
-        return [(riccati.System.of(self.dynamics), np.arange(self.factors))]
-
-    def carried_back(self, flow: riccati.Flow, theta: Array) -> tuple[Array, Array]:
-        """Turn exp(−tr[θX]) at the end of a flow into exp(−φ − tr[θ′X]) at its start: θ′ and φ."""
-        return riccati.carry_back(flow, theta, self.dynamics.delta)
+    @cached_property
+    def laws(self) -> list[DriverLaw]:
+        """Those of the drivers that move Z. For `transforms` alone."""
+        return self._laws_for(self.weights)
 
     @property
     def factors(self) -> int:
         """The size d of X."""
-        return self.dynamics.d
+        return sum(driver.n for driver in self.drivers)
 
-    @property
+    def on_diagonal(self, blocks: Sequence[Floats]) -> Floats:
+        """The matrix with a block for each driver."""
+        whole = np.zeros((self.factors, self.factors))
+        for driver, block in zip(self.drivers, blocks, strict=True):
+            whole[driver.block] = block
+        return whole
+
+    @cached_property
     def x0(self) -> Floats:
-        return self.dynamics.x0
+        return self.on_diagonal([driver.x0 for driver in self.drivers])
 
-    @property
+    @cached_property
+    def variance_weights(self) -> Floats:
+        """The matrix M for which the diffusion's variance is tr[MX]."""
+        return self.on_diagonal([driver.variance_of(self.weights) for driver in self.drivers])
+
+    def variances(self, x: Floats) -> Floats:
+        """tr[MX] for X of shape (dates, d, d, paths)."""
+        return traces(self.variance_weights, x)
+
+    def covariances(self, x: Floats) -> Floats:
+        """The covariance of a `wasc` model's assets, for X along the last two axes."""
+        total = np.zeros((*x.shape[:-2], self.assets, self.assets))
+        for driver in self.drivers:
+            first, end = driver.places[0], driver.places[-1] + 1
+            # For a matrix, M[i, j] picks out one entry. For a factor, this is M itself.
+            total += x[..., first:end, first:end] * driver.M.sum(axis=(2, 3))
+        return total
+
+    @cached_property
     def vol_of_vol(self) -> float:
-        """Heston's σ, or the largest that any direction of X has."""
-        return 2 * float(np.linalg.norm(self.dynamics.Sigma, 2))
+        """Heston's σ, or the largest that the variance of Z has in any direction of X."""
+        pairs = ((d.Sigma, d.variance_of(self.weights)) for d in self.drivers)
+        return 2 * math.sqrt(max(np.linalg.norm(Sigma @ M @ Sigma.T, 2) for Sigma, M in pairs))
 
-    @property
+    @cached_property
     def leverage(self) -> Floats:
-        """The matrix L in d⟨tr X, log S⟩ = tr[LX] dt."""
-        return np.asarray(2 * self.dynamics.R @ self.dynamics.Sigma)
+        """The matrix L in d⟨tr[MX], Z⟩ = tr[LX] dt."""
+        each = (driver.dynamics(self.weights) for driver in self.drivers)
+        return 2 * self.on_diagonal([own.R @ own.Sigma for own in each]) @ self.variance_weights
 
     @property
     def most_leverage(self) -> float:
         """A bound on tr[LX] over the variance. Only an X with a negative eigenvalue passes it."""
-        return float(np.linalg.norm(self.leverage, 2))
+        return self.vol_of_vol if self.assets > 1 else float(np.linalg.norm(self.leverage, 2))
 
     @property
     def extra_weight(self) -> float:
         """The variance that Z gains for each unit of the clock's extra variance."""
-        return 1.0
+        return float(self.weights @ self.weights)
+
+    def jump_years(self, times: ArrayLike) -> Floats:
+        """The clock's `jump_years`, with the kinds of jump along a new first axis."""
+        each = [self.clock.jump_years(times, kind) for kind in range(len(self.jumps))]
+        return np.reshape(each, (len(each), *np.shape(times)))
 
     def expected_jumps(self, time: float) -> float:
-        return self.jumps.intensity * float(self.clock.jump_years(time)) if self.jumps else 0.0
+        return float(np.dot([kind.intensity for kind in self.jumps], self.jump_years(time)))
 
-    def jump_exponent(self, s: Array) -> Array:
-        """log E[exp(sZ)] for the jumps alone, over one of the clock's `jump_years`."""
-        return np.zeros_like(s) if self.jumps is None else self.jumps.exponent(s)
+    def compensation(self, times: ArrayLike) -> Floats:
+        """The drift in Z, up to each time, that keeps the jumps from moving the prices' means."""
+        drifts = [-kind.of_sum(self.weights)[2] for kind in self.jumps]
+        return np.asarray(np.tensordot(drifts, self.jump_years(times), 1))
 
-    def jump_logs(self, s: Array, starts: ArrayLike, ends: ArrayLike) -> Array:
-        """log E[exp(sZ)] for the jumps alone, between times."""
-        years = self.clock.jump_years(ends) - self.clock.jump_years(starts)
-        return np.asarray(years * self.jump_exponent(s))
+    def _without_drivers(self, z: Array, starts: ArrayLike, ends: ArrayLike) -> Array:
+        """log E[exp(z·Y)] between times, for the jumps and the clock's extra variance alone."""
+        clock, total = self.clock, np.zeros(z.shape[1:], complex)
+        if clock.adds_variance:
+            extra = clock.extra_variance(ends) - clock.extra_variance(starts)
+            total = extra * (z * (z - 1)).sum(axis=0) / 2
+        for index, kind in enumerate(self.jumps):
+            years = clock.jump_years(ends, index) - clock.jump_years(starts, index)
+            total = total + years * kind.exponent(z)
+        return total
 
-    def _wishart_flows(
-        self, u: ArrayLike, starts: ArrayLike, ends: ArrayLike, near_zero: bool
-    ) -> riccati.Flow:
-        spans = self.clock.years(ends) - self.clock.years(starts)
-        if near_zero:
-            return riccati.solve_by_doubling(riccati.System.of(self.dynamics), u, spans)
-        return riccati.solve(self.dynamics, u, spans)
+    def independent_logs(self, s: Array, starts: ArrayLike, ends: ArrayLike) -> Array:
+        """log E[exp(sZ)] between times, for the jumps and the clock's extra variance alone."""
+        return self._without_drivers(np.multiply.outer(self.weights, s), starts, ends)
 
-    def flows(
-        self, u: ArrayLike, starts: ArrayLike, ends: ArrayLike, near_zero: bool = False
-    ) -> riccati.Flow:
-        """The diffusion's flows between times, from which every transform here follows.
-
-        The arguments broadcast together. `near_zero` keeps the relative accuracy of a tiny `u`.
-        """
-        flow, clock = self._wishart_flows(u, starts, ends, near_zero), self.clock
-        if not clock.adds_variance:
-            return flow
-        extra = clock.extra_variance(ends) - clock.extra_variance(starts)
-        return flow._replace(phi=flow.phi - extra * self._extra_exponent(np.asarray(u)))
-
-    def _extra_exponent(self, u: Array) -> Array:
-        """log E[exp(−uZ)] for one unit of the clock's extra variance."""
-        return np.asarray(u * (u + 1) / 2)
-
-    def _at_start(self, theta: Array) -> Array:
-        return np.asarray(np.einsum("ijn,ji->n", theta, self.dynamics.x0))
+    @np.errstate(all="ignore")
+    def joint_log_mgf(self, z: ArrayLike, time: ArrayLike) -> Complexes:
+        """log E[exp(z·Y)] at one time, or at one for each column z."""
+        z = np.asarray(z, dtype=complex)
+        ends = np.broadcast_to(np.asarray(time, dtype=float), z.shape[1:])
+        laws = self._laws_for(np.count_nonzero(z, axis=1))
+        each = (law.log_mean(law.joint_flows(z, 0 * ends, ends, False)) for law in laws)
+        return np.asarray(sum(each, self._without_drivers(z, 0.0, ends)))
 
     @np.errstate(all="ignore")
     def log_mgf(self, s: ArrayLike, time: ArrayLike, theta: Floats | None = None) -> Complexes:
         """log E[exp(sZ − tr[θX])] at one date; `s` and `time` broadcast together."""
         s = np.atleast_1d(np.asarray(s, dtype=complex))
-        flow = self.flows(-s, 0.0, time)
-        psi, phi = flow.psi, flow.phi
-        if theta is not None:
-            psi, phi = self.carried_back(flow, theta[:, :, None])
-        return np.asarray(self.jump_logs(s, 0.0, time) - phi - self._at_start(psi))
+        total = self.independent_logs(s, 0.0, time)
+        for law in self.laws:
+            own = None if theta is None else theta[law.driver.block][:, :, None]
+            total = total + law.log_mean(law.flows(s, 0.0, time), own)
+        return np.asarray(total)
+
+    @np.errstate(all="ignore")
+    def log_mgf_of_two(
+        self, early: Complexes, late: Complexes, middle: ArrayLike, end: ArrayLike
+    ) -> Complexes:
+        """log E[exp(early × Z(middle) + late × (Z(end) − Z(middle)))]."""
+        rest = self.independent_logs(early, 0.0, middle) + self.independent_logs(late, middle, end)
+        return np.asarray(
+            sum((w.log_mgf_of_two(early, late, middle, end) for w in self.laws), rest)
+        )
 
     def log_mgf_of_sum(
         self, s: ArrayLike, times: Sequence[float], weights: Sequence[float]
@@ -175,84 +222,70 @@ class Process:
             return self.log_mgf(s * weights[0], times[0])
         return self.from_start(*self.exponents_of_sum(s, times, weights))
 
-    def from_start(self, total: Complexes, theta: Complexes) -> Complexes:
+    def from_start(self, total: Complexes, thetas: Sequence[Complexes]) -> Complexes:
         """The logarithm of a transform, from its `exponents_of_sum`."""
-        return np.asarray(total - self._at_start(theta))
+        pairs = zip(self.laws, thetas, strict=True)
+        return np.asarray(total - sum(law.at_start(theta) for law, theta in pairs))
 
-    def differs_in_start_alone(self, other: "Process") -> bool:
-        """Then the two have the same exponents."""
-        ours, theirs = (vars(each.dynamics) | {"x0": 0} for each in (self, other))
-        same = all(np.array_equal(value, theirs[key]) for key, value in ours.items())
-        return same and replace(self, dynamics=other.dynamics) == other
+    @cached_property
+    def from_zero(self) -> Self:
+        """The same process with x0 = 0, which has the same exponents."""
+        return replace(self, drivers=tuple(driver.from_zero for driver in self.drivers))
 
     @np.errstate(all="ignore")
     def exponents_of_sum(
         self, s: Complexes, times: Sequence[float], weights: Sequence[float]
-    ) -> tuple[Complexes, Complexes]:
-        """a and θ in `log_mgf_of_sum` = a − tr[θ x0], carried back from date to date."""
-        d, count = self.dynamics.d, len(s)
-        edges, loads = np.array([*times[::-1], 0.0]), np.cumsum(weights[::-1])
-        theta, total = np.zeros((d, d, count), dtype=complex), np.zeros(count, dtype=complex)
-        chunk = max(1, _ENTRIES_AT_ONCE // (count * d * d))
-        for first in range(0, len(times), chunk):
-            arguments = np.outer(loads[first : first + chunk], s).ravel()
-            starts, ends = (e[first : first + chunk].repeat(count) for e in (edges[1:], edges[:-1]))
-            flows = self.flows(-arguments, starts, ends)
-            total += self.jump_logs(arguments, starts, ends).reshape(-1, count).sum(axis=0)
-            for start in range(0, len(ends), count):
-                flow = flows.take(slice(start, start + count))
-                theta, phi = self.carried_back(flow, theta)
-                total -= phi
-        return total, theta
+    ) -> Exponents:
+        """The parts of `log_mgf_of_sum`, carried back from date to date."""
+        each = [law.exponents_of_sum(s, times, weights) for law in self.laws]
+        total, loads = np.zeros(len(s), complex), np.cumsum(weights[::-1])[::-1]
+        for period in zip(loads, [0.0, *times], times, strict=False):
+            total += self.independent_logs(period[0] * s, *period[1:])
+        return total - sum(phi for phi, _ in each), tuple(theta for _, theta in each)
+
+    @cached_property
+    def entries(self) -> tuple[Integers, Integers]:
+        """The rows and the columns of the entries of X on which the future of Z depends."""
+        rows, columns = np.hstack([np.empty((2, 0), int), *(law.entries for law in self.laws)])
+        return rows, columns
 
     @np.errstate(all="ignore")
     def exponents_before(self, s: Complexes, ends: Floats, times: Floats) -> Complexes:
         """φ and ψ in E[exp(s (Z(end) − Z(t))) | X(t)] = exp(−φ − tr[ψX(t)]), at many earlier t.
 
         `s` has a row for each of the increasing `ends`, which are among `times`. The result has
-        the shape (times, ends, arguments, entries). The entries are φ and then the weights of X's
-        upper triangle. They are 0 from the end on.
+        the shape (times, ends, arguments, 1 + entries), with φ and then the weights of X's
+        `entries`. They are 0 from the end on.
         """
-        d, count = self.factors, s.shape[1]
-        lasts = locate(times, ends)
-        exponents = np.zeros((len(times), *s.shape, 1 + d * (d + 1) // 2), dtype=complex)
-        psi, phi = np.zeros((d, d, s.size), dtype=complex), np.zeros(s.size, dtype=complex)
-        u, spans = -s.ravel(), np.diff(self.clock.years(times)).round(13).tolist()
-        steady = replace(self.without_scheme(), clock=Clock())
-        step = functools.lru_cache(8)(lambda span: steady.flows(u, 0.0, span))
-        extras, of_extra = np.diff(self.clock.extra_variance(times)), self._extra_exponent(u)
-        jump_years, of_jumps = np.diff(self.clock.jump_years(times)), self.jump_exponent(-u)
-        for date in reversed(range(lasts[-1])):
-            first = int(lasts.searchsorted(date, "right"))
-            on = slice(first * count, None)
-            psi[..., on], gain = self.carried_back(step(spans[date]).take(on), psi[..., on])
-            phi[on] += gain - (extras[date] * of_extra + jump_years[date] * of_jumps)[on]
-            exponents[date, first:] = _entries(phi[on], psi[..., on], count)
+        exponents, first = np.zeros((len(times), *s.shape, 1 + len(self.entries[0])), complex), 1
+        starts = np.minimum(times[:, None], ends)[..., None]
+        exponents[..., 0] = -self.independent_logs(s, starts, ends[:, None])
+        for law in self.laws:
+            own = exponents[..., first : (first := first + len(law.entries[0]))]
+            law.add_exponents_before(s, ends, times, exponents[..., 0], own)
         return exponents
 
     @np.errstate(all="ignore")
-    def exponents_of_returns(self, s: Complexes, times: Floats) -> tuple[Complexes, Complexes]:
+    def exponents_of_returns(
+        self, s: Complexes, times: Floats, near_zero: bool = False
+    ) -> tuple[Complexes, Complexes]:
         """The same for the return between each of `times` and the next, with a row of `s` each.
 
-        The second array is E[exp(s × that return)] today.
+        The second array is log E[exp(s × that return)] today.
         """
-        u, (starts, ends) = -s.ravel(), (t.repeat(s.shape[1]) for t in (times[:-1], times[1:]))
-        flow = self.flows(u, starts, ends)
-        phi = flow.phi - self.jump_logs(-u, starts, ends)
-        psi, gain = self.carried_back(self.flows(0.0, 0.0, starts), flow.psi)
-        means = np.exp(-phi - gain - self._at_start(psi))
-        return _entries(phi, flow.psi, s.shape[1]), means.reshape(s.shape)
+        starts, ends = times[:-1], times[1:]
+        logs = self.independent_logs(s, starts[:, None], ends[:, None]).ravel()
+        each = [law.exponents_of_returns(s, starts, ends, near_zero) for law in self.laws]
+        rows = np.vstack([sum((own[0] for own in each), -logs), *(own[1] for own in each)])
+        today = np.asarray(sum((own[2] for own in each), logs))
+        return np.ascontiguousarray(rows.T).reshape(*s.shape, -1), today.reshape(s.shape)
 
-    def _squared_returns_on_circle(
-        self, times: Sequence[float], drifts: Floats, before: riccati.Flow, radius: float
-    ) -> Floats:
+    def _squared_returns_on_circle(self, times: Floats, drifts: Floats, radius: float) -> Floats:
         nodes = 8
-        s = np.tile(radius * np.exp(2j * np.pi * np.arange(nodes) / nodes), len(times))
-        starts, ends = np.repeat([0.0, *times[:-1]], nodes), np.repeat(times, nodes)
-        step = self.flows(-s, starts, ends, near_zero=True)
-        theta, phi = self.carried_back(before.take(np.arange(len(s)) // nodes), step.psi)
-        exponent = self.jump_logs(s, starts, ends) - step.phi - phi - self._at_start(theta)
-        taylor = np.fft.fft(exponent.reshape(-1, nodes)).real / nodes
+        s: Array = np.tile(
+            radius * np.exp(2j * np.pi * np.arange(nodes) / nodes), (len(times) - 1, 1)
+        )
+        taylor = np.fft.fft(self.exponents_of_returns(s, times, near_zero=True)[1]).real / nodes
         return np.asarray(2 * taylor[:, 2] / radius**2 + (drifts + taylor[:, 1] / radius) ** 2)
 
     @np.errstate(all="ignore")
@@ -261,10 +294,8 @@ class Process:
 
         The circle shrinks until two agree, as a moment may explode close to 0. NaN if none do.
         """
-        before = self.flows(0.0, 0.0, [0.0, *times[:-1]], near_zero=True)
-        circles = (
-            self._squared_returns_on_circle(times, drifts, before, 8.0**-n) for n in range(2, 24)
-        )
+        edges = np.append(0.0, times)
+        circles = (self._squared_returns_on_circle(edges, drifts, 8.0**-n) for n in range(2, 24))
         for wider, narrower in itertools.pairwise(circles):
             if np.abs(wider - narrower).sum() <= 1e-10 * narrower.sum():
                 return narrower
@@ -273,35 +304,64 @@ class Process:
     @np.errstate(all="ignore")
     def mean_matrix(self, time: float) -> Floats:
         """E[X] at `time`."""
-        flow = self.flows(0.0, 0.0, time)
-        Psi, V = flow.Psi[..., 0].real, flow.V[..., 0].real
-        for system, rows in self.systems():
-            V[rows] *= system.delta
-        return np.asarray(Psi.T @ self.x0 @ Psi + V)
+        mean = np.zeros_like(self.x0)
+        for law in self.laws:
+            driver, (Psi, V) = law.driver, law.transition(time)
+            mean[driver.block] = Psi.T @ driver.x0 @ Psi + driver.delta * V
+        return mean
 
+    @np.errstate(all="ignore")
     def integrated_variances(self, times: Sequence[float]) -> Floats:
-        """The diffusion's mean variance up to each time, which is −2 E[Z], by a complex step."""
-        step = 1e-40
-        flow = self.flows(-1j * step, 0.0, times, near_zero=True)
-        means = (flow.phi.imag + self._at_start(flow.psi.imag)) / step
-        return np.asarray(np.maximum(2 * means, 0.0))
+        """The mean variance of the diffusion of Z, up to each time."""
+        years, total = self.clock.years(times), self.clock.extra_variance(times) * self.extra_weight
+        for driver in self.drivers:
+            total = total + integrated_traces(driver, driver.variance_of(self.weights), years)
+        return np.asarray(np.maximum(total, 0.0))
 
     def integrated_variance(self, time: float) -> float:
         return float(self.integrated_variances((time,))[0])
 
-    def total_variance(self, start: float, end: float) -> float:
-        """About that of the log-return between two times, jumps included."""
-        variance = np.diff(self.integrated_variances((start, end))).item()
-        if (jumps := self.jumps) is None:
-            return variance
-        count = self.expected_jumps(end) - self.expected_jumps(start)
-        return variance + count * (jumps.mean**2 + jumps.stdev**2)
+    def total_variances(self, times: Sequence[float]) -> Floats:
+        """About the variance of Z at each time, jumps included."""
+        sizes = [k.intensity * np.hypot(*k.of_sum(self.weights)[:2]) ** 2 for k in self.jumps]
+        return np.asarray(self.integrated_variances(times) + sizes @ self.jump_years(times))
 
     def variance_from_start(self, time: float) -> float:
-        """What `integrated_variance` gains for each unit of tr x0, spread over the factors."""
-        start = replace(self.dynamics, x0=np.eye(self.factors) / self.factors, delta=0.0)
-        return integrated_variance(start, float(self.clock.years(time)))
+        """What `integrated_variance` gains for each unit of the variance today, spread over X."""
+        years, weights = [float(self.clock.years(time))], self.variance_weights
+        each = (integrals(d.H, weights[d.block], years).of_start[0] for d in self.drivers)
+        return float(sum(map(np.trace, each)) / np.trace(weights))
+
+    def integrated_covariance(self, time: float) -> Floats:
+        """The diffusion's mean covariance of the log-prices up to `time`."""
+        years = float(self.clock.years(time))
+        parts = (np.einsum("ijab,ab->ij", d.M, integrated_mean(d, years)) for d in self.drivers)
+        return np.asarray(sum(parts) + self.clock.extra_variance(time) * np.eye(self.assets))
+
+    def total_covariance(self, time: float) -> Floats:
+        """The mean covariation of the log-prices up to `time`, jumps included."""
+        covariance = self.integrated_covariance(time)
+        for (intensity, means, stdevs), years in zip(
+            self.jumps, self.jump_years(time), strict=True
+        ):
+            covariance += intensity * years * (np.outer(means, means) + np.outer(stdevs, stdevs))
+        return covariance
+
+    @np.errstate(all="ignore")
+    def correlations(self, time: float) -> Floats:
+        """The returns' correlations up to `time`: the mean covariation over the mean variations."""
+        deviations = np.sqrt(np.diag(covariance := self.total_covariance(time)))
+        return np.asarray(covariance / np.outer(deviations, deviations))
 
 
+def traces(weights: Floats, x: Floats) -> Floats:
+    """tr[WX] for X of shape (dates, d, d, paths). It reads only the entries that have a weight."""
+    total = np.zeros((len(x), x.shape[-1]))
+    for row, column in np.argwhere(np.triu(both := weights + weights.T)):
+        total += x[:, row, column] * (both[row, column] / (1 + (row == column)))
+    return total
+
+
+@functools.lru_cache(maxsize=256)
 def integrated_variance(model: Dynamics, time: float) -> float:
-    return Process(model).integrated_variance(time)
+    return Process((Driver.of(model),)).integrated_variance(time)

@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wmsv_cli.arrays import Array, Booleans, Complexes, Floats, Integers
-from wmsv_cli.model.dynamics import Dynamics, OneFactor
+from wmsv_cli.model.drivers import Driver
+from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.transforms.stacks import (
     identity,
     inverse,
     log1p,
-    log_det_one_plus,
+    log_det_by_pivots,
     product,
     transpose,
 )
@@ -54,11 +55,11 @@ class System(NamedTuple):
     def of(cls, model: Dynamics) -> "System":
         return cls(model.delta, model.H, model.Q, model.Sigma.T @ model.R.T, np.eye(model.d))
 
-    def at(self, u: Complexes) -> "Coefficients":
-        G = u * (u + 1) / 2 * self.M[:, :, None]
-        if self.L is not None:
-            G += u / 2 * (self.L - self.M)[:, :, None]
-        return Coefficients(self.delta, self.Q, self.H[:, :, None] - u * self.B[:, :, None], G)
+    @classmethod
+    def of_sum(cls, driver: Driver, powers: Floats) -> "System":
+        """The equations for the sum of the log-prices times `powers`."""
+        L = np.einsum("iab,i->ab", driver.own_variances, powers)
+        return cls.of(driver.dynamics(powers))._replace(M=driver.variance_of(powers), L=L)
 
 
 class Coefficients(NamedTuple):
@@ -68,22 +69,36 @@ class Coefficients(NamedTuple):
     Q: Floats
     A: Array
     G: Array
-    log_det: Callable[[Array], Array] = log_det_one_plus
+
+    @classmethod
+    def of(cls, driver: Driver, z: Complexes) -> "Coefficients":
+        """For the weight exp(z·Y), with a column z for each entry."""
+        loads = np.einsum("cb,iac->iba", driver.Sigma[: driver.R.shape[2]], driver.R)
+        A = driver.H[:, :, None] + np.einsum("iab,in->abn", loads, z)
+        return cls(driver.delta, driver.Q, A, _growth(driver.M, driver.own_variances, z))
 
 
-def carry_back(
-    flow: Flow, theta: Array, delta: float, log_det: Callable[[Array], Array] = log_det_one_plus
-) -> tuple[Array, Array]:
+def _growth(M: Floats, own_variances: Floats, z: Complexes) -> Complexes:
+    """For each column z, the G for which exp(z·Y) has the drift tr[GX] under the covariances M."""
+    used = np.flatnonzero(z.any(axis=1)) if len(z) > 1 else np.zeros(1, int)
+    z, own, M = z[used], own_variances[used], M[used[:, None], used]
+    # With z(z − 1) as one factor, a martingale's drift is 0 to the last digit.
+    pairs = z[:, None] * (z - identity(len(z)))
+    return np.asarray(
+        np.einsum("ijab,ijn->abn", M / 2, pairs)
+        + np.einsum("iab,in->abn", (np.einsum("iiab->iab", M) - own) / 2, z)
+    )
+
+
+def carry_back(flow: Flow, theta: Array, delta: float) -> tuple[Array, Array]:
     """Turn a weight exp(−tr[θX]) at the end of a step into exp(−φ − tr[θ′X]) at its start."""
     coupling = 2 * product(theta, flow.V)
     damping = inverse(identity(len(theta)) + coupling)
     carried = flow.psi + product(flow.Psi, damping, theta, transpose(flow.Psi))
-    return carried, flow.phi + delta / 2 * log_det(coupling)
+    return carried, flow.phi + delta / 2 * log_det_by_pivots(coupling)
 
 
-def joined(
-    first: Flow, second: Flow, delta: float, log_det: Callable[[Array], Array] = log_det_one_plus
-) -> Flow:
+def joined(first: Flow, second: Flow, delta: float) -> Flow:
     """The flow over one step and then another."""
     coupling = 2 * product(second.psi, first.V)
     damping = inverse(identity(len(coupling)) + coupling)
@@ -92,7 +107,7 @@ def joined(
         first.psi + product(first.Psi, damping, second.psi, transpose(first.Psi)),
         product(first.Psi, forward),
         second.V + product(transpose(second.Psi), first.V, forward),
-        first.phi + second.phi + delta / 2 * log_det(coupling),
+        first.phi + second.phi + delta / 2 * log_det_by_pivots(coupling),
     )
 
 
@@ -111,21 +126,8 @@ def _short_step(system: Coefficients, tau: Floats) -> Flow:
         excess = product(generator[d:], np.concatenate([E[:d, d:], excess])) * (1 / order)
         E = identity(2 * d) + product(generator, E) * (1 / order)
     Psi = inverse(E[d:, d:])
-    phi = -system.delta / 2 * system.log_det(-product(Psi, excess))
+    phi = -system.delta / 2 * log_det_by_pivots(-product(Psi, excess))
     return Flow(product(Psi, E[d:, :d]), Psi, product(E[:d, d:], Psi) / 2, phi)
-
-
-def _broadcast(u: ArrayLike, tau: ArrayLike) -> tuple[Complexes, Floats]:
-    arguments, steps = np.broadcast_arrays(np.atleast_1d(u), tau)
-    return arguments.astype(complex), steps.astype(float)
-
-
-def solve_by_doubling(
-    system: System, u: ArrayLike, tau: ArrayLike, joins: Callable[[Flow], Booleans] | None = None
-) -> Flow:
-    """The flow over `tau` years for each `u`. `joins` is as for `doubled`."""
-    u, tau = _broadcast(u, tau)
-    return doubled(system.at(u), tau, joins)
 
 
 @np.errstate(all="ignore")
@@ -147,19 +149,20 @@ def doubled(
         active = flow.take(slice(np.count_nonzero(halvings >= remaining)))
         if joins is not None:
             active.phi[~joins(active)] = np.nan
-        for part, value in zip(
-            active, joined(active, active, system.delta, system.log_det), strict=True
-        ):
+        for part, value in zip(active, joined(active, active, system.delta), strict=True):
             part[...] = value
     return flow.take(np.argsort(order))
 
 
 @np.errstate(all="ignore")
-def _one_factor(model: OneFactor, u: Complexes, tau: Floats) -> Flow:
-    kappa, level, sigma, rho = model
-    beta, weight = kappa + u * sigma * rho, u * (u + 1)
-    eta = np.sqrt(kappa**2 + u * sigma * (2 * kappa * rho - sigma - u * sigma * (1 - rho**2)))
-    return _closed_form(level, sigma, beta, weight, eta, tau)
+def _one_factor(driver: Driver, z: Complexes, tau: Floats) -> Flow:
+    kappa, sigma = -2 * driver.H.item(), 2 * driver.Sigma.item()
+    pull = sigma * np.einsum("i,in->n", driver.R[:, 0, 0], z)
+    weight, unspanned = (
+        2 * _growth(M, driver.own_variances, z)[0, 0] for M in (driver.M, driver.unspanned)
+    )
+    eta = np.sqrt(kappa * (kappa - 2 * pull) - sigma**2 * unspanned)
+    return _closed_form(driver.delta * sigma**2 / 4, sigma, kappa - pull, weight, eta, tau)
 
 
 def _closed_form(
@@ -181,18 +184,17 @@ def _closed_form(
     return Flow(psi, Psi, V, 2 * level / sigma**2 * (logarithm - gap * tau / 2))
 
 
+def flows_of(driver: Driver, z: Complexes, tau: Floats, near_zero: bool = False) -> Flow:
+    """The flow of exp(z·Y) over `tau` years, with a column z for each.
+
+    `near_zero` keeps the relative accuracy of a tiny z.
+    """
+    if driver.n == 1 and not near_zero:
+        return _one_factor(driver, z, tau)
+    return doubled(Coefficients.of(driver, z), tau)
+
+
 def solve(model: Dynamics, u: ArrayLike, tau: ArrayLike) -> Flow:
-    """The flow over `tau` years for each `u`; the two broadcast together."""
-    if model.d == 1:
-        return _one_factor(model.one_factor, *_broadcast(u, tau))
-    return solve_by_doubling(System.of(model), u, tau)
-
-
-@np.errstate(all="ignore")
-def solved(system: Coefficients, tau: Floats) -> Flow:
-    """The flow over `tau` years for each entry of the stacks."""
-    if len(system.Q) > 1 or not system.Q.item():
-        return doubled(system, tau)
-    sigma, beta, weight = 2 * system.Q.item() ** 0.5, -2 * system.A[0, 0], 2 * system.G[0, 0]
-    eta = np.sqrt(beta**2 - sigma**2 * weight + 0j)
-    return _closed_form(system.delta * sigma**2 / 4, sigma, beta, weight, eta, tau)
+    """The flow of exp(−uZ) over `tau` years for each `u`; the two broadcast together."""
+    arguments, spans = np.broadcast_arrays(np.atleast_1d(u), tau)
+    return flows_of(Driver.of(model), -arguments[None].astype(complex), spans.astype(float))

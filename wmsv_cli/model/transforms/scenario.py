@@ -1,6 +1,7 @@
 """A market and a process together."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.market import Market, short_rate
 from wmsv_cli.model.shifts import Shift
+from wmsv_cli.model.time_steps import TimeSteps
 from wmsv_cli.model.times import SAME_TIME
 from wmsv_cli.model.transforms.explosion import log_moment
-from wmsv_cli.model.transforms.joint import JointProcess
 from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.split_process import SplitProcess
 from wmsv_cli.model.views import market_of
 from wmsv_cli.model.volatility import Model
 
@@ -39,7 +41,7 @@ class PowerProduct(NamedTuple):
 def _has_mean(process: Process, product: PowerProduct) -> bool:
     """With a margin, since a transform loses its digits close to an explosion."""
     powers = [_MARGIN * weight for weight in product.weights]
-    return log_moment(process.without_scheme(), product.times, powers) < np.inf
+    return log_moment(process.of_model(), product.times, powers) < np.inf
 
 
 @dataclass(frozen=True)
@@ -52,20 +54,27 @@ class Scenario:
     """For theta: years that have passed with spot and X unmoved, or if negative that are put in
     before today. Times keep their names, time 0 stays now, and today's short rates apply. The
     process's clock has moved by as much."""
+    scheme: TimeSteps | None = None
+    """The steps of `split`, where they draw the paths. `process` stays the model's law."""
 
     @classmethod
     def shifted(cls, market: Market, model: Model, shift: Shift) -> "Scenario":
         process = Process.of(shift.applied(model))
-        return cls(
-            shift.market(market), replace(process, clock=shift.clock(process.clock)), shift.elapsed
-        )
+        process = replace(process, clock=shift.clock(process.clock)).interned()
+        return cls(shift.market(market), process, shift.elapsed)
+
+    @cached_property
+    def as_simulated(self) -> "Scenario":
+        """With the law that the paths have in place of the model's, as far as it is known."""
+        if self.scheme is None:
+            return self
+        return Scenario(self.market, SplitProcess.of_steps(self.process, self.scheme), self.elapsed)
 
     def marginal(self, geometric: Observable) -> "Scenario":
         """That of one of several assets, or of a geometric basket of them."""
-        assert isinstance(self.process, JointProcess)
         assert geometric.powers
         process = self.process.marginal(geometric.powers)
-        return Scenario(market_of(geometric, self.market), process, self.elapsed)
+        return replace(self, market=market_of(geometric, self.market), process=process)
 
     def log_forwards(self, time: float) -> Floats:
         """`log_forward` for each asset."""

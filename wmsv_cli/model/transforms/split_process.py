@@ -1,35 +1,28 @@
 """The law of the splitting scheme's paths, in the form that every transform price takes."""
 
-import functools
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate, groupby
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from wmsv_cli.arrays import Array, Complexes, Floats, Integers
 from wmsv_cli.model.drivers import Driver
-from wmsv_cli.model.time_steps import substeps
+from wmsv_cli.model.time_steps import TimeSteps
 from wmsv_cli.model.times import locate
-from wmsv_cli.model.transforms.joint import JointProcess
-from wmsv_cli.model.transforms.joint_splitting import DriverStep, driver_step
+from wmsv_cli.model.transforms.driver_law import DriverLaw
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.riccati import Flow, joined
-from wmsv_cli.model.transforms.splitting import SplitStep
+from wmsv_cli.model.transforms.splitting import SplitSteps, split_steps
 from wmsv_cli.model.transforms.stacks import identity
 
-_Stretches: TypeAlias = tuple[tuple[float, int], ...]
-"""Steps in turn. Each stretch of equal ones is their length and their number."""
+_Stretches: TypeAlias = tuple[tuple[int, int], ...]
+"""Steps in turn. Each stretch of equal ones is their kind and their number."""
 _MOST_KEPT = 256
 """Flows that wait to be used again. On unequal dates none is, and there would be two a date."""
-
-
-class _Step(Protocol):
-    def flow(self, arguments: Complexes, /) -> Flow: ...
 
 
 def _standing_still(d: int, count: int) -> Flow:
@@ -44,8 +37,8 @@ class _Composer:
     logarithm of their number in joins, and a calendar's weeks take little more.
     """
 
-    def __init__(self, steps: Mapping[float, _Step], delta: float, arguments: Array) -> None:
-        self.arguments, self._steps, self._delta = arguments, steps, delta
+    def __init__(self, steps: SplitSteps, arguments: Array) -> None:
+        self.arguments, self._steps = arguments, steps
         self._known: dict[_Stretches, Flow] = {}
 
     def over(self, stretches: _Stretches) -> Flow:
@@ -56,46 +49,31 @@ class _Composer:
         return flow
 
     def _computed(self, stretches: _Stretches) -> Flow:
-        (dt, count), is_one = stretches[0], len(stretches) == 1
+        (kind, count), is_one = stretches[0], len(stretches) == 1
         if is_one and count == 1:
-            return self._steps[dt].flow(self.arguments)
+            return self._steps.flow(kind, self.arguments)
         size = count if is_one else len(stretches)
         cut = size & (size - 1) or size // 2  # the second part is a power of two
-        first = ((dt, cut),) if is_one else stretches[:cut]
-        second = ((dt, count - cut),) if is_one else stretches[cut:]
-        return joined(self.over(first), self.over(second), self._delta)
+        first = ((kind, cut),) if is_one else stretches[:cut]
+        second = ((kind, count - cut),) if is_one else stretches[cut:]
+        return joined(self.over(first), self.over(second), self._steps.driver.delta)
 
 
-@dataclass(frozen=True)
-class SplitProcess(Process):
-    """Takes `counts` equal steps to each of `times`, and is defined on those times alone."""
+@dataclass(frozen=True, eq=False)
+class _SplitLaw(DriverLaw):
+    steps: TimeSteps
 
-    times: tuple[float, ...] = ()
-    counts: tuple[int, ...] = ()
+    @cached_property
+    def _steps(self) -> SplitSteps:
+        return split_steps(self.driver.from_zero, self.steps.kinds(self.clock)[0])
 
-    @classmethod
-    def on(cls, process: Process, times: Floats, steps: int) -> "SplitProcess":
-        """The scheme for a process, with at least `steps` to the last of the times."""
-        years = process.clock.years(times)
-        counts = (substeps(tau, years[-1], steps) for tau in np.diff(years, prepend=0.0))
-        fields = process.parts()
-        fields.update(times=tuple(times.tolist()), counts=tuple(counts))
-        if isinstance(process, JointProcess):
-            return JointSplitProcess(**fields, powers=process.powers)
-        return cls(**fields)
-
-    @property
-    def step_lengths(self) -> Floats:
-        """In the model's time, for each of `times`."""
-        return np.asarray(np.diff(self.clock.years(self.times), prepend=0.0) / self.counts)
-
-    @functools.cached_property
+    @cached_property
     def _stretches(self) -> _Stretches:
-        lengths = (float(f"{dt:.11e}") for dt in self.step_lengths)
-        stretches = groupby(zip(lengths, self.counts, strict=True), lambda pair: pair[0])
-        return tuple((dt, sum(count for _, count in pairs)) for dt, pairs in stretches)
+        kinds = self.steps.kinds(self.clock)[1].tolist()
+        stretches = groupby(zip(kinds, self.steps.counts, strict=True), lambda pair: pair[0])
+        return tuple((kind, sum(count for _, count in pairs)) for kind, pairs in stretches)
 
-    @functools.cached_property
+    @cached_property
     def _edges(self) -> list[int]:
         return list(accumulate((count for _, count in self._stretches), initial=0))
 
@@ -109,54 +87,46 @@ class SplitProcess(Process):
             stretches[index - begin] = self._stretches[index][0], count
         return tuple(stretches)
 
-    @functools.cached_property
-    def _steps(self) -> dict[float, SplitStep]:
-        return {dt: SplitStep(self.dynamics, dt) for dt in dict(self._stretches)}
-
     def _steps_until(self, times: Floats) -> Integers:
-        timeline = np.array([0.0, *self.times])
+        timeline = np.array([0.0, *self.steps.times])
         dates = locate(timeline, times)
         assert np.allclose(timeline[dates], times, rtol=0, atol=1e-8), "a time is not a date"
-        return np.asarray(np.cumsum([0, *self.counts])[dates])
-
-    def _wishart_flows(
-        self, u: ArrayLike, starts: ArrayLike, ends: ArrayLike, near_zero: bool
-    ) -> Flow:
-        arguments, *times = np.broadcast_arrays(np.atleast_1d(u).astype(complex), starts, ends)
-        return self._stepped(self._steps, self.dynamics.d, self.dynamics.delta, arguments, *times)
+        return np.asarray(np.cumsum([0, *self.steps.counts])[dates])
 
     @np.errstate(all="ignore")
-    def _stepped(
-        self, steps: Mapping[float, _Step], d: int, delta: float, arguments: Array, *times: Floats
-    ) -> Flow:
-        """The flows between two arrays of times, with the arguments along their last axis."""
-        first, last = map(self._steps_until, times)
+    def joint_flows(self, z: Complexes, starts: Floats, ends: Floats, near_zero: bool) -> Flow:
+        first, last = self._steps_until(starts), self._steps_until(ends)
         order = np.lexsort((last, first))
         changes = np.flatnonzero(np.diff(first[order]) | np.diff(last[order])) + 1
         alike = defaultdict[_Stretches, list[Integers]](list)
         for entries in np.split(order, changes):
             if (begin := int(first[entries[0]])) < (end := int(last[entries[0]])):
                 alike[self._between(begin, end)].append(entries)
-        total, composer = _standing_still(d, len(first)), None
+        total, composer = _standing_still(self.driver.n, len(first)), None
         for stretches, parts in alike.items():
-            values = arguments[..., entries := np.concatenate(parts)]
+            values = z[..., entries := np.concatenate(parts)]
             if composer is None or not np.array_equal(composer.arguments, values):
-                composer = _Composer(steps, delta, values)
+                composer = _Composer(self._steps, values)
             for part, value in zip(total, composer.over(stretches), strict=True):
                 part[..., entries] = value
         return total
 
 
-@dataclass(frozen=True)
-class JointSplitProcess(JointProcess, SplitProcess):
-    """The same for several assets. Each driver takes its own steps."""
+@dataclass(frozen=True, kw_only=True)
+class SplitProcess(Process):
+    """Its transforms are the scheme's, and are defined on the times of its `steps` alone."""
 
-    @functools.cached_property
-    def _driver_steps(self) -> list[dict[float, DriverStep]]:
-        return [{dt: driver_step(d, dt) for dt in dict(self._stretches)} for d in self.drivers]
+    steps: TimeSteps
 
-    def _driver_flows(
-        self, z: Complexes, starts: Floats, ends: Floats, near_zero: bool
-    ) -> Iterator[tuple[Driver, Flow]]:
-        for driver, steps in zip(self.drivers, self._driver_steps, strict=True):
-            yield driver, self._stepped(steps, driver.n, driver.delta, z, starts, ends)
+    @classmethod
+    def of_steps(cls, process: Process, steps: TimeSteps) -> "SplitProcess":
+        parts = process.drivers, process.jumps, process.clock, process.powers
+        return cls(*parts, steps=steps).interned()
+
+    @classmethod
+    def on(cls, process: Process, times: Floats, steps: int) -> "SplitProcess":
+        """The scheme for a process, with at least `steps` to the last of the times."""
+        return cls.of_steps(process, TimeSteps.to(times, process.clock, steps))
+
+    def _law_of(self, driver: Driver, assets: tuple[bool, ...]) -> DriverLaw:
+        return _SplitLaw(driver, self.weights, self.clock, self.steps)

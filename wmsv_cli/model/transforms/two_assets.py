@@ -11,7 +11,7 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.transforms import pairs
 from wmsv_cli.model.transforms.explosion import log_moment
 from wmsv_cli.model.transforms.inversion import capped_mean, survival
-from wmsv_cli.model.transforms.joint import JointProcess
+from wmsv_cli.model.transforms.laplace import Process
 
 _STRIKE = 2
 """Its place among the amounts."""
@@ -26,7 +26,7 @@ class _Amounts:
     With `slope`, each mean is replaced by its derivative in the logarithm of the strike.
     """
 
-    process: JointProcess
+    process: Process
     time: float
     assets: tuple[int, int]
     means: Floats
@@ -113,7 +113,7 @@ def _level_and_call(kind: str, amounts: _Amounts, signs: Floats) -> tuple[float,
 
 @functools.lru_cache(maxsize=1024)
 def value_on_two(
-    process: JointProcess,
+    process: Process,
     kind: str,
     forwards: tuple[float, ...],
     time: float,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.transforms.joint import JointProcess
+from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.transforms.laplace import Process
 
 
@@ -19,17 +19,21 @@ class Counts(NamedTuple):
     """The mean's slope in x0: the chance that a move in x0 changes a count, per unit."""
 
 
-def poisson_counts(process: Process, times: Sequence[float]) -> Counts | None:
-    """For exact steps to these times, or None where they are not known."""
-    model = process.dynamics
-    if isinstance(process, JointProcess):
+def poisson_counts(process: Process, times: Sequence[float]) -> tuple[Counts, ...] | None:
+    """Each driver's, for exact steps of one asset to these times. None where they are not known."""
+    if not process.has_unit_loadings or process.powers:
         return None
+    each = [_counts(driver, process.clock.years(times)) for driver in process.drivers]
+    return None if None in each else tuple(filter(None, each))
+
+
+def _counts(driver: Driver, years: Floats) -> Counts | None:
+    model = driver.dynamics(np.ones(1))
     if model.d > 1:  # Gaussian rows carry x0, or else there is no simple formula
         return Counts(0.0, 0.0) if model.delta >= 2 * model.d - 1 else None
     kappa, _, sigma, _ = model.one_factor
     if kappa < 0 or not sigma:
         return None
-    years = process.clock.years(times)
     steps = np.diff(years, prepend=0.0)
     spans = -np.expm1(-kappa * steps) / kappa if kappa else steps
     rate = float(np.sum(np.exp(-kappa * years) / spans)) * 2 / sigma / sigma
@@ -52,18 +56,19 @@ def long_run_volatility(process: Process) -> float | None:
     from scipy.linalg import solve_continuous_lyapunov
 
     mean = np.zeros_like(process.x0)
-    for system, rows in process.systems():
-        if np.linalg.eigvals(system.H).real.max() >= -1e-12:
+    for driver in (law.driver for law in process.laws):
+        if np.linalg.eigvals(driver.H).real.max() >= -1e-12:
             return None
-        mean[np.ix_(rows, rows)] = solve_continuous_lyapunov(system.H, -system.delta * system.Q)
+        mean[driver.block] = solve_continuous_lyapunov(driver.H, -driver.delta * driver.Q)
     return _volatility(process, mean, piece=-1)
 
 
 def degrees_of_freedom(process: Process) -> float | None:
     """δ, or None where the variance has no noise. Of several drivers, the first one's."""
-    return process.systems()[0][0].delta if process.vol_of_vol > 1e-50 else None
+    first = process.drivers[0]
+    return first.delta if np.abs(first.Sigma).max() > 1e-50 else None
 
 
 def hits_boundary(process: Process) -> bool:
     """Whether X can become singular. For d = 1, that is where Feller's condition fails."""
-    return any(system.delta < len(rows) + 1 for system, rows in process.systems())
+    return any(driver.delta < driver.n + 1 for driver in process.drivers)

@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Progress, no_progress
 from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.model.transforms.explosion import explosion_time
-from wmsv_cli.model.transforms.joint import JointProcess
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.variance import (
     degrees_of_freedom,
@@ -78,13 +79,15 @@ def _facts(process: Process) -> tuple[float, float | None, float | None, float |
 
 
 def _assets(config: Config, process: Process, horizon: float) -> tuple[AssetFacts, ...]:
-    if not isinstance(process, JointProcess):
+    if not config.market.assets:
         return ()
     rows = (
         tuple(c if math.isfinite(c) else None for c in row)
         for row in process.correlations(horizon).tolist()
     )
-    each = zip(config.market.assets or (), process.marginals()[1:], rows, strict=True)
+    each = zip(
+        config.market.assets or (), map(process.marginal, np.eye(process.assets)), rows, strict=True
+    )
     return tuple(AssetFacts(name, *_facts(own), row) for name, own, row in each)
 
 

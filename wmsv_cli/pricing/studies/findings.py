@@ -15,7 +15,6 @@ from wmsv_cli.model.transforms.inversion import survival
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.simulation.blocks import BlockId, Purpose
-from wmsv_cli.simulation.joint_draw import JointDraw
 from wmsv_cli.simulation.simulator import Needs, Simulator
 from wmsv_cli.valuation.moments import FEW_PATHS, Moments
 from wmsv_cli.valuation.payout import Tail, tail_of
@@ -113,7 +112,7 @@ def _terminal_values(
         whole, rows = simulator.draw(which, Needs(x=True)), []
         assert whole.diffusion.x is not None
         for basket, own in zip(baskets, directions, strict=True):
-            draw = whole.marginal(basket) if isinstance(whole, JointDraw) and basket else whole
+            draw = whole.marginal(basket) if basket else whole
             rows.append([draw.log_price[-1], *np.einsum("kij,ijp->kp", own, whole.diffusion.x[-1])])
         return np.array(rows)[..., : which.paths]
 

@@ -1,18 +1,15 @@
 """The Euler scheme of the paper's section 5.1."""
 
-from functools import cached_property
-
 import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.kernels.euler import euler_steps
 from wmsv_cli.kernels.normals import Source, standard_normals
-from wmsv_cli.simulation.engines.discretised import OneAssetScheme
+from wmsv_cli.simulation.engines.discretised import DiscretisedEngine
+from wmsv_cli.simulation.engines.readout import Weights, on_triangle
 
-UNSTABLE = "euler overflowed: its steps are too long to be stable on this model; raise steps"
 
-
-class EulerEngine(OneAssetScheme):
+class EulerEngine(DiscretisedEngine):
     """Euler steps on the positive part X⁺ of X, for any valid model.
 
     With the truncation `absorb`, as the paper prints it, X⁺ replaces X. With `partial` and `full`
@@ -21,27 +18,26 @@ class EulerEngine(OneAssetScheme):
     """
 
     name = "euler"
+    keeps_roots = True
 
-    @cached_property
-    def _parameters(self) -> Floats:
-        m = self.model
-        return np.array([m.delta * m.Q, m.H, m.Sigma, m.R, np.eye(m.d) - m.R @ m.R.T])
+    def driver_start(self, x0: Floats) -> Floats:
+        root = super().driver_start(x0)
+        return root if self.settings.truncation == "absorb" else np.append(root, x0)
 
-    def start(self, paths: int, x0: Floats | None = None) -> Floats:
-        state, x0 = super().start(paths, x0), self.model.x0 if x0 is None else x0
-        if self.settings.truncation == "absorb":
-            return state
-        return np.concatenate([state, x0.reshape(-1, 1) * np.ones(paths)])
+    def weights(self, index: int) -> Weights:
+        driver, dt = self.drivers[index], np.array(self.lengths)[:, None, None]
+        noises = driver.R.mT.reshape(len(driver.R), -1) + 0 * dt
+        means = np.concatenate([on_triangle(driver.own_variances) * (-dt / 2), noises], 2)
+        return Weights(means, on_triangle(driver.unspanned) * dt[..., None])
 
-    def run(self, rng: Source, dt: float, steps: int, state: Floats, moments: Floats) -> None:
-        d = self.model.d
-        normals = standard_normals(rng, steps * d * d, state.shape[1])
-        partial = self.settings.truncation == "partial"
-        if d == 1:
-            np.sqrt(state[0], out=state[0])
-        euler_steps((0,) * d, self._parameters, dt, partial, normals, state, moments)
-        if d == 1:
-            np.square(state[0], out=state[0])
+    def take_steps(
+        self, index: int, rng: Source, kind: int, steps: int, state: Floats, sums: Floats
+    ) -> None:
+        driver, partial = self.drivers[index], self.settings.truncation == "partial"
+        shape = (0,) * driver.n, (0,) * driver.R.shape[2]
+        parameters = np.array([driver.delta * driver.Q, driver.H, driver.Sigma])
+        normals = standard_normals(rng, steps * driver.n**2, state.shape[1])
+        euler_steps(*shape, parameters, self.lengths[kind], partial, normals, state, sums)
 
     def breakdown(self) -> str:
-        return UNSTABLE
+        return "euler overflowed: its steps are too long to be stable on this model; raise steps"

@@ -3,6 +3,7 @@
 from wmsv_cli.arrays import Floats
 from wmsv_cli.kernels.normals import Source, standard_normals
 from wmsv_cli.kernels.qe import qe_steps
+from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.simulation.engines.discretised import OneAssetScheme
 
 
@@ -16,9 +17,11 @@ class QeEngine(OneAssetScheme):
     name = "qe"
     one_factor_only = True
 
-    def run(self, rng: Source, dt: float, steps: int, state: Floats, moments: Floats) -> None:
+    def run(
+        self, model: Dynamics, rng: Source, dt: float, steps: int, state: Floats, moments: Floats
+    ) -> None:
         normals = standard_normals(rng, steps, state.shape[1])
-        kappa, level, sigma, rho = self.model.one_factor
+        kappa, level, sigma, rho = model.one_factor
         qe_steps((kappa, level, sigma, rho), dt, normals, rng.random(normals.shape), state, moments)
 
     def breakdown(self) -> str:

@@ -13,7 +13,7 @@ from wmsv_cli.model.asset_shifts import scaled
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.parameters import SCALE, SPOT, Axis, Direction, Sensitivities
 from wmsv_cli.model.transforms.correlation_shift import CorrelationShift
-from wmsv_cli.model.transforms.joint import JointProcess
+from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.products.base import Option
@@ -26,7 +26,7 @@ _LEAST_LOAD = 0.05
 
 def at_the_money(model: Wasc, asset: int, time: float) -> float:
     """One asset's implied volatility at its forward."""
-    process = JointProcess.of(model).marginal(np.eye(model.asset_count)[asset])
+    process = Process.of(model).marginal(np.eye(model.asset_count)[asset])
     return float(AtTheMoney(process, np.array([time])).volatilities[0])
 
 
@@ -72,7 +72,6 @@ class AssetDirections(Directions):
 
     def seen_by(self, option: Option) -> Directions:
         nearest, seen = option.hints.underlyings(self._market)[0], copy.copy(self)
-        assert isinstance(self._process, JointProcess)
         seen._variances = functools.cache(
             self._process.marginal(nearest.weights).integrated_variances
         )

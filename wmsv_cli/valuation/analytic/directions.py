@@ -68,7 +68,7 @@ class Directions:
         self._variances = functools.cache(process.integrated_variances)
         self._unit_variance = functools.cache(process.variance_from_start)
         self._vol_axes_until = functools.cache(self._vol_axes)
-        self._vegas_at = functools.cache(model.start_parameters)
+        self._vegas_at = functools.cache(model.starts)
         self._parameters_at = functools.cache(model.parameters)
 
     def deviation(self, time: float) -> float:
@@ -167,13 +167,11 @@ class Directions:
         """For a payoff that the model shifts as a whole, and that bends over the spread of X."""
         if direction.axis.key == TIME:
             return direction
-        variance, scale, jumps = (
-            self.deviation(time) ** 2 / time,
-            direction.scale,
-            self._process.jumps,
-        )
+        variance, scale = self.deviation(time) ** 2 / time, direction.scale
         spread = self._process.vol_of_vol * math.sqrt(time / variance)
-        if jumps and direction.axis.key == "jump_intensity":
-            per_jump = max(jumps.mean**2 + jumps.stdev**2, variance / scale)
+        if direction.axis.key == "intensity":
+            _, *place = direction.axis.within
+            mean, stdev, _ = self._process.jumps[int(*place)].of_sum(self._process.weights)
+            per_jump = max(mean**2 + stdev**2, variance / scale)
             scale = variance / per_jump
         return replace(direction, scale=_rounded(scale * min(max(spread, _LEAST_SPREAD), 1.0)))

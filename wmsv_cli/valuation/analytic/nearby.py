@@ -13,7 +13,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.laplace import Exponents, Process
 from wmsv_cli.model.transforms.quadrature import ORDER, Panels, cover
 from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.edges import Edge
@@ -61,7 +61,7 @@ def _cover(process: Process, on: PowerProduct) -> Panels | None:
 
 
 @functools.lru_cache(_KEPT)
-def _exponents(base: Process, process: Process, on: PowerProduct) -> tuple[Complexes, Complexes]:
+def _exponents(base: Process, process: Process, on: PowerProduct) -> Exponents:
     panels = _panels(base, base, on)
     return process.exponents_of_sum(0.5 + 1j * panels.nodes, on.times, on.weights)
 
@@ -72,7 +72,7 @@ def _panels(base: Process, process: Process, on: PowerProduct) -> Panels:
         raise UnsupportedError("the transform cannot be inverted")
     if process == base:
         return panels
-    exponents = _exponents(base, base if process.differs_in_start_alone(base) else process, on)
+    exponents = _exponents(base, process.from_zero, on)
     logs = process.from_start(*exponents) - np.log(np.pi * (0.5 + 1j * panels.nodes))
     return replace(panels, logs=logs.reshape(-1, ORDER))
 
@@ -85,10 +85,10 @@ class Nearby:
     """
 
     def __init__(self, base: Scenario) -> None:
-        self.base, self._process = base, base.process.without_scheme()
+        self.base, self._process = base, base.process
 
     def _panels(self, process: Process, on: PowerProduct) -> Panels:
-        return _panels(self._process, process.without_scheme(), on._replace(log_factor=0.0))
+        return _panels(self._process, process, on._replace(log_factor=0.0))
 
     @np.errstate(all="ignore")
     def at_log_strikes(self, edge: Edge, k: Floats, process: Process) -> Floats:

@@ -26,15 +26,11 @@ def _terms(lattice: Lattice, scenario: Scenario) -> tuple[Floats, Floats, Floats
     """Each step's `jump_years`, its discount factor, and its terms for the kernel."""
     process, clock, times = scenario.process, scenario.process.clock, lattice.timeline.times
     _, log_discounts, log_forwards = lattice.timeline.under(scenario)
-    spans, extras, jump_years = np.diff(
-        [clock.years(times), clock.extra_variance(times), clock.jump_years(times)]
-    )
+    spans, extras = np.diff([clock.years(times), clock.extra_variance(times)])
     middle = Projection.at(process, times[:-1] + np.diff(times) / 2, times[-1])
-    drifts = np.diff(log_forwards) - jump_years * (
-        process.jumps.compensator if process.jumps else 0
-    )
+    drifts = np.diff(log_forwards + process.compensation(times))
     terms = np.column_stack([drifts, middle.rates() * spans[:, None], extras])
-    return jump_years, np.exp(np.diff(log_discounts)), terms
+    return np.diff(process.jump_years(times)).T, np.exp(np.diff(log_discounts)), terms
 
 
 def tables(
@@ -47,7 +43,7 @@ def tables(
     """
     from wmsv_cli.kernels.differences import WORK_TABLES, step_back
 
-    timeline, prices, jumps = lattice.timeline, lattice.prices[0], scenario.process.jumps
+    timeline, prices, process = lattice.timeline, lattice.prices[0], scenario.process
     table, pressure = np.zeros((2, lattice.levels.shape[1], len(prices)))
     work, proceeds = np.empty((WORK_TABLES, *table.shape)), option.sign * (prices - option.strike)
     jump_years, discounts, terms = _terms(lattice, scenario)
@@ -65,8 +61,8 @@ def tables(
             pressure[:] = 0
             if chooses and option.settles_before_dividend:
                 table = _larger(table, proceeds)
-        if jumps:
-            table = mean_after_jumps(table, lattice.log_prices, jumps, jump_years[end - 1])
+        if process.jumps:
+            table = mean_after_jumps(table, lattice.log_prices, process, jump_years[end - 1])
         table *= discounts[end - 1]
         source = pressure * (span * is_open)
         step_back(table, source, lattice.prices, lattice.levels, terms[end - 1], work)

@@ -105,13 +105,14 @@ def _levels(spread: float, fineness: int) -> Stretch:
 
 def _log_prices(scenario: Scenario, times: Floats, variance: float, spread: float) -> Stretch:
     """In log(S / spot), for a fineness of 1. `variance` is the diffusion's until maturity."""
-    market, jumps, maturity = scenario.market, scenario.process.jumps, float(times[-1])
+    market, process, maturity = scenario.market, scenario.process, float(times[-1])
     drifts, deviation = market.log_forward(times) - math.log(market.spot), math.sqrt(variance)
     reach, drift = deviation * (5 + 5 * min(spread, 4)) + variance / 2, float(np.abs(drifts).max())
-    if jumps and (expected := scenario.process.expected_jumps(maturity)):
-        size = abs(jumps.mean) + 3 * jumps.stdev
-        reach += size * (1 + math.sqrt(expected))
-        reach += abs(jumps.compensator / jumps.intensity - jumps.mean) * expected
+    for kind, years in zip(process.jumps, process.jump_years(maturity), strict=True):
+        mean, stdev, compensator = kind.of_sum(process.weights)
+        if expected := kind.intensity * years:
+            reach += (abs(mean) + 3 * stdev) * (1 + math.sqrt(expected))
+            reach += abs(compensator * years - mean * expected)
     paid = sum(a for time, a in market.dividends_due() if not before(maturity, time)) / market.spot
     lowest = max(math.exp(drifts.min() - min(reach, _WIDEST)) - paid, 1e-2 * math.exp(-reach))
     down, up = -math.log(max(lowest, math.exp(-_WIDEST))), min(drifts.max() + reach, _WIDEST)

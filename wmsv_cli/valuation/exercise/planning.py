@@ -160,7 +160,7 @@ def plan_exercise(
     config, payout, option = simulator.config, residual.payout, residual.payout.option
     assert isinstance(option, EarlyExercise)
     market, settings = config.market, config.simulation
-    base = replace(simulator.scenario, process=simulator.process.without_scheme())
+    base = replace(simulator.scenario, scheme=None)
     progress("finding the exercise rule", 0, 1)
     between = Between(option, config.model, base)
     policy = Policy.solved(option, between.lattice, base, np.array(payout.times))

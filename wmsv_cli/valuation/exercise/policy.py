@@ -68,7 +68,7 @@ class Policy:
         projection = Projection.at(scenario.process, starts, times[-1])
         longest = int(np.argmax(np.diff(starts) * np.linspace(1, 1.01, len(times))))
         growth = PowerProduct(tuple(starts[longest : longest + 2]), (-1.0, 1.0))
-        diffusion = replace(scenario, process=scenario.process.without_scheme().without_jumps())
+        diffusion = replace(scenario, process=scenario.process.without_jumps())
         light = option.right == "call" or tail_of(growth, diffusion) is Tail.LIGHT
         return cls(option, lattice, times, choices, tables, projection, light)
 
@@ -92,7 +92,7 @@ class Policy:
         return Shocks.of(
             self.projection,
             StepMeans.of(process, self.times, self.projection.weights),
-            [np.zeros(1), *(block.log_price[date, :count] for date in dates)],
+            [np.zeros(1), *(draw.diffusion_log_price[date, :count] for date in dates)],
             [
                 draw.x0.reshape(process.factors**2, -1),
                 *(states[date, :, :count] for date in dates),
@@ -103,14 +103,13 @@ class Policy:
     def _jump_gains(
         self, draw: Draw, step: int, rows: Integers, columns: Integers, sizes: Floats
     ) -> Floats:
-        table, log_prices, jumps = (
+        table, log_prices, process = (
             self.tables[step],
             self.lattice.log_prices,
-            draw.scenario.process.jumps,
+            draw.scenario.process,
         )
-        assert jumps is not None
-        years = np.diff(draw.scenario.process.clock.jump_years(self.times), prepend=0.0)
-        means = mean_after_jumps(table, log_prices, jumps, years[step])
+        years = np.diff(process.jump_years(self.times), prepend=0.0)
+        means = mean_after_jumps(table, log_prices, process, years[:, step])
         gains, hit = (table - means)[rows, columns], np.flatnonzero(sizes)
         rows, columns = rows[hit], columns[hit]
         gains[hit] = (

@@ -101,7 +101,8 @@ class Bump:
         usual, counts = observed.unseen(spread.usual / step), sizes.counts
         if counts is None:
             return usual
-        rate = counts.rate if self.axis.moves_start else counts.mean / self.scale
+        own = counts[0 if self.axis.factor is None else self.axis.factor + 1]
+        rate = own.rate if self.axis.moves_start else own.mean / self.scale
         if rate * step * observed.whole.count > _MANY_EVENTS:
             return usual
         rare = min(observed.unseen(large / step), rate * large)  # a new count changes everything

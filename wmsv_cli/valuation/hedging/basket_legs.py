@@ -13,7 +13,6 @@ from wmsv_cli.products.base import Option
 from wmsv_cli.products.european import European
 from wmsv_cli.products.on_basket import OnBasket
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.simulation.joint_draw import JointDraw
 from wmsv_cli.valuation.analytic.directions import deviation_of
 from wmsv_cli.valuation.hedging.hedge import Offer, offer_for
 from wmsv_cli.valuation.hedging.instruments import Instruments
@@ -35,7 +34,6 @@ class OnMarginal(Instruments):
         return self.instruments.needs_x
 
     def values(self, draw: Draw, scenario: Scenario) -> Floats:
-        assert isinstance(draw, JointDraw)
         legs, option = self.instruments, self.payout.option
         if not (isinstance(legs, SoldLegs) and isinstance(option, OnBasket)):
             return legs.values(draw.marginal(self.on), scenario.marginal(self.on))
@@ -72,10 +70,10 @@ def basket_offer(payout: Payout, base: Scenario) -> Offer:
     option, last, offers = payout.option, payout.times[-1], dict[Observable, Offer]()
     for on in option.hints.underlyings(base.market):
         view = base.marginal(on)
-        process = view.process.without_scheme()
+        process = view.process
         if log_moment(process, [last], [1.0]) < math.inf:  # or else no transform could value them
             own = Payout(_stand_in(option, base, view, last), payout.times)
-            tails = cache(partial(tail_of, scenario=replace(view, process=process)))
+            tails = cache(partial(tail_of, scenario=view))
             deviation = partial(deviation_of, cache(process.integrated_variances))
             offers[on] = offer_for(own, view, tails, deviation)
 

@@ -67,8 +67,7 @@ class Forward(Instruments):
         return np.exp(draw.log_sum(self.on) + scenario.net_log_level(self.on))[None]
 
     def means(self, scenarios: Sequence[Scenario]) -> Floats:
-        exact = (replace(s, process=s.process.without_scheme()) for s in scenarios)
-        return np.exp([[s.net_log_level(self.on) + s.log_convexity(self.on)] for s in exact])
+        return np.exp([[s.net_log_level(self.on) + s.log_convexity(self.on)] for s in scenarios])
 
 
 @dataclass(frozen=True)
@@ -82,8 +81,7 @@ class Average(Instruments):
         return np.asarray(np.einsum("d,dp->p", forwards, np.exp(draw.log_prices(self.times))))[None]
 
     def means(self, scenarios: Sequence[Scenario]) -> Floats:
-        def of(scenario: Scenario) -> float:
-            exact = replace(scenario, process=scenario.process.without_scheme())
+        def of(exact: Scenario) -> float:
             convexities = [exact.log_convexity(PowerProduct.price_at(t)) for t in self.times]
             return float(np.exp(exact.net_log_forward(self.times) + convexities).mean())
 
@@ -107,8 +105,8 @@ class Proxy(Instruments):
 
     def means(self, scenarios: Sequence[Scenario]) -> Floats:
         option = self.payout.option
-        if not self.follows_scheme:
-            scenarios = [replace(s, process=s.process.without_scheme()) for s in scenarios]
+        if self.follows_scheme:
+            scenarios = [scenario.as_simulated for scenario in scenarios]
         prices = np.array(
             [transform_prices([option], self._without_dividends(s)) for s in scenarios]
         )
@@ -132,7 +130,7 @@ class FinalVariance(Instruments):
 
     def means(self, scenarios: Sequence[Scenario]) -> Floats:
         def of(scenario: Scenario) -> tuple[float, float]:
-            process = scenario.process
+            process = scenario.as_simulated.process
             damped = process.log_mgf(0.0, self.time, np.eye(process.factors) / self.level)
             return np.trace(process.mean_matrix(self.time)), np.exp(damped[0].real)
 
@@ -150,4 +148,4 @@ class ConditionalForward(Instruments):
         return self.payout.conditional_underlying(draw, scenario)[None]
 
     def means(self, scenarios: Sequence[Scenario]) -> Floats:
-        return np.array([[scenario.mean(self.on)] for scenario in scenarios])
+        return np.array([[scenario.as_simulated.mean(self.on)] for scenario in scenarios])

@@ -14,7 +14,7 @@ from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.hints import Periods
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.valuation.hedging.instruments import Instruments
-from wmsv_cli.valuation.hedging.series import Window, earlier_values, upper_triangle
+from wmsv_cli.valuation.hedging.series import Window, earlier_values
 
 _TERMS = 48
 """A payoff with no jump needs half as many as a digital."""
@@ -28,7 +28,8 @@ def _tables(
 ) -> tuple[Complexes, Complexes]:
     """For each period and term: its exponents at the period's start, and its mean today."""
     s = 1j * np.array([window.frequencies for window in windows])
-    return process.exponents_of_returns(s, np.array(times))
+    exponents, logs = process.exponents_of_returns(s, np.array(times))
+    return exponents, np.exp(logs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +51,8 @@ class PeriodLegs(Instruments):
 
     @classmethod
     def of(cls, periods: Periods, base: Scenario) -> Self:
-        process, times = base.process.without_scheme(), periods.times
-        windows = [Window.of(process, start, end, _TERMS) for start, end in pairwise(times)]
+        process, times = base.process, periods.times
+        windows = Window.each(np.diff(process.total_variances(times)), _TERMS)
         drifts = cls._drifts(periods, base)
         moved = tuple(w._replace(low=w.low + d) for w, d in zip(windows, drifts, strict=True))
         series, squares = (
@@ -77,7 +78,7 @@ class PeriodLegs(Instruments):
     def _series(self, scenario: Scenario) -> tuple[Complexes, Complexes, Complexes]:
         """The coefficients for the return of Z, with their exponents and means."""
         turns = self._turns(self.windows, self._drifts(self.periods, scenario))
-        tables = _tables(scenario.process.without_scheme(), self.windows, self.periods.times)
+        tables = _tables(scenario.process, self.windows, self.periods.times)
         return self.coefficients * turns, *tables
 
     def values(self, draw: Draw, scenario: Scenario) -> Floats:
@@ -89,7 +90,8 @@ class PeriodLegs(Instruments):
             window, series = self.windows[period], coefficients[period, None]
             (term,) = window.evaluate(series, draw.log_sum(PowerProduct((start, end), (-1.0, 1.0))))
             states = np.zeros((exponents.shape[-1], count))
-            states[1:] = upper_triangle(x[draw.locate(start), ..., :count] if start else draw.x0)
+            at_start = x[draw.locate(start), ..., :count] if start else draw.x0
+            states[1:] = at_start[scenario.process.entries]
             table = exponents[period, None, None]
             (mean,) = earlier_values(table, [window], series[None], only, only[:1], states)
             expected, deviation = self.outlooks[:, period]

@@ -5,14 +5,12 @@ Re Σⱼ cⱼ exp(iωⱼZ(t) − φⱼ − tr[ψⱼX(t)]). That holds for any co
 poor copy of its payoff makes a poorer hedge, and never a bias.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from wmsv_cli.arrays import Complexes, Floats, Integers
-from wmsv_cli.model.transforms.laplace import Process
 
 TERMS = 96
 _BELOW, _ABOVE = 14.0, 6.0
@@ -31,10 +29,10 @@ class Window(NamedTuple):
     terms: int
 
     @classmethod
-    def of(cls, process: Process, start: float, end: float, terms: int = TERMS) -> Self:
-        """For the log-return between two times."""
-        deviation = math.sqrt(max(process.total_variance(start, end), 1e-12))
-        return cls(-_BELOW * deviation, (_BELOW + _ABOVE) * deviation, terms)
+    def each(cls, variances: Floats, terms: int = TERMS) -> tuple[Self, ...]:
+        """For log-returns with these variances."""
+        deviations = np.sqrt(np.maximum(variances, 1e-12)).tolist()
+        return tuple(cls(-_BELOW * one, (_BELOW + _ABOVE) * one, terms) for one in deviations)
 
     @property
     def frequencies(self) -> Floats:
@@ -72,7 +70,7 @@ def earlier_values(
     """Series' values at earlier dates, of shape (windows × series, states).
 
     `exponents` are as `Process.exponents_before` gives them, and `coefficients` have the shape
-    (windows, series, terms). Each of `states` is Z and then X's upper triangle, at the date of that
+    (windows, series, terms). Each of `states` is Z and then X's `entries`, at the date of that
     number in the increasing `dates`. At each date, the windows from `firsts` on are still to end.
     """
     from wmsv_cli.kernels.hedge_series import sum_series
@@ -87,8 +85,3 @@ def earlier_values(
     spacings = np.array([window.frequencies[1] for window in windows])
     sum_series(exponents, spacings, coefficients, starts, firsts, padded, values)
     return np.asarray(values.take(places, axis=1))
-
-
-def upper_triangle(x: Floats) -> Floats:
-    """From shape (d, d, ...) to the entries that `earlier_values` takes."""
-    return np.asarray(x[np.triu_indices(len(x))])

@@ -15,7 +15,7 @@ from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.hints import Life
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.valuation.hedging.instruments import Instruments
-from wmsv_cli.valuation.hedging.series import TERMS, Window, earlier_values, upper_triangle
+from wmsv_cli.valuation.hedging.series import TERMS, Window, earlier_values
 from wmsv_cli.valuation.payout import Payout
 
 _SHARES = 32
@@ -54,7 +54,7 @@ class SmoothLegs(Instruments):
     def of(cls, edges: Sequence[Edge], base: Scenario) -> "SmoothLegs":
         ends = merged(*(edge.on.times[0] for edge in edges))
         dates = locate(np.array(ends), [edge.on.times[0] for edge in edges])
-        windows = tuple(Window.of(base.process.without_scheme(), 0.0, end) for end in ends)
+        windows = Window.each(base.process.total_variances(ends))
         forwards = base.net_log_forward(ends)
         coefficients = np.zeros((len(ends), np.bincount(dates).max(), TERMS), dtype=complex)
         for date, window in enumerate(windows):
@@ -81,7 +81,7 @@ class SmoothLegs(Instruments):
 
         @functools.cache
         def waves(process: Process) -> Complexes:
-            logs = process.without_scheme().log_mgf(s, np.repeat(self.ends, TERMS))
+            logs = process.log_mgf(s, np.repeat(self.ends, TERMS))
             return np.exp(logs).reshape(-1, 1, TERMS)
 
         sums = [(self._in_market(each) * waves(each.process)).sum(axis=2) for each in scenarios]
@@ -106,8 +106,8 @@ class SoldLegs(SmoothLegs):
 
     @classmethod
     def of_trade(cls, edges: Sequence[Edge], base: Scenario, payout: Payout, life: Life) -> Self:
-        legs, d = SmoothLegs.of(edges, base), base.process.factors
-        each = len(legs.ends) * TERMS * (1 + d * (d + 1) // 2)
+        legs = SmoothLegs.of(edges, base)
+        each = len(legs.ends) * TERMS * (1 + len(base.process.entries[0]))
         stride = 1 + len(payout.times) * each // _MOST_EXPONENTS
         times = merged(*payout.times[::stride], *legs.ends)
         return cls(**vars(legs), payout=payout, life=life, sale_times=times)
@@ -134,12 +134,13 @@ class SoldLegs(SmoothLegs):
         dates, paths = np.divmod(np.flatnonzero(sales), draw.count)
         shares = (np.where(dates, alive[dates - 1, paths], _SHARES) - alive[dates, paths]) / _SHARES
         rows = draw.locate(times)[dates]
-        states = np.vstack(
-            [draw.log_price[rows, paths], upper_triangle(np.moveaxis(x[rows, :, :, paths], 0, -1))]
+        entries = zip(*scenario.process.entries, strict=True)
+        states = np.array(
+            [draw.log_price[rows, paths], *(x[rows, i, j, paths] for i, j in entries)]
         )
         size = len(times) * len(self.ends) * TERMS * len(states)
         table = (_small_tables if 8 * size <= _MOST_EXPONENTS else _large_tables)(
-            scenario.process.without_scheme(), self.windows, self.ends, self.sale_times
+            scenario.process, self.windows, self.ends, self.sale_times
         )
         firsts = lasts.searchsorted(np.arange(len(times)), "right")
         proceeds = earlier_values(table, self.windows, coefficients, dates, firsts, states) * shares

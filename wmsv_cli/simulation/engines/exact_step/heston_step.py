@@ -177,7 +177,8 @@ class HestonStep:
         log_return[slow], terms = values, inverter.contour_nodes * len(slow)
         parts: list[tuple[Integers, StepLaw]] = [(slow, normal)]
         if len(quick):
-            move = inverter.law(features.take(quick, axis=1), shift[quick]).draw(targets[quick])
+            law = inverter.law(features.take(quick, axis=1), shift[quick])
+            move = law.draw(targets[quick])
             log_return[quick], terms = move.log_return, terms + move.terms
-            parts.append((quick, move.law))
+            parts.append((quick, law))
         return Move(log_return, _DividedLaw(paths, parts), terms)
