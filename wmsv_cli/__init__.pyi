@@ -5,9 +5,11 @@ from .calibration.joint.fit import JointCalibration as JointCalibration
 from .calibration.quotes.reading import Quotes as Quotes
 from .calibration.quotes.reading import read_quotes as read_quotes
 from .cli.report.drawing import plot as plot
+from .config.book_files import load_book as load_book
 from .config.examples import example_path as example_path
 from .config.load import load_config as load_config
 from .config.load import save_config as save_config
+from .config.request.book import Book as Book
 from .config.request.config import Config as Config
 from .config.request.results import CashFlow as CashFlow
 from .config.request.results import Estimate as Estimate

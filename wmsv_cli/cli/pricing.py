@@ -1,6 +1,7 @@
 """The commands that simulate a config: price, compare and sample."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -41,7 +42,7 @@ def _run_and_show(
 
 @click.command(cls=Command)
 @click.argument("config", type=FILE, nargs=-1, required=True)
-@flags("method", "paths", "steps", *ENGINE, *EXTRAS, *ESTIMATOR, "format", "out", "plot")
+@flags("method", "paths", "steps", *ENGINE, *EXTRAS, *ESTIMATOR, "column", "format", "out", "plot")
 def price(
     config: tuple[str, ...],
     scheduler: str | None,
@@ -53,24 +54,25 @@ def price(
     """Price the options in CONFIG. Flags override its `simulation` section.
 
     Several files are merged, and the later ones win: one may hold the model, and one the trades.
+    For trades on several underlyings, give each model's file as NAME=FILE.
     --plot draws the payoffs of notes, or else a bar for each trade.
 
     \b
     Example:
       wmsv price config.yaml --paths 1e6 --seed 1 --greeks
       wmsv price fitted.yaml trades.yaml
+      wmsv price SPY=spy.yaml GLD=gld.yaml positions.csv
     """
     from wmsv_cli.cli import console, inputs
     from wmsv_cli.cli.report.plots import plot_results
 
     console.begin(None, out, plot)
-    request = inputs.config_from(config, settings, out, plot)
-    results = _run_and_show(
-        lambda **how: wmsv_cli.price(request, **how), scheduler, format_name, out
-    )
-    if plot is not None:
+    job = partial(wmsv_cli.price, inputs.book_from(config, settings, out, plot))
+    results = _run_and_show(job, scheduler, format_name, out)
+    if plot is not None and not all(result.error for result in results):
         plot_results(results, plot)
         console.remark(f"wrote {plot}")
+    inputs.check_complete(results)
 
 
 @click.command(cls=Command)
@@ -87,7 +89,7 @@ def price(
 @click.option(
     "--replications", metavar="R", help="Repeat each run, and report coverage, bias and RMSE."
 )
-@flags(*ENGINE, *EXTRAS, *ESTIMATOR, "format", "out", "plot")
+@flags(*ENGINE, *EXTRAS, *ESTIMATOR, "column", "format", "out", "plot")
 def compare(
     config: tuple[str, ...],
     methods: str,

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, cast
 
 from wmsv_cli.config.load import ConfigFiles
-from wmsv_cli.config.merge import has_only_a_sample, spelling
+from wmsv_cli.config.merge import spelling
 from wmsv_cli.config.request.book import Book
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.settings import Simulation
@@ -51,9 +51,7 @@ class BookFiles:
 
     def _config(self, name: str, data: Mapping[str, Any]) -> Config:
         """The shared trades replace its own, and the call that a fit comes with is no trade."""
-        has_own = data.get(spelling(data, "options")) is not None and not has_only_a_sample(
-            dict(data)
-        )
+        has_own = self._named[name].has_trades
         if has_own and self._has_trades:
             _log.warning("%s: only its model and market are used, and not its options", name)
         return Config.parse(data if has_own and not self._has_trades else _without(data, "options"))

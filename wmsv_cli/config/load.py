@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 from wmsv_cli.config.blotter.headings import chosen_roles
 from wmsv_cli.config.blotter.reading import Blotter, is_blotter_file, names_a_blotter
 from wmsv_cli.config.document import MAX_BYTES, Document, of_blotter, parse
-from wmsv_cli.config.merge import Merged, spelling
+from wmsv_cli.config.merge import Merged, has_only_a_sample, spelling
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.stored import documents_in, inputs_in
 from wmsv_cli.config.writing import as_yaml
@@ -115,6 +115,11 @@ class ConfigFiles:
                 folder = os.path.dirname(self._merged.origin(location).name)
                 section[key] = os.path.join(folder, os.path.expanduser(name))
                 self.paths.append(section[key])
+
+    @property
+    def has_trades(self) -> bool:
+        """Whether it has options other than the sample that a fit comes with."""
+        return self.has("options") and not has_only_a_sample(self._merged.origin(("options",)).data)
 
     def config(self) -> Config:
         """InputError lists every problem, each with its file, line and key."""

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 
 from wmsv_cli.config.request.config import Config
-from wmsv_cli.config.request.results import CashFlow, Result
+from wmsv_cli.config.request.results import CashFlow, Remark, Result
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.pricing.book import Position
@@ -45,7 +45,7 @@ def without_paths(
         result = Result(
             option.label,
             method,
-            notes=option.remarks(market),
+            notes=tuple(map(Remark, option.remarks(market))),
             cash_flows=_cash_flows(option, price, scenario) if settings.cash_flows else None,
             **fields_of(readings, Z_95 if has_errors else None),
         )

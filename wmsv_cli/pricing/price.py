@@ -4,8 +4,10 @@ import logging
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from wmsv_cli.config.request.book import Book, Part
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Interrupted, Progress, Result, Results, no_progress
 from wmsv_cli.config.slips import double_counts
@@ -16,6 +18,7 @@ from wmsv_cli.pricing.book import Position
 from wmsv_cli.pricing.by_transform import without_paths
 from wmsv_cli.pricing.hint import with_hint
 from wmsv_cli.pricing.run import Run, results_of
+from wmsv_cli.pricing.underlyings import positions_of, results_with_totals
 from wmsv_cli.valuation.analytic.prices import implied_volatility, references
 
 _log = logging.getLogger(__name__)
@@ -93,22 +96,33 @@ def with_references(
     return Results.of(completed, config, getattr(results, "total", None))
 
 
+def _priced(client: Any, part: Part, progress: Progress) -> list[Position]:
+    check_priceable(config := part.config)
+    if config.simulation.traits.is_transform:
+        return referenced(_by_transform(config), config)
+    try:
+        return referenced(Run(config, client, with_hint(progress, config)).positions(), config)
+    except Interrupted as stop:
+        known = references_of(config, stop.results)
+        raise Interrupted(with_references(stop.results, config, known)) from None
+
+
 def price(
-    config: Config, *, client: Any = None, progress: Progress = no_progress, **settings: object
+    config: Config | Book,
+    *,
+    client: Any = None,
+    progress: Progress = no_progress,
+    **settings: object,
 ) -> Results:
     """Price the config's options on common paths, and return a result for each and their total.
 
+    A `Book` gives each trade to its own underlying's model; one that has none gets an `error`.
     `settings` override the keys of the config's `simulation`. With a Dask `client`, the blocks run
     on its cluster. Raises UnsupportedError if the method cannot meet its tolerance, and
     Interrupted, with the estimates so far, on Ctrl-C.
     """
-    config = config.with_settings(**settings).seeded()
-    check_priceable(config)
-    if config.simulation.traits.is_transform:
-        return by_transform(config)
-    try:
-        results = Run(config, client, with_hint(progress, config)).replicate()
-    except Interrupted as stop:
-        known = references_of(config, stop.results)
-        raise Interrupted(with_references(stop.results, config, known)) from None
-    return with_references(results, config, references_of(config, results))
+    book = Book.of(config).with_settings(**settings).seeded()
+    results = results_with_totals(book, positions_of(book, partial(_priced, client), progress))
+    if len(results) == 1 and not results[0].error:
+        results.total = None
+    return results

@@ -79,7 +79,7 @@ class AtTheMoney:
         wanted = np.diff(volatilities**2 * self._nodes, prepend=0.0)
         if (is_wrong := (volatilities <= 0) | (wanted <= 0)).any():
             raise UnsupportedError(
-                f"vol_shifts: {shifts[-1] / POINT:g} points would leave no variance at "
+                f"{shifts[-1] / POINT:g} points would leave no variance at "
                 f"{self._nodes[is_wrong][0]:.3g} years; take a smaller shift"
             )
         factors, variances, power, last_miss = np.ones(len(wanted)), self._today, 1.0, math.inf
@@ -91,9 +91,7 @@ class AtTheMoney:
                 power = 0.6
             factors, last_miss = factors * ratios**power, miss
             variances = self._variances(factors)
-        raise UnsupportedError(
-            "vol_shifts: no clock gives these volatilities; take a smaller shift"
-        )
+        raise UnsupportedError("no clock gives these volatilities; take a smaller shift")
 
     def shifted(self, shift: float) -> Clock:
         """The clock on which every volatility is higher by `shift`."""

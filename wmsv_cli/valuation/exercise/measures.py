@@ -5,7 +5,7 @@ from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.config.request.results import Estimate, Result
+from wmsv_cli.config.request.results import Estimate, Remark, Result
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.measures.base import PRICE, Measure, Moved, Observations, Readings, Rerun
@@ -50,7 +50,7 @@ class LowerBound(Price):
                 "the target error holds for the sampling alone: more paths would not lower what "
                 "the error allows for the exercise rule and its grid",
             )
-        notes = self.account, *notes
+        notes = Remark(self.account), *notes
         return replace(result, lower_bound=True, notes=notes, grid_gap=self.grid_gap, upper=upper)
 
 
