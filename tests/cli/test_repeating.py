@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -107,9 +108,9 @@ def test_compare_prices_the_trades_under_each_model(cli):
     assert untimed(compared) == untimed(alone), "c.yaml's rate is not lent to a.yaml"
     status, out, err = cli("compare", *names, "t.csv", *flags)
     assert (status, "replace" in err, out.split("\n")[1].split()) == (0, False, ["option", *names])
-    cells = next(line for line in out.split("\n") if "+-" in line).split()
+    cells = next(above for above, line in pairwise(out.split("\n")) if "+-" in line).split()
     expected = [result["price"] for result in compared[::2]]
-    assert list(map(float, cells[::3])) == pytest.approx(expected, abs=0.06)
+    assert list(map(float, cells[-2:])) == pytest.approx(expected, abs=0.06)
 
 
 def test_a_model_that_a_method_refuses_leaves_the_others(cli):

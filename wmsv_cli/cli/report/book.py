@@ -136,36 +136,6 @@ def figures_of(
     return [(row, each) for row in rows if row.price is not None and (each := read(row))]
 
 
-_LONGEST_NAME = 26
-
-
-def by_name(rows: Iterable[tuple[str, Cells]]) -> list[Cells | str]:
-    """Rows that start with a name, or follow it where it would crowd them."""
-    lines: list[Cells | str] = []
-    for name, cells in rows:
-        lines += [(name, *cells)] if len(name) <= _LONGEST_NAME else [name, (" ", *cells)]
-    return lines
-
-
-def with_errors(estimates: Sequence[Estimate]) -> list[str]:
-    errors = [text.error(estimate.std_error or None) for estimate in estimates]
-    width = max(map(len, errors))
-    return [
-        text.estimate(estimate.value, estimate.std_error, 6)
-        + (f" {'+-' if error else '  '} {error:<{width}}" if width else "")
-        for estimate, error in zip(estimates, errors, strict=True)
-    ]
-
-
-def greek_table(results: Sequence[Result]) -> Table:
-    greeks = [result.greeks or {} for result in results]
-    columns = [with_errors([each[name] for each in greeks]) for name in greeks[0]]
-    rows = by_name(
-        zip((result.option for result in results), zip(*columns, strict=True), strict=True)
-    )
-    return Table(("option", *greeks[0]), rows)
-
-
 def _span(counts: Iterable[int | None], noun: str) -> list[str]:
     known = sorted({count for count in counts if count is not None})
     return (
@@ -199,7 +169,7 @@ def is_one_run(results: Sequence[Result]) -> bool:
     return isinstance(results, Results) and bool(results.total or results.totals)
 
 
-def mark_table(results: Sequence[Result], total: Total | None = None) -> Table:
+def mark_table(results: Sequence[Result]) -> Table:
     """The trades that have a mark. Several runs of one trade are told apart by what differs."""
     marked = [result for result in results if result.mark is not None and result.price is not None]
     runs = [", ".join(filter(None, [result.model, size_of([result])])) for result in marked]

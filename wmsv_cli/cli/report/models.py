@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from wmsv_cli.cli.report import book
 from wmsv_cli.cli.report.document import Report, Table
-from wmsv_cli.cli.report.prices import price_report, warnings_of
+from wmsv_cli.cli.report.notes import notes_on, unread_columns
+from wmsv_cli.cli.report.prices import price_report
 from wmsv_cli.config.request.results import Estimate, Result, record
 
 _Read = Callable[[Result], Estimate | None]
@@ -19,23 +20,15 @@ def _greek(name: str) -> _Read:
     return lambda result: (result.greeks or {}).get(name)
 
 
-def _cells(estimates: Sequence[Estimate | None]) -> list[str]:
-    known = [estimate for estimate in estimates if estimate]
-    shown = iter(book.with_errors(known) if known else ())
-    return [next(shown) if estimate else "" for estimate in estimates]
-
-
 def _table(by_model: Mapping[str, Sequence[Result]], title: str, read: _Read) -> Table:
     """Each model has the same trades and runs, in the same order."""
-    rows = list(zip(*by_model.values(), strict=False))
-    columns = [_cells(list(map(read, results))) for results in by_model.values()]
-    lines: list[book.Cells | str] = []
-    heading = ""
-    for results, *cells in zip(rows, *columns, strict=False):
+    rows, heading = list[tuple[Result | str, book.Figures]](), ""
+    for results in zip(*by_model.values(), strict=False):
         if (run := book.size_of(results)) != heading:
-            lines.append(heading := run)
-        lines += book.by_name([(results[0].option, tuple(cells))])
-    return Table(("option", *by_model), lines, title)
+            rows.append((heading := run, {}))
+        found = zip(by_model, map(read, results), strict=True)
+        rows.append((results[0], {name: estimate for name, estimate in found if estimate}))
+    return book.ledger(title, rows, "option", order=list(by_model))
 
 
 def models_report(results: Sequence[Result]) -> Report:
@@ -43,9 +36,11 @@ def models_report(results: Sequence[Result]) -> Report:
     for result in results:
         by_model.setdefault(str(result.model), []).append(result)
     refusals = (f"{r.model}: {r.method}: {r.error}" for r in results if r.error)
-    notes = {name: warnings_of(each) for name, each in by_model.items()}
+    notes = {name: notes_on(each) for name, each in by_model.items()}
     common = set.intersection(*map(set, notes.values()))
-    noted = (n if n in common else f"{name}: {n}" for name, each in notes.items() for n in each)
+    noted = (
+        n if n in common else type(n)(f"{name}: {n}") for name, each in notes.items() for n in each
+    )
     warnings = tuple(dict.fromkeys([*refusals, *noted]))
     if any(result.study for result in results):
         reports = {name: price_report(each) for name, each in by_model.items()}
@@ -56,9 +51,10 @@ def models_report(results: Sequence[Result]) -> Report:
         ]
         return Report(tables, list(map(record, results)), {}, warnings)
     seeds = dict.fromkeys(f"seed {r.seed}" for r in results if r.seed is not None)
-    tables = [replace(_table(by_model, "Prices", _price), notes=(*warnings, *seeds))]
+    under = (*[book.ERRORS] * bool(seeds), *warnings, *unread_columns(results), *seeds)
+    tables = [replace(_table(by_model, "Prices", _price), notes=under)]
     greeks = dict.fromkeys(name for result in results for name in result.greeks or ())
     tables += [_table(by_model, name, _greek(name)) for name in greeks]
     if any(result.mark is not None for result in results):
-        tables.append(book.mark_table(results, None))
+        tables.append(book.mark_table(results))
     return Report(tables, list(map(record, results)), {}, warnings)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from wmsv_cli.cli.report import text
 from wmsv_cli.cli.report.document import Report, Table
-from wmsv_cli.cli.report.prices import OUTSIDE, mark, warnings_of
+from wmsv_cli.cli.report.notes import notes_on
+from wmsv_cli.cli.report.prices import OUTSIDE, mark
 from wmsv_cli.pricing.studies.paper import Reproduction, Row
 
 
@@ -72,9 +73,7 @@ def _euler_table(table: Reproduction) -> Table:
 def paper_report(tables: Sequence[Reproduction]) -> Report:
     tables = [table for table in tables if table.rows]
     results = [fields for table in tables for fields in table.records()]
-    partial = warnings_of(
-        [row.result for table in tables for row in table.rows if row.result.partial]
-    )
+    partial = notes_on([row.result for table in tables for row in table.rows if row.result.partial])
     footnotes = {table.name: table.footnotes for table in tables}
     shown = [each for table in tables for each in (_table(table), _euler_table(table)) if each.rows]
     return Report(shown, results, {"footnotes": footnotes}, partial)

@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 from wmsv_cli.cli.report import book, text
 from wmsv_cli.cli.report.document import Report, Table
 from wmsv_cli.cli.report.formats import PAGE_WIDTH
-from wmsv_cli.config.request.results import Result, Total, record, total_record
+from wmsv_cli.cli.report.notes import notes_on, some_of, unread_columns
+from wmsv_cli.config.request.results import Result, record, totals_record
 
 Cells = tuple[str, ...]
 
@@ -16,8 +18,6 @@ _SIZE = ("method", "steps", "paths")
 _PRICE = ("estimate", "std err", "95% interval", "reference", "vol")
 _BEYOND = ("scheme bias", "grid gap", "upper bound", "its err")
 _BEYOND_TITLE = "What the intervals leave out"
-_MOST_NAMED = 8
-"""A note names at most this many of the options that it is about."""
 
 
 def mark(covered: bool | None) -> str:
@@ -62,9 +62,9 @@ def _bias_cell(result: Result) -> str:
 
 
 def _bias_notes(results: Iterable[Result]) -> Cells:
-    sources = list(dict.fromkeys(str(r.scheme_bias_of) for r in results if _is_borrowed(r)))
-    if len(sources) > _MOST_NAMED:
-        sources[_MOST_NAMED:] = [f"and {len(sources) - _MOST_NAMED} more"]
+    sources = some_of(
+        list(dict.fromkeys(str(r.scheme_bias_of) for r in results if _is_borrowed(r)))
+    )
     return (f"~ that of the nearest European option: {'; '.join(sources)}",) if sources else ()
 
 
@@ -101,25 +101,6 @@ def _by_option(
     return [row for option, rows in groups.items() if rows for row in (option, *rows)]
 
 
-def warnings_of(results: Sequence[Result]) -> tuple[str, ...]:
-    """Each note once, with the methods and the options that it is about."""
-    about: dict[str, list[Result]] = defaultdict(list)
-    for result in results:
-        partial = ["PARTIAL: interrupted, so this is the estimate so far"] if result.partial else []
-        for note in (*partial, *result.notes):
-            about[note].append(result)
-    lines = []
-    for note, noted in about.items():
-        subjects = list(dict.fromkeys(result.method for result in noted))
-        options = list(dict.fromkeys(result.option for result in noted))
-        if len(options) < len({result.option for result in results}):
-            more = len(options) - _MOST_NAMED
-            subjects = subjects if len({result.method for result in results}) > 1 else []
-            subjects += options[:_MOST_NAMED] + ([f"and {more} more"] if more > 0 else [])
-        lines.append(f"{', '.join(subjects)}: {note}")
-    return tuple(lines)
-
-
 def _footer(results: Sequence[Result]) -> list[str]:
     seeds = dict.fromkeys(f"seed {r.seed}" for r in results if r.seed is not None)
     routes = dict.fromkeys(
@@ -153,32 +134,34 @@ def _run_tables(results: Sequence[Result], notes: Cells) -> list[Table]:
     return tables
 
 
-def _with_total(results: Sequence[Result], total: Total | None) -> list[Result]:
-    if total is None or len(results) < 2:
-        return list(results)
-    fields = {key: value for key, value in vars(total).items() if key != "incomplete"}
-    return [*results, Result("total", " ", **fields)]
-
-
-def beyond_tables(results: Sequence[Result], total: Total | None) -> list[Table]:
+def beyond_tables(results: Sequence[Result]) -> list[Table]:
     """That of a book's errors that are not in its intervals, if it has any."""
-    rows = _with_total(results, total)
-    beyond = book.by_name((r.option, cells) for r in rows for cells in _beyond_rows(r))
-    table = Table(("option", *_BEYOND), beyond, _BEYOND_TITLE, _bias_notes(results))
-    return [table.trimmed(*_BEYOND)] if beyond else []
+    rows = [(r.option, *cells) for r in book.rows_of(results) for cells in _beyond_rows(r)]
+    full = Table(("option", *_BEYOND), [*rows]).trimmed(*_BEYOND)
+    return (
+        [book.table(full.columns, full.rows, _BEYOND_TITLE, _bias_notes(results))] if rows else []
+    )
 
 
-def _book_tables(results: Sequence[Result], total: Total, notes: Cells) -> list[Table]:
-    """A row for each option, and one for the total."""
-    rows = _with_total(results, total)
-    prices = book.by_name((r.option, (r.method, *_price_cells(r))) for r in rows)
-    columns, left = ("option", "method", *_PRICE), frozenset({0, 1})
-    table = Table(columns, prices, book.title(results), notes, text=left).trimmed(*_PRICE[1:])
-    if len({result.method for result in results}) == 1:
-        table = table.without("method")
-    tables = [table if table.width <= PAGE_WIDTH else table.without("vol")]
-    tables += beyond_tables(results, total)
-    return [*tables, book.greek_table(rows)] if total.greeks else tables
+def _book_tables(results: Sequence[Result], notes: Cells) -> list[Table]:
+    """A row for each option, and one for each total."""
+    rows = book.rows_of(results)
+    cells = [dict(zip(_PRICE, _price_cells(row), strict=True)) for row in rows]
+    with_methods = len({result.method for result in results if not result.error}) > 1
+
+    def table(columns: Sequence[str]) -> Table:
+        pairs = zip(rows, ([tuple(each[name] for name in columns)] for each in cells), strict=True)
+        lines = ((row, [] if row.price is None else each) for row, each in pairs)
+        return book.trade_table(("option", *columns), lines, book.title(results), with_methods)
+
+    columns = [name for name in _PRICE if any(each[name] for each in cells)]
+    if (prices := table(columns)).width > PAGE_WIDTH:
+        prices = table([name for name in columns if name != "vol"])
+    tables = [replace(prices, notes=notes), *beyond_tables(results)]
+    if figures := book.figures_of(rows, lambda row: row.greeks or {}):
+        greeks = book.ledger("", figures, "option", has_one_unit=False)
+        tables.append(replace(greeks, notes=(book.ERRORS,) * any(r.std_error for r in rows)))
+    return tables
 
 
 def _note_table(results: Sequence[Result]) -> Table:
@@ -189,39 +172,38 @@ def _note_table(results: Sequence[Result]) -> Table:
             called = sum(flow.probability or 0.0 for flow in (result.cash_flows or ())[:-1])
             years = text.fixed(life.value, 3), text.fixed(life.std_error, 3)
             chances = map(text.percent, (loss.value, loss.std_error))
-            rows.append((result.option, (text.percent(called), *years, *chances)))
+            rows.append((result.option, text.percent(called), *years, *chances))
     columns = ("option", "called early", "life, years", "its err", "loss", "its err")
     note = "A loss is the repayment of less than the principal. Chances are the pricing measure's."
-    return Table(columns, book.by_name(rows), "How the notes end", (note,))
+    return book.table(columns, rows, "How the notes end", (note,))
 
 
 def _solved_table(results: Sequence[Result]) -> Table:
     rows = (
-        (r.option, (s.key, text.estimate(s.value, s.std_error, 8), text.error(s.std_error)))
+        (r.option, s.key, text.estimate(s.value, s.std_error, 8), text.error(s.std_error))
         for r in results
         if (s := r.solved)
     )
     columns = ("option", "key", "value", "std err")
-    return Table(columns, book.by_name(rows), text=frozenset({0, 1})).trimmed("std err")
+    return replace(book.table(columns, rows), text=frozenset({0, 1})).trimmed("std err")
 
 
 def price_report(results: Sequence[Result]) -> Report:
-    warnings, total = warnings_of(results), getattr(results, "total", None)
-    notes = (*warnings, *_footer(results))
+    warnings = notes_on(results, book.is_one_run(results))
+    notes = (*warnings, *unread_columns(results), *_footer(results))
     marks = [OUTSIDE] if any(result.covered is False for result in results) else []
     if any(result.study for result in results):
         tables = [_study_table(results, notes)]
-    elif total is None:
+    elif not book.is_one_run(results):
         tables = _run_tables(results, (*marks, *notes))
     else:
-        tables = _book_tables(results, total, (*marks, *notes))
+        tables = _book_tables(results, (*marks, *notes))
     if any(result.solved for result in results):
         tables.insert(0, _solved_table(results))
     if any(result.mark is not None for result in results):
-        tables.append(book.mark_table(results, total))
+        tables.append(book.mark_table(results))
     if any(result.cash_flows for result in results):
         tables.append(book.cash_flow_table(results))
     if any(result.expected_life for result in results):
         tables.append(_note_table(results))
-    extra = {} if total is None else {"total": total_record(results, total)}
-    return Report(tables, list(map(record, results)), extra, warnings)
+    return Report(tables, list(map(record, results)), totals_record(results), warnings)

@@ -145,7 +145,7 @@ def risk_report(results: Sequence[Result]) -> Report:
     tables += [
         _scenario_table(*each) for each in grand_totals(results).items() if each[1].scenarios
     ]
-    tables += [*_profit_tables(rows), *beyond_tables(results, getattr(results, "total", None))]
+    tables += [*_profit_tables(rows), *beyond_tables(results)]
     if any(result.mark is not None and result.price is not None for result in results):
         tables.append(book.mark_table(results))
     if any(result.cash_flows for result in results):
