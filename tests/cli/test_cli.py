@@ -28,9 +28,12 @@ def test_init_then_price_and_init_does_not_overwrite(cli):
 
 @pytest.mark.parametrize("name", bundled_files())
 def test_init_writes_every_bundled_file_and_lists_it(cli, name):
-    copy = {"chain": "chain.csv", "book": "trades.yaml", "worst-of": "note.yaml"}.get(
-        name, "config.yaml"
-    )
+    copy = {
+        "chain": "chain.csv",
+        "positions": "positions.csv",
+        "book": "trades.yaml",
+        "worst-of": "note.yaml",
+    }.get(name, "config.yaml")
     assert f" {copy}" in cli("init", name)[2].partition("now try")[2]
     assert Path(copy).read_bytes() == wmsv.example_path(name).read_bytes()
     assert re.search(rf"^{name} +\w", cli("init", "--list")[1], re.M)

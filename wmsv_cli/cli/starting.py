@@ -23,8 +23,8 @@ def _holds(path: str, content: bytes) -> bool:
     type=FILE,
     metavar="FILE",
     default="config.yaml",
-    help="By default config.yaml; chain.csv for chain, trades.yaml for book, and "
-    "note.yaml for worst-of.",
+    help="By default config.yaml; chain.csv for chain, trades.yaml for book, "
+    "positions.csv for positions, and note.yaml for worst-of.",
 )
 @click.option("--list", "list_them", is_flag=True, help="List the examples instead.")
 @click.pass_context

@@ -39,6 +39,13 @@ _NOT_WHOLE_CONFIGS = {
         "&& wmsv price fitted.yaml {}",
         ("a.csv", "b.csv", "c.csv", "abc-closes.csv"),
     ),
+    "positions": Example(
+        "A broker's export of options and shares on two underlyings, with their chains.",
+        "positions.csv",
+        "wmsv calibrate a.csv --out a.yaml && wmsv calibrate b.csv --out b.yaml "
+        "&& wmsv risk A=a.yaml B=b.yaml {}",
+        ("a.csv", "b.csv"),
+    ),
     "chain": Example(
         "An option chain in CSV, made from a known model, to calibrate to.",
         "chain.csv",
