@@ -57,6 +57,8 @@ def assert_same_estimate(old, new, key):
 def assert_same_meaning(old, new, key=None):
     if isinstance(old, dict):
         assert old.keys() <= new.keys(), key
+        if key == "worst_quote" and max(abs(old["error"]), abs(new["error"])) < 1e-7:
+            return  # of an exact fit, where the optimiser's last step decides which it is
         for name in old:
             assert_same_meaning(old[name], new[name], name)
         for name in old.keys() & {"price", "value"} if "std_error" in old else ():
