@@ -1,6 +1,7 @@
 """The one layout of a book: a row for each trade and total, whatever the columns."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -25,7 +26,7 @@ Figures: TypeAlias = Mapping[str, Estimate]
 ERRORS = "A +- row holds standard errors."
 _BLANK = " "
 _DIGITS = 6
-"""Of a column's largest figure. The others end at the same place, as in a ledger."""
+"""Of a column's largest figure. The others end at the same place, unless they are far smaller."""
 _MOST_DECIMALS = 10
 _SHORTEST_NAMES = 12
 _MOST_FLOWS = 24
@@ -94,6 +95,12 @@ def _decimals(estimates: Sequence[Estimate]) -> int:
     return decimals
 
 
+def _sizes(rows: Sequence[Result | str]) -> list[int]:
+    """0 for the largest trades, and 1 more for each factor of 1,000 by which one is worth less."""
+    values = [abs(row.price or 0.0) if isinstance(row, Result) else 0.0 for row in rows]
+    return [int(math.log10(max(values) / value) // 3) if value else 0 for value in values]
+
+
 def _cells(estimate: Estimate | None, decimals: int) -> tuple[str, str]:
     """The value, and the error, which is rounded up."""
     if estimate is None:
@@ -114,18 +121,19 @@ def ledger(
     subjects, found = zip(*rows, strict=True)
     names = list(dict.fromkeys(name for each in found for name in each))
     names.sort(key=lambda name: order.index(name) if name in order else len(order))
-    shared = _decimals([estimate for each in found for estimate in each.values()])
-    decimals = {
-        name: shared if has_one_unit else _decimals([each[name] for each in found if name in each])
-        for name in names
-    }
+    sizes, columns = _sizes(subjects), defaultdict[tuple[int, str], list[Estimate]](list)
+    for size, each in zip(sizes, found, strict=True):
+        for name, estimate in each.items():
+            columns[size, "" if has_one_unit else name].append(estimate)
+    decimals = {key: _decimals(estimates) for key, estimates in columns.items()}
 
-    def lines(each: Figures) -> list[Cells]:
-        both = zip(*(_cells(each.get(name), decimals[name]) for name in names), strict=True)
+    def lines(size: int, each: Figures) -> list[Cells]:
+        places = (decimals.get((size, "" if has_one_unit else name), 0) for name in names)
+        both = zip(*map(_cells, map(each.get, names), places), strict=True)
         return [cells for cells in both if "".join(cells).strip()]
 
     return trade_table(
-        (first, *names), zip(subjects, map(lines, found), strict=True), title, with_methods
+        (first, *names), zip(subjects, map(lines, sizes, found), strict=True), title, with_methods
     )
 
 
@@ -144,6 +152,7 @@ def _span(counts: Iterable[int | None], noun: str) -> list[str]:
 
 
 def size_of(results: Sequence[Result]) -> str:
+    results = [result for result in results if not result.error] or results
     steps, paths = (
         _span((r.steps for r in results), "steps"),
         _span((r.paths for r in results), "paths"),
