@@ -181,3 +181,19 @@ def test_series_of_one_underlying_need_no_name_and_a_column_can_be_settled(run):
     assert run("risk", "SPX.yaml", "p.csv", *flags, "--out", "r.json")[0] == 0
     assert json.loads(run("risk", "r.json", "--format", "json")[1])["total"]["price"] == 0
     assert wmsv.load_book({"SPX": "SPX.yaml"}, "p.csv", column=roles).options[0].notional == 200
+
+
+def test_the_closes_beside_the_trades_belong_to_the_only_underlying(run):
+    trade = dict(ASIAN, average="geometric", dates=["2026-01-02", "2026-07-06"])
+    sections = {"market": {"fixings": {"2026-01-02": 99}}, "options": [trade]}
+    Path("t.yaml").write_text(json.dumps(sections))
+    assert run("risk", NAMED[0], "t.yaml")[0] == 0
+    assert "give its file a name" in run("risk", *NAMED, "t.yaml")[2]
+
+
+def test_a_small_position_keeps_its_digits_beside_a_large_one(run):
+    wmsv.save_config(book(dict(PUT, notional=1e7), dict(PUT, name="small")), "c.yaml")
+    row = next(line for line in run("risk", "c.yaml")[1].splitlines() if line.startswith("small"))
+    (alone,) = wmsv.risk(book(PUT))
+    expected = alone.price, alone.greeks["delta"].value, alone.greeks["gamma"].value
+    assert list(map(float, row.split()[2:5])) == pytest.approx(expected, rel=1e-5)

@@ -16,8 +16,6 @@ from wmsv_cli.tables.sheet import Source, source_name
 
 _log = logging.getLogger(__name__)
 
-_OF_AN_UNDERLYING = ("model", "market")
-
 
 class _Settings(Record):
     simulation: Simulation = Simulation()
@@ -37,11 +35,15 @@ class BookFiles:
         if not named and not shared:
             raise InputError("underlyings: is empty; name a file for each")
         self._shared = files = ConfigFiles.read(shared, column) if shared else None
-        if named and files and any(map(files.has, _OF_AN_UNDERLYING)):
+        has_market = bool(named and files and files.has("market"))
+        if named and files and (files.has("model") or (has_market and len(named) > 1)):
             raise InputError(
                 f"{', '.join(map(source_name, shared))}: a model or a market here would hold for "
                 "no underlying; give its file a name, as NAME=FILE. Files of one name are merged"
             )
+        if has_market:  # such as the closes beside the trades, which are then the one underlying's
+            named = {name: [*own, *shared] for name, own in named.items()}
+            self._shared = files = None
         self._has_trades = bool(files and files.has("options"))
         self._named = {
             name: ConfigFiles.read(own, () if files else column) for name, own in named.items()
