@@ -17,6 +17,7 @@ QUICK = "--paths", "500", "--seed", "1"
 COMMANDS = {
     "price": (("c.yaml", "--greeks", "--cash-flows", *QUICK), "price"),
     "risk": (("A=c.yaml", "B=c.yaml", "--spot-shifts", "5%", "--by", "type", *QUICK), "price"),
+    "solve": (("c.yaml", "--for", "strike", "--price", "4", "--method", "fourier"), "price"),
     "compare": (("c.yaml", "--methods", "euler,fourier", *QUICK), "method"),
     "check": (("c.yaml", "--method", "qe", *QUICK), "test"),
     "smile": (("c.yaml", "--strikes", "90,110", "--maturities", "6m"), "strike"),
