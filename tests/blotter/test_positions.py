@@ -107,7 +107,7 @@ def test_a_selling_side_is_short_whatever_the_sign(heading, sold, bought):
         ("Notional (mm) USD", "5", "could be each trade's size"),
         ("Shares,Contracts", "5,5", "means the same as column E"),
         ("Client Side", "Sell", "could be each trade's side"),
-        ("Side", "Pay", "must be buy, sell, long or short"),
+        ("Side", "Pay", "long or short (got Pay); or add --column 'tag=Side'"),
         ("non_call", "12m", "seems to state a term"),
         ("Issuer Callable", "true", "seems to state a term"),
         ("Knock-Out Level", "120", "seems to state a term"),
@@ -123,8 +123,8 @@ def test_a_column_that_could_change_a_value_is_asked_about(columns, cells, messa
 
 
 def test_columns_that_only_resemble_terms_are_tags():
-    headings = "Market Cap,Action,Style,Underlying,Issuer Callable,tags.Amount,Trader"
-    (option,) = options_in(f"{HEAD},{headings}\n{ROW},5,New,Growth,101.25,no,7,Ann")
+    headings = "Market Cap,Action,Style,Underlying,Issuer Callable,tags.Amount,Position ID"
+    (option,) = options_in(f"{HEAD},{headings}\n{ROW},5,New,Growth,101.25,no,7,12")
     assert (option.type, option.notional, option.ticker) == ("european", 1, None)
     assert (len(option.tags), len(option.tags.unread)) == (7, 6)
 

@@ -72,5 +72,6 @@ def check_one_underlying(options: Iterable[Option]) -> None:
         files = " ".join(f"{name}={name.lower()}.yaml" for name in names[:2])
         raise ValueError(
             f"are on several underlyings ({listed}), and the model has no name; give each model's "
-            f"file the name of its underlying, as in `{files}`"
+            f"file the name of its underlying, as in `{files}`. If a blotter's column "
+            "only seems to hold underlyings, add --column tag=HEADING"
         )

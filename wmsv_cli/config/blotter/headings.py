@@ -110,6 +110,8 @@ _SIZES = re.compile(
     r"quantity|qty|positions?|size|units|amount|amt|nominal|notional|notl|lots|contracts|shares"
     r"|holdings?|face|principal|volume|exposure|balance|anzahl|menge|stück|quantité|cantidad"
 )
+_LABELS = {"id", "ref", "key", "date"}
+"""With one of these, a heading such as `Position ID` is no size."""
 _TERMS = re.compile(
     r"strike|barrier|buffer|gearing|leverage|participation|coupon|call|callable|noncall|autocall"
     r"|trigger|lag|cap|floor|rebate|protection|knock|knockin|knockout|ki|ko|funding|memory|quanto"
@@ -272,7 +274,7 @@ def _unread(column: Column, keys: set[str], cells: Sequence[str]) -> str | None:
     words, remedy = _words(column.heading), ""
     if not keys & {"notional", "vega_notional", "quantity"} and any(map(is_number, cells)):
         is_close = difflib.get_close_matches("".join(words), ["notional", "quantity"], 1, _MISSPELT)
-        if is_close or any(map(_SIZES.fullmatch, words)):
+        if (is_close or any(map(_SIZES.fullmatch, words))) and not _LABELS.intersection(words):
             remedy = "could be each trade's size, which no other column gives. If it counts whole "
             remedy += "units, add --column 'quantity={}'"
     are_sides = all(_is_a_side_in_words(cell) and len(cell) > 2 for cell in cells)

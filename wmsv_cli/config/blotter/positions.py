@@ -40,7 +40,7 @@ Say = Callable[[Column | None, str], None]
 class BadCell(ValueError):
     """A cell that leaves its trade unreadable."""
 
-    def __init__(self, column: Column | None, text: str) -> None:
+    def __init__(self, column: Column, text: str) -> None:
         super().__init__(text)
         self.column = column
 

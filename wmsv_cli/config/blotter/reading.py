@@ -185,7 +185,8 @@ class _Table:
         try:
             entry, rest = Row(filled, reader, remark).read()
         except BadCell as error:
-            self.complain(line, error.column, str(error))
+            remedy = f"; or add --column 'tag={error.column.heading}'" * error.column.is_echoed
+            self.complain(line, error.column, f"{error}{remedy}")
             return None
         for column in self._columns:
             if column.is_echoed and column.position < len(cells) and cells[column.position]:
