@@ -1,9 +1,9 @@
 # The public API. Each name is listed here and nowhere else.
-from .calibration.fit import Calibration as Calibration
 from .calibration.fit import calibrate as calibrate
-from .calibration.joint.fit import JointCalibration as JointCalibration
 from .calibration.quotes.reading import Quotes as Quotes
 from .calibration.quotes.reading import read_quotes as read_quotes
+from .calibration.results import Calibration as Calibration
+from .calibration.results import JointCalibration as JointCalibration
 from .cli.report.drawing import plot as plot
 from .config.book_files import load_book as load_book
 from .config.examples import example_path as example_path

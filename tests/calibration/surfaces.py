@@ -26,6 +26,19 @@ PIECES = [
     {"until": 0.6, "speed": 0.7, "extra_variance": 0.002, "jump_scale": 2},
     {"until": 1.5, "speed": 1.1, "extra_variance": 0.004},
 ]
+RICH = wmsv.Heston(
+    v0=0.008,
+    kappa=0.6,
+    theta=0.025,
+    sigma=0.33,
+    rho=-0.7,
+    factors=[{"v0": 0.004, "kappa": 2, "theta": 0.03, "sigma": 2.4, "rho": -0.85}],
+    jumps=[
+        {"intensity": 0.06, "mean": -0.25, "stdev": 0.1},
+        {"intensity": 0.3, "mean": -0.04, "stdev": 0.05},
+    ],
+)
+"""Much like a tight fit to SPX."""
 TODAY = date(2026, 1, 5)
 
 
@@ -40,6 +53,12 @@ def dated(model, expiries, today=TODAY, strikes=STRIKES):
     quotes = quotes_of(model, strikes, expiries, MARKET.replace(valuation_date=today))
     days = np.repeat(np.array(expiries, dtype="datetime64[D]"), len(strikes))
     return replace(quotes, expiry=days, valuation_date=today)
+
+
+def with_spreads(quotes, half=4e-4):
+    """Wider far from the money."""
+    half = half * (1 + 3 * np.abs(np.log(quotes.strike / quotes.forward)))
+    return replace(quotes, bid_vol=quotes.implied_vol - half, ask_vol=quotes.implied_vol + half)
 
 
 def chain_of(model, maturities, lowest=20):

@@ -10,7 +10,8 @@ import pytest
 import wmsv_cli as wmsv
 from tests.calibration.surfaces import JUMPS, MARKET, SKEWED, quotes_of
 from tests.cases import HESTON, PAPER
-from wmsv_cli.calibration.parameters import Coordinates
+from wmsv_cli.calibration.keys import Key, values_of
+from wmsv_cli.calibration.one_asset import OneAsset
 from wmsv_cli.calibration.weights import thinned
 
 
@@ -25,8 +26,7 @@ def test_a_wishart_surface_is_refitted_and_the_fit_can_be_simulated():
 def test_heston_with_jumps_is_recovered():
     true = HESTON.replace(jumps=JUMPS)
     fitted = wmsv.calibrate(quotes_of(true), "heston", jumps=True).config.model
-    for ours, theirs in ((fitted.replace(jumps=None), HESTON), (fitted.jumps, true.jumps)):
-        assert ours.plain() | {"type": 0} == pytest.approx(theirs.plain() | {"type": 0}, rel=0.01)
+    assert values_of(fitted) == pytest.approx(values_of(true), rel=0.01)
 
 
 @pytest.mark.parametrize("model", ["heston", "wishart"])
@@ -51,8 +51,8 @@ def test_the_fit_is_the_same_for_any_number_of_workers():
 
 
 def test_the_quotes_that_the_search_left_out_count_in_the_end():
-    quotes = quotes_of(HESTON, np.linspace(85, 115, 31), np.linspace(0.25, 2, 10))
-    unseen = ~np.isin(quotes.maturity, thinned(quotes, 8, 14).maturity)
+    quotes = quotes_of(HESTON, np.linspace(85, 115, 31), np.linspace(0.25, 2, 15))
+    unseen = ~np.isin(quotes.maturity, thinned(quotes, 12, 16).maturity)
     quotes.implied_vol[unseen] += 0.02
     fit = wmsv.calibrate(quotes, "heston", starts=1)
     assert 0.003 < np.mean(fit.errors[~unseen]) < 0.006  # about a fifth of the shift
@@ -98,7 +98,7 @@ def test_a_matrix_is_fixed_as_a_config_file_writes_it():
 
 
 def test_a_reflection_in_r_is_not_called_a_negative_singular_value():
-    box = Coordinates(SKEWED, {"x0", "delta", "H", "Sigma"})
+    box = OneAsset(SKEWED, set(map(Key, ["x0", "delta", "H", "Sigma"])))
     both, one = np.array([[0.999, -0.999, 0, 0], [0.3, -0.999, 0, 0]])
     assert box.binding(both) == ("2 singular values of R are at their upper bound, 0.999",)
     assert box.binding(one) == ("one singular value of R is at its upper bound, 0.999",)

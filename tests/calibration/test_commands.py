@@ -15,9 +15,9 @@ from tests.calibration.surfaces import MARKET, MATURITIES, quotes_of
 from tests.cases import HESTON
 from wmsv_cli.cli import console
 from wmsv_cli.cli.fitting import calibrate
+from wmsv_cli.cli.report.fit import calibration_report
 from wmsv_cli.cli.report.formats import WRITERS
 from wmsv_cli.cli.report.smile_plot import plot_smile
-from wmsv_cli.cli.report.surfaces import calibration_report
 
 CURVES = "--spot", "100", "--dividend-yield", "0.01"
 

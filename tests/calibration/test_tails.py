@@ -99,7 +99,8 @@ def test_the_wings_pin_a_tail_that_the_quotes_leave_loose(term_structure):
         np.abs(wmsv.calibrate(quotes, **how).log_contracts.log_contract_vol - strips).max()
         for quotes in (replace(chain, wings=None), chain)
     )
-    assert pinned < 0.006 < 0.02 < loose
+    # Pieces bring a preference for less variance from jumps, which shrinks the loose tail too.
+    assert pinned < 0.006 < (0.009 if term_structure else 0.02) < loose
 
 
 def test_small_jumps_are_preferred_only_where_they_fit_nearly_as_well(monkeypatch):
@@ -126,7 +127,7 @@ def test_the_warnings_name_the_expiry_the_figures_and_the_remedy(caplog):
     strip = strips_of(chain).vol[0]
     assert "over a point from the quotes' strip at 2 expiries, most at maturity 0.25" in missed
     assert f"against {strip:.1%}" in missed
-    assert missed.endswith("calibrate with --jumps --term-structure")
+    assert missed.endswith("calibrate with --tight")
 
     (loose,) = warnings_of(RARE, quotes_of(RARE, maturities=[0.25]), caplog)
     assert "variance comes from beyond the quoted strikes at maturity 0.25" in loose

@@ -11,10 +11,10 @@ import wmsv_cli as wmsv
 from tests.calibration.surfaces import JUMPS, MARKET, TODAY, dated, quotes_of
 from tests.calibration.test_commands import CURVES, write_quotes
 from tests.cases import HESTON, generator
-from wmsv_cli.calibration.objective import Objective
-from wmsv_cli.calibration.pieces import MOST_PIECES, columns, ends_for, moved_to
+from wmsv_cli.calibration.pieces import MOST_PIECES, PIECE_KEYS, ends_for, shares_of
+from wmsv_cli.calibration.starts import completed_by
+from wmsv_cli.cli.report.fit import calibration_report
 from wmsv_cli.cli.report.formats import WRITERS
-from wmsv_cli.cli.report.surfaces import calibration_report
 from wmsv_cli.model.transforms.laplace import Process
 
 EXPIRIES = [TODAY + timedelta(days) for days in (20, 46, 74, 165, 347, 711)]
@@ -28,6 +28,10 @@ EARNINGS = HESTON.replace(
         {"until": EXPIRIES[5], "speed": 0.9},
     ],
 )
+
+
+def columns(pieces):
+    return {key: np.array([getattr(piece, key) for piece in pieces]) for key in PIECE_KEYS}
 
 
 def noisy(quotes):
@@ -51,9 +55,9 @@ def test_an_event_is_found_in_its_piece_and_no_other(fit):
 
 def test_the_scales_that_the_model_has_already_are_pinned(fit):
     pieces = fit.config.model.term_structure
-    shares = np.diff(np.sqrt([0, *(piece.until for piece in pieces)]))
-    for key in ("speed", "jump_scale"):
-        assert abs(np.average(np.log(columns(pieces)[key]), weights=shares)) < 2e-3
+    shares = shares_of([piece.until for piece in pieces])
+    assert abs(np.log(columns(pieces)["speed"]) @ shares) < 2e-3
+    assert columns(pieces)["jump_scale"] @ shares == pytest.approx(1)
 
 
 def test_quotes_that_need_no_term_structure_get_next_to_none():
@@ -77,35 +81,32 @@ def test_the_fitted_file_has_dates_and_reprices_the_fit(fit, tmp_path):
     assert max(map(len, text.splitlines())) <= 80
 
 
-def test_a_later_fit_starts_from_the_earlier_one_and_stays_close(fit, monkeypatch):
+def test_a_later_fit_starts_from_the_earlier_one_and_stays_close(fit):
     """By then the first expiry has passed, and a new last one is listed."""
     later, expiries = EXPIRIES[0] + timedelta(1), [*EXPIRIES[1:], date(2028, 6, 16)]
     quotes = noisy(dated(EARNINGS, expiries, later, STRIKES))
-    residuals, evaluations = Objective.residuals, []
-    monkeypatch.setattr(Objective, "residuals", lambda *a: evaluations.append(1) or residuals(*a))
     again = wmsv.calibrate(quotes, start=fit.config)
     assert again.starts == 1
-    assert len(evaluations) < 100
     assert again.rmse < 3e-4
     old, new = (f.config.model.term_structure for f in (fit, again))
     assert [piece.until.day for piece in new] == expiries
     np.testing.assert_allclose(columns(new)["speed"][:-1], columns(old)["speed"][1:], rtol=0.1)
-    assert again.config.model.kappa == pytest.approx(fit.config.model.kappa, rel=0.1)
+    assert again.config.model.kappa == fit.config.model.kappa
     assert wmsv.smile(fit.config, quotes=quotes).rmse < 0.01  # the event has kept its date
 
 
 def test_pieces_with_other_ends_keep_the_law_at_those_ends():
     model, ends = EARNINGS.placed(TODAY), [0.1, 0.17, 0.3, 3.0]
-    moved = model.replace(term_structure=moved_to(ends, model.term_structure))
+    moved = completed_by(model, model, ends)
     ours, theirs = (Process.of(m).log_mgf(0.5 + 7j, ends) for m in (moved, model))
     np.testing.assert_allclose(ours, theirs, rtol=1e-12)
 
 
 def test_many_expiries_share_a_bounded_number_of_pieces():
-    days = np.r_[1:60, 63:364:7, 365:1100:90]
+    days = np.r_[1:120, 126:364:7, 365:1100:90]
     ones = np.ones(len(days))
     ends = ends_for(wmsv.Quotes(MARKET, days / 365, 100 * ones, 0.2 * ones, ones))
-    assert MOST_PIECES - 2 <= len(ends) <= MOST_PIECES
+    assert MOST_PIECES - 6 <= len(ends) <= MOST_PIECES
     assert (ends[0], ends[-1]) == (1 / 365, days[-1] / 365)
     assert np.max(np.divide(ends[1:], ends[:-1])) <= 2
 

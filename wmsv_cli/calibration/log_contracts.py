@@ -9,7 +9,6 @@ from wmsv_cli.arrays import Booleans, Floats
 from wmsv_cli.calibration.cash_dividends import without_cash
 from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.strips import log_contract_vols, model_strip_vols, strips_of
-from wmsv_cli.model.jumps import Jumps
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.volatility import Model
 
@@ -62,9 +61,9 @@ class LogContracts:
 
 def _cube_of_jumps(process: Process, maturities: Floats) -> Floats:
     """What a year's squared jumps add to the variance beyond what the log contract pays for."""
-    near_zero = process.independent_logs(np.array([1j * _SMALL_FREQUENCY]), 0.0, maturities)
-    paid, squares = near_zero.imag / _SMALL_FREQUENCY, near_zero.real / _SMALL_FREQUENCY**2
-    return np.asarray(-2 * (squares - paid) / maturities)
+    logs = process.independent_logs(np.full(len(maturities), 1j * _SMALL_FREQUENCY), 0, maturities)
+    paid, squares = -2 * logs.imag / _SMALL_FREQUENCY, -2 * logs.real / _SMALL_FREQUENCY**2
+    return np.asarray((squares - paid) / maturities)
 
 
 def _worst(which: Booleans, sizes: Floats, quotes: Quotes) -> tuple[int, str]:
@@ -77,15 +76,10 @@ def _worst(which: Booleans, sizes: Floats, quotes: Quotes) -> tuple[int, str]:
 
 
 def _better_fit(model: Model, quotes: Quotes) -> str:
-    lacking = [] if model.jumps else ["--jumps"]
-    if not model.term_structure and np.ptp(quotes.maturity):
-        lacking.append("--term-structure")
-    if lacking:
-        return f"calibrate with {' '.join(lacking)}"
-    if model.type == "wasc":
-        return "check that expiry's far quotes, or fit this asset alone for trades on it alone"
-    other = "wishart" if model.type == "heston" else "heston"
-    return f"calibrate with --model {other}, or check that expiry's far quotes"
+    if len(model.jump_kinds) < 2 or not (model.term_structure or not np.ptp(quotes.maturity)):
+        return "calibrate with --tight"
+    alone = ", or fit this asset alone for trades on it alone" * (model.type == "wasc")
+    return f"check that expiry's far quotes{alone}"
 
 
 def tail_warnings(contracts: LogContracts, model: Model, quotes: Quotes) -> Iterator[str]:
@@ -106,7 +100,7 @@ def tail_warnings(contracts: LogContracts, model: Model, quotes: Quotes) -> Iter
             if quotes.wings is None
             else "give a chain with farther strikes"
         )
-        if isinstance(model.jumps, Jumps):
+        if model.jumps:
             remedy += ", or calibrate with small jumps, such as --fix mean=-0.15 stdev=0.1"
         yield (
             f"much of the model's variance comes from beyond the quoted strikes {where}: "

@@ -1,7 +1,7 @@
 """The pieces of a term structure that is being fitted: where they end, and what they add up to."""
 
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from wmsv_cli.model.times import before
 from wmsv_cli.model.volatility import Model
 
 PIECE_KEYS = ("speed", "extra_variance", "jump_scale")
-MOST_PIECES = 24
-"""A piece for each monthly expiry of an index chain. A fit's time grows with the number."""
+MOST_PIECES = 64
+"""A piece for each expiry of an SPX chain with its dailies. A fit's time grows with the number."""
 
 
 def valuation_date_of(quotes: Quotes) -> datetime.date | None:
@@ -65,30 +65,37 @@ def spans(ends: Sequence[float], times: Floats) -> Floats:
     return np.asarray(np.clip(times - starts[:, None], 0, np.diff(starts, append=np.inf)[:, None]))
 
 
-def totals(values: Mapping[str, Floats], spans: Floats) -> Floats:
-    """The clock's time, the added variance and the years' worth of jumps, along a first axis."""
-    speed, extra_variance, jump_scale = (values[key] for key in PIECE_KEYS)
-    return np.asarray(np.array([speed, speed * extra_variance, speed * jump_scale]) @ spans)
+def shares_of(ends: Sequence[float]) -> Floats:
+    """Each piece's weight in a mean. By the root of time, it hardly changes as expiries pass."""
+    roots = np.sqrt(np.abs([0, *ends]))
+    return np.diff(roots) / roots[-1] if len(ends) > 1 else np.ones(1)
 
 
-def columns(pieces: Sequence[Piece]) -> dict[str, Floats]:
-    return {key: np.array([getattr(piece, key) for piece in pieces]) for key in PIECE_KEYS}
+def table_of(model: Model) -> Floats:
+    """A column for each piece: its speed, its extra variance, and each kind's `jump_scale`."""
+    kinds = len(model.jump_kinds)
+    columns = [
+        (piece.speed, piece.extra_variance, *np.resize(piece.jump_scale, kinds))
+        for piece in model.term_structure or ()
+    ]
+    return np.transpose(columns or [(1.0, 0.0, *[1.0] * kinds)])
 
 
-def from_columns(ends: Sequence[float], values: Mapping[str, object]) -> list[dict[str, object]]:
-    """Pieces as plain data. A key's value is one for each piece, or one for all."""
-    cells = {k: np.broadcast_to(np.array(v, dtype=object), len(ends)) for k, v in values.items()}
-    return [{"until": end} | {k: v[i] for k, v in cells.items()} for i, end in enumerate(ends)]
+def pieces_from(ends: Sequence[float], table: Iterable[object]) -> list[dict[str, object]] | None:
+    """Pieces as plain data. A row of the table may be one value for them all."""
+    rows = (np.broadcast_to(np.array(row, dtype=object), len(ends)) for row in table)
+    return [
+        {"until": end, "speed": speed, "extra_variance": extra}
+        | ({"jump_scale": scales if len(scales) > 1 else scales[0]} if scales else {})
+        for end, speed, extra, *scales in zip(ends, *rows, strict=True)
+    ] or None
 
 
-def moved_to(
-    ends: Sequence[float], pieces: Sequence[Piece] | None
-) -> Sequence[Piece | dict[str, object]] | None:
-    """Pieces with these ends, which give the law at each end that `pieces` give."""
-    if not pieces or not ends:
-        return from_columns(ends, {}) or None
-    if list(ends) == [piece.until for piece in pieces]:
-        return [p.model_copy(update={"until": end}) for p, end in zip(pieces, ends, strict=True)]
-    gains = np.diff(totals(columns(pieces), spans([p.until for p in pieces], np.array([0, *ends]))))
-    rates = np.array([gains[0] / np.diff(ends, prepend=0), *(gains[1:] / gains[0])])
-    return from_columns(ends, dict(zip(PIECE_KEYS, rates.tolist(), strict=True)))
+def table_at(ends: Sequence[float], model: Model) -> Floats:
+    """The table of pieces with these ends, which give the law at each end that the model has."""
+    table, own = table_of(model), [piece.until for piece in model.term_structure or ()]
+    if not own or list(ends) == own:
+        return table
+    rates = np.vstack([table[0], table[0] * table[1:]])
+    gains = np.diff(rates @ spans(own, np.array([0, *ends])))
+    return np.vstack([gains[0] / np.diff(ends, prepend=0), gains[1:] / gains[0]])

@@ -1,5 +1,6 @@
 """How far a model's volatilities are from the quoted ones."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -46,10 +47,7 @@ class Residuals:
     @property
     def inside_spread(self) -> float | None:
         """The share of the quotes with a bid and an ask whose model price lies between them."""
-        bid, ask = self.quotes.bid_vol, self.quotes.ask_vol
-        if bid is None or ask is None or not (two_sided := np.isfinite(ask - bid)).any():
-            return None
-        return float(((bid <= self.model_vol) & (self.model_vol <= ask))[two_sided].mean())
+        return share_inside([self])
 
     def worst_quote(self) -> dict[str, Any]:
         quotes, index = self.quotes, self.worst
@@ -86,3 +84,12 @@ class Residuals:
     def tail_warnings(self, model: Model) -> list[str]:
         contracts = self.log_contracts
         return [] if contracts is None else list(tail_warnings(contracts, model, self.quotes))
+
+
+def share_inside(assets: Iterable[Residuals]) -> float | None:
+    """Of all the quotes with a bid and an ask, the share whose model price lies between them."""
+    inside = list[bool]()
+    for own in assets:
+        if (bid := own.quotes.bid_vol) is not None and (ask := own.quotes.ask_vol) is not None:
+            inside.extend(((bid <= own.model_vol) & (own.model_vol <= ask))[np.isfinite(ask - bid)])
+    return float(np.mean(inside)) if inside else None

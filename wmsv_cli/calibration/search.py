@@ -1,72 +1,74 @@
-"""Bounded least squares from many starts: all run on a thinned surface, and the best on all of it.
+"""Descents from many starts: all run on thinned surfaces, and the best on the whole of them.
 
 A descent shares nothing with the others, so the number of threads cannot change the result.
 """
 
-import contextlib
 import logging
 import threading
-from collections import deque
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
-from wmsv_cli.arrays import Floats
 from wmsv_cli.calibration.cash_dividends import without_cash
-from wmsv_cli.calibration.exponent import exponent_for
+from wmsv_cli.calibration.coordinates import Coordinates
 from wmsv_cli.calibration.objective import Objective
-from wmsv_cli.calibration.parameters import Coordinates
+from wmsv_cli.calibration.optimiser import descend
 from wmsv_cli.calibration.preferences import Preferences
 from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.strips import Strips, strips_of
 from wmsv_cli.calibration.weights import thinned
 from wmsv_cli.config.request.results import Progress
-from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.volatility import Model
+from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.workers.cores import usable_cores
 from wmsv_cli.workers.executors import on_threads
 
 _log = logging.getLogger(__name__)
 
-_EXACT_FIT = 1e-7
-"""An error in volatility below which there is nothing left to gain."""
-_SAME_MINIMUM = 1e-4
+_SAME_MINIMUM = 1e-3
 """Descents whose errors differ by less than this share are taken to have met."""
-_PATIENCE, _LEAST_GAIN = 20, 3e-4
-"""A descent ends when this many evaluations gain less than this share. It is then creeping along a
-bound, which on real surfaces changes no printed digit of the error."""
+_WORTH_MOVING = 0.005
+"""A refit that would gain less than this share of its error stays where it is. It is many times
+what a descent leaves behind, so unchanged quotes change nothing."""
+_USEFUL_THREADS = 4
+"""More descents at once than this would only queue for the GIL."""
 
 
 class _Round(NamedTuple):
     descents: int | None
+    within: float
+    """Only a descent with at most this multiple of the leader's error goes on to this round."""
     evaluations: int
+    least_gain: float
     maturities: int
     strikes: int
     accuracy: float
 
 
 _ROUNDS = (
-    _Round(None, 60, 8, 14, 1e-4),
-    _Round(6, 120, 8, 14, 1e-4),
-    _Round(2, 150, 120, 500, 1e-6),
+    _Round(None, np.inf, 60, 1e-2, 12, 16, 1e-4),
+    _Round(3, 1.2, 200, 1e-3, 24, 24, 1e-4),
+    _Round(2, 1.03, 300, 2e-4, 120, 500, 1e-5),
 )
-_AFTER_CASH = _Round(1, 40, 120, 500, 1e-6)
-"""What cash dividends add to a volatility is taken from the last round's model, so one more."""
 
 
-class _Finished(Exception):
-    """Leaves the optimiser early."""
+def marginals(model: Model) -> list[Model]:
+    """The model of each asset's price."""
+    return (
+        list(map(model.of_asset, range(model.asset_count))) if isinstance(model, Wasc) else [model]
+    )
 
 
 class Descent:
     """One run of the optimiser. `error` and `point` are always those of its best model so far."""
 
-    def __init__(self, start: Model, fixed: Collection[str]) -> None:
-        self.coordinates = Coordinates(start, fixed)
-        self.error, self.point = np.inf, self.coordinates.start
+    def __init__(self, coordinates: Coordinates) -> None:
+        self.coordinates, self.point = coordinates, coordinates.start
+        self.error = self.first_error = np.inf
+        self.evaluations = 0
 
     @property
     def model(self) -> Model:
@@ -76,47 +78,14 @@ class Descent:
     def binding(self) -> tuple[str, ...]:
         return self.coordinates.binding(self.point)
 
-    def run(self, objective: Objective, evaluations: int, stop: threading.Event) -> None:
-        box, exponent_at = self.coordinates, exponent_for(self.model)
-        history: deque[float] = deque(maxlen=_PATIENCE)
-        # The optimiser sees the residuals along axes in which all but the first are 0. Its steps
-        # are the same, and it has a square matrix to decompose in place of a tall one.
-        latest, first_axis = np.empty(0), np.eye(len(box.start) + 1)[0]
-
-        def residuals(point: Floats) -> Floats:
-            nonlocal latest
-            try:
-                latest = objective.residuals(exponent_at(box, point))
-            except UnsupportedError:  # the optimiser answers NaN with a shorter step
-                latest = np.array([np.nan])
-            if (error := float(np.linalg.norm(latest))) < self.error:
-                self.point, self.error = point.copy(), error
-            history.append(self.error)
-            stalled = len(history) == _PATIENCE and history[0] < self.error * (1 + _LEAST_GAIN)
-            if stalled or stop.is_set() or not _EXACT_FIT < self.error < np.inf:
-                raise _Finished
-            return np.asarray(error * first_axis)
-
-        def jacobian(_: Floats) -> Floats:
-            if not np.isfinite(slopes := objective.jacobian()).all():
-                raise _Finished
-            turned = np.asarray(np.linalg.qr(np.column_stack([latest, slopes]), "r"))
-            missing = len(first_axis) - len(turned)
-            return np.pad(np.sign(turned[0, 0]) * turned[:, 1:], ((0, missing), (0, 0)))
-
-        inside = 1e-8 * box.scale
-        with np.errstate(all="ignore"), contextlib.suppress(_Finished):
-            least_squares(
-                residuals,
-                np.clip(self.point, box.low + inside, box.high - inside),
-                jacobian,
-                (box.low, box.high),
-                x_scale=box.scale,
-                ftol=1e-7,
-                xtol=1e-9,
-                gtol=1e-14,
-                max_nfev=evaluations,
-            )
+    @np.errstate(all="ignore")
+    def run(self, objective: Objective, stage: _Round, stop: threading.Event) -> None:
+        steps = descend(objective, self.point, self.coordinates.box, stage.least_gain)
+        for self.point, self.error in islice(steps, stage.evaluations):
+            self.first_error = self.first_error if self.evaluations else self.error
+            self.evaluations += 1
+            if stop.is_set():
+                return
 
 
 def _leaders(descents: Sequence[Descent]) -> list[Descent]:
@@ -129,51 +98,70 @@ def _leaders(descents: Sequence[Descent]) -> list[Descent]:
 
 
 class Search:
-    """The rounds of descents. `best` may be read after an interruption.
+    """The rounds of descents, with a chain for each asset. `best` may be read after Ctrl-C.
 
-    If `anchored`, the only start is an earlier fit, which goes straight to the last round and
-    moves no further than it must.
+    In a refit the only start is an earlier fit, which goes straight to the last round. The
+    strips count `of_strips` times as much as usual.
     """
 
     def __init__(
-        self, quotes: Quotes, starts: Sequence[Model], fixed: Collection[str], anchored: bool
+        self,
+        chains: Sequence[Quotes],
+        starts: Sequence[Model],
+        coordinates: Callable[[Model], Coordinates],
+        is_refit: bool,
+        of_strips: float,
     ) -> None:
-        self._quotes, self._starts, self._fixed, self._anchored = quotes, starts, fixed, anchored
-        self._stages: tuple[_Round, ...] = _ROUNDS[-1:] if anchored else _ROUNDS
-        self._stages += (_AFTER_CASH,) * bool(quotes.market.dividends_due())
-        self._rounds: list[list[Descent]] = []
-        self._stop = threading.Event()
+        self._chains, self._starts, self._coordinates = chains, starts, coordinates
+        self._is_refit, self._of_strips, self._stop = is_refit, of_strips, threading.Event()
+        self._has_cash = any(quotes.market.dividends_due() for quotes in chains)
+        # What cash dividends add to a volatility is taken from the last round's model, so one more.
+        self._stages = (_ROUNDS[-1:] if is_refit else _ROUNDS) + _ROUNDS[-1:] * self._has_cash
+        self.rounds: list[list[Descent]] = []
 
     @property
     def best(self) -> Descent | None:
         """The leader of the latest round that has one."""
-        return next((d for descents in self._rounds[::-1] for d in _leaders(descents)), None)
+        return next((d for descents in self.rounds[::-1] for d in _leaders(descents)), None)
 
-    def _descend(self, descent: Descent, quotes: Quotes, strips: Strips, stage: _Round) -> None:
-        preferences = Preferences(self._quotes, descent.coordinates, self._anchored)
-        objective = Objective(quotes, strips, preferences, stage.accuracy)
-        descent.run(objective, stage.evaluations, self._stop)
+    def _seen(self, model: Model | None) -> list[tuple[Quotes, Strips]]:
+        """Each chain as it would be without its cash dividends in this model, and its strips."""
+        own = marginals(model) if model else [None] * len(self._chains)
+        return [
+            (plain, strips_of(plain, self._of_strips))
+            for plain in map(without_cash, self._chains, own)
+        ]
+
+    def _descend(self, descent: Descent, seen: list[tuple[Quotes, Strips]], stage: _Round) -> None:
+        preferences = Preferences(self._chains, descent.coordinates)
+        objective = Objective(descent.coordinates, seen, preferences, stage.accuracy)
+        descent.run(objective, stage, self._stop)
+        if self._is_refit and descent.error > (1 - _WORTH_MOVING) * descent.first_error:
+            descent.point, descent.error = descent.coordinates.start, descent.first_error
 
     def run(self, workers: int | None, progress: Progress) -> None:
         models, done = self._starts, 0
         total = sum(len(models[: stage.descents]) * stage.evaluations for stage in self._stages)
-        exponent = exponent_for(Descent(models[0], self._fixed).model)
-        workers = min(workers or usable_cores(), exponent.useful_threads)
+        workers = min(workers or usable_cores(), _USEFUL_THREADS)
+        seen = self._seen(models[0] if self._is_refit else None)
         try:
             for stage in self._stages:
-                if not models:
-                    break
-                known = bool(self._rounds or self._anchored)
-                quotes = without_cash(self._quotes, models[0] if known else None)
-                few, strips = thinned(quotes, stage.maturities, stage.strikes), strips_of(quotes)
-                descents = [Descent(model, self._fixed) for model in models[: stage.descents]]
-                self._rounds.append(descents)
-                descend = partial(self._descend, quotes=few, strips=strips, stage=stage)
-                for _ in on_threads(descend, descents, workers):
+                if self.rounds:
+                    if not (leaders := _leaders(self.rounds[-1])):
+                        break
+                    models = [
+                        d.model for d in leaders if d.error <= stage.within * leaders[0].error
+                    ]
+                    seen = self._seen(models[0]) if self._has_cash else seen
+                few = [(thinned(q, stage.maturities, stage.strikes), strips) for q, strips in seen]
+                descents = [Descent(self._coordinates(model)) for model in models[: stage.descents]]
+                self.rounds.append(descents)
+                for _ in on_threads(
+                    partial(self._descend, seen=few, stage=stage), descents, workers
+                ):
                     done += stage.evaluations
                     progress("calibrating", done, total)
-                models = [descent.model for descent in _leaders(descents)]
         finally:
             self._stop.set()
-        if not models and self.best is not None:
+        if not _leaders(self.rounds[-1]) and self.best is not None:
             _log.warning("the fit could not be refined: its prices lose accuracy at some quotes")

@@ -1,23 +1,39 @@
-"""The models that a search starts from, and the keys that it leaves alone."""
+"""The models that a search starts from."""
 
-import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wmsv_cli.calibration.parameters import Coordinates, values_of, with_values
-from wmsv_cli.calibration.pieces import MOST_PIECES, PIECE_KEYS, ends_for, moved_to, seen_from
+from wmsv_cli.arrays import Floats
+from wmsv_cli.calibration.joint.coordinates import definite
+from wmsv_cli.calibration.pieces import pieces_from, table_at
 from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.surface import log_moneyness
-from wmsv_cli.errors import InputError
-from wmsv_cli.model.heston import Heston
-from wmsv_cli.model.jumps import Jumps
-from wmsv_cli.model.record import InvalidRecord, suggestion
-from wmsv_cli.model.term_structure import Piece
-from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.registry import MODELS
 from wmsv_cli.model.volatility import Model
-from wmsv_cli.model.wishart import Wishart
+
+_USUAL_JUMPS = 0.5, -0.08, 0.06
+_JUMPS = np.array([(0.05, -0.25, 0.15), (0.2, -0.05, 0.05), (0.1, 0.1, 0.06)])
+"""With several kinds: a crash, a bad day (or every other time a good one) and a rally."""
+
+_SCATTER = 0.5
+"""The standard deviation of the logarithms of the later starts' parameters."""
+
+
+class Shape(NamedTuple):
+    """What a fitted model is made of."""
+
+    kind: str
+    factors: int
+    jump_kinds: int
+    term_structure: bool
+
+    @classmethod
+    def of(cls, model: Model) -> "Shape":
+        return cls(
+            model.type, len(model.factors), len(model.jump_kinds), bool(model.term_structure)
+        )
 
 
 def _at_the_money_variances(quotes: Quotes) -> tuple[float, float]:
@@ -29,99 +45,116 @@ def _at_the_money_variances(quotes: Quotes) -> tuple[float, float]:
     return short, long
 
 
-def _random_start(
-    kind: str, jumps: bool, short: float, long: float, d: int, rng: np.random.Generator
-) -> Model:
-    """A plausible model whose variance goes from `short` to `long`."""
-    extra: dict[str, Any] = {}
-    if jumps:
-        intensity, mean, stdev = rng.uniform([0.1, -0.3, 0.05], [1.0, 0.0, 0.3])
-        extra["jumps"] = Jumps(intensity=intensity, mean=mean, stdev=stdev)
-    if kind == "heston":
-        kappa, sigma = np.exp(rng.uniform(np.log([0.5, 0.3]), np.log([10.0, 2.0])))
-        return Heston(
-            v0=short, kappa=kappa, theta=long, sigma=sigma, rho=rng.uniform(-0.8, 0), **extra
-        )
-    delta, shares = d - 1 + rng.uniform(0.05, 1.0), rng.dirichlet(np.full(d, 2.0), 2)
-    speeds = np.exp(rng.uniform(np.log(0.3), np.log(10.0), d))
-    mixing = np.eye(d) + 0.3 * rng.standard_normal((3, d, d))
-    R = -mixing[2] * rng.uniform(0.3, 0.9) / np.linalg.norm(mixing[2], 2)
-    Sigma = mixing[1] * np.sqrt(2 * speeds * long * shares[1] / delta)
-    matrices = {"x0": np.diag(short * shares[0]), "H": -mixing[0] * speeds, "Sigma": Sigma, "R": R}
-    return Wishart.parse({"delta": delta, **matrices, **extra})
+class Starts:
+    """Draws plausible models whose variances go from the first expiry's to the last one's.
 
-
-def _rows_as_text(value: str) -> str:
-    """`[[1, 0], [0, 1]]` as `[1, 0; 0, 1]`, which is how a matrix is read from text."""
-    return re.sub(r"(\[)\s*\[|\]\s*(\])", r"\1\2", re.sub(r"\]\s*,\s*\[", ";", value))
-
-
-_SECTIONS = {"jumps": tuple(Jumps.model_fields), "term_structure": PIECE_KEYS}
-"""Keys that stand for all those below them."""
-
-
-def _fixed_values(fix: Iterable[str], template: Model) -> dict[str, str | None]:
-    """Each fixed key's value as typed, or None to keep that of the start."""
-    keys, values = list(values_of(template)), dict[str, str | None]()
-    for entry in fix:
-        typed, equals, value = (text.strip() for text in entry.partition("="))
-        typed = re.sub(r"^(model\.)?((jumps|term_structure)\.)?", "", typed)
-        key = Jumps.field_for(typed) or Piece.field_for(typed) or template.field_for(typed) or ""
-        for name in _SECTIONS[key] if key in _SECTIONS and not equals else [key]:
-            if name not in keys:
-                remedy = "add --term-structure" if name in PIECE_KEYS else suggestion(typed, keys)
-                raise InputError(f"fix: {typed} is not a key of this model; {remedy}")
-            values[name] = _rows_as_text(value) if equals else None
-    return values
-
-
-def _kept_values(keys: Iterable[str], start: Model | None) -> dict[str, Any]:
-    known = {} if start is None else values_of(start)
-    for name in (key for key in keys if key not in known):
-        raise InputError(f"fix: {name} has no value to keep; write {name}=VALUE, or give --start")
-    return {key: known[key] for key in keys}
-
-
-def _with_fixed(model: Model, fixed: dict[str, Any]) -> Model:
-    try:
-        return with_values(model, fixed)
-    except InvalidRecord as error:  # a value for the pieces is wrong in every one of them
-        lines = (re.sub(r"term_structure\[\d+\]\.", "", str(p)) for p in error.problems)
-        raise InputError("\n".join(f"fix: {line}" for line in dict.fromkeys(lines))) from None
-
-
-def starting_models(
-    quotes: Quotes,
-    kind: str,
-    jumps: bool,
-    term_structure: bool,
-    count: int,
-    seed: int,
-    start: Model | None = None,
-    fix: Iterable[str] = (),
-) -> tuple[list[Model], list[str]]:
-    """The starts, of which `start` is the first, and the keys that `fix` names.
-
-    Their pieces end at the expiries, unless some values of those of `start` are kept.
+    With factors, a slow variance and a bursting one share that, as they do in fits to SPX. The
+    first such start is not random, and the others scatter around it.
     """
-    start = start and seen_from(quotes, start)
-    rng, d = np.random.default_rng(seed), Process.of(start).factors if start else 2
-    variances = _at_the_money_variances(quotes)
-    models = [_random_start(kind, jumps, *variances, d, rng) for _ in range(count)]
-    if start is not None:
-        models[0] = start.replace(jumps=start.jumps or models[0].jumps)
-    ends = ends_for(quotes) if term_structure else []
-    typed = _fixed_values(fix, models[0].replace(term_structure=moved_to(ends, None)))
-    kept = _kept_values([key for key, value in typed.items() if value is None], start)
-    if start is not None and kept.keys() & set(PIECE_KEYS):
-        ends = [piece.until for piece in start.term_structure or ()]
-    models = [m.replace(term_structure=moved_to(ends, m.term_structure)) for m in models]
-    models = [_with_fixed(model, typed | kept) for model in models]
-    if not (free := Coordinates(models[0], typed).keys):
-        raise InputError("fix: leaves nothing to fit; free at least one key")
-    if len(ends) > MOST_PIECES and free & set(PIECE_KEYS):
-        raise InputError(
-            f"fix: keeps the ends of {len(ends)} pieces, and at most {MOST_PIECES} can be fitted; "
-            "fix the whole term_structure, or none of it"
-        )
-    return models, list(typed)
+
+    def __init__(
+        self, chains: Sequence[Quotes], shape: Shape, seed: int, correlations: Floats, d: int = 2
+    ) -> None:
+        self._shape, self._rng, self._d = shape, np.random.default_rng(seed), d
+        self._short, self._long = np.transpose(list(map(_at_the_money_variances, chains)))
+        self._correlations, self._drawn = definite(correlations), 0
+
+    @property
+    def _scatter(self) -> float:
+        return _SCATTER * bool(self._drawn)
+
+    def _about(self, value: Any) -> Any:
+        return value * self._rng.lognormal(0, self._scatter, np.shape(value) or None)
+
+    def _jumps(self) -> list[dict[str, Any]]:
+        count, is_joint = self._shape.jump_kinds, self._shape.kind == "wasc"
+        rows = self._about(np.resize(_JUMPS, (count, 3)))
+        rows[:, 1:] /= 1 + np.arange(count)[:, None] // len(_JUMPS)
+        rows[1:2, 1] *= (-1) ** self._drawn
+        if count == 1:
+            rows = self._rng.uniform([0.1, -0.3, 0.05], [1.0, 0.0, 0.3], (1, 3))
+            rows = rows if self._drawn else np.array([_USUAL_JUMPS])
+        each = np.ones(len(self._long)) if is_joint else 1
+        return [{"intensity": n, "mean": m * each, "stdev": s * each} for n, m, s in rows]
+
+    def _factor(self, place: int, short: float, long: float) -> dict[str, Any]:
+        kappa, sigma = self._about(np.array([6 / (1 + place), 11 * long**0.5]) / (1 + place))
+        return {"v0": short, "kappa": kappa, "theta": long, "sigma": sigma}
+
+    def _heston(self, short: float, long: float) -> dict[str, Any]:
+        if self._shape.factors:
+            (kappa, sigma), rho = self._about(np.array([0.6, 1.75 * long**0.5])), -0.8
+        else:
+            kappa, sigma = np.exp(self._rng.uniform(np.log([0.5, 0.3]), np.log([10.0, 2.0])))
+            rho = self._rng.uniform(-0.8, 0)
+        return {"v0": short, "kappa": kappa, "theta": long, "sigma": sigma, "rho": rho}
+
+    def _wishart(self, short: float, long: float) -> dict[str, Any]:
+        rng, d = self._rng, self._d
+        delta, shares = d - 1 + rng.uniform(0.05, 1.0), rng.dirichlet(np.full(d, 2.0), 2)
+        speeds = np.exp(rng.uniform(np.log(0.3), np.log(10.0), d))
+        mixing = np.eye(d) + 0.3 * rng.standard_normal((3, d, d))
+        R = -mixing[2] * rng.uniform(0.3, 0.9) / np.linalg.norm(mixing[2], 2)
+        if self._shape.factors:
+            delta, shares, R = (
+                d - 0.95,
+                np.tile(np.geomspace(0.9, 0.1, d), (2, 1)),
+                -0.8 * np.eye(d),
+            )
+            speeds = self._about(np.geomspace(0.3, 2, d))
+            mixing = np.eye(d) + self._scatter * (mixing - np.eye(d))
+        Sigma = mixing[1] * np.sqrt(2 * speeds * long * shares[1] / delta)
+        x0 = np.diag(short * shares[0])
+        return {"delta": delta, "x0": x0, "H": -mixing[0] * speeds, "Sigma": Sigma, "R": R}
+
+    def _wasc(self, short: Floats, long: Floats) -> dict[str, Any]:
+        C, count = self._correlations, len(long)
+        root, delta, speed = np.linalg.cholesky(C), count - 1 + self._about(0.5), self._about(0.4)
+        ball = -np.linalg.solve(root, np.ones(count))
+        ball *= min(0.8 / np.linalg.norm(ball), 0.7)
+        unit = float(np.mean(long))
+        shared = {
+            "loadings": (long / (self._shape.factors or 1)) ** 0.5,
+            "rho": root @ ball,
+            "correlation": C,
+        }
+        factors = [self._factor(n, np.mean(short) / unit, 1.0) for n in range(self._shape.factors)]
+        return {
+            "x0": C * np.sqrt(np.outer(short, short)),
+            "delta": delta,
+            "H": -speed * np.eye(count),
+            "Sigma": root.T * np.sqrt(2 * speed * long / delta),
+            "rho": ball,
+            "factors": [factor | shared for factor in factors],
+        }
+
+    def draw(self) -> Model:
+        kind, factors = self._shape[:2]
+        short, long = (each / (2 if factors else 1) for each in (self._short, self._long))
+        if kind == "wasc":
+            keys = self._wasc(short, long)
+        else:
+            keys = (self._heston if kind == "heston" else self._wishart)(short[0], long[0])
+            shared = (
+                self._factor(n, short[0] / factors, long[0] / factors) for n in range(factors)
+            )
+            keys["factors"] = [factor | {"rho": -0.75} for factor in shared]
+        model = MODELS[kind].parse(keys | {"jumps": _as_written(self._jumps())})
+        self._drawn += 1
+        return model
+
+
+def _as_written(jumps: Sequence[object]) -> object:
+    """One kind is a mapping, and several are a list."""
+    return list(jumps) if len(jumps) > 1 else next(iter(jumps), None)
+
+
+def completed_by(other: Model, start: Model, ends: Sequence[float]) -> Model:
+    """`start` with pieces that have these ends, and with just the parts that `other` has."""
+    table, kinds = table_at(ends, start), len(other.jump_kinds)
+    factors = (*start.factors, *other.factors[len(start.factors) :])[: len(other.factors)]
+    jumps = (*start.jump_kinds, *other.jump_kinds[len(start.jump_kinds) :])[:kinds]
+    pieces = pieces_from(ends, [*table, *[1.0] * kinds][: 2 + kinds])
+    own = {key: value for key, value in start if value is not None}
+    parts = {"factors": factors, "jumps": _as_written(jumps), "term_structure": pieces}
+    return other.replace(**own | parts)

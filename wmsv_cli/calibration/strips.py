@@ -25,7 +25,7 @@ _SHARE = 0.25
 strips of SPX chains are met to about their spreads, for a tenth more error in the quotes."""
 _TINY_FREQUENCY = 1e-5
 ALL_STRIKES = np.array([-8.0, 8.0])
-"""Ends between which a strip is the whole log contract, for any model that a fit would keep."""
+"""Ends between which a strip is the whole log contract, to a few hundredths of a point."""
 _STEEPER = 1.5
 """With this factor, the strips of SPX quotes above 2 delta extend to about their whole chain's."""
 _STEEPEST = 1.0
@@ -87,7 +87,8 @@ def _rows(quotes: Quotes) -> Floats:
     return np.asarray(rows[(quotes.weight > 0) & (mid > 0)])
 
 
-def strips_of(quotes: Quotes) -> Strips:
+def strips_of(quotes: Quotes, factor: float = 1.0) -> Strips:
+    """`factor` multiplies their usual weights."""
     rows = np.vstack([_rows(part) for part in (quotes, quotes.wings) if part is not None])
     rows = rows[np.unique(rows[:, :2], axis=0, return_index=True)[1]]
     found = []
@@ -105,7 +106,7 @@ def strips_of(quotes: Quotes) -> Strips:
         # One wide quote at a far strike can make a strip, so an unusually wide strip counts less.
         usual = max(2 * float(np.median(spread)), 1e-4)
         counted = np.isin(maturity, quotes.maturity[quotes.weight > 0])
-        weight = counted * _SHARE / len(vol) * (usual / np.maximum(spread, usual)) ** 2
+        weight = counted * factor * _SHARE / len(vol) * (usual / np.maximum(spread, usual)) ** 2
     return Strips(maturity, np.column_stack([low, high]), vol, extended_vol, weight)
 
 

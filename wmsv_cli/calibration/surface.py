@@ -4,11 +4,12 @@ Quadrature weights cost more than the transform. So they are kept from one model
 long as their panels pass the check of accuracy, and prices are then one matrix product.
 """
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from wmsv_cli.arrays import Booleans, Complexes, Floats, Integers
+from wmsv_cli.calibration.exponent import Exponent
 from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.strips import ALL_STRIKES, Strips, strip_variance, strip_weights
 from wmsv_cli.errors import UnsupportedError
@@ -92,19 +93,12 @@ def _lewis(frequencies: Floats) -> Floats:
     return 1 / (np.pi * (0.25 + frequencies**2))
 
 
-class LogTransform(Protocol):
-    """One point of a search. `exponent.Exponent` describes the methods."""
-
-    def logs(self, frequencies: Floats, times: Floats) -> Complexes: ...
-    def slopes(self, frequencies: Floats, times: Floats) -> Complexes: ...
-    def chain(self, times: Floats) -> Floats: ...
-
-
 class _Rule(NamedTuple):
     """The quadrature of one maturity."""
 
     nodes: Floats
-    weights: Complexes
+    weights: Floats
+    """They apply to the amplitudes' real and imaginary parts, in turn."""
     gauge: Gauge
 
 
@@ -115,11 +109,11 @@ class Surface:
     """
 
     def __init__(self, quotes: Quotes, accuracy: float, strips: Strips) -> None:
-        self._maturities, self._groups = by_maturity(quotes)
+        self.maturities, self._groups = by_maturity(quotes)
         count = len(strips.vol)
         self._ends = np.vstack([strips.ends, np.tile(ALL_STRIKES, (count, 1))])
         self._strip_times = np.tile(strips.maturity, 2)
-        self._strips = [np.flatnonzero(self._strip_times == time) for time in self._maturities]
+        self._strips = [np.flatnonzero(self._strip_times == time) for time in self.maturities]
         pairs = zip(self._groups, self._strips, strict=True)
         self._rows = [np.append(group, len(quotes.strike) + rows) for group, rows in pairs]
         self._k, self._root_time = log_moneyness(quotes), np.sqrt(quotes.maturity)
@@ -127,15 +121,15 @@ class Surface:
         value, least = _quoted_values(quotes), black.least_time_value(self._k)
         cheapest = np.array([value[group].min() for group in self._groups])
         self._tolerances = np.maximum(accuracy * cheapest, _LEAST_TOLERANCE)
-        which = np.searchsorted(self._maturities, quotes.maturity)
+        which = np.searchsorted(self.maturities, quotes.maturity)
         self._floor = np.maximum(10 * accuracy * cheapest[which], least)
         self._rules: dict[int, _Rule] = {}
         self._evaluations = 0
 
-    def _new_rule(self, exponent: LogTransform, index: int) -> _Rule:
+    def _new_rule(self, exponent: Exponent, index: int) -> _Rule:
         def log_amplitude(frequencies: Floats) -> Complexes:
-            times = np.full(len(frequencies), self._maturities[index])
-            return exponent.logs(frequencies, times) + np.log(_lewis(frequencies))
+            logs = exponent.at(frequencies, np.full(len(frequencies), index)).logs
+            return logs + np.log(_lewis(frequencies))
 
         k, tolerance = self._k[self._groups[index]], self._tolerances[index] / _MARGIN
         ends = self._ends[self._strips[index]]
@@ -144,37 +138,38 @@ class Surface:
         gauge.reach[panels.centre < panels.centre.max()] = 0
         weights = panels.weights(k) * np.exp(k / 2)[:, None]
         strips = (strip_weights(panels, pair) for pair in ends)
-        return _Rule(panels.nodes, np.vstack([weights, *strips]), gauge)
+        return _Rule(panels.nodes, np.vstack([weights, *strips]).conj().view(float), gauge)
 
-    def _renew(self, exponent: LogTransform, indices: list[int]) -> None:
+    def _renew(self, exponent: Exponent, indices: list[int]) -> None:
         self._rules |= {index: self._new_rule(exponent, index) for index in indices}
         nodes, self._weights, gauges = zip(*self._rules.values(), strict=True)
         counts = [len(part) for part in nodes]
-        self._nodes, self._times = np.concatenate(nodes), np.repeat(self._maturities, counts)
+        self._nodes, self._which = np.concatenate(nodes), np.arange(len(counts)).repeat(counts)
         self._gauge = Gauge(*map(np.concatenate, zip(*gauges, strict=True)))
         self._firsts = np.cumsum([0, *counts[:-1]])
 
-    def _take(self, exponent: LogTransform) -> None:
-        self._exponent = exponent
-        transform = np.exp(exponent.logs(self._nodes, self._times))
-        self._amplitude = np.asarray(transform * _lewis(self._nodes), dtype=complex)
+    def _take(self, exponent: Exponent) -> None:
+        self._exponent, self._term = exponent, exponent.at(self._nodes, self._which)
+        self._amplitude = np.asarray(np.exp(self._term.logs) * _lewis(self._nodes), complex)
 
-    def _stale(self, exponent: LogTransform) -> list[int]:
+    def _stale(self, exponent: Exponent) -> list[int]:
         if not self._rules or not self._evaluations % _FRESH_EVERY:
-            return list(range(len(self._maturities)))
+            return list(range(len(self.maturities)))
         self._take(exponent)
         errors = np.maximum(*self._gauge.errors(self._amplitude.reshape(-1, ORDER)))
         served = np.maximum.reduceat(errors, self._firsts // ORDER) <= self._tolerances
         return np.flatnonzero(~served).tolist()
 
     def _integrals(self, amplitudes: Complexes) -> Floats:
-        integrals = np.empty((len(self._k) + len(self._ends), *amplitudes.shape[1:]))
-        for rows, weights, first in zip(self._rows, self._weights, self._firsts, strict=True):
-            integrals[rows] = (weights @ amplitudes[first : first + weights.shape[1]]).real
+        """The nodes are along the last axis of the amplitudes."""
+        parts = amplitudes.view(float).T
+        integrals = np.empty((len(self._k) + len(self._ends), *parts.shape[1:]))
+        for rows, weights, first in zip(self._rows, self._weights, 2 * self._firsts, strict=True):
+            integrals[rows] = weights @ parts[first : first + weights.shape[1]]
         return integrals
 
     @np.errstate(all="ignore")
-    def volatilities(self, exponent: LogTransform) -> Floats:
+    def volatilities(self, exponent: Exponent) -> Floats:
         """Where a price is too small to imply a volatility, that of the smallest price that can."""
         self._evaluations += 1
         if stale := self._stale(exponent):
@@ -193,11 +188,12 @@ class Surface:
         return np.append(deviation / self._root_time, strip_vol)
 
     @np.errstate(all="ignore")
-    def slopes(self) -> Floats:
-        """The derivatives of the latest volatilities in the coordinates."""
-        amplitudes = self._exponent.slopes(self._nodes, self._times) * self._amplitude[:, None]
-        integrals = self._by_integral[:, None] * self._integrals(amplitudes)
-        chains = self._exponent.chain(self._maturities)
+    def slopes(self, factors: Floats) -> Floats:
+        """The derivatives in the coordinates of the latest volatilities, each times its factor."""
+        amplitudes = np.array(self._term.slopes(), complex)
+        amplitudes *= self._amplitude
+        integrals = (factors * self._by_integral)[:, None] * self._integrals(amplitudes)
+        chains = self._exponent.chain
         slopes = np.empty((len(integrals), chains.shape[2]))
         for rows, chain in zip(self._rows, chains, strict=True):
             slopes[rows] = integrals[rows] @ chain

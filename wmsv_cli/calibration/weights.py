@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wmsv_cli.arrays import Floats
 from wmsv_cli.calibration.quotes.quotes import Quotes
 from wmsv_cli.calibration.surface import by_maturity
 from wmsv_cli.errors import InputError
@@ -13,10 +14,18 @@ _NARROWEST = 0.25
 """No spread counts as less than this share of the median, so a locked quote cannot rule the fit."""
 
 
+def _spreads(quotes: Quotes) -> Floats:
+    bid, ask = quotes.bid_vol, quotes.ask_vol
+    return np.empty(0) if bid is None or ask is None else ask - bid
+
+
+def has_spreads(quotes: Quotes) -> bool:
+    return bool((_spreads(quotes) > 0).any())
+
+
 def weighted_by_spread(quotes: Quotes) -> Quotes:
     """With each weight divided by the squared spread. A quote without one takes the widest."""
-    bid, ask = quotes.bid_vol, quotes.ask_vol
-    spread = np.empty(0) if bid is None or ask is None else ask - bid
+    spread = _spreads(quotes)
     if not (known := spread[spread > 0]).size:
         raise InputError(
             "weights: spread needs bids and asks, and these quotes have none; use equal"

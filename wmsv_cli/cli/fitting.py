@@ -20,8 +20,7 @@ from wmsv_cli.cli.options import ENGINE, ESTIMATOR, FILE, Command, flags
 from wmsv_cli.cli.quoting import quote_flags, quotes_from
 
 if TYPE_CHECKING:
-    from wmsv_cli.calibration.fit import Calibration
-    from wmsv_cli.calibration.joint.fit import JointCalibration
+    from wmsv_cli.calibration.results import Fitted
 
 
 @click.command(cls=Command)
@@ -113,27 +112,17 @@ def _spare_name(path: str) -> str:
     return str(file.with_stem(f"{file.stem}.partial")) if file.exists() else path
 
 
-def _show(
-    fit: "Calibration | JointCalibration", format_name: str, out: str | None, plot: str | None
-) -> None:
+def _show(fit: "Fitted", format_name: str, out: str | None, plot: str | None) -> None:
     from wmsv_cli.cli import console, inputs
-    from wmsv_cli.cli.report.joint_fit import joint_report, plot_joint_fit
-    from wmsv_cli.cli.report.smile_plot import plot_smile
-    from wmsv_cli.cli.report.surfaces import calibration_report
-    from wmsv_cli.pricing.studies.smile import at_quotes
+    from wmsv_cli.cli.report.fit import calibration_report, plot_fit
 
     inputs.warn_of_slips(fit.config)
     if out is not None:
         wmsv_cli.save_config(fit.config, out)
         console.remark(f"wrote {out}")
-    report = calibration_report(fit) if isinstance(fit, wmsv_cli.Calibration) else joint_report(fit)
-    console.deliver(report, format_name, None)
+    console.deliver(calibration_report(fit), format_name, None)
     if plot is not None:
-        if isinstance(fit, wmsv_cli.Calibration):
-            fitted = at_quotes(fit.quotes, fit.model_vol, fit.log_contracts)
-            plot_smile(fitted, fit.config.model, plot)
-        else:
-            plot_joint_fit(fit, plot)
+        plot_fit(fit, plot)
         console.remark(f"wrote {plot}")
 
 
@@ -141,9 +130,15 @@ def _show(
 @click.argument("quotes", type=FILE)
 @click.argument("others", type=FILE, nargs=-1, metavar="[NAME=QUOTES]...")
 @click.option(
+    "--tight",
+    is_flag=True,
+    help="Get inside the spreads: heston with a factor, two or three kinds of jump, a term "
+    "structure and weights by spread.",
+)
+@click.option(
     "--model",
     type=click.Choice(["wishart", "heston", "wasc"], case_sensitive=False),
-    help="By default that of --start, or wishart; wasc for several assets.",
+    help="By default that of --start, heston with --tight, or wishart; wasc for several assets.",
 )
 @click.option(
     "--correlation",
@@ -151,24 +146,32 @@ def _show(
     help="For several assets: a number, or a file with a matrix or with their closes.",
 )
 @of_asset_flag
+@click.option("--factors", metavar="N", help="Add this many independent Heston variances.")
 @click.option("--jumps", is_flag=True, help="Fit jumps too.")
+@click.option("--jump-kinds", metavar="N", help="Fit this many kinds of jump.")
 @click.option(
     "--term-structure", is_flag=True, help="Fit a clock, added variance and a jump scale by expiry."
 )
 @click.option(
     "--weights",
     type=click.Choice(["equal", "spread"], case_sensitive=False),
-    help="With spread, each error is measured in its bid-ask spread. By default equal.",
+    help="With spread, each error is measured in its bid-ask spread. By default equal, "
+    "or as in --start.",
 )
-@click.option("--start", type=FILE, metavar="CONFIG", help="Take the first start from this config.")
+@click.option(
+    "--start",
+    type=FILE,
+    metavar="CONFIG",
+    help="Refit this earlier fit, or take any config as the first start.",
+)
 @click.option(
     "--fix", multiple=True, metavar="KEY...", help="Keep these keys of --start, or KEY=VALUE."
 )
 @click.option(
     "--starts",
     metavar="N",
-    help="By default 4 for heston and 16 for wishart, or 8 with a term structure; "
-    "1 if --start has one.",
+    help="By default 4 for heston, 3 for wasc, and 16 for wishart or 8 with a term structure; "
+    "1 for a refit.",
 )
 @click.option("--seed", metavar="S", help="The seed of the starts; by default 1.")
 @click.option("--out", type=FILE, metavar="FILE", help="Write the fitted config here.")
@@ -192,11 +195,11 @@ def calibrate(
 
     \b
     Example:
-      wmsv calibrate chain.csv --jumps --term-structure --out fitted.yaml
+      wmsv calibrate chain.csv --tight --out fitted.yaml
       wmsv calibrate today.csv --start fitted.yaml --out today.yaml --plot fit.png
-      wmsv calibrate A=a.csv B=b.csv --correlation 0.6 --out fitted.yaml
+      wmsv calibrate A=a.csv B=b.csv --correlation 0.6 --tight --out fitted.yaml
     """
-    from wmsv_cli.calibration.fit import InterruptedFit
+    from wmsv_cli.calibration.results import InterruptedFit
     from wmsv_cli.cli import console, inputs
     from wmsv_cli.config.load import check_config_name
 
@@ -208,7 +211,7 @@ def calibrate(
         files = named_files([quotes, *others])
         console.protect([*files.values(), values["correlation"] or quotes], out, plot)
         first, table = (
-            start and inputs.config_from(start, {}),
+            start and inputs.config_from(start, {}, plot),
             chains_from(files, reading, of_asset),
         )
     elif start is None:

@@ -3,11 +3,10 @@
 import os
 from typing import Any
 
-from wmsv_cli.calibration.fit import Calibration
-from wmsv_cli.calibration.joint.fit import JointCalibration
 from wmsv_cli.calibration.quotes.quotes import Quotes
+from wmsv_cli.calibration.results import Calibration, JointCalibration
 from wmsv_cli.cli.report import plots
-from wmsv_cli.cli.report.joint_fit import plot_joint_fit
+from wmsv_cli.cli.report.fit import plot_fit
 from wmsv_cli.cli.report.quotes import plot_quotes
 from wmsv_cli.cli.report.risk_plot import plot_risk
 from wmsv_cli.cli.report.smile_plot import plot_smile
@@ -15,7 +14,7 @@ from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Results
 from wmsv_cli.errors import InputError
 from wmsv_cli.pricing.studies.densities import Densities, densities
-from wmsv_cli.pricing.studies.smile import Smile, at_quotes
+from wmsv_cli.pricing.studies.smile import Smile
 from wmsv_cli.simulation.samples import Samples, sample
 
 
@@ -23,11 +22,8 @@ def _figure_of(subject: object) -> Any:
     match subject:
         case Quotes():
             return plot_quotes(subject, "Quotes", None)
-        case Calibration():
-            fitted = at_quotes(subject.quotes, subject.model_vol)
-            return plot_smile(fitted, subject.config.model, None)
-        case JointCalibration():
-            return plot_joint_fit(subject, None)
+        case Calibration() | JointCalibration():
+            return plot_fit(subject, None)
         case Smile():
             return plot_smile(subject, None, None)
         case Samples():

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from wmsv_cli.calibration.fit import described
 from wmsv_cli.calibration.log_contracts import LogContracts
+from wmsv_cli.calibration.results import described
 from wmsv_cli.cli.report.plots import canvas, plain
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.pricing.studies.smile import Smile, SmilePoint

@@ -1,4 +1,4 @@
-"""The reports of `smile` and `calibrate`."""
+"""The report of `smile`, and the tables of errors that `calibrate` shares."""
 
 from dataclasses import replace
 from itertools import groupby
@@ -6,15 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from wmsv_cli.calibration.cash_dividends import cash_notes
-from wmsv_cli.calibration.fit import Calibration
-from wmsv_cli.calibration.pieces import PIECE_KEYS
 from wmsv_cli.calibration.residuals import Residuals
 from wmsv_cli.cli.report import text
 from wmsv_cli.cli.report.document import Report, Table
-from wmsv_cli.model.days import shown
-from wmsv_cli.model.jumps import Jumps
-from wmsv_cli.model.volatility import Model
 from wmsv_cli.pricing.studies.smile import Smile, SmilePoint
 
 _TOO_SMALL = "- the price is too small to imply a volatility"
@@ -38,7 +32,7 @@ def _as_list(points: tuple[SmilePoint, ...]) -> tuple[tuple[str, ...], list[tupl
     return columns, rows
 
 
-def _totals(residuals: Residuals) -> dict[str, Any]:
+def totals_of(residuals: Residuals) -> dict[str, Any]:
     return {
         "rmse": residuals.rmse,
         "squared_points": residuals.squared_points,
@@ -104,8 +98,13 @@ def _log_contracts(residuals: Residuals, maturities: list[dict[str, Any]]) -> li
     return [Table(columns, rows, title, tuple(notes), 2, frozenset()).trimmed("expiry")]
 
 
+def tables_by_expiry(residuals: Residuals) -> list[Table]:
+    maturities = residuals.by_expiry()
+    return [*_log_contracts(residuals, maturities), _errors(residuals, maturities)]
+
+
 def smile_report(smile: Smile) -> Report:
-    points, extra = smile.points, {"seed": smile.seed}
+    points, extra = smile.points, dict[str, Any](seed=smile.seed)
     notes = [_TOO_SMALL] if any(p.implied_vol is None for p in points) else []
     notes += (
         [] if smile.seed is None else [f"MC is the Monte Carlo 95% interval; seed {smile.seed}"]
@@ -126,57 +125,5 @@ def smile_report(smile: Smile) -> Report:
     if smile.residuals is None:  # without these, the CSV of a grid reads back as plain quotes
         results = [{k: v for k, v in row.items() if k not in _OF_QUOTES} for row in results]
         return Report(tables, results, extra)
-    maturities = smile.residuals.by_expiry()
-    tables += [*_log_contracts(smile.residuals, maturities), _errors(smile.residuals, maturities)]
-    return Report(tables, results, extra | _totals(smile.residuals) | {"expiries": maturities})
-
-
-def _parameters(fit: Calibration) -> Table:
-    values, rows = fit.config.model.plain(), list[tuple[str, ...] | str]()
-    values |= {f"jumps.{key}": value for key, value in values.pop("jumps", {}).items()}
-    values.pop("term_structure", None)
-    title = f"Fitted {values.pop('type')} model"
-    for key, value in values.items():
-        for number, line in enumerate(np.atleast_2d(value)):
-            rows.append((" " if number else key, " ".join(f"{entry:11.5g}" for entry in line)))
-    notes = [f"binds: {bound}" for bound in fit.binding] or ["No constraint binds."]
-    if fit.heston_rmse is not None:
-        flags = "--model heston" + (" --jumps" if fit.config.model.jumps else "")
-        flags += " --term-structure" if fit.config.model.term_structure else ""
-        notes.append(
-            f"Heston, whose delta has no such bound, fits better: {flags} has an RMSE of "
-            f"{100 * fit.heston_rmse:.3f}, against {100 * fit.rmse:.3f}."
-        )
-    return Table(("", ""), rows, title, tuple(notes), text=frozenset({0, 1}))
-
-
-def pieces_table(model: Model) -> list[Table]:
-    """No table without a term structure."""
-    rows: list[tuple[str, ...] | str] = [
-        (
-            shown(piece.until, 4),
-            f"{piece.speed:.3f}",
-            f"{piece.extra_variance:.5f}",
-            f"{piece.jump_scale:.3f}" if isinstance(model.jumps, Jumps) else "",
-        )
-        for piece in model.term_structure or ()
-    ]
-    table = Table(("until", *PIECE_KEYS), rows, "Term structure", text=frozenset())
-    return [table.trimmed("jump_scale")] if rows else []
-
-
-def calibration_report(fit: Calibration) -> Report:
-    maturities = fit.residuals.by_expiry()
-    errors = _errors(fit.residuals, maturities)
-    how = (
-        ("Interrupted: the best so far" if fit.partial else "Best")
-        + f" of {fit.starts} start{'s' * (fit.starts > 1)}, seed {fit.seed}, "
-        + ("weighted by spread, " if fit.weights == "spread" else "")
-        + f"in {text.seconds(fit.seconds)}"
-    )
-    keys = "binding", "starts", "seed", "seconds", "weights", "partial", "heston_rmse"
-    extra = {"model": fit.config.model.plain()} | {key: getattr(fit, key) for key in keys}
-    tables = [_parameters(fit), *pieces_table(fit.config.model)]
-    tables += _log_contracts(fit.residuals, maturities)
-    tables.append(replace(errors, notes=(*errors.notes, *cash_notes(fit.quotes), how)))
-    return Report(tables, maturities, _totals(fit.residuals) | extra)
+    extra |= totals_of(smile.residuals) | {"expiries": smile.residuals.by_expiry()}
+    return Report(tables + tables_by_expiry(smile.residuals), results, extra)
