@@ -9,6 +9,7 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.assets.cases import THREE
+from tests.calibration.surfaces import RICH, chain_of, with_spreads
 from wmsv_cli.calibration.joint.chains import one_market
 from wmsv_cli.calibration.joint.correlations import correlations_of
 
@@ -36,6 +37,47 @@ def test_the_fit_has_the_smiles_and_the_simulated_correlations():
     logs = wmsv.sample(fit.config, 26, method="split", steps=26, paths=10_000, seed=1).log_price
     returns = np.diff(logs, axis=1, prepend=np.log([[[100, 105, 95]]] * 10_000)).reshape(-1, 3)
     np.testing.assert_allclose(np.corrcoef(returns.T), MATRIX, atol=0.015)
+
+
+@pytest.fixture(scope="module")
+def tight():
+    models = {"A": RICH, "B": RICH.replace(v0=0.02, theta=0.04)}
+    chains = {name: with_spreads(chain_of(m, [0.1, 0.5, 1.5]), 1e-3) for name, m in models.items()}
+    return chains, wmsv.calibrate(chains, correlation=0.7, tight=True, starts=1)
+
+
+def test_a_tight_fit_of_two_assets_is_inside_the_spreads(tight):
+    _, fit = tight
+    assert fit.inside_spread > 0.9
+    assert fit.correlation[0, 1] == pytest.approx(0.7, abs=1e-6)
+    assert (len(fit.config.model.jumps), len(fit.config.fit.quoted)) == (2, 2)
+
+
+def test_a_refit_stays_put_in_any_order_and_follows_a_new_correlation(tight):
+    chains, fit = tight
+    again = wmsv.calibrate(dict(reversed(chains.items())), correlation=0.7, start=fit.config)
+    assert again.config == fit.config
+    higher = wmsv.calibrate(chains, correlation=0.8, start=fit.config)
+    assert higher.correlation[0, 1] == pytest.approx(0.8, abs=1e-6)
+    assert higher.config.model.factors[0].kappa == fit.config.model.factors[0].kappa
+    assert higher.inside_spread > 0.85
+    with pytest.raises(wmsv.InputError, match="is a model of A, B, and the chains are of A, C"):
+        wmsv.calibrate({"A": chains["A"], "C": chains["B"]}, correlation=0.7, start=fit.config)
+
+
+def test_keys_are_fixed_and_the_threads_change_nothing(tight):
+    how = {"correlation": 0.7, "fix": ["delta=3", "rho=[-0.5, -0.2]", "kappa=2"], "starts": 2}
+    alone, together = (wmsv.calibrate(tight[0], workers=n, **how).config.model for n in (1, 2))
+    assert alone == together
+    assert (alone.delta, alone.rho, alone.factors[0].kappa) == (3, (-0.5, -0.2), 2)
+
+
+def test_a_start_of_another_form_is_a_start():
+    """Its H is not diagonal, or it has no matrix at all."""
+    chains = chains_of(THREE.replace(model=THREE.model.replace(jumps=[])))
+    factor = {"v0": 0.04, "kappa": 2, "theta": 0.04, "sigma": 0.5, "loadings": [1] * 3}
+    for start in (THREE.model, wmsv.Wasc(factors=factor | {"rho": [-0.5] * 3})):
+        assert wmsv.calibrate(chains, correlation=MATRIX, start=start, starts=1).rmse < 0.003
 
 
 def test_one_rate_keeps_each_chains_forwards(caplog):
@@ -99,7 +141,8 @@ def test_closes_give_the_correlation_of_their_common_days(tmp_path):
         ("--correlation 0.5 --spot D=5", "--spot: D is no asset of this fit"),
         ("--correlation 0.5 --valuation-date B=2026-01-02", "of different days"),
         ("--correlation 0.5 a.csv", "needs its asset's name"),
-        ("--correlation 0.5 --fix rho=0", "fix: is for a fit of one asset"),
+        ("--correlation 0.5 --fix rho=0.9", "fix: rho: must have squares that sum to at most 1"),
+        ("--correlation 0.5 --model heston", "heston is for a fit of one asset"),
         ("--correlation 0.5 --out b.csv", "b.csv"),
     ],
 )
