@@ -1,17 +1,16 @@
-"""Fit each kind of model to quote files, and time Heston's fit against a release and QuantLib.
+"""Fit each kind of model to quote files, and time the fits against a release and QuantLib.
 
     python scripts/bench/fits.py FILE[=SPOT] ... [--seeds 3] [--release ae4385c]
         [--only table|speed]
 
-Speed is measured on the first file. Each contender is a fresh process with an empty kernel cache,
-and is handed the same quotes. QuantLib comes with the `bench` extra.
+Speed is measured on the first file. Each contender is a fresh process, and is handed the same
+quotes. The compiling of kernels is not timed. QuantLib comes with the `bench` extra.
 """
 
 import argparse
 import importlib.util
-import json
 import os
-import resource
+import pickle
 import statistics
 import subprocess
 import sys
@@ -22,31 +21,47 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 ROOT = Path(__file__).resolve().parents[2]
-EXTRAS = {
-    "": {},
-    ", jumps": {"jumps": True},
-    ", jumps, term structure": {"jumps": True, "term_structure": True},
+PIECES = {"jumps": True, "term_structure": True}
+FITS = {
+    "Heston": {"model": "heston"},
+    "Wishart": {},
+    "Heston, jumps, term structure": {"model": "heston"} | PIECES,
+    "Wishart, jumps, term structure": PIECES,
+    "--tight": {"tight": True},
+    "--tight --model wishart": {"model": "wishart", "tight": True},
 }
 ROUNDS = 3
 
 
-def wmsv_heston(data):
-    import numpy as np
-    import scipy.optimize  # noqa: F401
+def as_plain(quotes):
+    """Data that any release can make its own `Quotes` from."""
+    keys = "maturity", "strike", "implied_vol", "weight", "bid_vol", "ask_vol"
+    market = {key: getattr(quotes.market, key) for key in ("spot", "rate", "dividend_yield")}
+    wings = quotes.wings and as_plain(quotes.wings)
+    return {key: getattr(quotes, key) for key in keys} | {"market": market, "wings": wings}
 
+
+def wmsv_fit(data, arguments):
     import wmsv_cli as wmsv
 
-    columns = (np.array(data[key]) for key in ("maturity", "strike", "implied_vol", "weight"))
-    quotes, calibrate = wmsv.Quotes(wmsv.Market(**data["market"]), *columns), wmsv.calibrate
-    return lambda: calibrate(quotes, "heston").rmse
+    def as_quotes(plain):
+        parts = {"market": wmsv.Market(**plain["market"])}
+        return wmsv.Quotes(
+            **plain | parts | {"wings": plain["wings"] and as_quotes(plain["wings"])}
+        )
+
+    quotes = as_quotes(data["quotes"])
+    wmsv.calibrate(quotes.take(slice(5)), starts=1)  # imports and compiles
+    return lambda: wmsv.calibrate(quotes, workers=1, **arguments).rmse
 
 
-def quantlib_heston(data):
+def quantlib_heston(data, _):
     """One Levenberg-Marquardt start on volatility errors, with maturities rounded to days."""
     import math
 
     import QuantLib as ql
 
+    data = data | data["quotes"]
     today = ql.Settings.instance().evaluationDate = ql.Date(1, 1, 2025)
     days, spot = [max(round(365 * time), 1) for time in data["maturity"]], data["market"]["spot"]
 
@@ -76,64 +91,57 @@ def quantlib_heston(data):
 
 
 def contend(name):
-    fit = globals()[name](json.load(sys.stdin))
+    fit = globals()[name](*pickle.load(sys.stdin.buffer))
     began = time.process_time()
     print(fit(), time.process_time() - began)
 
 
-def timed(contender, package, data):
-    """The RMSE, and the CPU seconds of the fit and of its whole process."""
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    with tempfile.TemporaryDirectory() as cache:
-        output = subprocess.check_output(
-            [sys.executable, __file__, "--contend", contender.__name__],
-            input=json.dumps(data).encode(),
-            env=os.environ | {"PYTHONPATH": str(package), "WMSV_CACHE_DIR": cache},
-        )
-    whole = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-    return *map(float, output.split()), whole
+def timed(contender, package, arguments, data):
+    """The RMSE, and the CPU seconds of the fit."""
+    output = subprocess.check_output(
+        [sys.executable, __file__, "--contend", contender.__name__],
+        input=pickle.dumps((data, arguments)),
+        env=os.environ | {"PYTHONPATH": str(package)},
+    )
+    return tuple(map(float, output.split()))
 
 
 def speed(quotes, release):
-    keys = "maturity", "strike", "implied_vol", "weight", "forward", "discount"
-    data = {key: getattr(quotes, key).tolist() for key in keys}
-    data["market"] = {k: getattr(quotes.market, k) for k in ("spot", "rate", "dividend_yield")}
+    data = {"quotes": as_plain(quotes), "forward": quotes.forward, "discount": quotes.discount}
     with tempfile.TemporaryDirectory() as released:
         archive = subprocess.check_output(["git", "archive", release, "wmsv_cli"], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=released, check=True)
-        contenders = {"wmsv": (wmsv_heston, ROOT), f"wmsv {release}": (wmsv_heston, released)}
+        pieces = "Wishart, jumps, term structure"
+        contenders = {name: (wmsv_fit, ROOT, FITS[name]) for name in ("Heston", pieces, "--tight")}
+        contenders[f"{pieces}, at {release}"] = wmsv_fit, released, FITS[pieces]
         if importlib.util.find_spec("QuantLib"):
-            contenders["QuantLib, one start"] = quantlib_heston, ROOT
+            contenders["QuantLib's Heston, one start"] = quantlib_heston, ROOT, {}
         rounds = [[timed(*entry, data) for entry in contenders.values()] for _ in range(ROUNDS)]
-    medians = [
-        [statistics.median(figures) for figures in zip(*runs, strict=True)]
-        for runs in zip(*rounds, strict=True)
-    ]
-    _, our_fit, our_whole = medians[0]
-    for name, (rmse, fit, whole) in zip(contenders, medians, strict=True):
-        ratios = f"{fit / our_fit:.1f}", f"{whole / our_whole:.1f}"
-        yield name, f"{100 * rmse:.3f}", f"{fit:.2f}", ratios[0], f"{whole:.2f}", ratios[1]
+    for name, runs in zip(contenders, zip(*rounds, strict=True), strict=True):
+        rmse, seconds = map(statistics.median, zip(*runs, strict=True))
+        yield name, f"{100 * rmse:.3f}", f"{seconds:.2f}"
 
 
-def log_contract_error(fit):
-    """The largest over the same strikes, or the largest excess over the extended strip."""
+def tail_error(fit):
+    """How far a log contract or a variance swap is outside the strip and the extended one."""
     import numpy as np
 
-    contracts = fit.log_contracts
-    return np.nanmax(
-        [np.abs(contracts.errors), contracts.log_contract_vol - contracts.extended_vol]
-    )
+    own = fit.log_contracts
+    values = np.array([own.log_contract_vol, own.variance_swap_vol])
+    return np.nanmax([own.strip_vol - values, values - own.extended_vol], initial=0)
 
 
-def cells(quotes, kind, extras, seeds):
-    """The greatest RMSE and log contract's error over the seeds, and the mean CPU seconds."""
+def cells(quotes, arguments, seeds):
+    """The worst of each figure over the seeds, and the mean CPU seconds."""
     import wmsv_cli as wmsv
 
     began = time.process_time()
-    fits = [wmsv.calibrate(quotes, kind, seed=s + 1, workers=1, **extras) for s in range(seeds)]
+    fits = [wmsv.calibrate(quotes, seed=s + 1, workers=1, **arguments) for s in range(seeds)]
     seconds = (time.process_time() - began) / seeds
-    rmse, tails = max(fit.rmse for fit in fits), max(map(log_contract_error, fits))
-    return f"{100 * rmse:.3f}", f"{100 * tails:.2f}", f"{seconds:.1f} s"
+    inside = "" if fits[0].inside_spread is None else f"{min(f.inside_spread for f in fits):.0%}"
+    rmse, tails = max(fit.rmse for fit in fits), max(map(tail_error, fits))
+    passed = "yes" if wmsv.check(fits[0].config, seed=1).passed else "NO"
+    return inside, f"{100 * rmse:.3f}", f"{100 * tails:.2f}", f"{seconds:.1f} s", passed
 
 
 def main():
@@ -152,16 +160,11 @@ def main():
         surfaces[f"{Path(path).stem}, {len(quotes.strike):,} quotes"] = quotes
     if arguments.only != "speed":
         for name, quotes in surfaces.items():
-            rows = [
-                (kind.capitalize() + label, *cells(quotes, kind, extras, arguments.seeds))
-                for label, extras in EXTRAS.items()
-                for kind in ("heston", "wishart")
-            ]
-            print_table(name, ["Model", "RMSE", "Log contract", "CPU time"], rows)
+            rows = [(fit, *cells(quotes, how, arguments.seeds)) for fit, how in FITS.items()]
+            print_table(name, ["Fit", "Inside", "RMSE", "Tails", "CPU time", "Passes check"], rows)
     if arguments.only != "table":
         name, quotes = next(iter(surfaces.items()))
-        columns = "Heston by", "RMSE", "Fit, CPU s", "Ratio", "With start-up", "Ratio"
-        print_table(name, columns, list(speed(quotes, arguments.release)))
+        print_table(name, ["Fit", "RMSE", "CPU seconds"], list(speed(quotes, arguments.release)))
 
 
 if __name__ == "__main__":
