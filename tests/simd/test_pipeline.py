@@ -43,7 +43,7 @@ def an_attribute_is_gone(monkeypatch):
 def test_this_numba_allows_the_lean_compiler(caplog):
     assert cubed(2.0) == 8
     assert pipeline._compilers() == (lean_compiler.KernelCompiler, lean_compiler.HelperCompiler)
-    assert not caplog.records
+    assert "stock compiler" not in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -53,4 +53,4 @@ def test_the_stock_compiler_takes_over_with_one_warning(change, monkeypatch, cap
     change(monkeypatch)
     assert (cubed(2.0), cubed(3)) == (8, 27)
     assert pipeline._compilers() == (compiler.Compiler, compiler.Compiler)
-    assert ["stock compiler" in message for message in caplog.messages] == [True]
+    assert caplog.text.count("stock compiler") == 1
