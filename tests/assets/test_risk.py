@@ -14,7 +14,7 @@ from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.simulator import Needs, Simulator
-from wmsv_cli.valuation.analytic.asset_directions import directions_of
+from wmsv_cli.valuation.analytic.directions import Directions
 
 SPREAD = {"kind": "sum", "weights": {"A": 1, "B": -1}}
 EXCHANGE = TWO.replace(
@@ -65,7 +65,7 @@ def test_simulated_greeks_are_margrabes():
 def test_the_shift_of_correlation_moves_every_pair_alike_and_no_variance(config):
     (option,) = config.options
     ((way, weight),) = (
-        directions_of(config.model, config.market, ["vega"]).of(option)["correlation"].items()
+        Directions(config.model, config.market, ["vega"]).of(option)["correlation"].items()
     )
     step = -weight / 100  # a hundredth of a point
     base, moved = Process.of(config.model), Process.of(Shift(way.axis, step).applied(config.model))
@@ -105,14 +105,9 @@ def test_the_change_since_an_earlier_market_is_put_down_to_spot(cli):
     change = margrabe() - margrabe(a=98)
     assert causes == pytest.approx(
         {"time": 0, "spot": change, "curves": 0, "model": 0, "total": change}
+        | {"new": 0, "cash": 0, "profit": change}
     )
     assert "Vega for a point, by asset" in cli("risk", "today.yaml")[1]
-
-
-@pytest.mark.parametrize("settings", [{"buckets": [1]}, {"risk": "parameters"}])
-def test_a_risk_that_needs_one_asset_is_refused(settings):
-    with pytest.raises(wmsv.InputError, match=next(iter(settings))):
-        wmsv.risk(EXCHANGE, **settings)
 
 
 @pytest.mark.parametrize("sampler", ["random", "sobol"])

@@ -49,7 +49,7 @@ _FLAGS: dict[str, tuple[list[str], dict[str, Any]]] = {
     ),
     "risk": (
         ["--risk"],
-        {"metavar": "G,G...", "help": "Of delta, gamma, rho, vega, vol, theta, parameters."},
+        {"metavar": "G,G...", "help": "Of delta, gamma, rho, vega, vol, theta, hedge, parameters."},
     ),
     "cash_flows": (
         ["--cash-flows/--no-cash-flows"],

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import BeforeValidator, TypeAdapter, WrapValidator, model_validator
+from pydantic import BeforeValidator, TypeAdapter, WrapValidator, model_serializer, model_validator
 
 from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.dynamics import Dynamics
@@ -59,6 +59,13 @@ class Model(Record):
                 reason = f"must be one number, or one for each of the {kinds} entries of jumps"
                 raise problem_at(("term_structure", index, "jump_scale"), reason, scales)
         return self
+
+    @model_serializer(mode="wrap")
+    def _without_idle_keys(self, serialise: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        fields = serialise(self)
+        if self.asset_count == 1 and not self.factors:
+            fields.pop("factors", None)
+        return fields
 
     @property
     def asset_count(self) -> int:

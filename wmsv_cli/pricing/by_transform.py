@@ -9,8 +9,8 @@ from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.pricing.book import Position
 from wmsv_cli.pricing.summary import fields_of
 from wmsv_cli.products.base import Option
-from wmsv_cli.valuation.analytic.asset_greeks import AssetGreeks
 from wmsv_cli.valuation.analytic.greeks import TransformGreeks
+from wmsv_cli.valuation.analytic.least_variance import with_leans_added
 from wmsv_cli.valuation.analytic.prices import chance_of_paying, transform_prices
 from wmsv_cli.valuation.measures.base import PRICE
 from wmsv_cli.valuation.measures.cash_flows import cash_flow
@@ -38,10 +38,10 @@ def without_paths(
     greeks = [dict[Hashable, float]()] * len(options)
     if settings.greek_groups and options:
         groups, buckets = settings.greek_groups, settings.buckets or ()
-        kind = AssetGreeks if market.assets else TransformGreeks
-        greeks = kind(config.model, market, groups, buckets).of(options)
+        greeks = TransformGreeks(config.model, market, groups, buckets).of(options)
     for option, price, values in zip(options, prices, greeks, strict=True):
         readings = {key: Reading(value) for key, value in {PRICE: price, **values}.items()}
+        readings = with_leans_added(readings)
         result = Result(
             option.label,
             method,

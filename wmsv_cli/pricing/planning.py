@@ -13,7 +13,7 @@ from wmsv_cli.products.base import Option
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Needs, Simulator
-from wmsv_cli.valuation.analytic.asset_directions import directions_of
+from wmsv_cli.valuation.analytic.directions import Directions
 from wmsv_cli.valuation.analytic.nearby import ACCURACY, near_edges
 from wmsv_cli.valuation.exercise.planning import may_pay_early, plan_exercise, plan_holding
 from wmsv_cli.valuation.greeks.bumps import ModelGreeks
@@ -54,7 +54,7 @@ class Planner:
     def __init__(self, config: Config) -> None:
         settings, market = self._settings, self._market = config.simulation, config.market
         self._scenario = Scenario(market, Process.of(config.model))
-        self._directions = directions_of(
+        self._directions = Directions(
             config.model, market, settings.greek_groups, settings.buckets or ()
         )
         self._tail_of = functools.cache(functools.partial(tail_of, scenario=self._scenario))
@@ -128,7 +128,7 @@ class Planner:
             return None
         if self._market.assets:
             return basket_offer(payout, simulator.scenario)
-        return offer_for(payout, simulator.scenario, self._tail_of, self._directions.deviation_of)
+        return offer_for(payout, simulator.scenario, self._tail_of)
 
     def _pilot(self, offers: Sequence[Offer], simulator: Simulator, replication: int) -> list[Draw]:
         if not offers:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from wmsv_cli.config.request.results import Estimate, Remark, Result, ScenarioChange, VegaBucket
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.analytic.directions import Bucket
+from wmsv_cli.valuation.analytic.least_variance import with_leans_added
 from wmsv_cli.valuation.analytic.scheme_bias import Bias
 from wmsv_cli.valuation.measures.base import PRICE, Observations, Readings
 from wmsv_cli.valuation.measures.plan import Plan
@@ -113,6 +114,7 @@ def summarised(
     readings = dict.fromkeys([PRICE, *greeks], Reading(0.0))
     for measure in plan.measures:
         readings |= measure.readings(observations)
+    readings = with_leans_added(readings)
     result = replace(
         common,
         option=plan.option.label,

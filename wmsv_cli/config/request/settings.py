@@ -37,9 +37,9 @@ def method_name(value: object) -> str:
 
 
 GREEKS = ("delta", "gamma", "rho", "vega")
-RISKS = (*GREEKS, "theta", "parameters", "vol")
-_ALL = RISKS[:-1]
-"""`vol` is a second form of vega, and so is not among them."""
+RISKS = (*GREEKS, "theta", "parameters", "vol", "hedge")
+_ALL = RISKS[:-2]
+"""`vol` and `hedge` are second forms of vega and of delta, and so are not among them."""
 MAX_BUCKETS = 30
 
 
@@ -118,7 +118,8 @@ class Simulation(Record):
     def greek_groups(self) -> tuple[str, ...]:
         """Those of `risk`, or else what `greeks` stands for."""
         groups = self.risk or (GREEKS if self.greeks else ())
-        return (*groups, "vol") if self.buckets and groups and "vol" not in groups else groups
+        implied = ["vol"] * bool(self.buckets and groups) + ["delta"] * ("hedge" in groups)
+        return tuple(dict.fromkeys([*groups, *implied]))
 
     def replace(self, **changes: object) -> Self:
         """A validated copy with some keys changed. A new `greeks` also overrides an old `risk`."""

@@ -9,6 +9,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.drivers import Driver
 from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.volatility import Model
 
 
 class Counts(NamedTuple):
@@ -72,3 +73,16 @@ def degrees_of_freedom(process: Process) -> float | None:
 def hits_boundary(process: Process) -> bool:
     """Whether X can become singular. For d = 1, that is where Feller's condition fails."""
     return any(driver.delta < driver.n + 1 for driver in process.drivers)
+
+
+def regression_on_prices(model: Model) -> list[Floats]:
+    """For each driver and asset: how today's X moves with that log-price, given the others.
+
+    It is over the diffusion alone. Along a sum of log-prices with no variance, X does not move.
+    """
+    process = Process.of(model)
+    covariance = process.clock.extra_variances[0] * np.eye(process.assets)
+    covariance += sum(np.einsum("ijab,ab->ij", d.M, d.x0) for d in process.drivers)
+    precision = np.linalg.pinv(covariance, 1e-12, hermitian=True)
+    halves = (d.x0 @ d.R @ d.Sigma[: d.R.shape[2]] for d in process.drivers)
+    return [np.einsum("ij,jab->iab", precision, half + half.mT) for half in halves]

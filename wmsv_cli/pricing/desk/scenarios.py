@@ -12,8 +12,13 @@ from wmsv_cli.model.asset_shifts import scaled
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.model.wasc import Wasc
-from wmsv_cli.valuation.analytic.asset_directions import at_the_money
-from wmsv_cli.valuation.analytic.volatility_shifts import POINT, AtTheMoney, nodes_until, reach_of
+from wmsv_cli.valuation.analytic.volatility_shifts import (
+    POINT,
+    AtTheMoney,
+    at_the_money,
+    nodes_until,
+    reach_of,
+)
 
 _SETTLED, _MOST_ROUNDS = 1e-7, 100
 

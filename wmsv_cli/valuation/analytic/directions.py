@@ -2,24 +2,35 @@
 
 import functools
 import math
-from collections.abc import Callable, Collection, Hashable, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Hashable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market
-from wmsv_cli.model.parameters import SPOT, TIME, Axis, Direction, Sensitivities
+from wmsv_cli.model.parameters import SCALE, SPOT, Axis, Direction, Sensitivities
+from wmsv_cli.model.transforms.correlation_shift import CorrelationShift
 from wmsv_cli.model.transforms.laplace import Process
-from wmsv_cli.model.transforms.scenario import PowerProduct
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.base import Option
-from wmsv_cli.valuation.analytic.volatility_shifts import POINT, AtTheMoney, nodes_until, reach_of
+from wmsv_cli.valuation.analytic.deviations import Deviations, rounded
+from wmsv_cli.valuation.analytic.least_variance import Lean, leans
+from wmsv_cli.valuation.analytic.volatility_shifts import (
+    POINT,
+    reach_of,
+    slope_in_scale,
+    volatility_axes,
+)
 
-_LEAST_SPREAD = 1e-3
+_LEAST_LOAD = 0.05
+
+_axes = functools.lru_cache(maxsize=16)(volatility_axes)
+_slope = functools.lru_cache(maxsize=1024)(slope_in_scale)
+_correlation = functools.lru_cache(maxsize=32)(CorrelationShift)
+_starts = functools.lru_cache(maxsize=256)(Model.starts)
+_parameters = functools.lru_cache(maxsize=256)(Model.parameters)
 
 
 class Bucket(NamedTuple):
@@ -32,72 +43,63 @@ class SpotMove(NamedTuple):
     """The axis of one asset's delta and gamma."""
 
     axis: Axis
-    ending: str
-    """That of their names."""
+    asset: str
+    """Its name, where the market has several."""
     spot: float
     load: float = 1.0
     """The relative move in what the trade reads, for one in this spot."""
 
-
-def deviation_of(variances: Callable[[tuple[float, ...]], Floats], product: PowerProduct) -> float:
-    """About that of the logarithm of a product of prices, given `integrated_variances`."""
-    steps = np.diff(variances((0.0, *product.times)))
-    return math.sqrt(np.abs(steps) @ np.cumsum(product.weights[::-1])[::-1] ** 2)
-
-
-def _rounded(scale: float, base: float = 2.0) -> float:
-    """To a power of `base`, so that similar options share their simulations."""
-    return float(base ** round(math.log(scale, base)))
-
-
-def stencil(points: Collection[float], derivative: int) -> Floats:
-    """The weights that give a derivative at 0 from values at `points`."""
-    reach = max(map(abs, points))
-    inverse = np.linalg.inv(np.vander(np.array(list(points)) / reach, increasing=True))
-    return np.asarray(inverse[derivative] * math.factorial(derivative) / reach**derivative)
+    @property
+    def ending(self) -> str:
+        """What the names of its Greeks end with."""
+        return f"_{self.asset}" if self.asset else ""
 
 
 class Directions:
-    """The sensitivities of a model. Each option's depend on that option alone."""
+    """The sensitivities of a model. Each option's depend on that option alone.
+
+    Several assets each have a delta, a gamma and a vega, which scales its diffusion, and their
+    initial variances count among the parameters.
+    """
 
     def __init__(
         self, model: Model, market: Market, groups: Collection[str], buckets: Sequence[float] = ()
     ) -> None:
-        self._market, self._groups, self._buckets = market, groups, buckets
-        self._process = process = Process.of(model)
-        self._variances = functools.cache(process.integrated_variances)
-        self._unit_variance = functools.cache(process.variance_from_start)
-        self._vol_axes_until = functools.cache(self._vol_axes)
-        self._vegas_at = functools.cache(model.starts)
-        self._parameters_at = functools.cache(model.parameters)
+        self._model, self._market, self._buckets = model, market, tuple(buckets)
+        self._process, self._assets = Process.of(model), list(market.assets or ())
+        self._groups = groups = set(groups)
+        if self._assets and groups & {"vega", "vol"}:
+            self._groups = groups - {"vega", "vol"} | {"scale", *["vol"] * bool(buckets)}
 
-    def deviation(self, time: float) -> float:
-        """That of the log-price's diffusion."""
-        if not (variance := self._variances((time,))[0]) > 0:
-            raise UnsupportedError("greeks: the variance is 0 throughout, so they do not exist")
-        return math.sqrt(variance)
+    def seen_by(self, option: Option) -> Deviations:
+        """The deviations of the price that an option reads."""
+        if not self._assets:
+            return Deviations(self._process, self._market)
+        nearest = option.hints.underlyings(self._market)[0]
+        return Deviations(self._process.marginal(nearest.weights), self._market)
 
-    def deviation_of(self, product: PowerProduct) -> float:
-        return deviation_of(self._variances, product)
+    def _members(self, option: Option) -> list[int]:
+        return option.hints.underlyings(self._market)[0].members
+
+    def _unit(self, asset: int) -> tuple[float, ...]:
+        return tuple(np.eye(len(self._assets))[asset].tolist())
 
     def spot_moves(self, option: Option) -> list[SpotMove]:
-        return [SpotMove(Axis(SPOT), "", self._market.spot)]
-
-    def seen_by(self, option: Option) -> "Directions":
-        """Those whose deviations are of the price that an option reads."""
-        return self
-
-    def _vol_axes(self, horizon: float) -> list[Axis]:
-        """For the expiries after today, and then for those after each bucket but the last."""
-        tenors = self._buckets[:-1]
-        volatilities = AtTheMoney(self._process, nodes_until(self._process, horizon, tenors))
-        return [volatilities.axis(after) for after in (0.0, *tenors)]
+        """Those of the assets that an option reads. Its Greeks in the others are 0."""
+        market = self._market
+        if not self._assets:
+            return [SpotMove(Axis(SPOT), "", market.spot)]
+        loads = np.maximum(option.hints.loads(market), _LEAST_LOAD)
+        return [
+            SpotMove(Axis(SPOT, self._unit(i)), self._assets[i], market.each[i].spot, loads[i])
+            for i in self._members(option)
+        ]
 
     def _volatilities(self, last: float) -> Sensitivities:
         """A bucket is the shift of all expiries after its start, less that after its end."""
-        axes = self._vol_axes_until(4.0 ** max(math.ceil(math.log(last, 4)), 1))
+        axes = _axes(self._process, 4.0 ** max(math.ceil(math.log(last, 4)), 1), self._buckets[:-1])
         within = np.append(0, axes[0].breaks) < last
-        scale = _rounded(1 / float(np.mean(np.abs(np.compress(within, axes[0].vector)[-4:]))))
+        scale = rounded(1 / float(np.mean(np.abs(np.compress(within, axes[0].vector)[-4:]))))
         later: list[dict[Direction, float]] = []
         for axis in axes:
             below, above = (0.5 / max(*(side * v for v in axis.vector), 1e-9) for side in (1, -1))
@@ -108,70 +110,64 @@ class Directions:
             Bucket(until): start | dict.fromkeys(end, -POINT) for until, (start, end) in buckets
         }
 
+    def _scales(self, option: Option) -> Sensitivities:
+        """The vega of each asset that an option reads, and the Greek in their correlation."""
+        members, last, found = self._members(option), reach_of(option), Sensitivities()
+        for asset in members:
+            if not (slope := _slope(self._model, asset, last)) > 0:
+                raise UnsupportedError(
+                    f"vega: {self._assets[asset]} has no diffusion to scale; leave vega out of risk"
+                )
+            direction = Direction(Axis(SCALE, self._unit(asset)), 0.5, 0.5)
+            found[f"vega_{self._assets[asset]}"] = {direction: POINT / slope}
+        if len(members) > 1:
+            shift = _correlation(self._model, rounded(last))
+            found["correlation"] = {shift.direction(): POINT / shift.rate(last)}
+        return found
+
+    def _of_parameters(self, start: float, variance: float, pace: float) -> Sensitivities:
+        starts = _starts(self._model, start).items() if self._assets else ()
+        renamed: Sensitivities = {str(name).replace("vega_", "d_", 1): w for name, w in starts}
+        return renamed | _parameters(self._model, variance, pace)
+
     def names(self) -> list[Hashable]:
-        vegas = self._vegas_at(1.0) if "vega" in self._groups else {}
-        parameters = self._parameters_at(1.0, 1.0) if "parameters" in self._groups else {}
-        market = [name for name in ("delta", "gamma", "rho") if name in self._groups]
-        vol = ["vega", *map(Bucket, self._buckets)] if "vol" in self._groups else []
-        theta = ["theta"] if "theta" in self._groups else []
-        return [*market, *vol, *vegas, *theta, *parameters]
-
-    def _level(self, time: float) -> float:
-        """The x0 that alone would give the same variance until `time`."""
-        return self.deviation(time) ** 2 / self._unit_variance(time)
-
-    def _time_to_jump(self, option: Option, first: float, last: float) -> float:
-        """How long the log-price takes to come within two deviations of a jump in the payoff."""
-        reach = last * (option.hints.distance_to_jump(self._market) / self.deviation(last)) ** 2 / 4
-        return min(max(first, reach), last)
-
-    def _time(self, option: Option, times: Sequence[float]) -> Direction:
-        first, mean = times[0], sum(times) / len(times)
-        if option.hints.averaged() and not option.hints.resets:
-            scale = mean if option.hints.moves_with_spot(self._market) else first
-        elif option.hints.is_continuous() or option.hints.resets:
-            scale = first
-        else:  # a payoff with jumps needs long steps, and can have them until one is within reach
-            scale = self._time_to_jump(option, first, times[-1])
-        # A step that is short beside the trade's life is noisy, so more bias is worth its while.
-        stride = 1.0 if 2 * scale > mean else 4.0
-        first = min([first, *self._market.dividend_times(first)])
-        axis = Axis(TIME, breaks=(_rounded(first / 2, 4),))
-        return Direction(axis, _rounded(scale), above=0.0, stride=stride)
+        groups, endings = self._groups, [f"_{name}" for name in self._assets] or [""]
+        names: list[Hashable] = [g + e for g in ("delta", "gamma") if g in groups for e in endings]
+        if "scale" in groups:
+            names += [f"vega{e}" for e in endings] + ["correlation"] * (len(endings) > 1)
+        by_group: dict[str, Collection[Hashable]] = {
+            "rho": ["rho"],
+            "vol": ["vega", *map(Bucket, self._buckets)],
+            "vega": _starts(self._model, 1.0) if "vega" in groups else (),
+            "theta": ["theta"],
+            "parameters": self._of_parameters(1.0, 1.0, 1.0) if "parameters" in groups else (),
+            "hedge": list(map(Lean, endings)),
+        }
+        return names + [
+            name for group, each in by_group.items() if group in groups for name in each
+        ]
 
     def of(self, option: Option) -> Sensitivities:
         """All but those in spot and the rate."""
-        times = option.schedule(self._market)
-        first, last = times[0], times[-1]
-        sensitivities: Sensitivities = {}
-        if "vol" in self._groups:
-            sensitivities |= self._volatilities(reach_of(option))
-        if "vega" in self._groups:
-            horizon = min(sum(times) / len(times), 4 * self._time_to_jump(option, first, last))
-            sensitivities |= self._vegas_at(
-                _rounded(self._level(first if option.hints.resets else horizon))
-            )
-        if "theta" in self._groups:
-            sensitivities["theta"] = {self._time(option, times): 1.0}
-        if "parameters" in self._groups:
-            variance, pace = self.deviation(last) ** 2 / last, min(1.0, 1 / last)
-            sensitivities |= self._parameters_at(_rounded(variance), _rounded(pace))
+        times, seen, groups = option.schedule(self._market), self.seen_by(option), self._groups
+        last, found = times[-1], Sensitivities()
+        start = seen.start_scale(option, times) if groups & {"vega", "parameters", "hedge"} else 1.0
+        if "scale" in groups:
+            found |= self._scales(option)
+        if "vol" in groups:
+            found |= self._volatilities(reach_of(option))
+        if "vega" in groups:
+            found |= _starts(self._model, start)
+        if "theta" in groups:
+            found["theta"] = {seen.in_time(option, times): 1.0}
+        if "parameters" in groups:
+            variance, pace = seen.deviation(last) ** 2 / last, min(1.0, 1 / last)
+            found |= self._of_parameters(start, rounded(variance), rounded(pace))
+        if "hedge" in groups:
+            found |= leans(self._model, self._market, _starts(self._model, start))
         if not option.hints.reads_model:
-            return sensitivities
+            return found
         return {
-            name: {self._within_spread(direction, last): w for direction, w in terms.items()}
-            for name, terms in sensitivities.items()
+            name: {seen.within_spread(direction, last): w for direction, w in terms.items()}
+            for name, terms in found.items()
         }
-
-    def _within_spread(self, direction: Direction, time: float) -> Direction:
-        """For a payoff that the model shifts as a whole, and that bends over the spread of X."""
-        if direction.axis.key == TIME:
-            return direction
-        variance, scale = self.deviation(time) ** 2 / time, direction.scale
-        spread = self._process.vol_of_vol * math.sqrt(time / variance)
-        if direction.axis.key == "intensity":
-            _, *place = direction.axis.within
-            mean, stdev, _ = self._process.jumps[int(*place)].of_sum(self._process.weights)
-            per_jump = max(mean**2 + stdev**2, variance / scale)
-            scale = variance / per_jump
-        return replace(direction, scale=_rounded(scale * min(max(spread, _LEAST_SPREAD), 1.0)))

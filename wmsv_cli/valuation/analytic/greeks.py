@@ -5,15 +5,16 @@ otherwise through the logarithm of the transform, which is far smoother than the
 share those transforms.
 """
 
+import functools
 from collections.abc import Callable, Collection, Hashable, Sequence
-from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from wmsv_cli.arrays import Array, Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market, short_rate
-from wmsv_cli.model.parameters import Direction
+from wmsv_cli.model.parameters import RATE, Axis, Direction
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.transforms.inversion import sensitivities
 from wmsv_cli.model.transforms.laplace import Process
@@ -22,28 +23,37 @@ from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.hints import Claim
 from wmsv_cli.products.payments import Payments
-from wmsv_cli.valuation.analytic.asset_directions import directions_of
-from wmsv_cli.valuation.analytic.directions import SpotMove, stencil
-from wmsv_cli.valuation.analytic.prices import claim_values, sort_options
+from wmsv_cli.valuation.analytic.directions import Directions, SpotMove
+from wmsv_cli.valuation.analytic.prices import claim_values, sort_options, transform_prices
+from wmsv_cli.valuation.differences import Stencil, halved, points_within
 
-_STEP = 2e-3
+_STEP = 4e-3
 """As a share of a direction's scale. The differences are of third or fourth order."""
-_LEAST_STEP = 1e-7
+_ROUGH_STEP = 0.01
+"""The same for a price of two assets, which is slow and is good to 1e-8 of its size. Its
+differences are of second order, and have about four digits."""
+_LEAST_STEP = 2e-7
 _SETTLED, _DOUBT = 1e-6, 1e-11
 """As shares of a slope and of a payoff's scale."""
-_CENTRAL = (-2, -1, 0, 1, 2)
+_MOST_HALVINGS = 40
+_IN_SPOT = (1, "delta"), (2, "gamma")
 
 
-def _points(direction: Direction, of_transform: bool) -> list[float]:
-    if of_transform and direction.linear:
-        return [0.0, max(direction.scale, 1.0)]
-    step, room = _STEP * direction.scale, min(direction.below, direction.above)
-    if of_transform and direction.axis.moves_correlation:  # high frequencies go with √(1 − ρ²)
-        step = min(step, max(room / 50, _LEAST_STEP))
-    if room >= 2 * step:
-        return [n * step for n in _CENTRAL if n]
-    step = min(step, max(direction.below, direction.above) / 3)
-    return [n * (step if direction.above >= direction.below else -step) for n in range(4)]
+def _fine(direction: Direction, step: float) -> Stencil:
+    """With points between those of a second-order difference."""
+    _, near, far = points_within(direction, step)
+    points = (-near, -near / 2, near / 2, near) if far == -near else (0.0, near, 2 * near, far)
+    return Stencil.through(direction.axis, points)
+
+
+def _of_logarithm(direction: Direction) -> Stencil:
+    """The difference for the logarithm of a transform."""
+    if direction.linear:
+        return Stencil.through(direction.axis, (0.0, max(direction.scale, 1.0)))
+    step = _STEP * direction.scale
+    if direction.axis.moves_correlation:  # high frequencies go with √(1 − ρ²)
+        step = min(step, max(min(direction.below, direction.above) / 25, _LEAST_STEP))
+    return _fine(direction, step)
 
 
 class TransformGreeks:
@@ -54,41 +64,19 @@ class TransformGreeks:
     ) -> None:
         self._model, self._market, self._groups = model, market, groups
         self._base = Scenario(market, Process.of(model))
-        self._directions = directions_of(model, market, groups, buckets)
+        self._directions = Directions(model, market, groups, buckets)
 
-    def _slope(
-        self, function: Callable[[Scenario], Array], direction: Direction, doubt: float | None
-    ) -> Array:
-        """Of the logarithm of a transform; or of a price, which may be off by `doubt`.
-
-        A price can bend sharply, as where the least value of a volatility index passes the strike.
-        So its step shrinks until that changes nothing.
-        """
-
-        def difference(points: Sequence[float]) -> Array:
-            shifts = (Shift(direction.axis, point) for point in points)
-            values = np.array(
-                [function(Scenario.shifted(self._market, self._model, s)) for s in shifts]
-            )
-            return np.asarray(np.tensordot(stencil(points, 1), values - values[0], 1))
-
-        points = _points(direction, of_transform=doubt is None)
-        slope = difference(points)
-        while doubt:
-            points = [point / 4 for point in points]
-            wider, slope = slope, difference(points)
-            if not abs(slope - wider) > _SETTLED * abs(slope) + doubt / max(map(abs, points)):
-                return wider
-        return slope
+    def _under(self, axis: Axis, step: float) -> Scenario:
+        return (
+            Scenario.shifted(self._market, self._model, Shift(axis, step)) if step else self._base
+        )
 
     def _in_model(
-        self, option: Option, function: Callable[[Scenario], Array], doubt: float | None = None
+        self, option: Option, slope: Callable[[Direction], Array]
     ) -> dict[Hashable, Array]:
+        slope = functools.cache(slope)
         return {
-            name: np.sum(
-                [w * self._slope(function, way, doubt) for way, w in terms.items()],
-                0,
-            )
+            name: np.sum([weight * slope(way) for way, weight in terms.items()], 0)
             for name, terms in self._directions.of(option).items()
         }
 
@@ -98,7 +86,7 @@ class TransformGreeks:
         def at(spot: float) -> Market:
             return self._market.with_each(
                 lambda name, own: (
-                    own.model_copy(update={"spot": spot}) if name == move.ending[1:] else own
+                    own.model_copy(update={"spot": spot}) if name == move.asset else own
                 )
             )
 
@@ -124,23 +112,40 @@ class TransformGreeks:
         return greeks
 
     def _of_other(self, option: Option) -> dict[Hashable, float]:
-        def price(scenario: Scenario) -> Floats:
-            return np.array(option.hints.transform_price(scenario))
+        """By differences of its price."""
+        market, hints = self._market, option.hints
+        is_rough, doubt = not hints.is_one_transform(market), _DOUBT * option.scale(market)
 
-        def in_market(key: str, step: float) -> tuple[float, float]:
-            points = [n * step for n in _CENTRAL]
-            markets = (self._market.shifted(**{key: point}) for point in points)
-            prices = np.array([price(replace(self._base, market=market)) for market in markets])
-            first, second = (float(stencil(points, n) @ (prices - prices[2])) for n in (1, 2))
-            return first, second
+        @functools.cache
+        def price(axis: Axis, step: float) -> float:
+            return float(transform_prices([option], self._under(axis, step))[0])
 
-        slopes = self._in_model(option, price, _DOUBT * option.scale(self._market))
-        greeks = {name: float(slope) for name, slope in slopes.items()}
+        def of(stencil: Stencil) -> Array:
+            return stencil.of(functools.partial(price, stencil.axis))
+
+        def is_settled(stencil: Stencil) -> bool:
+            """A price can bend sharply, as where an index's least value passes the strike."""
+            slope, reach = of(stencil.narrowed(0.25)), max(map(abs, stencil.points)) / 4
+            return not abs(slope - of(stencil)) > _SETTLED * abs(slope) + doubt / reach
+
+        def slope(way: Direction) -> Array:
+            if is_rough:
+                return of(Stencil.through(way.axis, points_within(way, _ROUGH_STEP * way.scale)))
+            return of(halved(_fine(way, _STEP * way.scale).narrowed, is_settled, _MOST_HALVINGS))
+
+        greeks = {name: float(value) for name, value in self._in_model(option, slope).items()}
+        step = _STEP / 2
+        if market.assets:  # a claim on a basket is among these options, and bends within its width
+            first, views = option.schedule(market)[0], hints.marginals(self._base)
+            width = min(view.process.integrated_variance(option.maturity) for view in views) ** 0.5
+            step = 2 * _ROUGH_STEP * min(max(width * (first / option.maturity) ** 0.25, 1e-4), 1.0)
         if "rho" in self._groups:
-            greeks["rho"] = in_market("rate", _STEP / option.maturity)[0]
-        if {"delta", "gamma"} & set(self._groups) and option.hints.moves_with_spot(self._market):
-            (slope, curvature), spot = in_market("log_spot", _STEP), self._market.spot
-            greeks |= {"delta": slope / spot, "gamma": (curvature - slope) / spot**2}
+            in_rate = Stencil.central(Axis(RATE), 1, step / 2 / option.maturity, (2,)[is_rough:])
+            greeks["rho"] = float(of(in_rate))
+        if {"delta", "gamma"} & set(self._groups) and hints.moves_with_spot(market):
+            for move, (order, name) in product(self._directions.spot_moves(option), _IN_SPOT):
+                in_spot = Stencil.central(move.axis, order, step / max(move.load, 1.0), (2,))
+                greeks[name + move.ending] = float(of(in_spot)) / move.spot**order
         return greeks
 
     def _of_claims(
@@ -154,7 +159,12 @@ class TransformGreeks:
         carry = rate - short_rate(self._market.dividend_yield)
 
         def factors(s: Complexes) -> Complexes:
-            rows = self._in_model(options[0], lambda moved: moved.log_mgf(s, on))
+            def slope(way: Direction) -> Array:
+                return _of_logarithm(way).of(
+                    lambda step: self._under(way.axis, step).log_mgf(s, on)
+                )
+
+            rows = self._in_model(options[0], slope)
             rows["delta"] = s * power / spot
             rows["gamma"] = s * power * (s * power - 1) / spot**2
             rows["rho"] = s * np.dot(on.weights, on.times)
@@ -166,7 +176,7 @@ class TransformGreeks:
             lambda s: base.log_mgf(s, on) - s * convexity,
             np.log(strikes) - log_mean,
             claims[0].digital,
-            self._directions.deviation(on.times[-1]),
+            self._directions.seen_by(options[0]).deviation(on.times[-1]),
             factors,
         )
         if claims[0].digital:

@@ -10,12 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from wmsv_cli.arrays import Floats
+from wmsv_cli.arrays import Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.asset_shifts import scaled
 from wmsv_cli.model.parameters import VOL, Axis
 from wmsv_cli.model.term_structure import Clock
 from wmsv_cli.model.times import merged
 from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.products.base import Option
 
 POINT = 0.01
@@ -26,7 +28,7 @@ _FADE = 1.1
 _LOG_STEP = 0.2
 _FREQUENCIES = np.exp(np.arange(-13, 13, _LOG_STEP))
 """In units of one over the deviation. The trapezoidal rule in their logarithm is good to 1e-5."""
-_NUDGE = 1e-5
+_NUDGE = 1e-4
 _SETTLED, _MOST_ROUNDS = 1e-9, 200
 
 
@@ -64,14 +66,22 @@ class AtTheMoney:
     def _clock(self, factors: Floats) -> Clock:
         return self._process.clock.sped_up(self._nodes[:-1].tolist(), factors)
 
+    def _logs(self, factors: Floats) -> Complexes:
+        process, u = replace(self._process, clock=self._clock(factors)), self._frequencies
+        return process.log_mgf(0.5 + 1j * u.ravel(), self._nodes.repeat(u.shape[1])).reshape(
+            u.shape
+        )
+
+    def _values(self, changes: Complexes) -> Floats:
+        """Lewis's integral at each node, in which the option's value is all that is integrated."""
+        u = self._frequencies
+        return np.asarray((-changes.real * u / (0.25 + u * u)).sum(axis=-1) * _LOG_STEP / np.pi)
+
     def _variances(self, factors: Floats) -> Floats:
-        """By Lewis's formula, in which the option's value is all that is integrated."""
         from scipy.special import erfinv
 
-        process, u = replace(self._process, clock=self._clock(factors)), self._frequencies
-        logs = process.log_mgf(0.5 + 1j * u.ravel(), self._nodes.repeat(u.shape[1]))
-        values = (-np.expm1(logs).real.reshape(u.shape) * u / (0.25 + u * u)).sum(axis=1)
-        return np.asarray(8 * erfinv(np.minimum(values * _LOG_STEP / np.pi, 1 - 1e-12)) ** 2)
+        values = self._values(np.expm1(self._logs(factors)))
+        return np.asarray(8 * erfinv(np.minimum(values, 1 - 1e-12)) ** 2)
 
     def _factors(self, shifts: Floats) -> Floats:
         """Those that raise each node's volatility by its shift."""
@@ -97,10 +107,44 @@ class AtTheMoney:
         """The clock on which every volatility is higher by `shift`."""
         return self._clock(self._factors(np.full(len(self._nodes), shift)))
 
-    def axis(self, after: float = 0.0) -> Axis:
-        """Along which the volatilities of the expiries `after` a time rise at a rate of 1."""
-        nodes = self._nodes
-        shares = np.clip((nodes / after - 1) / (_FADE - 1), 0, 1) if after else np.ones(len(nodes))
-        nudge = _NUDGE * math.sqrt((self._today / nodes).min()) * 10
-        slopes = (self._factors(nudge * shares) - 1) / nudge * (shares > 1e-9)
-        return Axis(VOL, tuple(slopes.tolist()), tuple(nodes[:-1].tolist()))
+    def slopes(self) -> Floats:
+        """Each node's volatility, by row, against the factor on the speed up to each node.
+
+        The drivers see only the clock's time, so one difference in it serves all the factors.
+        """
+        process, nodes, ones = self._process, self._nodes, np.ones(len(self._nodes))
+        up, down = (self._logs(ones * (1 + side * _NUDGE)) for side in (1, -1))
+        s, edges = 0.5 + 1j * self._frequencies, np.append(0.0, nodes)[:, None, None]
+        own = process.independent_logs(s, edges[:-1], edges[1:]) + 0 * edges[1:]
+        own *= np.tri(len(nodes)).T[..., None]
+        years = process.clock.years(edges)
+        pace = ((up - down) / (2 * _NUDGE) - own.sum(axis=0)) / years[1:, 0]
+        changes = np.exp((up + down) / 2) * (own + pace * np.diff(years, axis=0))
+        per_value = np.sqrt(2 * np.pi / nodes) * np.exp(self._today / 8)
+        return np.tril(self._values(changes).T * per_value[:, None])
+
+
+def volatility_axes(process: Process, horizon: float, tenors: Sequence[float]) -> list[Axis]:
+    """The axes along which volatilities rise at a rate of 1: all, and those after each tenor.
+
+    Several assets share their clock, so it is the mean of their volatilities that does.
+    """
+    nodes = nodes_until(process, horizon, tenors)
+    each = map(process.marginal, np.eye(process.assets)) if process.assets > 1 else [process]
+    slopes = np.mean([AtTheMoney(own, nodes).slopes() for own in each], axis=0)
+    later = (np.clip((nodes / after - 1) / (_FADE - 1), 0, 1) for after in tenors)
+    factors = (np.linalg.solve(slopes, s) * (s > 1e-9) for s in (np.ones(len(nodes)), *later))
+    return [Axis(VOL, tuple(own.tolist()), tuple(nodes[:-1].tolist())) for own in factors]
+
+
+def at_the_money(model: Wasc, asset: int, time: float) -> float:
+    """One asset's implied volatility at its forward."""
+    process = Process.of(model).marginal(np.eye(model.asset_count)[asset])
+    return float(AtTheMoney(process, np.array([time])).volatilities[0])
+
+
+def slope_in_scale(model: Wasc, asset: int, time: float) -> float:
+    """The slope of `at_the_money`, as the asset's diffusion is scaled."""
+    nudges = _NUDGE * np.eye(model.asset_count)[asset]
+    up, down = (at_the_money(scaled(model, 1 + each), asset, time) for each in (nudges, -nudges))
+    return (up - down) / (2 * _NUDGE)

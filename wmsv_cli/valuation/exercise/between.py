@@ -17,7 +17,7 @@ from wmsv_cli.model.transforms.projection import is_exact
 from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.early_exercise import EarlyExercise
-from wmsv_cli.valuation.analytic.directions import stencil
+from wmsv_cli.valuation.differences import weights_for
 from wmsv_cli.valuation.exercise.backward import values_today
 from wmsv_cli.valuation.exercise.lattice import Lattice
 from wmsv_cli.valuation.greeks.bumps import Bump
@@ -35,7 +35,7 @@ boundary may be off, in deviations of the log-price."""
 
 def _weights(points: Sequence[float]) -> dict[float, float]:
     """Those of a first derivative, less the middle one of a central difference."""
-    weights = dict(zip(points, stencil(points, 1).tolist(), strict=True))
+    weights = dict(zip(points, weights_for(points, 1).tolist(), strict=True))
     return {point: weights[point] for point in points[points[1] == -points[2] :]}
 
 
@@ -64,7 +64,7 @@ class Solution:
         lattice, points = self.lattice, (-step, 0.0, step)
         around = lattice.interpolated(self.waiting, lattice.spot + np.array(points))
         local = lattice.derivatives(self.waiting)[order - 1][lattice.log_prices.below]
-        return float(local - stencil(points, order) @ around)
+        return float(local - weights_for(points, order) @ around)
 
 
 @dataclass(frozen=True)

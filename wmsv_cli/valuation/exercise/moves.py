@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import filterfalse
 from typing import Self
 
 from wmsv_cli.arrays import Floats
@@ -11,14 +10,14 @@ from wmsv_cli.model.parameters import RATE, SPOT, TIME, Axis
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.valuation.analytic.directions import stencil
 from wmsv_cli.valuation.analytic.nearby import Nearby
+from wmsv_cli.valuation.differences import Stencil, halved
 from wmsv_cli.valuation.exercise.between import Between
 from wmsv_cli.valuation.exercise.boundary import doubts_at_boundary
 from wmsv_cli.valuation.exercise.lattice import Lattice
 from wmsv_cli.valuation.exercise.policy import Policy
 from wmsv_cli.valuation.greeks.bumps import Bump
-from wmsv_cli.valuation.greeks.replica import Replica, Stencil
+from wmsv_cli.valuation.greeks.replica import Replica
 from wmsv_cli.valuation.measures.base import Measure, Observations, Readings
 from wmsv_cli.valuation.measures.residual import Residual
 from wmsv_cli.valuation.readings import Reading
@@ -43,15 +42,14 @@ def widened(bump: Bump, lattice: Lattice) -> Bump:
 
 
 def _halved_while(is_rough: Callable[[float], bool], step: float) -> float:
-    steps = (step * 0.5**halvings for halvings in range(_MOST_HALVINGS))
-    return next(filterfalse(is_rough, steps), step * 0.5**_MOST_HALVINGS)
+    return halved(lambda share: share * step, lambda each: not is_rough(each), _MOST_HALVINGS)
 
 
 def _smoothed_away(european: Replica, name: str, step: float, spot: float) -> float:
     """The European option's Greek, less its central difference over `step` in spot or the rate."""
     order, (key, unit) = 2 if name == "gamma" else 1, (RATE, 1.0) if name == "rho" else (SPOT, spot)
     points = (-step / unit, 0.0, step / unit)
-    difference = Stencil(Axis(key), points, stencil(points, order), order, 1.0)
+    difference = Stencil.through(Axis(key), points, order)
     return float(european.truncation(difference)[1].sum()) / unit**order
 
 

@@ -17,8 +17,8 @@ from wmsv_cli.model.shifts import Shift
 from wmsv_cli.simulation.blocks import BlockId
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Needs, Simulator
-from wmsv_cli.valuation.analytic.directions import stencil
-from wmsv_cli.valuation.greeks.replica import Replica, Stencil
+from wmsv_cli.valuation.differences import Stencil, points_within, weights_for
+from wmsv_cli.valuation.greeks.replica import Replica
 from wmsv_cli.valuation.measures.base import Measure, Moved, Observations, Readings, Rerun
 from wmsv_cli.valuation.measures.residual import Residual
 from wmsv_cli.valuation.readings import Observed, Reading, Spread, weighted_sum
@@ -54,13 +54,10 @@ class Bump:
                 return cls(axis, direction.scale, (0.0, step, -step))
             step = side * min(1.6 * step, max(below, above) / 4)
             return cls(axis, direction.scale, (0.0, step, 4 * step))
-        if min(below, above) >= min(step / 4, max(below, above) / 6):
-            step = min(step, below, above)
-            return cls(axis, direction.scale, (0.0, step, -step))
-        step = side * min(step * 0.6, max(below, above) / 3)
+        _, near, far = points_within(direction, step)
         # On the edge of its range a parameter may have another sampler than just inside it.
         on_edge = not min(below, above) and axis.key != TIME
-        return cls(axis, direction.scale, (_OFF_THE_EDGE * step * on_edge, step, 3 * step))
+        return cls(axis, direction.scale, (_OFF_THE_EDGE * near * on_edge, near, far))
 
     @property
     def _share(self) -> float:
@@ -69,7 +66,7 @@ class Bump:
 
     @property
     def stencil(self) -> Stencil:
-        return Stencil(self.axis, self.points, stencil(self.points, 1), 1, self.scale)
+        return Stencil.through(self.axis, self.points, 1, self.scale)
 
     @property
     def shifts(self) -> list[Shift]:
@@ -87,7 +84,7 @@ class Bump:
         self, order: int, values: Sequence[Floats], took_first: Booleans | None
     ) -> Floats:
         """Path by path, from the unmoved values and then the moved ones."""
-        weights = stencil(self.points, order)[1:]
+        weights = weights_for(self.points, order)[1:]
         if took_first is not None:
             shares = self._share, 1 - self._share
             return np.asarray((values[1] - values[0]) * np.where(took_first, *(weights / shares)))
@@ -119,7 +116,7 @@ class Bump:
         third = (curvature / 2 + 0.75 * size / self.scale) / self.scale
         if curvature:
             third += 2 * curvature**2 / (size + curvature * abs(self.points[1]))
-        return abs(float(stencil(self.points, 1) @ np.array(self.points) ** 3 * third)) / 6
+        return abs(float(weights_for(self.points, 1) @ np.array(self.points) ** 3 * third)) / 6
 
 
 def short_enough(direction: Direction, replica: Replica, paths: float) -> tuple[Bump, Reading]:

@@ -14,8 +14,10 @@ from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Simulator
+from wmsv_cli.valuation.analytic.deviations import Deviations
 from wmsv_cli.valuation.analytic.directions import Directions, SpotMove
-from wmsv_cli.valuation.greeks.replica import Replica, Stencil
+from wmsv_cli.valuation.differences import Stencil
+from wmsv_cli.valuation.greeks.replica import Replica
 from wmsv_cli.valuation.measures.base import Measure, Observations, Readings
 from wmsv_cli.valuation.measures.residual import Residual
 from wmsv_cli.valuation.readings import Reading, Spread
@@ -30,17 +32,6 @@ _NEXT_TERM = 40.0
 """Large enough that the gamma of a kink, which no step settles, has an error of half itself."""
 _TOLERANCE_GAIN = 5.0
 """A series that is within the tolerance has about this many waves a standard deviation."""
-
-
-def _central(axis: Axis, order: int, step: float, removed: Sequence[int], scale: float) -> Stencil:
-    """Central differences at `step` and its doublings, with some powers of their error removed."""
-    steps = step * 2.0 ** np.arange(len(removed) + 1)
-    shares = np.linalg.inv((steps / step) ** np.array([0, *removed])[:, None])[:, 0]
-    up = shares / (2 * steps if order == 1 else steps**2)
-    weights = [*up, *(-up if order == 1 else up), 0.0 if order == 1 else -2 * up.sum()]
-    return Stencil(
-        axis, (*steps.tolist(), *(-steps).tolist(), 0.0), np.array(weights), order, scale
-    )
 
 
 @dataclass(frozen=True)
@@ -65,7 +56,7 @@ class MarketGreeks(Measure):
     residual: Residual
     differences: Mapping[str, _Difference]
     deviation: float
-    """That of the log-price on the last date."""
+    """The deviation of the log-price on the date that sizes the steps."""
     note: str | None = None
 
     def rows(self, draw: Draw) -> dict[Hashable, Floats]:
@@ -114,13 +105,13 @@ class MarketGreeks(Measure):
         return replace(result, notes=(*result.notes, str(self.note))) if is_new else result
 
 
-def _scale(key: str, edges: Sequence[Edge], base: Scenario, directions: Directions) -> float:
+def _scale(key: str, edges: Sequence[Edge], base: Scenario, seen: Deviations) -> float:
     """The move along an axis that carries the price a good part of the way past some edge."""
 
     def of(edge: Edge) -> float:
         load = abs(sum(edge.on.weights) if key == SPOT else np.dot(edge.on.weights, edge.on.times))
         distance = abs(math.log(edge.level) - base.net_log_level(edge.on))
-        width = max(directions.deviation_of(edge.on), distance / 2)
+        width = max(seen.deviation_of(edge.on), distance / 2)
         return float(width / load) if load > 1e-9 else math.inf
 
     return min(map(of, edges), default=math.inf)
@@ -137,7 +128,9 @@ def market_greeks(
     """Those in spot and that in the rates, as far as they are wanted and are not plainly 0."""
     option, market, wanted = residual.payout.option, base.market, directions.names()
     seen, view = directions.seen_by(option), option.hints.marginals(base)[0]
-    deviation = seen.deviation(residual.payout.times[-1])
+    # A payoff that may jump anywhere may do so at today's spot on its first date.
+    may_jump = option.hints.edges(market) is None and not option.hints.is_continuous()
+    deviation = seen.deviation(residual.payout.times[0 if may_jump else -1])
     share = _STEP * min(1.0, _MANY_PATHS / paths) ** 0.125
 
     def along(move: SpotMove, names: Collection[str], to_kink: float) -> MarketGreeks:
@@ -159,8 +152,8 @@ def market_greeks(
 
             def candidate(shrink: float) -> tuple[tuple[Stencil, Stencil], Stencil]:
                 step = shrink * widest / (len(removed) ** 2 or 4)
-                fine = _central(move.axis, order, step, removed, scale)
-                return (fine, _central(move.axis, order, step, removed[:-1], scale)), fine
+                fine = Stencil.central(move.axis, order, step, removed, scale)
+                return (fine, Stencil.central(move.axis, order, step, removed[:-1], scale)), fine
 
             (fine, rough), known = replica.short_enough(candidate, paths)
             gap = replica.beyond_hedge(rough) - replica.beyond_hedge(fine)

@@ -10,17 +10,17 @@ the replica's transform value is nearly exact.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.model.parameters import Axis
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.valuation.analytic.nearby import Nearby
+from wmsv_cli.valuation.differences import Stencil, halved
 from wmsv_cli.valuation.hedging.hedge import Hedge
 from wmsv_cli.valuation.hedging.instruments import Claims, Forward
 from wmsv_cli.valuation.hedging.portfolio import Portfolio
@@ -40,21 +40,6 @@ _LEAST_DOUBT, _DOUBT = 0.02, 2.0
 the payoff's deviation that another leaves. They were chosen on the coverage script."""
 _LEAST_SHARE = 0.1
 """The least share of the parts' corrections that counts where they offset each other."""
-
-
-class Stencil(NamedTuple):
-    """A finite difference along an axis."""
-
-    axis: Axis
-    points: tuple[float, ...]
-    weights: Floats
-    order: int
-    scale: float
-    """The distance along the axis over which the price bends."""
-
-    def narrowed(self, share: float) -> "Stencil":
-        points = tuple(share * point for point in self.points)
-        return self._replace(points=points, weights=self.weights / share**self.order)
 
 
 def own_portfolio(option: Option, base: Scenario) -> Portfolio | None:
@@ -164,13 +149,21 @@ class Replica:
         `paths` would have without a hedge. The hedge shrinks both alike.
         """
         tolerance = min(max(4 / math.sqrt(paths), 0.01), 0.1)
-        for halvings in range(_MOST_HALVINGS + 1):
-            chosen, stencil = candidate(0.5**halvings)
+
+        def tried(share: float) -> tuple[T, Stencil, Floats, float]:
+            chosen, stencil = candidate(share)
             exact, missed = self.truncation(stencil)
             size = _size(missed)
             if self.is_guessed:  # a wide step can be right by chance at a leg, and not beside it
                 size = max(size, _size(self.truncation(stencil.narrowed(0.5))[1]))
-            if size <= max(tolerance * abs(exact.sum()), self._noise(stencil) / math.sqrt(paths)):
-                break
+            return chosen, stencil, exact, size
+
+        def is_good(trial: tuple[T, Stencil, Floats, float]) -> bool:
+            _, stencil, exact, size = trial
+            return size <= max(
+                tolerance * abs(exact.sum()), self._noise(stencil) / math.sqrt(paths)
+            )
+
+        chosen, stencil, exact, size = halved(tried, is_good, _MOST_HALVINGS)
         value = float(exact.sum()) - self.beyond_hedge(stencil)
         return chosen, Reading(value, allowance=self.doubt * size)

@@ -13,7 +13,6 @@ from wmsv_cli.products.base import Option
 from wmsv_cli.products.european import European
 from wmsv_cli.products.on_basket import OnBasket
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.valuation.analytic.directions import deviation_of
 from wmsv_cli.valuation.hedging.hedge import Offer, offer_for
 from wmsv_cli.valuation.hedging.instruments import Instruments
 from wmsv_cli.valuation.hedging.sold_legs import SoldLegs
@@ -74,8 +73,7 @@ def basket_offer(payout: Payout, base: Scenario) -> Offer:
         if log_moment(process, [last], [1.0]) < math.inf:  # or else no transform could value them
             own = Payout(_stand_in(option, base, view, last), payout.times)
             tails = cache(partial(tail_of, scenario=view))
-            deviation = partial(deviation_of, cache(process.integrated_variances))
-            offers[on] = offer_for(own, view, tails, deviation)
+            offers[on] = offer_for(own, view, tails)
 
     def gathered(kind: str) -> Iterator[Instruments]:
         for on, offer in offers.items():

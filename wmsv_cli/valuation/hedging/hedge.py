@@ -13,6 +13,7 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.simulation.draw import Draw
+from wmsv_cli.valuation.analytic.deviations import Deviations
 from wmsv_cli.valuation.analytic.nearby import Nearby, near_edges
 from wmsv_cli.valuation.hedging.instruments import (
     Average,
@@ -34,12 +35,12 @@ _NEIGHBOURS = 0.6
 
 
 def edges_of(payout: Payout, nearby: Nearby) -> list[Edge]:
-    """The option's, or if it may jump anywhere, levels where the last price's density is sharp."""
-    base, last = nearby.base, payout.times[-1]
+    """The option's, or if it may jump anywhere, where its first and last prices are densest."""
+    base, ends = nearby.base, dict.fromkeys([payout.times[0], payout.times[-1]])
     if (edges := payout.option.hints.edges(base.market)) is None:
         with contextlib.suppress(UnsupportedError):
-            levels = nearby.around_the_peak(last).tolist()
-            return [Edge(PowerProduct.price_at(last), level, True) for level in levels]
+            peaks = ((t, level) for t in ends for level in nearby.around_the_peak(t).tolist())
+            return [Edge(PowerProduct.price_at(time), level, True) for time, level in peaks]
     return near_edges(edges or (), base)
 
 
@@ -134,8 +135,8 @@ def offer_for(
     payout: Payout,
     base: Scenario,
     tail_of: Callable[[PowerProduct], Tail],
-    deviation: Callable[[PowerProduct], float],
 ) -> Offer:
+    deviation = Deviations(base.process, base.market).deviation_of
     hints, last, nearby = payout.option.hints, payout.times[-1], Nearby(base)
     if payout.conditioned and (claim := hints.claim()):
         level = float(np.trace(base.process.mean_matrix(last)))
