@@ -17,7 +17,7 @@ RUNNABLE = [
 ]
 
 
-@pytest.mark.parametrize("family", ["usual", "assets"])
+@pytest.mark.parametrize("family", ["usual", "factors", "assets"])
 def test_a_case_of_the_coverage_script_compares_its_price_and_its_greeks(family):
     config, truth = honest_errors.FAMILIES[family][1](1, 0)
     scores = {name: z for name, z, _ in honest_errors.misses(config, truth)}

@@ -1,6 +1,6 @@
 """Do the printed errors cover the truth? Random cases, against independent prices and Greeks.
 
-Usual models, ones with a spike beside the strike, and several assets are held to the transform.
+Usual models, ones with factors or a spike, and several assets are held to the transform.
 Exotics with many dates are held to another simulation, which 25 cases in turn share.
 Exits 1 if the 95% intervals of any quantity cover less than 92% of the time, or a |z| passes 5.
 """
@@ -86,6 +86,30 @@ def random_option(rng, model):
         wmsv.VixOption(**terms | {"strike": 100 * variance**0.5 * ratio}),
     ]
     return options[rng.choice(len(options), p=[0.3, 0.22, 0.14, 0.14, 0.1, 0.04, 0.06])]
+
+
+def with_factors(rng, model):
+    """With a bursting variance that sits near 0, and two kinds of jump, as a tight fit has."""
+    factor = {
+        "v0": log_uniform(rng, 1e-4, 0.05),
+        "kappa": log_uniform(rng, 1, 10),
+        "theta": log_uniform(rng, 0.005, 0.05),
+        "sigma": log_uniform(rng, 0.3, 2.5),
+        "rho": rng.uniform(-0.95, 0),
+    }
+    rare = {"intensity": log_uniform(rng, 0.01, 0.2), "mean": rng.uniform(-0.4, -0.1)}
+    small = {"intensity": log_uniform(rng, 0.05, 3), "mean": rng.uniform(-0.06, 0.02)}
+    jumps = [kind | {"stdev": log_uniform(rng, 0.01, 0.1)} for kind in (rare, small)]
+    return model.replace(factors=[factor], jumps=jumps[: rng.choice([0, 2], p=[0.25, 0.75])])
+
+
+def factor_case(rng):
+    config, parts = usual_case(rng)
+    method, risk = rng.choice(["exact", "split"]), (*config.simulation.risk, "hedge")
+    if rng.random() < 0.7:  # each parameter costs two simulations
+        risk = tuple(name for name in risk if name != "parameters")
+    config = config.replace(model=with_factors(rng, config.model))
+    return config.with_settings(method=method, risk=risk), parts
 
 
 def usual_case(rng):
@@ -217,7 +241,7 @@ def fails(title, case_of, cases, seed):
         except wmsv.UnsupportedError as error:
             refused += 1
             print(f"case {case}: {error}", file=sys.stderr)
-    groups = [group for group in (*ORDER, "correlation") if group in scores]
+    groups = [group for group in (*ORDER, "correlation", "min") if group in scores]
     covered = {group: np.mean(np.abs(scores[group]) < 1.96) for group in groups}
     largest = {group: np.abs(scores[group]).max() for group in covered}
     print_table(
@@ -225,7 +249,7 @@ def fails(title, case_of, cases, seed):
         ("quantity", "estimates", "covered", "RMS z", "largest z", "median error"),
         [
             (
-                group,
+                "hedge" if group == "min" else group,
                 len(scores[group]),
                 f"{covered[group]:.1%}",
                 f"{np.sqrt(np.mean(np.square(scores[group]))):.2f}",
@@ -240,6 +264,10 @@ def fails(title, case_of, cases, seed):
 
 FAMILIES = {
     "usual": (f"Usual models, {PATHS:,} paths", functools.partial(against_transform, usual_case)),
+    "factors": (
+        f"With a factor and two kinds of jump, {PATHS:,} paths",
+        functools.partial(against_transform, factor_case),
+    ),
     "spike": (
         "Beside a spike, 1,000 to 30,000 paths",
         functools.partial(against_transform, spiky_case),
