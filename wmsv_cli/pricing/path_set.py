@@ -22,6 +22,7 @@ from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.analytic.scheme_bias import SchemeBias
 from wmsv_cli.valuation.measures.plan import Plan
+from wmsv_cli.valuation.sizes import large_payoff
 from wmsv_cli.workers.cluster import on_cluster
 from wmsv_cli.workers.executors import on_threads
 
@@ -52,7 +53,9 @@ class PathSet:
             config, dates, stream, None, None if others else read
         )
         self._route = simulator.engine.route  # an engine refuses as it is built
-        self._residuals = [planner.residual(option, simulator) for option in options]
+        self.scales = [large_payoff(option, simulator) for option in options]
+        pairs = zip(options, self.scales, strict=True)
+        self._residuals = [planner.residual(*pair, simulator) for pair in pairs]
         self._for_reruns = simulators_for_reruns(simulator, self._residuals)
         self._plans: dict[int, tuple[Plan, ...]] = {}
 
@@ -72,7 +75,7 @@ class PathSet:
     @cached_property
     def bias(self) -> SchemeBias:
         """For a method that knows its bias."""
-        return SchemeBias(self.options, replace(self.simulator.scenario, scheme=None))
+        return SchemeBias(self.options, self.scales, replace(self.simulator.scenario, scheme=None))
 
     def _job(self, replication: int, progress: Progress) -> Job:
         def preparing(task: str, done: int, total: int) -> None:

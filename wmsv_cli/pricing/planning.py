@@ -70,8 +70,8 @@ class Planner:
     def conditions(self, option: Option) -> bool:
         return self._settings.variance_reduction and can_condition(option, self._market)
 
-    def residual(self, option: Option, simulator: Simulator) -> Residual:
-        """Without a hedge yet."""
+    def residual(self, option: Option, payoff: float, simulator: Simulator) -> Residual:
+        """Without a hedge yet. `payoff` is the option's `large_payoff`."""
         settings, times = simulator.config.simulation, option.schedule(self._market)
         payout = Payout(
             option,
@@ -81,7 +81,7 @@ class Planner:
             by_cases=has_rare_jumps(self._scenario.process, times[-1]),
         )
         tolerance = 0.0 if settings.traits.has_time_steps else settings.tolerance
-        sizes = Sizes.of(payout, self._scenario, tolerance)
+        sizes = Sizes.of(payout, self._scenario, tolerance, payoff)
         least, target = abs(option.notional) * sizes.least_error, settings.target_error
         if target is not None and target < least:
             raise InputError(

@@ -72,9 +72,9 @@ def _errors(paths: PathSet, forecast: Sequence[Position], count: int | None) -> 
 
 def with_enough_steps(paths: PathSet, forecast: Sequence[Position], count: int | None) -> PathSet:
     """With the bias of each price well under the standard error of `count` paths."""
-    market, simulator = paths.config.market, paths.simulator
+    simulator = paths.simulator
     model, bias = simulator.process, paths.bias
-    scales = np.array([option.scale(market) for option in paths.options])
+    scales = np.array(paths.scales)
     allowed = np.maximum(BIAS_SHARE * _errors(paths, forecast, count), 10 * ACCURACY * scales)
     least = simulator.config.simulation.steps
     steps = fewest_steps(

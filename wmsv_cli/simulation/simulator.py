@@ -212,9 +212,9 @@ class Simulator:
     def draw(self, which: BlockId, needs: Needs) -> Draw:
         return self._completed(which, self._simulate(self.engine, which, needs), self.scenario)
 
-    def specimen(self, needs: Needs) -> Draw:
+    def specimen(self, needs: Needs, paths: int = 2) -> Draw:
         """A few paths, to see the form of what an option makes of them."""
-        return self.draw(next(self.sampler.blocks(2, Purpose.HEDGE)), needs)
+        return self.draw(next(self.sampler.blocks(paths, Purpose.HEDGE)), needs)
 
     def scenario_under(self, shift: Shift) -> Scenario:
         if shift.axis.moves_market or not shift.step:

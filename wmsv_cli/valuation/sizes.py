@@ -8,9 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.parameters import SPOT, Axis
+from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.model.transforms.variance import Counts, poisson_counts
+from wmsv_cli.products.base import Option
 from wmsv_cli.products.edges import Edge
+from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.analytic.nearby import ACCURACY, Nearby, near_edges
 from wmsv_cli.valuation.payout import Payout
 
@@ -22,6 +26,8 @@ _integrated_variance = functools.lru_cache(maxsize=64)(
 _CAUTION = {True: 1.5, False: 15.0}
 """Factors on a stake: where the edge is the payoff's own, and where it only stands for it. A step
 of a Greek multiplies a remote value by a few, and an average's tail is heavier than its edge's."""
+_TRIAL_PATHS, _TRIAL_MOVES = 64, (-0.75, -0.5, 0.0, 1.0)
+"""Moves of spot that take most options well into the money."""
 
 
 def _least_stake(groups: Sequence[Sequence[Edge]], scenario: Scenario) -> float:
@@ -39,6 +45,19 @@ def _least_stake(groups: Sequence[Sequence[Edge]], scenario: Scenario) -> float:
         return math.inf
     stakes = (sum(map(cheaper, *pair)) for pair in zip(groups, values, strict=True))
     return float(min(stakes, default=math.inf)) + ACCURACY
+
+
+def large_payoff(option: Option, simulator: Simulator) -> float:
+    """The option's `scale`. A user's function states none, so it is tried on a few paths."""
+    market = simulator.scenario.market
+    if option.type != "custom":
+        return option.scale(market)
+    payout, axis = Payout.of(option, market), Axis(SPOT, (1.0,) * len(market.each))
+    draw = simulator.specimen(payout.needs(simulator.times), _TRIAL_PATHS)
+    with np.errstate(all="ignore"):
+        values = np.abs([payout.values(draw, Shift(axis, move)) for move in _TRIAL_MOVES])
+    largest = float(values[np.isfinite(values)].max(initial=0.0))
+    return largest / float(simulator.scenario.discount(option.maturity)) or option.scale(market)
 
 
 @dataclass(frozen=True)
@@ -86,10 +105,10 @@ class Sizes:
         return tuple(min(e, stake * paths) for e, stake in zip(events, self._stakes, strict=True))
 
     @classmethod
-    def of(cls, payout: Payout, scenario: Scenario, tolerance: float) -> "Sizes":
-        """`tolerance` is 0 for a scheme with time steps."""
+    def of(cls, payout: Payout, scenario: Scenario, tolerance: float, payoff: float) -> "Sizes":
+        """`tolerance` is 0 for a scheme with time steps, and `payoff` is a `large_payoff`."""
         option, whole = payout.option, scenario.market
-        scale = option.scale(whole) * float(scenario.discount(option.maturity))
+        scale = payoff * float(scenario.discount(option.maturity))
         view = option.hints.marginals(scenario)[0]
         market, process = view.market, view.process
         deviation = math.sqrt(_integrated_variance(process, option.maturity))

@@ -61,13 +61,13 @@ class Bias(NamedTuple):
 
 
 class SchemeBias:
-    """For some options, each with a notional of 1.
+    """For some options, each with a notional of 1 and the size of a large payoff in `scales`.
 
     An option with no transform price has the bias of the nearest European option, scaled if the
     two are in different units. `sources` names the option that each bias is computed for.
     """
 
-    def __init__(self, options: Sequence[Option], model: Scenario) -> None:
+    def __init__(self, options: Sequence[Option], scales: Sequence[float], model: Scenario) -> None:
         market = model.market
         self._model = replace(model, market=market.without_dividends())
         self._gauges, self._factors = list(options), np.ones(len(options))
@@ -76,7 +76,7 @@ class SchemeBias:
         for index, option in enumerate(options):
             if not self.own[index]:
                 self._gauges[index] = european = _gauge(option, market)
-                name, factor = european.label, option.scale(market) / european.scale(market)
+                name, factor = european.label, scales[index] / european.scale(market)
                 factor *= -1 if _is_note(option) else 1
                 if not 0.5 <= factor <= 2:
                     self._factors[index], name = factor, f"{factor:.3g} x {name}"

@@ -130,11 +130,11 @@ def market_greeks(
     seen, view = directions.seen_by(option), option.hints.marginals(base)[0]
     # A payoff that may jump anywhere may do so at today's spot on its first date.
     may_jump = option.hints.edges(market) is None and not option.hints.is_continuous()
-    deviation = seen.deviation(residual.payout.times[0 if may_jump else -1])
     share = _STEP * min(1.0, _MANY_PATHS / paths) ** 0.125
 
     def along(move: SpotMove, names: Collection[str], to_kink: float) -> MarketGreeks:
         key, load = move.axis.key, move.load
+        deviation = seen.deviation(residual.payout.times[0 if may_jump and key == SPOT else -1])
         to_edge = _scale(key, edges, view, seen) / (load if key == SPOT else 1.0)
         scale = min(to_edge, deviation / load)
         widest = min(
