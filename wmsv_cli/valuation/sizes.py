@@ -121,7 +121,7 @@ class Sizes:
         chances: tuple[float, ...] = (1.0,)
         reaches: tuple[float, ...] = (1.0 if process.jumps else without_jumps,)
         if payout.by_cases and process.jumps:
-            calm = math.exp(-process.expected_jumps(option.schedule(market)[-1]))
+            calm = math.exp(-process.expected_jumps(payout.times[-1]))
             chances, reaches = (calm, 1 - calm), (without_jumps, 1.0)
         unseen = tuple(scale * p * reach for p, reach in zip(chances, reaches, strict=True))
         rounding = 2.0**-52 * scale * (2 + abs(math.log(market.spot)))
