@@ -107,6 +107,10 @@ class Paths:
         """S, of shape (paths, dates)."""
         return np.exp(self.log_price)
 
+    @property
+    def price_before_dividend(self) -> Floats:
+        return np.exp(self.log_price_before_dividend)
+
     @cached_property
     def log_returns(self) -> Floats:
         """From each date, or time 0, to the next. A price that has reached 0 returns 0.
@@ -127,6 +131,11 @@ class LevelPaths(Paths):
     """Those of a sum of prices, which may fall below 0. Its `log_price` is −inf there."""
 
     level: Floats = field(kw_only=True)
+    level_before_dividend: Floats = field(kw_only=True)
+
+    @property
+    def price_before_dividend(self) -> Floats:
+        return self.level_before_dividend
 
     @cached_property
     def price(self) -> Floats:

@@ -34,4 +34,6 @@ def basket_paths(
     ]
     with np.errstate(divide="ignore"):
         logs = [np.log(np.maximum(level, 0.0)) for level in levels]
-    return LevelPaths(times, spot, logs[0], logs[-1], first.x, level=levels[0])
+    return LevelPaths(
+        times, spot, logs[0], logs[-1], first.x, level=levels[0], level_before_dividend=levels[-1]
+    )
