@@ -13,7 +13,7 @@ from wmsv_cli.calibration.keys import PIECES, Key, fixed_values, values_of, with
 from wmsv_cli.calibration.one_asset import DELTA_MARGIN
 from wmsv_cli.calibration.pieces import MOST_PIECES, ends_for
 from wmsv_cli.calibration.results import Fitted, InterruptedFit
-from wmsv_cli.calibration.search import Descent, Search
+from wmsv_cli.calibration.search import FRESH, REFIT, ROUGH, Descent, Round, Search
 from wmsv_cli.calibration.starts import Shape, Starts, completed_by
 from wmsv_cli.calibration.subjects import OneChain
 from wmsv_cli.config.request.results import Progress, no_progress
@@ -77,20 +77,18 @@ class Fitter:
         is_same = all(old[key] == new[key] for key in dynamics)
         return [key for key in dynamics if key not in fixed] if has_pieces and is_same else []
 
-    def _search(self, models: list[Model], kept: set[Key]) -> Search:
+    def _search(self, models: list[Model], kept: set[Key], stages: tuple[Round, ...]) -> Search:
         coordinates = partial(self.subject.coordinates, fixed=kept)
         chains, is_tight = (
             list(self.subject.chains.values()),
             self.shape.factors and self.weights == "spread",
         )
-        return Search(
-            chains, models, coordinates, self.follows, _OF_TIGHT_STRIPS if is_tight else 1
-        )
+        return Search(chains, models, coordinates, stages, _OF_TIGHT_STRIPS if is_tight else 1)
 
     def _rival(self, fixed: set[Key], **changes: Any) -> Descent | None:
         """The best of another search, which minimises the same objective."""
-        rival = replace(self, follows=False, **changes)
-        (search := rival._search(rival._models()[0], fixed)).run(self.workers, no_progress)
+        rival = replace(self, **changes)
+        (search := rival._search(rival._models()[0], fixed, ROUGH)).run(self.workers, no_progress)
         return search.best
 
     def _compared(self, ours: Descent, fit: Fitted, fixed: set[Key]) -> dict[str, Any]:
@@ -112,7 +110,7 @@ class Fitter:
     def run(self, progress: Progress) -> Fitted:
         began, (models, fixed) = time.perf_counter(), self._models()
         held = self._held(models[0], fixed)
-        search = self._search(models, fixed.union(held))
+        search = self._search(models, fixed.union(held), REFIT if self.follows else FRESH)
 
         def result(best: Descent, partial: bool) -> Fitted:
             how = {"starts": self.starts, "seed": self.seed, "weights": self.weights}

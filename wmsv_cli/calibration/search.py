@@ -30,14 +30,11 @@ _log = logging.getLogger(__name__)
 
 _SAME_MINIMUM = 1e-3
 """Descents whose errors differ by less than this share are taken to have met."""
-_WORTH_MOVING = 0.005
-"""A refit that would gain less than this share of its error stays where it is. It is many times
-what a descent leaves behind, so unchanged quotes change nothing."""
 _USEFUL_THREADS = 4
 """More descents at once than this would only queue for the GIL."""
 
 
-class _Round(NamedTuple):
+class Round(NamedTuple):
     descents: int | None
     within: float
     """Only a descent with at most this multiple of the leader's error goes on to this round."""
@@ -46,13 +43,17 @@ class _Round(NamedTuple):
     maturities: int
     strikes: int
     accuracy: float
+    worth_moving: float = 0.0
+    """A descent that gains less than this share of its error goes back to its start."""
 
 
-_ROUNDS = (
-    _Round(None, np.inf, 60, 1e-2, 12, 16, 1e-4),
-    _Round(3, 1.2, 200, 1e-3, 24, 24, 1e-4),
-    _Round(2, 1.03, 300, 2e-4, 120, 500, 1e-5),
-)
+_FIRST = Round(None, np.inf, 60, 1e-2, 12, 16, 1e-4)
+_LAST = Round(2, 1.03, 300, 2e-4, 120, 500, 1e-5)
+FRESH = _FIRST, Round(3, 1.2, 200, 1e-3, 24, 24, 1e-4), _LAST
+ROUGH = _FIRST, _LAST._replace(descents=1, least_gain=1e-2, accuracy=1e-4)
+"""For a fit that is only compared with."""
+REFIT = (_LAST._replace(worth_moving=0.005),)
+"""That share is many times what a descent leaves behind, so unchanged quotes change nothing."""
 
 
 def marginals(model: Model) -> list[Model]:
@@ -67,8 +68,7 @@ class Descent:
 
     def __init__(self, coordinates: Coordinates) -> None:
         self.coordinates, self.point = coordinates, coordinates.start
-        self.error = self.first_error = np.inf
-        self.evaluations = 0
+        self.error = np.inf
 
     @property
     def model(self) -> Model:
@@ -79,13 +79,15 @@ class Descent:
         return self.coordinates.binding(self.point)
 
     @np.errstate(all="ignore")
-    def run(self, objective: Objective, stage: _Round, stop: threading.Event) -> None:
+    def run(self, objective: Objective, stage: Round, stop: threading.Event) -> None:
         steps = descend(objective, self.point, self.coordinates.box, stage.least_gain)
+        first = np.inf
         for self.point, self.error in islice(steps, stage.evaluations):
-            self.first_error = self.first_error if self.evaluations else self.error
-            self.evaluations += 1
+            first = self.error if first == np.inf else first
             if stop.is_set():
                 return
+        if self.error > (1 - stage.worth_moving) * first:
+            self.point, self.error = self.coordinates.start, first
 
 
 def _leaders(descents: Sequence[Descent]) -> list[Descent]:
@@ -100,8 +102,7 @@ def _leaders(descents: Sequence[Descent]) -> list[Descent]:
 class Search:
     """The rounds of descents, with a chain for each asset. `best` may be read after Ctrl-C.
 
-    In a refit the only start is an earlier fit, which goes straight to the last round. The
-    strips count `of_strips` times as much as usual.
+    The strips count `of_strips` times as much as usual.
     """
 
     def __init__(
@@ -109,14 +110,14 @@ class Search:
         chains: Sequence[Quotes],
         starts: Sequence[Model],
         coordinates: Callable[[Model], Coordinates],
-        is_refit: bool,
+        stages: tuple[Round, ...],
         of_strips: float,
     ) -> None:
         self._chains, self._starts, self._coordinates = chains, starts, coordinates
-        self._is_refit, self._of_strips, self._stop = is_refit, of_strips, threading.Event()
+        self._of_strips, self._stop = of_strips, threading.Event()
         self._has_cash = any(quotes.market.dividends_due() for quotes in chains)
         # What cash dividends add to a volatility is taken from the last round's model, so one more.
-        self._stages = (_ROUNDS[-1:] if is_refit else _ROUNDS) + _ROUNDS[-1:] * self._has_cash
+        self._stages = stages + stages[-1:] * self._has_cash
         self.rounds: list[list[Descent]] = []
 
     @property
@@ -132,18 +133,16 @@ class Search:
             for plain in map(without_cash, self._chains, own)
         ]
 
-    def _descend(self, descent: Descent, seen: list[tuple[Quotes, Strips]], stage: _Round) -> None:
+    def _descend(self, descent: Descent, seen: list[tuple[Quotes, Strips]], stage: Round) -> None:
         preferences = Preferences(self._chains, descent.coordinates)
         objective = Objective(descent.coordinates, seen, preferences, stage.accuracy)
         descent.run(objective, stage, self._stop)
-        if self._is_refit and descent.error > (1 - _WORTH_MOVING) * descent.first_error:
-            descent.point, descent.error = descent.coordinates.start, descent.first_error
 
     def run(self, workers: int | None, progress: Progress) -> None:
         models, done = self._starts, 0
         total = sum(len(models[: stage.descents]) * stage.evaluations for stage in self._stages)
         workers = min(workers or usable_cores(), _USEFUL_THREADS)
-        seen = self._seen(models[0] if self._is_refit else None)
+        seen = self._seen(models[0] if self._stages[0].worth_moving else None)
         try:
             for stage in self._stages:
                 if self.rounds:
