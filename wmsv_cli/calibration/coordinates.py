@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +30,8 @@ Range = tuple[float, float, float]
 """A lower bound, an upper bound and a typical size."""
 Values = dict[Key, Floats]
 """Each key's values at some points, which are along the first axis."""
+Words = Callable[[str, str, float, list[int]], str | None]
+"""From a key's label, a side, its bound and the coordinates that lie on it, to a sentence."""
 
 MOST_JUMPS = 20.0
 _OF_JUMPS = {
@@ -46,6 +48,10 @@ _RELATIVE_STEP = 1e-7
 BINDS_WITHIN = 5e-4
 
 
+def _at_bound(label: str, side: str, end: float, _: list[int]) -> str:
+    return f"{label} is at its {side} bound, {end:g}"
+
+
 @dataclass(frozen=True)
 class Part:
     """One key's coordinates. `build` gives its values from a row of them for each point."""
@@ -53,20 +59,16 @@ class Part:
     start: Floats
     range: Range
     build: Callable[[Floats], Floats]
+    words: Words = _at_bound
     bounded: int | None = None
     """If only the leading coordinates are bounded, their number. The rest are angles."""
-    words: Callable[[str, str, float, list[int]], str | None] | None = None
-    """From the key's label, a side, its bound and the coordinates that lie on it, to a sentence."""
 
     def binding(self, label: str, coordinates: Floats) -> Iterator[str]:
         *ends, size = self.range
         for side, end in zip(("lower", "upper"), ends, strict=True):
             on_it = np.abs(coordinates[: self.bounded] - end) < BINDS_WITHIN * size
-            if not (places := np.flatnonzero(on_it).tolist()):
-                continue
-            if self.words is None:
-                yield f"{label} is at its {side} bound, {end:g}"
-            elif sentence := self.words(label, side, end, places):
+            places = np.flatnonzero(on_it).tolist()
+            if places and (sentence := self.words(label, side, end, places)):
                 yield sentence
 
 
@@ -76,20 +78,20 @@ def unremarked(*_: object) -> None:
 
 def _in_pieces(label: str, side: str, end: float, places: list[int]) -> str:
     pieces = f"{len(places)} piece{'s' * (len(places) > 1)}"
-    return f"{label} is at its {side} bound, {np.exp(end):g}, in {pieces}"
+    return f"{_at_bound(label, side, np.exp(end), places)}, in {pieces}"
 
 
-def plain(value: ArrayLike, range: Range, words: Any = None) -> Part:
+def plain(value: ArrayLike, range: Range, words: Words = _at_bound) -> Part:
     """A number or a list whose entries are the coordinates."""
     shape = -1, *np.shape(value)
-    return Part(np.ravel(value), range, lambda c: c.reshape(shape), None, words)
+    return Part(np.ravel(value), range, lambda c: c.reshape(shape), words)
 
 
-def positive(value: ArrayLike, range: Range, words: Any) -> Part:
+def positive(value: ArrayLike, range: Range, words: Words) -> Part:
     """A list whose logarithms are the coordinates."""
     low, high, size = range
     logs = np.log(np.clip(value, low, high))
-    return Part(logs, (np.log(low), np.log(high), size), np.exp, None, words)
+    return Part(logs, (np.log(low), np.log(high), size), np.exp, words)
 
 
 class Laws(NamedTuple):

@@ -235,22 +235,16 @@ def calibrate(
     usual = "spread" if by_spread and all(map(has_spreads, chains.values())) else "equal"
     subject = _subject(chains, start, correlation, weights := request.weights or usual)
     # A file that an earlier release fitted has no `fit`, and is known by its term structure.
-    is_fit = (
-        first is not None and Shape.of(first) == shape and bool(earlier or shape.term_structure)
-    )
+    is_fit = bool(first and Shape.of(first) == shape and (earlier or shape.term_structure))
     count = request.starts or (1 if is_fit else _usual_starts(shape))
-    first, keys = (
-        first and seen_from(subject.longest, first),
-        [fix] if isinstance(fix, str) else list(fix),
-    )
+    first = first and seen_from(subject.longest, first)
+    keys = [fix] if isinstance(fix, str) else list(fix)
     how = weights, count, request.seed, request.workers
     fitter = Fitter(subject, shape, *how, first, keys, follows=is_fit and count == 1)
     fit = fitter.run(progress)
     if request.tight and jump_kinds is None and not first and not keys:
         fit = _with_a_rally(fitter, fit, progress)
-    for (name, own), model_of_it in zip(
-        fit.each().items(), marginals(fit.config.model), strict=True
-    ):
-        for warning in own.tail_warnings(model_of_it):
+    for (name, own), alone in zip(fit.each().items(), marginals(fit.config.model), strict=True):
+        for warning in own.tail_warnings(alone):
             _log.warning("%s%s", name and f"{name}: ", warning)
     return fit

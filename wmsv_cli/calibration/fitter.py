@@ -23,7 +23,7 @@ from wmsv_cli.model.wishart import Wishart
 
 _DYNAMICS = {"kappa", "sigma", "rho", "H", "Sigma", "R"}
 """What a refit with a term structure holds. A day's quotes hardly decide these, and exotics' prices
-rest on them. The wings do decide the jumps' sizes: holding those doubled the gap to a fresh fit."""
+rest on them. The wings do decide the jumps' sizes, so those stay free."""
 _OF_TIGHT_STRIPS = 0.1
 """Factors and weights by spread meet the quotes far more closely than a strip is known."""
 _BETTER, _CLEAR_GAIN, _NEGLIGIBLE = 0.999, 0.25, 2e-4
@@ -48,9 +48,7 @@ class Fitter:
         """The starts and the fixed keys. Pieces end at the expiries, unless some are kept."""
         subject, start = self.subject, self.start
         d = len(start.x0) if isinstance(start, Wishart) else 2
-        source = Starts(
-            list(subject.chains.values()), self.shape, self.seed, subject.correlations, d
-        )
+        source = Starts(subject.quotes, self.shape, self.seed, subject.correlations, d)
         models = [source.draw() for _ in range(self.starts)]
         ends = ends_for(subject.longest) if self.shape.term_structure else []
         fixed = fixed_values(self.fix, completed_by(models[0], start or models[0], ends), start)
@@ -79,11 +77,8 @@ class Fitter:
 
     def _search(self, models: list[Model], kept: set[Key], stages: tuple[Round, ...]) -> Search:
         coordinates = partial(self.subject.coordinates, fixed=kept)
-        chains, is_tight = (
-            list(self.subject.chains.values()),
-            self.shape.factors and self.weights == "spread",
-        )
-        return Search(chains, models, coordinates, stages, _OF_TIGHT_STRIPS if is_tight else 1)
+        of_strips = _OF_TIGHT_STRIPS if self.shape.factors and self.weights == "spread" else 1
+        return Search(self.subject.quotes, models, coordinates, stages, of_strips)
 
     def _rival(self, fixed: set[Key], **changes: Any) -> Descent | None:
         """The best of another search, which minimises the same objective."""

@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.calibration.coordinates import Coordinates, Laws, Part, Range, Values, plain
+from wmsv_cli.calibration.coordinates import Coordinates, Laws, Part, Range, Values, Words, plain
 from wmsv_cli.calibration.keys import FACTORS, Key
 
 _HESTON = {
@@ -25,26 +25,21 @@ _LEAST_NOISE = 1e-4
 """The closed form needs this much in every factor, which only a fixed Σ can lack."""
 
 
-class _Spectrum(Part):
-    """A matrix whose leading coordinates are its eigenvalues."""
+def _spectrum(noun: str) -> Words:
+    def words(label: str, side: str, end: float, places: list[int]) -> str:
+        subject = "(H + H^T)/2" if label == "H" else label
+        if len(places) > 1:
+            return f"{len(places)} {noun}s of {subject} are at their {side} bound, {end:g}"
+        return f"one {noun} of {subject} is at its {side} bound, {end:g}"
 
-    def _sentences(self, noun: str, label: str, values: Floats) -> Iterator[str]:
-        def words(label: str, side: str, end: float, places: list[int]) -> str:
-            if len(places) > 1:
-                return f"{len(places)} {noun}s of {label} are at their {side} bound, {end:g}"
-            return f"one {noun} of {label} is at its {side} bound, {end:g}"
-
-        return Part(self.start, self.range, self.build, self.bounded, words).binding(label, values)
-
-    def binding(self, label: str, coordinates: Floats) -> Iterator[str]:
-        return self._sentences("eigenvalue", "(H + H^T)/2" if label == "H" else label, coordinates)
+    return words
 
 
-class _SingularValues(_Spectrum):
-    """A matrix whose leading coordinates are its singular values, with a sign for a reflection."""
+class _SingularValues(Part):
+    """Their signs stand for reflections."""
 
     def binding(self, label: str, coordinates: Floats) -> Iterator[str]:
-        return self._sentences("singular value", label, np.abs(coordinates))
+        return super().binding(label, np.abs(coordinates))
 
 
 def _turned(axes: Floats, angles: Floats) -> Floats:
@@ -66,7 +61,8 @@ def _by_eigenvalues(matrix: Floats, range: Range, skew: bool) -> Part:
         return np.asarray((symmetric + symmetric.mT) / 2 + upper - upper.mT)
 
     twist = (matrix - matrix.T)[pairs] / (2 * range[2]) if skew else np.empty(0)
-    return _Spectrum(np.concatenate([values, np.zeros(len(pairs[0])), twist]), range, build, d)
+    start = np.concatenate([values, np.zeros(len(pairs[0])), twist])
+    return Part(start, range, build, _spectrum("eigenvalue"), d)
 
 
 def _by_singular_values(matrix: Floats, range: Range) -> Part:
@@ -77,7 +73,8 @@ def _by_singular_values(matrix: Floats, range: Range) -> Part:
         first, second = _turned(left, c[:, d:middle]), _turned(right.T, c[:, middle:])
         return np.asarray((first * c[:, None, :d]) @ second.mT)
 
-    return _SingularValues(np.concatenate([values, np.zeros(d * (d - 1))]), range, build, d)
+    start = np.concatenate([values, np.zeros(d * (d - 1))])
+    return _SingularValues(start, range, build, _spectrum("singular value"), d)
 
 
 def _heston(values: Values, section: str = "", place: int = 0) -> list[Floats]:

@@ -16,7 +16,6 @@ from wmsv_cli.model.volatility import Model
 _USUAL_JUMPS = 0.5, -0.08, 0.06
 _JUMPS = np.array([(0.05, -0.25, 0.15), (0.2, -0.05, 0.05), (0.1, 0.1, 0.06)])
 """With several kinds: a crash, a bad day (or every other time a good one) and a rally."""
-
 _SCATTER = 0.5
 """The standard deviation of the logarithms of the later starts' parameters."""
 
@@ -31,9 +30,8 @@ class Shape(NamedTuple):
 
     @classmethod
     def of(cls, model: Model) -> "Shape":
-        return cls(
-            model.type, len(model.factors), len(model.jump_kinds), bool(model.term_structure)
-        )
+        parts = len(model.factors), len(model.jump_kinds)
+        return cls(model.type, *parts, bool(model.term_structure))
 
 
 def _at_the_money_variances(quotes: Quotes) -> tuple[float, float]:
@@ -96,11 +94,7 @@ class Starts:
         mixing = np.eye(d) + 0.3 * rng.standard_normal((3, d, d))
         R = -mixing[2] * rng.uniform(0.3, 0.9) / np.linalg.norm(mixing[2], 2)
         if self._shape.factors:
-            delta, shares, R = (
-                d - 0.95,
-                np.tile(np.geomspace(0.9, 0.1, d), (2, 1)),
-                -0.8 * np.eye(d),
-            )
+            delta, shares, R = d - 0.95, np.geomspace([0.9] * 2, 0.1, d).T, -0.8 * np.eye(d)
             speeds = self._about(np.geomspace(0.3, 2, d))
             mixing = np.eye(d) + self._scatter * (mixing - np.eye(d))
         Sigma = mixing[1] * np.sqrt(2 * speeds * long * shares[1] / delta)
@@ -112,20 +106,15 @@ class Starts:
         root, delta, speed = np.linalg.cholesky(C), count - 1 + self._about(0.5), self._about(0.4)
         ball = -np.linalg.solve(root, np.ones(count))
         ball *= min(0.8 / np.linalg.norm(ball), 0.7)
-        unit = float(np.mean(long))
-        shared = {
-            "loadings": (long / (self._shape.factors or 1)) ** 0.5,
-            "rho": root @ ball,
-            "correlation": C,
-        }
-        factors = [self._factor(n, np.mean(short) / unit, 1.0) for n in range(self._shape.factors)]
+        loadings, v0 = np.sqrt(long / (self._shape.factors or 1)), short.mean() / long.mean()
+        shared = {"loadings": loadings, "rho": root @ ball, "correlation": C}
         return {
             "x0": C * np.sqrt(np.outer(short, short)),
             "delta": delta,
             "H": -speed * np.eye(count),
             "Sigma": root.T * np.sqrt(2 * speed * long / delta),
             "rho": ball,
-            "factors": [factor | shared for factor in factors],
+            "factors": [self._factor(n, v0, 1.0) | shared for n in range(self._shape.factors)],
         }
 
     def draw(self) -> Model:
@@ -134,10 +123,9 @@ class Starts:
         if kind == "wasc":
             keys = self._wasc(short, long)
         else:
-            keys = (self._heston if kind == "heston" else self._wishart)(short[0], long[0])
-            shared = (
-                self._factor(n, short[0] / factors, long[0] / factors) for n in range(factors)
-            )
+            ends = np.append(short, long)
+            keys = (self._heston if kind == "heston" else self._wishart)(*ends)
+            shared = (self._factor(n, *ends / factors) for n in range(factors))
             keys["factors"] = [factor | {"rho": -0.75} for factor in shared]
         model = MODELS[kind].parse(keys | {"jumps": _as_written(self._jumps())})
         self._drawn += 1

@@ -46,9 +46,9 @@ class OneChain:
     """The quotes of one asset, whose name in `chains` is empty."""
 
     def __init__(self, chains: Mapping[str, Quotes]) -> None:
-        self.chains, self.correlations = chains, np.eye(1)
-        self.longest = max(chains.values(), key=lambda quotes: quotes.maturity.max())
-        self._ends = [float(q.maturity[q.weight > 0].max()) for q in chains.values()]
+        self.chains, self.quotes, self.correlations = chains, list(chains.values()), np.eye(1)
+        self.longest = max(self.quotes, key=lambda quotes: quotes.maturity.max())
+        self._ends = [float(q.maturity[q.weight > 0].max()) for q in self.quotes]
 
     def coordinates(self, start: Model, fixed: Collection[Key]) -> Coordinates:
         return OneAsset(start, fixed)
@@ -65,7 +65,7 @@ class OneChain:
         }
 
     def _config(self, model: Model, market: Market, sample: European, weights: str) -> Config:
-        fit = {"weights": weights, "quoted": list(map(_range_of, self.chains.values()))}
+        fit = {"weights": weights, "quoted": list(map(_range_of, self.quotes))}
         return Config(model=model, market=market, options=(sample,), fit=fit)  # type: ignore[arg-type]
 
     def result(self, model: Model, **how: Any) -> Fitted:

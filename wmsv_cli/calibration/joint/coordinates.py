@@ -8,7 +8,6 @@ times a point of the unit ball, which is all that the model needs to exist.
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from wmsv_cli.calibration.coordinates import (
     Part,
     Range,
     Values,
+    Words,
     plain,
     positive,
     unremarked,
@@ -69,7 +69,7 @@ def _to_ball(free: Floats) -> Floats:
 def _leverages(leverages: Floats, correlations: Floats) -> Part:
     ball = np.linalg.solve(np.linalg.cholesky(definite(correlations)), leverages)
     free = ball / np.sqrt(max(_RADIUS**2 - ball @ ball, 1e-4))
-    return Part(free, (-20.0, 20.0, 1.0), _to_ball, None, unremarked)
+    return Part(free, (-20.0, 20.0, 1.0), _to_ball, unremarked)
 
 
 def _in_ball(leverages: Floats, root: Array) -> Floats:
@@ -91,7 +91,7 @@ class SeveralAssets(Coordinates):
         super().__init__(start, fixed, len(names))
         self._spans = spans(self.ends, np.array([horizon]))
 
-    def _words(self, shown: Callable[[float], float] = float) -> Any:
+    def _words(self, shown: Callable[[float], float] = float) -> Words:
         def words(label: str, side: str, end: float, places: list[int]) -> str:
             whose = ", ".join(self._names[place] for place in places)
             return f"{label} of {whose} is at its {side} bound, {shown(end):g}"
@@ -150,7 +150,7 @@ class SeveralAssets(Coordinates):
         others = np.einsum("nakp,nbkp->nab", jumps * counts[..., None], jumps)
         others += extra * np.eye(self._assets)
         wanted = self._target * _outer(np.sqrt(_diagonal(common + others))) - others
-        C = definite(wanted / np.maximum(common, 1e-300))
+        C = definite(np.clip(wanted / np.maximum(common, 1e-100), -1, 1))
         root, pairs = np.linalg.cholesky(C), np.triu_indices(self._assets, 1)
         misses = (_as_correlations(C * common + others) - self._target)[:, *pairs]
 
