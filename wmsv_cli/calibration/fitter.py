@@ -1,7 +1,7 @@
 """One fit: its starts, what it keeps of them, its search, and how it compares with a rival."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -44,7 +44,7 @@ class Fitter:
     fix: Iterable[str] = ()
     follows: bool = False
 
-    def _models(self) -> tuple[list[Model], set[Key]]:
+    def _models(self) -> tuple[list[Model], dict[Key, Any]]:
         """The starts and the fixed keys. Pieces end at the expiries, unless some are kept."""
         subject, start = self.subject, self.start
         d = len(start.x0) if isinstance(start, Wishart) else 2
@@ -63,30 +63,31 @@ class Fitter:
                 f"fix: keeps the ends of {len(ends)} pieces, and at most {MOST_PIECES} can be "
                 "fitted; fix the whole term_structure, or none of it"
             )
-        return models, set(fixed)
+        return models, fixed
 
-    def _held(self, model: Model, fixed: set[Key]) -> list[Key]:
-        """A refit holds the dynamics if it has pieces to fit, and `fix` changed none of them."""
-        if not self.follows or self.start is None:
+    def _held(self, fixed: dict[Key, Any]) -> list[Key]:
+        """A refit holds the dynamics if it has pieces to fit, and `fix` changes no value."""
+        if not (self.follows and self.start):
             return []
-        old, new = values_of(self.start), values_of(model)
-        dynamics = [key for key in new if key.name in _DYNAMICS]
-        has_pieces = any(key.section == PIECES for key in new.keys() - fixed)
-        is_same = all(old[key] == new[key] for key in dynamics)
-        return [key for key in dynamics if key not in fixed] if has_pieces and is_same else []
+        free = [key for key in values_of(self.start) if key not in fixed]
+        is_same = with_fixed(self.start, fixed) == with_fixed(self.start, {})
+        holds = is_same and any(key.section == PIECES for key in free)
+        return [key for key in free if holds and key.name in _DYNAMICS]
 
-    def _search(self, models: list[Model], kept: set[Key], stages: tuple[Round, ...]) -> Search:
+    def _search(
+        self, models: list[Model], kept: Collection[Key], stages: tuple[Round, ...]
+    ) -> Search:
         coordinates = partial(self.subject.coordinates, fixed=kept)
         of_strips = _OF_TIGHT_STRIPS if self.shape.factors and self.weights == "spread" else 1
         return Search(self.subject.quotes, models, coordinates, stages, of_strips)
 
-    def _rival(self, fixed: set[Key], **changes: Any) -> Descent | None:
+    def _rival(self, fixed: Collection[Key], **changes: Any) -> Descent | None:
         """The best of another search, which minimises the same objective."""
         rival = replace(self, **changes)
         (search := rival._search(rival._models()[0], fixed, ROUGH)).run(self.workers, no_progress)
         return search.best
 
-    def _compared(self, ours: Descent, fit: Fitted, fixed: set[Key]) -> dict[str, Any]:
+    def _compared(self, ours: Descent, fit: Fitted, fixed: Collection[Key]) -> dict[str, Any]:
         """A refit is compared with a fresh fit, and a Wishart fit on δ's bound with Heston's."""
         if self.follows:
             fresh = self._rival(fixed, starts=2)
@@ -104,8 +105,8 @@ class Fitter:
 
     def run(self, progress: Progress) -> Fitted:
         began, (models, fixed) = time.perf_counter(), self._models()
-        held = self._held(models[0], fixed)
-        search = self._search(models, fixed.union(held), REFIT if self.follows else FRESH)
+        held = self._held(fixed)
+        search = self._search(models, [*fixed, *held], REFIT if self.follows else FRESH)
 
         def result(best: Descent, partial: bool) -> Fitted:
             how = {"starts": self.starts, "seed": self.seed, "weights": self.weights}

@@ -85,7 +85,7 @@ def _keys_meant(typed: str, model: Model, has_value: bool) -> list[Key]:
         key
         for key in keys
         if section in (None, key.section)
-        and place in (None, str(key.place))
+        and (place is None or (place == str(key.place) and section != PIECES))
         and (name == key.name.lower() or (section and not name and not has_value))
     ]
     if meant:

@@ -20,8 +20,9 @@ from wmsv_cli.calibration.quotes.quotes import Quotes
 _PLAUSIBLE_JUMP = 0.35
 """The root mean square of a jump that costs nothing: half as much again as the crash of 1987. For a
 wilder underlying it is a year's volatility."""
-_OF_JUMPS_WITH_WINGS, _OF_JUMPS = 1.0, 0.3
-"""What the wildest jumps cost: at most 41% of the error, or on a plain list 4%."""
+_OF_JUMPS_WITH_WINGS, _OF_JUMPS, _WHEN_FLEXIBLE = 0.5, 0.3, 2.0
+"""What the wildest jumps cost: at most 12% of the error, or on a plain list 4%. Pieces and factors
+leave less need for them, and on a raw chain the cost is then 41%."""
 _PLAUSIBLE_GAP, _OF_GAP = 0.01, 18.0
 """Large jumps put a variance swap above the log contract, whose price a raw chain gives."""
 _OF_SPEED, _OF_EXTRA_VARIANCE, _OF_JUMP_VARIANCE = (0.3, 0.7), (0.3, 0.3), (0.5, 0.5)
@@ -45,8 +46,8 @@ class Preferences:
 
     def __init__(self, chains: Sequence[Quotes], coordinates: Coordinates) -> None:
         self._keys, self._shares = coordinates.keys, coordinates.shares
-        self._has_pieces = any(key.section == PIECES for key in self._keys)
         self._has_factors = bool(coordinates.template.factors)
+        self._is_flexible = self._has_factors or bool(coordinates.template.term_structure)
         # These have a row for each asset, so that they apply to its variances and its jumps.
         self._volatility = np.array([[np.median(quotes.implied_vol)] for quotes in chains])
         self._has_wings = np.array([[quotes.wings is not None] for quotes in chains])
@@ -54,19 +55,19 @@ class Preferences:
         times = np.geomspace(maturities.min(), maturities.max(), 8)
         self._means = spans(coordinates.ends, times) / times
         noise = _NOISE / np.sqrt(sum(np.count_nonzero(quotes.weight) for quotes in chains))
-        self.least_error = noise if self._has_pieces else _LEAST_ERROR
+        self.least_error = noise if any(k.section == PIECES for k in self._keys) else _LEAST_ERROR
 
     def _of_assets(self, laws: Laws) -> Iterator[Floats]:
         mean, stdev = np.moveaxis(laws.jumps, 3, 0)
         size = np.hypot(mean, stdev)
         excess = np.maximum(size / np.maximum(_PLAUSIBLE_JUMP, self._volatility) - 1, 0)
-        weight = np.where(self._has_wings, _OF_JUMPS_WITH_WINGS, _OF_JUMPS)
-        yield weight * excess / np.hypot(1, excess)
-        unpaid = size**2 - 2 * (np.expm1(mean + stdev**2 / 2) - mean)
-        gaps = unpaid @ laws.rates[:, 2:] @ self._means / (2 * self._volatility)
-        yield _OF_GAP * self._has_wings * np.maximum(gaps - _PLAUSIBLE_GAP, 0)
+        with_wings = _OF_JUMPS_WITH_WINGS * (_WHEN_FLEXIBLE if self._is_flexible else 1)
+        yield np.where(self._has_wings, with_wings, _OF_JUMPS) * excess / np.hypot(1, excess)
         _, kappa, level, sigma, rho = np.moveaxis(laws.variances, 3, 0)
-        if self._has_factors or self._has_pieces:
+        if self._is_flexible:
+            unpaid = size**2 - 2 * (np.expm1(mean + stdev**2 / 2) - mean)
+            gaps = unpaid @ laws.rates[:, 2:] @ self._means / (2 * self._volatility)
+            yield _OF_GAP * self._has_wings * np.maximum(gaps - _PLAUSIBLE_GAP, 0)
             yield _OF_SIGMA * np.log(np.maximum(sigma / (_PLAUSIBLE_SIGMA * self._volatility), 1))
         if self._has_factors:  # they can stand in for each other, which leaves each free to be wild
             highest = _PLAUSIBLE_LEVEL * self._volatility**2 * np.maximum(kappa, 0.1)
