@@ -197,3 +197,13 @@ def test_a_small_position_keeps_its_digits_beside_a_large_one(run):
     (alone,) = wmsv.risk(book(PUT))
     expected = alone.price, alone.greeks["delta"].value, alone.greeks["gamma"].value
     assert list(map(float, row.split()[2:5])) == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_delta_to_hedge_with_is_shown_and_is_not_added_across_underlyings(run):
+    run("risk", *NAMED, "p.csv", "--risk", "hedge", "--out", "r.json")
+    document = json.loads(Path("r.json").read_text())
+    hedge = document["underlyings"]["SPX"]["greeks"]["min_variance_delta"]["value"]
+    out = run("risk", *NAMED, "p.csv", "--risk", "hedge")[1]
+    row = next(line for line in out.splitlines() if line.startswith("total SPX"))
+    assert ("min-var delta" in out, document["total"]["greeks"]) == (True, None)
+    assert float(row.split()[4]) == pytest.approx(hedge, rel=1e-4)

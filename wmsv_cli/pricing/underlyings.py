@@ -45,7 +45,7 @@ def _in_money(position: Position, part: Part) -> Position:
     if f"delta{endings[0]}" in readings:
         deltas = (readings[f"delta{ending}"] for ending in endings)
         added[InMoney.DELTA] = weighted_sum(zip(_PER_CENT * market.spots, deltas, strict=True))
-    if part.name and market.assets and f"vega{endings[0]}" in readings:
+    if part.name and "vega" not in readings and f"vega{endings[0]}" in readings:
         added["vega"] = weighted_sum((1.0, readings[f"vega{ending}"]) for ending in endings)
     return position.with_readings(added) if added else position
 
