@@ -80,6 +80,8 @@ class Option(Record):
     """False for a future, whose price is its expected settlement."""
     exercisable: ClassVar[bool] = False
     """Whether the payments also depend on the holder's or the issuer's choices."""
+    chooser: ClassVar[int] = 1
+    """Who makes those choices: 1 for the holder, and −1 for the issuer."""
     reads_all_assets: ClassVar[bool] = False
     """Whether it can do without an `asset` or a `basket` where the market has several."""
     takes_any_level: ClassVar[bool] = False
@@ -168,9 +170,13 @@ class Option(Record):
         payment = Payments.at(self.maturity, self.payoff(paths))
         return payment._replace(discounted=self.is_discounted)
 
-    def choices(self, paths: Paths) -> Choices:
+    def choices(self, paths: Paths, market: Market) -> Choices:
         """Where an `exercisable` trade may be ended, and what that pays."""
         raise NotImplementedError
+
+    def trade_in(self, market: Market) -> "tuple[Option, Market]":
+        """The trade as it was booked, and the market of the one price that it reads."""
+        return self, market
 
     def paid_at(self, time: float) -> float:
         """When a payment that falls due at a time is made."""

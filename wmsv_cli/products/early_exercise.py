@@ -9,7 +9,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.days import shown
 from wmsv_cli.model.market import Market, accrued
-from wmsv_cli.model.times import before, merged
+from wmsv_cli.model.times import before, locate, merged
 from wmsv_cli.model.values import Keyword
 from wmsv_cli.products.base import StruckOption
 from wmsv_cli.products.dates import Dates, describe, past_times, rule_of, times_of
@@ -17,6 +17,7 @@ from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.european import as_european
 from wmsv_cli.products.hints import Hints, StruckHints
 from wmsv_cli.products.paths import Paths
+from wmsv_cli.products.payments import Choices, Payments
 
 _GRID_A_YEAR = 64
 _MAX_GRID = 512
@@ -41,6 +42,7 @@ class EarlyExercise(StruckOption):
     needs_x: ClassVar[bool] = True
     exercisable: ClassVar[bool] = True
     at_time_zero: ClassVar[bool] = False
+    takes_any_level: ClassVar[bool] = True
 
     @property
     def settles_before_dividend(self) -> bool:
@@ -53,29 +55,45 @@ class EarlyExercise(StruckOption):
 
     def exercise_prices(self, paths: Paths) -> Floats:
         """The price at which exercise would settle, of shape (paths, dates)."""
-        if self.settles_before_dividend:
-            return np.exp(paths.log_price_before_dividend)
-        return paths.price
+        return paths.price_before_dividend if self.settles_before_dividend else paths.price
 
     def underlying(self, paths: Paths) -> Floats:
         if self.settles_before_dividend and len(paths.times):
-            return np.exp(paths.log_price_before_dividend[:, -1])
+            return self.exercise_prices(paths)[:, -1]
         return super().underlying(paths)
 
-    def _carry_can_pay(self, market: Market) -> bool:
+    def carry_can_pay(self, market: Market) -> bool:
         """Whether what exercise gets ever outearns what it gives, at some price in the money."""
-        rates, yields = _forward_rates(market, self.maturity)
+        history = self.history(market.spot)
+        if history.assets and [power for power in history.powers or () if power] != [1]:
+            return True  # a basket's level has a drift of its own
+        rates, yields = _forward_rates(market, self.maturity) + self.funding_spread
         got, given = (yields, rates) if self.right == "call" else (rates, yields)
         return bool((got > np.minimum(given, 0) + 1e-14).any())
 
     def useful_dates(self, market: Market) -> tuple[float, ...]:
         """The schedule, less the dates on which it is certainly no worse to wait."""
         dates = self.schedule(market)
-        if self._carry_can_pay(market):
+        if self.carry_can_pay(market):
             return dates
         paid = market.dividend_times(self.maturity) if self.right == "call" else []
         last_chances = (max((t for t in dates if not before(time, t)), default=0) for time in paid)
         return merged(*filter(None, last_chances), dates[-1])
+
+    def choices(self, paths: Paths, market: Market) -> Choices:
+        times, today = np.append(0.0, paths.times), np.full(len(paths.log_price), paths.spot)
+        level, settled = (
+            np.vstack([today, each.T]) for each in (paths.price, self.exercise_prices(paths))
+        )
+        proceeds, may_pay = self.sign * (settled - self.strike), np.zeros((len(times), 1), bool)
+        may_pay[locate(times, self.useful_dates(market)[:-1])] = True
+        may_pay[0] = self.may_pay_today(market)
+        with np.errstate(divide="ignore", invalid="ignore"):  # a sum has its members' logarithms
+            logs = np.vstack([np.log(today), paths.log_price.T])
+        held = Payments.at(self.maturity, np.maximum(proceeds[-1], 0.0))
+        return Choices(
+            times, held, proceeds, may_pay & (proceeds > 0), level, (logs,), (self.strike,)
+        )
 
     def may_pay_today(self, market: Market) -> bool:
         """Whether exercise today is allowed, and could be better than waiting."""
@@ -112,7 +130,7 @@ class Bermudan(EarlyExercise):
             return False
         first, paid = self.schedule(market)[0], market.dividend_times(self.maturity)
         misses_dividend = self.right == "call" and any(before(time, first) for time in paid)
-        return misses_dividend or self._carry_can_pay(market)
+        return misses_dividend or self.carry_can_pay(market)
 
     def state(self, market: Market) -> Iterator[str]:
         if any(time < 0 for time in past_times(self.dates, self.maturity)):
@@ -145,7 +163,7 @@ class American(EarlyExercise):
     def _grid(self, market: Market) -> tuple[float, ...]:
         if self.dates is not None:
             return times_of(self.dates, self.maturity)
-        if self.maturity <= 0 or not self._carry_can_pay(market):
+        if self.maturity <= 0 or not self.carry_can_pay(market):
             return ()
         count = min(math.ceil(_GRID_A_YEAR * max(self.maturity, 1.0)), _MAX_GRID)
         return times_of(count, self.maturity)
@@ -155,10 +173,10 @@ class American(EarlyExercise):
         return self.with_maturity(*self._grid(market), *dividends)
 
     def may_pay_today(self, market: Market) -> bool:
-        return not self.opens and self._carry_can_pay(market)
+        return not self.opens and self.carry_can_pay(market)
 
     def is_refined(self, market: Market) -> bool:
-        return self.dates is None and self._carry_can_pay(market)
+        return self.dates is None and self.carry_can_pay(market)
 
     def exercise_dates(self, market: Market) -> str:
         grid = self._grid(market)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -45,6 +45,8 @@ class Note(NoteTerms):
     """
 
     type: Annotated[Literal["note"], Keyword] = "note"
+
+    chooser: ClassVar[int] = -1
 
     @property
     def exercisable(self) -> bool:  # type: ignore[override]
@@ -122,7 +124,7 @@ class Note(NoteTerms):
         rows = watched.searchsorted(times + SAME_TIME) - 1
         return np.where(rows[:, None] < 0, 1.0, kept[rows])
 
-    def choices(self, paths: Paths) -> Choices:
+    def choices(self, paths: Paths, market: Market) -> Choices:
         paths, times = self._struck(paths), np.array([0.0, *self._own_times()])
         payments, owed = self._paid(paths)
         assert payments.endings is not None
@@ -139,7 +141,21 @@ class Note(NoteTerms):
         logs = np.empty(shape)
         logs[0], logs[1:] = math.log(paths.spot), paths.log_price.T[locate(paths.times, times[1:])]
         proceeds = np.broadcast_to(np.nan_to_num(amounts), shape)
-        return Choices(times, payments, proceeds, is_open, np.exp(logs), (logs,), tuple(memory))
+        levels = tuple(self._price(level, paths.spot) for level in self._main_levels())
+        prices = np.exp(logs)
+        return Choices(times, payments, proceeds, is_open, prices, (logs,), levels, tuple(memory))
+
+    def _main_levels(self) -> list[float]:
+        """Up to three performances: its protection, its coupons', and where else it changes."""
+        dates = self._coming()
+        middle = dates[len(dates) // 2 :][:1]
+        breaks = [each for line in self.repayments() for each in line.breaks()]
+        breaks.sort(key=lambda each: -abs(each.jump) - abs(each.bend) / 10)
+        levels = [self.protection_level or 0.0, *(each.at for each in breaks[:1])]
+        levels += [level for date in middle for level in (date.coupon_level, date.autocall_level)]
+        levels += [each.at for each in breaks]
+        distinct = dict.fromkeys(round(level, 6) for level in levels if 1e-6 < level < 5)
+        return list(distinct)[:3] or [1.0]
 
     def state(self, market: Market) -> Iterator[str]:
         (missed, due, redeemed), dates = self._past(market.spot), self.observations()

@@ -71,12 +71,14 @@ class Choices(NamedTuple):
     payments: Payments
     """What it pays if nobody ends it. One who does still pays what is due on that date."""
     proceeds: Floats
-    """What ending it pays besides."""
+    """What ending it pays besides. For an option it is below 0 out of the money."""
     is_open: Booleans
     """Where it may be ended, and that could be worthwhile."""
     level: Floats
     """The price that it reads."""
     logs: tuple[Floats, ...]
     """The logarithm of that price, or of each weighted price in its basket."""
+    levels: tuple[float, ...]
+    """The few prices at which its payments change the most, the most important first."""
     memory: tuple[Floats, ...] = ()
     """Whatever else of a path's past its later payments depend on."""
