@@ -204,8 +204,8 @@ def solve(
     check_priceable(config)
     try:
         target = None if price is None else number(price)
-    except ValueError as error:
-        raise InputError(f"--price: {error} (got {price})") from None
+    except ValueError as reason:
+        raise InputError(f"--price: {reason} (got {price})") from None
     searches = [_search_for(option, key, target, config) for option in config.options]
     paths = config.simulation.paths
     config = config.with_settings(paths=paths)  # or else `auto` would vary them with the key

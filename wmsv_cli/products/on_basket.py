@@ -77,6 +77,10 @@ class OnBasket(Option):
         return self.trade.exercisable
 
     @property
+    def chooser(self) -> int:  # type: ignore[override]
+        return self.trade.chooser
+
+    @property
     def _struck_later(self) -> float | None:
         """The start of a note that reads each member's performance from then."""
         is_note = isinstance(self.trade, Protected) and not self.observable.powers
@@ -103,6 +107,9 @@ class OnBasket(Option):
     def view(self, market: Market) -> Market:
         return market_of(self.observable, market)
 
+    def trade_in(self, market: Market) -> tuple[Option, Market]:
+        return self.trade, self.view(market)
+
     def schedule(self, market: Market) -> tuple[float, ...]:
         return self.trade.schedule(self.view(market))
 
@@ -112,8 +119,9 @@ class OnBasket(Option):
     def payments(self, paths: Paths) -> Payments:
         return self.trade.payments(self.read(paths))
 
-    def choices(self, paths: Paths) -> Choices:
-        choices, weights = self.trade.choices(self.read(paths)), self.observable.weights
+    def choices(self, paths: Paths, market: Market) -> Choices:
+        choices = self.trade.choices(self.read(paths), self.view(market))
+        weights = self.observable.weights
         if self.observable.powers:
             return choices
         logs, dates = [], locate(paths.times, choices.times[1:])
@@ -284,9 +292,7 @@ def _is_watched_continuously(trade: Option) -> bool:
 
 def _check_support(option: OnBasket, market: Market) -> None:
     trade, refusal = option.trade, None
-    if trade.exercisable:
-        refusal = "early exercise is not available in a model of several assets; use a european"
-    elif option.observable.is_signed and not trade.takes_any_level:
+    if option.observable.is_signed and not trade.takes_any_level:
         refusal = (
             f"this {trade.type} needs a level above 0, and a sum with a negative weight can fall "
             "below it; use a geometric basket with a negative power"

@@ -16,7 +16,7 @@ OUTSIDE = "* the reference lies outside the 95% interval"
 _TRANSFORM_DIGITS = 10
 _SIZE = ("method", "steps", "paths")
 _PRICE = ("estimate", "std err", "95% interval", "reference", "vol")
-_BEYOND = ("scheme bias", "grid gap", "upper bound", "its err")
+_BEYOND = ("scheme bias", "grid gap", "other bound", "its err")
 _BEYOND_TITLE = "What the intervals leave out"
 
 

@@ -1,7 +1,7 @@
 """What paths on a grid of dates cannot show: exercise today, and between the dates.
 
 Both are differences between two solutions on the same lattice, from which most of the lattice's
-error and the projection's cancels. Each comes with a doubt, from a lattice half as fine and from
+error cancels. Each comes with a doubt, from a lattice half as fine and from
 how much it would change if the boundary lay a little to one side.
 """
 
@@ -13,7 +13,6 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.shifts import Shift
-from wmsv_cli.model.transforms.projection import is_exact
 from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.early_exercise import EarlyExercise
@@ -28,9 +27,6 @@ _SHORTER = 0.25
 """The steps here, as a share of those that the paths take."""
 _SETTLED = 5e-4
 """How far the two lattices' values may differ, in deviations of the price."""
-_PROJECTION_SHARE, PROJECTION_SHIFT = 0.1, 0.05
-"""Where the projection is not exact: the share of a difference that is in doubt, and how far the
-boundary may be off, in deviations of the log-price."""
 
 
 def _weights(points: Sequence[float]) -> dict[float, float]:
@@ -87,10 +83,6 @@ class Between:
         return self._solutions(self.scenario)
 
     @cached_property
-    def _is_exact(self) -> bool:
-        return is_exact(self.scenario.process)
-
-    @cached_property
     def _is_refined(self) -> bool:
         return self.option.is_refined(self.scenario.market)
 
@@ -104,10 +96,10 @@ class Between:
 
     @property
     def has_best_rule(self) -> bool:
-        """Whether the lattice solves the model itself, so finely that its rule loses nothing."""
+        """Whether the lattice is so fine that its rule loses nothing."""
         fine, coarse = (each.waiting[each.lattice.log_prices.below] for each in self._unmoved)
         size = self.lattice.deviation * self.lattice.spot
-        return self._is_exact and bool(abs(fine - coarse) <= _SETTLED * size)
+        return bool(abs(fine - coarse) <= _SETTLED * size)
 
     def _held(self, solution: Solution) -> Floats:
         if self._is_refined:
@@ -131,24 +123,18 @@ class Between:
     ) -> Reading:
         """The allowance is half the doubt."""
         fine, coarse = map(quantity, solutions)
-        lattice, spot = solutions[0].lattice, solutions[0].lattice.log_prices.below
+        spot = solutions[0].lattice.log_prices.below
         doubt = abs(fine[spot] - coarse[solutions[1].lattice.log_prices.below])
-        shift = 0.0 if self._is_exact else PROJECTION_SHIFT * lattice.deviation
-        reach = max(int(lattice.log_prices.nearest(np.array([shift]))[0]) - spot, 1)
-        nearby = fine[max(spot - reach, 0) : spot + reach + 1] - fine[spot]
         # A straight line through the neighbours is no sign that the boundary is near.
-        doubt += np.abs(nearby + nearby[::-1] if self._is_exact else nearby).max()
-        doubt += 0.0 if self._is_exact else _PROJECTION_SHARE * abs(fine[spot])
+        doubt += abs(fine[spot - 1] - 2 * fine[spot] + fine[spot + 1])
         return Reading(float(fine[spot]), allowance=float(doubt) / 2)
 
     def price(self) -> Reading:
         return self._reading(self._added, self._unmoved) if self._has_today else Reading(0.0)
 
-    def grid_gap(self) -> float | None:
-        """How far the price may be from that of exercise at any time, for an option that has it."""
-        if not self.option.at_time_zero:
-            return None
-        if self._is_refined or not (self._has_today or self.option.opens):
+    def grid_gap(self) -> float:
+        """How far the price may be from that of exercise at any time."""
+        if self._is_refined:
             return 2 * self.price().allowance
         left_out = self._reading(lambda each: each.at_any_time - self._held(each), self._unmoved)
         return abs(left_out.value) + 2 * left_out.allowance

@@ -12,15 +12,13 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.times import locate
-from wmsv_cli.model.transforms.projection import is_exact
 from wmsv_cli.model.transforms.scenario import PowerProduct
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.valuation.analytic.nearby import Nearby
-from wmsv_cli.valuation.exercise.between import PROJECTION_SHIFT
 from wmsv_cli.valuation.exercise.policy import Policy
 
 _BAND = 0.015
-"""How far the boundary may be off, in deviations of the log-price, if the projection is exact."""
+"""How far the boundary may be off, in deviations of the log-price."""
 _MOST_DATES = 8
 _SHARES = np.array([1, 1 / 2, 1 / 256])
 """Of the step. The last gives the derivative."""
@@ -62,8 +60,7 @@ def _roughness(nearby: Nearby, time: float, level: float, band: float, step: flo
 
 def doubts_at_boundary(policy: Policy, nearby: Nearby, step: float) -> dict[str, float]:
     """Half the doubt, as a standard error. `step` is that in spot, as a share of it."""
-    share = _BAND if is_exact(nearby.base.process) else PROJECTION_SHIFT
-    spot, band, doubts = policy.lattice.spot, share * policy.lattice.deviation, np.zeros(3)
+    spot, band, doubts = policy.lattice.spot, _BAND * policy.lattice.deviation, np.zeros(3)
     with contextlib.suppress(UnsupportedError):  # the plan's notes tell of it
         for time, level, slope in _kinks(policy):
             if level > 0 and abs(np.log(level) - nearby.base.log_forward(time)) < 1:

@@ -14,8 +14,8 @@ from wmsv_cli.valuation.readings import Reading
 
 
 @dataclass(frozen=True, kw_only=True)
-class LowerBound(Price):
-    """The value of a rule for exercise, which the best rule can only exceed."""
+class Bound(Price):
+    """The value of a rule for ending a trade. The best rule can only do better for the chooser."""
 
     account: str
     """The rule, in words."""
@@ -38,24 +38,32 @@ class LowerBound(Price):
         return (self._sampled if self.target_out_of_reach else self.reading)(observations)
 
     def completed(self, result: Result, observations: Observations, simulator: Simulator) -> Result:
-        upper, notes = None, result.notes
+        upper, notes, side = None, result.notes, self.residual.payout.option.chooser
         if self.reads_paths:
             result = super().completed(result, observations, simulator)
             notes = result.notes
         if (gap := self.to_upper_bound) is not None:  # which stands for the allowance
             price = self._sampled(observations)
-            upper = Estimate(price.value + gap.value, math.hypot(price.error, gap.error))
+            upper = Estimate(price.value + side * gap.value, math.hypot(price.error, gap.error))
         if self.target_out_of_reach and self.reads_paths:
             notes += (
                 "the target error holds for the sampling alone: more paths would not lower what "
                 "the error allows for the exercise rule and its grid",
             )
         notes = Remark(self.account), *notes
-        return replace(result, lower_bound=True, notes=notes, grid_gap=self.grid_gap, upper=upper)
+        result = replace(result, lower_bound=side > 0, upper_bound=side < 0, upper=upper)
+        return replace(result, notes=notes, grid_gap=self.grid_gap)
 
 
 @dataclass(frozen=True, kw_only=True)
-class AtOnce(LowerBound):
+class Decided(Bound):
+    """The rule ends the trade today, so every path has the same value."""
+
+    reads_paths = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class AtOnce(Bound):
     """Exercise today is best, so the price is the `floor`. The errors tell how sure that is."""
 
     greeks: Mapping[Hashable, Reading]
@@ -73,11 +81,13 @@ class AtOnce(LowerBound):
 
 
 @dataclass(frozen=True)
-class WithLattice(Measure):
-    """Greeks of the rule on its dates, plus what the lattice finds beyond them."""
+class Allowing(Measure):
+    """Greeks of a rule on its dates, with what its paths cannot show."""
 
     measure: Measure
     beyond: Mapping[Hashable, Reading]
+    share: float = 0.0
+    """A further standard error, as a share of each Greek."""
 
     def rows(self, draw: Draw) -> Mapping[Hashable, Floats]:
         return self.measure.rows(draw)
@@ -91,4 +101,10 @@ class WithLattice(Measure):
 
     def readings(self, observations: Observations) -> Readings:
         readings = self.measure.readings(observations)
-        return {name: reading.plus(self.beyond[name]) for name, reading in readings.items()}
+        return {
+            name: reading.plus(self.beyond[name]).allowing(self.share * reading.value)
+            for name, reading in readings.items()
+        }
+
+    def completed(self, result: Result, observations: Observations, simulator: Simulator) -> Result:
+        return self.measure.completed(result, observations, simulator)

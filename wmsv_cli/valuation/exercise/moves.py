@@ -1,7 +1,7 @@
 """The differences by which the paths give the Greeks of the rule on its dates."""
 
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import Self
 
@@ -27,7 +27,6 @@ _SPOT_STEP, _RATE_STEP = 0.25, 0.04
 _DELTA_BIAS, _RHO_BIAS = 0.01, 0.002
 """What a step may smooth away, as a share of the most that the Greek can be."""
 _MOST_HALVINGS = 6
-_TANGENT = 1 / 16
 _TIME_STEP = 0.03
 """As a share of the maturity."""
 
@@ -97,8 +96,6 @@ class Moves:
     names: tuple[str, ...]
     in_spot: float
     in_rate: float
-    scales: Mapping[str, float]
-    """For each name, what turns a smooth error in the price into one in the Greek."""
     at_boundary: Mapping[str, float]
     """As `doubts_at_boundary` gives them."""
     european: Replica
@@ -109,13 +106,11 @@ class Moves:
     ) -> Self:
         lattice, first, last = policy.lattice, float(policy.times[0]), float(policy.times[-1])
         deviation = min(max(lattice.deviation, 1e-4), 1.0)
-        gain = 2 / (deviation * lattice.spot)
         names = tuple(name for name in ("delta", "gamma", "rho") if name in greeks)
-        scales = {"delta": gain, "gamma": gain**2, "rho": 2 * last / deviation}
         in_spot = lattice.spot * _SPOT_STEP * deviation * (first / last) ** 0.25
         in_rate = _RATE_STEP * deviation / last
         if not names:
-            return cls(names, in_spot, in_rate, scales, {}, european)
+            return cls(names, in_spot, in_rate, {}, european)
 
         @cache
         def at_boundary(step: float) -> dict[str, float]:
@@ -135,7 +130,7 @@ class Moves:
             lambda step: abs(_smoothed_away(european, "rho", step, lattice.spot)) > most, in_rate
         )
         in_rate = min(in_rate, in_spot / lattice.spot / last)
-        return cls(names, in_spot, in_rate, scales, at_boundary(in_spot), european)
+        return cls(names, in_spot, in_rate, at_boundary(in_spot), european)
 
     def beyond_paths(self, between: Between) -> Iterator[tuple[str, Reading]]:
         """Each allows for what its step does to a European option, beyond the lattice's cure."""
@@ -148,21 +143,6 @@ class Moves:
                 left = _smoothed_away(self.european, name, step, between.lattice.spot) - given_back
                 reading = reading.allowing(left, self.at_boundary[name])
             yield name, reading
-
-    def policies(self, policy: Policy, under: Callable[[Shift], Scenario]) -> dict[Shift, Policy]:
-        """For rho. The tables follow their tangent, unless the rate is near one at which exercise
-        stops paying: there the best rule's value has a kink, and a fixed rule's has none.
-        """
-        up, down = (Shift(Axis(RATE), side * self.in_rate) for side in (1, -1))
-        markets = (under(up._replace(step=n * up.step)).market for n in (-3, 0, 3))
-        if "rho" not in self.names or len(set(map(policy.option.useful_dates, markets))) > 1:
-            return {}
-        nudged = policy.solved_in(under(up._replace(step=up.step * _TANGENT)))
-        change = (nudged.tables - policy.tables) / _TANGENT
-        return {
-            up: replace(policy, tables=policy.tables + change),
-            down: replace(policy, tables=policy.tables - change),
-        }
 
     def measure(self, residual: Residual) -> Measure:
         return _Differences(residual, self.names, self.in_spot, self.in_rate)

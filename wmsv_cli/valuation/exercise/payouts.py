@@ -1,6 +1,5 @@
 """Each path's value under an exercise policy."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,11 +19,9 @@ class HedgedPayout(Payout):
 
     policy: Policy
     added: float
-    policies: Mapping[Shift, Policy]
-    """For the shifts that the rule follows."""
 
     def _outcome(self, draw: Draw, shift: Shift | None) -> Outcome:
-        policy = self.policies.get(shift, self.policy) if shift else self.policy
+        policy = self.policy
         key = policy.times.tobytes(), policy.light_tail, policy.projection.weights.tobytes()
         shocks = draw.remembered("shocks", key, lambda: policy.shocks(draw))
         return policy.followed(policy.chances(draw, draw.scenario_under(shift), shocks), draw.count)

@@ -1,151 +1,36 @@
-"""The plan of an option that may be exercised early: its rule, and what paths cannot show."""
-
-import functools
-import math
-from collections.abc import Callable, Hashable
-from dataclasses import replace
-
-import numpy as np
+"""Which rule prices a trade that may be ended early, if it needs one."""
 
 from wmsv_cli.config.request.results import Progress
 from wmsv_cli.config.request.settings import Simulation
-from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market
-from wmsv_cli.model.parameters import TIME
-from wmsv_cli.model.shifts import Shift
-from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.early_exercise import EarlyExercise
-from wmsv_cli.products.european import as_european
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.analytic.directions import Directions
-from wmsv_cli.valuation.exercise.between import Between
-from wmsv_cli.valuation.exercise.dual import value_of_foresight
-from wmsv_cli.valuation.exercise.measures import AtOnce, LowerBound, WithLattice
-from wmsv_cli.valuation.exercise.moves import Moves, widened
-from wmsv_cli.valuation.exercise.payouts import HedgedPayout, PaidToday
-from wmsv_cli.valuation.exercise.policy import Policy
-from wmsv_cli.valuation.greeks.bumps import Bump, ModelGreeks
-from wmsv_cli.valuation.greeks.replica import NO_EXACT_LEGS, Replica, own_portfolio
-from wmsv_cli.valuation.hedging.portfolio import Portfolio
-from wmsv_cli.valuation.measures.base import Measure
-from wmsv_cli.valuation.measures.cash_flows import CashFlows
+from wmsv_cli.valuation.exercise.by_lattice import plan_by_lattice, solution_for
+from wmsv_cli.valuation.exercise.by_regression import plan_by_regression
+from wmsv_cli.valuation.exercise.measures import Bound
 from wmsv_cli.valuation.measures.plan import Plan
 from wmsv_cli.valuation.measures.residual import Residual
 from wmsv_cli.valuation.payout import Payout
-from wmsv_cli.valuation.readings import Reading, weighted_sum
+from wmsv_cli.valuation.readings import Reading
 
 
 def may_pay_early(payout: Payout, market: Market) -> bool:
-    option = payout.option
-    if not option.exercisable:
-        return False
-    if not isinstance(option, EarlyExercise) or option.payment_lag or option.funding_spread:
-        raise UnsupportedError(f"{option.label}: no exercise rule suits these terms")
+    option, market = payout.option.trade_in(market)
+    if not isinstance(option, EarlyExercise):
+        return option.exercisable
     return len(option.useful_dates(market)) > 1 or option.may_pay_today(market)
 
 
 def plan_holding(plan: Plan, settings: Simulation) -> Plan:
     """For an option that is certainly best held, from its plan as a European one."""
-    assert isinstance(plan.option, EarlyExercise)
-    price = LowerBound(
+    price = Bound(
         **vars(plan.price),
         account="exercise before maturity cannot pay in this market, so it is held until then",
-        grid_gap=0.0 if plan.option.at_time_zero else None,
+        grid_gap=0.0 if plan.option.type == "american" else None,
         to_upper_bound=Reading(0.0) if settings.upper_bound else None,
     )
     return plan._replace(price=price)
-
-
-def _european(
-    option: EarlyExercise, base: Scenario, under: Callable[[Shift], Scenario]
-) -> Replica | None:
-    """The transform values it however sharp the density is, and so checks the lattice's steps."""
-    portfolio = own_portfolio(as_european(option), base)
-    assert portfolio is not None
-    try:
-        spread = float(portfolio.prices([base]).sum())
-    except UnsupportedError:
-        return None
-    return Replica(
-        under, lambda s: portfolio.prices(s).sum(axis=1, keepdims=True), 1.0, None, spread
-    )
-
-
-class _Greeks:
-    """Those of one option. Each has a part that paths give, and one that the lattice gives."""
-
-    def __init__(
-        self,
-        residual: Residual,
-        policy: Policy,
-        between: Between,
-        directions: Directions,
-        paths: float,
-    ) -> None:
-        self._policy, self._between, option = policy, between, policy.option
-        base = between.scenario
-        self._under = functools.cache(between.scenario_under)
-        european = _european(option, base, self._under)
-        self.notes = () if european else (NO_EXACT_LEGS,)
-        self._european = european or Replica(self._under, Portfolio(option).prices, 1.0, None)
-        self._moves = Moves.of(policy, directions.names(), self._european, base)
-        self._terms = ModelGreeks.of(residual, self._european, directions.of(option), paths).terms
-
-    def beyond_paths(self, loss: float) -> dict[Hashable, Reading]:
-        """`loss` is a standard error for what the rule loses against the best one."""
-        between, moves = self._between, self._moves
-        along = functools.cache(lambda bump: between.along(bump, widened(bump, between.lattice)))
-        readings: dict[Hashable, Reading] = {
-            name: reading.allowing(loss * moves.scales[name])
-            for name, reading in moves.beyond_paths(between)
-        }
-        for name, terms in self._terms.items():
-            slope = weighted_sum((weight, along(bump)) for bump, weight in terms.items())
-            readings[name] = slope.allowing(*(loss * w / bump.scale for bump, w in terms.items()))
-        return readings
-
-    def _bumps(self) -> dict[Bump, Bump]:
-        """Each as the paths take it."""
-        bumps = (bump for terms in self._terms.values() for bump in terms)
-        return {bump: widened(bump, self._between.lattice) for bump in bumps}
-
-    def policies(self) -> dict[Shift, Policy]:
-        """The rule follows each shift that changes the future.
-
-        A rule that is nearly the best loses only the square of its flaws. One that stayed as it
-        was would have new flaws from the shift, and their product with the old would enter a Greek.
-        """
-        if self._between.has_best_rule:
-            return {}
-        policy, policies = self._policy, self._moves.policies(self._policy, self._under)
-        for bump in self._bumps().values():
-            for shift in () if bump.axis.moves_start or bump.axis.key == TIME else bump.shifts:
-                policies[shift] = policy.solved_in(self._under(shift))
-        return policies
-
-    def measures(self, residual: Residual) -> list[Measure]:
-        taken = self._bumps()
-        terms = {n: {taken[b]: w for b, w in each.items()} for n, each in self._terms.items()}
-        known = {
-            bump: Reading(0.0, allowance=abs(self._european.truncation(bump.stencil)[1].item()))
-            for bump in taken.values()
-        }
-        return [self._moves.measure(residual), ModelGreeks(residual, terms, known)]
-
-
-def _at_once(price: LowerBound, added: Reading, beyond: dict[Hashable, Reading]) -> AtOnce:
-    option, times = price.residual.payout.option, price.residual.payout.times
-    assert isinstance(option, EarlyExercise)
-    greeks = {
-        name: Reading(1.0 * option.sign * (name == "delta"), allowance=abs(r.value) + r.error)
-        for name, r in beyond.items()
-    }
-    today = replace(price.residual, payout=PaidToday(option, times[:1], amount=price.floor))
-    account = "exercise at time 0 is best, so this is the intrinsic value"
-    price = replace(
-        price, residual=today, account=account, allowance=abs(added.value) + added.error
-    )
-    return AtOnce(**vars(price), greeks=greeks)
 
 
 def plan_exercise(
@@ -156,53 +41,9 @@ def plan_exercise(
     replication: int,
     progress: Progress,
 ) -> Plan:
-    """For an option that `may_pay_early`."""
-    config, payout, option = simulator.config, residual.payout, residual.payout.option
-    assert isinstance(option, EarlyExercise)
-    market, settings = config.market, config.simulation
-    base = replace(simulator.scenario, scheme=None)
+    """For a trade that `may_pay_early`."""
     progress("finding the exercise rule", 0, 1)
-    between = Between(option, config.model, base)
-    policy = Policy.solved(option, between.lattice, base, np.array(payout.times))
-    grid_gap, gap, loss = between.grid_gap(), None, 0.0
-    in_doubt = not (between.at_once or between.has_best_rule)
-    if settings.upper_bound or in_doubt:
-        gap = value_of_foresight(policy, payout.by_cases, simulator, replication, progress)
-        loss = in_doubt * (gap.value + gap.error) / 2  # so that the interval reaches the bound
-        gap = replace(gap, value=gap.value + (grid_gap or 0.0))
-    added = between.price().allowing(loss)
-    room = (settings.target_error or math.inf) / (2 * abs(option.notional) or 1)
-    out_of_reach = added.allowance > room  # more paths would not lower it
-    price = LowerBound(
-        residual,
-        account=f"a lower bound, from a rule for exercise on {option.exercise_dates(market)}",
-        allowance=added.allowance,
-        floor=float(option.intrinsic(np.array(market.spot))) * option.may_pay_today(market),
-        grid_gap=grid_gap,
-        to_upper_bound=gap if settings.upper_bound or out_of_reach else None,
-        target_out_of_reach=out_of_reach,
-    )
-    greeks = _Greeks(residual, policy, between, directions, paths) if directions.names() else None
-    beyond, others = greeks.beyond_paths(loss) if greeks else {}, list[Measure]()
-    if between.at_once:
-        price = _at_once(price, added, beyond)
-    else:
-        hedged = HedgedPayout(
-            option,
-            payout.times,
-            by_cases=payout.by_cases,
-            policy=policy,
-            added=added.value,
-            policies=greeks.policies() if greeks else {},
-        )
-        # The hedge shrinks what a kind of path that was not seen could change.
-        unseen = tuple(size / len(payout.times) for size in residual.sizes.unseen)
-        residual = replace(residual, payout=hedged, sizes=replace(residual.sizes, unseen=unseen))
-        price = replace(price, residual=residual)
-        others += (
-            [WithLattice(each, beyond) for each in greeks.measures(residual)] if greeks else []
-        )
-    others += (
-        [CashFlows(price.residual.payout, scaled_to_price=True)] if settings.cash_flows else []
-    )
-    return Plan(price, tuple(others), notes=greeks.notes if greeks else ())
+    how = simulator, directions, paths, replication, progress
+    if between := solution_for(residual.payout.option, simulator):
+        return plan_by_lattice(between, residual, *how)
+    return plan_by_regression(residual, *how)

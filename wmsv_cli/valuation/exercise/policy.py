@@ -72,11 +72,6 @@ class Policy:
         light = option.right == "call" or tail_of(growth, diffusion) is Tail.LIGHT
         return cls(option, lattice, times, choices, tables, projection, light)
 
-    def solved_in(self, scenario: Scenario) -> "Policy":
-        """On the same lattice and dates."""
-        moved = self.solved(self.option, self.lattice, scenario, self.times)
-        return replace(moved, choices=self.choices, light_tail=self.light_tail)
-
     @property
     def today(self) -> Floats:
         """The value of waiting at each of the lattice's prices."""
