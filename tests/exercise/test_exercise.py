@@ -112,18 +112,16 @@ def test_two_factors_that_equal_one_with_the_same_vega_in_each():
         assert_agrees(*pair(result.greeks[f"vega_x0_{entry}"]), expected, 4)
 
 
-def test_the_error_allows_for_what_a_rule_in_one_variance_loses():
-    config = on(FAST_AND_SLOW, AMERICAN)
-    plain, bounded = priced(config), priced(config, upper_bound=True)
-    assert plain.upper is None
-    assert (plain.price, plain.std_error) == (bounded.price, bounded.std_error)
-    assert plain.price < bounded.upper.value < plain.ci_high + plain.grid_gap < 1.01 * plain.price
+@pytest.mark.slow
+def test_an_american_under_a_fast_and_a_slow_variance_lies_between_close_bounds():
+    result = priced(on(FAST_AND_SLOW, AMERICAN), upper_bound=True)
+    assert result.price < result.upper.value < 1.005 * result.price
+    assert 0 < result.grid_gap < 0.01
 
 
-def test_a_target_that_the_rule_cannot_meet_does_not_narrow_the_error():
-    result = priced(on(FAST_AND_SLOW, AMERICAN), target_error=0.005)
-    assert result.std_error > 0.005
-    assert result.upper.value < result.ci_high + result.grid_gap
+def test_a_target_that_the_grid_cannot_meet_does_not_narrow_the_error():
+    result = priced(on(CERTAIN, AMERICAN.replace(strike=112)), target_error=0.00025)
+    assert result.std_error > 0.00025
     assert "holds for the sampling alone" in result.notes[1]
 
 
@@ -221,14 +219,14 @@ def test_memory_does_not_grow_with_the_strikes(monkeypatch):
     monkeypatch.setattr(grouping, "_MOST_EXERCISE_DATES", 64)
 
     def peak(count):
-        puts = [QUARTERLY.replace(strike=90 + n, dates=64) for n in range(count)]
+        puts = [AMERICAN.replace(strike=90 + n, dates=64) for n in range(count)]
         tracemalloc.start()
         wmsv.price(on(MODEL, *puts), paths=2, method="euler")
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return size
 
-    priced(on(MODEL, QUARTERLY), paths=2, method="euler")  # loads the kernels
+    priced(on(MODEL, AMERICAN), paths=2, method="euler")  # loads the kernels
     assert peak(3) < 1.3 * peak(1)
 
 

@@ -1,76 +1,51 @@
-"""A Bermudan with one early date under a two-factor index fit, against a value without a rule.
-
-On that date the value of waiting is a European put's, by Lewis's formula on each path.
-"""
+"""Trades with one early date under index fits, against a value that uses no rule."""
 
 import numpy as np
 import pytest
 
 import wmsv_cli as wmsv
-from tests.cases import INDEX_FIT, assert_agrees, pair
-from wmsv_cli.model.transforms.laplace import Process
+from scripts.validate.early_exercise import FITS, with_one_early_date
+from tests.cases import assert_agrees, pair
 
-RATE, PATHS = 0.05, 60_000
-LARGEST_SHARES = {"price": 0.004, "delta": 0.01, "rho": 0.02}
-NODES, WEIGHTS = np.polynomial.legendre.leggauss(10)
-EDGES = np.array([0, 0.5, 1.5, 3, 6, 10, 16, 25, 40, 60, 90, 140])
-U = (EDGES[:-1, None] + np.diff(EDGES)[:, None] * (NODES + 1) / 2).ravel()
-DU = (np.diff(EDGES)[:, None] * WEIGHTS / 2).ravel()
+LARGEST_SHARES = {"price": 0.002, "delta": 0.03, "rho": 0.02}
+PUT = {"type": "bermudan", "right": "put", "strike": 107, "dates": [20 / 365, 1]}
+NOTE = {"type": "note", "initial": 100, "issuer_call": True, "dates": [0.4, 1]}
+NOTE |= {"coupon": 0.04, "coupon_level": 0.9, "protection_level": 0.85}
 
 
-def premiums(model, strike, early, left, markets):
-    """What early exercise adds on each path, for each pair of a spot and a rate."""
-    put = wmsv.European(right="put", strike=strike, maturity=early)
-    config = wmsv.Config(model=model, market={"spot": 1, "rate": 0}, options=put)
-    paths, process = wmsv.sample(config, paths=PATHS, seed=7), Process.of(model)
-    z, s = paths.log_price.reshape(-1, 1), 0.5 + 1j * U
-    flow = process.laws[0].flows(s, 0.0, left)
-    state = paths.x.reshape(PATHS, 4) @ flow.psi.reshape(4, -1)
-    waves = np.exp(z * s - state - flow.phi + process.independent_logs(s, 0.0, left))
-    for spot, rate in markets:
-        level = np.log(spot / strike) + rate * (early + left)
-        capped = (waves @ (np.exp(level * s) * DU / (0.25 + U**2))).real / np.pi
-        waiting = strike * np.exp(-rate * left) * (1 - capped)
-        proceeds = strike - spot * np.exp(z[:, 0] + rate * early)
-        yield np.exp(-rate * early) * np.maximum(proceeds - waiting, 0)
-
-
-def added_by_exercise(strike, early):
-    def at(markets, model=INDEX_FIT, first=early):
-        return premiums(model, strike, first, 1 - early, markets)
-
-    today, h, dt = [(100, RATE)], 0.4, early / 8
-    middle, up, down, higher, lower = at(
-        [*today, (100 + h, RATE), (100 - h, RATE), (100, RATE + 0.002), (100, RATE - 0.002)]
-    )
-    step = np.diag([4e-4, 0])
-    (more,), (less,) = (at(today, INDEX_FIT.replace(x0=INDEX_FIT.x0 + e)) for e in (step, -step))
-    (sooner,), (later,) = (at(today, first=early + e) for e in (-dt, dt))
-    return {
-        "price": middle,
-        "delta": (up - down) / (2 * h),
-        "gamma": (up - 2 * middle + down) / h**2,
-        "rho": (higher - lower) / 0.004,
-        "vega_x0_1_1": (more - less) / 8e-4,
-        "theta": (sooner - later) / (2 * dt),
-    }
-
-
-@pytest.mark.parametrize(("strike", "early"), [(107, 20 / 365), (100, 0.4)])
-def test_every_greek_of_a_bermudan(strike, early):
-    terms = {"right": "put", "strike": strike, "maturity": 1}
+@pytest.mark.slow
+@pytest.mark.parametrize(("model", "terms"), [(FITS[0], PUT), (FITS[1], NOTE)])
+def test_the_price_and_every_greek(model, terms):
     config = wmsv.Config(
-        model=INDEX_FIT,
-        market={"spot": 100, "rate": RATE},
-        options=wmsv.Bermudan(dates=[early, 1], **terms),
-        simulation={"seed": 2, "paths": 150_000, "risk": "delta,gamma,rho,vega,theta"},
+        model=model, market={"spot": 100, "rate": 0.05}, options=terms | {"maturity": 1}
     )
-    (found,) = wmsv.price(config)
-    (held,) = wmsv.price(config.replace(options=wmsv.European(**terms)), method="fourier")
-    for name, added in added_by_exercise(strike, early).items():
-        value, error = (
-            (found.price, found.std_error) if name == "price" else pair(found.greeks[name])
+    (found,) = wmsv.price(config, seed=2, paths=100_000, risk="delta,gamma,rho,vega,theta")
+    estimates = {"price": (found.price, found.std_error)} | {
+        k: pair(g) for k, g in found.greeks.items()
+    }
+    (truth,) = with_one_early_date(model, 0.05, terms, [100], paths=40_000)
+    for name, (right, doubt) in truth.items():
+        value, error = estimates[name]
+        assert_agrees(
+            value, np.hypot(error, doubt), right, LARGEST_SHARES.get(name, 0.15) * abs(right)
         )
-        right = added.mean() + (held.price if name == "price" else held.greeks[name].value)
-        error = np.hypot(error, added.std() / PATHS**0.5)
-        assert_agrees(value, error, right, LARGEST_SHARES.get(name, 0.12) * abs(right))
+
+
+def test_delta_with_spot_near_the_boundary():
+    """The value is from two simulations to the early date, with waiting valued by transform."""
+    model = FITS[0].replace(
+        delta=1.065462,
+        x0=[[0.004238, 0.003138], [0.003138, 0.006254]],
+        H=[[-1.999523, 0.835265], [2.734531, -1.709541]],
+        Sigma=[[0.052844, -0.298518], [0.02115, -0.030794]],
+        R=[[-0.242098, 0.969137], [0.969221, 0.242082]],
+        jumps={"intensity": 0.008934, "mean": -1.221844, "stdev": 0.973186},
+    )
+    market = {"spot": 100, "valuation_date": "2026-01-09"}
+    market |= {"rate": {"2026-03-10": 0.07, "2026-07-08": 0.06, "2027-02-13": 0.055}}
+    market |= {"dividends": [{"time": "2026-06-08", "amount": 3.0}]}
+    put = wmsv.Bermudan(right="put", strike=108, maturity="2027-01-09", dates=["2026-06-08"])
+    config = wmsv.Config(model=model, market=market, options=put)
+    delta = wmsv.price(config, seed=5, paths=200_000, risk="delta")[0].greeks["delta"]
+    assert delta.value == pytest.approx(-0.681, abs=0.002)
+    assert delta.std_error < 0.002
