@@ -2,6 +2,7 @@
 
 Usual models, ones with factors or a spike, and several assets are held to the transform.
 Exotics with many dates are held to another simulation, which 25 cases in turn share.
+Callable notes and Bermudans are held to a grid, or to the transform on their one early date.
 Exits 1 if the 95% intervals of any quantity cover less than 92% of the time, or a |z| passes 5.
 """
 
@@ -18,6 +19,7 @@ import numpy as np
 
 import wmsv_cli as wmsv
 from scripts.tables import print_table
+from scripts.validate.early_exercise import exercise_case
 from scripts.validate.many_dates import exotic_case
 from scripts.validate.several_assets import assets_case, log_uniform
 
@@ -273,6 +275,7 @@ FAMILIES = {
         functools.partial(against_transform, spiky_case),
     ),
     "dates": ("Exotics with 12 to 52 dates, 1,000 to 3,000 paths", against_simulation),
+    "exercise": ("Callable notes and Bermudans, 4,000 to 30,000 paths", exercise_case),
     "assets": ("Several assets, 10,000 paths", functools.partial(against_transform, assets_case)),
 }
 

@@ -144,7 +144,6 @@ MODEL = TWO.model.plain()
         ({"options": PUT | {"basket": {"kind": "sum"}}}, "basket.weights: is missing"),
         ({"options": PUT | {"basket": SPREAD | {"kind": "best_of"}}}, "must be above 0"),
         ({"options": PUT | {"basket": SPREAD | {"initial": {"A": 1}}}}, "only one of them has B"),
-        ({"options": PUT | {"asset": "A", "type": "american"}}, "early exercise"),
         ({"options": {"type": "cliquet", "dates": 2, "maturity": 1, "basket": SPREAD}}, "above 0"),
         (
             {"options": PUT | {"type": "lookback", "dates": "continuous", "basket": SPREAD}},
