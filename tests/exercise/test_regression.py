@@ -37,12 +37,12 @@ def test_the_other_bound_is_close_below_and_shows_what_a_poor_rule_loses(monkeyp
     config = config_for(case, upper_bound=True)
     result = priced(config)
     assert 0 < result.price - result.upper.value < 5e-4
-    fit = regression._gain
+    fit = regression.fitted_gain
 
     def late(terms, gains, *rest):
         return fit(terms, gains - 0.02, *rest)
 
-    monkeypatch.setattr(regression, "_gain", late)
+    monkeypatch.setattr(regression, "fitted_gain", late)
     poor = priced(config)
     assert poor.price > case["value"] + 0.002
     assert case["value"] - 0.004 < poor.upper.value < case["value"] + 3 * poor.upper.std_error

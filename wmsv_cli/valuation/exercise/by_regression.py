@@ -112,7 +112,7 @@ def plan_by_regression(
     progress: Progress,
 ) -> Plan:
     option, settings = residual.payout.option, simulator.config.simulation
-    fit = fitted(residual.payout, simulator, paths, replication, progress)
+    fit = fitted(residual.payout, simulator, replication, progress)
     payout = _ruled(residual, fit, simulator.scenario)
     blocks = simulator.sampler.blocks(_TRIAL_PATHS, Purpose.HEDGE, replication)
     trial = simulator.draw(next(blocks), payout.needs(simulator.times))

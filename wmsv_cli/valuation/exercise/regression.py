@@ -1,31 +1,30 @@
 """Fitting a rule and its hedge on pilot paths, from maturity back to today.
 
 On each date, what each path goes on to pay is regressed on the state and on holdings of the next
-step's shocks. Taking the hedge's gains out leaves far less noise for the earlier dates. The gain
-from ending the trade is then fitted again, with the most weight where it is nearly 0, since only
-its sign matters.
+step's shocks. Taking the hedge's gains out leaves far less noise for the earlier dates.
 """
 
 import math
 from dataclasses import replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from wmsv_cli.arrays import Array, Booleans, Floats
+from wmsv_cli.arrays import Floats
 from wmsv_cli.config.request.results import Progress
 from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.on_basket import OnBasket
 from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.simulator import Simulator
+from wmsv_cli.valuation.exercise.least_squares import fitted_gain, fitted_hedge
 from wmsv_cli.valuation.exercise.returns import ROWS, SINGLE, Waves
-from wmsv_cli.valuation.exercise.rule import Course, Gain, Reader, Rule, Step
+from wmsv_cli.valuation.exercise.rule import Course, Reader, Rule, Step
 from wmsv_cli.valuation.exercise.states import Frame, Sight
 from wmsv_cli.valuation.payout import Payout, Tail, tail_of
 from wmsv_cli.workers.executors import on_threads
 
-_PILOT_SHARE, _PILOT_PATHS = 0.5, (8_192, 131_072)
+_PILOT_SHARE, _PILOT_PATHS = 0.4, (8_192, 131_072)
 """The share is of the run's own paths."""
 _MOST_NUMBERS = 2**26
 """In the pilot, which so takes under 300 MB."""
@@ -34,13 +33,10 @@ _SPOT_SHIFTS = np.array([0, 1, -1, 0.5, -0.5, 0, 1.5, -1.5, 0.25, -0.25, 0, 0.75
 _DISPERSION = 0.15
 """Each block starts from its shift times this, in deviations until maturity. So the rule is also
 fitted where the Greeks move spot to."""
-_HEDGE_PATHS = 12_000
-"""The noise of 150 holdings then adds about 1% to the residual's variance."""
-_HEDGE_RIDGE = 1e-5
-_RIDGES = 10.0 ** np.array([-7, -5, -4, -3, -2, -1, 1])
-_BANDS = 0.3, 0.25
-"""For each fit in turn, the share of the paths that lie near enough to the boundary to count."""
-_FEWEST_PATHS = 200
+_PATHS_A_TERM = 20
+"""With fewer in the money, the gain is fitted on the paths out of the money too."""
+_STRETCH = 64
+"""So many neighbouring paths share their start."""
 
 
 class Fitted(NamedTuple):
@@ -51,8 +47,8 @@ class Fitted(NamedTuple):
     """What it loses by the noise in its weights."""
     doubtful: Floats
     """The chance that this noise changes its choice."""
-    endings: Floats
-    """The chance that it ends the trade, if it does not today."""
+    noise: float
+    """About the deviation of one hedged path."""
 
 
 def _reader_for(payout: Payout, simulator: Simulator) -> Reader:
@@ -92,7 +88,8 @@ def _pilot(
     )
     wanted = min(np.clip(_PILOT_SHARE * paths, *_PILOT_PATHS), _MOST_NUMBERS / numbers)
     own = reader.simulator_like(simulator, int(wanted))
-    size = min(own.sampler.block_paths, max(int(wanted) // _BLOCKS // 16, 4) * 16)
+    size = min(own.sampler.block_paths, int(wanted) // _BLOCKS)
+    size = max(size // _STRETCH, 1) * _STRETCH
     spread = _DISPERSION * min(1 / sight.waves[-1].long, 1.0)
 
     def read(which: BlockId) -> list[tuple[Course, float]]:
@@ -109,121 +106,52 @@ def _pilot(
     joined = [
         np.concatenate(each, axis=-1) for each in zip(*(c[:-1] for c, _ in parts), strict=True)
     ]
-    return Course._make([*joined, joined[-1]]), np.repeat(
-        [weight / (size * count) for _, weight in parts], size
-    )
+    weights = np.repeat([weight / (size * count) for _, weight in parts], size)
+    return Course._make([*joined, joined[-1]]), weights
 
 
-def _solved(products: Floats, moments: Floats, ridge: float) -> Floats:
-    """Least squares, with a ridge on all but the constant."""
-    sizes = np.sqrt(np.diag(products)) + 1e-150
-    scaled = products / np.outer(sizes, sizes) + np.diag([1e-13] + [ridge] * (len(sizes) - 1))
-    return np.asarray(np.linalg.solve(scaled, moments / sizes) / sizes)
-
-
-def _hedge(terms: Array, count: int, shocks: Array, values: Floats, weights: Floats) -> Array:
-    """The holdings of each shock, as weights of the first `count` terms."""
-    if len(values) < _FEWEST_PATHS:
-        return np.zeros((len(shocks), 1), SINGLE)
-    count = min(count, max(len(values) // (20 * len(shocks)), 1))
-    some = slice(None, None, -(-len(values) // _HEDGE_PATHS) | 1)
-    roots = np.sqrt(weights[some] / weights.max()).astype(SINGLE)
-    terms, shocks = terms[:, some] * roots, np.ascontiguousarray(shocks[:, some])
-    columns = np.concatenate([terms, *(terms[:count] * shock for shock in shocks)])
-    target = ((values[some] - values.mean()) * roots).astype(SINGLE)
-    solution = _solved((columns @ columns.T).astype(float), columns @ target, _HEDGE_RIDGE)
-    return solution[len(terms) :].reshape(len(shocks), count).astype(SINGLE)
-
-
-Sums: TypeAlias = list[tuple[Floats, Floats]]
-"""The normal equations of each half of the paths."""
-
-
-def _sums(terms: Array, target: Floats, weights: Floats, is_odd: Booleans) -> Sums:
-    sums = []
-    for half in (is_odd, ~is_odd):
-        on = np.flatnonzero(half & (weights > 0))
-        rows = terms.take(on, axis=1) * (roots := np.sqrt(weights[on]))
-        sums.append((rows @ rows.T, rows @ (target[on] * roots)))
-    return sums
-
-
-def _of_both(sums: Sums, ridge: float) -> Floats:
-    return _solved(sums[0][0] + sums[1][0], sums[0][1] + sums[1][1], ridge / 2)
-
-
-def _best_ridge(sums: Sums) -> float:
-    """The one with which each half's fit does best on the other half."""
-
-    def misfit(ridge: float) -> float:
-        fits = zip((_solved(*each, ridge) for each in sums), sums[::-1], strict=True)
-        return float(sum(c @ products @ c - 2 * c @ moments for c, (products, moments) in fits))
-
-    return float(min(_RIDGES, key=misfit))
-
-
-def _gain(terms: Array, gains: Floats, weights: Floats, is_odd: Booleans) -> tuple[Gain, Array]:
-    """The fitted gain from ending; and a sample of the error in its weights near the boundary."""
-
-    def width_of(expected: Floats, share: float) -> float:
-        sizes = np.abs(expected[::3])
-        return float(np.quantile(sizes, share, weights=weights[::3], method="inverted_cdf")) + 1e-30
-
-    expected = (
-        _of_both(_sums(terms, gains, weights * (np.arange(len(gains)) % 3 == 0), is_odd), 1e-6)
-        @ terms
-    )
-    distances = np.minimum(np.abs(expected) / width_of(expected, _BANDS[0]), 1e3)
-    sums = _sums(terms, gains, weights / (1 + distances**2), is_odd)
-    overall = _of_both(sums, _best_ridge(sums))
-    expected = overall @ terms
-    scatter = math.sqrt(np.average((gains - expected) ** 2, weights=weights))
-    width = min(width_of(expected, _BANDS[1]), 3 * scatter + 1e-30)  # there may be no boundary
-    sums = _sums(
-        terms, gains - expected, weights * np.maximum(1 - (expected / width) ** 2, 0) ** 2, is_odd
-    )
-    ridge = _best_ridge(sums)
-    first, second = (_solved(*each, ridge) for each in sums)
-    both = np.array([overall, _of_both(sums, ridge)], SINGLE)
-    return Gain(both, width), ((first - second) / 2).astype(SINGLE)
-
-
-def fitted(
-    payout: Payout, simulator: Simulator, paths: float, replication: int, progress: Progress
-) -> Fitted:
-    """The rule for a run of so many `paths`."""
-    reader = _reader_for(payout, simulator)
-    course, weights = _pilot(reader, simulator, paths, replication)
-    last, side = len(course.flows) - 1, payout.option.chooser
+def _fitted_on(reader: Reader, course: Course, weights: Floats, progress: Progress) -> Fitted:
+    last, side = len(course.flows) - 1, reader.payout.option.chooser
     values, steps = course.flows[last].copy(), list[Step | None]()
     ends, losses = np.zeros((last, len(weights)), bool), np.zeros((last, len(weights)), SINGLE)
     for date in reversed(range(last)):
         progress("finding the exercise rule", last - date, last)
         step, on = None, np.flatnonzero(course.goes_on[date])
         if len(on):
-            state = reader.sight.state(date, course.at(date, on))
-            frame = Frame.of(state, weights[on])
+            state, own = reader.sight.state(date, course.at(date, on)), weights[on]
+            frame = Frame.of(state, own)
             terms, count = frame.terms(state)
-            step = Step(frame, _hedge(terms, count, state.shocks, values[on], weights[on]), None)
+            step = Step(frame, fitted_hedge(terms, count, state.shocks, values[on], own), None)
             values[on] -= step.hedge(terms, state.shocks)
             is_open = course.is_open[date, on]
-            if is_open.any() and len(on) >= _FEWEST_PATHS:
-                used = is_open if is_open.sum() >= 20 * len(terms) else np.ones_like(is_open)
+            if is_open.any():
+                own = own * is_open if is_open.sum() >= _PATHS_A_TERM * len(terms) else own
                 gains = side * (course.proceeds[date, on] - values[on])
-                gain, error = _gain(
-                    terms[:, used], gains[used], weights[on][used], on[used] % 2 == 1
-                )
-                step, expected, noise = step._replace(gain=gain), gain(terms), error @ terms
-                ends[date, on] = is_open & (expected > 0)
-                losses[date, on] = np.abs(expected) * (
-                    is_open & (np.minimum(np.abs(noise), gain.width) > np.abs(expected))
-                )
+                gain, error = fitted_gain(terms, gains, own, on % 2 == 1)
+                step, expected = step._replace(gain=gain), gain(terms)
+                ends[date, on], sizes = is_open & (expected > 0), np.abs(expected)
+                is_doubtful = is_open & (np.minimum(np.abs(error @ terms), gain.width) > sizes)
+                losses[date, on] = sizes * is_doubtful
                 values = np.where(ends[date], course.proceeds[date], values)
         values += course.flows[date]
         steps.append(step)
-    ends[0] = False
-    reached = weights * ~np.logical_or.accumulate(
-        np.roll(ends, 1, axis=0) & (np.arange(last) > 0)[:, None]
-    )
-    by_date = ((reached * rows).sum(axis=1) for rows in (losses / 2, (losses > 0) / 2, ends))
-    return Fitted(Rule(reader, tuple(steps[::-1])), *by_date)
+    reached = np.tile(weights, (last, 1))
+    reached[2:] *= ~np.logical_or.accumulate(ends[1:-1], axis=0)
+    # An error changes the choice only if it has the wrong sign.
+    lost, doubtful = ((reached * rows).sum(axis=1) / 2 for rows in (losses, losses > 0))
+    noise = float(np.median(np.std(values.reshape(-1, _STRETCH), axis=1)))
+    return Fitted(Rule(reader, tuple(steps[::-1])), lost, doubtful, noise)
+
+
+def fitted(payout: Payout, simulator: Simulator, replication: int, progress: Progress) -> Fitted:
+    """A rule whose pilot is in proportion to the run. A first fit sizes a run to a target."""
+    reader, settings = _reader_for(payout, simulator), simulator.config.simulation
+
+    def for_a_run_of(paths: float) -> Fitted:
+        return _fitted_on(reader, *_pilot(reader, simulator, paths, replication), progress)
+
+    if settings.target_error is None:
+        return for_a_run_of(settings.paths)
+    first = for_a_run_of(0)
+    paths = (first.noise * payout.option.notional / settings.target_error) ** 2
+    return for_a_run_of(paths) if _PILOT_SHARE * paths > 2 * _PILOT_PATHS[0] else first
