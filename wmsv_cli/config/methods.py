@@ -17,6 +17,8 @@ class Traits(NamedTuple):
     slow_on_many_dates: bool = False
     chooses: bool = False
     """Whether it gives each trade one of the other methods."""
+    local_engine: str | None = None
+    """The one that stands in for `engine` under `local: true`."""
 
     @property
     def draws_paths(self) -> bool:
@@ -30,7 +32,9 @@ class Traits(NamedTuple):
 METHODS = {
     "exact": Traits("exact.ExactEngine", slow_on_many_dates=True),
     "bk": Traits("broadie_kaya.BroadieKayaEngine"),
-    "split": Traits("split.SplitEngine", has_time_steps=True, knows_bias=True),
+    "split": Traits(
+        "split.SplitEngine", has_time_steps=True, knows_bias=True, local_engine="local.LocalEngine"
+    ),
     "euler": Traits("euler.EulerEngine", has_time_steps=True),
     "qe": Traits("qe.QeEngine", has_time_steps=True),
     "fourier": Traits(None),

@@ -6,7 +6,7 @@ from wmsv_cli.model.dynamics import Dynamics, heston_dynamics
 from wmsv_cli.model.factors import Factor
 from wmsv_cli.model.parameters import Sensitivities
 from wmsv_cli.model.term_structure import TermStructure
-from wmsv_cli.model.values import Keyword, NonNegative, Number, between
+from wmsv_cli.model.values import Flag, Keyword, NonNegative, Number, between
 from wmsv_cli.model.volatility import Factors, Model, OneAssetJumps
 
 
@@ -22,6 +22,7 @@ class Heston(Model):
     factors: Factors = ()
     jumps: OneAssetJumps | None = None
     term_structure: TermStructure | None = None
+    local: Flag = False
 
     def dynamics(self) -> Dynamics:
         """Its own variance as a Wishart process with d = 1."""

@@ -43,6 +43,7 @@ class Model(Record):
         factors: tuple[Factor, ...] = ()
         jumps: Jumps | tuple[Jumps, ...] | tuple[CommonJumps, ...] | None = None
         term_structure: TermStructure | None = None
+        local: bool = False
 
     @model_validator(mode="after")
     def _has_parts_that_fit(self) -> Self:
@@ -65,7 +66,14 @@ class Model(Record):
         fields = serialise(self)
         if self.asset_count == 1 and not self.factors:
             fields.pop("factors", None)
+        if not self.is_local:
+            fields.pop("local", None)
         return fields
+
+    @property
+    def is_local(self) -> bool:
+        """Whether it stands for its local-volatility twin. A model need not have that key."""
+        return getattr(self, "local", False)
 
     @property
     def asset_count(self) -> int:

@@ -14,6 +14,7 @@ from wmsv_cli.model.record import problem_at
 from wmsv_cli.model.term_structure import TermStructure
 from wmsv_cli.model.values import (
     ROUNDING,
+    Flag,
     Keyword,
     Matrix,
     Number,
@@ -50,6 +51,7 @@ class Wasc(Model):
     factors: Factors = ()
     jumps: Annotated[tuple[CommonJumps, ...], BeforeValidator(listed)] = ()
     term_structure: TermStructure | None = None
+    local: Flag = False
 
     @model_validator(mode="after")
     def _has_a_whole_matrix_or_none(self) -> Self:

@@ -11,7 +11,7 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.model.dynamics import ZERO_SIGMA, Dynamics
 from wmsv_cli.model.parameters import Axis, Direction, Sensitivities, room_around
 from wmsv_cli.model.term_structure import TermStructure
-from wmsv_cli.model.values import ROUNDING, Keyword, Matrix, Number, Rows, between
+from wmsv_cli.model.values import ROUNDING, Flag, Keyword, Matrix, Number, Rows, between
 from wmsv_cli.model.volatility import Factors, Model, OneAssetJumps
 
 _AMPLE = 0.05
@@ -55,6 +55,7 @@ class Wishart(Model):
     factors: Factors = ()
     jumps: OneAssetJumps | None = None
     term_structure: TermStructure | None = None
+    local: Flag = False
 
     @field_validator("x0")
     @classmethod

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,7 @@ from wmsv_cli.simulation.jumps import Events, JumpDraw
 
 if TYPE_CHECKING:
     from wmsv_cli.simulation.engines.base import Block
+    from wmsv_cli.simulation.engines.local import LocalBlock
 
 T = TypeVar("T")
 
@@ -54,6 +55,11 @@ class Draw:
             self._memory[slot] = key, compute()
         value: T = self._memory[slot][1]
         return value
+
+    @property
+    def local(self) -> "LocalBlock | None":
+        """The block, if it is a local twin's."""
+        return cast("LocalBlock", self.diffusion) if self.scenario.process.is_local else None
 
     @property
     def diffusion_log_price(self) -> Floats:
@@ -172,7 +178,7 @@ class Draw:
         if with_x and (stored := self.diffusion.x) is not None:
             x = self.remembered("x", key, lambda: _rows(stored, dates))
             x = np.moveaxis(x[..., : self.count], -1, 0)
-        origin = _Origin(self, scenario, dates)
+        origin = (_LocalOrigin if self.local else _Origin)(self, scenario, dates)
         return Paths(times, scenario.market.spot, after.T, before.T, x, origin)
 
 
@@ -233,3 +239,17 @@ class _Origin:
             return _rows(self.draw.spare_uniforms().random(shape), self.dates)
 
         return self._remembered("uniforms", compute)
+
+
+class _LocalOrigin(_Origin):
+    def _both(self, row: int) -> Floats:
+        assert self.draw.local is not None
+        compute = partial(self.draw.local.step_variances, self.scenario.process.weights, self.dates)
+        both = self.draw.remembered("step_variances", self.dates.tobytes(), compute)
+        return both[row][:, : self.draw.count].T
+
+    def step_variances(self) -> Floats:
+        return self._both(0)
+
+    def step_leverages(self) -> Floats:
+        return self._both(1)

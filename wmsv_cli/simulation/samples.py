@@ -112,7 +112,7 @@ class _Source:
         self.config = self._simulator.config  # with the steps that the method chose
         self.scrambles = self._simulator.sampler.scrambles
         self.assets = tuple(config.market.assets or ())
-        d = len(self.assets) or self._simulator.process.factors
+        d = len(self.assets) or (1 if config.model.is_local else self._simulator.process.factors)
         self.shape = (self.settings.paths, len(self.times), d, d)
         self.price_shape = self.shape[: 3 if self.assets else 2]
         self.bytes = 8 * (math.prod(self.shape) + math.prod(self.price_shape))

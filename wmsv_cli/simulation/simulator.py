@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from wmsv_cli.kernels.normals import Source
     from wmsv_cli.simulation.engines.base import Block, Engine, Settings
     from wmsv_cli.simulation.engines.discretised import DiscretisedEngine
+    from wmsv_cli.simulation.engines.local import LocalEngine
 
 T = TypeVar("T")
 
@@ -119,9 +120,8 @@ class Simulator:
         self.config, self.only_reads = config, only_reads
         settings, self.process = config.simulation, model
         scheme = TimeSteps.to(self.times, model.clock, settings.steps)
-        self.scenario = Scenario(
-            config.market, model, 0.0, scheme if settings.traits.knows_bias else None
-        )
+        has_law = settings.traits.knows_bias and not model.is_local
+        self.scenario = Scenario(config.market, model, 0.0, scheme if has_law else None)
         count, entries = len(self.times), self.process.factors**2
         least = _least_block(config.simulation)
         paths = max(_BLOCK_STEPS // count, least) * 4 // max(entries, 4)
@@ -163,7 +163,8 @@ class Simulator:
         )
 
     def _build_engine(self, process: Process) -> "Engine":
-        build = partial(engine_class(self.config.simulation.method), process, self.times)
+        kind = engine_class(self.config.simulation.method, process.is_local)
+        build = partial(kind, process, self.times)
         (engine,) = on_threads(build, [self._settings()], 1)  # Ctrl-C cannot stop a compilation
         return engine
 
@@ -176,7 +177,7 @@ class Simulator:
         return locate(self.times, times)
 
     def _source(self, which: BlockId, part: Part) -> "Source":
-        return self.sampler.source(which, part, self.engine, len(self.process.jumps))
+        return self.sampler.source(which, part, self.engine, len(self.process.drawn_jumps))
 
     def _simulate(
         self, engine: "Engine", which: BlockId, needs: Needs, state: Floats | None = None
@@ -194,7 +195,7 @@ class Simulator:
         x0: Floats | None = None,
     ) -> Draw:
         jumps, process = None, scenario.process
-        if process.jumps:
+        if process.drawn_jumps:
             law = self._table(("jumps", shift), partial(JumpLaw, process, self.times))
             shape = len(block.log_price), block.log_price.shape[-1]
             jumps = law.draw(self._source(which, Part.JUMPS), *shape)
@@ -211,6 +212,11 @@ class Simulator:
 
     def draw(self, which: BlockId, needs: Needs) -> Draw:
         return self._completed(which, self._simulate(self.engine, which, needs), self.scenario)
+
+    def with_half_the_steps(self, which: BlockId, needs: Needs) -> Draw:
+        """A local twin's block again, along the same Brownian motions."""
+        engine = self._table("halved", cast("LocalEngine", self.engine).halved)
+        return self._completed(which, self._simulate(engine, which, needs), self.scenario)
 
     def specimen(self, needs: Needs, paths: int = 2) -> Draw:
         """A few paths, to see the form of what an option makes of them."""
@@ -230,14 +236,15 @@ class Simulator:
     def shifted(self, which: BlockId, needs: Needs, shift: Shift, unshifted: Draw) -> Draw:
         """The block again from the same random numbers."""
         scenario = self.scenario_under(shift)
-        if shift.axis.moves_jumps:
+        if shift.axis.moves_jumps and self.process.drawn_jumps:
             return self._completed(which, unshifted.diffusion, scenario, shift)
         if shift.axis.moves_clock:
             build = partial(self.engine.on_clock_of, scenario.process, self._settings())
         else:
             build = partial(self._build_engine, scenario.process)
         engine = self._table(("engine", shift), build)
-        if shift.axis.key == SCALE and self.config.simulation.traits.has_time_steps:
+        is_stepped = self.config.simulation.traits.has_time_steps
+        if shift.axis.key == SCALE and is_stepped and not self.process.is_local:
             return self._completed(which, self._rescaled(engine, which, needs, unshifted), scenario)
         return self._completed(which, self._simulate(engine, which, needs), scenario, shift)
 

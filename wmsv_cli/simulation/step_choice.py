@@ -15,6 +15,8 @@ BIAS_SHARE = 0.1
 _FEWEST, _MOST = 4, 10_000
 _WHEN_UNKNOWN = 256
 """The least that will do where the bias cannot be computed."""
+MOST_LOCAL_STEPS, _LOCAL_STEPS = 4000, 24
+"""Those of a local twin. With the second, single assets' barriers were within 2e-5 of spot."""
 
 
 def fewest_steps(
@@ -44,6 +46,8 @@ def steps_for_paths(process: Process, times: Floats, paths: int) -> int:
     The measure is the joint transform of the log-price and X, on the first and last dates, at
     arguments of their own size. Its error on a sample is about 1 / √(2 paths).
     """
+    if process.is_local:
+        return _LOCAL_STEPS * (1 + (process.assets > 1))
     diffusion, dates = process.without_jumps(), sorted({float(times[0]), float(times[-1])})
     with np.errstate(all="ignore"):
         means = [diffusion.mean_matrix(time) for time in dates]

@@ -114,10 +114,10 @@ class Config(Record):
     @field_validator("simulation")
     @classmethod
     def _usual_method(cls, settings: Simulation, info: ValidationInfo) -> Simulation:
-        """No one method takes every trade on several assets and is also the best for most."""
-        is_open = "method" not in settings.model_fields_set and isinstance(
-            info.data.get("model"), Wasc
-        )
+        """On several assets, or under a local twin, no one method suits every trade."""
+        model = info.data.get("model")
+        lacks_one = isinstance(model, Wasc) or (model is not None and model.is_local)
+        is_open = lacks_one and "method" not in settings.model_fields_set
         return settings.replace(method="auto") if is_open else settings
 
     @field_validator("market")

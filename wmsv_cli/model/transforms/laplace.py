@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wmsv_cli.arrays import Array, Complexes, Floats, Integers
+from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.drivers import Driver, JumpKind
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.term_structure import Clock
@@ -22,6 +23,9 @@ from wmsv_cli.model.wasc import OneOfSeveral
 
 Exponents: TypeAlias = tuple[Complexes, tuple[Complexes, ...]]
 """a, and a θ for each driver, in the logarithm a − Σ tr[θ x0] of a transform."""
+
+LOCAL_HORIZON = 1.0
+"""The years over which a local twin takes the model's correlations, to hold them constant."""
 
 _interned = functools.lru_cache(maxsize=1024, typed=True)(lambda process: process)
 _restricted = functools.lru_cache(maxsize=1024)(Driver.restricted)
@@ -40,11 +44,14 @@ class Process:
     clock: Clock = field(default_factory=Clock)
     powers: tuple[float, ...] | None = None
     """None where all the assets matter. Z is then the mean of the Yᵢ."""
+    is_local: bool = field(default=False, kw_only=True)
+    """Whether the paths follow its local-volatility twin, which shares only what it `knows`."""
 
     @staticmethod
     def of(model: Model) -> "Process":
         jumps = tuple(entry.kind for entry in model.jump_kinds)
-        process = Process(model.drivers(), jumps, Clock.of(model.term_structure))
+        clock = Clock.of(model.term_structure)
+        process = Process(model.drivers(), jumps, clock, is_local=model.is_local)
         if isinstance(model, OneOfSeveral):
             return process.marginal(np.eye(process.assets)[model.index])
         return process.interned()
@@ -54,8 +61,26 @@ class Process:
         return cast(Self, _interned(self))
 
     def of_model(self) -> "Process":
-        """The model's own law, where this is that of a scheme with time steps."""
+        """The model's own law, where this is that of a scheme with time steps or of a twin."""
         return Process(self.drivers, self.jumps, self.clock, self.powers)
+
+    def knows(self, times: Sequence[float] | Floats) -> bool:
+        """Whether the transforms give the paths' joint law of Z at these times.
+
+        A local twin has the model's law of one asset's price on one date, and nothing more.
+        """
+        if not self.is_local:
+            return True
+        return bool(np.count_nonzero(times) <= 1 and np.count_nonzero(self.weights) == 1)
+
+    def _check_known(self, times: Sequence[float] | Floats) -> None:
+        if not self.knows(times):
+            raise UnsupportedError("local: no transform reaches beyond one price on one date")
+
+    @property
+    def drawn_jumps(self) -> tuple[JumpKind, ...]:
+        """Those that the paths have. A local twin's are in its surface."""
+        return () if self.is_local else self.jumps
 
     def without_jumps(self) -> Self:
         return replace(self, jumps=())
@@ -127,6 +152,8 @@ class Process:
 
     def covariances(self, x: Floats) -> Floats:
         """The covariance of a `wasc` model's assets, for X along the last two axes."""
+        if self.is_local:
+            return x
         total = np.zeros((*x.shape[:-2], self.assets, self.assets))
         for driver in self.drivers:
             first, end = driver.places[0], driver.places[-1] + 1
@@ -217,6 +244,7 @@ class Process:
         self, s: ArrayLike, times: Sequence[float], weights: Sequence[float]
     ) -> Complexes:
         """log E[exp(s Σᵢ weightsᵢ Z(timesᵢ))]."""
+        self._check_known(times)
         s = np.atleast_1d(np.asarray(s, dtype=complex))
         if len(times) == 1:
             return self.log_mgf(s * weights[0], times[0])
@@ -257,6 +285,7 @@ class Process:
         the shape (times, ends, arguments, 1 + entries), with φ and then the weights of X's
         `entries`. They are 0 from the end on.
         """
+        self._check_known(np.union1d(times, ends))
         exponents, first = np.zeros((len(times), *s.shape, 1 + len(self.entries[0])), complex), 1
         starts = np.minimum(times[:, None], ends)[..., None]
         exponents[..., 0] = -self.independent_logs(s, starts, ends[:, None])
@@ -273,6 +302,7 @@ class Process:
 
         The second array is log E[exp(s × that return)] today.
         """
+        self._check_known(times)
         starts, ends = times[:-1], times[1:]
         logs = self.independent_logs(s, starts[:, None], ends[:, None]).ravel()
         each = [law.exponents_of_returns(s, starts, ends, near_zero) for law in self.laws]
