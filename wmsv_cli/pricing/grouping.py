@@ -102,8 +102,8 @@ class Grouping:
         return Group(method, tuple(sorted(indices)), min(indices))
 
     def _each_its_best(self) -> Iterator[Group]:
-        options, market = self._config.options, self._config.market
-        left = [i for i in self._schedules if not has_transform(options[i], market)]
+        options, scenario = self._config.options, self._planner.scenario
+        left = [i for i in self._schedules if not has_transform(options[i], scenario)]
         early = list(self._exercised(left))
         plain = self._by_schedule(set(left) - {index for some in early for index in some})
         sets: list[tuple[int, set[float], list[int]]] = []

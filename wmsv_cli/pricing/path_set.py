@@ -20,8 +20,10 @@ from wmsv_cli.pricing.summary import quantile_for, summarised, with_scheme_bias
 from wmsv_cli.products.base import Option
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.simulator import Simulator
+from wmsv_cli.valuation.analytic.prices import has_transform
 from wmsv_cli.valuation.analytic.scheme_bias import SchemeBias
 from wmsv_cli.valuation.measures.plan import Plan
+from wmsv_cli.valuation.measures.step_bias import StepBias
 from wmsv_cli.valuation.sizes import large_payoff
 from wmsv_cli.workers.cluster import on_cluster
 from wmsv_cli.workers.executors import on_threads
@@ -63,10 +65,16 @@ class PathSet:
         """It keeps the plans, unless an option shows its own bias and has the scheme's hedge."""
         config = self.config.with_settings(steps=steps)
         other = PathSet(config, self.options, self._planner, self.simulator.stream)
-        if not any(option.hints.has_transform(config.market) for option in self.options):
+        if not any(has_transform(option, self.simulator.scenario) for option in self.options):
             other._plans = self._plans
-        other.bias = self.bias
+        if "bias" in vars(self):
+            other.bias = self.bias
         return other
+
+    @property
+    def least_errors(self) -> list[float]:
+        """For each option, the error that no number of paths removes."""
+        return [residual.sizes.least_error for residual in self._residuals]
 
     def forget_plans(self) -> None:
         """Exercise rules take much memory."""
@@ -83,6 +91,8 @@ class PathSet:
 
         if replication not in self._plans:
             plans = self._planner.plans(self._residuals, self.simulator, replication, preparing)
+            if self.simulator.process.is_local:
+                plans = (p._replace(others=(*p.others, StepBias(p.price.residual))) for p in plans)
             self._plans = {replication: tuple(plans)}
         return Job(self.simulator, self._plans[replication], self._for_reruns)
 
@@ -167,7 +177,10 @@ class PathSet:
         It leaves out the Greeks that need reruns, which would take most of its time.
         """
         job, which = self._job(0, progress), (Purpose.FORECAST, 0)
-        plans = (p._replace(others=tuple(m for m in p.others if not m.reruns)) for p in job.plans)
+        plans = (
+            p._replace(others=tuple(m for m in p.others if isinstance(m, StepBias) or not m.reruns))
+            for p in job.plans
+        )
         job = replace(job, plans=tuple(plans))
         return self._run(
             job, which, FORECAST_PATHS, None, lambda *_: progress("sizing the run", 0, 1)

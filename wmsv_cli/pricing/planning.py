@@ -15,6 +15,7 @@ from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Needs, Simulator
 from wmsv_cli.valuation.analytic.directions import Directions
 from wmsv_cli.valuation.analytic.nearby import ACCURACY, near_edges
+from wmsv_cli.valuation.analytic.prices import check_meaning
 from wmsv_cli.valuation.exercise.planning import may_pay_early, plan_exercise, plan_holding
 from wmsv_cli.valuation.greeks.bumps import ModelGreeks
 from wmsv_cli.valuation.greeks.market import market_greeks
@@ -53,40 +54,47 @@ class Planner:
 
     def __init__(self, config: Config) -> None:
         settings, market = self._settings, self._market = config.simulation, config.market
-        self._scenario = Scenario(market, Process.of(config.model))
+        self.scenario = Scenario(market, Process.of(config.model))
         self._directions = Directions(
             config.model, market, settings.greek_groups, settings.buckets or ()
         )
-        self._tail_of = functools.cache(functools.partial(tail_of, scenario=self._scenario))
+        self._tail_of = functools.cache(functools.partial(tail_of, scenario=self.scenario))
         self.greeks = self._directions.names()
 
     def tail(self, option: Option) -> Tail:
         if self._market.assets:
-            views = option.hints.marginals(self._scenario)
+            views = option.hints.marginals(self.scenario)
             tails = {self._tail_of(option.hints.grows_with(), scenario=view) for view in views}
             return max(tails, key=list(Tail).index)
         return self._tail_of(option.hints.grows_with())
 
     def conditions(self, option: Option) -> bool:
-        return self._settings.variance_reduction and can_condition(option, self._market)
+        is_wanted = self._settings.variance_reduction and not self.scenario.process.is_local
+        return is_wanted and can_condition(option, self._market)
 
     def residual(self, option: Option, payoff: float, simulator: Simulator) -> Residual:
         """Without a hedge yet. `payoff` is the option's `large_payoff`."""
+        check_meaning(option, self.scenario)
         settings, times = simulator.config.simulation, option.schedule(self._market)
+        has_means = all(self.scenario.process.knows(on.times) for on in option.hints.averaged())
+        has_means = has_means and has_parity(option, self._market)
         payout = Payout(
             option,
             times,
-            by_parity=self.tail(option) is not Tail.LIGHT and has_parity(option, self._market),
+            by_parity=self.tail(option) is not Tail.LIGHT and has_means,
             conditioned=self.conditions(option),
-            by_cases=has_rare_jumps(self._scenario.process, times[-1]),
+            by_cases=has_rare_jumps(self.scenario.process, times[-1]),
         )
         tolerance = 0.0 if settings.traits.has_time_steps else settings.tolerance
-        sizes = Sizes.of(payout, self._scenario, tolerance, payoff)
+        sizes = Sizes.of(payout, self.scenario, tolerance, payoff)
         least, target = abs(option.notional) * sizes.least_error, settings.target_error
         if target is not None and target < least:
+            limit, remedy = "the tolerance allows", "lower the tolerance or "
+            if not tolerance:
+                limit, remedy = "a local twin's tables allow", ""
             raise InputError(
-                f"target_error: {target:g} is below the {least:.1e} that the tolerance allows for "
-                f"{option.label}; lower the tolerance or raise the target"
+                f"target_error: {target:g} is below the {least:.1e} that {limit} for "
+                f"{option.label}; {remedy}raise the target"
             )
         return Residual(payout, sizes, Portfolio(option))
 

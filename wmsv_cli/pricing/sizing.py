@@ -1,5 +1,6 @@
 """The size of a run, from a forecast of its errors: the paths of each set, and `split`'s steps."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,8 +10,9 @@ from wmsv_cli.model.limits import MAX_PATHS
 from wmsv_cli.model.transforms.inversion import ACCURACY
 from wmsv_cli.pricing.book import Position, total_of
 from wmsv_cli.pricing.path_set import FORECAST_PATHS, PathSet
-from wmsv_cli.simulation.step_choice import BIAS_SHARE, fewest_steps
+from wmsv_cli.simulation.step_choice import BIAS_SHARE, MOST_LOCAL_STEPS, fewest_steps
 from wmsv_cli.valuation.measures.base import PRICE
+from wmsv_cli.valuation.measures.step_bias import STEP_BIAS
 
 _SOBOL_RATE = 0.75
 """The fastest that the error of Sobol points falls with their number, over many time steps."""
@@ -21,6 +23,8 @@ _USUAL_PATHS, _PATHS_WITH_GREEKS = 100_000, 9_000
 _LEAST_WORK = 3e6
 """With Greeks, about four CPU seconds. A small book gets that, or the usual paths if fewer."""
 _FEWEST_PATHS, _MOST_MORE = 4096, 8
+_LOCAL_BIAS_SHARE, _WORTH_NEW_TABLES, _MOST_GROWTH = 0.25, 1.4, 16
+"""The first is in standard errors, and of a bound that is mostly the forecast's noise."""
 
 
 def work_of(paths: PathSet) -> float:
@@ -70,9 +74,24 @@ def _errors(paths: PathSet, forecast: Sequence[Position], count: int | None) -> 
     return np.asarray(np.maximum(noise * (drawn / size) ** rate, whole * drawn / size))
 
 
+def _with_enough_local_steps(
+    paths: PathSet, forecast: Sequence[Position], errors: Floats
+) -> PathSet:
+    """The forecast measures each bias, which may be as large as that measure's own error."""
+    biases = [math.hypot((bias := p.readings[STEP_BIAS]).value, bias.error) for p in forecast]
+    errors = np.maximum(errors, paths.least_errors)
+    growth = math.sqrt(np.max(biases / np.maximum(_LOCAL_BIAS_SHARE * errors, 1e-300)))
+    if growth < _WORTH_NEW_TABLES:
+        return paths
+    steps = min(growth, _MOST_GROWTH) * (paths.simulator.engine.time_steps or 1)
+    return paths.with_steps(min(math.ceil(steps), MOST_LOCAL_STEPS))
+
+
 def with_enough_steps(paths: PathSet, forecast: Sequence[Position], count: int | None) -> PathSet:
     """With the bias of each price well under the standard error of `count` paths."""
     simulator = paths.simulator
+    if simulator.process.is_local:
+        return _with_enough_local_steps(paths, forecast, _errors(paths, forecast, count))
     model, bias = simulator.process, paths.bias
     scales = np.array(paths.scales)
     allowed = np.maximum(BIAS_SHARE * _errors(paths, forecast, count), 10 * ACCURACY * scales)

@@ -13,12 +13,15 @@ from wmsv_cli.valuation.analytic.least_variance import with_leans_added
 from wmsv_cli.valuation.analytic.scheme_bias import Bias
 from wmsv_cli.valuation.measures.base import PRICE, Observations, Readings
 from wmsv_cli.valuation.measures.plan import Plan
+from wmsv_cli.valuation.measures.step_bias import STEP_BIAS
 from wmsv_cli.valuation.moments import Z_95
 from wmsv_cli.valuation.payout import Tail
 from wmsv_cli.valuation.readings import Observed, Reading
 
 _NOTABLE_BIAS = 0.25
 """In standard errors. At this bias a 95% interval covers 94.3% of the time."""
+_CLEAR = 3
+"""A measured bias counts as far as it stands out from so many of its own errors."""
 
 
 class Shifts(NamedTuple):
@@ -126,6 +129,10 @@ def summarised(
     if plan.price.reads_paths:
         notes = *plan.notes, *_method_notes(plan, tail, simulator, readings[PRICE].error)
         result = replace(result, notes=(*result.notes, *notes))
+    if measured := readings.get(STEP_BIAS):
+        result = with_scheme_bias(
+            result, Bias(measured.value, result.option, True, measured.error), plan
+        )
     return result, readings
 
 
@@ -141,7 +148,7 @@ def with_scheme_bias(result: Result, bias: Bias, plan: Plan) -> Result:
         note = "the bias of the time steps could not be computed, and the interval leaves it out"
         return replace(result, notes=(*result.notes, note))
     notes = result.notes
-    if abs(bias.value) > _NOTABLE_BIAS * (result.std_error or 0.0):
+    if abs(bias.value) - _CLEAR * bias.error > _NOTABLE_BIAS * (result.std_error or 0.0):
         whose = "the scheme's bias" if bias.own else "the nearest European option's scheme bias"
         notes += (f"{whose} is not small beside the standard error; raise steps",)
     return replace(result, scheme_bias=bias.value, scheme_bias_of=bias.source, notes=notes)

@@ -42,6 +42,7 @@ class Tail(Enum):
 def tail_of(product: PowerProduct | None, scenario: Scenario) -> Tail:
     if product is None:
         return Tail.LIGHT
+    scenario = Scenario(scenario.market, scenario.process.of_model())  # a twin's tails are alike
     second = log_moment(scenario.process, product.times, [2 * w for w in product.weights])
     if second == math.inf:
         return Tail.INFINITE
@@ -65,7 +66,7 @@ def mean_underlying(option: Option, scenario: Scenario) -> float:
 
 
 def has_rare_jumps(process: Process, horizon: float) -> bool:
-    return bool(process.jumps) and process.expected_jumps(horizon) < _RARE
+    return bool(process.drawn_jumps) and process.expected_jumps(horizon) < _RARE
 
 
 @dataclass(frozen=True)

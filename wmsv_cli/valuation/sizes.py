@@ -16,6 +16,7 @@ from wmsv_cli.products.base import Option
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.analytic.nearby import ACCURACY, Nearby, near_edges
+from wmsv_cli.valuation.analytic.prices import has_transform
 from wmsv_cli.valuation.payout import Payout
 
 _integrated_variance = functools.lru_cache(maxsize=64)(
@@ -26,6 +27,9 @@ _integrated_variance = functools.lru_cache(maxsize=64)(
 _CAUTION = {True: 1.5, False: 15.0}
 """Factors on a stake: where the edge is the payoff's own, and where it only stands for it. A step
 of a Greek multiplies a remote value by a few, and an average's tail is heavier than its edge's."""
+_OF_LOCAL_TABLES = 5e-6
+"""What a local twin's tables may leave in a price, as a share of a large payoff. Europeans and
+barriers that were summed over the tables of nine models were within twice this."""
 _TRIAL_PATHS, _TRIAL_MOVES = 64, (-0.75, -0.5, 0.0, 1.0)
 """Moves of spot that take most options well into the money."""
 
@@ -88,7 +92,7 @@ class Sizes:
         hints, scenario = self.payout.option.hints, self.scenario
         groups = [] if scenario.market.assets else hints.deciding_edges(scenario.market)
         groups = [near for edges in groups if (near := tuple(near_edges(edges, scenario)))]
-        size = self.scale * _CAUTION[hints.has_transform(scenario.market)]
+        size = self.scale * _CAUTION[has_transform(self.payout.option, scenario)]
         stakes = [_least_stake(groups, scenario)]
         if self.payout.by_cases and scenario.process.jumps:
 
@@ -137,7 +141,7 @@ class Sizes:
             chances,
             unseen,
             rounding,
-            tolerance * scale * width / 2,
+            _OF_LOCAL_TABLES * scale if process.is_local else tolerance * scale * width / 2,
             counts,
             payout,
             scenario,

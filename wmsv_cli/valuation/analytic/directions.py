@@ -12,7 +12,7 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.parameters import SCALE, SPOT, Axis, Direction, Sensitivities
 from wmsv_cli.model.transforms.correlation_shift import CorrelationShift
-from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.laplace import LOCAL_HORIZON, Process
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.base import Option
 from wmsv_cli.valuation.analytic.deviations import Deviations, rounded
@@ -68,6 +68,11 @@ class Directions:
         self._model, self._market, self._buckets = model, market, tuple(buckets)
         self._process, self._assets = Process.of(model), list(market.assets or ())
         self._groups = groups = set(groups)
+        if "hedge" in groups and model.is_local:
+            raise UnsupportedError(
+                "risk: hedge follows the model's own variance as it moves with spot, and a local "
+                "twin has none; leave it out"
+            )
         if self._assets and groups & {"vega", "vol"}:
             self._groups = groups - {"vega", "vol"} | {"scale", *["vol"] * bool(buckets)}
 
@@ -121,6 +126,7 @@ class Directions:
             direction = Direction(Axis(SCALE, self._unit(asset)), 0.5, 0.5)
             found[f"vega_{self._assets[asset]}"] = {direction: POINT / slope}
         if len(members) > 1:
+            last = LOCAL_HORIZON if self._process.is_local else last
             shift = _correlation(self._model, rounded(last))
             found["correlation"] = {shift.direction(): POINT / shift.rate(last)}
         return found

@@ -195,7 +195,7 @@ class TransformGreeks:
 
     @np.errstate(over="ignore", invalid="ignore")
     def of(self, options: Sequence[Option]) -> list[dict[Hashable, float]]:
-        settled, claims, others = sort_options(options, self._market)
+        settled, claims, others = sort_options(options, self._base)
         greeks = {i: self._of_settled(options[i], payments) for i, payments in settled.items()}
         greeks |= {index: self._of_other(options[index]) for index in others}
         for group in claims:

@@ -19,8 +19,25 @@ from wmsv_cli.products.on_basket import OnBasket
 from wmsv_cli.products.payments import Payments
 
 
-def has_transform(option: Option, market: Market) -> bool:
-    return option.settlement(market) is not None or option.hints.has_transform(market)
+def has_transform(option: Option, scenario: Scenario) -> bool:
+    """Whether it needs no paths: it is settled, or the transform knows the law of all it reads."""
+    market, hints, process = scenario.market, option.hints, scenario.process
+    if option.settlement(market) is not None:
+        return True
+    if process.is_local:
+        read = process.marginal(hints.only_reads(market) or process.weights)
+        if hints.reads_model or not read.knows(option.schedule(market)):
+            return False
+    return hints.has_transform(market)
+
+
+def check_meaning(option: Option, scenario: Scenario) -> None:
+    """Refuse a trade that no method could price."""
+    if scenario.process.is_local and option.trade_in(scenario.market)[0].hints.reads_model:
+        raise UnsupportedError(
+            f"{option.label}: a volatility index is a formula in the model's own variance, and a "
+            "local twin has none; price it without `local`"
+        )
 
 
 def claim_values(scenario: Scenario, claims: Sequence[Claim]) -> Floats:
@@ -55,16 +72,19 @@ class Sorted(NamedTuple):
     others: list[int]
 
 
-def sort_options(options: Sequence[Option], market: Market) -> Sorted:
+def sort_options(options: Sequence[Option], scenario: Scenario) -> Sorted:
     """Raises UnsupportedError if an option has no transform price."""
-    settled, others = {}, []
+    settled, others, market = {}, [], scenario.market
     groups: dict[tuple[PowerProduct, bool], dict[int, Claim]] = defaultdict(dict)
     for index, option in enumerate(options):
         if (payments := option.settlement(market)) is not None:
             settled[index] = payments
-        elif not option.hints.has_transform(market):
+        elif not has_transform(option, scenario):
+            check_meaning(option, scenario)
             cause = "cash dividends" if market.dividend_times(option.maturity) else "this option"
-            other = "split" if market.assets else "exact"
+            if option.hints.has_transform(market):
+                cause = "more than one price on one date under a local twin"
+            other = "split" if market.assets or scenario.process.is_local else "exact"
             raise UnsupportedError(
                 f"fourier cannot price {option.label}: there is no transform for {cause}; "
                 f"use {other}"
@@ -80,7 +100,7 @@ def sort_options(options: Sequence[Option], market: Market) -> Sorted:
 def transform_prices(options: Sequence[Option], scenario: Scenario) -> Floats:
     """The price of each option, for a notional of 1."""
     values = np.empty(len(options))
-    settled, claims, others = sort_options(options, scenario.market)
+    settled, claims, others = sort_options(options, scenario)
     for index, payments in settled.items():
         values[index] = payments.value(scenario)[0]
     for group in claims:
@@ -101,13 +121,13 @@ def transform_prices(options: Sequence[Option], scenario: Scenario) -> Floats:
 
 def references(options: Sequence[Option], scenario: Scenario) -> list[float | str | None]:
     """For each option its transform price, None if it has none, or why it could not be computed."""
-    wanted = [option for option in options if has_transform(option, scenario.market)]
+    wanted = [option for option in options if has_transform(option, scenario)]
     try:
         prices: list[float | str | None] = transform_prices(wanted, scenario).tolist()
     except UnsupportedError as error:
         alone = len(wanted) == 1
         prices = [str(error)] if alone else [references([one], scenario)[0] for one in wanted]
-    return [prices.pop(0) if has_transform(o, scenario.market) else None for o in options]
+    return [prices.pop(0) if has_transform(o, scenario) else None for o in options]
 
 
 def implied_volatility(option: Option, market: Market, price: float) -> float | None:

@@ -58,6 +58,8 @@ class Bias(NamedTuple):
     value: float
     source: str
     own: bool
+    error: float = 0.0
+    """Its standard error, if it was measured on paths."""
 
 
 class SchemeBias:

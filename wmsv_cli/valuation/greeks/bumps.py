@@ -75,7 +75,7 @@ class Bump:
     def simulate(self, simulator: Simulator, which: BlockId, needs: Needs, draw: Draw) -> Moved:
         """A block at each shift, or for a move of x0 one block that has both."""
         shifts = self.shifts
-        if self.axis.moves_start:
+        if self.axis.moves_start and not simulator.process.is_local:  # whose x0 is in its surface
             moved, took_first = simulator.from_two_starts(which, needs, shifts, self._share, draw)
             return Moved([(moved, None)], took_first)
         return Moved([(simulator.shifted(which, needs, shift, draw), shift) for shift in shifts])

@@ -20,6 +20,7 @@ from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.valuation.analytic.nearby import Nearby
+from wmsv_cli.valuation.analytic.prices import has_transform
 from wmsv_cli.valuation.differences import Stencil, halved
 from wmsv_cli.valuation.hedging.hedge import Hedge
 from wmsv_cli.valuation.hedging.instruments import Claims, Forward
@@ -84,7 +85,7 @@ class Replica:
         hints, fit = option.hints, hedge.replica
         payoff = hedge.payoff_spread, not hints.is_continuous()
         # Of several assets, a transform price may be too slow to take at every point of a stencil.
-        if base.market.assets or not (hedge.has_exact_legs and hints.has_transform(base.market)):
+        if base.market.assets or not (hedge.has_exact_legs and has_transform(option, base)):
             doubt = (
                 _LEAST_DOUBT
                 if fit.is_perfect

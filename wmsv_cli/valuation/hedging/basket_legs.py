@@ -70,7 +70,8 @@ def basket_offer(payout: Payout, base: Scenario) -> Offer:
     for on in option.hints.underlyings(base.market):
         view = base.marginal(on)
         process = view.process
-        if log_moment(process, [last], [1.0]) < math.inf:  # or else no transform could value them
+        # Otherwise no transform could value them.
+        if process.knows([last]) and log_moment(process, [last], [1.0]) < math.inf:
             own = Payout(_stand_in(option, base, view, last), payout.times)
             tails = cache(partial(tail_of, scenario=view))
             offers[on] = offer_for(own, view, tails)

@@ -15,6 +15,7 @@ from wmsv_cli.products.edges import Edge
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.valuation.analytic.deviations import Deviations
 from wmsv_cli.valuation.analytic.nearby import Nearby, near_edges
+from wmsv_cli.valuation.analytic.prices import has_transform
 from wmsv_cli.valuation.hedging.instruments import (
     Average,
     Claims,
@@ -22,6 +23,7 @@ from wmsv_cli.valuation.hedging.instruments import (
     FinalVariance,
     Forward,
     Instruments,
+    LogContracts,
     Proxy,
 )
 from wmsv_cli.valuation.hedging.period_legs import PeriodLegs
@@ -41,7 +43,7 @@ def edges_of(payout: Payout, nearby: Nearby) -> list[Edge]:
         with contextlib.suppress(UnsupportedError):
             peaks = ((t, level) for t in ends for level in nearby.around_the_peak(t).tolist())
             return [Edge(PowerProduct.price_at(time), level, True) for time, level in peaks]
-    return near_edges(edges or (), base)
+    return near_edges([edge for edge in edges or () if base.process.knows(edge.on.times)], base)
 
 
 class Hedge(NamedTuple):
@@ -103,7 +105,8 @@ class Offer:
         try:
             # Beside a spike few paths move any leg, and there the replica is needed most.
             replica = pilot.fit([*self.forwards, *self.at_edges], ridge=0.0, few=0.0)
-            if replica.is_perfect or payout.option.hints.is_one_transform(base.market):
+            is_one = payout.option.hints.is_one_transform(base.market)
+            if replica.is_perfect or (is_one and has_transform(payout.option, base)):
                 others = without_itself([*self.forwards, *self.beside_edges]).portfolio
                 hedge = Hedge(without_itself(self.forwards), others, replica, spread)
             else:
@@ -146,10 +149,13 @@ def offer_for(
         return Offer(payout, base, tuple(state))
     edges, final = edges_of(payout, nearby), PowerProduct.price_at(last)
     products = [on for on in dict.fromkeys(e.on for e in edges) if len(on.times) > 1][-2:]
-    is_known = hints.has_transform(base.market)
-    forwards: list[Instruments] = [
-        Proxy(Payout.of(p, base.market), is_known) for p in hints.proxies()
-    ]
+    is_known = has_transform(payout.option, base)
+    forwards: list[Instruments] = []
+    for proxy in (Payout.of(each, base.market) for each in hints.proxies()):
+        if base.process.knows(proxy.times):
+            forwards.append(Proxy(proxy, is_known))
+        elif base.process.is_martingale:  # a proxy on several dates is a variance swap
+            forwards.append(LogContracts(proxy.times))
     own: list[Instruments] = []
     if tail_of(final) is Tail.LIGHT:
         forwards.append(Forward(final))
@@ -170,7 +176,7 @@ def offer_for(
         if later := [edge for edge in exact if edge.on.times[0] > ends[0]]:
             dynamic.append(SmoothLegs.of(_with_puts(later), base))
         near = _beside([edge for edge in exact if edge.on.times[0] == ends[1]], deviation)
-    if periods := hints.periods():
+    if (periods := hints.periods()) and not base.process.is_local:
         dynamic.append(PeriodLegs.of(periods, base))
     own += [Claims(tuple(_with_puts(exact)), nearby)] if exact else []
     beside = (Claims(tuple(near), nearby),) if near else ()

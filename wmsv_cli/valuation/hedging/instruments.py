@@ -15,6 +15,9 @@ from wmsv_cli.valuation.analytic.nearby import Nearby
 from wmsv_cli.valuation.analytic.prices import transform_prices
 from wmsv_cli.valuation.payout import Payout
 
+_NEAR_ZERO = 1e-4
+"""A frequency at which a transform's phase gives the mean."""
+
 
 class Instruments(ABC):
     """Some instruments of one kind. Values and means are not discounted."""
@@ -111,6 +114,26 @@ class Proxy(Instruments):
             [transform_prices([option], self._without_dividends(s)) for s in scenarios]
         )
         return np.asarray(prices / [[option.discount(s)] for s in scenarios])
+
+
+@dataclass(frozen=True)
+class LogContracts(Instruments):
+    """The sums of exp(r) − 1 − r, which is about r² / 2, for the first return r and for the rest.
+
+    The price is a martingale, so their means need only each date's own law.
+    """
+
+    times: tuple[float, ...]
+
+    def values(self, draw: Draw, scenario: Scenario) -> Floats:
+        returns = np.diff(draw.log_prices(self.times), axis=0, prepend=0.0)
+        halves = np.expm1(returns) - returns
+        return np.array([halves[0], halves[1:].sum(axis=0)])
+
+    def means(self, scenarios: Sequence[Scenario]) -> Floats:
+        ends = self.times[0], self.times[-1]
+        logs = np.array([s.process.log_mgf(1j * _NEAR_ZERO, ends).imag for s in scenarios])
+        return np.diff(logs / -_NEAR_ZERO, prepend=0.0)
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from wmsv_cli.arrays import Array, Complexes, Floats
+from wmsv_cli.arrays import Array, Complexes, Floats, Integers
 from wmsv_cli.model.times import SAME_TIME, locate, merged
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.scenario import Scenario
@@ -18,10 +18,15 @@ from wmsv_cli.valuation.hedging.instruments import Instruments
 from wmsv_cli.valuation.hedging.series import TERMS, Window, earlier_values
 from wmsv_cli.valuation.payout import Payout
 
+if TYPE_CHECKING:
+    from wmsv_cli.simulation.engines.local_tables import Walk
+
 _SHARES = 32
 """Legs are sold in so many parts, and not for each tiny chance that a barrier was touched."""
 _MOST_EXPONENTS = 2**20
 """In one table, of at most 16 MB. With two factors that allows a year of daily dates."""
+_ON_A_WALK = 512
+"""What a local twin's table for one date and one end counts as."""
 
 
 def _exponents(
@@ -108,6 +113,7 @@ class SoldLegs(SmoothLegs):
     def of_trade(cls, edges: Sequence[Edge], base: Scenario, payout: Payout, life: Life) -> Self:
         legs = SmoothLegs.of(edges, base)
         each = len(legs.ends) * TERMS * (1 + len(base.process.entries[0]))
+        each = len(legs.ends) * _ON_A_WALK if base.process.is_local else each
         stride = 1 + len(payout.times) * each // _MOST_EXPONENTS
         times = merged(*payout.times[::stride], *legs.ends)
         return cls(**vars(legs), payout=payout, life=life, sale_times=times)
@@ -122,17 +128,13 @@ class SoldLegs(SmoothLegs):
     def values(self, draw: Draw, scenario: Scenario) -> Floats:
         return self.sold(draw, scenario, *self.life.alive(self.payout.paths(draw, scenario)))
 
-    def sold(self, draw: Draw, scenario: Scenario, *life: Floats) -> Floats:
-        """Their values for a life such as `Life.alive` returns."""
-        times, x, alive = np.array(self.sale_times), draw.diffusion.x, self._shares(*life)
+    def _by_transform(
+        self, draw: Draw, scenario: Scenario, dates: Integers, paths: Integers
+    ) -> Floats:
+        """What each leg is worth at each sale, which is on one of `sale_times` and of the paths."""
+        times, x = np.array(self.sale_times), draw.diffusion.x
         assert x is not None
         coefficients, lasts = self._in_market(scenario), locate(times, self.ends)
-        values = self._at_ends(draw, coefficients)
-        values[lasts > 0] *= alive[lasts[lasts > 0] - 1, None] / _SHARES
-        sales = np.empty((lasts[-1], draw.count), dtype=bool)
-        sales[:1], sales[1:] = alive[:1] != _SHARES, alive[1 : lasts[-1]] != alive[: lasts[-1]][:-1]
-        dates, paths = np.divmod(np.flatnonzero(sales), draw.count)
-        shares = (np.where(dates, alive[dates - 1, paths], _SHARES) - alive[dates, paths]) / _SHARES
         rows = draw.locate(times)[dates]
         entries = zip(*scenario.process.entries, strict=True)
         states = np.array(
@@ -143,8 +145,45 @@ class SoldLegs(SmoothLegs):
             scenario.process, self.windows, self.ends, self.sale_times
         )
         firsts = lasts.searchsorted(np.arange(len(times)), "right")
-        proceeds = earlier_values(table, self.windows, coefficients, dates, firsts, states) * shares
+        return earlier_values(table, self.windows, coefficients, dates, firsts, states)
+
+    def _on_the_walk(
+        self, draw: Draw, scenario: Scenario, dates: Integers, paths: Integers
+    ) -> Floats:
+        """The same under a local twin, whose own tables carry the legs back."""
+        assert draw.local is not None
+        asset, rows = int(scenario.process.weights.argmax()), draw.locate(self.sale_times)
+        table = _walked_back(self, draw.local.engine.walks[asset], scenario, tuple(rows.tolist()))
+        places = draw.local.places[rows[dates], asset, paths].clip(0, table.shape[1] - 1.001)
+        low, high = (table[dates, places.astype(int) + side].T for side in (0, 1))
+        return np.asarray(low + (high - low) * (places % 1))
+
+    def sold(self, draw: Draw, scenario: Scenario, *life: Floats) -> Floats:
+        """Their values for a life such as `Life.alive` returns."""
+        alive, lasts = self._shares(*life), locate(np.array(self.sale_times), self.ends)
+        values = self._at_ends(draw, self._in_market(scenario))
+        values[lasts > 0] *= alive[lasts[lasts > 0] - 1, None] / _SHARES
+        sales = np.empty((lasts[-1], draw.count), dtype=bool)
+        sales[:1], sales[1:] = alive[:1] != _SHARES, alive[1 : lasts[-1]] != alive[: lasts[-1]][:-1]
+        dates, paths = np.divmod(np.flatnonzero(sales), draw.count)
+        shares = (np.where(dates, alive[dates - 1, paths], _SHARES) - alive[dates, paths]) / _SHARES
+        worth = self._on_the_walk if draw.local else self._by_transform
+        proceeds = worth(draw, scenario, dates, paths) * shares
         values = values.reshape(-1, draw.count)
         for row, amounts in zip(values, proceeds, strict=True):
             row += np.bincount(paths, amounts, draw.count)
         return values
+
+
+@functools.lru_cache(maxsize=64)
+def _walked_back(legs: SoldLegs, walk: "Walk", scenario: Scenario, dates: tuple[int, ...]) -> Array:
+    """The legs' values, of shape (sale times, nodes, legs). `dates` are the walk's."""
+    coefficients, lasts = legs._in_market(scenario), locate(np.array(legs.sale_times), legs.ends)
+    values = np.zeros((*coefficients.shape[:2], walk.logs.shape[1]))
+    table = np.zeros((lasts[-1], values.shape[2], values[..., 0].size), np.float32)
+    for sale in range(lasts[-1], 0, -1):
+        if lasts[end := int(lasts.searchsorted(sale))] == sale:
+            values[end] = legs.windows[end].evaluate(coefficients[end], walk.logs[dates[sale]])
+        values[end:] = walk.carried_back(values[end:], dates[sale], dates[sale - 1])
+        table[sale - 1] = values.reshape(-1, values.shape[2]).T
+    return table
