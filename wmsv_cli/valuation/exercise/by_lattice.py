@@ -41,7 +41,9 @@ def solution_for(option: Option, simulator: Simulator) -> Between | None:
     config, base = simulator.config, replace(simulator.scenario, scheme=None)
     if not isinstance(option, American) or option.payment_lag or option.funding_spread:
         return None
-    if not (option.carry_can_pay(config.market) and is_exact(base.process)):
+    if base.process.is_local or not (
+        option.carry_can_pay(config.market) and is_exact(base.process)
+    ):
         return None
     between = Between(option, config.model, base)
     return between if between.has_best_rule else None

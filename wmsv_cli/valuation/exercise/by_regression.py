@@ -78,6 +78,7 @@ def _ruled(residual: Residual, fit: Fitted, base: Scenario) -> RuledPayout:
     trade, market = payout.option.trade_in(base.market)
     if not (isinstance(trade, EarlyExercise) and trade.at_time_zero):
         return ruled
+    base = Scenario(base.market, base.process.of_model())  # a twin's drifts are close to these
     views = rule.reader.views(base)[: len(rule.reader.sight.signs)]
     convexities = [
         [0.0, *(v.log_convexity(PowerProduct.price_at(t)) for t in payout.times)] for v in views

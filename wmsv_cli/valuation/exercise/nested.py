@@ -71,14 +71,18 @@ class _Tree:
 
         outer, engine, now = self.outer, self.simulator.engine, self.rule.reader.times[date]
         shared, process = int(outer.locate(now)) + bool(date), outer.scenario.process
+        count, which = len(parents), BlockId(self.replication, Purpose.EXERCISE, number, 0)
+        parents = np.pad(parents, (0, padded(count) - count), "edge")
+        uniforms = partial(self.simulator.sampler.uniforms, which)
+        if local := outer.local:
+            block = local.engine.branched(uniforms(Part.DIFFUSION), local, parents, shared)
+            return replace(outer, count=count, diffusion=block)
         assert outer.diffusion.x is not None
         steps = math.ceil((engine.time_steps or 1) * (1 - now / outer.times[-1]))
         later = replace(process, clock=_clock_from(process.clock, now))
         engine = SplitEngine(
             later, outer.times[shared:] - now, replace(engine.settings, steps=steps)
         )
-        count, which = len(parents), BlockId(self.replication, Purpose.EXERCISE, number, 0)
-        parents = np.pad(parents, (0, padded(count) - count), "edge")
         z, x = (
             each[:shared].take(parents, axis=-1)
             for each in (outer.diffusion.log_price, outer.diffusion.x)
@@ -86,7 +90,6 @@ class _Tree:
         distinct, places = np.unique(parents, return_inverse=True)
         starts = [outer.diffusion.x[shared - 1, ..., path] if shared else None for path in distinct]
         state = np.hstack([engine.start(1, start) for start in starts]).take(places, axis=1)
-        uniforms = partial(self.simulator.sampler.uniforms, which)
         block = engine.simulate(uniforms(Part.DIFFUSION), count, True, (), state)
         assert block.x is not None
         z = np.concatenate([z, block.log_price + (z[-1] if shared else 0.0)])

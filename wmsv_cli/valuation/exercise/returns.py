@@ -45,8 +45,25 @@ class Waves(NamedTuple):
     def long(self) -> float:
         return float(sum(self.variances) ** -0.5)
 
+    def _of_normals(self, normals: Floats) -> Array:
+        """No transform gives a local twin's returns, so Black's on the same noise stand in."""
+        variances = np.array(self.variances)
+        frequencies = [self.long, *np.outer(_FREQUENCIES[:2], variances**-0.5)]
+        spans = np.cumsum(variances[::-1])[::-1], variances, variances
+        logs = [
+            w**power * v / -2 for w, v in zip(frequencies, spans, strict=True) for power in (2, 1)
+        ]
+        along = np.zeros((len(self.times), ROWS, normals.shape[1]), SINGLE)
+        along[:-1, 1:] = np.transpose([*logs, variances / -2])[..., None]
+        along[:-1, 0] = normals * np.sqrt(variances)[:, None] + along[:-1, -1]
+        return along
+
     def along(self, draw: Draw, process: Process) -> Array:
         """Of shape (times, `ROWS`, paths), for the block of one price whose law is `process`."""
+        if draw.local:
+            return self._of_normals(
+                draw.local.normals(process.weights, draw.locate(self.times[1:]))[:, : draw.count]
+            )
         (rows, columns), table = _table(self, process)
         dates, x = draw.locate(self.times[1:]), draw.diffusion.x
         assert x is not None
