@@ -50,7 +50,8 @@ def wmsv_fit(data, arguments):
             **plain | parts | {"wings": plain["wings"] and as_quotes(plain["wings"])}
         )
 
-    quotes = as_quotes(data["quotes"])
+    # Like QuantLib's, the plain Heston fit sees no wings.
+    quotes = as_quotes(data["quotes"] | ({"wings": None} if arguments == FITS["Heston"] else {}))
     wmsv.calibrate(quotes.take(slice(5)), starts=1)  # imports and compiles
     return lambda: wmsv.calibrate(quotes, workers=1, **arguments).rmse
 

@@ -23,7 +23,7 @@ wilder underlying it is a year's volatility."""
 _OF_JUMPS_WITH_WINGS, _OF_JUMPS, _WHEN_FLEXIBLE = 0.5, 0.3, 2.0
 """What the wildest jumps cost: at most 12% of the error, or on a plain list 4%. Pieces and factors
 leave less need for them, and on a raw chain the cost is then 41%."""
-_PLAUSIBLE_GAP, _OF_GAP = 0.01, 18.0
+_PLAUSIBLE_GAP, _OF_GAP = 0.01, 14.0
 """Large jumps put a variance swap above the log contract, whose price a raw chain gives."""
 _OF_SPEED, _OF_EXTRA_VARIANCE, _OF_JUMP_VARIANCE = (0.3, 0.7), (0.3, 0.3), (0.5, 0.5)
 """For a step from one piece to the next, and for the distance from none at all."""
