@@ -1,5 +1,7 @@
 """The unconditional transforms, without sampling noise."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -163,3 +165,18 @@ def test_implied_deviation_inverts_black():
         black.implied_deviation(k[usable], value[usable]), deviation[usable], rtol=1e-8
     )
     assert np.isnan(black.implied_deviation(np.zeros(2), np.array([0.0, 1.0]))).all()
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_compiled_flows_and_their_chains_are_numpys(name):
+    compiled = Process.of(MODELS[name])
+    plain = replace(compiled, is_compiled=False)
+    times, ends = np.array([0.1, 0.2, 0.25, 0.7, 1.5]), np.array([0.25, 1.5])
+    s = np.outer([1, 0.4], 1j * np.geomspace(0.01, 300, 21)) + 0.5
+    for ask in (
+        lambda process: process.log_mgf(s[0], 1.5),
+        lambda process: process.log_mgf_of_sum(s[0], times, [0.2] * 5),
+        lambda process: process.exponents_before(s, ends, times),
+        lambda process: process.squared_returns(times, 0 * times),
+    ):
+        np.testing.assert_allclose(ask(compiled), ask(plain), rtol=1e-8, atol=1e-10)

@@ -1,13 +1,13 @@
 """The flow of `transforms.riccati` for many arguments u at once, by the same doubling.
 
-An exact step needs hundreds of rows for each step length, so this is compiled. In place of
+Exact steps and hedges need these by the thousand, so this is compiled. In place of
 eigenvalues, it takes logarithms of determinants from pivots. That gives the right branch for a
 matrix near I, and for a symmetric one with a positive definite real part, as V, G and G + 2ψ are.
 """
 
 import math
 
-from wmsv_cli.arrays import Floats
+from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.kernels.simd.jit import inlined, kernel, shared
 from wmsv_cli.kernels.simd.lanes import (
     Complex,
@@ -15,6 +15,7 @@ from wmsv_cli.kernels.simd.lanes import (
     Real,
     every,
     fill,
+    floor,
     imag,
     join,
     log,
@@ -27,6 +28,8 @@ from wmsv_cli.kernels.simd.lanes import (
 from wmsv_cli.kernels.simd.memory import MATRIX, STRIDE, Scratch, complexes, load, store
 from wmsv_cli.kernels.simd.vector_ir import WIDTH
 
+ANY_BASIS, WHITE, STRIP = 0, 1, 2
+"""The modes. In the last two V is near I, and the last also tests whether the flow is finite."""
 _TAYLOR_ORDER = 12
 _LINE = 2 * STRIDE
 _COLUMN = 3 * STRIDE
@@ -159,38 +162,61 @@ def _short_step(
 
 
 @shared
-def _double(
-    psi: Scratch, Psi: Scratch, V: Scratch, active: Mask, d: int, test_strip: bool
+def damped(
+    theta: Scratch,
+    V: Scratch,
+    active: Mask,
+    d: int,
+    mode: int,
+    out: Scratch,
+    G: Scratch,
+    P: Scratch,
 ) -> Complex:
+    """Put the inverse of I + 2θV in `out`, and return log det(I + 2θV), in the active lanes.
+
+    For `STRIP` it also leaves V⁻¹ in G, and G + 2θ in P.
+    """
+    spare, size = complexes(MATRIX), fill(0.0)
+    _product(theta, V, d, P)
+    for i in range(d):
+        for j in range(d):
+            P[i, j] = 2.0 * P[i, j]
+            size += squared_norm(P[i, j])
+    log_det = _invert(P, 1.0, d, out)
+    far = active & ~(size < (0.0 if mode == STRIP else 0.25))
+    if mode == STRIP or (d > 1 and some(far)):
+        _invert_with_swaps(P, d, spare)
+        _mix(1.0, spare, 0.0, far, d, out)
+        # I + 2θV = (G + 2θ)V. That serves only for the logarithm: G may be ill-conditioned.
+        on_branch = _invert(V, 0.0, d, G)
+        _mix(1.0, G, 0.0, far, d, P)
+        _mix(2.0, theta, 1.0, far, d, P)
+        on_branch += _invert(P, 0.0, d, spare)
+        if mode == ANY_BASIS:  # so much so that only the branch is taken from it
+            turns = floor(imag(on_branch - log_det) * (0.5 / math.pi) + 0.5)
+            turned = log_det + join(fill(0.0), turns * (2 * math.pi))
+            on_branch = where(squared_norm(on_branch - turned) < 1e-6, turned, math.nan)
+        log_det = where(far, on_branch, log_det)
+    return log_det
+
+
+@shared
+def _double(psi: Scratch, Psi: Scratch, V: Scratch, active: Mask, d: int, mode: int) -> Complex:
     """Double the step in the active lanes.
 
-    Returns log det(I + 2ψV). With `test_strip` it is NaN where the state between the two steps
-    cannot be integrated out, because its precision has a negative pivot.
+    Returns log det(I + 2ψV). For `STRIP` it is NaN where the state between the two steps cannot be
+    integrated out, because its precision has a negative pivot.
     """
     damping, G, transposed = complexes(MATRIX), complexes(MATRIX), complexes(MATRIX)
     first, second, third = complexes(MATRIX), complexes(MATRIX), complexes(MATRIX)
-    _product(psi, V, d, first)
-    size = fill(0.0)
     for i in range(d):
         for j in range(d):
-            first[i, j], transposed[i, j] = 2.0 * first[i, j], Psi[j, i]
-            size += squared_norm(first[i, j])
-    log_det, far = (
-        _invert(first, 1.0, d, damping),
-        active & ~(size < (0.0 if test_strip else 0.25)),
-    )
-    if test_strip or some(far):
-        _invert_with_swaps(first, d, third)
-        _mix(1.0, third, 0.0, far, d, damping)
-        # I + 2ψV = (G + 2ψ)V. That serves only for the logarithm: G may be ill-conditioned.
-        of_V = _invert(V, 0.0, d, G)
-        _mix(1.0, G, 0.0, far, d, first)
-        _mix(2.0, psi, 1.0, far, d, first)
-        log_det = where(far, of_V + _invert(first, 0.0, d, second), log_det)
-    if test_strip:
+            transposed[i, j] = Psi[j, i]
+    log_det = damped(psi, V, active, d, mode, damping, G, first)
+    if mode == STRIP:
         _product(Psi, G, d, second)
         _product(second, transposed, d, third)
-        _mix(1.0, third, 1.0, far, d, first)
+        _mix(1.0, third, 1.0, active, d, first)
         log_det = where(abs(imag(_invert(first, 0.0, d, second))) < 1.0, log_det, math.nan)
     _product(Psi, damping, d, first)
     _product(first, psi, d, second)
@@ -212,12 +238,13 @@ def _store(out: Floats, row: int, start: int, value: Complex) -> None:
 
 
 @kernel
-def fill_flows(system: Floats, arguments: Floats, test_strip: bool, out: Floats) -> None:
+def fill_flows(system: Floats, arguments: Floats, mode: int, out: Floats) -> None:
     """Flows for `system`, the matrices H, Q, B, M and L of `riccati.System`.
 
     The rows of `arguments` are Re u, Im u, a short step and how often to double it. Pairs of rows
-    in `out` get the real and imaginary parts of ψ, Ψ, V and G = V⁻¹ by rows, then log det V + 2φ/δ.
-    With `test_strip` the last is NaN where a real u makes the conditional transform infinite.
+    in `out` get the real and imaginary parts of ψ, Ψ, V and G = V⁻¹ by rows, then log det V + 2φ/δ,
+    which for `STRIP` is NaN where a real u makes the conditional transform infinite. In `ANY_BASIS`
+    G is left out, and the last is 2φ/δ, which is NaN where its branch is in doubt.
     """
     d = system.shape[1]
     psi, Psi, V, G = complexes(MATRIX), complexes(MATRIX), complexes(MATRIX), complexes(MATRIX)
@@ -228,9 +255,60 @@ def fill_flows(system: Floats, arguments: Floats, test_strip: bool, out: Floats)
         )
         phi = _short_step(system, u, load(arguments, 2, start), psi, Psi, V)
         while not every(left <= 0.0):
-            log_det = _double(psi, Psi, V, left > 0.0, d, test_strip)
+            log_det = _double(psi, Psi, V, left > 0.0, d, mode)
             phi, left = where(left > 0.0, 2.0 * phi + log_det, phi), left - 1.0
-        _store(out, 4 * d * d, start, _invert(V, 0.0, d, G) + phi)
+        count = 3 if mode == ANY_BASIS else 4
+        _store(out, count * d * d, start, phi if count == 3 else _invert(V, 0.0, d, G) + phi)
         for index, matrix in enumerate((psi, Psi, V, G)):
-            for entry in range(d * d):
+            for entry in range(d * d if index < count else 0):
                 _store(out, index * d * d + entry, start, matrix[entry // d, entry % d])
+
+
+@inlined
+def _load(rows: Floats, row: int, start: int) -> Complex:
+    return join(load(rows, 2 * row, start), load(rows, 2 * row + 1, start))
+
+
+@kernel
+def carry_through(
+    d: int, delta: float, flows: Floats, kinds: Integers, waits: Floats, state: Floats, out: Floats
+) -> None:
+    """Carry θ and φ in `state` back through steps, as `riccati.carry_back` does through one.
+
+    `flows` has ψ, Ψ, V and φ for each kind of step, in pairs of rows. A column stands still for as
+    many steps as it `waits`. If `out` has rows, it gets φ and θ's upper triangle after each step.
+    """
+    theta, psi, Psi, V = complexes(MATRIX), complexes(MATRIX), complexes(MATRIX), complexes(MATRIX)
+    damping, first, second = complexes(MATRIX), complexes(MATRIX), complexes(MATRIX)
+    for start in range(0, state.shape[1], WIDTH):
+        for entry in range(d * d):
+            theta[entry // d, entry % d] = _load(state, entry, start)
+        phi, row = _load(state, d * d, start), 0
+        for step in range(len(kinds)):
+            active, own = load(waits, 0, start) <= 1.0 * step, kinds[step] * (3 * d * d + 1)
+            if some(active):
+                for index, matrix in enumerate((psi, Psi, V)):
+                    for i in range(d):
+                        for j in range(d):
+                            matrix[i, j] = _load(flows, own + (index * d + i) * d + j, start)
+                log_det = damped(theta, V, active, d, ANY_BASIS, damping, first, second)
+                gain = _load(flows, own + 3 * d * d, start) + (0.5 * delta) * log_det
+                phi = where(active, phi + gain, phi)
+                _product(Psi, damping, d, first)
+                _product(first, theta, d, second)
+                for i in range(d):
+                    for j in range(d):
+                        total = psi[i, j]
+                        for k in range(d):
+                            total = multiply_add(second[i, k], Psi[j, k], total)
+                        theta[i, j] = where(active, total, theta[i, j])
+            if len(out):
+                _store(out, row, start, phi)
+                row += 1
+                for i in range(d):
+                    for j in range(i, d):
+                        _store(out, row, start, theta[i, j] * (1.0 if i == j else 2.0))
+                        row += 1
+        for entry in range(d * d):
+            _store(state, entry, start, theta[entry // d, entry % d])
+        _store(state, d * d, start, phi)

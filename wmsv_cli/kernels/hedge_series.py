@@ -1,9 +1,9 @@
-"""The compiled sum behind `series.earlier_values`."""
+"""The compiled sums behind `hedging.series`."""
 
 from wmsv_cli.arrays import Complexes, Floats, Integers
 from wmsv_cli.kernels.simd.jit import kernel
-from wmsv_cli.kernels.simd.lanes import imag, join, real, rough_exp
-from wmsv_cli.kernels.simd.memory import load, store
+from wmsv_cli.kernels.simd.lanes import floor, imag, join, real, rough_exp, where
+from wmsv_cli.kernels.simd.memory import load, look_up, store
 from wmsv_cli.kernels.simd.vector_ir import WIDTH
 
 
@@ -34,3 +34,16 @@ def sum_series(
                         c, row = coefficients[window, one, term], window * series + one
                         gain = c.real * real(wave) - c.imag * imag(wave)
                         store(values, row, start, load(values, row, start) + gain)
+
+
+@kernel
+def read_tables(tables: Floats, scale: float, z: Floats, values: Floats) -> None:
+    """Each periodic table at z × `scale`, on straight lines. Its last entry is its first."""
+    period = tables.shape[1] - 1
+    for start in range(0, z.shape[1], WIDTH):
+        places = load(z, 0, start) * (scale / period)
+        places = (places - floor(places)) * period
+        nodes = where(places < period, floor(places), 0.0)  # NaN too
+        for row in range(len(tables)):
+            low, high = look_up(tables, row, nodes), look_up(tables, row, nodes + 1.0)
+            store(values, row, start, low + (high - low) * (places - floor(places)))

@@ -3,7 +3,7 @@
 import datetime
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
 
 import numpy as np
@@ -80,6 +80,12 @@ Curve = Annotated[
 ]
 
 
+@lru_cache(maxsize=256)
+def _pillars(rates: tuple[tuple[float, float], ...]) -> tuple[Floats, Floats, float, float]:
+    pillars, zero = np.array([point for point in rates if point[0] >= 0] or rates[-1:]).T
+    return pillars, pillars * zero, zero[0], zero[-1]
+
+
 def accrued(rates: Rates, times: ArrayLike) -> Floats:
     """Zero rate × time: linear between points, with the end points' zero rates held outside.
 
@@ -88,10 +94,10 @@ def accrued(rates: Rates, times: ArrayLike) -> Floats:
     t = np.asarray(times, dtype=float)
     if not isinstance(rates, tuple):
         return np.asarray(rates * t)
-    pillars, zero = np.array([point for point in rates if point[0] >= 0] or rates[-1:]).T
-    inside = np.interp(t, pillars, pillars * zero)
+    pillars, amounts, first, last = _pillars(rates)
+    inside = np.interp(t, pillars, amounts)
     return np.asarray(
-        np.where(t < pillars[0], zero[0] * t, np.where(t > pillars[-1], zero[-1] * t, inside))
+        np.where(t < pillars[0], first * t, np.where(t > pillars[-1], last * t, inside))
     )
 
 

@@ -33,7 +33,7 @@ def without_paths(
 ) -> list[Position]:
     """For a notional of 1. Each standard error is 0 beside simulated results, and else None."""
     settings, market = config.simulation, config.market
-    scenario, positions = Scenario(market, Process.of(config.model)), []
+    scenario, positions = Scenario(market, Process.of(config.model)).in_numpy(), []
     prices = transform_prices(options, scenario).tolist()
     greeks = [dict[Hashable, float]()] * len(options)
     if settings.greek_groups and options:

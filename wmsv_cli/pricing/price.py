@@ -28,7 +28,7 @@ def scenario_of(config: Config) -> Scenario:
     """The config's market and process. Refuses a config with nothing to price."""
     if not config.options:
         raise InputError("option: is missing; add an `option` section or an `options` list")
-    return Scenario(config.market, Process.of(config.model))
+    return Scenario(config.market, Process.of(config.model)).in_numpy()
 
 
 def check_priceable(config: Config) -> None:

@@ -17,14 +17,13 @@ import numpy as np
 
 from wmsv_cli.arrays import Array, Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
-from wmsv_cli.kernels.flows import fill_flows
-from wmsv_cli.kernels.simd.vector_ir import WIDTH
+from wmsv_cli.kernels.flows import STRIP, WHITE
 from wmsv_cli.model.dynamics import Dynamics
 from wmsv_cli.model.transforms import stacks
+from wmsv_cli.model.transforms.compiled import flow_entries
 from wmsv_cli.model.transforms.riccati import System
 from wmsv_cli.model.transforms.stacks import product, transpose
 
-_SHORT_STEP = 0.25
 _WHITENING_PASSES = 6
 _MAX_SPREAD = 1e13
 """The largest ratio of two of the step's principal standard deviations."""
@@ -105,17 +104,8 @@ class MatrixTransform:
         )
 
     def _flow(self, u: Array, extra_doublings: int = 0, test_strip: bool = False) -> _Flow:
-        H, Q, B, M, _ = np.linalg.norm(self._system, axis=(1, 2))
-        weight = np.abs(u) * (M * np.abs(u + 1) + np.linalg.norm(self._system[4] - self._system[3]))
-        size = self.tau * (H + B * np.abs(u) + np.sqrt(Q * weight))
-        halvings = np.maximum(np.frexp(size / _SHORT_STEP)[1], 0) + extra_doublings
-        d, count = len(self.to_white), len(u)
-        arguments = np.zeros((4, count + -count % WIDTH))
-        arguments[:, :count] = u.real, u.imag, np.ldexp(self.tau, -halvings), halvings
-        parts = np.empty((8 * d * d + 2, arguments.shape[1]))
-        fill_flows(self._system, arguments, test_strip, parts)
-        entries = np.empty((len(parts) // 2, count), complex)
-        entries.real, entries.imag = parts[::2, :count], parts[1::2, :count]
+        mode, d, count = STRIP if test_strip else WHITE, len(self.to_white), len(u)
+        entries = flow_entries(self._system, u, self.tau, mode, extra_doublings)
         psi, Psi, V, G = entries[:-1].reshape(4, d, d, count)
         return _Flow(psi, Psi, V, G, entries[-1])
 

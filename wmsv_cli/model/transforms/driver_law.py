@@ -14,7 +14,7 @@ from wmsv_cli.model.times import locate
 from wmsv_cli.model.transforms import riccati
 from wmsv_cli.model.transforms.riccati import Flow
 
-_ENTRIES_AT_ONCE = 20_000
+_ENTRIES_AT_ONCE, _KEPT_AT_ONCE = 20_000, 2**19
 _upper = functools.cache(np.triu_indices)
 
 
@@ -34,11 +34,28 @@ class DriverLaw:
     driver: Driver
     weights: Floats
     clock: Clock
+    is_compiled: bool
 
-    def joint_flows(self, z: Complexes, starts: Floats, ends: Floats, near_zero: bool) -> Flow:
+    @functools.cached_property
+    def _system(self) -> riccati.System:
+        return riccati.System.of_sum(self.driver, self.weights)
+
+    def _over(self, s: Complexes, spans: Floats, near_zero: bool = False) -> Flow:
+        """The flows of exp(sZ) over spans of the model's time."""
+        z = self.weights[:, None] * s
+        if not self.is_compiled or (self.driver.n == 1 and not near_zero):
+            return riccati.flows_of(self.driver, z, spans, near_zero)
+        from wmsv_cli.model.transforms import compiled
+
+        flow = compiled.doubled(self._system, -s, spans)
+        if len(again := np.flatnonzero(np.isnan(flow.phi))):
+            flow.phi[again] = riccati.flows_of(self.driver, z[:, again], spans[again], True).phi
+        return flow
+
+    def joint_flows(self, z: Complexes, starts: Floats, ends: Floats) -> Flow:
         """The flows of exp(z·Y) between times, for a column z for each."""
         spans = self.clock.years(ends) - self.clock.years(starts)
-        return riccati.flows_of(self.driver, z, spans, near_zero)
+        return riccati.flows_of(self.driver, z, spans)
 
     def flows(
         self, s: ArrayLike, starts: ArrayLike, ends: ArrayLike, near_zero: bool = False
@@ -48,11 +65,40 @@ class DriverLaw:
         The arguments broadcast together. `near_zero` keeps the relative accuracy of a tiny `s`.
         """
         s, starts, ends = np.broadcast_arrays(np.atleast_1d(s).astype(complex), starts, ends)
-        return self.joint_flows(self.weights[:, None] * s, starts, ends, near_zero)
+        return self._flows(s, starts, ends, near_zero)
+
+    def _flows(self, s: Complexes, starts: Floats, ends: Floats, near_zero: bool) -> Flow:
+        return self._over(s, self.clock.years(ends) - self.clock.years(starts), near_zero)
 
     def carried_back(self, flow: Flow, theta: Array) -> tuple[Array, Array]:
         """Turn exp(−tr[θX]) at the end of a flow into exp(−φ − tr[θ′X]) at its start: θ′ and φ."""
         return riccati.carry_back(flow, theta, self.driver.delta)
+
+    def carried_through(
+        self, flows: Flow, kinds: Integers, waits: Array, theta: Complexes, keeps: bool = False
+    ) -> tuple[Complexes, Complexes, Complexes]:
+        """θ and φ after going back through steps, and φ and the `entries` that it `keeps` of each.
+
+        `flows` has a stretch for each kind of step, with a column for each of θ's. A column stands
+        still for as many steps as it `waits`.
+        """
+        if self.is_compiled:
+            from wmsv_cli.model.transforms import compiled
+
+            found = compiled.carried_through(flows, self.driver.delta, kinds, waits, theta, keeps)
+            if not np.isnan(found[1]).any():
+                return found
+        count, phi, kept = len(waits), np.zeros(len(waits), complex), []
+        for step, kind in enumerate(kinds):
+            moved, gain = self.carried_back(
+                flows.take(slice(kind * count, (kind + 1) * count)), theta
+            )
+            theta, phi = (
+                np.where(waits <= step, moved, theta),
+                np.where(waits <= step, phi + gain, phi),
+            )
+            kept += [np.vstack([phi, _on_triangle(theta)])] if keeps else []
+        return theta, phi, np.array(kept)
 
     def at_start(self, theta: Array) -> Array:
         return np.asarray(np.einsum("ijn,ji->n", theta, self.driver.x0))
@@ -81,11 +127,10 @@ class DriverLaw:
             arguments = np.outer(loads[first : first + chunk], s).ravel()
             starts, ends = (e[first : first + chunk].repeat(count) for e in (edges[1:], edges[:-1]))
             flows = self.flows(arguments, starts, ends)
-            for start in range(0, len(ends), count):
-                flow = flows.take(slice(start, start + count))
-                is_last = not first + start
-                theta, phi = (flow.psi, flow.phi) if is_last else self.carried_back(flow, theta)
-                total += phi
+            theta, phi, _ = self.carried_through(
+                flows, np.arange(len(ends) // count), np.zeros(count), theta
+            )
+            total += phi
         return total, theta
 
     @property
@@ -94,25 +139,23 @@ class DriverLaw:
         rows, columns = _upper(self.driver.n)
         return self.driver.places[rows], self.driver.places[columns]
 
-    def add_exponents_before(
-        self, s: Complexes, ends: Floats, times: Floats, phis: Complexes, psis: Complexes
-    ) -> None:
-        """Add its φ to `phis` and put its `entries`' weights in `psis`, as `Process` describes."""
-        d, count, lasts = self.driver.n, s.shape[1], locate(times, ends)
-        psi, phi = np.zeros((d, d, s.size), dtype=complex), np.zeros(s.size, dtype=complex)
-        z, spans = self.weights[:, None] * s.ravel(), np.diff(self.clock.years(times)).round(13)
-
-        @functools.lru_cache(8)
-        def step(span: float) -> Flow:
-            return riccati.flows_of(self.driver, z, np.full(s.size, span))
-
-        for date in reversed(range(lasts[-1])):
-            first = int(lasts.searchsorted(date, "right"))
-            on = slice(first * count, None)
-            psi[..., on], gain = self.carried_back(step(spans[date]).take(on), psi[..., on])
-            phi[on] += gain
-            phis[date, first:] += phi[on].reshape(-1, count)
-            psis[date, first:] = _on_triangle(psi[..., on]).T.reshape(-1, count, psis.shape[-1])
+    def exponents_before(self, s: Complexes, ends: Floats, times: Floats) -> Complexes:
+        """φ and its `entries`' weights, of shape (times before the end, 1 + entries, s.size)."""
+        lasts = locate(times, ends)
+        spans = np.diff(self.clock.years(times[: lasts[-1] + 1]))[::-1].round(13)
+        waits, d = (lasts[-1] - lasts).repeat(s.shape[1]), self.driver.n
+        theta, kept = (
+            np.zeros((d, d, s.size), complex),
+            np.empty((len(spans), 1 + len(_upper(d)[0]), s.size), complex),
+        )
+        chunk = max(1, _KEPT_AT_ONCE // theta.size)
+        for first in range(0, len(spans), chunk):
+            lengths, kinds = np.unique(spans[first : first + chunk], return_inverse=True)
+            flows = self._over(np.tile(s.ravel(), len(lengths)), lengths.repeat(s.size))
+            theta, _, part = self.carried_through(flows, kinds, waits - first, theta, keeps=True)
+            part[:, 0] += kept[first - 1, 0] if first else 0.0
+            kept[first : first + chunk] = part
+        return kept[::-1]
 
     def exponents_of_returns(
         self, s: Complexes, starts: Floats, ends: Floats, near_zero: bool = False

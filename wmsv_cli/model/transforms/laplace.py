@@ -46,6 +46,8 @@ class Process:
     """None where all the assets matter. Z is then the mean of the Yᵢ."""
     is_local: bool = field(default=False, kw_only=True)
     """Whether the paths follow its local-volatility twin, which shares only what it `knows`."""
+    is_compiled: bool = True
+    """If not it does without numba, which takes longer to load than a few prices take."""
 
     @staticmethod
     def of(model: Model) -> "Process":
@@ -62,7 +64,7 @@ class Process:
 
     def of_model(self) -> "Process":
         """The model's own law, where this is that of a scheme with time steps or of a twin."""
-        return Process(self.drivers, self.jumps, self.clock, self.powers)
+        return Process(self.drivers, self.jumps, self.clock, self.powers, self.is_compiled)
 
     def knows(self, times: Sequence[float] | Floats) -> bool:
         """Whether the transforms give the paths' joint law of Z at these times.
@@ -103,6 +105,18 @@ class Process:
         """The law of the logarithm of a product of powers of the prices."""
         return replace(self, powers=tuple(map(float, powers))).interned()
 
+    @cached_property
+    def alone(self) -> Self:
+        """The same law of Z, without the assets that it ignores. So their shifts leave it equal."""
+        if (wanted := self.weights != 0).all():
+            return self
+        pairs = np.outer(wanted, wanted)[..., None, None]
+        drivers = [
+            replace(d, R=d.R * wanted[:, None, None] + 0.0, M=d.M * pairs + 0.0)
+            for d in self.drivers
+        ]
+        return replace(self, drivers=tuple(drivers)).interned()
+
     def marginals(self) -> "tuple[Process, ...]":
         """The laws of single prices that between them describe this one."""
         is_one = self.powers or self.assets == 1
@@ -114,7 +128,7 @@ class Process:
         return [weight for weight in self.weights if weight] == [1]
 
     def _law_of(self, driver: Driver, assets: tuple[bool, ...]) -> DriverLaw:
-        return DriverLaw(_restricted(driver, assets), self.weights, self.clock)
+        return DriverLaw(_restricted(driver, assets), self.weights, self.clock, self.is_compiled)
 
     def _laws_for(self, assets: Array) -> list[DriverLaw]:
         wanted = tuple((assets != 0).tolist())
@@ -217,7 +231,7 @@ class Process:
         z = np.asarray(z, dtype=complex)
         ends = np.broadcast_to(np.asarray(time, dtype=float), z.shape[1:])
         laws = self._laws_for(np.count_nonzero(z, axis=1))
-        each = (law.log_mean(law.joint_flows(z, 0 * ends, ends, False)) for law in laws)
+        each = (law.log_mean(law.joint_flows(z, 0 * ends, ends)) for law in laws)
         return np.asarray(sum(each, self._without_drivers(z, 0.0, ends)))
 
     @np.errstate(all="ignore")
@@ -290,8 +304,10 @@ class Process:
         starts = np.minimum(times[:, None], ends)[..., None]
         exponents[..., 0] = -self.independent_logs(s, starts, ends[:, None])
         for law in self.laws:
-            own = exponents[..., first : (first := first + len(law.entries[0]))]
-            law.add_exponents_before(s, ends, times, exponents[..., 0], own)
+            own = law.exponents_before(s, ends, times)
+            own = np.moveaxis(own.reshape(*own.shape[:2], *s.shape), 1, -1)
+            exponents[: len(own), ..., 0] += own[..., 0]
+            exponents[: len(own), ..., first : (first := first + own.shape[-1] - 1)] = own[..., 1:]
         return exponents
 
     @np.errstate(all="ignore")

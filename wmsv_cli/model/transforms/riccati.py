@@ -23,9 +23,9 @@ from wmsv_cli.model.transforms.stacks import (
     transpose,
 )
 
-_SHORT_STEP = 0.25
+SHORT_STEP = 0.25
 _TAYLOR_ORDER = 12
-"""With a norm of at most `_SHORT_STEP`, the first omitted term is below 1e-17."""
+"""With a norm of at most `SHORT_STEP`, the first omitted term is below 1e-17."""
 
 
 class Flow(NamedTuple):
@@ -141,7 +141,7 @@ def doubled(
     A, G = system.A, system.G
     coupling = 2 * np.linalg.norm(system.Q) * np.linalg.norm(G, axis=(0, 1))
     size = tau * (np.linalg.norm(A, axis=(0, 1)) + np.sqrt(coupling))
-    halvings = np.maximum(np.frexp(size / _SHORT_STEP)[1], 0)
+    halvings = np.maximum(np.frexp(size / SHORT_STEP)[1], 0)
     order = np.argsort(-halvings, kind="stable")
     in_order = system._replace(A=A[..., order], G=G[..., order])
     flow = _short_step(in_order, np.ldexp(tau, -halvings)[order])

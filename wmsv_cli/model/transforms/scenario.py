@@ -1,7 +1,7 @@
 """A market and a process together."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,10 +38,19 @@ class PowerProduct(NamedTuple):
         return cls((time,), (1.0,))
 
 
-def _has_mean(process: Process, product: PowerProduct) -> bool:
-    """With a margin, since a transform loses its digits close to an explosion."""
-    powers = [_MARGIN * weight for weight in product.weights]
-    return log_moment(process.of_model(), product.times, powers) < np.inf
+@lru_cache(maxsize=8192)
+def _log_mean(process: Process, times: tuple[float, ...], weights: tuple[float, ...]) -> float:
+    """It needs a margin, since a transform loses its digits close to an explosion."""
+    powers = [_MARGIN * weight for weight in weights]
+    # By Hölder's inequality, prices to powers of sum at most 1 have a mean in any model.
+    loads = np.outer(process.weights, weights)
+    is_safe = process.is_martingale or (loads.min() >= 0 and loads.sum() <= 1 + 1e-12)
+    if not is_safe and log_moment(process.of_model(), times, powers) == np.inf:
+        raise UnsupportedError(
+            "this product of powers of prices has no mean at this maturity, so fourier has no "
+            "contour that it can trust; use smaller powers, or split for a payoff with a bound"
+        )
+    return float(process.log_mgf_of_sum(1.0, times, weights)[0].real)
 
 
 @dataclass(frozen=True)
@@ -69,6 +78,10 @@ class Scenario:
         if self.scheme is None:
             return self
         return Scenario(self.market, SplitProcess.of_steps(self.process, self.scheme), self.elapsed)
+
+    def in_numpy(self) -> "Scenario":
+        """For a few prices, which are done before numba would have loaded."""
+        return replace(self, process=replace(self.process, is_compiled=False).interned())
 
     def marginal(self, geometric: Observable) -> "Scenario":
         """That of one of several assets, or of a geometric basket of them."""
@@ -125,12 +138,7 @@ class Scenario:
             product.weights in ((1,), (-1, 1)) and self.process.is_martingale
         ):
             return 0.0  # a constant, a price or a ratio
-        if not self.process.is_martingale and not _has_mean(self.process, product):
-            raise UnsupportedError(
-                "this product of powers of prices has no mean at this maturity, so fourier has no "
-                "contour that it can trust; use smaller powers, or split for a payoff with a bound"
-            )
-        return float(self.log_mgf(1.0, product)[0].real)
+        return _log_mean(self.process.alone, product.times, product.weights)
 
     def mean(self, product: PowerProduct) -> float:
         """The product's mean, leaving out cash dividends."""

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from itertools import accumulate, groupby
 from typing import TypeAlias
@@ -93,8 +93,11 @@ class _SplitLaw(DriverLaw):
         assert np.allclose(timeline[dates], times, rtol=0, atol=1e-8), "a time is not a date"
         return np.asarray(np.cumsum([0, *self.steps.counts])[dates])
 
+    def _flows(self, s: Complexes, starts: Floats, ends: Floats, near_zero: bool) -> Flow:
+        return self.joint_flows(self.weights[:, None] * s, starts, ends)
+
     @np.errstate(all="ignore")
-    def joint_flows(self, z: Complexes, starts: Floats, ends: Floats, near_zero: bool) -> Flow:
+    def joint_flows(self, z: Complexes, starts: Floats, ends: Floats) -> Flow:
         first, last = self._steps_until(starts), self._steps_until(ends)
         order = np.lexsort((last, first))
         changes = np.flatnonzero(np.diff(first[order]) | np.diff(last[order])) + 1
@@ -120,8 +123,8 @@ class SplitProcess(Process):
 
     @classmethod
     def of_steps(cls, process: Process, steps: TimeSteps) -> "SplitProcess":
-        parts = process.drivers, process.jumps, process.clock, process.powers
-        return cls(*parts, steps=steps).interned()
+        parts = {part.name: getattr(process, part.name) for part in fields(Process)}
+        return cls(**parts, steps=steps).interned()
 
     @classmethod
     def on(cls, process: Process, times: Floats, steps: int) -> "SplitProcess":
@@ -129,4 +132,4 @@ class SplitProcess(Process):
         return cls.of_steps(process, TimeSteps.to(times, process.clock, steps))
 
     def _law_of(self, driver: Driver, assets: tuple[bool, ...]) -> DriverLaw:
-        return _SplitLaw(driver, self.weights, self.clock, self.steps)
+        return _SplitLaw(driver, self.weights, self.clock, self.is_compiled, self.steps)

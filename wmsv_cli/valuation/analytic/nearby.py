@@ -88,7 +88,7 @@ class Nearby:
         self.base, self._process = base, base.process
 
     def _panels(self, process: Process, on: PowerProduct) -> Panels:
-        return _panels(self._process, process, on._replace(log_factor=0.0))
+        return _panels(self._process.alone, process.alone, on._replace(log_factor=0.0))
 
     @np.errstate(all="ignore")
     def at_log_strikes(self, edge: Edge, k: Floats, process: Process) -> Floats:

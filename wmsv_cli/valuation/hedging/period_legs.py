@@ -78,7 +78,7 @@ class PeriodLegs(Instruments):
     def _series(self, scenario: Scenario) -> tuple[Complexes, Complexes, Complexes]:
         """The coefficients for the return of Z, with their exponents and means."""
         turns = self._turns(self.windows, self._drifts(self.periods, scenario))
-        tables = _tables(scenario.process, self.windows, self.periods.times)
+        tables = _tables(scenario.process.alone, self.windows, self.periods.times)
         return self.coefficients * turns, *tables
 
     def values(self, draw: Draw, scenario: Scenario) -> Floats:

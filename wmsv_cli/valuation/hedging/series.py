@@ -5,6 +5,7 @@ Re Σⱼ cⱼ exp(iωⱼZ(t) − φⱼ − tr[ψⱼX(t)]). That holds for any co
 poor copy of its payoff makes a poorer hedge, and never a bias.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
@@ -19,6 +20,13 @@ least variance for the time on autocallables under fitted index models, with the
 """
 _SAMPLES = 4096
 """The points of a table. Interpolating in it moves a series' mean by far less than 1e-8."""
+
+
+@functools.cache
+def _sharpening(terms: int) -> Floats:
+    """Straight lines between a table's points would damp each term by the square in this."""
+    orders = np.arange(terms)
+    return np.asarray(_SAMPLES / np.sinc(orders / _SAMPLES) ** 2 / np.minimum(orders + 1, 2))
 
 
 class Window(NamedTuple):
@@ -48,15 +56,15 @@ class Window(NamedTuple):
 
     def evaluate(self, coefficients: Complexes, z: Floats) -> Floats:
         """Of shape (series, paths), for coefficients of shape (series, terms)."""
-        orders = np.arange(self.terms)
-        # Straight lines between the points would damp each term by this square.
-        sharpened = coefficients / np.sinc(orders / _SAMPLES) ** 2 / np.minimum(orders + 1, 2)
-        table = np.fft.irfft(sharpened * _SAMPLES, _SAMPLES)
-        slopes = np.roll(table, -1, axis=1) - table
-        places = z * (_SAMPLES / self.period)
-        whole = np.floor(places)
-        nodes = whole.astype(np.int64) & (_SAMPLES - 1)
-        return np.asarray(table.take(nodes, axis=1) + slopes.take(nodes, axis=1) * (places - whole))
+        from wmsv_cli.kernels.hedge_series import read_tables
+        from wmsv_cli.kernels.simd.vector_ir import WIDTH
+
+        tables = np.empty((len(coefficients), _SAMPLES + 1))
+        np.fft.irfft(coefficients * _sharpening(self.terms), _SAMPLES, out=tables[:, :-1])
+        tables[:, -1], padded = tables[:, 0], np.zeros((1, len(z) + -len(z) % WIDTH))
+        padded[0, : len(z)], values = z, np.empty((len(tables), padded.shape[1]))
+        read_tables(tables, _SAMPLES / self.period, padded, values)
+        return values[:, : len(z)]
 
 
 def earlier_values(

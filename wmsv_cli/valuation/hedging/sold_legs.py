@@ -40,6 +40,13 @@ _large_tables, _small_tables = (functools.lru_cache(count)(_exponents) for count
 """Each keeps at most 256 MB. Several assets need a table for each of them in each scenario."""
 
 
+@functools.lru_cache(maxsize=1024)
+def _waves(process: Process, windows: tuple[Window, ...], ends: tuple[float, ...]) -> Complexes:
+    """The mean of each term of each series."""
+    s = 1j * np.concatenate([window.frequencies for window in windows])
+    return np.exp(process.log_mgf(s, np.repeat(ends, TERMS))).reshape(-1, 1, TERMS)
+
+
 def _payoff(edge: Edge, log_forward: float, z: Floats) -> Floats:
     prices = np.exp(np.minimum(z + log_forward, 700))
     return np.asarray(prices > edge.level if edge.is_jump else prices.clip(0, edge.level), float)
@@ -82,14 +89,8 @@ class SmoothLegs(Instruments):
         return self._at_ends(draw, self._in_market(scenario)).reshape(-1, draw.count)
 
     def means(self, scenarios: Sequence[Scenario]) -> Floats:
-        s = 1j * np.concatenate([window.frequencies for window in self.windows])
-
-        @functools.cache
-        def waves(process: Process) -> Complexes:
-            logs = process.log_mgf(s, np.repeat(self.ends, TERMS))
-            return np.exp(logs).reshape(-1, 1, TERMS)
-
-        sums = [(self._in_market(each) * waves(each.process)).sum(axis=2) for each in scenarios]
+        waves = (_waves(each.process.alone, self.windows, self.ends) for each in scenarios)
+        sums = [(self._in_market(s) * w).sum(axis=2) for s, w in zip(scenarios, waves, strict=True)]
         return np.real(sums).reshape(len(scenarios), -1)
 
     def held(self, amounts: Floats) -> tuple[Self, Floats]:
@@ -142,7 +143,7 @@ class SoldLegs(SmoothLegs):
         )
         size = len(times) * len(self.ends) * TERMS * len(states)
         table = (_small_tables if 8 * size <= _MOST_EXPONENTS else _large_tables)(
-            scenario.process, self.windows, self.ends, self.sale_times
+            scenario.process.alone, self.windows, self.ends, self.sale_times
         )
         firsts = lasts.searchsorted(np.arange(len(times)), "right")
         return earlier_values(table, self.windows, coefficients, dates, firsts, states)
