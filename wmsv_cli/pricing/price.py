@@ -20,6 +20,7 @@ from wmsv_cli.pricing.hint import with_hint
 from wmsv_cli.pricing.run import Run, results_of
 from wmsv_cli.pricing.underlyings import positions_of, results_with_totals
 from wmsv_cli.valuation.analytic.prices import implied_volatility, references
+from wmsv_cli.workers.blas import on_one_blas_thread
 
 _log = logging.getLogger(__name__)
 
@@ -107,6 +108,7 @@ def _priced(client: Any, part: Part, progress: Progress) -> list[Position]:
         raise Interrupted(with_references(stop.results, config, known)) from None
 
 
+@on_one_blas_thread
 def price(
     config: Config | Book,
     *,

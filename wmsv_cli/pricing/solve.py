@@ -20,6 +20,7 @@ from wmsv_cli.pricing.price import check_priceable
 from wmsv_cli.pricing.price import price as priced
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.note import Note
+from wmsv_cli.workers.blas import on_one_blas_thread
 
 _ROUGH_SHARE, _ROUGH_PATHS = 1 / 16, 4096
 _MOST_EXPANSIONS, _MOST_STEPS = 7, 8
@@ -186,6 +187,7 @@ def _search_for(option: Option, key: str, target: float | None, config: Config) 
     return _Search(config, option, name, _usual_price(option) if target is None else target)
 
 
+@on_one_blas_thread
 def solve(
     config: Config,
     key: str,

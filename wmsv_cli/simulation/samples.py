@@ -28,6 +28,7 @@ from wmsv_cli.simulation.simulator import Needs, Simulator, with_an_engine
 from wmsv_cli.tables.files import atomic_output
 from wmsv_cli.tables.frames import Columns, Tabular
 from wmsv_cli.version import SAMPLES_FORMAT_VERSION, __version__
+from wmsv_cli.workers.blas import on_one_blas_thread
 from wmsv_cli.workers.cores import usable_cores
 from wmsv_cli.workers.executors import on_threads
 
@@ -139,6 +140,7 @@ class _Source:
             self._progress(self.settings.method, done, self.settings.paths)
 
 
+@on_one_blas_thread
 def sample(
     config: Config,
     dates: SampleDates = 1,
@@ -196,6 +198,7 @@ def _write_arrays(file: IO[bytes], source: _Source, folder: Path) -> None:
             shutil.copyfileobj(waiting, member)
 
 
+@on_one_blas_thread
 def write_samples(
     config: Config,
     path: str | os.PathLike[str],

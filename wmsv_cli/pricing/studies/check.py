@@ -20,6 +20,7 @@ from wmsv_cli.pricing.price import price
 from wmsv_cli.pricing.studies.findings import Finding, findings_of
 from wmsv_cli.products.european import European
 from wmsv_cli.simulation.simulator import with_an_engine
+from wmsv_cli.workers.blas import on_one_blas_thread
 
 _MOST_PATHS = 2_000_000
 _PILOT_STEPS = 300_000
@@ -91,6 +92,7 @@ def _assets(config: Config, process: Process, horizon: float) -> tuple[AssetFact
     return tuple(AssetFacts(name, *_facts(own), row) for name, own, row in each)
 
 
+@on_one_blas_thread
 def check(config: Config, *, progress: Progress = no_progress, **settings: object) -> Diagnosis:
     """Describe the model, and test the config's method on it through the options' dates."""
     config = config.with_settings(**settings).seeded()

@@ -23,6 +23,7 @@ from wmsv_cli.pricing.run import Run
 from wmsv_cli.products.base import Option
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.valuation.moments import wilson_interval
+from wmsv_cli.workers.blas import on_one_blas_thread
 
 _LONG_RUN = 100
 """A long exact run has this many times the paths, and so a tenth of the error."""
@@ -116,6 +117,7 @@ def _by_model(configs: Mapping[str, Config], methods: Sequence[str], **how: Any)
     return Results.of(results, first)
 
 
+@on_one_blas_thread
 def compare(
     config: Config | Mapping[str, Config],
     methods: Sequence[str] = ("exact", "euler"),

@@ -33,6 +33,7 @@ from wmsv_cli.products.european import European
 from wmsv_cli.products.on_basket import booked
 from wmsv_cli.simulation.simulator import with_an_engine
 from wmsv_cli.tables.frames import Columns, Tabular, columns_of
+from wmsv_cli.workers.blas import on_one_blas_thread
 
 _log = logging.getLogger(__name__)
 
@@ -210,6 +211,7 @@ def markets_of(market: Market, asset: str | None, has_quotes: bool) -> dict[str 
     return {name: own for name, own in market.assets.items() if asset in (None, name)}
 
 
+@on_one_blas_thread
 def smile(
     config: Config,
     strikes: Sequence[float] = (),
