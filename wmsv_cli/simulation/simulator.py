@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -59,6 +59,14 @@ class Needs(NamedTuple):
         return cls(any(one.x for one in each), moves, max(one.dates or 0 for one in each))
 
 
+class Outline(NamedTuple):
+    """What a result says of its engine. It travels with a simulator, whose engine does not."""
+
+    route: str
+    time_steps: int | None
+    caveat: str | None
+
+
 def timeline(config: Config, dates: Collection[float]) -> Floats:
     """The dates, and those of the dividends before the last."""
     return np.array(merged(*dates, *config.market.dividend_times(max(dates))))
@@ -104,7 +112,9 @@ class Simulator:
         stream: int = 0,
         most_paths: int | None = None,
         only_reads: Sequence[float] | None = None,
+        paths_are_chosen: bool = False,
     ) -> None:
+        self.paths_are_chosen = paths_are_chosen
         model, self.times = Process.of(config.model), timeline(config, dates)
         if only_reads:
             model = model.marginal(only_reads)
@@ -171,6 +181,10 @@ class Simulator:
     @property
     def engine(self) -> "Engine":
         return self._table("engine", lambda: self._build_engine(self.process))
+
+    @cached_property
+    def outline(self) -> Outline:
+        return Outline(self.engine.route, self.engine.time_steps, self.engine.caveat)
 
     def locate(self, times: Sequence[float]) -> Integers:
         """The positions of some of the dates."""

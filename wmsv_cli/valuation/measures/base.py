@@ -53,6 +53,11 @@ class Measure(ABC):
     def reruns(self) -> Collection[Rerun]:
         return ()
 
+    @property
+    def is_quick(self) -> bool:
+        """Whether a forecast of the errors should take it."""
+        return not self.reruns
+
     def rerun_rows(self, rerun: Rerun, draw: Draw, moved: Moved) -> Floats:
         raise NotImplementedError
 

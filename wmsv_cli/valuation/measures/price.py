@@ -30,9 +30,11 @@ class Price(Measure):
     reads_paths: ClassVar[bool] = True
     """If not, it has no scheme's bias."""
 
+    def stacked(self, hedged: Floats, plain: Floats) -> Floats:
+        return np.stack([hedged, plain], 1) if self.residual.hedge else plain[:, None]
+
     def rows(self, draw: Draw) -> dict[Hashable, Floats]:
-        hedged, plain = self.residual.unmoved(draw)
-        return {PRICE: np.stack([hedged, plain], 1) if self.residual.hedge else plain[:, None]}
+        return {PRICE: self.stacked(*self.residual.unmoved(draw))}
 
     def reading(self, observations: Observations) -> Reading:
         observed, sizes, payout = observations[PRICE], self.residual.sizes, self.residual.payout
@@ -55,7 +57,7 @@ class Price(Measure):
     def readings(self, observations: Observations) -> Readings:
         return {PRICE: self.reading(observations)}
 
-    def _notes(self, observations: Observations) -> Iterator[str]:
+    def _notes(self, observations: Observations, has_paths: bool) -> Iterator[str]:
         moments = observations[PRICE].whole
         if not moments.m2[0]:
             seen = "every path gave the same value" if moments.mean[0] else "no path paid"
@@ -63,10 +65,13 @@ class Price(Measure):
         elif (carriers := moments.carriers.min()) < FEW_PATHS:
             yield (
                 f"few paths decide this estimate (about {carriers:.0f} carry its variance), so its "
-                "interval is rough; use more paths"
+                "interval is rough" + "; use more paths" * has_paths
             )
 
     def completed(self, result: Result, observations: Observations, simulator: Simulator) -> Result:
         if not observations[PRICE].whole.m2[0] and not result.price:
             result = replace(result, ci_low=0.0)
-        return replace(result, notes=(*result.notes, *self._notes(observations)))
+        return replace(
+            result,
+            notes=(*result.notes, *self._notes(observations, not simulator.paths_are_chosen)),
+        )

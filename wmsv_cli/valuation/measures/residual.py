@@ -30,7 +30,8 @@ class Residual:
     def holding(self, hedge: Portfolio) -> "Residual":
         return self if hedge is self.hedge else replace(self, hedge=hedge)
 
-    def _both(self, draw: Draw, shift: Shift | None) -> tuple[Floats, Floats]:
+    def both(self, draw: Draw, shift: Shift | None) -> tuple[Floats, Floats]:
+        """With the hedge, and without it."""
         payout, hedge = self.payout, self.hedge
         plain = payout.weighted(draw, lambda case: payout.values(case, shift))
         if not hedge:
@@ -39,12 +40,12 @@ class Residual:
         return plain - paid, plain
 
     def values(self, draw: Draw, shift: Shift | None = None) -> Floats:
-        return self._both(draw, shift)[0]
+        return self.both(draw, shift)[0]
 
     def unmoved(self, draw: Draw) -> tuple[Floats, Floats]:
-        """With the hedge, and without it. Where that is much work, each block keeps them."""
+        """`both`, under no shift. Where that is much work, each block keeps them."""
         slot = f"residual {id(self)}" if self.hedge.needs_x else "residual"
-        return draw.remembered(slot, id(self), lambda: self._both(draw, None))
+        return draw.remembered(slot, id(self), lambda: self.both(draw, None))
 
     def unseen(self, observations: Observations) -> tuple[float, ...]:
         """For each case of jumps, its chance times what a path might pay beyond all those seen."""

@@ -34,6 +34,8 @@ class StepBias(Measure):
 
     residual: Residual
 
+    is_quick = True
+
     def rows(self, draw: Draw) -> dict[Hashable, Floats]:
         return {}
 
