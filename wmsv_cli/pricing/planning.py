@@ -167,7 +167,7 @@ class Planner:
                 yield plan_exercise(residual, *how)
                 continue
             plan = self._hedged(residual, offer.fitted(pilot) if offer else None, simulator)
-            others: list[Measure] = [] if payout.conditioned else [GridGap(payout)]
+            others = GridGap.of(plan.price.residual, self._market)
             others += [CashFlows(payout)] if self._settings.cash_flows else []
             plan = plan._replace(others=(*plan.others, *others))
             yield plan_holding(plan, self._settings) if payout.option.exercisable else plan

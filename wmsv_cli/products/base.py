@@ -215,8 +215,8 @@ class Option(Record):
             return None
         return self.paid(Paths.today(market))
 
-    def grid_errors(self, paths: Paths) -> tuple[Payments, ...]:
-        """Payments whose values estimate, each for one cause, what a grid leaves in the price."""
+    def coarser_schedule(self, market: Market) -> tuple[float, ...]:
+        """If a grid stands in for continuous watching, the schedule with half of that grid."""
         return ()
 
     def remarks(self, market: Market) -> tuple[str, ...]:

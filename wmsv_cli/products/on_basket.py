@@ -133,8 +133,8 @@ class OnBasket(Option):
     def settlement(self, market: Market) -> Payments | None:
         return self.trade.settlement(self.view(market))
 
-    def grid_errors(self, paths: Paths) -> tuple[Payments, ...]:
-        return self.trade.grid_errors(self.read(paths)) if self.observable.powers else ()
+    def coarser_schedule(self, market: Market) -> tuple[float, ...]:
+        return self.trade.coarser_schedule(self.view(market))
 
     def remarks(self, market: Market) -> tuple[str, ...]:
         return self.trade.remarks(self.view(market))

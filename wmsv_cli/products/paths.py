@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from wmsv_cli.arrays import Floats, Integers
+from wmsv_cli.arrays import Floats
 from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.transforms.scenario import Scenario
@@ -33,9 +33,6 @@ class Origin(Protocol):
 
     def uniforms(self) -> Floats:
         """Independent of all else, and the same in every scenario."""
-
-    def on(self, dates: Integers) -> "Paths":
-        """The same paths on those at some positions among the option's dates."""
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,6 @@ from wmsv_cli.products.dates import (
 )
 from wmsv_cli.products.history import History
 from wmsv_cli.products.paths import Paths
-from wmsv_cli.products.payments import Payments
 from wmsv_cli.products.watching import STATED, Grid, Watch
 
 D = TypeVar("D")
@@ -226,8 +225,10 @@ class Protected(Option):
         own = self._own_times()
         return self._watch.times(market, own) if self._is_watched() else own
 
-    def grid_errors(self, paths: Paths) -> tuple[Payments, ...]:
-        return self._watch.grid_errors(self, paths, self._own_times()) if self._is_bridged() else ()
+    def coarser_schedule(self, market: Market) -> tuple[float, ...]:
+        if not self._is_bridged():
+            return ()
+        return self._watch.halved(self.schedule(market), market, self._own_times())
 
     def _gain(self) -> BrokenLine:
         """What it repays, by its performance, while it is protected."""

@@ -23,13 +23,10 @@ from wmsv_cli.products.bridges import bridged_survival
 from wmsv_cli.products.dates import CountOrTimes, DatesOrContinuous, Window, past_times, times_of
 from wmsv_cli.products.history import History
 from wmsv_cli.products.paths import Paths
-from wmsv_cli.products.payments import Payments
 
 _LEAST_STEPS = 32
 _MOST_STEPS = 512
 _USUAL_DAYS = 4
-_SAFETY = 2.0
-"""Doubling the step changes the price by at least its error, if that is of first order or more."""
 
 
 STATED = -math.inf
@@ -191,17 +188,15 @@ class Watch(NamedTuple):
             return paths.times[places[-1] + 1 - len(rows) : places[-1] + 1], rows
         return paths.times[places], rows
 
-    def grid_errors(
-        self, option: Option, paths: Paths, others: Sequence[float] = ()
-    ) -> tuple[Payments, ...]:
-        """The change in an option's value when every other date of the grid is left out."""
-        if not option.needs_x or paths.origin is None:
+    def halved(
+        self, times: Sequence[float], market: Market, others: Sequence[float] = ()
+    ) -> tuple[float, ...]:
+        """A trade's `times` without every other date of the grid, or none if it has no grid."""
+        if not self.is_bridged:
             return ()
-        scenario, count = paths.origin.scenario, len(paths.times)
-        fixed = (*self._dividends(scenario.market), *self.coming_dates(), *others)
-        kept = np.union1d(np.arange(count - 1, -1, -2), locate(paths.times, fixed))
-        fine, coarse = (option.paid(each) for each in (paths, paths.origin.on(kept)))
-        return (Payments.at(0.0, _SAFETY * (fine.value(scenario) - coarse.value(scenario))),)
+        fixed = (*self._dividends(market), *self.coming_dates(), *others)
+        kept = np.union1d(np.arange(len(times) - 1, -1, -2), locate(np.array(times), fixed))
+        return tuple(times[int(place)] for place in kept)
 
 
 class Watched(Option):
@@ -239,5 +234,5 @@ class Watched(Option):
     def schedule(self, market: Market) -> tuple[float, ...]:
         return self.with_maturity(*self.watch.times(market))
 
-    def grid_errors(self, paths: Paths) -> tuple[Payments, ...]:
-        return self.watch.grid_errors(self, paths)
+    def coarser_schedule(self, market: Market) -> tuple[float, ...]:
+        return self.watch.halved(self.schedule(market), market)

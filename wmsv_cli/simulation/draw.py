@@ -201,9 +201,6 @@ class _Origin:
         years, extras = np.diff(totals, prepend=0.0)
         return years[:, None], extras[:, None]
 
-    def on(self, dates: Integers) -> Paths:
-        return self.draw.paths(self.scenario, self.dates[dates], with_x=False)
-
     def step_variances(self) -> Floats:
         def compute() -> Floats:
             x, draw = self.draw.diffusion.x, self.draw

@@ -151,5 +151,5 @@ def plan_by_regression(
             residual, simulator, directions, paths, doubts, staleness
         ).measures(trial)
     others += [CashFlows(payout, scaled_to_price=option.chooser > 0)] if settings.cash_flows else []
-    others += [GridGap(payout)] if grid_gap is None else []
+    others += GridGap.of(residual, simulator.scenario.market) if grid_gap is None else []
     return Plan(price, tuple(others), notes=notes)

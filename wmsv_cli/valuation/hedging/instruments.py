@@ -32,6 +32,10 @@ class Instruments(ABC):
     def means(self, scenarios: Sequence[Scenario]) -> Floats:
         """Of shape (scenarios, instruments)."""
 
+    def sold_by(self, payout: Payout) -> "Instruments":
+        """The same, but sold when the trade ends as it is seen on another payout's dates."""
+        return self
+
     def held(self, amounts: Floats) -> "tuple[Instruments, Floats]":
         """Instruments and amounts that are worth the same as these amounts, and cost less work."""
         return self, amounts

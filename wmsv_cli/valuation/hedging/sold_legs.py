@@ -119,6 +119,9 @@ class SoldLegs(SmoothLegs):
         times = merged(*payout.times[::stride], *legs.ends)
         return cls(**vars(legs), payout=payout, life=life, sale_times=times)
 
+    def sold_by(self, payout: Payout) -> Instruments:
+        return replace(self, payout=payout)
+
     def _shares(self, times: Floats, alive: Floats) -> Array:
         """What lives after each of `sale_times`, in `_SHARES`."""
         rows = times.searchsorted(np.add(self.sale_times, SAME_TIME)) - 1

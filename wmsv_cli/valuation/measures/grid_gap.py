@@ -3,34 +3,50 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from wmsv_cli.arrays import Floats
 from wmsv_cli.config.request.results import Result
+from wmsv_cli.model.market import Market
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.measures.base import Measure, Observations
+from wmsv_cli.valuation.measures.residual import Residual
 from wmsv_cli.valuation.payout import Payout
 
 _KEY = "grid"
+_SAFETY = 2.0
+"""Doubling the step changes the price by at least its error, if that is of first order or more."""
 
 
 @dataclass(frozen=True)
 class GridGap(Measure):
-    """It has no rows for an option without a grid."""
+    """The change in the value when every other date of the grid is left out.
 
-    payout: Payout
+    The hedge is sold as the trade ends on each grid. Its mean is the same on both, and so it takes
+    most of the noise out of their difference.
+    """
 
-    def _errors(self, case: Draw) -> Floats:
-        errors = self.payout.option.grid_errors(self.payout.paths(case, case.scenario))
-        return np.array([payments.value(case.scenario) for payments in errors])
+    fine: Residual
+    coarse: Residual
+
+    is_quick = False
+
+    @classmethod
+    def of(cls, residual: Residual, market: Market) -> list[Measure]:
+        """The measure, if the option has a grid."""
+        own = residual.payout
+        if not (times := own.option.coarser_schedule(market)):
+            return []
+
+        def on(payout: Payout) -> Residual:
+            held = tuple((legs.sold_by(payout), sizes) for legs, sizes in residual.hedge.holdings)
+            return replace(residual, payout=payout, hedge=replace(residual.hedge, holdings=held))
+
+        fine, coarse = (Payout(own.option, t, by_cases=own.by_cases) for t in (own.times, times))
+        return [cls(residual if own == fine else on(fine), on(coarse))]
 
     def rows(self, draw: Draw) -> dict[Hashable, Floats]:
-        errors = self.payout.weighted(draw, self._errors)
-        return {_KEY: errors} if errors.size else {}
+        return {_KEY: _SAFETY * (self.fine.unmoved(draw)[0] - self.coarse.values(draw))[:, None]}
 
     def completed(self, result: Result, observations: Observations, simulator: Simulator) -> Result:
-        if (observed := observations.get(_KEY)) is None:
-            return result
-        errors = map(observed.reading, range(len(observed.whole.mean)))
-        return replace(result, grid_gap=sum(abs(each.value) + each.error for each in errors))
+        gap = observations[_KEY].reading(0)
+        return replace(result, grid_gap=abs(gap.value) + gap.error)
