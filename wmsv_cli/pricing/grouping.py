@@ -1,7 +1,7 @@
 """Which options share paths, and under `auto` which method each gets."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from wmsv_cli.config.methods import METHODS
@@ -117,8 +117,17 @@ class Grouping:
                 sets.append((len(schedule), set(schedule), list(plain[schedule])))
         return map(self._simulated, [*(indices for *_, indices in sets), *early])
 
-    def groups(self) -> list[Group]:
-        """The options that need no paths come first."""
+    def planning_work(self, group: Group) -> int:
+        """A rough measure, so that the longest tasks start first."""
+        options, is_simulated = self._config.options, METHODS[group.method].draws_paths
+        sizes = (
+            len(self._schedules.get(i, ())) * (1 + 9 * options[i].exercisable)
+            for i in group.indices
+        )
+        return sum(sizes) if is_simulated else len(group.indices)
+
+    def groups(self, only: Collection[int] | None = None) -> list[Group]:
+        """The options that need no paths come first. With `only`, other trades may be left out."""
         settings, everything = self._config.simulation, range(len(self._config.options))
         groups = list[Group]()
         if settings.traits.chooses:
@@ -126,6 +135,8 @@ class Grouping:
         elif settings.traits.draws_paths:
             groups += self._under_one_method()
         rest = set(everything).difference(*(group.indices for group in groups))
+        if only is not None:
+            rest, groups = rest & {*only}, [g for g in groups if not {*only}.isdisjoint(g.indices)]
         return [Group("fourier", tuple(sorted(rest)))] * bool(rest) + groups
 
     def instead_of(self, group: Group, one_by_one: bool) -> list[Group]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from wmsv_cli.config.request.config import Config
-from wmsv_cli.config.request.results import Progress
+from wmsv_cli.config.request.results import no_progress
 from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.scenario import Scenario
@@ -26,6 +26,7 @@ from wmsv_cli.valuation.hedging.portfolio import Portfolio
 from wmsv_cli.valuation.measures.base import Measure
 from wmsv_cli.valuation.measures.cash_flows import CashFlows
 from wmsv_cli.valuation.measures.grid_gap import GridGap
+from wmsv_cli.valuation.measures.other_spots import in_other_spots
 from wmsv_cli.valuation.measures.plan import Plan
 from wmsv_cli.valuation.measures.price import Price
 from wmsv_cli.valuation.measures.residual import Residual
@@ -52,21 +53,18 @@ _CHEAP_PILOT_DATES = 2**19
 class Planner:
     """Makes the plans of a config's options."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, spot_shifts: Sequence[float] = ()) -> None:
         settings, market = self._settings, self._market = config.simulation, config.market
         self.scenario = Scenario(market, Process.of(config.model))
         self._directions = Directions(
             config.model, market, settings.greek_groups, settings.buckets or ()
         )
-        self._tail_of = functools.cache(functools.partial(tail_of, scenario=self.scenario))
+        self._spot_shifts, self.chooses_paths = tuple(spot_shifts), settings.chooses_paths
         self.greeks = self._directions.names()
 
     def tail(self, option: Option) -> Tail:
-        if self._market.assets:
-            views = option.hints.marginals(self.scenario)
-            tails = {self._tail_of(option.hints.grows_with(), scenario=view) for view in views}
-            return max(tails, key=list(Tail).index)
-        return self._tail_of(option.hints.grows_with())
+        views = option.hints.marginals(self.scenario)
+        return max((tail_of(option.hints.grows_with(), v) for v in views), key=list(Tail).index)
 
     def conditions(self, option: Option) -> bool:
         is_wanted = self._settings.variance_reduction and not self.scenario.process.is_local
@@ -136,7 +134,7 @@ class Planner:
             return None
         if self._market.assets:
             return basket_offer(payout, simulator.scenario)
-        return offer_for(payout, simulator.scenario, self._tail_of)
+        return offer_for(payout, simulator.scenario)
 
     def _pilot(self, offers: Sequence[Offer], simulator: Simulator, replication: int) -> list[Draw]:
         if not offers:
@@ -155,7 +153,6 @@ class Planner:
         residuals: Sequence[Residual],
         simulator: Simulator,
         replication: int,
-        progress: Progress,
     ) -> Iterator[Plan]:
         """For options that share paths. What has to be fitted is fitted on other paths."""
         offers = [self._offer(residual, simulator) for residual in residuals]
@@ -163,11 +160,12 @@ class Planner:
         for residual, offer in zip(residuals, offers, strict=True):
             payout = residual.payout
             if may_pay_early(payout, self._market):
-                how = simulator, self._directions, self._paths(), replication, progress
+                how = simulator, self._directions, self._paths(), replication, no_progress
                 yield plan_exercise(residual, *how)
                 continue
             plan = self._hedged(residual, offer.fitted(pilot) if offer else None, simulator)
             others = GridGap.of(plan.price.residual, self._market)
             others += [CashFlows(payout)] if self._settings.cash_flows else []
+            others += in_other_spots(plan.price, simulator, self._spot_shifts)
             plan = plan._replace(others=(*plan.others, *others))
             yield plan_holding(plan, self._settings) if payout.option.exercisable else plan

@@ -8,17 +8,15 @@ _TICKS = 10**6
 
 
 def parts_of(progress: Progress, sizes: Sequence[float]) -> list[Progress]:
-    """For each part in turn, a `Progress` that reports to the whole. No part goes backwards."""
+    """For each part, a `Progress` that reports to the whole. No part goes backwards."""
     if len(sizes) == 1:
         return [progress]
-    whole, reached = sum(sizes) or 1.0, 0
+    whole, reached = sum(sizes) or 1.0, [0.0] * len(sizes)
 
     def part(index: int) -> Progress:
         def report(task: str, done: int, total: int) -> None:
-            nonlocal reached
-            so_far = sum(sizes[:index]) + sizes[index] * min(done / max(total, 1), 1)
-            reached = max(reached, round(_TICKS * so_far / whole))
-            progress(task, reached, _TICKS)
+            reached[index] = max(reached[index], sizes[index] * min(done / max(total, 1), 1))
+            progress(task, round(_TICKS * sum(reached) / whole), _TICKS)
 
         return report
 

@@ -1,27 +1,29 @@
 """A run of a whole config: each group of options by its method, and their results together."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
-from wmsv_cli.config.methods import METHODS
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Interrupted, Progress, Result, Results
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.pricing.book import Position, total_of
-from wmsv_cli.pricing.by_transform import without_paths
 from wmsv_cli.pricing.grouping import Group, Grouping
 from wmsv_cli.pricing.path_set import PathSet, working_seconds
 from wmsv_cli.pricing.planning import Planner
 from wmsv_cli.pricing.progress import parts_of
-from wmsv_cli.pricing.sizing import shared_out, with_enough_steps, work_of
-from wmsv_cli.pricing.summary import without_scheme_bias
+from wmsv_cli.pricing.sizing import shared_out, work_of
+from wmsv_cli.pricing.tallying import Tallies
+from wmsv_cli.pricing.tasks import Attempt, Prepare, Wanted, settled
 from wmsv_cli.simulation.blocks import Purpose
+from wmsv_cli.workers.cluster import on_workers
 
-T = TypeVar("T")
+Item = TypeVar("Item")
+Value = TypeVar("Value")
 
-_MOST_PLANS_KEPT = 16
-"""Between the forecast and the run. Later sets make their plans again, to bound the memory."""
+_SETS_AT_ONCE = 16
+"""So many sets of paths have their plans at a time, which bounds the memory."""
 _FORECAST_SHARE = 0.3
 """About the share of a run's time that its hedges, rules and forecasts take."""
 
@@ -37,7 +39,8 @@ class Run:
     """A seeded config with its tables, ready to give any number of independent replications.
 
     If it is `lenient`, a trade that cannot be priced gets a result that says why. `sizes` are
-    those that another run of the same trades chose, for each trade's position.
+    those that another run of the same trades chose, for each trade's position. Each simulated trade
+    that can is also priced under the `spot_shifts`. With `only`, the other trades may be left out.
     """
 
     def __init__(
@@ -47,116 +50,129 @@ class Run:
         progress: Progress,
         lenient: bool = False,
         sizes: Mapping[int, Size] | None = None,
+        spot_shifts: Sequence[float] = (),
+        only: Collection[int] | None = None,
     ) -> None:
         self._config, self._client, self._lenient = config, client, lenient
-        settings, began = config.simulation, working_seconds()
-        self._planner, self.sizes = Planner(config), dict(sizes or {})
+        began, self._progress = working_seconds(), progress
+        self._planner, self.sizes = Planner(config, spot_shifts), dict(sizes or {})
         self._grouping = Grouping(config, self._planner)
         self._done, self._sets = dict[int, Position](), dict[Group, PathSet]()
-        groups = [
-            ready
-            for group in self._grouping.groups()
-            for ready in self._tried(self._prepare, group)
-        ]
-        self._groups, self._progress = [group for group in groups if group in self._sets], progress
-        self._forecasts = dict[Group, Sequence[Position]]()
-        if settings.chooses_paths and sizes is None and self._groups:
-            early, self._progress = parts_of(progress, [_FORECAST_SHARE, 1 - _FORECAST_SHARE])
-            self._share_out(early)
+        groups = self._grouping.groups(only)
+        shares_out = config.simulation.chooses_paths and sizes is None
+        if shares_out:
+            progress, self._progress = parts_of(progress, [_FORECAST_SHARE, 1 - _FORECAST_SHARE])
+        self._prepare(groups, shares_out, progress)
+        if shares_out and self._sets:
+            counts = shared_out([(paths, paths.forecast()) for paths in self._sets.values()])
+            for group, count in zip(self._sets, counts, strict=True):
+                self.sizes |= dict.fromkeys(group.indices, Size(count))
         self._setup_seconds = working_seconds() - began
 
-    def _tried(self, work: Callable[[Group], T], group: Group) -> Iterator[T]:
-        """The work on a group or, if its method refuses, on those that stand in for it."""
-        try:
-            yield work(group)
-        except UnsupportedError as error:
-            self._sets.pop(group, None)
-            others = self._grouping.instead_of(group, self._lenient)
-            if not others and not self._lenient:
-                raise
-            for index in () if others else group.indices:
-                label = self._config.options[index].label
-                self._done[index] = Position(Result(label, group.method, error=str(error)), {})
-            for other in others:
-                yield from self._tried(work, other)
+    def _size(self, group: Group) -> Size:
+        return self.sizes.get(group.indices[0], Size())
 
-    def _prepare(self, group: Group) -> Group:
-        """Price a group that needs no paths, or else build its tables."""
-        config, settings = self._config, self._config.simulation
-        options = [config.options[index] for index in group.indices]
-        if not METHODS[group.method].draws_paths:
-            method = group.method if settings.traits.chooses else settings.method
-            positions = without_paths(
-                config, options, method, has_errors=not settings.traits.is_transform
-            )
+    def _each(
+        self, task: Callable[[Item], Value], items: Sequence[Item]
+    ) -> Iterator[Value | UnsupportedError]:
+        workers = self._config.simulation.workers
+        with closing(on_workers(Attempt(task), items, workers, self._client)) as outcomes:
+            yield from outcomes
+
+    def _instead_of(self, group: Group, error: UnsupportedError) -> list[Group]:
+        """The groups that stand in for one that its method has refused."""
+        self._sets.pop(group, None)
+        others = self._grouping.instead_of(group, self._lenient)
+        if not others and not self._lenient:
+            raise error
+        for index in () if others else group.indices:
+            label = self._config.options[index].label
+            self._done[index] = Position(Result(label, group.method, error=str(error)), {})
+        return others
+
+    def _prepare(self, groups: Sequence[Group], forecasts: bool, progress: Progress) -> list[Group]:
+        """Price those that need no paths, and return those that do, or that stand in for them."""
+        task, ready = Prepare(self._config, self._planner, forecasts), []
+        while groups:
+            room, others = _SETS_AT_ONCE - len(self._sets), list[Group]()
+            groups = sorted(groups, key=self._grouping.planning_work, reverse=True)
+            wanted = [Wanted(g, self._size(g).steps, n < room) for n, g in enumerate(groups)]
+            for count, (group, found) in enumerate(
+                zip(groups, self._each(task, wanted), strict=True)
+            ):
+                if isinstance(found, UnsupportedError):
+                    others += self._instead_of(group, found)
+                elif isinstance(found, PathSet):
+                    self._sets[group] = found
+                    ready.append(group)
+                else:
+                    self._done.update(zip(group.indices, found, strict=True))
+                if forecasts:
+                    progress("sizing the run", count + 1, len(groups))
+            groups = others
+        return ready
+
+    def _work(self, group: Group) -> float:
+        return work_of(self._sets[group]) * (self._size(group).paths or 1)
+
+    def _simulate(
+        self,
+        groups: Sequence[Group],
+        purpose: Purpose,
+        replication: int,
+        progress: Progress,
+        done: dict[int, Position],
+    ) -> list[Group]:
+        """Add the groups' positions to `done`, after Ctrl-C too. Returns those that stand in."""
+        items = [(self._sets[group], self._size(group).paths, replication) for group in groups]
+        others, ready = list[Group](), list[Group]()
+        for group, found in zip(groups, self._each(settled, items), strict=True):
+            if isinstance(found, UnsupportedError):
+                others += self._instead_of(group, found)
+                continue
+            self._sets[group], settings = found, found.config.simulation
             if settings.traits.knows_bias:
-                positions = [p._replace(result=without_scheme_bias(p.result)) for p in positions]
-            self._done.update(zip(group.indices, positions, strict=True))
-        elif group not in self._sets:
-            steps = self.sizes.get(group.indices[0], Size()).steps
-            config = config.with_settings(method=group.method, **{"steps": steps} if steps else {})
-            self._sets[group] = PathSet(config, options, self._planner, group.stream)
-        return group
-
-    def _share_out(self, progress: Progress) -> None:
-        for group, part in zip(self._groups, self._parts(progress, lambda _: 1), strict=True):
-
-            def forecast(group: Group, part: Progress = part) -> None:
-                paths = self._sets[self._prepare(group)]
-                self._forecasts[group] = paths.forecast(part)
-                if len(self._forecasts) > _MOST_PLANS_KEPT:
-                    paths.forget_plans()
-
-            list(self._tried(forecast, group))
-        self._groups = list(self._forecasts)
-        pairs = [(self._sets[group], forecast) for group, forecast in self._forecasts.items()]
-        for group, paths in zip(self._groups, shared_out(pairs) if pairs else (), strict=True):
-            self.sizes |= dict.fromkeys(group.indices, Size(paths))
-
-    def _paths_of(self, group: Group) -> int | None:
-        return self.sizes.get(group.indices[0], Size()).paths
-
-    def _parts(self, progress: Progress, paths: Callable[[Group], int | None]) -> list[Progress]:
-        work = [work_of(self._sets[group]) * (paths(group) or 1) for group in self._groups]
-        return parts_of(progress, work)
-
-    def _ready(self, group: Group, progress: Progress) -> PathSet:
-        """Its set, with the steps settled if they were left to the method."""
-        paths, count = self._sets[self._prepare(group)], self._paths_of(group)
-        if (
-            paths.config.simulation.chooses_steps
-            and not self.sizes.get(group.indices[0], Size()).steps
-        ):
-            forecast = self._forecasts.pop(group, None) or paths.forecast(progress)
-            paths = self._sets[group] = with_enough_steps(paths, forecast, count)
-            steps = paths.simulator.config.simulation.steps
-            self.sizes |= dict.fromkeys(group.indices, Size(count, steps))
-        return paths
+                self.sizes |= dict.fromkeys(
+                    group.indices, Size(self._size(group).paths, settings.steps)
+                )
+            ready.append(group)
+        sets, parts = (
+            [self._sets[g] for g in ready],
+            parts_of(progress, list(map(self._work, ready))),
+        )
+        tallies = Tallies(sets, [self._size(group).paths for group in ready])
+        try:
+            if sets:
+                tallies.run(
+                    purpose,
+                    replication,
+                    self._client,
+                    lambda n, *paths: parts[n](ready[n].method, *paths),
+                )
+        finally:
+            for place in sorted(tallies.so_far.keys() - tallies.refusals.keys()):
+                own = sets[place].positions(tallies.so_far[place], place not in tallies.finished)
+                done.update(zip(ready[place].indices, own, strict=True))
+        for place, error in tallies.refusals.items():
+            others += self._instead_of(ready[place], error)
+        return others
 
     def positions(self, replication: int = 0, purpose: Purpose = Purpose.PRICING) -> list[Position]:
         """Price every option. The results have no reference yet."""
         began, options, settings = working_seconds(), self._config.options, self._config.simulation
-        done, stopped = dict[int, Position](), False
+        done, stopped, groups = dict[int, Position](), False, list(self._sets)
+        rounds = [groups[n : n + _SETS_AT_ONCE] for n in range(0, len(groups), _SETS_AT_ONCE)]
+        parts = parts_of(self._progress, [sum(map(self._work, each)) for each in rounds])
         try:
-            for group, part in zip(
-                self._groups, self._parts(self._progress, self._paths_of), strict=True
-            ):
-
-                def price(group: Group, part: Progress = part) -> list[tuple[int, Position]]:
-                    how = replication, purpose, self._paths_of(group), self._client, part
-                    return list(
-                        zip(group.indices, self._ready(group, part).price(*how), strict=True)
-                    )
-
-                for pairs in self._tried(price, group):
-                    done.update(pairs)
-                    if pairs[0][1].result.partial:
-                        raise KeyboardInterrupt
+            for groups, part in zip(rounds, parts, strict=True):
+                while groups:
+                    groups = sorted(groups, key=self._work, reverse=True)
+                    others = self._simulate(groups, purpose, replication, part, done)
+                    groups = self._prepare(others, False, part)
         except KeyboardInterrupt:
             if not done and not self._done:
                 raise Interrupted(()) from None
             stopped = True
-        self._groups = list(self._sets)
         seconds, positions = self._setup_seconds + working_seconds() - began, []
         for index, option in enumerate(options):
             missing = Position(Result(option.label, settings.method, partial=True), {})

@@ -29,7 +29,7 @@ _LOCAL_BIAS_SHARE, _WORTH_NEW_TABLES, _MOST_GROWTH = 0.25, 1.4, 16
 
 def work_of(paths: PathSet) -> float:
     """That of one path."""
-    dates, steps = len(paths.simulator.times), paths.simulator.engine.time_steps
+    dates, steps = len(paths.simulator.times), paths.simulator.outline.time_steps
     each = (_OPTION + option.exercisable * _EXERCISE_DATE * dates for option in paths.options)
     return float((steps or _EXACT_STEP * dates) + sum(each))
 
@@ -82,8 +82,8 @@ def _with_enough_local_steps(
     errors = np.maximum(errors, paths.least_errors)
     growth = math.sqrt(np.max(biases / np.maximum(_LOCAL_BIAS_SHARE * errors, 1e-300)))
     if growth < _WORTH_NEW_TABLES:
-        return paths
-    steps = min(growth, _MOST_GROWTH) * (paths.simulator.engine.time_steps or 1)
+        return paths.with_steps(paths.simulator.config.simulation.steps)
+    steps = min(growth, _MOST_GROWTH) * (paths.simulator.outline.time_steps or 1)
     return paths.with_steps(min(math.ceil(steps), MOST_LOCAL_STEPS))
 
 
@@ -99,4 +99,4 @@ def with_enough_steps(paths: PathSet, forecast: Sequence[Position], count: int |
     steps = fewest_steps(
         model, simulator.times, lambda s: float(np.max(np.abs(bias.of(s)) / allowed)), least
     )
-    return paths if steps == least else paths.with_steps(steps)
+    return paths.with_steps(steps)

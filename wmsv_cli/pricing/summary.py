@@ -92,7 +92,7 @@ def _method_notes(plan: Plan, tail: Tail, simulator: Simulator, error: float) ->
             f"the standard error is not reliable: the price's second moment is {tail.value} "
             "(moment explosion), and no parity applies"
         )
-    if caveat := simulator.engine.caveat:
+    if caveat := simulator.outline.caveat:
         notes.append(caveat)
     elif not settings.traits.has_time_steps and error <= sizes.least_error * (1 + 1e-9):
         notes.append(

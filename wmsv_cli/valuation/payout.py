@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,14 +40,18 @@ class Tail(Enum):
 
 
 def tail_of(product: PowerProduct | None, scenario: Scenario) -> Tail:
-    if product is None:
+    if product is None or not product.times:
         return Tail.LIGHT
-    scenario = Scenario(scenario.market, scenario.process.of_model())  # a twin's tails are alike
-    second = log_moment(scenario.process, product.times, [2 * w for w in product.weights])
-    if second == math.inf:
+    process = scenario.process.of_model()  # a twin's tails are alike
+    return _tail(process.alone, product.times, product.weights)
+
+
+@lru_cache(maxsize=4096)
+def _tail(process: Process, times: tuple[float, ...], weights: tuple[float, ...]) -> Tail:
+    if (second := log_moment(process, times, [2 * w for w in weights])) == math.inf:
         return Tail.INFINITE
-    heavy = second - 2 * scenario.log_convexity(product) > math.log(_HEAVY)
-    return Tail.HEAVY if heavy else Tail.LIGHT
+    first = process.log_mgf_of_sum(1.0, times, weights)[0].real
+    return Tail.HEAVY if second - 2 * first > math.log(_HEAVY) else Tail.LIGHT
 
 
 def has_parity(option: Option, market: Market) -> bool:

@@ -1,4 +1,4 @@
-"""Running blocks on a Dask cluster. Workers get a small pickled job and return statistics."""
+"""Running tasks on a Dask cluster, whose workers get them pickled."""
 
 import contextlib
 import functools
@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 
 from wmsv_cli.errors import InputError, WmsvError
 from wmsv_cli.version import __version__
-from wmsv_cli.workers.executors import Item, Value, in_order
+from wmsv_cli.workers.blas import on_one_blas_thread
+from wmsv_cli.workers.executors import Item, Value, in_order, on_threads
 
 _CONNECT_SECONDS = 5
 _WAIT_FOR_WORKERS = 10
-_BLOCKS_A_TASK = 4
+_SINGLE_TASKS, _BLOCKS_A_TASK = 8, 4
 _NUMERICAL = ["numba", "numpy"]
 """The packages whose versions decide a result's last bits."""
 
@@ -92,10 +93,11 @@ class _Raised(NamedTuple):
         return error
 
 
-def run_task(payload: bytes, items: list[Any]) -> list[Any] | _Raised:
+@on_one_blas_thread
+def run_task(payload: bytes, items: bytes) -> bytes | _Raised:
     """What a worker runs. It keeps the job, and so its tables, from one task to the next."""
     try:
-        job = _unpickled(payload)
+        job, each = _unpickled(payload), pickle.loads(items)
     except Exception as error:
         message = (
             f"scheduler: a worker cannot load the job ({_described(error)}); install the same "
@@ -103,7 +105,7 @@ def run_task(payload: bytes, items: list[Any]) -> list[Any] | _Raised:
         )
         return _Raised.of(WmsvError(message))
     try:
-        return [job(item) for item in items]
+        return _pickled([job(item) for item in each])
     except BaseException as error:
         return _Raised.of(error)
 
@@ -120,7 +122,7 @@ def _remote(expected: str) -> Callable[..., Any]:
             return installed
         from wmsv_cli.workers.cluster import run_task
 
-        return [] if payload is None else run_task(payload, items)
+        return b"" if payload is None else run_task(payload, items)
 
     return remote
 
@@ -133,7 +135,7 @@ def _checked(answer: Any) -> list[Any]:
             f"scheduler: a worker has {answer} of wmsv-cli and this is {__version__}; "
             "install the same version on every worker"
         )
-    return list(answer)
+    return list(pickle.loads(answer) if answer else ())
 
 
 def _stack(versions: dict[str, Any]) -> str:
@@ -203,7 +205,7 @@ def _result(client: Any, future: Any) -> Any:
     return future.result()
 
 
-def _pickled(function: Callable[..., Any]) -> bytes:
+def _pickled(function: object) -> bytes:
     import cloudpickle
 
     try:
@@ -217,20 +219,28 @@ def _pickled(function: Callable[..., Any]) -> bytes:
 
 def _answers(payload: bytes, items: Iterator[Any], client: Any) -> Generator[Any, None, None]:
     remote = _remote(__version__)
-    batches = iter(lambda: list(itertools.islice(items, _BLOCKS_A_TASK)), [])
     with _failures_of(client):
         threads = _threads(client)
         _check_stacks(client)
         yield from client.run(remote, on_error="ignore").values()
+        # The first items go singly, so that a short run too has work for every thread.
+        sizes = itertools.chain([1] * _SINGLE_TASKS * threads, itertools.repeat(_BLOCKS_A_TASK))
+        batches = iter(lambda: list(itertools.islice(items, next(sizes))), [])
         submit = functools.partial(client.submit, remote, payload, pure=False)
-        for future in in_order(submit, batches, threads):
+        for future in in_order(submit, map(_pickled, batches), threads):
             yield _result(client, future)
 
 
-def on_cluster(
-    function: Callable[[Item], Value], items: Iterable[Item], client: Any
+def on_workers(
+    function: Callable[[Item], Value], items: Iterable[Item], threads: int | None, client: Any
 ) -> Generator[Value, None, None]:
-    """`map` on the client's workers. Dask runs the tasks of a lost worker again elsewhere."""
+    """`map` on the client's workers, or without a client on threads.
+
+    Dask runs the tasks of a lost worker again elsewhere.
+    """
+    if client is None:
+        yield from on_threads(function, items, threads)
+        return
     with contextlib.closing(_answers(_pickled(function), iter(items), client)) as answers:
         for answer in answers:
             yield from _checked(answer)

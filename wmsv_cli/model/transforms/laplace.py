@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Self, TypeAlias, cast
 
@@ -61,6 +61,10 @@ class Process:
     def interned(self) -> Self:
         """An equal process that was made before, if there is one, with all that it has computed."""
         return cast(Self, _interned(self))
+
+    def __getstate__(self) -> dict[str, object]:
+        """What it has computed does not travel."""
+        return {part.name: getattr(self, part.name) for part in fields(self)}
 
     def of_model(self) -> "Process":
         """The model's own law, where this is that of a scheme with time steps or of a twin."""

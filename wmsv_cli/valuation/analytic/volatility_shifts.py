@@ -121,7 +121,7 @@ class AtTheMoney:
         pace = ((up - down) / (2 * _NUDGE) - own.sum(axis=0)) / years[1:, 0]
         changes = np.exp((up + down) / 2) * (own + pace * np.diff(years, axis=0))
         per_value = np.sqrt(2 * np.pi / nodes) * np.exp(self._today / 8)
-        return np.tril(self._values(changes).T * per_value[:, None])
+        return np.asarray(np.tril(self._values(changes).T * per_value[:, None]))
 
 
 def volatility_axes(process: Process, horizon: float, tenors: Sequence[float]) -> list[Axis]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -26,7 +25,6 @@ from wmsv_cli.valuation.hedging.instruments import Claims, Instruments
 from wmsv_cli.valuation.hedging.portfolio import Fit
 from wmsv_cli.valuation.measures.base import Measure
 from wmsv_cli.valuation.measures.residual import Residual
-from wmsv_cli.valuation.payout import tail_of
 from wmsv_cli.valuation.readings import Reading
 
 _NUDGE = 0.02
@@ -89,10 +87,7 @@ class RuledGreeks:
         """Nothing is held. The replica tells how long the steps may be, and what they miss."""
         payout, base = replace(self._payout, is_hedged=False), self.simulator.scenario
         reader = payout.rule.reader
-        if base.market.assets:
-            offer = basket_offer(payout, base)
-        else:
-            offer = offer_for(payout, base, partial(tail_of, scenario=base))
+        offer = basket_offer(payout, base) if base.market.assets else offer_for(payout, base)
         hedge = replace(offer, beside_edges=(), dynamic=()).fitted([draw])
         copy = hedge.replica.portfolio
         is_one_price = reader.sight.kind == "geometric" and payout.option.hints.moves_with_spot(

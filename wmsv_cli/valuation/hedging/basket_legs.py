@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.basket import Observable
@@ -16,7 +15,7 @@ from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.valuation.hedging.hedge import Offer, offer_for
 from wmsv_cli.valuation.hedging.instruments import Instruments
 from wmsv_cli.valuation.hedging.sold_legs import SoldLegs
-from wmsv_cli.valuation.payout import Payout, tail_of
+from wmsv_cli.valuation.payout import Payout
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +39,15 @@ class OnMarginal(Instruments):
         def life() -> tuple[Floats, Floats]:
             return legs.life.alive(option.read(self.payout.paths(draw, scenario)))
 
-        key = id(option), legs.life.alive.__name__, scenario.market
+        key = id(option), legs.life.alive.__name__, scenario.market, self.payout.times
         alive = draw.remembered("life", key, life)
         return legs.sold(draw.marginal(self.on), scenario.marginal(self.on), *alive)
 
     def means(self, scenarios: Sequence[Scenario]) -> Floats:
         return self.instruments.means([scenario.marginal(self.on) for scenario in scenarios])
+
+    def sold_by(self, payout: Payout) -> Instruments:
+        return replace(self, payout=payout)
 
     def held(self, amounts: Floats) -> tuple[Instruments, Floats]:
         instruments, amounts = self.instruments.held(amounts)
@@ -73,8 +75,7 @@ def basket_offer(payout: Payout, base: Scenario) -> Offer:
         # Otherwise no transform could value them.
         if process.knows([last]) and log_moment(process, [last], [1.0]) < math.inf:
             own = Payout(_stand_in(option, base, view, last), payout.times)
-            tails = cache(partial(tail_of, scenario=view))
-            offers[on] = offer_for(own, view, tails)
+            offers[on] = offer_for(own, view)
 
     def gathered(kind: str) -> Iterator[Instruments]:
         for on, offer in offers.items():

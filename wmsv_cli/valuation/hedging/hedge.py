@@ -29,7 +29,7 @@ from wmsv_cli.valuation.hedging.instruments import (
 from wmsv_cli.valuation.hedging.period_legs import PeriodLegs
 from wmsv_cli.valuation.hedging.portfolio import Fit, Pilot, Portfolio
 from wmsv_cli.valuation.hedging.sold_legs import SmoothLegs, SoldLegs
-from wmsv_cli.valuation.payout import Payout, Tail
+from wmsv_cli.valuation.payout import Payout, Tail, tail_of
 
 _FEW_DATES = 12
 _NEIGHBOURS = 0.6
@@ -137,14 +137,13 @@ def _beside(edges: Sequence[Edge], deviation: Callable[[PowerProduct], float]) -
 def offer_for(
     payout: Payout,
     base: Scenario,
-    tail_of: Callable[[PowerProduct], Tail],
 ) -> Offer:
     deviation = Deviations(base.process, base.market).deviation_of
     hints, last, nearby = payout.option.hints, payout.times[-1], Nearby(base)
     if payout.conditioned and (claim := hints.claim()):
         level = float(np.trace(base.process.mean_matrix(last)))
         state: list[Instruments] = [FinalVariance(last, level)] if level > 0 else []
-        if tail_of(claim.on) is Tail.LIGHT:
+        if tail_of(claim.on, base) is Tail.LIGHT:
             state.append(ConditionalForward(payout, claim.on))
         return Offer(payout, base, tuple(state))
     edges, final = edges_of(payout, nearby), PowerProduct.price_at(last)
@@ -157,9 +156,9 @@ def offer_for(
         elif base.process.is_martingale:  # a proxy on several dates is a variance swap
             forwards.append(LogContracts(proxy.times))
     own: list[Instruments] = []
-    if tail_of(final) is Tail.LIGHT:
+    if tail_of(final, base) is Tail.LIGHT:
         forwards.append(Forward(final))
-        own += [Forward(on) for on in products if tail_of(on) is Tail.LIGHT]
+        own += [Forward(on) for on in products if tail_of(on, base) is Tail.LIGHT]
         if len(averaged := hints.averaged()) > 1:
             coming = tuple(time for on in averaged for time in on.times if time > 0)
             own += [Average(coming)] if coming else []
