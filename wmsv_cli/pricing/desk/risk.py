@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any
@@ -22,13 +23,15 @@ from wmsv_cli.model.record import InvalidRecord, Problem, Record, suggestion
 from wmsv_cli.model.values import is_list, number
 from wmsv_cli.pricing.book import Position, change
 from wmsv_cli.pricing.desk.explain import CAUSES, earlier_config, steps_since, with_profit
+from wmsv_cli.pricing.desk.reruns import Reruns
 from wmsv_cli.pricing.desk.scenarios import shifted_configs
 from wmsv_cli.pricing.price import check_priceable, referenced
 from wmsv_cli.pricing.progress import parts_of
-from wmsv_cli.pricing.run import Run
 from wmsv_cli.pricing.summary import Cause, Shifts
 from wmsv_cli.pricing.underlyings import UNTAGGED, positions_of, results_with_totals, subtotals_of
 from wmsv_cli.products.base import Option
+from wmsv_cli.valuation.measures.other_spots import AtSpot
+from wmsv_cli.workers.blas import on_one_blas_thread
 
 _log = logging.getLogger(__name__)
 
@@ -164,30 +167,37 @@ def _others(config: Config, grid: Grid, earlier: Config | None) -> dict[Shifts |
 def _positions(
     config: Config, grid: Grid, earlier: Config | None, client: Any, progress: Progress
 ) -> list[Position]:
-    """The other configs take the same random numbers, paths and steps as today's."""
     others = _others(config, grid, earlier)
-    configs = [config, *others.values()]
-    distinct = [each for place, each in enumerate(configs) if each not in configs[:place]][1:]
-    first, *later = parts_of(progress, [_WORK_OF_GREEKS, *[1] * len(distinct)])
-    run = Run(config, client, first, lenient=True)
-    runs = [(config, positions := run.positions())]
+    by_vol, causes = defaultdict[float, dict[float, Config]](dict), dict[Cause, Config]()
+    for key, other in others.items():
+        if isinstance(key, Shifts):
+            by_vol[key.vol][key.spot] = other
+        else:
+            causes[key] = other
+    first, *later = parts_of(progress, [_WORK_OF_GREEKS, *[2] * len(by_vol), *[1] * len(causes)])
+    runs = Reruns(config, list(by_vol.get(0.0, ())), client, first)
+    found, parts = dict.fromkeys(others, runs.today), iter(later)
+    positions = [
+        p._replace(readings={k: r for k, r in p.readings.items() if not isinstance(k, AtSpot)})
+        for p in runs.today
+    ]
     try:
-        for other, part in zip(distinct, later, strict=True):
-            plain = other.with_settings(greeks=False, cash_flows=False, upper_bound=False)
-            runs.append((other, Run(plain, client, part, True, run.sizes).positions()))
+        for vol, configs in by_vol.items():
+            keys = (Shifts(spot, vol) for spot in configs)
+            found |= dict(zip(keys, runs.at_spots(configs, not vol, next(parts)), strict=True))
+        found |= {key: runs.of(other, next(parts)) for key, other in causes.items()}
     except KeyboardInterrupt:
         raise Interrupted(tuple(replace(p.result, partial=True) for p in positions)) from None
-    found = {key: next(done for c, done in runs if c == other) for key, other in others.items()}
     changed = (
         _with_changes(
             option, position, {k: each[index] for k, each in found.items()}, config, earlier
         )
         for index, (option, position) in enumerate(zip(config.options, positions, strict=True))
     )
-    seconds = sum(done[0].result.seconds or 0.0 for _, done in runs)
-    return [p._replace(result=replace(p.result, seconds=seconds)) for p in changed]
+    return [p._replace(result=replace(p.result, seconds=runs.seconds)) for p in changed]
 
 
+@on_one_blas_thread
 def risk(
     config: Config | Book,
     *,
