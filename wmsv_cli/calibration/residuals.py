@@ -16,9 +16,26 @@ from wmsv_cli.model.volatility import Model
 _OF_LOG_CONTRACTS = ("strip_vol", "log_contract_vol", "model_strip_vol", "variance_swap_vol")
 
 
+class Errors:
+    """The sizes of some errors, which are model less market, in volatility, and not weighted."""
+
+    @cached_property
+    def errors(self) -> Floats:
+        raise NotImplementedError
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt(np.mean(self.errors**2)))
+
+    @property
+    def squared_points(self) -> float:
+        """The sum of the squared errors, in volatility points."""
+        return float(np.sum((100 * self.errors) ** 2))
+
+
 @dataclass(frozen=True, eq=False)
-class Residuals:
-    """Errors are model less market, in volatility, and are not weighted."""
+class Residuals(Errors):
+    """One asset's quotes, beside a model's volatilities."""
 
     quotes: Quotes
     model_vol: Floats
@@ -30,14 +47,6 @@ class Residuals:
     @cached_property
     def errors(self) -> Floats:
         return self.model_vol - self.quotes.implied_vol
-
-    @property
-    def rmse(self) -> float:
-        return float(np.sqrt(np.mean(self.errors**2)))
-
-    @property
-    def squared_points(self) -> float:
-        return float(np.sum((100 * self.errors) ** 2))
 
     @property
     def worst(self) -> int:

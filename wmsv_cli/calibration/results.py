@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -10,7 +11,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.calibration.log_contracts import LogContracts
 from wmsv_cli.calibration.quotes.quotes import Quotes
-from wmsv_cli.calibration.residuals import Residuals, share_inside
+from wmsv_cli.calibration.residuals import Errors, Residuals, share_inside
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Interrupted
 from wmsv_cli.model.volatility import Model
@@ -25,7 +26,7 @@ def described(model: Model) -> str:
     return f"{model.type.capitalize()} model" + f" with {listed}" * bool(extras)
 
 
-class _Fit(Tabular):
+class _Fit(Errors, Tabular):
     """What the fits of one asset and of several have in common."""
 
     if TYPE_CHECKING:  # each lists these among its fields, in the order that was released
@@ -40,19 +41,10 @@ class _Fit(Tabular):
         """The `results` of the JSON report."""
         raise NotImplementedError
 
-    @property
+    @cached_property
     def errors(self) -> Floats:
         """Model less market, for all the quotes."""
         return np.concatenate([own.errors for own in self.each().values()])
-
-    @property
-    def rmse(self) -> float:
-        return float(np.sqrt(np.mean(self.errors**2)))
-
-    @property
-    def squared_points(self) -> float:
-        """The sum of the squared errors, in volatility points."""
-        return float(np.sum((100 * self.errors) ** 2))
 
     @property
     def inside_spread(self) -> float | None:
