@@ -164,3 +164,13 @@ def test_the_command_reports_each_asset_and_pair(cli):
         {"assets": ["A", "B"], "asked": 0.3, "model": pytest.approx(0.3)}
     ]
     assert wmsv.load_config("fitted.yaml").market.assets["B"].spot == pytest.approx(84)
+
+
+def test_the_command_refits_with_the_cash_dividends_of_its_start(cli):
+    cli("init", "worst-of")
+    words = "calibrate A=a.csv B=b.csv --correlation 0.5 --starts 1 --max-maturity 0.5 --out"
+    assert cli(*words.split(), "one.yaml", "--dividends", "B=2026-03-02:0.5")[0] == 0
+    assert cli(*words.split(), "two.yaml", "--start", "one.yaml")[0] == 0
+    one, two = map(wmsv.load_config, ("one.yaml", "two.yaml"))
+    assert one.market.assets["B"].dividends
+    assert two == one

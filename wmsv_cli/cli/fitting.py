@@ -210,10 +210,8 @@ def calibrate(
     if others or is_named(quotes):
         files = named_files([quotes, *others])
         console.protect([*files.values(), values["correlation"] or quotes], out, plot)
-        first, table = (
-            start and inputs.config_from(start, {}, plot),
-            chains_from(files, reading, of_asset),
-        )
+        first = start and inputs.config_from(start, {}, plot)
+        table = chains_from(files, reading, of_asset, first and first.market, start or "")
     elif start is None:
         first, table = None, quotes_from(quotes, reading)
     else:

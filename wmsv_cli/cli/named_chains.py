@@ -12,6 +12,7 @@ from wmsv_cli.errors import InputError
 
 if TYPE_CHECKING:
     from wmsv_cli.calibration.quotes.quotes import Quotes
+    from wmsv_cli.model.market import Market
 
 _HIDDEN = "--of-asset"
 
@@ -53,9 +54,16 @@ def named_files(words: Sequence[str]) -> dict[str, str]:
 
 
 def chains_from(
-    files: dict[str, str], reading: dict[str, Any], of_assets: Sequence[str]
+    files: dict[str, str],
+    reading: dict[str, Any],
+    of_assets: Sequence[str],
+    fallback: "Market | None" = None,
+    source: str = "",
 ) -> "dict[str, Quotes]":
-    """`reading` applies to every chain, unless a flag of one asset overrides it."""
+    """`reading` applies to every chain, unless a flag of one asset overrides it.
+
+    What a chain and the flags leave out is that of its asset in `source`'s market.
+    """
     from wmsv_cli.model.record import suggestion
 
     readings = {name: dict(reading) for name in files}
@@ -64,4 +72,5 @@ def chains_from(
             flag = key.replace("_", "-")
             raise InputError(f"--{flag}: {name} is no asset of this fit; {suggestion(name, files)}")
         readings[name][key] = (*readings[name].get(key, ()), value) if key == "column" else value
-    return {name: quotes_from(file, readings[name]) for name, file in files.items()}
+    known = (fallback and fallback.assets) or dict[str, "Market"]()
+    return {n: quotes_from(file, readings[n], known.get(n), source) for n, file in files.items()}
