@@ -40,13 +40,16 @@ def test_a_valley_is_followed_to_its_end_or_to_a_bound():
 
 
 def test_large_residuals_do_not_make_it_crawl():
-    """Brown and Dennis's function, whose least sum of squares is 85822.2."""
+    """Brown and Dennis's function, whose least sum of squares is 85822.2.
+
+    Without the secant term, twelve steps leave it 0.1% too high.
+    """
     t = np.arange(1, 21) / 5
 
     def residuals(x):
         return (x[0] + t * x[1] - np.exp(t)) ** 2 + (x[2] + x[3] * np.sin(t) - np.cos(t)) ** 2
 
-    assert path_of(residuals, [25, 5, -5, -1])[:30][-1][1] ** 2 == pytest.approx(85822.2, rel=1e-6)
+    assert path_of(residuals, [25, 5, -5, -1])[12][1] ** 2 == pytest.approx(85822.2, rel=1e-6)
 
 
 def test_a_point_without_residuals_is_stepped_around():
