@@ -27,6 +27,7 @@ from wmsv_cli.model.limits import MAX_SEED, MAX_WORKERS
 from wmsv_cli.model.record import Record, suggestion
 from wmsv_cli.model.values import Flag, Whole, between, whole
 from wmsv_cli.model.volatility import Model
+from wmsv_cli.workers.blas import on_one_blas_thread
 
 _log = logging.getLogger(__name__)
 
@@ -192,6 +193,7 @@ def calibrate(
 ) -> JointCalibration: ...
 
 
+@on_one_blas_thread
 def calibrate(
     quotes: Quotes | Mapping[str, Quotes],
     model: str = _WISHART,
