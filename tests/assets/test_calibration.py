@@ -72,6 +72,7 @@ def test_keys_are_fixed_and_the_threads_change_nothing(tight):
     assert (alone.delta, alone.rho, alone.factors[0].kappa) == (3, (-0.5, -0.2), 2)
 
 
+@pytest.mark.slow
 def test_a_start_of_another_form_is_a_start():
     """Its H is not diagonal, or it has no matrix at all."""
     chains = chains_of(THREE.replace(model=THREE.model.replace(jumps=[])))

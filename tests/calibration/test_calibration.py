@@ -15,6 +15,7 @@ from wmsv_cli.calibration.one_asset import OneAsset
 from wmsv_cli.calibration.weights import thinned
 
 
+@pytest.mark.slow
 def test_a_wishart_surface_is_refitted_and_the_fit_can_be_simulated():
     quotes = quotes_of(PAPER)
     fit = wmsv.calibrate(quotes, "wishart", starts=2)
