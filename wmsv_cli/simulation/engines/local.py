@@ -95,7 +95,7 @@ class LocalEngine(Engine):
         self._stride, self._roots = stride, np.diff(process.clock.years(ends), prepend=0.0) ** 0.5
         steps = tuple(ends[stride - 1 :: stride].tolist()), tuple(self._firsts[1:] // stride - 1)
         each = map(process.marginal, np.eye(process.assets)) if process.assets > 1 else [process]
-        self.walks = [_walk(own, *steps) for own in each]
+        self.walks = [_walk(own.alone, *steps) for own in each]
         self.correlations = np.nan_to_num(process.correlations(LOCAL_HORIZON))
         np.fill_diagonal(self.correlations, 1.0)
         self._mixing = square_root(self.correlations).T

@@ -35,7 +35,7 @@ _REMOTE, _MOST_STRETCH = 3e-5, 2.0
 """In the tails where a step does less than this share of its work, noise would set the places. So
 they lie at most so many times further apart than their scores ask."""
 _PARTS = (np.arange(6) - 2.5) / 6
-_LEVELS = 257
+_LEVELS, _UNVISITED = 257, 1e-8
 _GRID = np.arange(NODES, dtype=float)
 _SQUARED_FREQUENCIES = (2 * np.pi * np.fft.rfftfreq(NODES)) ** 2
 
@@ -152,11 +152,14 @@ def _step(before: _Law, law: Quantiles, stretch: float) -> tuple[_Law, Floats]:
     return after, np.pad(on_grid, (inside.start, NODES - inside.stop), "edge")
 
 
-def _slopes(law: _Law, places: Floats, logs: Floats, levels: Floats) -> Floats:
-    """The squared change in Z for one deviation of a step, at some levels of Z."""
-    is_usual = np.flatnonzero((np.abs(law.scores[1:]) < 4.5) & (np.diff(places) > 0))
-    slopes = np.diff(logs)[is_usual] / np.diff(places)[is_usual]
-    return np.asarray(np.interp(levels, (logs[1:] + logs[:-1])[is_usual] / 2, slopes**2))
+def _visits(law: _Law, places: Floats, noise: float, levels: Floats) -> Floats:
+    """At some levels of Z: its density, and that times its squared rise over a step's deviation."""
+    rises = np.diff(law.logs)
+    usual = np.flatnonzero((np.abs(law.scores[1:]) < 4.5) & (rises > 0))
+    middles, at = ((each[usual] + each[usual + 1]) / 2 for each in (law.logs, places))
+    below, above = (np.interp(at + side * noise, places, law.logs) for side in (-0.5, 0.5))
+    densities = np.interp(levels, middles, law.masses[usual] / rises[usual], 0, 0) + _UNVISITED
+    return np.array([densities, densities * np.interp(levels, middles, (above - below) ** 2)])
 
 
 class Levels(NamedTuple):
@@ -192,8 +195,9 @@ class Walk:
     volatilities: Floats
     """For each date and node: Z, and its volatility in the last step."""
     levels: Levels
-    variances: Floats
-    """For each date and level: the variance that Z would have gained there since today."""
+    visits: Floats
+    """For each date: the years that Z has spent about each level, and the variance gained there."""
+    times: Floats
 
     @classmethod
     def of(cls, process: Process, times: tuple[float, ...], dates: tuple[int, ...]) -> Self:
@@ -203,8 +207,9 @@ class Walk:
         levels = Levels(unit, math.asinh(max(20 * math.sqrt(totals[-1]), 2.0) / unit))
         maps, noises = np.tile(_GRID, (len(times), 1)), np.zeros(len(times))
         logs, volatilities = np.empty((2, len(dates), NODES))
-        variances, at = np.empty((len(dates), _LEVELS)), levels.logs
-        now, so_far, rates, (then, reached, last) = None, 0 * at, 0 * at, (0.0, 0.0, 0.0)
+        visits, at = np.empty((len(dates), 2, _LEVELS)), levels.logs
+        now, so_far, rates = None, np.zeros((2, _LEVELS)), 0 * at
+        then = reached = last = 0.0
         for step, law in enumerate(quantiles(process, times)):
             if step in rows and not law.is_sharp:
                 raise UnsupportedError(
@@ -217,19 +222,24 @@ class Walk:
                     now, maps[step], _ = _after(np.zeros(1), np.ones(1), law)
                 else:
                     now, maps[step] = _step(before, law, math.sqrt(last / added))
-                slopes = [_slopes(now, _GRID, now.logs, at)]
-                slopes += [_slopes(before, maps[step], before.logs, at)] if before else []
-                gained, noises[step] = np.mean(slopes, axis=0) * now.noise**2, now.noise
-                so_far, rates = so_far + gained, gained / (times[step] - then)
+                gained, noises[step] = _visits(now, _GRID, now.noise, at), now.noise
+                gained += _visits(before, maps[step], now.noise, at) if before else gained
+                gained *= [[(times[step] - then) / 2], [1 / 2]]
+                so_far, rates = so_far + gained, gained[1] / gained[0]
                 then, reached, last = times[step], totals[step], added
             if (row := rows.get(step)) is not None:
-                logs[row], variances[row] = straightened(_logs(law, now.scores), 1 / 12), so_far
+                logs[row], visits[row] = straightened(_logs(law, now.scores), 1 / 12), so_far
                 volatilities[row] = np.sqrt(np.interp(logs[row], at, rates))
-        return cls(dates, maps, noises, logs, volatilities, levels, variances)
+        return cls(dates, maps, noises, logs, volatilities, levels, visits, np.take(times, dates))
 
     def variances_at(self, dates: Integers, z: Floats) -> tuple[Floats, Floats]:
-        """What Z gains from each of some dates to the next, at a row of Z each; and its slope."""
-        return self.levels.read(np.diff(self.variances[dates], axis=0, prepend=0.0), z)
+        """What Z gains from each of some dates to the next, at a row of Z each; and its slope.
+
+        The times count as far as paths are there, since under jumps it is at first infinite.
+        """
+        years, gains = np.diff(self.visits[dates], axis=0, prepend=0.0).swapaxes(0, 1)
+        spans = np.diff(self.times[dates], prepend=0.0)[:, None]
+        return self.levels.read(spans * gains / np.maximum(years, _UNVISITED * spans), z)
 
     def carried_back(self, values: Floats, end: int, start: int) -> Floats:
         """The means, at each node on one date, of rows of values at the nodes on a later date."""
