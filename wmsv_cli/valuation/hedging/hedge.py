@@ -12,6 +12,7 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.edges import Edge
+from wmsv_cli.products.realised import OnVariance
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.valuation.analytic.deviations import Deviations
 from wmsv_cli.valuation.analytic.nearby import Nearby, near_edges
@@ -149,12 +150,13 @@ def offer_for(
     edges, final = edges_of(payout, nearby), PowerProduct.price_at(last)
     products = [on for on in dict.fromkeys(e.on for e in edges) if len(on.times) > 1][-2:]
     is_known = has_transform(payout.option, base)
-    forwards: list[Instruments] = []
-    for proxy in (Payout.of(each, base.market) for each in hints.proxies()):
-        if base.process.knows(proxy.times):
-            forwards.append(Proxy(proxy, is_known))
-        elif base.process.is_martingale:  # a proxy on several dates is a variance swap
-            forwards.append(LogContracts(proxy.times))
+    proxies = (Payout.of(each, base.market) for each in hints.proxies())
+    forwards: list[Instruments] = [
+        Proxy(proxy, is_known) for proxy in proxies if base.process.knows(proxy.times)
+    ]
+    is_unknown = base.process.is_martingale and not base.process.knows(payout.times)
+    if is_unknown and isinstance(payout.option, OnVariance):
+        forwards.append(LogContracts(payout.times, hints.has_transform(base.market)))
     own: list[Instruments] = []
     if tail_of(final, base) is Tail.LIGHT:
         forwards.append(Forward(final))

@@ -24,6 +24,11 @@ class Instruments(ABC):
 
     needs_x: ClassVar[bool] = False
 
+    @property
+    def copies_tails(self) -> bool:
+        """Whether it follows the payoff on rare paths too, so that a few of them can size it."""
+        return False
+
     @abstractmethod
     def values(self, draw: Draw, scenario: Scenario) -> Floats:
         """Of shape (instruments, paths). `scenario` may differ from the draw's in its market."""
@@ -128,6 +133,11 @@ class LogContracts(Instruments):
     """
 
     times: tuple[float, ...]
+    is_for_plain_swap: bool
+
+    @property
+    def copies_tails(self) -> bool:
+        return self.is_for_plain_swap
 
     def values(self, draw: Draw, scenario: Scenario) -> Floats:
         returns = np.diff(draw.log_prices(self.times), axis=0, prepend=0.0)

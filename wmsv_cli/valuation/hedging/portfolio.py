@@ -82,7 +82,8 @@ class Pilot:
         rows = rows - means[:, None]
         squares = rows * rows
         norms, size = np.sqrt(squares.sum(axis=1)), float(np.linalg.norm(target))
-        is_usable = norms**4 > few * np.einsum("ip,ip->i", squares, squares)
+        least = [few * (not each.copies_tails) for each in offered for _ in self._values[each]]
+        is_usable = norms**4 > least * np.einsum("ip,ip->i", squares, squares)
         usable = np.flatnonzero(is_usable & (norms > 1e-9 * np.abs(means) * len(target) ** 0.5))
         if not (len(usable) and 0 < size < 1e100):
             return Fit(Portfolio(self._option), 1.0, 0.0)
