@@ -25,7 +25,8 @@ _LEFT, _ABOVE, _BELOW, _HEADER, _EDGE = 0.75, 0.33, 0.5, 0.75, 0.2
 def _title(smile: Smile, model: Model | None) -> str:
     title = "Model" if model is None else described(model)
     if (residuals := smile.residuals) is None:
-        return f"{title}: implied volatility"
+        has_local = any(point.local_vol is not None for point in smile.points)
+        return f"{title}: implied{' and local' * has_local} volatility"
     day, inside = residuals.quotes.valuation_date, residuals.inside_spread
     return (
         f"{title}{',' * bool(model and model.term_structure)} and {len(smile.points):,} quotes"
@@ -43,6 +44,8 @@ def _draw(points: Sequence[SmilePoint], axes: Any, below: Any) -> None:
     model, low, high, quoted, bid, ask = 100 * np.array(columns, dtype=float).T
     dot = 4 if len(points) < 30 else 2
     axes.plot(strikes, model, "C0.-" if len(points) == 1 else "C0-", label="model", zorder=3)
+    if np.isfinite(local := 100 * np.array([p.local_vol for p in points], dtype=float)).any():
+        axes.plot(strikes, local, "C1.--", ms=dot, label="local volatility")
     if np.isfinite(high).any():
         axes.fill_between(strikes, low, high, color="C0", alpha=0.25, lw=0, label="Monte Carlo 95%")
     years = f"T = {first.maturity:.4g}"

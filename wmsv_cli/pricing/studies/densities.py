@@ -58,6 +58,9 @@ def densities(
         first: {"method": first},
         f"euler, {euler_steps} steps": {"method": "euler", "steps": euler_steps},
     }
+    if config.model.is_local:
+        runs = {"local volatility": {}}
+        (first,) = runs
     samples = {
         name: sample(config.with_settings(paths=paths, **changes), progress=progress).log_price[
             :, -1

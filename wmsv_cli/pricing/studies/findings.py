@@ -68,6 +68,8 @@ def _kolmogorov_smirnov(process: Process, time: float, z: Floats) -> Finding:
 
 def _directions(scenario: Scenario, basket: Observable | None) -> dict[str, Floats]:
     """The matrices θ whose tr[θX] is tested."""
+    if scenario.process.is_local:  # whose X no transform describes
+        return {}
     if basket:
         return {"variance": scenario.marginal(basket).process.variance_weights}
     d = scenario.process.factors
@@ -106,14 +108,15 @@ def _terminal_values(
     simulator: Simulator, baskets: Sequence[Observable | None], paths: int, progress: Progress
 ) -> Floats:
     """For each basket, the values that `_findings` takes."""
-    directions = [np.array(list(_directions(simulator.scenario, b).values())) for b in baskets]
+    directions = [_directions(simulator.scenario, basket).values() for basket in baskets]
 
     def terminal(which: BlockId) -> Floats:
         whole, rows = simulator.draw(which, Needs(x=True)), []
         assert whole.diffusion.x is not None
         for basket, own in zip(baskets, directions, strict=True):
             draw = whole.marginal(basket) if basket else whole
-            rows.append([draw.log_price[-1], *np.einsum("kij,ijp->kp", own, whole.diffusion.x[-1])])
+            traces = [np.einsum("ij,ijp->p", each, whole.diffusion.x[-1]) for each in own]
+            rows.append([draw.log_price[-1], *traces])
         return np.array(rows)[..., : which.paths]
 
     blocks, parts = simulator.sampler.blocks(paths, Purpose.PRICING), []
@@ -140,6 +143,8 @@ def findings_of(
 ) -> tuple[list[Finding], int]:
     """The tests at the last of the dates, and the paths that they took."""
     baskets, whole = _baskets(list(config.market.assets or ())), Simulator(config, dates)
+    if config.model.is_local:  # which keeps only each asset's own law
+        baskets = {name: each for name, each in baskets.items() if not each or each.is_asset}
     try:
         values = list(_terminal_values(whole, list(baskets.values()), paths, progress))
     except UnsupportedError:

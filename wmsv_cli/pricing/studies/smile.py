@@ -27,6 +27,9 @@ from wmsv_cli.config.slips import double_counts
 from wmsv_cli.errors import InputError
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.record import suggestion
+from wmsv_cli.model.transforms.laplace import Process
+from wmsv_cli.model.transforms.marginals import local_volatilities
+from wmsv_cli.model.volatility import Model
 from wmsv_cli.model.wasc import Wasc
 from wmsv_cli.pricing.price import price
 from wmsv_cli.products.european import European
@@ -61,9 +64,11 @@ class SmilePoint:
     """The quote's expiry as an ISO date, if it has one."""
     asset: str | None = None
     """Its name, where the market has several."""
+    local_vol: float | None = None
+    """Dupire's volatility, under `local: true`. It is None where the price hardly ever is."""
 
     def record(self) -> dict[str, Any]:
-        fields = dict(vars(self))
+        fields = {k: v for k, v in vars(self).items() if k != "local_vol" or v is not None}
         return {"asset": asset} | fields if (asset := fields.pop("asset")) else fields
 
 
@@ -165,9 +170,9 @@ def _with_bands(
         config = config.model_copy(update={"market": market, "options": tuple(on_asset)})
     else:
         config = config.model_copy(update={"market": where.market, "options": options})
-    config = with_an_engine(config, config.observation_times())
     if config.simulation.traits.is_transform:
-        config = config.with_settings(method="exact")
+        config = config.with_settings(method="auto")
+    config = with_an_engine(config, config.observation_times())
     simulated = price(config, client=client, progress=progress)
     ends = np.array([(r.ci_low, r.ci_high) for r in simulated], dtype=float).T
     lows, highs = (
@@ -177,6 +182,15 @@ def _with_bands(
     rows = zip(surface.points, lows, highs, strict=True)
     points = tuple(replace(point, band_low=low, band_high=high) for point, low, high in rows)
     return replace(surface, points=points, seed=simulated[0].seed)
+
+
+def _local_vols(model: Model, where: Quotes) -> Floats:
+    process, k = Process.of(model), log_moneyness(where)
+    volatilities = np.empty(len(k))
+    for time in np.unique(where.maturity).tolist():
+        on = where.maturity == time
+        volatilities[on] = local_volatilities(process, time, k[on])
+    return volatilities
 
 
 def _smile_of(config: Config, asset: str | None, where: Quotes, is_grid: bool) -> Smile:
@@ -194,7 +208,9 @@ def _smile_of(config: Config, asset: str | None, where: Quotes, is_grid: bool) -
         warnings = tail_warnings(contracts, model, where)
     for warning in warnings:
         _log.warning("%s", warning)
-    points = tuple(replace(point, asset=asset) for point in surface.points)
+    local = _optional(_local_vols(model, where) if model.is_local else None, len(surface.points))
+    pairs = zip(surface.points, local, strict=True)
+    points = tuple(replace(point, asset=asset, local_vol=own) for point, own in pairs)
     return replace(surface, points=points, notes=cash_notes(where))
 
 
