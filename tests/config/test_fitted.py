@@ -24,6 +24,7 @@ def extrapolations(config, option):
         (CALL, []),
         (CALL | {"strike": 77}, []),
         (CALL | {"strike": 70}, ["has"]),
+        (CALL | {"strike": 1e-4}, []),
         (CALL | {"maturity": 0.31}, ["runs"]),
         (BARRIER, ["has"]),
         (NOTE, ["runs", "has"]),

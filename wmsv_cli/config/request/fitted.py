@@ -17,6 +17,8 @@ Weights = Annotated[Literal["equal", "spread"], Keyword]
 _LATER, _FARTHER = 1.5, 1.25
 """A time, and a level's log-distance from spot, are well beyond the quotes' at these multiples."""
 _NEAR = 0.02
+_OUT_OF_REACH = 50
+"""No price rests on a level this far from spot, such as the strike of a call that is a future."""
 
 
 class Quoted(Record):
@@ -34,7 +36,8 @@ def _levels(option: Option, market: Market) -> Sequence[float]:
     hints = option.hints
     spot = market_of(hints.underlyings(market)[0], market).spot if market.assets else market.spot
     edges = (edge for edge in hints.edges(market) or () if edge.on.weights == (1,))
-    return [e.level / np.exp(e.on.log_factor) / spot for e in edges if 0 < e.level < np.inf]
+    shares = (edge.level / np.exp(edge.on.log_factor) / spot for edge in edges)
+    return [share for share in shares if 1 / _OUT_OF_REACH < share < _OUT_OF_REACH]
 
 
 class Fit(Record):
