@@ -8,6 +8,7 @@ import click
 from click.core import ParameterSource
 
 import wmsv_cli
+from wmsv_cli.cli import repeating
 from wmsv_cli.cli.options import ENGINE, ESTIMATOR, EXTRAS, FILE, Command, flags
 
 if TYPE_CHECKING:
@@ -89,6 +90,9 @@ def price(
 @click.option(
     "--replications", metavar="R", help="Repeat each run, and report coverage, bias and RMSE."
 )
+@click.option(
+    "--local", is_flag=True, default=None, help="Add the first model's local-volatility twin."
+)
 @flags(*ENGINE, *EXTRAS, *ESTIMATOR, "column", "format", "out", "plot")
 def compare(
     config: tuple[str, ...],
@@ -96,6 +100,7 @@ def compare(
     paths: str | None,
     steps: str | None,
     replications: Any,
+    local: bool | None,
     scheduler: str | None,
     format_name: str,
     out: str | None,
@@ -104,29 +109,34 @@ def compare(
 ) -> None:
     """Price CONFIG by several methods and sizes. --plot draws error against time.
 
-    If several files have a model, each prices the trades. Without CONFIG this takes ./config.yaml,
-    or else the bundled Heston example.
+    If several files have a model, each prices the trades, and the table and the plot show the range
+    of their prices. Without CONFIG this takes ./config.yaml, or else the bundled Heston example.
 
     \b
     Example:
       wmsv compare --methods exact,euler,bk --paths 1e4,1e5 --replications 100
-      wmsv compare heston.yaml wishart.yaml trades.csv
+      wmsv compare heston.yaml wishart.yaml trades.csv --local
     """
     from wmsv_cli.cli import console, inputs
     from wmsv_cli.cli.report.plots import plot_results
     from wmsv_cli.config.request.settings import method_name
     from wmsv_cli.model.values import whole
+    from wmsv_cli.pricing.studies.compare import beside_twin
 
     console.begin(None, out, plot)
     models = inputs.configs_from(config, settings, out, plot)
+    if local:
+        repeating.keep(models := {name: beside_twin(each) for name, each in models.items()})
     request = models.get("") or models
     context = click.get_current_context()
-    if len(models) > 1 and context.get_parameter_source("methods") is ParameterSource.DEFAULT:
+    is_open = context.get_parameter_source("methods") is ParameterSource.DEFAULT
+    if is_open and (local or len(models) > 1):
         methods = context.params["methods"] = next(iter(models.values())).simulation.method
     names = inputs.listed("--methods", methods, method_name)
     sizes: dict[str, Any] = {
         "paths": inputs.listed("--paths", paths, whole),
         "steps": inputs.listed("--steps", steps, whole),
+        "local": bool(local),
     }
 
     def job(**how: Any) -> "tuple[Result, ...]":

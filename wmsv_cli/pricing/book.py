@@ -65,6 +65,7 @@ class Position(NamedTuple):
             **fields,
             grid_gap=size(result.grid_gap),
             scheme_bias=signed(result.scheme_bias),
+            scheme_bias_std_error=size(result.scheme_bias_std_error),
             upper=upper and Estimate(upper.value * notional + 0.0, size(upper.std_error)),
             cash_flows=result.cash_flows
             and tuple(

@@ -151,4 +151,5 @@ def with_scheme_bias(result: Result, bias: Bias, plan: Plan) -> Result:
     if abs(bias.value) - _CLEAR * bias.error > _NOTABLE_BIAS * (result.std_error or 0.0):
         whose = "the scheme's bias" if bias.own else "the nearest European option's scheme bias"
         notes += (f"{whose} is not small beside the standard error; raise steps",)
+    result = replace(result, scheme_bias_std_error=bias.error or None)
     return replace(result, scheme_bias=bias.value, scheme_bias_of=bias.source, notes=notes)

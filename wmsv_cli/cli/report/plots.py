@@ -16,7 +16,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.cli.report.text import printable
-from wmsv_cli.config.request.results import Estimate, Result
+from wmsv_cli.config.request.results import Estimate, Result, Results
 from wmsv_cli.errors import InputError
 from wmsv_cli.pricing.studies.densities import Densities
 from wmsv_cli.products.note import Note
@@ -242,11 +242,14 @@ def _plot_positions(results: Sequence[Result], path: str | None) -> Any:
 def plot_results(results: Sequence[Result], path: str | None, is_comparison: bool = False) -> Any:
     """Error against time for a comparison, the payoffs of notes, and otherwise the positions."""
     from wmsv_cli.cli.report.note_plot import plot_notes
+    from wmsv_cli.cli.report.range_plot import plot_ranges
 
     config, models = getattr(results, "config", None), {result.model for result in results}
     has_runs = config is not None and len(results) > len(config.options) * len(models)
     if has_runs or any(r.study for r in results) or (is_comparison and models == {None}):
         return _plot_errors(results, path)
+    if isinstance(results, Results) and results.ranges and not any(r.greeks for r in results):
+        return plot_ranges(results, path)
     trades = [getattr(option, "trade", option) for option in (config.options if config else ())]
     notes = [(t, r) for t, r in zip(trades, results, strict=False) if isinstance(t, Note)]
     if len(notes) == len(results) and not any(note.is_over for note, _ in notes):

@@ -58,7 +58,8 @@ def _bias_cell(result: Result) -> str:
     if result.scheme_bias is None:
         return ""
     sign = "" if not result.scheme_bias else "+" if result.scheme_bias > 0 else "-"
-    return ("~" if _is_borrowed(result) else "") + sign + text.error(abs(result.scheme_bias))
+    size, error = text.error(abs(result.scheme_bias)), result.scheme_bias_std_error
+    return "~" * _is_borrowed(result) + sign + size + (f" +- {text.error(error)}" if error else "")
 
 
 def _bias_notes(results: Iterable[Result]) -> Cells:

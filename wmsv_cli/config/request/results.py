@@ -12,7 +12,7 @@ from wmsv_cli.tables.frames import Columns, Tabular, columns_of, short
 
 _ASKED_FOR: tuple[str, ...] = ("greeks", "upper", "cash_flows", "tags", "mark", "model")
 _ASKED_FOR += ("expected_life", "loss_probability", "solved")
-_ASKED_FOR += ("underlying",)
+_ASKED_FOR += ("underlying", "scheme_bias_std_error")
 _OF_RISK = ("vega_buckets", "scenarios", "explain", "cash_delta")
 _DETAILS = ("seed", "seconds", "route", "terms", "ci_low", "ci_high", "covered", "scheme_bias_of")
 _NO_TAGS = Labels()
@@ -159,6 +159,8 @@ class Result(Tabular):
     """The name of the trade's model, or else the trade's own `underlying`."""
     cash_delta: Estimate | None = None
     """Delta times 1% of spot, summed over the assets."""
+    scheme_bias_std_error: float | None = None
+    """That of `scheme_bias`, where it is measured on the paths, as it is under a local twin."""
 
     def _summary(self) -> str:
         value = self.error or _with_error(self.price, self.std_error)
@@ -191,6 +193,19 @@ class Total:
     cash_delta: Estimate | None = None
 
 
+@dataclass(frozen=True)
+class Range:
+    """The lowest and the highest of several models' prices for a trade, or for the `total`."""
+
+    option: str
+    low: float | None
+    high: float | None
+    std_error: float | None
+    """The largest of those prices' errors."""
+    incomplete: bool = False
+    """Whether a model refused the trade. The total then leaves that trade out under every model."""
+
+
 class Results(Tabular, tuple[Result, ...]):
     """A result for each option, and their `total` if there are several."""
 
@@ -204,6 +219,9 @@ class Results(Tabular, tuple[Result, ...]):
     """The subtotal of each underlying of a `Book`."""
     config: Config | Book | None = None
     """What was priced, with the seed that was used."""
+    ranges: tuple[Range, ...] | None = None
+    models: Mapping[str, Total] | None = None
+    """Where `compare` was given several: the `ranges` of their prices, and each one's total."""
     is_risk: bool = False
     """Whether `risk` made them, whose table and figure show theta for a day."""
 
@@ -291,10 +309,10 @@ def totals_record(results: Sequence[Result]) -> dict[str, Any]:
     if not isinstance(results, Results):
         return {}
     fields = {"total": total_record(results, results.total)} if results.total else {}
-    for key in ("totals", "subtotals", "underlyings"):
+    for key in ("totals", "subtotals", "underlyings", "models"):
         if (group := getattr(results, key)) is not None:
             fields[key] = {name: total_record((), each) for name, each in group.items()}
-    return fields
+    return fields | ({"ranges": list(map(asdict, results.ranges))} if results.ranges else {})
 
 
 class Interrupted(KeyboardInterrupt):

@@ -1,11 +1,13 @@
 """Several methods and sizes side by side, and how their intervals hold up over replications."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from wmsv_cli.config.request.book import Book, Part
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import (
     Interrupted,
@@ -18,8 +20,18 @@ from wmsv_cli.config.request.results import (
 from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.model.limits import MAX_PATHS
 from wmsv_cli.model.values import whole, within
-from wmsv_cli.pricing.price import by_transform, price, references_of, with_references
+from wmsv_cli.pricing.book import Position
+from wmsv_cli.pricing.price import (
+    by_transform,
+    check_priceable,
+    price,
+    referenced,
+    references_of,
+    with_references,
+)
 from wmsv_cli.pricing.run import Run
+from wmsv_cli.pricing.studies.ranges import ModelRun, ranges_of
+from wmsv_cli.pricing.underlyings import positions_of
 from wmsv_cli.products.base import Option
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.valuation.moments import wilson_interval
@@ -28,11 +40,12 @@ from wmsv_cli.workers.blas import on_one_blas_thread
 _LONG_RUN = 100
 """A long exact run has this many times the paths, and so a tenth of the error."""
 _MAX_REPLICATIONS = 100_000
+_USUAL_METHODS = ("exact", "euler")
 
 
-def _variants(
-    config: Config, methods: Sequence[str], paths: Sequence[int], steps: Sequence[int]
-) -> Iterator[Config]:
+def _variants(config: Config, methods: Sequence[str], paths: Any, steps: Any) -> Iterator[Config]:
+    """`paths` and `steps` are each a number, or several."""
+    paths, steps = (list(value) if np.ndim(value) else [value] for value in (paths, steps))
     for method in methods:
         chosen = config.with_settings(method=method)
         settings = chosen.simulation
@@ -54,7 +67,7 @@ class _Study:
         self._kinds = ["transform"] * len(config.options)
         if not all(isinstance(value, float) for value in self._references):
             paths = min(_LONG_RUN * most_paths, MAX_PATHS)
-            method = "split" if config.market.assets else "exact"
+            method = "split" if config.market.assets or config.model.is_local else "exact"
             exact = config.with_settings(
                 method=method, paths=paths, steps=None, grid="auto", target_error=None
             )
@@ -99,32 +112,78 @@ class _Study:
         return self._summary(runs, partial=False)
 
 
-def _by_model(configs: Mapping[str, Config], methods: Sequence[str], **how: Any) -> Results:
-    """Every model gets the first one's seed."""
-    if not configs:
-        raise InputError("config: is empty; give at least one")
+def beside_twin(config: Config) -> Config:
+    """With the settings of least sampling error, for those that it leaves out."""
+    usual = {"method": "auto", "variance_reduction": True}.items()
+    given = config.simulation.model_fields_set
+    return config.with_settings(**{key: value for key, value in usual if key not in given})
+
+
+def _with_twin(configs: Mapping[str, Config]) -> dict[str, Config]:
+    configs = {name: beside_twin(config) for name, config in configs.items()}
+    name, first = next(iter(configs.items()))
+    if first.model.is_local:
+        raise InputError(f"local: {name} is a local twin already; take `local: true` out of it")
+    twin = next(
+        each for n in itertools.count(1) if (each := "local" + f" {n}" * (n > 1)) not in configs
+    )
+    return {**configs, twin: first.replace(model=first.model.replace(local=True))}
+
+
+def _for_model(config: Config, method: str) -> str:
+    """A local twin has one way to draw paths, which stands in for any other."""
+    traits = config.with_settings(method=method).simulation.traits
+    return "split" if config.model.is_local and traits.draws_paths else method
+
+
+def _by_model(
+    configs: Mapping[str, Config],
+    methods: Sequence[str],
+    sizes: Mapping[str, Any],
+    client: Any,
+    progress: Progress,
+    settings: dict[str, Any],
+) -> Results:
+    """Every model gets the first one's seed, and prices whichever trades it can."""
     first = next(iter(configs.values()))
-    first = first.with_settings(seed=how.get("seed", first.simulation.seed)).seeded()
-    how["seed"] = first.simulation.seed
-    results: list[Result] = []
+    first = first.with_settings(seed=settings.get("seed", first.simulation.seed)).seeded()
+    settings["seed"] = first.simulation.seed
+    results, runs = list[Result](), list[ModelRun]()
+
+    def whichever_it_can(part: Part, progress: Progress) -> list[Position]:
+        check_priceable(part.config)
+        return referenced(Run(part.config, client, progress, True).positions(), part.config)
+
     for name, config in configs.items():
+        own = [_for_model(config, method) for method in methods]
         try:
-            priced = compare(config, methods, **how)
+            if sizes["replications"] is not None:
+                priced = compare(config, own, client=client, progress=progress, **sizes, **settings)
+                results += (replace(result, model=str(name)) for result in priced)
+                continue
+            config = config.with_settings(**settings)
+            for variant in _variants(config, own, sizes["paths"], sizes["steps"]):
+                positions = positions_of(Book.of(variant), whichever_it_can, progress)
+                runs.append(ModelRun(str(name), variant, positions))
+                results += (replace(each.result, model=str(name)) for each in positions)
         except KeyboardInterrupt as stop:
             so_far = (replace(result, model=str(name)) for result in getattr(stop, "results", ()))
             raise Interrupted((*results, *so_far)) from None
-        results += (replace(result, model=str(name)) for result in priced)
-    return Results.of(results, first)
+    compared = Results.of(results, first)
+    if len(configs) > 1 and len({len(run.positions) for run in runs}) == 1:
+        compared.ranges, compared.models = ranges_of(runs)
+    return compared
 
 
 @on_one_blas_thread
 def compare(
     config: Config | Mapping[str, Config],
-    methods: Sequence[str] = ("exact", "euler"),
+    methods: Sequence[str] = _USUAL_METHODS,
     *,
     paths: int | Sequence[int] = (),
     steps: int | Sequence[int] = (),
     replications: int | None = None,
+    local: bool = False,
     client: Any = None,
     progress: Progress = no_progress,
     **settings: object,
@@ -134,16 +193,22 @@ def compare(
     A method that does not apply gives a result whose `error` says why. With `replications`, each
     result is that of the first run, its `seconds` is the mean, and its `study` covers them all.
     Configs by name, such as two models' with the same trades, are run in turn, and each result's
-    `model` is then that name.
+    `model` is then that name, and `ranges` tell how far apart they are. `local` adds the first
+    model's local-volatility twin; by default each trade then gets its best method and a hedge.
     """
-    if isinstance(config, Mapping):
-        runs = {"paths": paths, "steps": steps, "replications": replications}
-        return _by_model(config, methods, client=client, progress=progress, **runs, **settings)
-    config = config.with_settings(**settings).seeded()
-    sizes = (list(value) if np.ndim(value) else [value] for value in (paths, steps))  # type: ignore[arg-type]
-    variants, study = list(_variants(config, methods, *sizes)), None  # type: ignore[arg-type]
-    if not variants:
+    if isinstance(config, Mapping) and not config:
+        raise InputError("config: is empty; give at least one")
+    if not len(methods):
         raise InputError("methods: is empty; name at least one, such as exact")
+    if local:
+        config = _with_twin(config if isinstance(config, Mapping) else {config.model.type: config})
+        if methods is _USUAL_METHODS:
+            methods = [next(iter(config.values())).simulation.method]
+    if isinstance(config, Mapping):
+        sizes = {"paths": paths, "steps": steps, "replications": replications}
+        return _by_model(config, methods, sizes, client, progress, settings)
+    config = config.with_settings(**settings).seeded()
+    variants, study = list(_variants(config, methods, paths, steps)), None
     if replications is not None:
         try:
             count = within(whole, 2, _MAX_REPLICATIONS)(replications)
