@@ -18,6 +18,7 @@ import numpy as np
 
 import wmsv_cli as wmsv
 from scripts.bench.against_commit import against
+from scripts.bench.local_barrier import local_barrier
 from scripts.bench.time_to_error import Trial, daily_dates, european
 from scripts.bench.timing import own, seconds_a_draw
 from scripts.bench.worst_of import worst_of
@@ -173,6 +174,7 @@ def main():
         "scale",
         "startup",
         "assets",
+        "local",
     )
     parser.add_argument("sections", nargs="*", help=f"some of {', '.join(names)}; by default all")
     parser.add_argument("--against", metavar="COMMIT", default=RELEASE, help="for section commit")
@@ -183,7 +185,18 @@ def main():
     if unknown := set(arguments.sections) - set(names):
         parser.error(f"no section {', '.join(sorted(unknown))}; there are {', '.join(names)}")
     commit, daily = partial(against, arguments.against), partial(daily_dates, arguments.effort)
-    functions = (commit, european, daily, bias, growth, variance, scale, startup, worst_of)
+    functions = (
+        commit,
+        european,
+        daily,
+        bias,
+        growth,
+        variance,
+        scale,
+        startup,
+        worst_of,
+        local_barrier,
+    )
     logging.disable(logging.WARNING)  # the hint on long exact runs
     draw = seconds_a_draw() * 1e9
     print(f"{platform.machine()}, {os.cpu_count()} cores; a draw is {draw:.1f} ns\n")

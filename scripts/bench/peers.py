@@ -146,3 +146,49 @@ def on_dates(config):
         runs["QuantLib QE"] = quantlib_asian_run(config, controlled=False)
         runs["QuantLib QE, reduced"] = quantlib_asian_run(config, controlled=True)
     return runs
+
+
+def quantlib_local_process(config):
+    """QuantLib's own local volatilities for a Heston model, in a table for its speed."""
+    import QuantLib as ql
+
+    heston, horizon = quantlib_process(config), config.horizon
+    model = ql.HestonModelHandle(ql.HestonModel(heston))
+    implied = ql.BlackVolTermStructureHandle(ql.HestonBlackVolSurface(model))
+    curves, spot = (heston.riskFreeRate(), heston.dividendYield()), heston.s0()
+    dupire = ql.NoExceptLocalVolSurface(implied, *curves, spot, config.model.v0**0.5)
+    times = (np.linspace(0.05, 1, 30) ** 2 * horizon).tolist()
+    scores = np.linspace(-5, 3, 61) * config.model.v0**0.5
+    strikes = [(config.market.spot * np.exp(scores * time**0.5)).tolist() for time in times]
+    columns = [
+        [dupire.localVol(t, k, True) for k in row] for t, row in zip(times, strikes, strict=True)
+    ]
+    today, table = quantlib_date(0), ql.Matrix(np.transpose(columns).tolist())
+    surface = ql.FixedLocalVolSurface(today, times, strikes, table, ql.Actual360())
+    surface.enableExtrapolation()
+    local = ql.LocalVolTermStructureHandle(surface)
+    return ql.GeneralizedBlackScholesProcess(spot, *curves[::-1], implied, local)
+
+
+def quantlib_knock_out(option):
+    import QuantLib as ql
+
+    kind = ql.Barrier.DownOut if option.kind == "down_out" else ql.Barrier.UpOut
+    exercise = ql.EuropeanExercise(quantlib_date(option.maturity))
+    return ql.BarrierOption(kind, option.barrier, 0.0, quantlib_payoff(option), exercise)
+
+
+def quantlib_local_run(config):
+    """A knock-out on that surface, with an Euler step to each of its dates."""
+    import QuantLib as ql
+
+    process, (option,) = quantlib_local_process(config), config.options
+
+    def run(paths):
+        contract, how = quantlib_knock_out(option), {"isBiased": True, "seed": 1}
+        contract.setPricingEngine(
+            ql.MCBarrierEngine(process, "pr", option.dates, requiredSamples=paths, **how)
+        )
+        return contract.NPV(), contract.errorEstimate()
+
+    return run
