@@ -198,3 +198,11 @@ def test_an_unreachable_scheduler_is_a_clear_error(cli):
         status, out, err = cli("price", wmsv.example_path("heston"), "--scheduler", address)
     assert (status, out) == (1, "")
     assert "no Dask scheduler answered" in err
+
+
+def test_a_local_twin_on_the_cluster_gives_the_same_result(client):
+    option = wmsv.Barrier(right="put", kind="down_out", strike=100, barrier=80, maturity=1, dates=2)
+    config = config_of("paper-heston-T-1", options=option)
+    config = config.replace(model=config.model.replace(local=True))
+    config = config.with_settings(seed=3, paths=70_000, risk="delta,vega", variance_reduction=True)
+    assert numbers(wmsv.price(config, client=client)) == numbers(wmsv.price(config))
