@@ -163,3 +163,15 @@ def test_the_cash_flows_of_a_callable_note_are_worth_its_price():
     assert result.expected_life.value == pytest.approx(times @ chances)
     assert amounts @ np.exp(-0.04 * times) == pytest.approx(result.price, abs=0.004)
     assert 0 < result.loss_probability.value < chances[-1]
+
+
+@pytest.mark.slow
+def test_a_large_book_of_americans_has_a_coarser_grid_and_errors_that_allow_for_it():
+    """Half of them are Longstaff and Schwartz's first put. QuantLib's QdFp engine values it."""
+    puts = [wmsv.American(right="put", strike=strike, maturity=1) for strike in (40, 60) * 8]
+    config = wmsv.Config(model=FLAT, market={"spot": 36, "rate": 0.06}, options=puts)
+    near, deep = wmsv.price(config, seed=1, method="auto", risk="delta")[:2]
+    assert "16 dates" in near.notes[0]
+    assert_priced(near, 4.486674, 0.008)
+    assert_agrees(*pair(near.greeks["delta"]), -0.6968, 0.008)
+    assert (deep.price, deep.greeks["delta"].value) == pytest.approx((24, -1))

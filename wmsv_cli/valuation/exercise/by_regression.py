@@ -6,18 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
+from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Progress
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.times import merged
 from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
-from wmsv_cli.products.base import Option
-from wmsv_cli.products.early_exercise import EarlyExercise
+from wmsv_cli.products.early_exercise import American, EarlyExercise
 from wmsv_cli.products.payments import Choices
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.analytic.directions import Directions
 from wmsv_cli.valuation.exercise.measures import Bound, Decided
 from wmsv_cli.valuation.exercise.nested import nested_gap
-from wmsv_cli.valuation.exercise.regression import Fitted, fitted
+from wmsv_cli.valuation.exercise.regression import Fitted, crowd_of, fitted
 from wmsv_cli.valuation.exercise.rule import RuledPayout, discounts_on
 from wmsv_cli.valuation.exercise.ruled_greeks import RuledGreeks
 from wmsv_cli.valuation.measures.base import Measure
@@ -25,6 +26,7 @@ from wmsv_cli.valuation.measures.cash_flows import CashFlows
 from wmsv_cli.valuation.measures.grid_gap import GridGap
 from wmsv_cli.valuation.measures.plan import Plan
 from wmsv_cli.valuation.measures.residual import Residual
+from wmsv_cli.valuation.payout import Payout
 
 _CAUTION = 1.5
 """The standard error that stands for each unit of a rule's estimated loss."""
@@ -32,6 +34,8 @@ _STALENESS = 0.5
 _OF_THE_ADDITION = 0.25
 """The standard error of what exercise between the dates adds, as a share of it."""
 _TRIAL_PATHS = 2048
+CROWDED, _STRIDE = 16, 4
+"""Among so many rules, each American keeps one in so many of its dates."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +76,18 @@ class AtAnyTime(RuledPayout):
         return added
 
 
+def _on_fewer_dates(payout: Payout, config: Config) -> Payout:
+    """In a large book an American has few paths, whose noise would hide a fine grid's gain."""
+    trade, market = payout.option.trade_in(config.market)
+    if not (
+        crowd_of(config) >= CROWDED and isinstance(trade, American) and trade.is_refined(market)
+    ):
+        return payout
+    paid = market.dividend_times(trade.maturity)
+    grid = [time for time in payout.times if time not in paid or time == trade.maturity]
+    return replace(payout, times=merged(*grid[::-_STRIDE], *paid))
+
+
 def _ruled(residual: Residual, fit: Fitted, base: Scenario) -> RuledPayout:
     payout, rule = residual.payout, fit.rule
     ruled = RuledPayout(payout.option, payout.times, by_cases=payout.by_cases, rule=rule)
@@ -91,17 +107,18 @@ def _ruled(residual: Residual, fit: Fitted, base: Scenario) -> RuledPayout:
     )
 
 
-def _account(option: Option, market: Market, at_once: bool) -> str:
+def _account(payout: Payout, market: Market, at_once: bool) -> str:
     """The rule, in words."""
-    trade, market = option.trade_in(market)
+    trade, market = payout.option.trade_in(market)
     if not isinstance(trade, EarlyExercise):
         later = "an upper bound, from a rule for the issuer's call that is fitted by regression"
         return "the issuer does best to call today, so this is what that pays" if at_once else later
     if at_once:
         return "exercise at time 0 is best, so this is the intrinsic value"
-    return (
-        f"a lower bound, from a rule by regression for exercise on {trade.exercise_dates(market)}"
-    )
+    dates = trade.exercise_dates(market)
+    if len(payout.times) < len(trade.schedule(market)):
+        dates = f"time 0 and {len(payout.times)} dates, plus what the times between them add"
+    return f"a lower bound, from a rule by regression for exercise on {dates}"
 
 
 def plan_by_regression(
@@ -113,6 +130,7 @@ def plan_by_regression(
     progress: Progress,
 ) -> Plan:
     option, settings = residual.payout.option, simulator.config.simulation
+    residual = replace(residual, payout=_on_fewer_dates(residual.payout, simulator.config))
     fit = fitted(residual.payout, simulator, replication, progress)
     payout = _ruled(residual, fit, simulator.scenario)
     blocks = simulator.sampler.blocks(_TRIAL_PATHS, Purpose.HEDGE, replication)
@@ -138,7 +156,7 @@ def plan_by_regression(
         gap = replace(gap, value=max(gap.value, float(fit.losses.sum())) + (grid_gap or 0.0))
     price = (Decided if at_once else Bound)(
         residual,
-        account=_account(option, simulator.config.market, at_once),
+        account=_account(payout, simulator.config.market, at_once),
         allowance=float(doubts.sum()),
         grid_gap=grid_gap,
         to_upper_bound=gap,

@@ -85,7 +85,7 @@ def fitted_gain(
     few = _thinned(weights, _GAIN_PATHS[0])
     on = np.flatnonzero(few)
 
-    def width_of(expected: Floats, share: float) -> float:
+    def width_of(expected: Array, share: float) -> float:
         sizes = np.abs(expected[on])
         return float(np.quantile(sizes, share, weights=few[on], method="inverted_cdf")) + 1e-30
 

@@ -105,7 +105,7 @@ class _Tree:
     def _waiting(self, task: tuple[int, tuple[int, Integers]]) -> Floats:
         number, (date, parents) = task
         draw, reader = self._branches(date, parents, number), self.rule.reader
-        course = reader.course(draw, draw.scenario, reader.choices(draw, draw.scenario), False)
+        course = reader.course(draw, draw.scenario, reader.choices(draw, draw.scenario), date)
         return self.rule.followed(course, waiting_at=date).hedged
 
     def moments(self, counts: Integers, first_block: int, progress: Progress) -> Floats:
@@ -147,7 +147,7 @@ def nested_gap(
     count = int(np.clip(inner / _INNER_FOR_A_NODE / (len(rule.open_dates) + 2), *_OUTER_PATHS))
     own = reader.simulator_like(simulator, int(paths))
     outer = own.draw(BlockId(replication, Purpose.EXERCISE, _FIRST_BLOCK, count), Needs(x=True))
-    course = reader.course(outer, outer.scenario, reader.choices(outer, outer.scenario), False)
+    course = reader.course(outer, outer.scenario, reader.choices(outer, outer.scenario))
     is_open, expected = course.is_open[:-1], np.zeros((len(rule.steps), count))
     for date in rule.open_dates:
         if len(nodes := np.flatnonzero(is_open[date])):

@@ -7,8 +7,9 @@ from wmsv_cli.products.early_exercise import EarlyExercise
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.analytic.directions import Directions
 from wmsv_cli.valuation.exercise.by_lattice import plan_by_lattice, solution_for
-from wmsv_cli.valuation.exercise.by_regression import plan_by_regression
+from wmsv_cli.valuation.exercise.by_regression import CROWDED, plan_by_regression
 from wmsv_cli.valuation.exercise.measures import Bound
+from wmsv_cli.valuation.exercise.regression import crowd_of
 from wmsv_cli.valuation.measures.plan import Plan
 from wmsv_cli.valuation.measures.residual import Residual
 from wmsv_cli.valuation.payout import Payout
@@ -44,6 +45,7 @@ def plan_exercise(
     """For a trade that `may_pay_early`."""
     progress("finding the exercise rule", 0, 1)
     how = simulator, directions, paths, replication, progress
-    if between := solution_for(residual.payout.option, simulator):
+    is_crowded = crowd_of(simulator.config) >= CROWDED  # and then a lattice each takes too long
+    if not is_crowded and (between := solution_for(residual.payout.option, simulator)):
         return plan_by_lattice(between, residual, *how)
     return plan_by_regression(residual, *how)

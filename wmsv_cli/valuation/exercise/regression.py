@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Progress
 from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
@@ -18,7 +19,7 @@ from wmsv_cli.products.on_basket import OnBasket
 from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.exercise.least_squares import fitted_gain, fitted_hedge
-from wmsv_cli.valuation.exercise.returns import ROWS, SINGLE, Waves
+from wmsv_cli.valuation.exercise.returns import SHOCKS, SINGLE, SUMMARIES, Waves
 from wmsv_cli.valuation.exercise.rule import Course, Reader, Rule, Step
 from wmsv_cli.valuation.exercise.states import Frame, Sight
 from wmsv_cli.valuation.payout import Payout, Tail, tail_of
@@ -49,6 +50,14 @@ class Fitted(NamedTuple):
     """The chance that this noise changes its choice."""
     noise: float
     """About the deviation of one hedged path."""
+
+
+def crowd_of(config: Config) -> int:
+    """How many trades with a rule share the work of one, as they do for Greeks of no set size."""
+    settings = config.simulation
+    if "paths" in settings.model_fields_set or settings.target_error or not settings.greek_groups:
+        return 1
+    return max(sum(option.exercisable for option in config.options), 1)
 
 
 def _reader_for(payout: Payout, simulator: Simulator) -> Reader:
@@ -84,7 +93,9 @@ def _pilot(
     """The course of all the pilot paths, and their weights. Neighbours are independent."""
     payout, sight, settings = reader.payout, reader.sight, simulator.config.simulation
     numbers = (
-        len(sight.waves[0].times) * (len(sight.waves) * (ROWS + 1) + 6) * (1 + payout.by_cases)
+        len(sight.waves[0].times)
+        * (len(sight.waves) * (SUMMARIES + SHOCKS + 1) + 6)
+        * (1 + payout.by_cases)
     )
     wanted = min(np.clip(_PILOT_SHARE * paths, *_PILOT_PATHS), _MOST_NUMBERS / numbers)
     own = reader.simulator_like(simulator, int(wanted))
@@ -96,18 +107,22 @@ def _pilot(
         draw, shift = own.draw(which, payout.needs(own.times)), _SPOT_SHIFTS[which.number % _BLOCKS]
         scenario = replace(draw.scenario, market=own.config.market.shifted(log_spot=spread * shift))
         return [
-            (reader.course(case, scenario, reader.choices(case, scenario), False), case.weight)
+            (reader.course(case, scenario, reader.choices(case, scenario)), case.weight)
             for case in payout.cases(draw)
         ]
 
     count = max(round(wanted / size), _BLOCKS)
     blocks = [BlockId(replication, Purpose.EXERCISE, number, size) for number in range(count)]
-    parts = [part for each in on_threads(read, blocks, settings.workers) for part in each]
-    joined = [
-        np.concatenate(each, axis=-1) for each in zip(*(c[:-1] for c, _ in parts), strict=True)
-    ]
-    weights = np.repeat([weight / (size * count) for _, weight in parts], size)
-    return Course._make([*joined, joined[-1]]), weights
+    parts = (part for each in on_threads(read, blocks, settings.workers) for part in each)
+    weights, whole = np.empty(size * count * (1 + payout.by_cases)), None
+    for first, (course, weight) in zip(range(0, len(weights), size), parts, strict=True):
+        whole = whole or Course._make(
+            np.empty((*a.shape[:-1], len(weights)), a.dtype) for a in course
+        )
+        for rows, part in zip((*whole, weights), (*course, weight / (size * count)), strict=True):
+            rows[..., first : first + size] = part
+    assert whole is not None
+    return whole, weights
 
 
 def _fitted_on(reader: Reader, course: Course, weights: Floats, progress: Progress) -> Fitted:
@@ -151,7 +166,7 @@ def fitted(payout: Payout, simulator: Simulator, replication: int, progress: Pro
         return _fitted_on(reader, *_pilot(reader, simulator, paths, replication), progress)
 
     if settings.target_error is None:
-        return for_a_run_of(settings.paths)
+        return for_a_run_of(settings.paths / crowd_of(simulator.config))
     first = for_a_run_of(0)
     paths = (first.noise * payout.option.notional / settings.target_error) ** 2
     return for_a_run_of(paths) if _PILOT_SHARE * paths > 2 * _PILOT_PATHS[0] else first

@@ -18,9 +18,7 @@ SINGLE = np.float32
 """Sines are several times quicker in single precision, whose rounding is far below any error."""
 GROWTH, SINE, COSINE, FAST_SINE, FAST_COSINE, LONG_SINE, LONG_COSINE = range(7)
 """The shocks. The long ones are the changes in the mean of a wave that runs to maturity."""
-ROWS = 8
-"""Of `Waves.along`: the return; the real and the imaginary part of the logarithm of the mean of the
-long wave, of the slow and of the fast one; and the mean return."""
+SUMMARIES, SHOCKS = 3, 7
 _FREQUENCIES = 0.9, 2.0, 1e-4
 """In deviations of a step. The last is so low that it gives the mean return."""
 _LEAST_VARIANCE = 1e-10
@@ -45,63 +43,72 @@ class Waves(NamedTuple):
     def long(self) -> float:
         return float(sum(self.variances) ** -0.5)
 
-    def _of_normals(self, normals: Floats) -> Array:
-        """No transform gives a local twin's returns, so Black's on the same noise stand in."""
+    def _blacks_logs(self) -> Floats:
+        """The rows of `_table` under Black's model, of shape (rows, steps)."""
         variances = np.array(self.variances)
         frequencies = [self.long, *np.outer(_FREQUENCIES[:2], variances**-0.5)]
         spans = np.cumsum(variances[::-1])[::-1], variances, variances
-        logs = [
-            w**power * v / -2 for w, v in zip(frequencies, spans, strict=True) for power in (2, 1)
-        ]
-        along = np.zeros((len(self.times), ROWS, normals.shape[1]), SINGLE)
-        along[:-1, 1:] = np.transpose([*logs, variances / -2])[..., None]
-        along[:-1, 0] = normals * np.sqrt(variances)[:, None] + along[:-1, -1]
-        return along
+        pairs = zip(frequencies, spans, strict=True)
+        return np.array([*(w**power * v for w, v in pairs for power in (2, 1)), variances]) / -2
 
-    def along(self, draw: Draw, process: Process) -> Array:
-        """Of shape (times, `ROWS`, paths), for the block of one price whose law is `process`."""
+    def _returns(self, draw: Draw, process: Process) -> Floats:
+        """No transform gives a local twin's returns, so Black's on the same noise stand in."""
+        if not draw.local:
+            return np.diff(draw.log_prices(self.times[1:]), axis=0, prepend=0.0)
+        normals = draw.local.normals(process.weights, draw.locate(self.times[1:]))
+        variances = np.array(self.variances)[:, None]
+        return np.asarray(normals[:, : draw.count] * np.sqrt(variances) - variances / 2)
+
+    def _logs(self, draw: Draw, process: Process, first: int) -> Array:
+        """The rows of `_table` on each path, at the start of each step from the `first`, and 0."""
         if draw.local:
-            return self._of_normals(
-                draw.local.normals(process.weights, draw.locate(self.times[1:]))[:, : draw.count]
+            return np.pad(self._blacks_logs()[:, first:, None], ((0, 0), (0, 1), (0, 0))).astype(
+                SINGLE
             )
         (rows, columns), table = _table(self, process)
         dates, x = draw.locate(self.times[1:]), draw.diffusion.x
         assert x is not None
-        along = np.zeros((len(self.times), ROWS, draw.count), SINGLE)
-        along[:-1, 0] = np.diff(draw.log_prices(self.times[1:]), axis=0, prepend=0.0)
-        states = (draw.x0, *(x[date] for date in dates[:-1]))
-        for own, weights, state in zip(along, table, states, strict=False):
-            own[1:] = weights[:, 1:] @ state[rows, columns, : draw.count] + weights[:, :1]
-        return along
+        logs = np.zeros((table.shape[1], len(table) + 1 - first, draw.count), SINGLE)
+        for step in range(first, len(table)):
+            state = (x[dates[step - 1]] if step else draw.x0)[rows, columns, : draw.count]
+            np.add(table[step, :, 1:] @ state, table[step, :, :1], out=logs[:, step - first])
+        return logs
 
-    def summaries(self, step: int, rows: Array) -> tuple[Array, Array, Array]:
-        """About the deviation until maturity, the centre then, and the deviation of the step."""
-        slow = _FREQUENCIES[0] ** 2 / self.variances[step]
-        long, short = (
-            np.sqrt(np.maximum(row * (-2 / square), _LEAST_VARIANCE))
-            for row, square in ((rows[1], self.long**2), (rows[3], slow))
+    def write(self, draw: Draw, law: Process, first: int, summaries: Array, shocks: Array) -> None:
+        """Fill in arrays of shape (rows, steps from the `first`, paths).
+
+        The summaries are about the deviation until maturity, the centre then, and the step's own
+        deviation, all under `law`. The shocks are under the draw's own law.
+        """
+        seen, variances = (
+            self._logs(draw, law, first),
+            np.array(self.variances[first:], SINGLE)[:, None],
         )
-        return long, rows[2] / self.long, short
-
-    def shocks(self, step: int, rows: Array, later: Array) -> Array:
-        """From the `rows` at a step's start, and the long wave's two at its end."""
-        change, deviation = rows[0], self.variances[step] ** 0.5
-        shocks = np.empty((7, len(change)), SINGLE)
-        shocks[GROWTH] = np.expm1(change) if self.by_growth else change - rows[7]
-        angles = [change * (frequency / deviation) for frequency in _FREQUENCIES[:2]]
-        angles.append(change * self.long + later[1])
-        np.sin(angles, out=shocks[SINE::2])
-        np.cos(angles, out=shocks[COSINE::2])
-        shocks[LONG_SINE:] *= np.exp(np.minimum(later[0], 1))
-        sizes, centres = np.exp(np.minimum(rows[[3, 5, 1]], 1)), rows[[4, 6, 2]]
-        shocks[SINE::2] -= sizes * np.sin(centres)
-        shocks[COSINE::2] -= sizes * np.cos(centres)
-        return shocks
+        for row, square in ((0, self.long**2), (2, _FREQUENCIES[0] ** 2 / variances)):
+            np.sqrt(np.maximum(seen[row, :-1] * (-2 / square), _LEAST_VARIANCE), out=summaries[row])
+        np.divide(seen[1, :-1], self.long, out=summaries[1])
+        process = draw.scenario.process
+        logs = seen if process == law else self._logs(draw, process, first)
+        changes = self._returns(draw, process)[first:].astype(SINGLE)
+        shocks[GROWTH] = np.expm1(changes) if self.by_growth else changes - logs[6, :-1]
+        sizes = np.exp(np.minimum(logs[:6:2], 1))
+        angles = (changes * (pace * variances**-0.5) for pace in _FREQUENCIES[:2])
+        for wave, angle in enumerate([*angles, changes * self.long + logs[1, 1:]]):
+            own = (wave + 1) % 3
+            for row, function in enumerate((np.sin, np.cos), SINE + 2 * wave):
+                value = function(angle) if own else function(angle) * sizes[0, 1:]
+                np.subtract(
+                    value, sizes[own, :-1] * function(logs[2 * own + 1, :-1]), out=shocks[row]
+                )
 
 
 @functools.lru_cache(maxsize=256)
 def _table(waves: Waves, process: Process) -> tuple[tuple[Integers, Integers], Floats]:
-    """The entries of X that matter; and for each step and row, a constant and their weights."""
+    """The entries of X that matter; and for each step and row, a constant and their weights.
+
+    The rows are the real and the imaginary part of the logarithm of the mean of the long wave, of
+    the slow and of the fast one; and then the mean return.
+    """
     times = np.array(waves.times)
     frequencies = np.outer(np.power(waves.variances, -0.5), _FREQUENCIES)
     steps = -process.exponents_of_returns(1j * frequencies, times)[0]

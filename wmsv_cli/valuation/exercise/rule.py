@@ -16,7 +16,7 @@ from wmsv_cli.products.base import Option
 from wmsv_cli.products.payments import Choices, Payments
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Simulator
-from wmsv_cli.valuation.exercise.returns import SINGLE
+from wmsv_cli.valuation.exercise.returns import SHOCKS, SINGLE, SUMMARIES
 from wmsv_cli.valuation.exercise.states import Frame, Sight, Slice
 from wmsv_cli.valuation.payout import Payout
 
@@ -37,17 +37,14 @@ class Course(NamedTuple):
     logs: Array
     level: Array
     memory: Array
-    seen: Array
-    own: Array
+    summaries: Array
+    shocks: Array
 
     def at(self, step: int, paths: Integers) -> Slice:
-        logs, level, memory, seen = (
-            each[step].take(paths, axis=-1)
-            for each in (self.logs, self.level, self.memory, self.seen)
-        )
-        own = seen if self.own is self.seen else self.own[step].take(paths, axis=-1)
-        return Slice(
-            logs, level, memory, seen, own, self.own[step + 1, :, 1:3].take(paths, axis=-1)
+        each = self.logs, self.level, self.memory, self.summaries, self.shocks
+        is_all = len(paths) == self.level.shape[1]
+        return Slice._make(
+            rows[step] if is_all else rows[step].take(paths, axis=-1) for rows in each
         )
 
 
@@ -80,16 +77,19 @@ class Reader:
         config = simulator.config.model_copy(update={"simulation": chosen})
         return Simulator(config, self.payout.times, simulator.stream, None, simulator.only_reads)
 
-    def _along(self, draw: Draw, under_own_law: bool) -> Array:
-        def compute() -> Array:
-            each = [draw.marginal(on) for on in self.underlyings] or [draw]
-            laws = [own.scenario.process for own in each] if under_own_law else self.laws
-            triples = zip(self.sight.waves, each, laws, strict=True)
-            return np.stack([waves.along(own, law) for waves, own, law in triples], axis=1)
+    def _summaries_and_shocks(self, draw: Draw, first: int) -> list[Array]:
+        """They are the same in any market, and for any strike."""
 
-        return draw.remembered(
-            f"waves {under_own_law}", (self.sight.waves, self.underlyings), compute
-        )
+        def compute() -> list[Array]:
+            each, waves = [draw.marginal(on) for on in self.underlyings] or [draw], self.sight.waves
+            both = np.empty(
+                (SUMMARIES + SHOCKS, len(waves), len(waves[0].variances), draw.count), SINGLE
+            )
+            for index, (own, law) in enumerate(zip(each, self.laws, strict=True)):
+                waves[index].write(own, law, first, *np.split(both[:, index, first:], [SUMMARIES]))
+            return np.split(np.moveaxis(both, 2, 0), [SUMMARIES], axis=1)
+
+        return draw.remembered("waves", (self.sight.waves, self.underlyings, first), compute)
 
     def views(self, scenario: Scenario) -> list[Scenario]:
         """The scenario of each underlying."""
@@ -98,8 +98,8 @@ class Reader:
     def choices(self, draw: Draw, scenario: Scenario) -> Choices:
         return self.payout.option.choices(self.payout.paths(draw, scenario), draw.scenario.market)
 
-    def course(self, draw: Draw, scenario: Scenario, choices: Choices, is_moved: bool) -> Course:
-        """`is_moved` says that the draw's law is not the one that the rule was fitted to."""
+    def course(self, draw: Draw, scenario: Scenario, choices: Choices, first: int = 0) -> Course:
+        """It can be followed from its `first` date on."""
         option, times, due = self.payout.option, choices.times, choices.payments
         paid, rows = option.as_paid(due), locate(times, due.times)
         flows, ends = np.zeros(choices.level.shape), np.zeros(choices.level.shape, bool)
@@ -112,7 +112,6 @@ class Reader:
         discounts = discounts_on(option, times, scenario)[:, None]
         logs = np.maximum(np.stack(choices.logs, axis=1, dtype=SINGLE), _LEAST_LOG)
         memory = np.stack(choices.memory, axis=1, dtype=SINGLE) if choices.memory else logs[:, :0]
-        seen = self._along(draw, False)
         return Course(
             flows,
             discounts * choices.proceeds,
@@ -121,8 +120,7 @@ class Reader:
             logs,
             choices.level.astype(SINGLE),
             memory,
-            seen,
-            self._along(draw, True) if is_moved else seen,
+            *self._summaries_and_shocks(draw, first),
         )
 
 
@@ -219,8 +217,7 @@ class RuledPayout(Payout):
         def compute() -> tuple[Choices, Outcome]:
             reader, scenario = self.rule.reader, draw.scenario_under(shift)
             choices = reader.choices(draw, scenario)
-            is_moved = shift is not None and not shift.axis.moves_market
-            return choices, self.rule.followed(reader.course(draw, scenario, choices, is_moved))
+            return choices, self.rule.followed(reader.course(draw, scenario, choices))
 
         return compute() if shift else draw.remembered("ruled", id(self.rule), compute)
 

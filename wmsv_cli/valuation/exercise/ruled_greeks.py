@@ -40,9 +40,7 @@ def _kinks(payout: RuledPayout, draw: Draw) -> Iterator[tuple[Edge, float]]:
     places = np.unique(np.geomspace(1, max(len(later), 1), _KINKED_DATES).round().astype(int))
     deviations, (_, outcome) = reader.deviations, payout.followed(draw, None)
     nudged = replace(base, market=base.market.shifted(log_spot=_NUDGE * deviations[1]))
-    courses = [
-        reader.course(draw, each, reader.choices(draw, each), False) for each in (base, nudged)
-    ]
+    courses = [reader.course(draw, each, reader.choices(draw, each)) for each in (base, nudged)]
     for date in (later[place - 1] for place in places[: len(later)]):
         paths = np.flatnonzero(courses[0].is_open[date] & (outcome.dates >= date))
         if not len(paths):

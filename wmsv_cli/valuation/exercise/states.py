@@ -34,12 +34,9 @@ class Slice(NamedTuple):
     logs: Array
     level: Array
     memory: Array
-    seen: Array
-    """`Waves.along` for each underlying, under the law that the rule was fitted to."""
-    now: Array
-    """The same under the paths' own law."""
-    later: Array
-    """The long wave's two rows on the next date."""
+    summaries: Array
+    shocks: Array
+    """Both have the underlyings along their second axis."""
 
 
 class State(NamedTuple):
@@ -98,28 +95,35 @@ class Sight:
                 rows.append(each.prod(axis=0))
         return np.array(rows)
 
-    def _of_one_price(self, step: int, paths: Slice, summaries: Array, shocks: Array) -> State:
-        (long, centre, short), logs = summaries[:, 0], paths.logs
+    def _of_one_price(self, step: int, paths: Slice) -> State:
+        (long, centre, short), logs = paths.summaries[:, 0], paths.logs
         ends = logs + (centre + float(self.drifts[step, 0]))
         chances = self._chances([(ends - math.log(level)) / long for level in self.levels])
         skew = (centre + long * long / 2) / long
         variables = np.array([logs[0], long, chances[0], short, skew, *paths.memory])
-        return State(variables, chances, logs[:0], paths.level, paths.memory, shocks[:, 0])
+        return State(variables, chances, logs[:0], paths.level, paths.memory, paths.shocks[:, 0])
 
-    def _of_a_sum(self, paths: Slice, summaries: Array, shocks: Array) -> State:
+    def _of_a_sum(self, paths: Slice) -> State:
         terms = np.exp(paths.logs - math.log(self.size))
-        size, (long, _, short) = terms.sum(axis=0), summaries[:, -1]
+        size, (long, _, short) = terms.sum(axis=0), paths.summaries[:, -1]
         level, shares = paths.level / self.size, terms / size
         distances = [(level - at / self.size)[None] / (size * long) for at in self.levels]
-        chances, own = self._chances(distances), _weighed(shares, summaries[0, :-1])
+        chances, own = self._chances(distances), _weighed(shares, paths.summaries[0, :-1])
         variables = np.array([level, long, chances[0], short, own, np.log(size), *paths.memory])
-        growth = _weighed(terms * self.signs[:, None].astype(SINGLE), shocks[shock.GROWTH, :-1])
-        held = np.vstack([growth, shocks[:, -1], _weighed(shares, shocks[shock.COSINE, :-1])])
+        growth = _weighed(
+            terms * self.signs[:, None].astype(SINGLE), paths.shocks[shock.GROWTH, :-1]
+        )
+        held = np.vstack(
+            [growth, paths.shocks[:, -1], _weighed(shares, paths.shocks[shock.COSINE, :-1])]
+        )
         return State(variables, chances, shares[1:], paths.level, paths.memory, held)
 
-    def _of_an_extreme(self, step: int, paths: Slice, summaries: Array, shocks: Array) -> State:
+    def _of_an_extreme(self, step: int, paths: Slice) -> State:
         """The best of some prices is the worst of their inverses."""
-        side, (long, centre, short) = (1 if self.kind == "worst_of" else -1), summaries[:, :-1]
+        side, (long, centre, short) = (
+            (1 if self.kind == "worst_of" else -1),
+            paths.summaries[:, :-1],
+        )
         logs, members = side * paths.logs, self.waves[:-1]
         ends = logs + side * (centre + self.drifts[step, :, None].astype(SINGLE))
         distances = [(ends - side * math.log(level)) / long for level in self.levels]
@@ -135,11 +139,11 @@ class Sight:
             own,
             chances[0],
             _weighed(now, short),
-            summaries[0, -1] / own,
+            paths.summaries[0, -1] / own,
             near,
             far,
         ]
-        each, together = shocks[:, :-1], shocks[:, -1]
+        each, together = paths.shocks[:, :-1], paths.shocks[:, -1]
         hazards = (0.5 - 0.5 * np.tanh(distances[0] * _AS_NORMAL)) / long
         held = [
             *_weighed(now, each[: shock.LONG_SINE]),
@@ -151,14 +155,11 @@ class Sight:
         return State(rows, chances, then[1:], paths.level, paths.memory, np.array(held))
 
     def state(self, step: int, paths: Slice) -> State:
-        each = list(enumerate(self.waves))
-        summaries = np.stack([own.summaries(step, paths.seen[i]) for i, own in each], axis=1)
-        shocks = np.stack([w.shocks(step, paths.now[i], paths.later[i]) for i, w in each], axis=1)
         if self.kind == "geometric":
-            return self._of_one_price(step, paths, summaries, shocks)
+            return self._of_one_price(step, paths)
         if self.kind == "sum":
-            return self._of_a_sum(paths, summaries, shocks)
-        return self._of_an_extreme(step, paths, summaries, shocks)
+            return self._of_a_sum(paths)
+        return self._of_an_extreme(step, paths)
 
 
 class Frame(NamedTuple):
