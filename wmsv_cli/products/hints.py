@@ -52,6 +52,9 @@ class Hints:
     """Whether the payoff may bend within each period, so that Greeks need short steps."""
     reads_model: ClassVar[bool] = False
     """Whether the payoff is a formula in the final X and the model's parameters."""
+    is_structured: ClassVar[bool] = False
+    """Whether it is hedged closely even where it is a plain sum of options. Any other such trade
+    holds only forwards, so that its simulated price stays a check on the transform."""
 
     def __init__(self, option: "Option") -> None:
         self.option = option

@@ -213,6 +213,8 @@ class Note(NoteTerms):
 class _NoteHints(Hints):
     option: Note
 
+    is_structured = True
+
     @property
     def resets(self) -> bool:  # type: ignore[override]
         return self.option.struck_later is not None

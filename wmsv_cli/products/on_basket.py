@@ -165,6 +165,10 @@ class _BasketHints(Hints):
     def resets(self) -> bool:  # type: ignore[override]
         return self._own.resets
 
+    @property
+    def is_structured(self) -> bool:  # type: ignore[override]
+        return self._own.is_structured
+
     def is_continuous(self) -> bool:
         return self._own.is_continuous()
 
