@@ -115,6 +115,17 @@ def test_a_spread_and_a_lag_discount_an_american_as_a_rate_and_a_yield_would():
     assert_priced(late, same.price * math.exp(-0.035), 0.015, 2 * same.std_error)
 
 
+@pytest.mark.parametrize("seed", [5, 81])
+def test_vega_where_the_pilot_saw_only_one_variance(seed):
+    """The value is from QuantLib's finite differences."""
+    model = FLAT | {"v0": 0.35**2, "kappa": 0, "theta": 0}
+    paid = [{"time": 0.3, "amount": 2}, {"time": 0.8, "amount": 3}]
+    call = {"type": "bermudan", "right": "call", "strike": 100, "maturity": 1, "dates": 4}
+    config = note(model, {"spot": 88, "rate": -0.03, "dividends": paid}, **call)
+    vega = priced(config, seed=seed, paths=10_000, risk="vega").greeks["vega_v0"]
+    assert_agrees(*pair(vega), 45.232, 0.3)
+
+
 def test_deep_in_the_money_a_basket_is_exercised_at_once():
     put = {"type": "american", "right": "put", "strike": 100, "maturity": 1}
     config = two_assets(put | {"basket": {"kind": "worst_of"}}, (40, 90), (0, 0))

@@ -133,10 +133,12 @@ def _fitted_on(reader: Reader, course: Course, weights: Floats, progress: Progre
         progress("finding the exercise rule", last - date, last)
         step, on = None, np.flatnonzero(course.goes_on[date])
         if len(on):
-            state, own = reader.sight.state(date, course.at(date, on)), weights[on]
+            paths, own = course.at(date, on), weights[on]
+            state = reader.sight.state(date, paths.within(bounds := paths.bounds()))
             frame = Frame.of(state, own)
             terms, count = frame.terms(state)
-            step = Step(frame, fitted_hedge(terms, count, state.shocks, values[on], own), None)
+            holdings = fitted_hedge(terms, count, state.shocks, values[on], own)
+            step = Step(bounds, frame, holdings, None)
             values[on] -= step.hedge(terms, state.shocks)
             is_open = course.is_open[date, on]
             if is_open.any():

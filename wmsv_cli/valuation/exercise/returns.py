@@ -62,9 +62,8 @@ class Waves(NamedTuple):
     def _logs(self, draw: Draw, process: Process, first: int) -> Array:
         """The rows of `_table` on each path, at the start of each step from the `first`, and 0."""
         if draw.local:
-            return np.pad(self._blacks_logs()[:, first:, None], ((0, 0), (0, 1), (0, 0))).astype(
-                SINGLE
-            )
+            known = self._blacks_logs()[:, first:, None].astype(SINGLE)
+            return np.pad(known, ((0, 0), (0, 1), (0, 0)))
         (rows, columns), table = _table(self, process)
         dates, x = draw.locate(self.times[1:]), draw.diffusion.x
         assert x is not None
@@ -80,10 +79,8 @@ class Waves(NamedTuple):
         The summaries are about the deviation until maturity, the centre then, and the step's own
         deviation, all under `law`. The shocks are under the draw's own law.
         """
-        seen, variances = (
-            self._logs(draw, law, first),
-            np.array(self.variances[first:], SINGLE)[:, None],
-        )
+        seen = self._logs(draw, law, first)
+        variances = np.array(self.variances[first:], SINGLE)[:, None]
         for row, square in ((0, self.long**2), (2, _FREQUENCIES[0] ** 2 / variances)):
             np.sqrt(np.maximum(seen[row, :-1] * (-2 / square), _LEAST_VARIANCE), out=summaries[row])
         np.divide(seen[1, :-1], self.long, out=summaries[1])
@@ -94,12 +91,11 @@ class Waves(NamedTuple):
         sizes = np.exp(np.minimum(logs[:6:2], 1))
         angles = (changes * (pace * variances**-0.5) for pace in _FREQUENCIES[:2])
         for wave, angle in enumerate([*angles, changes * self.long + logs[1, 1:]]):
-            own = (wave + 1) % 3
+            own = (wave + 1) % 3  # in the table the long wave comes first
             for row, function in enumerate((np.sin, np.cos), SINE + 2 * wave):
                 value = function(angle) if own else function(angle) * sizes[0, 1:]
-                np.subtract(
-                    value, sizes[own, :-1] * function(logs[2 * own + 1, :-1]), out=shocks[row]
-                )
+                mean = sizes[own, :-1] * function(logs[2 * own + 1, :-1])
+                np.subtract(value, mean, out=shocks[row])
 
 
 @functools.lru_cache(maxsize=256)

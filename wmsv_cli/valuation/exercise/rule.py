@@ -145,6 +145,7 @@ class Gain(NamedTuple):
 class Step(NamedTuple):
     """What was fitted for one date."""
 
+    bounds: Array
     frame: Frame
     holdings: Array
     """Of shape (shocks, terms)."""
@@ -176,12 +177,17 @@ class Rule:
     def open_dates(self) -> list[int]:
         return [date for date, step in enumerate(self.steps) if step and step.gain is not None]
 
+    def _terms(self, step: Step, date: int, paths: Slice) -> tuple[Array, Array]:
+        """The terms of their states, and their shocks."""
+        state = self.reader.sight.state(date, paths.within(step.bounds))
+        return step.frame.terms(state)[0], state.shocks
+
     def gain(self, course: Course, date: int, paths: Integers) -> Array:
         """What it expects the chooser to gain by ending some paths on one of the `open_dates`."""
         step = self.steps[date]
         assert step is not None
         assert step.gain is not None
-        return step.gain(step.frame.terms(self.reader.sight.state(date, course.at(date, paths)))[0])
+        return step.gain(self._terms(step, date, course.at(date, paths))[0])
 
     def followed(self, course: Course, waiting_at: int | None = None) -> Outcome:
         """From today; or from just after a date, on which it was not ended."""
@@ -193,9 +199,8 @@ class Rule:
             if not len(paths):
                 break
             if step is not None:
-                state = self.reader.sight.state(date, course.at(date, paths))
-                terms, _ = step.frame.terms(state)
-                hedge = step.hedge(terms, state.shocks)
+                terms, shocks = self._terms(step, date, course.at(date, paths))
+                hedge = step.hedge(terms, shocks)
                 if step.gain is not None and date != waiting_at:
                     ends = course.is_open[date, paths] & (step.gain(terms) > 0)
                     ended, paths, hedge = paths[ends], paths[~ends], hedge[~ends]

@@ -24,6 +24,8 @@ _SOFTNESS = 0.55
 """The width, in deviations, over which the lead passes from one member of a basket to the next."""
 _KNOTS = 0.02, 0.1, 0.27, 0.5, 0.73, 0.92
 """The quantiles of the level at which its smooth steps lie."""
+_STILL = 0.02
+"""A deviation that varies by less than this share of itself moves no boundary that matters."""
 _FARTHEST = 4.0
 """In standard deviations. Beyond it a variable is held, so that no polynomial runs away."""
 
@@ -37,6 +39,19 @@ class Slice(NamedTuple):
     summaries: Array
     shocks: Array
     """Both have the underlyings along their second axis."""
+
+    def bounds(self) -> Array:
+        """The range of each summary. One that barely varies is held at its mean.
+
+        A fit says nothing of the states beyond its paths, to which a Greek's shift may lead.
+        """
+        rows = self.summaries
+        low, mean, high = (pick(rows, axis=-1, keepdims=True) for pick in (np.min, np.mean, np.max))
+        is_still = (rows.std(axis=-1, keepdims=True) < _STILL * mean)[[0, 0, 2]]
+        return np.where(is_still, mean, [low, high])
+
+    def within(self, bounds: Array) -> "Slice":
+        return self._replace(summaries=np.minimum(np.maximum(self.summaries, bounds[0]), bounds[1]))
 
 
 class State(NamedTuple):
