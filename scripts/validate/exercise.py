@@ -6,9 +6,11 @@ of each extrapolation counts as their error. A z is the gap over the root of bot
 
 import argparse
 import itertools
+import json
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
@@ -18,7 +20,9 @@ import QuantLib as ql
 import wmsv_cli as wmsv
 from scripts.bench.peers import DAYS, quantlib_date, quantlib_payoff, quantlib_process
 from scripts.tables import print_table
+from wmsv_cli.valuation.exercise import planning
 
+ROOT = Path(__file__).resolve().parents[2]
 NAMES = ("price", "delta", "gamma", "rho", "vega_v0", "theta")
 SPOTS, VOLATILITIES = (88, 100, 112), (0.1, 0.35)
 CARRIES = (("put", 0.05, 0.0), ("put", -0.01, -0.05), ("call", -0.03, 0.0), ("call", 0.03, 0.07))
@@ -164,7 +168,7 @@ def costs(paths):
     """Print the CPU time of a one-year American put under each model."""
     put, rows = wmsv.American(right="put", strike=100, maturity=1), []
     for name in ("heston", "wishart"):
-        model = wmsv.load_config(Path(__file__).resolve().parents[2] / f"configs/{name}.yaml").model
+        model = wmsv.load_config(ROOT / f"configs/{name}.yaml").model
         config = wmsv.Config(model=model, market={"spot": 100, "rate": 0.05}, option=put)
         for method in ("exact", "split"):
             timed(config, paths=2, method=method)  # loads the kernels
@@ -176,13 +180,95 @@ def costs(paths):
     print_table(f"An American put, {paths:,} paths", columns, rows)
 
 
+def constant(volatilities, correlation):
+    factor = {"v0": 1, "kappa": 0, "theta": 1, "sigma": 0, "loadings": volatilities}
+    return wmsv.Wasc(
+        factors=[factor | {"rho": [0] * len(volatilities), "correlation": correlation}]
+    )
+
+
+def fitted_rules(paths):
+    """Print both bounds of the trades with outside values, and of a monthly worst-of note."""
+    cases = json.loads((ROOT / "tests/products/notes.json").read_text())
+    cases = [case for case in cases if "never_called" in case]
+    call = {"type": "bermudan", "right": "call", "strike": 100, "maturity": 3, "dates": 9}
+    assets = {name: {"spot": 100, "dividend_yield": 0.1} for name in "AB"}
+    best = {"id": "best-of-two", "model": constant([0.2, 0.2], np.eye(2)), "value": 13.902}
+    best |= {"market": {"rate": 0.05, "assets": assets}}
+    monthly = {"maturity": 3, "dates": 36, "coupon": 0.009, "call_from": 0.25}
+    factor = cases[-1]["model"]["factors"][0] | {"kappa": 2, "sigma": 1.2, "rho": [-0.5] * 3}
+    stochastic = {"id": "monthly-worst-of-3", "model": wmsv.Wasc(factors=[factor])}
+    stochastic["market"] = cases[-1]["market"]
+    cases += [
+        best | {"option": call | {"basket": {"kind": "best_of"}}},
+        stochastic | {"option": cases[-1]["option"] | monthly | {"basket": {"kind": "worst_of"}}},
+    ]
+    rows = []
+    for case in cases:
+        config = wmsv.Config(**{key: case[key] for key in ("model", "market", "option")})
+        timed(config, paths=2)  # loads the kernels
+        _, seconds = timed(config, paths=paths)
+        result, with_bound = timed(config, paths=paths, upper_bound=True)
+        numbers = (f"{n:.5f}" for n in (result.price, result.std_error, result.upper.value))
+        rows.append(
+            (case["id"], case.get("value", ""), *numbers, f"{seconds:.1f}", f"{with_bound:.1f}")
+        )
+    columns = ("trade", "value", "price", "std err", "other bound", "CPU s", "with the bound")
+    print_table(f"Rules by regression, {paths:,} paths", columns, rows)
+
+
+def against_lattice(paths):
+    """Print the errors and the CPU time of each rule, where both apply."""
+    model = wmsv.Heston(v0=0.04, kappa=2, theta=0.05, sigma=0.4, rho=-0.7)
+    put, rows = wmsv.American(right="put", strike=104, maturity=1), []
+    config = wmsv.Config(model=model, market={"spot": 100, "rate": 0.055}, option=put)
+    for name, solution in (("lattice", planning.solution_for), ("regression", lambda *_: None)):
+        with mock.patch.object(planning, "solution_for", solution):
+            timed(config, paths=2, method="split")  # loads the kernels
+            result, seconds = timed(config, paths=paths, method="split", risk="delta,gamma,theta")
+        errors = result.std_error, *(greek.std_error for greek in result.greeks.values())
+        rows.append((name, f"{result.price:.4f}", *(f"{e:.2g}" for e in errors), f"{seconds:.1f}"))
+    columns = ("rule", "price", "its error", "delta's", "gamma's", "theta's", "CPU s")
+    print_table(f"An American put under Heston, {paths:,} paths", columns, rows)
+
+
+def listed_book(_):
+    """Print the time that the risk of 200 Americans on one stock takes, on all the cores."""
+    model = wmsv.Heston(v0=0.06, kappa=2, theta=0.07, sigma=0.6, rho=-0.5)
+    dividends = [{"time": 0.15 + quarter / 4, "amount": 0.3} for quarter in range(8)]
+    options = [
+        wmsv.American(right="cp"[n % 2], strike=100 + 2.5 * n * years**0.5, maturity=years)
+        for years in (0.02, 0.08, 0.17, 0.25, 0.5, 0.75, 1, 2)
+        for n in range(-12, 13)
+    ]
+    config = wmsv.Config(model=model, market={"spot": 100, "rate": 0.045, "dividends": dividends})
+    wmsv.risk(config.replace(options=options[-2:]), paths=2)  # loads the kernels
+    began = time.perf_counter(), time.process_time()
+    total = wmsv.risk(config.replace(options=options), seed=1).total
+    seconds = (
+        f"{now - then:.0f}"
+        for now, then in zip((time.perf_counter(), time.process_time()), began, strict=True)
+    )
+    row = f"{total.price:.2f}", f"{total.std_error:.2f}", *seconds
+    print_table("200 Americans on eight expiries", ("value", "std err", "seconds", "CPU s"), [row])
+
+
+TABLES = {
+    "bounds": bounds,
+    "costs": costs,
+    "rules": fitted_rules,
+    "lattice": against_lattice,
+    "book": listed_book,
+}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=("quantlib", "bounds", "costs"))
+    parser.add_argument("table", choices=("quantlib", *TABLES))
     parser.add_argument("--paths", type=int, help="by default 100,000, or 10,000 for quantlib")
     chosen = parser.parse_args()
     if chosen.table != "quantlib":
-        return {"bounds": bounds, "costs": costs}[chosen.table](chosen.paths or 100_000)
+        return TABLES[chosen.table](chosen.paths or 100_000)
     scores = [compare(stochastic, chosen.paths or 10_000) for stochastic in (False, True)]
     return int(not np.max(scores) <= LARGEST_Z)
 
