@@ -13,7 +13,7 @@ from tests.cases import ENTRIES, PAPER, THREE, assert_agrees, assert_priced, con
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.projection import Blocks, Transition
 from wmsv_cli.model.transforms.riccati import solve
-from wmsv_cli.pricing import grouping
+from wmsv_cli.pricing import grouping, run
 
 CASES = json.loads((Path(__file__).parent / "exercise_cases.json").read_text())
 BY_ID = {case["id"]: case for case in CASES}
@@ -217,6 +217,7 @@ def test_an_american_leaves_the_other_options_as_they_were():
 
 def test_memory_does_not_grow_with_the_strikes(monkeypatch):
     monkeypatch.setattr(grouping, "_MOST_EXERCISE_DATES", 64)
+    monkeypatch.setattr(run, "_SETS_AT_ONCE", 1)
 
     def peak(count):
         puts = [AMERICAN.replace(strike=90 + n, dates=64) for n in range(count)]

@@ -135,6 +135,22 @@ def test_deep_in_the_money_a_basket_is_exercised_at_once():
     assert result.std_error < 1e-3
 
 
+@pytest.mark.parametrize("strike", [110, 111, 113])
+def test_beside_the_boundary_the_errors_reach_the_lattice(strike):
+    put = {"type": "american", "right": "put", "strike": strike, "maturity": 0.25, "dates": None}
+    fitted, solved = (
+        priced(
+            note(market={"rate": 0.055}, funding_spread=spread, **put), risk="delta,rho", paths=4000
+        )
+        for spread in (1e-12, 0)  # any spread rules out the lattice
+    )
+    assert "by regression" in fitted.notes[0] or fitted.price == strike - 100
+    for name, largest in (("delta", 0.05), ("rho", 2.5)):
+        (found, error), (right, doubt) = pair(fitted.greeks[name]), pair(solved.greeks[name])
+        assert error < largest
+        assert found == pytest.approx(right, abs=3 * math.hypot(error, doubt) + 1e-9)
+
+
 def test_the_issuer_may_call_today_and_still_pays_the_coupon():
     terms = TERMS | {"initial": 100, "maturity": "2027-01-05", "coupon": 0.05}
     terms |= {"dates": {"from": "2025-07-05", "every": "6m"}, "call_amount": 1.01}
@@ -182,7 +198,7 @@ def test_a_large_book_of_americans_has_a_coarser_grid_and_errors_that_allow_for_
     puts = [wmsv.American(right="put", strike=strike, maturity=1) for strike in (40, 60) * 8]
     config = wmsv.Config(model=FLAT, market={"spot": 36, "rate": 0.06}, options=puts)
     near, deep = wmsv.price(config, seed=1, method="auto", risk="delta")[:2]
-    assert "16 dates" in near.notes[0]
+    assert "19 dates" in near.notes[0]
     assert_priced(near, 4.486674, 0.008)
     assert_agrees(*pair(near.greeks["delta"]), -0.6968, 0.008)
     assert (deep.price, deep.greeks["delta"].value) == pytest.approx((24, -1))

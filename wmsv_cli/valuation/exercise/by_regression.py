@@ -1,25 +1,27 @@
 """The plan of a trade whose rule is fitted by regression, with allowances for what it loses."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
-from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Progress
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.times import merged
 from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.early_exercise import American, EarlyExercise
 from wmsv_cli.products.payments import Choices
 from wmsv_cli.simulation.blocks import Purpose
+from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.analytic.directions import Directions
-from wmsv_cli.valuation.exercise.measures import Bound, Decided
+from wmsv_cli.valuation.exercise.measures import AtOnce, Bound, Instead
 from wmsv_cli.valuation.exercise.nested import nested_gap
-from wmsv_cli.valuation.exercise.regression import Fitted, crowd_of, fitted
-from wmsv_cli.valuation.exercise.rule import RuledPayout, discounts_on
+from wmsv_cli.valuation.exercise.regression import fitted
+from wmsv_cli.valuation.exercise.rule import Rule, RuledPayout, discounts_on
 from wmsv_cli.valuation.exercise.ruled_greeks import RuledGreeks
 from wmsv_cli.valuation.measures.base import Measure
 from wmsv_cli.valuation.measures.cash_flows import CashFlows
@@ -27,15 +29,23 @@ from wmsv_cli.valuation.measures.grid_gap import GridGap
 from wmsv_cli.valuation.measures.plan import Plan
 from wmsv_cli.valuation.measures.residual import Residual
 from wmsv_cli.valuation.payout import Payout
+from wmsv_cli.valuation.readings import Reading
 
 _CAUTION = 1.5
 """The standard error that stands for each unit of a rule's estimated loss."""
 _STALENESS = 0.5
+"""That of a Greek, as a share of it, for each unit of the chance that a choice is in doubt."""
+_ON_THE_BOUNDARY = 0.12
+"""The same for each unit of the chance of exercise on an American's first date, where the grid
+shows. It was chosen against the lattice, on puts within 2% of their boundary."""
 _OF_THE_ADDITION = 0.25
 """The standard error of what exercise between the dates adds, as a share of it."""
 _TRIAL_PATHS = 2048
+_NUDGE = 1e-6
+_SOME = 0.05
+"""The share of the paths whose ending bends a price enough to shorten the Greeks' steps."""
 CROWDED, _STRIDE = 16, 4
-"""Among so many rules, each American keeps one in so many of its dates."""
+"""In a crowd of so many, each American keeps its first so many dates, and then one in so many."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,20 +86,17 @@ class AtAnyTime(RuledPayout):
         return added
 
 
-def _on_fewer_dates(payout: Payout, config: Config) -> Payout:
+def _on_fewer_dates(payout: Payout, market: Market) -> Payout:
     """In a large book an American has few paths, whose noise would hide a fine grid's gain."""
-    trade, market = payout.option.trade_in(config.market)
-    if not (
-        crowd_of(config) >= CROWDED and isinstance(trade, American) and trade.is_refined(market)
-    ):
+    trade, market = payout.option.trade_in(market)
+    if not (isinstance(trade, American) and trade.is_refined(market)):
         return payout
     paid = market.dividend_times(trade.maturity)
     grid = [time for time in payout.times if time not in paid or time == trade.maturity]
-    return replace(payout, times=merged(*grid[::-_STRIDE], *paid))
+    return replace(payout, times=merged(*grid[:_STRIDE], *grid[::-_STRIDE], *paid))
 
 
-def _ruled(residual: Residual, fit: Fitted, base: Scenario) -> RuledPayout:
-    payout, rule = residual.payout, fit.rule
+def _ruled(payout: Payout, rule: Rule, base: Scenario) -> RuledPayout:
     ruled = RuledPayout(payout.option, payout.times, by_cases=payout.by_cases, rule=rule)
     trade, market = payout.option.trade_in(base.market)
     if not (isinstance(trade, EarlyExercise) and trade.at_time_zero):
@@ -121,6 +128,32 @@ def _account(payout: Payout, market: Market, at_once: bool) -> str:
     return f"a lower bound, from a rule by regression for exercise on {dates}"
 
 
+def _lost_between(payout: RuledPayout, trial: Draw) -> tuple[Floats, float]:
+    """What an American's grid loses on each date; and about the slope of all that in the rate."""
+    choices, (dates, _) = payout.followed(trial, None)
+    if not isinstance(payout, AtAnyTime):
+        return np.zeros(len(choices.times) - 1), 0.0
+    each = payout.between(choices, dates, trial.scenario)
+    lost = np.abs(np.bincount(dates, each, len(choices.times))[:-1]) / trial.count
+    waits = np.append(np.diff(choices.times), 0.0)[dates]
+    return lost, float(waits.mean()) * payout.rule.reader.sight.size / 4
+
+
+def _today(
+    payout: RuledPayout, trial: Draw, directions: Directions
+) -> tuple[dict[Hashable, float], bool]:
+    """The deltas of a trade that is ended today; and whether a small move would make it wait."""
+    reader, deltas, is_near = payout.rule.reader, dict[Hashable, float](), False
+    for move in directions.spot_moves(payout.option):
+        axis, spot, load = move.axis, move.spot, move.load
+        moved = (trial.scenario_under(Shift(axis, step)) for step in (_NUDGE, -_NUDGE))
+        up, down = (reader.choices(trial, each).proceeds[0, 0] for each in moved)
+        deltas[f"delta{move.ending}"] = float(f"{(up - down) / (2 * _NUDGE * spot):.7g}")
+        for step in (reader.deviations[1] / max(load, 1.0) * side for side in (1, -1)):
+            is_near |= bool(payout.followed(trial, Shift(axis, math.expm1(step)))[1].dates.any())
+    return deltas, is_near
+
+
 def plan_by_regression(
     residual: Residual,
     simulator: Simulator,
@@ -128,46 +161,55 @@ def plan_by_regression(
     paths: float,
     replication: int,
     progress: Progress,
+    crowd: int,
 ) -> Plan:
-    option, settings = residual.payout.option, simulator.config.simulation
-    residual = replace(residual, payout=_on_fewer_dates(residual.payout, simulator.config))
-    fit = fitted(residual.payout, simulator, replication, progress)
-    payout = _ruled(residual, fit, simulator.scenario)
+    option, market = residual.payout.option, simulator.config.market
+    settings, plain = simulator.config.simulation, residual.payout
+    plain = _on_fewer_dates(plain, market) if crowd >= CROWDED else plain
+    fit = fitted(plain, simulator, crowd, replication, progress)
+    payout = _ruled(plain, fit.rule, simulator.scenario)
+    waiting = replace(payout, rule=fit.rule.from_tomorrow())
     blocks = simulator.sampler.blocks(_TRIAL_PATHS, Purpose.HEDGE, replication)
     trial = simulator.draw(next(blocks), payout.needs(simulator.times))
-    choices, (dates, _) = payout.followed(payout.cases(trial)[0], None)
-    at_once, between = not dates.any(), np.zeros(len(fit.losses))
+    calm = payout.cases(trial)[0]
+    dates, values = payout.followed(calm, None)[1]
+    at_once, (between, in_rate) = not dates.any(), _lost_between(waiting, calm)
+    deltas, is_near = _today(payout, calm, directions) if at_once else ({}, True)
+    share = _OF_THE_ADDITION * (isinstance(payout, AtAnyTime) and payout.is_refined)
+    doubts, grid_gap, gap = (_CAUTION * fit.losses + share * between) * is_near, None, None
+    doubts[0] += bool(share) * is_near * between[1:2].sum()  # today may be on the boundary
     if isinstance(payout, AtAnyTime):
-        each = payout.between(choices, dates, trial.scenario)
-        between = np.abs(np.bincount(dates, each, len(choices.times))[:-1]) / trial.count
-    is_added = isinstance(payout, AtAnyTime) and payout.is_refined
-    doubts = _CAUTION * fit.losses + is_added * _OF_THE_ADDITION * between
-    # The hedge shrinks what a kind of path that was not seen could change.
-    unseen = tuple(size / len(payout.times) * (not at_once) for size in residual.sizes.unseen)
-    doubts[1:] *= not at_once
-    residual = replace(residual, payout=payout, sizes=replace(residual.sizes, unseen=unseen))
-    room = (settings.target_error or math.inf) / (2 * abs(option.notional) or 1)
-    grid_gap, gap = None, None
-    if isinstance(payout, AtAnyTime):
-        grid_gap = float(between.sum()) * (2 * _OF_THE_ADDITION if is_added else 1)
+        grid_gap = float(between.sum()) * (2 * share or 1) * is_near
     if settings.upper_bound:
         gap = nested_gap(fit.rule, simulator, min(paths, settings.paths), replication, progress)
         # A few outer paths may show none of the rare choices on which the rule loses.
         gap = replace(gap, value=max(gap.value, float(fit.losses.sum())) + (grid_gap or 0.0))
-    price = (Decided if at_once else Bound)(
+    # The hedge shrinks what a kind of path that was not seen could change.
+    unseen = tuple(size / len(payout.times) for size in residual.sizes.unseen)
+    residual = replace(residual, payout=waiting, sizes=replace(residual.sizes, unseen=unseen))
+    room = (settings.target_error or math.inf) / (2 * abs(option.notional) or 1)
+    price = Bound(
         residual,
-        account=_account(payout, simulator.config.market, at_once),
+        account=_account(payout, market, at_once),
         allowance=float(doubts.sum()),
         grid_gap=grid_gap,
         to_upper_bound=gap,
         target_out_of_reach=bool(doubts.sum() > room),
     )
     others, notes = list[Measure](), tuple[str, ...]()
-    if directions.names():
+    if directions.names() and is_near:
         staleness = _STALENESS * float(np.linalg.norm(fit.doubtful))
-        others, notes = RuledGreeks(
-            residual, simulator, directions, paths, doubts, staleness
-        ).measures(trial)
-    others += [CashFlows(payout, scaled_to_price=option.chooser > 0)] if settings.cash_flows else []
-    others += GridGap.of(residual, simulator.scenario.market) if grid_gap is None else []
+        choices, (dates, _) = waiting.followed(calm, None)
+        staleness += bool(share) * _ON_THE_BOUNDARY * float(np.mean(dates == 1))
+        reach = float(choices.times[int(np.quantile(dates, _SOME))])
+        greeks = RuledGreeks(residual, simulator, directions, paths, doubts, staleness, reach)
+        others, notes = greeks.measures(trial, 2 * share * in_rate)
+    if at_once:
+        known = {name: Reading(deltas.get(name, 0.0)) for name in directions.names()}
+        today = replace(price, residual=replace(residual, payout=payout), floor=float(values[0]))
+        price, others = AtOnce(**vars(today), greeks=known), [Instead(m, known) for m in others]
+    if settings.cash_flows:
+        others.append(CashFlows(price.residual.payout, scaled_to_price=option.chooser > 0))
+    if not at_once:
+        others += GridGap.of(residual, market)
     return Plan(price, tuple(others), notes=notes)

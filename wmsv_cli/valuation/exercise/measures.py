@@ -56,13 +56,6 @@ class Bound(Price):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Decided(Bound):
-    """The rule ends the trade today, so every path has the same value."""
-
-    reads_paths = False
-
-
-@dataclass(frozen=True, kw_only=True)
 class AtOnce(Bound):
     """Exercise today is best, so the price is the `floor`. The errors tell how sure that is."""
 
@@ -108,3 +101,15 @@ class Allowing(Measure):
 
     def completed(self, result: Result, observations: Observations, simulator: Simulator) -> Result:
         return self.measure.completed(result, observations, simulator)
+
+
+@dataclass(frozen=True)
+class Instead(Allowing):
+    """Greeks of ending a trade today, beside the boundary. Those of waiting tell their error."""
+
+    def readings(self, observations: Observations) -> Readings:
+        waiting = self.measure.readings(observations)
+        return {
+            name: self.beyond[name].allowing(each.value - self.beyond[name].value, each.error)
+            for name, each in waiting.items()
+        }

@@ -9,7 +9,6 @@ from wmsv_cli.valuation.analytic.directions import Directions
 from wmsv_cli.valuation.exercise.by_lattice import plan_by_lattice, solution_for
 from wmsv_cli.valuation.exercise.by_regression import CROWDED, plan_by_regression
 from wmsv_cli.valuation.exercise.measures import Bound
-from wmsv_cli.valuation.exercise.regression import crowd_of
 from wmsv_cli.valuation.measures.plan import Plan
 from wmsv_cli.valuation.measures.residual import Residual
 from wmsv_cli.valuation.payout import Payout
@@ -41,11 +40,12 @@ def plan_exercise(
     paths: float,
     replication: int,
     progress: Progress,
+    crowd: int = 1,
 ) -> Plan:
-    """For a trade that `may_pay_early`."""
+    """For a trade that `may_pay_early`, and that shares one run's usual paths with a `crowd`."""
     progress("finding the exercise rule", 0, 1)
     how = simulator, directions, paths, replication, progress
-    is_crowded = crowd_of(simulator.config) >= CROWDED  # and then a lattice each takes too long
+    is_crowded = crowd >= CROWDED  # and then a lattice each takes too long
     if not is_crowded and (between := solution_for(residual.payout.option, simulator)):
         return plan_by_lattice(between, residual, *how)
-    return plan_by_regression(residual, *how)
+    return plan_by_regression(residual, *how, crowd)

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Progress
 from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
@@ -50,14 +49,6 @@ class Fitted(NamedTuple):
     """The chance that this noise changes its choice."""
     noise: float
     """About the deviation of one hedged path."""
-
-
-def crowd_of(config: Config) -> int:
-    """How many trades with a rule share the work of one, as they do for Greeks of no set size."""
-    settings = config.simulation
-    if "paths" in settings.model_fields_set or settings.target_error or not settings.greek_groups:
-        return 1
-    return max(sum(option.exercisable for option in config.options), 1)
 
 
 def _reader_for(payout: Payout, simulator: Simulator) -> Reader:
@@ -160,7 +151,9 @@ def _fitted_on(reader: Reader, course: Course, weights: Floats, progress: Progre
     return Fitted(Rule(reader, tuple(steps[::-1])), lost, doubtful, noise)
 
 
-def fitted(payout: Payout, simulator: Simulator, replication: int, progress: Progress) -> Fitted:
+def fitted(
+    payout: Payout, simulator: Simulator, crowd: int, replication: int, progress: Progress
+) -> Fitted:
     """A rule whose pilot is in proportion to the run. A first fit sizes a run to a target."""
     reader, settings = _reader_for(payout, simulator), simulator.config.simulation
 
@@ -168,7 +161,7 @@ def fitted(payout: Payout, simulator: Simulator, replication: int, progress: Pro
         return _fitted_on(reader, *_pilot(reader, simulator, paths, replication), progress)
 
     if settings.target_error is None:
-        return for_a_run_of(settings.paths / crowd_of(simulator.config))
+        return for_a_run_of(settings.paths / crowd)
     first = for_a_run_of(0)
     paths = (first.noise * payout.option.notional / settings.target_error) ** 2
     return for_a_run_of(paths) if _PILOT_SHARE * paths > 2 * _PILOT_PATHS[0] else first

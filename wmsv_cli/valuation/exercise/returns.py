@@ -49,7 +49,8 @@ class Waves(NamedTuple):
         frequencies = [self.long, *np.outer(_FREQUENCIES[:2], variances**-0.5)]
         spans = np.cumsum(variances[::-1])[::-1], variances, variances
         pairs = zip(frequencies, spans, strict=True)
-        return np.array([*(w**power * v for w, v in pairs for power in (2, 1)), variances]) / -2
+        rows = [*(w**power * v for w, v in pairs for power in (2, 1)), variances]
+        return np.asarray(np.array(rows) / -2)
 
     def _returns(self, draw: Draw, process: Process) -> Floats:
         """No transform gives a local twin's returns, so Black's on the same noise stand in."""

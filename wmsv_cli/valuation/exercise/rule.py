@@ -177,6 +177,11 @@ class Rule:
     def open_dates(self) -> list[int]:
         return [date for date, step in enumerate(self.steps) if step and step.gain is not None]
 
+    def from_tomorrow(self) -> "Rule":
+        """The same rule, but for any choice today."""
+        first, *later = self.steps
+        return Rule(self.reader, (first and first._replace(gain=None), *later))
+
     def _terms(self, step: Step, date: int, paths: Slice) -> tuple[Array, Array]:
         """The terms of their states, and their shocks."""
         state = self.reader.sight.state(date, paths.within(step.bounds))

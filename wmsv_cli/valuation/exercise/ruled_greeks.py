@@ -8,6 +8,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.parameters import Sensitivities
 from wmsv_cli.model.transforms.scenario import PowerProduct
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.simulation.draw import Draw
@@ -36,7 +37,7 @@ _KINKED_DATES, _KINKS = 3, (0.15, 0.5, 0.85)
 def _kinks(payout: RuledPayout, draw: Draw) -> Iterator[tuple[Edge, float]]:
     """Where the value on a date bends, since the choice changes there; and its gain in slope."""
     rule, reader, base = payout.rule, payout.rule.reader, draw.scenario
-    later = [date for date in rule.open_dates if date]
+    later = rule.open_dates
     places = np.unique(np.geomspace(1, max(len(later), 1), _KINKED_DATES).round().astype(int))
     deviations, (_, outcome) = reader.deviations, payout.followed(draw, None)
     nudged = replace(base, market=base.market.shifted(log_spot=_NUDGE * deviations[1]))
@@ -75,6 +76,8 @@ class RuledGreeks:
     """For each date, a standard error in the price for what is lost on it."""
     staleness: float
     """The share of a Greek that may come from the rule's not following a shift."""
+    reach: float
+    """About the time until the trade may be ended on many paths. The price is smooth within it."""
 
     @property
     def _payout(self) -> RuledPayout:
@@ -99,19 +102,31 @@ class RuledGreeks:
         nothing = hedge.without_exact_legs().for_greeks
         return hedge._replace(for_greeks=nothing, replica=Fit(copy, 1.0, 0.0))
 
-    def _measures(self, hedge: Hedge) -> Iterator[Measure]:
+    def _sensitivities(self) -> Sensitivities:
+        """Time put in before today leaves the rule as good as it was, so its step can be long."""
+        option = self.residual.payout.option
+        sensitivities = self.directions.of(option)
+        if "theta" in sensitivities and option.hints.is_continuous():
+            ((time, weight),), scale = (
+                sensitivities["theta"].items(),
+                2 ** math.floor(math.log2(self.reach / 2)),
+            )
+            sensitivities["theta"] = {replace(time, scale=max(time.scale, scale)): weight}
+        return sensitivities
+
+    def _measures(self, hedge: Hedge, in_rate: float) -> Iterator[Measure]:
         """What is lost on a date changes with spot over about the deviation until then."""
         residual, directions, doubts = self.residual, self.directions, self.doubts
         option, rule, base = residual.payout.option, self._payout.rule, self.simulator.scenario
         replica = Replica.of(option, hedge, base, self.simulator.scenario_under)
-        model = ModelGreeks.of(residual, replica, directions.of(option), self.paths)
+        model = ModelGreeks.of(residual, replica, self._sensitivities(), self.paths)
         errors: dict[Hashable, float] = {
             name: doubts.sum() * sum(abs(weight) / bump.scale for bump, weight in terms.items())
             for name, terms in model.terms.items()
         }
         times, deviations = rule.reader.times, rule.reader.deviations
         deviations = np.maximum(deviations[:-1], deviations[1])
-        errors["rho"] = doubts @ (times[1:] / deviations)
+        errors["rho"] = doubts @ (times[1:] / deviations) + in_rate
         for move in directions.spot_moves(option):
             gains = move.load / (move.spot * deviations)
             errors |= {
@@ -120,21 +135,18 @@ class RuledGreeks:
             }
         beyond = {name: Reading(0.0, allowance=float(error)) for name, error in errors.items()}
         yield Allowing(model, beyond, self.staleness)
-        view, first = (
-            option.hints.marginals(base)[0],
-            times[next(filter(None, rule.open_dates), -1)],
-        )
-        choice = PowerProduct.price_at(math.sqrt(first * times[-1]))
+        view = option.hints.marginals(base)[0]
+        choice = PowerProduct.price_at(math.sqrt(self.reach * times[-1]))
         edges = near_edges(option.hints.edges(base.market) or (), view)
         edges.append(Edge(choice, math.exp(view.net_log_level(choice))))
         for measure in market_greeks(residual, replica, edges, base, directions, self.paths):
             yield Allowing(measure, beyond, self.staleness * ("rho" in measure.differences))
 
-    def measures(self, draw: Draw) -> tuple[list[Measure], tuple[str, ...]]:
-        """With any note on them. `draw` is a block that the price does not use."""
+    def measures(self, draw: Draw, in_rate: float) -> tuple[list[Measure], tuple[str, ...]]:
+        """With any note. `draw` is not among the run's, and `in_rate` is a further error in rho."""
         hedge = self._hedge(draw)
         try:
-            measures = list(self._measures(hedge))
+            measures = list(self._measures(hedge, in_rate))
         except UnsupportedError:
-            measures = list(self._measures(hedge := hedge.without_exact_legs()))
+            measures = list(self._measures(hedge := hedge.without_exact_legs(), in_rate))
         return measures, () if hedge.has_exact_legs else (NO_EXACT_LEGS,)
