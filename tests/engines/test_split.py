@@ -111,7 +111,7 @@ def test_flows_between_any_two_dates_are_the_single_steps_in_their_order():
     firsts, lasts = np.triu_indices(len(edges), 1)
     flows, counts = scheme.laws[0].flows(u, edges[firsts], edges[lasts]), scheme.steps.counts
     lengths = np.diff(edges) / counts
-    steps = [SplitSteps(model.drivers[0], (dt,)).flow(0, u[None]) for dt in lengths]
+    steps = [SplitSteps(model.drivers[0], (dt,)).flows(np.array([0]), u[None]) for dt in lengths]
     for entry, (first, last) in enumerate(zip(firsts, lasts, strict=True)):
         each = (steps[i] for i in range(first, last) for _ in range(counts[i]))
         plain = reduce(partial(joined, delta=PAPER.delta), each)

@@ -197,14 +197,16 @@ class Market(Record):
         return {k: v for k, v in fields.items() if k not in _OWN_KEYS} if self.assets else fields
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Market) and self._identity() == other._identity()
+        return isinstance(other, Market) and (
+            self is other or self._identity() == other._identity()
+        )
 
     def __hash__(self) -> int:
-        return hash(self._identity())
+        return hash((self.rate, *(asset.spot for asset in self.each)))
 
     def _identity(self) -> tuple[object, ...]:
         """Without a spot of NaN, which is not equal to itself."""
-        return tuple(value for key, value in self if key != "spot" or not self.assets)
+        return tuple(value for key, value in vars(self).items() if key != "spot" or not self.assets)
 
     @property
     def each(self) -> "tuple[Market, ...]":

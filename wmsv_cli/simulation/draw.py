@@ -104,9 +104,13 @@ class Draw:
         return total
 
     def marginal(self, observable: Observable) -> "Draw":
-        """The block of one of several assets or of a geometric basket, as the only price."""
-        # One is kept for each asset, one for a multiple of each, and one for all other baskets.
-        slot = (observable.members, not observable.log_factor) if observable.is_asset else "basket"
+        """The block of one of several assets or of a geometric basket, as the only price.
+
+        A multiple of an asset gets that asset's own block.
+        """
+        slot = "basket"  # one is kept for each asset, and one for all other baskets
+        if observable.is_asset:
+            slot, observable = str(observable.members), observable._replace(log_factor=0.0)
         return self.remembered(
             f"marginal {slot}",
             observable,
@@ -117,7 +121,7 @@ class Draw:
         """Ours, in another market if the shift moves it."""
         if shift is None or not shift.axis.moves_market:
             return self.scenario
-        return replace(self.scenario, market=shift.market(self.scenario.market))
+        return self.scenario.under(shift)
 
     def locate(self, times: ArrayLike) -> Integers:
         """The positions of some of the dates."""

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 FIRST_JUMP_ROWS, STEP_ROWS = 3, 2
 """The uniforms that a path takes: once, and then at each date for each kind of jump."""
 _SMALLEST = 2.0**-54
+_ROOM = 2.0
+"""No step of a Greek in the clock raises the chance of a jump by more."""
 
 
 class Events(NamedTuple):
@@ -26,6 +28,16 @@ class Events(NamedTuple):
     paths: Integers
     sizes: Floats
     """With a row for each asset."""
+
+
+class _Candidates(NamedTuple):
+    """The uniforms of the slots and paths that would have a jump at chances as high as `caps`."""
+
+    caps: Floats
+    slots: Integers
+    paths: Integers
+    for_count: Floats
+    for_size: Floats
 
 
 def _given_a_jump(mean: float) -> tuple[Floats, Floats]:
@@ -75,11 +87,28 @@ class JumpLaw:
         for_first, slots = rng.random((FIRST_JUMP_ROWS, paths)), dates * self.kinds
         for_steps = uniforms(rng, STEP_ROWS * slots, paths)
         for_count, for_size = for_steps[::2], for_steps[1::2]
-        when, which = np.divmod(np.flatnonzero(for_count < self._chances[:slots, None]), paths)
+        caps = _ROOM * self._chances[:slots]
+        when, which = np.divmod(np.flatnonzero(for_count < caps[:, None]), paths)
+        return self._from(
+            _Candidates(caps, when, which, for_count[when, which], for_size[when, which]),
+            for_first,
+            slots,
+        )
+
+    def near(self, other: "JumpDraw", dates: int) -> "JumpDraw | None":
+        """What `draw` would give from the same uniforms, if another law's draw kept enough."""
+        caps, slots = other.candidates.caps, dates * self.kinds
+        if slots > len(caps) or (self._chances[:slots] > caps[:slots]).any():
+            return None
+        return self._from(other.candidates, other.for_first, slots)
+
+    def _from(self, candidates: _Candidates, for_first: Floats, slots: int) -> "JumpDraw":
+        _, when, which, for_count, for_size = candidates
+        hit = np.flatnonzero((for_count < self._chances[when]) & (when < slots))
         # From the top, so that a greater intensity only ever adds jumps.
-        given_one = 1 - for_count[when, which] / self._chances[when]
-        sizes = self._sizes(when, given_one, for_size[when, which])
-        return JumpDraw(self, Events(when, which, sizes), for_first)
+        given_one = 1 - for_count[hit] / self._chances[when[hit]]
+        sizes = self._sizes(when[hit], given_one, for_size[hit])
+        return JumpDraw(self, Events(when[hit], which[hit], sizes), for_first, candidates)
 
     def first_jumps(self, date: int, uniforms: Floats) -> Events:
         """Each path's first slot with a jump, given that it has one by `date`."""
@@ -95,6 +124,7 @@ class JumpDraw:
     law: JumpLaw
     events: Events
     for_first: Floats
+    candidates: _Candidates
 
     def given_one_by(self, date: int) -> Events:
         """Jumps from the law given that there is one by `date`. Those after it are as they were."""

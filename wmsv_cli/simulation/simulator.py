@@ -72,6 +72,14 @@ def timeline(config: Config, dates: Collection[float]) -> Floats:
     return np.array(merged(*dates, *config.market.dividend_times(max(dates))))
 
 
+def check_dates(count: int) -> None:
+    if count > MAX_DATES:
+        raise InputError(
+            f"dates: the options and dividends have at least {count} distinct dates, past the "
+            f"limit of {MAX_DATES}; price fewer options at once"
+        )
+
+
 def _least_block(settings: Simulation) -> int:
     """A run of under two blocks is cut into halves, so that a second core has as much to do."""
     half = settings.paths // 2 + 16  # a sampler may round a block down by so many
@@ -119,11 +127,7 @@ class Simulator:
         if only_reads:
             model = model.marginal(only_reads)
         check_accrual(config.market, self.times[-1])
-        if len(self.times) > MAX_DATES:
-            raise InputError(
-                f"dates: the options and dividends have {len(self.times)} distinct dates, past the "
-                f"limit of {MAX_DATES}; price fewer options at once"
-            )
+        check_dates(len(self.times))
         if config.simulation.chooses_steps:
             steps = steps_for_paths(model, self.times, config.simulation.paths)
             config = config.with_settings(steps=steps)
@@ -207,12 +211,15 @@ class Simulator:
         scenario: Scenario,
         shift: Shift | None = None,
         x0: Floats | None = None,
+        nearby: Draw | None = None,
     ) -> Draw:
+        """`nearby` is the same block under no shift, whose jumps' uniforms may serve again."""
         jumps, process = None, scenario.process
         if process.drawn_jumps:
             law = self._table(("jumps", shift), partial(JumpLaw, process, self.times))
             shape = len(block.log_price), block.log_price.shape[-1]
-            jumps = law.draw(self._source(which, Part.JUMPS), *shape)
+            jumps = nearby and nearby.jumps and law.near(nearby.jumps, shape[0])
+            jumps = jumps or law.draw(self._source(which, Part.JUMPS), *shape)
         return Draw(
             self.times,
             which.paths,
@@ -238,7 +245,7 @@ class Simulator:
 
     def scenario_under(self, shift: Shift) -> Scenario:
         if shift.axis.moves_market or not shift.step:
-            return replace(self.scenario, market=shift.market(self.config.market))
+            return self.scenario.under(shift)
 
         def build() -> Scenario:
             scenario = Scenario.shifted(self.config.market, self.config.model, shift)
@@ -259,8 +266,12 @@ class Simulator:
         engine = self._table(("engine", shift), build)
         is_stepped = self.config.simulation.traits.has_time_steps
         if shift.axis.key == SCALE and is_stepped and not self.process.is_local:
-            return self._completed(which, self._rescaled(engine, which, needs, unshifted), scenario)
-        return self._completed(which, self._simulate(engine, which, needs), scenario, shift)
+            return self._completed(
+                which, self._rescaled(engine, which, needs, unshifted), scenario, nearby=unshifted
+            )
+        return self._completed(
+            which, self._simulate(engine, which, needs), scenario, shift, nearby=unshifted
+        )
 
     def _rescaled(self, engine: "Engine", which: BlockId, needs: Needs, unshifted: Draw) -> "Block":
         """Scaling an asset leaves X as it is, so one run of the time steps serves every asset."""
@@ -291,5 +302,5 @@ class Simulator:
         state = np.where(first, *(self.engine.start(1, x0) for x0 in starts))
         block = self._simulate(self.engine, which, needs, state)
         x0 = np.where(first[: which.paths], *(start[..., None] for start in starts))
-        draw = self._completed(which, block, self.scenario, x0=x0)
+        draw = self._completed(which, block, self.scenario, x0=x0, nearby=unshifted)
         return draw, first[: which.paths]

@@ -1,8 +1,9 @@
 """A market and a process together."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,8 @@ from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.split_process import SplitProcess
 from wmsv_cli.model.views import market_of
 from wmsv_cli.model.volatility import Model
+
+T = TypeVar("T")
 
 _MARGIN = 1.01
 _LEAST_LEFT = 1e-4
@@ -73,6 +76,20 @@ class Scenario:
         return cls(shift.market(market), process, shift.elapsed)
 
     @cached_property
+    def _memory(self) -> dict[Hashable, Any]:
+        return {}
+
+    def _kept(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Every block and every leg of a hedge asks for the same few things."""
+        if key not in self._memory:
+            self._memory[key] = compute()
+        value: T = self._memory[key]
+        return value
+
+    def __getstate__(self) -> dict[str, object]:
+        return {part.name: getattr(self, part.name) for part in fields(self)}
+
+    @cached_property
     def as_simulated(self) -> "Scenario":
         """With the law that the paths have in place of the model's, as far as it is known."""
         if self.scheme is None:
@@ -85,9 +102,16 @@ class Scenario:
 
     def marginal(self, geometric: Observable) -> "Scenario":
         """That of one of several assets, or of a geometric basket of them."""
-        assert geometric.powers
-        process = self.process.marginal(geometric.powers)
-        return replace(self, market=market_of(geometric, self.market), process=process)
+
+        def build() -> Scenario:
+            process = self.process.marginal(geometric.powers or ())
+            return replace(self, market=market_of(geometric, self.market), process=process)
+
+        return self._kept(geometric, build)
+
+    def under(self, shift: Shift) -> "Scenario":
+        """In the market that a shift leads to."""
+        return self._kept(shift, lambda: replace(self, market=shift.market(self.market)))
 
     def log_forwards(self, time: float) -> Floats:
         """`log_forward` for each asset."""
@@ -115,6 +139,8 @@ class Scenario:
 
     def net_log_forward(self, times: ArrayLike) -> Floats:
         """`log_forward`, less each cash dividend as the share that it is of the forward."""
+        if isinstance(times, tuple):
+            return self._kept(("net", times), lambda: self.net_log_forward(np.array(times)))
         if not (due := self.market.dividends_due()):
             return self.log_forward(times)
         dates, amounts = np.array(due).T

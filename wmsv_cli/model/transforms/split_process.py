@@ -21,6 +21,7 @@ from wmsv_cli.model.transforms.stacks import identity
 
 _Stretches: TypeAlias = tuple[tuple[int, int], ...]
 """Steps in turn. Each stretch of equal ones is their kind and their number."""
+_ENTRIES_AT_ONCE = 8192
 _MOST_KEPT = 256
 """Flows that wait to be used again. On unequal dates none is, and there would be two a date."""
 
@@ -39,7 +40,7 @@ class _Composer:
 
     def __init__(self, steps: SplitSteps, arguments: Array) -> None:
         self.arguments, self._steps = arguments, steps
-        self._known: dict[_Stretches, Flow] = {}
+        self._known, self._batches = dict[_Stretches, Flow](), dict[int, Flow]()
 
     def over(self, stretches: _Stretches) -> Flow:
         flow = self._known.pop(stretches, None) or self._computed(stretches)
@@ -48,10 +49,21 @@ class _Composer:
             del self._known[next(iter(self._known))]  # the one that was used longest ago
         return flow
 
+    def _single(self, kind: int) -> Flow:
+        """Neighbouring kinds are computed together, as many as stay in the processor's cache."""
+        count, steps = self.arguments.shape[1], self._steps
+        size = max(_ENTRIES_AT_ONCE // (count * steps.driver.n**2), 1)
+        batch, place = divmod(kind, size)
+        if batch not in self._batches:
+            self._batches = dict(list(self._batches.items())[-_MOST_KEPT // size or -1 :])
+            kinds = np.arange(batch * size, min((batch + 1) * size, len(steps.lengths)))
+            self._batches[batch] = steps.flows(kinds, self.arguments)
+        return self._batches[batch].take(slice(place * count, (place + 1) * count))
+
     def _computed(self, stretches: _Stretches) -> Flow:
         (kind, count), is_one = stretches[0], len(stretches) == 1
         if is_one and count == 1:
-            return self._steps.flow(kind, self.arguments)
+            return self._single(kind)
         size = count if is_one else len(stretches)
         cut = size & (size - 1) or size // 2  # the second part is a power of two
         first = ((kind, cut),) if is_one else stretches[:cut]

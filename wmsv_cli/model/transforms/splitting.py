@@ -105,17 +105,19 @@ class SplitSteps:
             phi += gain.real
         return carry_back(drift, theta, driver.delta)[0].real, phi
 
-    def flow(self, kind: int, z: Complexes) -> Flow:
-        """That of one step, for the weights exp(z·Y) with a column z for each."""
-        kinds, delta = np.array([kind]), self.driver.delta
-        spread = np.einsum("ijab,ijn->abn", self.covariances[kind], z[:, None] * z) / -2
-        opening, closing = (
-            self._drift(kinds, spread - np.einsum("iab,in->abn", means[kind], z))
-            for means in (self.opening_means, self.means)
+    def flows(self, kinds: Integers, z: Complexes) -> Flow:
+        """One step's of each kind in turn, for the weights exp(z·Y) with a column z for each."""
+        delta, count = self.driver.delta, z.shape[1]
+        spread = np.einsum("kijab,ijn->abkn", self.covariances[kinds], z[:, None] * z) / -2
+        drifts = (
+            spread - np.einsum("kiab,in->abkn", m[kinds], z)
+            for m in (self.opening_means, self.means)
         )
-        pieces = opening, *self._noises(kinds, z), closing
+        each = kinds.repeat(count)
+        opening, closing = (self._drift(each, psi.reshape(*psi.shape[:2], -1)) for psi in drifts)
+        pieces = opening, *self._noises(each, np.tile(z, len(kinds))), closing
         whole = reduce(lambda first, second: joined(first, second, delta), pieces)
-        return whole._replace(phi=whole.phi - self.shifts[kind] @ z)
+        return whole._replace(phi=whole.phi - (self.shifts[kinds] @ z).ravel())
 
 
 split_steps = functools.lru_cache(maxsize=128)(SplitSteps)

@@ -90,6 +90,6 @@ def earlier_values(
     padded = np.zeros((len(states), starts[-1]))
     padded[:, places] = states
     values = np.zeros((coefficients.shape[0] * coefficients.shape[1], starts[-1]))
-    spacings = np.array([window.frequencies[1] for window in windows])
+    spacings = np.array([2 * np.pi / window.period for window in windows])
     sum_series(exponents, spacings, coefficients, starts, firsts, padded, values)
     return np.asarray(values.take(places, axis=1))

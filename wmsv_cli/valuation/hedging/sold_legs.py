@@ -76,17 +76,27 @@ class SmoothLegs(Instruments):
         return SmoothLegs(ends, windows, coefficients, forwards)
 
     def _in_market(self, scenario: Scenario) -> Complexes:
-        forwards = scenario.net_log_forward(self.ends)
-        frequencies = np.array([window.frequencies for window in self.windows])
-        turns = np.exp(1j * frequencies * (forwards - self.log_forwards)[:, None])
-        return np.asarray(self.coefficients * turns[:, None])
+        moves = scenario.net_log_forward(self.ends) - self.log_forwards
+        if not moves.any():
+            return self.coefficients
+        angles = 2 * np.pi * moves / [window.period for window in self.windows]
+        return np.asarray(self.coefficients * np.exp(1j * angles[:, None, None] * np.arange(TERMS)))
 
-    def _at_ends(self, draw: Draw, coefficients: Complexes) -> Floats:
-        z = draw.log_price[draw.locate(self.ends), : draw.count]
-        return np.array(list(map(Window.evaluate, self.windows, coefficients, z)))
+    def _at_ends(self, draw: Draw, scenario: Scenario) -> Floats:
+        def compute() -> Floats:
+            z = draw.log_price[draw.locate(self.ends), : draw.count]
+            return np.array(list(map(Window.evaluate, self.windows, self._in_market(scenario), z)))
+
+        # Another asset's delta leaves these as they are.
+        if (
+            scenario.process.assets > 1
+            and (scenario.net_log_forward(self.ends) == self.log_forwards).all()
+        ):
+            return draw.remembered(f"ends {id(self.coefficients)}", self, compute).copy()
+        return compute()
 
     def values(self, draw: Draw, scenario: Scenario) -> Floats:
-        return self._at_ends(draw, self._in_market(scenario)).reshape(-1, draw.count)
+        return self._at_ends(draw, scenario).reshape(-1, draw.count)
 
     def means(self, scenarios: Sequence[Scenario]) -> Floats:
         waves = (_waves(each.process.alone, self.windows, self.ends) for each in scenarios)
@@ -165,7 +175,7 @@ class SoldLegs(SmoothLegs):
     def sold(self, draw: Draw, scenario: Scenario, *life: Floats) -> Floats:
         """Their values for a life such as `Life.alive` returns."""
         alive, lasts = self._shares(*life), locate(np.array(self.sale_times), self.ends)
-        values = self._at_ends(draw, self._in_market(scenario))
+        values = self._at_ends(draw, scenario)
         values[lasts > 0] *= alive[lasts[lasts > 0] - 1, None] / _SHARES
         sales = np.empty((lasts[-1], draw.count), dtype=bool)
         sales[:1], sales[1:] = alive[:1] != _SHARES, alive[1 : lasts[-1]] != alive[: lasts[-1]][:-1]
