@@ -6,6 +6,7 @@ share those transforms.
 """
 
 import functools
+from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Sequence
 from itertools import product
 
@@ -22,6 +23,7 @@ from wmsv_cli.model.transforms.scenario import Scenario
 from wmsv_cli.model.volatility import Model
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.hints import Claim
+from wmsv_cli.products.on_basket import OnBasket
 from wmsv_cli.products.payments import Payments
 from wmsv_cli.valuation.analytic.directions import Directions, SpotMove
 from wmsv_cli.valuation.analytic.prices import claim_values, sort_options, transform_prices
@@ -54,6 +56,17 @@ def _of_logarithm(direction: Direction) -> Stencil:
     if direction.axis.moves_correlation:  # high frequencies go with √(1 − ρ²)
         step = min(step, max(min(direction.below, direction.above) / 25, _LEAST_STEP))
     return _fine(direction, step)
+
+
+def _likeness(option: Option) -> Hashable | None:
+    """Claims on one of several assets share their steps and transforms, as other claims do."""
+    if (
+        isinstance(option, OnBasket)
+        and option.observable.powers
+        and (claim := option.trade.hints.claim())
+    ):
+        return option.observable, claim.on, claim.digital
+    return None
 
 
 class TransformGreeks:
@@ -111,14 +124,15 @@ class TransformGreeks:
             greeks |= self._of_todays_close(option, move)
         return greeks
 
-    def _of_other(self, option: Option) -> dict[Hashable, float]:
-        """By differences of its price."""
-        market, hints = self._market, option.hints
-        is_rough, doubt = not hints.is_one_transform(market), _DOUBT * option.scale(market)
+    def _of_others(self, options: Sequence[Option]) -> dict[Hashable, Floats]:
+        """By differences of the prices of options of one `_likeness`."""
+        market, hints = self._market, (option := options[0]).hints
+        is_rough = not hints.is_one_transform(market)
+        doubt = _DOUBT * np.array([each.scale(market) for each in options])
 
         @functools.cache
-        def price(axis: Axis, step: float) -> float:
-            return float(transform_prices([option], self._under(axis, step))[0])
+        def price(axis: Axis, step: float) -> Floats:
+            return transform_prices(options, self._under(axis, step))
 
         def of(stencil: Stencil) -> Array:
             return stencil.of(functools.partial(price, stencil.axis))
@@ -126,14 +140,14 @@ class TransformGreeks:
         def is_settled(stencil: Stencil) -> bool:
             """A price can bend sharply, as where an index's least value passes the strike."""
             slope, reach = of(stencil.narrowed(0.25)), max(map(abs, stencil.points)) / 4
-            return not abs(slope - of(stencil)) > _SETTLED * abs(slope) + doubt / reach
+            return not (abs(slope - of(stencil)) > _SETTLED * abs(slope) + doubt / reach).any()
 
         def slope(way: Direction) -> Array:
             if is_rough:
                 return of(Stencil.through(way.axis, points_within(way, _ROUGH_STEP * way.scale)))
             return of(halved(_fine(way, _STEP * way.scale).narrowed, is_settled, _MOST_HALVINGS))
 
-        greeks = {name: float(value) for name, value in self._in_model(option, slope).items()}
+        greeks = self._in_model(option, slope)
         step = _STEP / 2
         if market.assets:  # a claim on a basket is among these options, and bends within its width
             first, views = option.schedule(market)[0], hints.marginals(self._base)
@@ -141,11 +155,11 @@ class TransformGreeks:
             step = 2 * _ROUGH_STEP * min(max(width * (first / option.maturity) ** 0.25, 1e-4), 1.0)
         if "rho" in self._groups:
             in_rate = Stencil.central(Axis(RATE), 1, step / 2 / option.maturity, (2,)[is_rough:])
-            greeks["rho"] = float(of(in_rate))
+            greeks["rho"] = of(in_rate)
         if {"delta", "gamma"} & set(self._groups) and hints.moves_with_spot(market):
             for move, (order, name) in product(self._directions.spot_moves(option), _IN_SPOT):
                 in_spot = Stencil.central(move.axis, order, step / max(move.load, 1.0), (2,))
-                greeks[name + move.ending] = float(of(in_spot)) / move.spot**order
+                greeks[name + move.ending] = of(in_spot) / move.spot**order
         return greeks
 
     def _of_claims(
@@ -197,11 +211,20 @@ class TransformGreeks:
     def of(self, options: Sequence[Option]) -> list[dict[Hashable, float]]:
         settled, claims, others = sort_options(options, self._base)
         greeks = {i: self._of_settled(options[i], payments) for i, payments in settled.items()}
-        greeks |= {index: self._of_other(options[index]) for index in others}
-        for group in claims:
-            rows = self._of_claims([options[index] for index in group], list(group.values()))
-            for column, index in enumerate(group):
-                greeks[index] = {name: float(row[column]) + 0.0 for name, row in rows.items()}
+        alike = defaultdict[Hashable, list[int]](list)
+        for index in others:
+            alike[_likeness(options[index]) or index].append(index)
+        found = [
+            (list(g), self._of_claims([options[i] for i in g], list(g.values()))) for g in claims
+        ]
+        found += [(g, self._of_others([options[i] for i in g])) for g in alike.values()]
+        for group, rows in found:
+            columns = {
+                name: np.broadcast_to(row + 0.0, len(group)).tolist() for name, row in rows.items()
+            }
+            greeks |= {
+                i: {name: row[n] for name, row in columns.items()} for n, i in enumerate(group)
+            }
         if not all(np.isfinite(list(values.values())).all() for values in greeks.values()):
             raise UnsupportedError("greeks: the variance explodes nearby; shorten the maturity")
         names = self._directions.names()
