@@ -13,13 +13,13 @@ from typing import Any, NamedTuple, NoReturn
 import yaml
 
 from wmsv_cli.errors import InputError
-from wmsv_cli.model.limits import MAX_DATES, MAX_OPTIONS
+from wmsv_cli.model.limits import MAX_DATES
 from wmsv_cli.model.record import Location, Problem
 
 MAX_DEPTH = 20
 MAX_VALUES = 250_000
-MAX_LISTED = 2 * MAX_OPTIONS * MAX_DATES + MAX_VALUES
-"""Entries in lists no longer than a schedule count apart: each option may list dates and levels."""
+MAX_LISTED = 2_000 * MAX_DATES + MAX_VALUES
+"""Entries in lists no longer than a schedule count apart: enough for 1,000 options with levels."""
 
 _NULLS = ("", "~", "null", "Null", "NULL")
 _WITH_A_COMMA = re.compile(r"\W?\d[\d.]*,\d[\d.]*(e[+-]?\d+)? ?[%dwmy]?")

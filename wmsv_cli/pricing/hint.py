@@ -16,7 +16,7 @@ _log = logging.getLogger(__name__)
 def with_hint(progress: Progress, config: Config) -> Progress:
     """`progress`, watched for a pace at which an exact run on many dates would take long."""
     settings = config.simulation
-    if not settings.traits.slow_on_many_dates or len(config.observation_times()) < _MANY_DATES:
+    if not settings.traits.slow_on_many_dates:
         return progress
     first: tuple[float, int] | None = None
     mentioned = False
@@ -28,10 +28,11 @@ def with_hint(progress: Progress, config: Config) -> Progress:
                 first = time.perf_counter(), done
             elif (time.perf_counter() - first[0]) / (done - first[1]) * total > _LONG_SECONDS:
                 mentioned = True
-                _log.warning(
-                    "exact is slow on this many dates; --method split is many times faster, and "
-                    "reports its own bias"
-                )
+                if len(config.observation_times()) >= _MANY_DATES:
+                    _log.warning(
+                        "exact is slow on this many dates; --method split is many times faster, "
+                        "and reports its own bias"
+                    )
         progress(task, done, total)
 
     return watched
