@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from wmsv_cli.config.methods import METHODS
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.model.times import locate
 from wmsv_cli.pricing.planning import Planner
-from wmsv_cli.simulation.simulator import timeline
+from wmsv_cli.simulation.simulator import check_dates, timeline
 from wmsv_cli.valuation.analytic.prices import has_transform
 
 _MOST_EXERCISE_DATES = 1024
@@ -17,10 +19,11 @@ _FEW_DATES = 16
 """With more, Sobol points gain little whatever the other dates are."""
 _MOST_WORK_APART = 4
 """The dates of the sets that are made for Sobol points, as a multiple of the shared ones."""
-_MOST_EXACT_DATES = 24
-"""With more, `split` is the quicker although it must add steps between the dates."""
-_MOST_ADDED_DATES = 1.25
-"""Under `auto`, options share paths if that adds no more than this to the dates of the longest."""
+_MOST_EXACT_DATES = 4
+"""An exact step costs about 25 of `split`'s, which seldom needs a hundred in all."""
+_MANY_DATES, _MOST_ADDED_DATES = 24, 1.25
+"""Under `auto`, options with many dates share paths if that adds no more than this to the dates
+of the longest. One with few would gain nothing, and would take the others' short steps."""
 
 
 class Group(NamedTuple):
@@ -41,11 +44,17 @@ class Grouping:
 
     def __init__(self, config: Config, planner: Planner) -> None:
         self._config, self._planner, market = config, planner, config.market
-        self._schedules = {
-            index: option.schedule(market)
-            for index, option in enumerate(config.options)
-            if option.settlement(market) is None
-        }
+        self._schedules, dates = dict[int, tuple[float, ...]](), set[float]()
+        chooses = config.simulation.traits.chooses
+        for index, option in enumerate(config.options):
+            if option.settlement(market) is None:
+                schedule = self._schedules[index] = option.schedule(market)
+                is_apart = chooses and (
+                    len(schedule) <= _MANY_DATES or has_transform(option, planner.scenario)
+                )
+                if not (option.exercisable or is_apart or config.simulation.traits.is_transform):
+                    dates.update(np.round(schedule, 9).tolist())
+                    check_dates(len(dates))
 
     def _by_schedule(self, indices: Iterable[int]) -> dict[tuple[float, ...], list[int]]:
         groups = defaultdict(list)
@@ -108,7 +117,7 @@ class Grouping:
         plain = self._by_schedule(set(left) - {index for some in early for index in some})
         sets: list[tuple[int, set[float], list[int]]] = []
         for schedule in sorted(plain, key=len, reverse=True):
-            for longest, dates, indices in sets if len(schedule) > _MOST_EXACT_DATES else ():
+            for longest, dates, indices in sets if len(schedule) > _MANY_DATES else ():
                 if len(dates.union(schedule)) <= _MOST_ADDED_DATES * longest:
                     dates.update(schedule)
                     indices += plain[schedule]

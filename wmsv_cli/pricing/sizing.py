@@ -16,7 +16,7 @@ from wmsv_cli.valuation.measures.step_bias import STEP_BIAS
 
 _SOBOL_RATE = 0.75
 """The fastest that the error of Sobol points falls with their number, over many time steps."""
-_EXACT_STEP, _EXERCISE_DATE, _OPTION = 8, 3, 10
+_EXACT_STEP, _EXERCISE_DATE, _OPTION = 25, 3, 10
 """About what each costs on a path, in steps of `split`. Timings would not let a seed reproduce."""
 _USUAL_PATHS, _PATHS_WITH_GREEKS = 100_000, 9_000
 """A book gets the work of so many paths for each of its sets."""
