@@ -118,7 +118,7 @@ class Merged:
     def complain(self, problem: Problem) -> None:
         """Note a record's problem in the file that caused it, with the keys as they were typed."""
         document, message = self.origin(problem.location), problem.message
-        if len(problem.location) == 1 and message.startswith("is missing"):
+        if len(problem.location) == 1 and problem.is_missing:
             message += ", or also name a file that has it"
         typed: Location = ()
         node = document.root

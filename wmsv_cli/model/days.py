@@ -25,7 +25,7 @@ _NAMED_MONTH = r"\d\d?[-/ ]?[a-z]{3,9}[-/ ]?\d{4}|[a-z]{3,9} \d\d?,? \d{4}"
 _ANY_DATE = re.compile(rf"\d{{1,4}}([-/. ])(\d\d?|[a-z]{{3,9}})\1\d{{1,4}}([t ].*)?|{_NAMED_MONTH}")
 
 
-def _looks_like_date(value: object) -> bool:
+def looks_like_date(value: object) -> bool:
     if isinstance(value, str):
         return bool(_ANY_DATE.fullmatch(tidy(value)))
     return isinstance(value, datetime.date | np.datetime64)
@@ -100,7 +100,7 @@ def _or_date(parse: Callable[[object], Any]) -> Callable[[object], Any]:
             return value
         if re.fullmatch(r"[3-6]\d{4}|(19|20)\d{6}", str(value)):  # a spreadsheet's, or 20260105
             raise ValueError(f"is over {MAX_YEARS:g} years; write a date as 2026-01-05")
-        return calendar_date(value) if _looks_like_date(value) else parse(value)
+        return calendar_date(value) if looks_like_date(value) else parse(value)
 
     return either
 

@@ -35,6 +35,7 @@ class Problem:
     message: str
     is_located: bool = False
     """Whether the message already says where it is."""
+    is_missing: bool = False
 
     def __str__(self) -> str:
         if self.is_located:
@@ -97,7 +98,7 @@ def problems_of(error: ValidationError) -> list[Problem]:
             message = f"must be a section of `key: value` lines (got {as_quoted(value)})"
         elif not isinstance(value, Mapping | BaseModel):
             message += f" (got {as_quoted(value)})"
-        problems.append(Problem(location, message))
+        problems.append(Problem(location, message, is_missing=detail["type"] == "missing"))
     return list(dict.fromkeys(problems))
 
 

@@ -28,6 +28,10 @@ ROUNDING = 1e-12
 Rows: TypeAlias = tuple[tuple[float, ...], ...]
 
 
+class NotANumber(ValueError):
+    """Text that is not even an unclear number, and so may have been meant as something else."""
+
+
 def _decimal(text: str) -> Decimal:
     text = text.strip()
     if _DECIMAL.fullmatch(text):
@@ -38,7 +42,7 @@ def _decimal(text: str) -> Decimal:
         raise ValueError(
             "a comma could mark decimals, thousands or a list; write 1.5, 1500 or [1, 5]"
         )
-    raise ValueError("must be a number, such as 0.03, 3%, 1e-3 or 1/12")
+    raise NotANumber("must be a number, such as 0.03, 3%, 1e-3 or 1/12")
 
 
 def number(value: object) -> float:
@@ -80,9 +84,7 @@ def years(value: object) -> float:
         return number(period[1]) / _PER_YEAR[period[2][0]]
     try:
         return number(value)
-    except ValueError as error:
-        if "such as" not in str(error):
-            raise
+    except NotANumber:
         raise ValueError("must be a time in years, or a period such as 6m, 30d or 1/12") from None
 
 

@@ -20,6 +20,7 @@ from wmsv_cli.model.days import (
     as_typed,
     day_of,
     in_years,
+    looks_like_date,
     shown,
     time_or_date,
 )
@@ -85,7 +86,8 @@ def parse_dates(
         try:
             times.append(parse(time))
         except ValueError as error:
-            which = f"entry {index + 1}, {time}," if "date" in str(error) else "each time"
+            is_day = looks_like_date(time) or str(time).isdigit()
+            which = f"entry {index + 1}, {time}," if is_day else "each time"
             raise ValueError(f"{which} {error}") from None
     if are_years(*times):
         if not all(before(earlier, later) for earlier, later in pairwise(times)):

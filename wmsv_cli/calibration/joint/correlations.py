@@ -14,7 +14,7 @@ from wmsv_cli.errors import InputError
 from wmsv_cli.model.factors import correlation_matrix
 from wmsv_cli.model.limits import MAX_FIXINGS
 from wmsv_cli.model.record import as_quoted
-from wmsv_cli.model.values import is_list, matrix, number
+from wmsv_cli.model.values import NotANumber, is_list, matrix, number
 from wmsv_cli.tables.cells import is_missing
 from wmsv_cli.tables.close_columns import cell_at, is_dated_row, places_of
 from wmsv_cli.tables.closes import closes_in
@@ -185,9 +185,8 @@ def _read(value: Any, names: Sequence[str], today: date | None) -> Correlations:
         return Correlations(np.array(rows))
     try:
         return Correlations(np.where(np.eye(len(names)), 1.0, number(value)))
-    except ValueError as error:
-        hint = "" if "comma" in str(error) else "is no file, and "
-        raise ValueError(f"{hint}{error}") from None
+    except NotANumber as error:
+        raise ValueError(f"is no file, and {error}") from None
 
 
 def correlations_of(value: object, names: Sequence[str], today: date | None = None) -> Correlations:

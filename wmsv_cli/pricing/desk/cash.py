@@ -7,10 +7,10 @@ is booked on each day from the earlier one up to yesterday, with that day's clos
 import datetime
 
 from wmsv_cli.config.request.config import Config
-from wmsv_cli.errors import InputError
 from wmsv_cli.model.days import day_of
 from wmsv_cli.model.limits import MIN_PRICE
 from wmsv_cli.model.market import Market
+from wmsv_cli.model.record import InvalidRecord
 from wmsv_cli.model.times import SAME_TIME
 from wmsv_cli.products.base import Option
 from wmsv_cli.products.paths import Paths
@@ -99,8 +99,8 @@ def paid_since(option: Option, config: Config, earlier: Config) -> float:
         market = _market_on(day, config.market, earlier.market)
         try:
             return config.replace(model=earlier.model, market=market, options=[option])
-        except InputError as error:
-            raise UnknownCash(str(error).partition(": ")[2]) from None
+        except InvalidRecord as error:
+            raise UnknownCash("; ".join(problem.message for problem in error.problems)) from None
 
     start, paid = booked_on(first), 0.0
     days = {start.market.date_of(time) for time in _payments(start).times.tolist()}
