@@ -1,8 +1,9 @@
 """The path arrays that a payoff sees."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
+from operator import attrgetter
 from typing import Protocol
 
 import numpy as np
@@ -64,7 +65,7 @@ class Paths:
         """The one path of a trade that has no date left."""
         if not market.assets:
             return cls.without_dates(market.spot)
-        return JointPaths.on(
+        return JointPaths(
             np.empty(0), market, lambda o: cls.without_dates(float(o.level(market.spots)))
         )
 
@@ -145,26 +146,32 @@ class LevelPaths(Paths):
         return np.asarray(pick.reduce(self.level[:, :dates], axis=1))
 
 
-@dataclass(frozen=True)
 class JointPaths(Paths):
-    """Those of several assets. It holds no prices: `of` makes those that a trade reads."""
+    """Those of several assets. Most trades read one basket, so the prices are made on demand."""
 
-    read: Callable[[Observable], Paths] = field(kw_only=True)
+    _read: Callable[[Observable], Paths]
 
-    @classmethod
-    def on(cls, times: Floats, market: Market, read: Callable[[Observable], Paths]) -> "JointPaths":
-        nothing, names = np.empty((0, 0)), tuple(market.assets or ())
-        return cls(times, np.nan, nothing, nothing, nothing, assets=names, read=read)
+    def __init__(self, times: Floats, market: Market, read: Callable[[Observable], Paths]) -> None:
+        vars(self).update(
+            times=times, spot=market.spots, assets=tuple(market.assets or ()), _read=read
+        )
 
     def of(self, observable: Observable) -> Paths:
-        return self.read(observable)
+        return self._read(observable)
 
-    def in_full(self) -> Paths:
+    @cached_property
+    def _all(self) -> Paths:
         count = len(self.assets)
         each = [self.of(Observable.asset(index, count)) for index in range(count)]
-        spots, after, before = (
+        after, before = (
             np.stack([getattr(paths, name) for paths in each], axis=-1)
-            for name in ("spot", "log_price", "log_price_before_dividend")
+            for name in ("log_price", "log_price_before_dividend")
         )
-        prices = {"spot": spots, "log_price": after, "log_price_before_dividend": before}
-        return replace(each[0], **prices, assets=self.assets)  # type: ignore[arg-type]
+        return Paths(self.times, self.spot, after, before, each[0].x, each[0].origin, self.assets)
+
+    def in_full(self) -> Paths:
+        return self._all
+
+    log_price = property(attrgetter("_all.log_price"))  # type: ignore[assignment]
+    log_price_before_dividend = property(attrgetter("_all.log_price_before_dividend"))  # type: ignore[assignment]
+    x = property(attrgetter("_all.x"))  # type: ignore[assignment]

@@ -170,7 +170,7 @@ class Draw:
         """The paths on some of the dates. `scenario` may differ from ours in its market."""
         if scenario.market.assets:
             read = partial(basket_paths, self, scenario, dates, with_x)
-            return JointPaths.on(self.times[dates], scenario.market, read)
+            return JointPaths(self.times[dates], scenario.market, read)
         times, key, x = self.times[dates], dates.tobytes(), np.empty(0)
         z = self.remembered("z", key, lambda: _rows(self.log_price, dates)[:, : self.count])
         before = after = z + scenario.log_forward(times)[:, None]
