@@ -1,6 +1,6 @@
 """The subcommands of `wmsv`."""
 
-from wmsv_cli.cli import fitting, inspecting, pricing, quoting, risk, solving, starting
+from wmsv_cli.cli import fitting, inspecting, pricing, quoting, risk, solving, starting, warming
 
 COMMANDS = [
     pricing.price,
@@ -14,6 +14,7 @@ COMMANDS = [
     fitting.smile,
     fitting.calibrate,
     starting.init,
+    warming.warm_up,
     starting.schema,
     starting.completion,
 ]
