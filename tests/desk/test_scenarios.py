@@ -1,10 +1,13 @@
 """Shifts of spot and volatility."""
 
+import math
+
 import pytest
 
 import wmsv_cli as wmsv
 from tests.cases import assert_agrees, pair
 from tests.desk.books import ASIAN, PUT, TODAY, almost_black, black_put, book
+from wmsv_cli.simulation.simulator import Simulator
 
 
 def test_each_pair_of_shifts_is_blacks():
@@ -67,3 +70,31 @@ def test_the_plot_has_a_line_for_each_volatility():
 def test_a_fraction_for_points_gets_a_warning(cli):
     cli("init", "heston")
     assert "are in points" in cli("risk", "config.yaml", "--vol-shifts", "-0.05,0.05")[2]
+
+
+@pytest.mark.parametrize("vol", [0, 3])
+def test_spots_on_shared_paths_agree_with_runs_of_their_own(vol):
+    """At −20% the barrier has been touched, so that one scenario needs a run of its own."""
+    terms = {"type": "barrier", "kind": "down_out", "barrier": 85, "dates": "continuous"}
+    note = {"type": "autocallable", "initial": 100, "coupon": 0.02, "protection_level": 0.7}
+    config = book(PUT | terms | {"rebate": 2}, note | {"maturity": 1, "dates": 6, "notional": 100})
+    how = {"greeks": False, "paths": 8192, "vol_shifts": [vol]}
+    together = wmsv.risk(config, spot_shifts=[-0.2, -0.1, 0.05], **how)
+    for place, spot in enumerate([-0.2, -0.1, 0.05]):
+        moved = config.replace(market=TODAY | {"spot": 102 * (1 + spot)})
+        for ours, alone in zip(together, wmsv.risk(moved, **how | {"seed": 2}), strict=True):
+            change, other = ours.scenarios[place], alone.scenarios[0]
+            errors = ours.std_error, change.std_error, alone.std_error, other.std_error
+            value, expected = ours.price + change.value, alone.price + other.value
+            assert_agrees(value, math.hypot(*errors), expected, 0.1)
+
+
+def test_spots_add_no_simulation(monkeypatch):
+    calls, draw = [], Simulator.draw
+    monkeypatch.setattr(Simulator, "draw", lambda *a, **k: calls.append(1) or draw(*a, **k))
+    counts = []
+    for spots in ([], [-0.2, -0.1, 0.1, 0.2]):
+        calls.clear()
+        wmsv.risk(book(ASIAN), spot_shifts=spots, greeks=False, paths=4096)
+        counts.append(len(calls))
+    assert counts[0] == counts[1] > 0

@@ -16,6 +16,8 @@ from distributed import Client, LocalCluster
 import wmsv_cli as wmsv
 from tests.assets.cases import TWO
 from tests.cases import config_of
+from wmsv_cli.pricing.planning import Planner
+from wmsv_cli.simulation.simulator import Simulator
 
 
 @pytest.fixture(scope="module")
@@ -76,6 +78,27 @@ def test_a_killed_worker_changes_nothing_and_tasks_are_bounded(client):
     )
     assert not victims
     assert max(in_flight) <= 8
+
+
+@pytest.mark.slow
+def test_a_book_is_planned_on_the_workers_even_if_one_is_killed(client, monkeypatch):
+    terms = {"right": "put", "strike": 100}
+    options = [wmsv.Asian(**terms, maturity=1 + n / 7, dates=5 + n) for n in range(5)]
+    config = config_of("paper-heston-T-1", options=options).with_settings(seed=3, risk="delta")
+    how = {"spot_shifts": [-0.1, 0.1], "vol_shifts": [0, 2]}
+    local, victims = wmsv.risk(config, **how), list(client.run(os.getpid).values())[:1]
+
+    def progress(task, done, total):
+        if victims:
+            assert task == "sizing the run"
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    monkeypatch.setattr(Planner, "plans", None)  # here, and not on the workers
+    monkeypatch.setattr(Simulator, "_build_engine", None)
+    remote = wmsv.risk(config, client=client, progress=progress, **how)
+    assert not victims
+    assert numbers(remote) == numbers(local)
+    assert remote.total == local.total
 
 
 def test_the_scheduler_flag(client, cli):
