@@ -1,7 +1,8 @@
 """What the hedge and `wmsv risk` gain, as ratios to another commit within one run.
 
-python scripts/bench/risk_speed.py trades              # variance × time of four exotics
-python scripts/bench/risk_speed.py book FILE [FILE…]   # time and errors of `risk`
+python scripts/bench/risk_speed.py trades                  # variance × time of four exotics
+python scripts/bench/risk_speed.py sizes                   # many assets, and many vanillas
+python scripts/bench/risk_speed.py book FILE… [FLAG…]      # time and errors of `risk`
 """
 
 import argparse
@@ -9,7 +10,11 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
+import time
 from pathlib import Path
+
+import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
@@ -26,6 +31,7 @@ MODELS = {
     "Heston": wmsv.Heston(v0=0.0128, kappa=2.05, theta=0.052, sigma=0.92, rho=-0.68),
 }
 LEVELS = {"coupon_level": 0.8, "protection_level": 0.7}
+GREEKS = "delta", "gamma", "vega", "theta"
 LIMITS = {"local_floor": -0.05, "local_cap": 0.05, "global_floor": 0, "global_cap": 0.2}
 TRADES = {
     "autocallable": wmsv.Autocallable(maturity=2, dates=4, coupon=0.04, memory=True, **LEVELS),
@@ -52,13 +58,15 @@ print(json.dumps({"price": plain.std_error**2 * seconds} | costs))
 
 
 def output_of(folder, *arguments):
-    """The JSON that Python prints with the package in a folder, its CPU seconds and megabytes."""
+    """The JSON that Python prints with the package in a folder; CPU and wall seconds, and MB."""
+    began = time.perf_counter()
     call, environment = [sys.executable, *arguments], os.environ | {"PYTHONPATH": str(folder)}
     with subprocess.Popen(call, cwd=folder, env=environment, stdout=subprocess.PIPE) as child:
         text, (_, status, usage) = child.stdout.read(), os.wait4(child.pid, 0)
     if status:
         sys.exit(f"the run in {folder} failed; see above")
-    return json.loads(text), usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    seconds = usage.ru_utime + usage.ru_stime, time.perf_counter() - began
+    return json.loads(text), *seconds, usage.ru_maxrss / 1024
 
 
 def trades(old, commit):
@@ -74,31 +82,81 @@ def trades(old, commit):
     print_table(f"Variance × time at {commit}, over that now", ("trade", "model", *names), rows)
 
 
-def book(old, commit, files):
-    rows, files = [], [os.path.abspath(name) for name in files]
-    call = "-m", "wmsv_cli", "risk", *files, "--seed", "1", "--format", "json"
+def _errors(output):
+    """Those of the total's value and Greeks. Several assets' errors are added in squares."""
+    total = output.get("total") or output["results"][0]
+    greeks = total["greeks"].items()
+    each = (
+        np.linalg.norm([g["std_error"] for key, g in greeks if key.startswith(name)])
+        for name in GREEKS
+    )
+    return total["std_error"], *each
+
+
+def risk(old, commit, title, words):
+    """Each version first runs on a few paths, so that it has compiled its kernels."""
+    call, rows = ("-m", "wmsv_cli", "risk", *words, "--seed", "1", "--format", "json"), {}
+    for folder in (old, ROOT):
+        output_of(folder, *call, "--paths", "64")
     for label, folder in {commit: old, "now": ROOT}.items():
-        output, seconds, megabytes = output_of(folder, *call)
-        total = output["total"]
-        errors = total["std_error"], *(total["greeks"][n]["std_error"] for n in ("delta", "gamma"))
-        rows.append((label, f"{seconds:.0f}", f"{megabytes:.0f}", *map(significant, errors)))
-    columns = ("version", "CPU seconds", "MB", "error of value", "of delta", "of gamma")
-    print_table("A book's total", columns, rows)
+        output, *costs = output_of(folder, *call)
+        rows[label] = np.array([*costs, *_errors(output)])
+    rows["ratio"] = rows["now"] / np.where(rows[commit], rows[commit], np.nan)
+    shown = [
+        (label, *(significant(x) if x > 0 else "-" for x in row)) for label, row in rows.items()
+    ]
+    print_table(title, ("", "CPU s", "wall s", "MB", "± value", *GREEKS), shown)
+
+
+def _worst_of(count):
+    """A two-year quarterly note, under a matrix and a factor whose correlations are all a half."""
+    half, names = (np.eye(count) + 1) / 2, [f"A{n}" for n in range(count)]
+    matrix = {"x0": 0.02 * half, "H": -np.eye(count)}
+    matrix["Sigma"] = np.linalg.cholesky(0.04 * half / (count + 1)).T
+    factor = {"v0": 0.7, "kappa": 3, "theta": 1, "sigma": 3, "correlation": half.tolist()}
+    factor |= {"loadings": [0.14] * count, "rho": [-0.6] * count}
+    model = {"type": "wasc", "delta": count + 1, "rho": [-0.7 / count**0.5] * count}
+    basket = {"kind": "worst_of", "initial": dict.fromkeys(names, 100)}
+    note = {"type": "autocallable", "maturity": 2, "dates": 8, "coupon": 0.02, "basket": basket}
+    return {
+        "model": model | {"factors": [factor]} | {k: m.tolist() for k, m in matrix.items()},
+        "market": {"rate": 0.03, "assets": {name: {"spot": 100} for name in names}},
+        "option": note | LEVELS,
+        "simulation": {"paths": 20_000},
+    }
+
+
+def _vanillas(count):
+    strikes = 100 * np.exp(0.1 * np.random.default_rng(1).standard_normal(count))
+    options = [
+        wmsv.European(right=("put", "call")[n % 2], strike=strike, maturity=0.04 * 1.6 ** (n % 10))
+        for n, strike in enumerate(strikes.round(1))
+    ]
+    return sections_of(wmsv.Config(model=INDEX_FIT, market=MARKET, options=options))
+
+
+def sizes(old, commit):
+    cases = {f"A worst-of note on {n} assets": (_worst_of(n), ()) for n in (3, 10)}
+    cases["1,000 vanillas with buckets"] = _vanillas(1000), ("--buckets", "1m,3m,6m,1y,2y,3y")
+    with tempfile.TemporaryDirectory() as folder:
+        for title, (sections, flags) in cases.items():
+            (path := Path(folder, "config.json")).write_text(json.dumps(sections))
+            risk(old, commit, title, [str(path), *flags])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("section", choices=("trades", "book"))
-    parser.add_argument("files", nargs="*", help="the book's config files")
+    parser.add_argument("section", choices=("trades", "sizes", "book"))
     parser.add_argument("--against", metavar="COMMIT", default=RELEASE)
-    arguments = parser.parse_args()
-    if (arguments.section == "book") != bool(arguments.files):
-        parser.error("book needs config files, and trades takes none")
+    arguments, words = parser.parse_known_args()
+    if (arguments.section == "book") != bool(words):
+        parser.error("book needs config files, and the others take none")
     with exported(arguments.against) as old:
-        if arguments.files:
-            book(old, arguments.against, arguments.files)
+        if words:
+            words = [os.path.abspath(word) if os.path.exists(word) else word for word in words]
+            risk(old, arguments.against, "A book's total", words)
         else:
-            trades(old, arguments.against)
+            {"trades": trades, "sizes": sizes}[arguments.section](old, arguments.against)
 
 
 if __name__ == "__main__":

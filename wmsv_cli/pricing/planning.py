@@ -143,9 +143,8 @@ class Planner:
         needs = needs._replace(x=needs.x or any(offer.needs_x for offer in offers))
         numbers = (needs.dates or 1) * (1 + needs.x * simulator.process.factors**2)
         worthwhile = max(int(self._paths()), _CHEAP_PILOT_DATES // (needs.dates or 1))
-        most = _PILOT_PATHS // (
-            2 if self.chooses_paths and self.greeks else 1
-        )  # as that run is short
+        is_short_run = self.chooses_paths and self.greeks
+        most = _PILOT_PATHS // (2 if is_short_run else 1)
         paths = max(min(most, worthwhile, _MOST_PILOT_NUMBERS // numbers), 500)
         blocks = simulator.sampler.blocks(paths, Purpose.HEDGE, replication)
         draw = functools.partial(simulator.draw, needs=needs)
