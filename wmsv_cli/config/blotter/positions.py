@@ -40,9 +40,7 @@ Say = Callable[[Column | None, str], None]
 class BadCell(ValueError):
     """A cell that leaves its trade unreadable."""
 
-    def __init__(self, column: Column, text: str) -> None:
-        super().__init__(text)
-        self.column = column
+    column: Column
 
 
 class _NoProduct(Exception):
@@ -82,7 +80,9 @@ class Row:
         return self._keys, {c: cell for c, cell in self._filled.items() if c.key not in _READ_HERE}
 
     def _bad(self, role: str, text: str) -> BadCell:
-        return BadCell(self._columns[role], f"{text} (got {as_quoted(self._cells[role])})")
+        error = BadCell(f"{text} (got {as_quoted(self._cells[role])})")
+        error.column = self._columns[role]
+        return error
 
     def _take(self, role: str) -> None:
         """Keep a cell from being read as a key."""
