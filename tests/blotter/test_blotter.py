@@ -175,7 +175,7 @@ def test_every_problem_names_its_row_and_column():
         ("type;right;strike;maturity\neuropean;call;4.600;1", "could mark decimals or thousands"),
         (f"{HEAD}\neuropean,call,100,06/2026", "is a month without a day"),
         (f"{HEAD}\n{ROW}\nSymbol,Qty,Mark,Side\nSPY,1,2,B", "t.csv:3: has other headings"),
-        (HEAD + f"\n{ROW}" * 1001, "t.csv: has more trades than the limit of 1000"),
+        (HEAD + f"\n{ROW}" * 10_001, "t.csv: has more trades than the limit of 10000"),
     ],
 )
 def test_a_table_that_cannot_be_read(text, message):

@@ -181,7 +181,7 @@ BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
         "a: &a [" + "1, " * 5000 + "]\nb: [" + "*a, " * 3000 + "]",
         "a: &a " + "[" * 15 + "]" * 15 + "\nb: " + "[" * 15 + "*a" + "]" * 15,
         edited("[[0.03, 0.01], [0.01, 0.02]]", str([[0] * 11] * 11)),
-        edited("strike: 100", f"strike: {list(range(1, 1002))}"),
+        edited("strike: 100", f"strike: {list(range(1, 10_002))}"),
         edited("rate: 0.03", "rate: 5").replace("0.5", "100"),
     ],
     ids=["aliases", "cycle", "nesting", "lists", "nested aliases", "factors", "options", "accrual"],
