@@ -17,12 +17,13 @@ from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.marginals import TAIL, Quantiles, quantiles, straightened
 
-NODES = 1024
-"""Of each table. Straight lines between them move a European price by about 1e-6 of the forward."""
+_NODES, _MORE_NODES = 1024, 4096
+"""Of each table. Straight lines between them move a European price by about 1e-6 of the forward.
+A day's step after many years may need the second."""
 _MARGIN = 6.0
 """How far a grid reaches beyond the places, in a step's deviations."""
-_WIDEST = 1.2 * NODES
-"""The most that the places may span, for a grid to resolve a step's normal."""
+_WIDEST = 1.2
+"""The most that the places may span for each node, for a grid to resolve a step's normal."""
 _LEAST_SHARE = 1.5e-4
 """A step that adds less than this share of the variance so far leaves each path its rank."""
 _SETTLED, _TOLERABLE, _MOST_ROUNDS = 2e-4, 1e-2, 30
@@ -36,13 +37,16 @@ _REMOTE, _MOST_STRETCH = 3e-5, 2.0
 they lie at most so many times further apart than their scores ask."""
 _PARTS = (np.arange(6) - 2.5) / 6
 _LEVELS, _UNVISITED = 257, 1e-8
-_GRID = np.arange(NODES, dtype=float)
-_SQUARED_FREQUENCIES = (2 * np.pi * np.fft.rfftfreq(NODES)) ** 2
 
 
 def smoothed(values: Floats, variance: float | Floats) -> Floats:
     """Along the last axis, by a normal whose variance is in squared nodes."""
-    return np.fft.irfft(np.fft.rfft(values) * np.exp(_SQUARED_FREQUENCIES * variance / -2))
+    frequencies = 2 * np.pi * np.fft.rfftfreq(values.shape[-1])
+    return np.fft.irfft(np.fft.rfft(values) * np.exp(frequencies**2 * variance / -2))
+
+
+class _Unsolved(UnsupportedError):
+    """No places were found for a step."""
 
 
 class Spread(NamedTuple):
@@ -58,8 +62,8 @@ class Spread(NamedTuple):
         shares = np.array([(0.5 - off) ** 2 / 2, 0.75 - off * off, (0.5 + off) ** 2 / 2])
         return cls(nearest.astype(int) + np.arange(-1, 2)[:, None], shares)
 
-    def masses(self, masses: Floats) -> Floats:
-        sums = np.bincount(self.nodes.ravel(), (self.shares * masses).ravel(), NODES)
+    def masses(self, masses: Floats, nodes: int) -> Floats:
+        sums = np.bincount(self.nodes.ravel(), (self.shares * masses).ravel(), nodes)
         return np.asarray(sums, dtype=float)
 
     def means(self, values: Floats, noise: float) -> Floats:
@@ -83,7 +87,7 @@ class _Law(NamedTuple):
         """The nodes that matter. A path beyond them goes on from the nearest."""
         below, above = np.cumsum(self.masses), np.cumsum(self.masses[::-1])
         first = max(below.searchsorted(TAIL), self.logs.searchsorted(self.logs[0], "right") - 1)
-        end = min(NODES - above.searchsorted(TAIL), self.logs.searchsorted(self.logs[-1]) + 1)
+        end = min(len(above) - above.searchsorted(TAIL), self.logs.searchsorted(self.logs[-1]) + 1)
         return slice(int(first), int(end))
 
 
@@ -93,14 +97,16 @@ def _logs(law: Quantiles, scores: Floats) -> Floats:
     return straightened(np.maximum.accumulate(law.at(parts).mean(axis=1)), 1 / 24)
 
 
-def _after(places: Floats, masses: Floats, law: Quantiles) -> tuple[_Law, Floats, Spread]:
+def _after(
+    places: Floats, masses: Floats, law: Quantiles, nodes: int
+) -> tuple[_Law, Floats, Spread]:
     """The law after a step from some places; and those on its grid."""
     from scipy.special import ndtri
 
-    noise = (NODES - 1) / (places[-1] - places[0] + 2 * _MARGIN)
+    noise = (nodes - 1) / (places[-1] - places[0] + 2 * _MARGIN)
     spread = Spread.of(on_grid := (places - places[0] + _MARGIN) * noise)
     # Sharing a place adds a variance of ¼, and summing by trapezoids a further ⅙.
-    ends, cells = smoothed(spread.masses(masses), noise**2 - np.array([[1 / 4], [5 / 12]]))
+    ends, cells = smoothed(spread.masses(masses, nodes), noise**2 - np.array([[1 / 4], [5 / 12]]))
     ranks = np.maximum.accumulate(np.cumsum(cells) - cells / 2)
     scores = ndtri(ranks.clip(TAIL / 100, 1 - TAIL / 100))
     return _Law(np.maximum(ends, 0), scores, _logs(law, scores), noise), on_grid, spread
@@ -119,7 +125,7 @@ def _step(before: _Law, law: Quantiles, stretch: float) -> tuple[_Law, Floats]:
     rank against the one that it needs, which rescales the places there. Node by node, they give the
     finer detail. Together these leave a quarter of the error in each round.
     """
-    inside = before.inside
+    inside, nodes = before.inside, len(before.logs)
     masses, prices = before.masses[inside].copy(), np.exp(before.logs[inside])
     masses[[0, -1]] += before.masses[: inside.start].sum(), before.masses[inside.stop :].sum()
     masses /= masses.sum()
@@ -131,8 +137,8 @@ def _step(before: _Law, law: Quantiles, stretch: float) -> tuple[_Law, Floats]:
     limits, pace, last_miss = _MOST_STRETCH * rises / (rises @ masses[1:]), 1.0, math.inf
     for _ in range(_MOST_ROUNDS):
         gaps = np.minimum(gaps, np.where(is_inner, 2 * _MARGIN, limits * (gaps @ masses[1:])))
-        places = np.append(0.0, np.cumsum(gaps)) * min(1.0, _WIDEST / gaps.sum())
-        after, on_grid, spread = _after(places, masses, law)
+        places = np.append(0.0, np.cumsum(gaps)) * min(1.0, _WIDEST * nodes / gaps.sum())
+        after, on_grid, spread = _after(places, masses, law, nodes)
         means = spread.means(np.exp(after.logs), after.noise)
         given = _flows(masses * (means - unmixed), shares)
         miss = float(np.abs(given - needed) @ masses[1:] / (needed @ masses[1:]))
@@ -145,11 +151,12 @@ def _step(before: _Law, law: Quantiles, stretch: float) -> tuple[_Law, Floats]:
         gaps = np.maximum(gaps + 0.75 * pace * np.diff(moves), gaps / 4)
         gaps *= (given / needed).clip(0.25, 4) ** (pace / 2)
     if not miss < _TOLERABLE:
-        raise UnsupportedError(
+        raise _Unsolved(
             "local: no step was found that takes the price from one of the model's laws to the "
-            "next; try other steps, or give the model some variance that cannot vanish"
+            "next, as when they are near to an atom or span many powers of ten; shorten the "
+            "maturity, or give the model some variance that cannot vanish"
         )
-    return after, np.pad(on_grid, (inside.start, NODES - inside.stop), "edge")
+    return after, np.pad(on_grid, (inside.start, nodes - inside.stop), "edge")
 
 
 def _visits(law: _Law, places: Floats, noise: float, levels: Floats) -> Floats:
@@ -202,11 +209,21 @@ class Walk:
     @classmethod
     def of(cls, process: Process, times: tuple[float, ...], dates: tuple[int, ...]) -> Self:
         """With a step to each of `times`."""
+        try:
+            return cls._on(_NODES, process, times, dates)
+        except _Unsolved:
+            return cls._on(_MORE_NODES, process, times, dates)
+
+    @classmethod
+    def _on(
+        cls, nodes: int, process: Process, times: tuple[float, ...], dates: tuple[int, ...]
+    ) -> Self:
+        grid = np.arange(nodes, dtype=float)
         totals, rows = process.total_variances(times), {step: i for i, step in enumerate(dates)}
         unit = math.sqrt(max(totals[0], 1e-12))
         levels = Levels(unit, math.asinh(max(20 * math.sqrt(totals[-1]), 2.0) / unit))
-        maps, noises = np.tile(_GRID, (len(times), 1)), np.zeros(len(times))
-        logs, volatilities = np.empty((2, len(dates), NODES))
+        maps, noises = np.tile(grid, (len(times), 1)), np.zeros(len(times))
+        logs, volatilities = np.empty((2, len(dates), nodes))
         visits, at = np.empty((len(dates), 2, _LEVELS)), levels.logs
         now, so_far, rates = None, np.zeros((2, _LEVELS)), 0 * at
         then = reached = last = 0.0
@@ -219,10 +236,10 @@ class Walk:
             added, before = totals[step] - reached, now
             if now is None or added > _LEAST_SHARE * reached:
                 if before is None:
-                    now, maps[step], _ = _after(np.zeros(1), np.ones(1), law)
+                    now, maps[step], _ = _after(np.zeros(1), np.ones(1), law, nodes)
                 else:
                     now, maps[step] = _step(before, law, math.sqrt(last / added))
-                gained, noises[step] = _visits(now, _GRID, now.noise, at), now.noise
+                gained, noises[step] = _visits(now, grid, now.noise, at), now.noise
                 gained += _visits(before, maps[step], now.noise, at) if before else gained
                 gained *= [[(times[step] - then) / 2], [1 / 2]]
                 so_far, rates = so_far + gained, gained[1] / gained[0]
