@@ -81,6 +81,10 @@ def test_a_sample_has_the_local_variance_as_its_x():
     paths = wmsv.sample(config, 2, paths=200, seed=1, steps=100)
     usual = np.abs(paths.log_price[:, -1] - np.log(100)) < 0.3
     smile = wmsv.smile(config, np.exp(paths.log_price[usual, -1]).tolist(), [1])
+    assert (
+        "local twin"
+        in wmsv.plot(config.with_settings(paths=999)).axes[0].get_legend_handles_labels()[1]
+    )
     assert paths.x.shape == (200, 2, 1, 1)
     assert paths.x[usual, -1, 0, 0] ** 0.5 == pytest.approx(
         [p.local_vol for p in smile.points], rel=0.02

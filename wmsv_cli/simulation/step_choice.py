@@ -47,7 +47,7 @@ def steps_for_paths(process: Process, times: Floats, paths: int) -> int:
     arguments of their own size. Its error on a sample is about 1 / √(2 paths).
     """
     if process.is_local:
-        return _LOCAL_STEPS * (1 + (process.assets > 1))
+        return _LOCAL_STEPS
     diffusion, dates = process.without_jumps(), sorted({float(times[0]), float(times[-1])})
     with np.errstate(all="ignore"):
         means = [diffusion.mean_matrix(time) for time in dates]

@@ -54,18 +54,16 @@ def densities(
     settings, maturity = config.simulation, config.horizon
     paths = min(settings.paths, _MOST_PATHS)
     first = "exact" if settings.method == "euler" else settings.method
-    runs: dict[str, dict[str, object]] = {
-        first: {"method": first},
-        f"euler, {euler_steps} steps": {"method": "euler", "steps": euler_steps},
+    runs = {
+        first: config.with_settings(method=first),
+        f"euler, {euler_steps} steps": config.with_settings(method="euler", steps=euler_steps),
     }
-    if config.model.is_local:
-        runs = {"local volatility": {}}
-        (first,) = runs
+    if config.model.is_local:  # which has no Euler steps
+        itself = config.model_copy(update={"model": config.model.replace(local=False)})
+        runs = {(first := "local twin"): config, "the model itself": itself}
     samples = {
-        name: sample(config.with_settings(paths=paths, **changes), progress=progress).log_price[
-            :, -1
-        ]
-        for name, changes in runs.items()
+        name: sample(run, paths=paths, progress=progress).log_price[:, -1]
+        for name, run in runs.items()
     }
     alive = samples[first][np.isfinite(samples[first])]
     if not len(alive) or np.ptp(alive) < 1e-9 * max(1, np.abs(alive).max()):
