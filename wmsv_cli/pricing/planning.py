@@ -53,7 +53,9 @@ _CHEAP_PILOT_DATES = 2**19
 class Planner:
     """Makes the plans of a config's options."""
 
-    def __init__(self, config: Config, spot_shifts: Sequence[float] = ()) -> None:
+    def __init__(
+        self, config: Config, spot_shifts: Sequence[float] = (), is_rerun: bool = False
+    ) -> None:
         settings, market = self._settings, self._market = config.simulation, config.market
         self.scenario = Scenario(market, Process.of(config.model))
         self._directions = Directions(
@@ -61,6 +63,9 @@ class Planner:
         )
         self._spot_shifts, self.chooses_paths = tuple(spot_shifts), settings.chooses_paths
         self.greeks = self._directions.names()
+        # With Greeks a book's sets get few paths each, and its scenarios take the same.
+        has_few_paths = self.chooses_paths and (self.greeks or is_rerun)
+        self._crowd = len(config.options) if has_few_paths else 1
 
     def tail(self, option: Option) -> Tail:
         views = option.hints.marginals(self.scenario)
@@ -163,7 +168,7 @@ class Planner:
             payout = residual.payout
             if may_pay_early(payout, self._market):
                 how = simulator, self._directions, self._paths(), replication, no_progress
-                yield plan_exercise(residual, *how)
+                yield plan_exercise(residual, *how, self._crowd)
                 continue
             plan = self._hedged(residual, offer.fitted(pilot) if offer else None, simulator)
             others = GridGap.of(plan.price.residual, self._market)

@@ -55,7 +55,8 @@ class Run:
     ) -> None:
         self._config, self._client, self._lenient = config, client, lenient
         began, self._progress = working_seconds(), progress
-        self._planner, self.sizes = Planner(config, spot_shifts), dict(sizes or {})
+        self.sizes = dict(sizes or {})
+        self._planner = Planner(config, spot_shifts, is_rerun=sizes is not None)
         self._grouping = Grouping(config, self._planner)
         self._done, self._sets = dict[int, Position](), dict[Group, PathSet]()
         groups = self._grouping.groups(only)
