@@ -109,7 +109,10 @@ class Offer:
             is_one = payout.option.hints.is_one_transform(base.market)
             if replica.is_perfect or (is_one and has_transform(payout.option, base)):
                 others = without_itself([*self.forwards, *self.beside_edges]).portfolio
-                hedge = Hedge(without_itself(self.forwards), others, replica, spread)
+                own = without_itself(self.forwards)
+                if payout.option.hints.is_structured:
+                    own = pilot.fit([*self.forwards, *self.beside_edges, *self.dynamic])
+                hedge = Hedge(own, others, replica, spread)
             else:
                 fit = pilot.fit(offered)
                 is_closer = replica.unexplained < fit.unexplained / 2
