@@ -28,3 +28,16 @@ def test_the_plot_is_the_payoff(cli):
     wmsv.save_config(config, "note.yaml")
     assert cli("price", "note.yaml", "--plot", "note.png")[0] == 0
     assert Path("note.png").stat().st_size
+
+
+def test_a_blotter_books_the_same_notes(cli):
+    Path("notes.csv").write_text(
+        "type,maturity,dates,Coupon Rate,Issuer Call,Call From,Payment Lag,redemption\n"
+        "note,2,8,9%,Y,6m,3d,\n"
+        'note,2,1,,,,,"[[0, 0], [70%, 0.7], [70%, 1]]"\n'
+    )
+    wmsv.save_config(note().replace(options=[]), "market.yaml")
+    assert wmsv.load_config("market.yaml", "notes.csv").options == (
+        *note(coupon_rate=0.09, issuer_call=True, call_from=0.5, payment_lag="3d").options,
+        *note(dates=1, redemption=[[0, 0], [0.7, 0.7], [0.7, 1]]).options,
+    )

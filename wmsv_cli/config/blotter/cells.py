@@ -33,6 +33,8 @@ _IN_PYTHON = re.compile(
     r"datetime\.date(?:time)?\((\d+), (\d+), (\d+)[^)]*\)|(?:Timestamp|np\.\w+)\(([^,)]*)[^)]*\)"
 )
 """An entry of a list that was a DataFrame's cell."""
+_NESTED = re.compile(r"\{|\[\s*\[")
+"""The start of a section, or of a list of lists such as a note's `redemption`."""
 _FAILED_FORMULA = re.compile(r"#[^\s\d][^\s]*[!?]|#n/a|#nv|#+")
 
 
@@ -92,12 +94,12 @@ class Reader:
 
     @staticmethod
     def _scalars(column: Column, cell: str) -> Iterator[tuple[Column, str]]:
-        if not _is_text(column) and not cell.startswith("{"):
+        if not _is_text(column) and not _NESTED.match(cell):
             yield from ((column, text) for text in _entries(cell) or [cell])
 
     def value(self, column: Column, cell: str) -> Any:
         """Text, a list or a section, for the records to parse. Raises ValueError."""
-        if not column.is_tag and cell.startswith("{") and column.key != ("name",):
+        if not column.is_tag and _NESTED.match(cell) and column.key != ("name",):
             return _section(cell)
         if column.key == ("assets",):
             return [name.strip(" '\"") for name in re.split(r"[,;|]", cell.strip("[]"))]
