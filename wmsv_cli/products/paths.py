@@ -172,6 +172,6 @@ class JointPaths(Paths):
     def in_full(self) -> Paths:
         return self._all
 
-    log_price = property(attrgetter("_all.log_price"))  # type: ignore[assignment]
-    log_price_before_dividend = property(attrgetter("_all.log_price_before_dividend"))  # type: ignore[assignment]
-    x = property(attrgetter("_all.x"))  # type: ignore[assignment]
+    log_price = property(attrgetter("_all.log_price"))
+    log_price_before_dividend = property(attrgetter("_all.log_price_before_dividend"))
+    x = property(attrgetter("_all.x"))

@@ -218,7 +218,8 @@ class Simulator:
         if process.drawn_jumps:
             law = self._table(("jumps", shift), partial(JumpLaw, process, self.times))
             shape = len(block.log_price), block.log_price.shape[-1]
-            jumps = nearby and nearby.jumps and law.near(nearby.jumps, shape[0])
+            if nearby and nearby.jumps:
+                jumps = law.near(nearby.jumps, shape[0])
             jumps = jumps or law.draw(self._source(which, Part.JUMPS), *shape)
         return Draw(
             self.times,
