@@ -55,9 +55,20 @@ def assert_same_estimate(old, new, key):
     assert new[key] == pytest.approx(old[key], **allowed)
 
 
+def without_the_choice_of_auto(document):
+    """Whether it takes `exact` or `split` for a trade follows their costs in each release."""
+    simulated = {"method": "simulated", "steps": None, "terms": None, "route": None}
+    results = [
+        r | simulated if r["method"] in {"exact", "split"} else r for r in document["results"]
+    ]
+    return document | {"results": results}
+
+
 def assert_same_meaning(old, new, key=None):
     if isinstance(old, dict):
         assert old.keys() <= new.keys(), key
+        if key is None and new.get("inputs", {}).get("command") == "risk":
+            old, new = map(without_the_choice_of_auto, (old, new))
         if key == "worst_quote" and max(abs(old["error"]), abs(new["error"])) < 1e-7:
             return  # of an exact fit, where the optimiser's last step decides which it is
         for name in old:
