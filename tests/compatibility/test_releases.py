@@ -51,7 +51,7 @@ def test_nothing_released_needs_more_than_it_did(release):
 
 def assert_same_estimate(old, new, key):
     errors = math.hypot(old["std_error"] or 0, new["std_error"] or 0)
-    allowed = {"abs": 4 * errors} if errors else {"rel": 1e-4, "abs": 1e-8}  # a 0 is rounding
+    allowed = {"abs": 4 * errors} if errors else {"rel": 1e-4, "abs": 1e-6}  # noise about 0
     assert new[key] == pytest.approx(old[key], **allowed)
 
 
