@@ -196,7 +196,7 @@ class Coordinates(ABC):
         return self._laws(values, jumps, np.stack(rates, axis=1))
 
     def laws(self, points: Floats) -> Laws:
-        """Those of the points, which are rows."""
+        """The laws at the points, which are rows."""
         return self._completed(self._values(points), len(points))[0]
 
     def model(self, point: Floats) -> Model:

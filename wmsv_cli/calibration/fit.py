@@ -35,7 +35,7 @@ _STARTS = {"heston": 4, "wishart": 16, "wasc": 3}
 _MOST_STARTS_WITH_PIECES = 8
 """Pieces join the minima: on real chains, 16 starts found nothing that 8 did not."""
 _MOST_PARTS = 4
-"""Of factors, and of kinds of jump. On real chains a third factor gained nothing."""
+"""The most factors, and kinds of jump. On real chains a third factor gained nothing."""
 _TIGHT = Shape("heston", 1, 2, True)
 _ENOUGH_INSIDE, _WORTH_A_KIND = 0.9, 0.03
 """With a smaller share inside the spread, `tight` tries another kind of jump, for this gain."""

@@ -19,7 +19,7 @@ _PATIENCE = 8
 _FIRST_DAMPING, _MOST_DAMPING = 1e-3, 1e6
 """As shares of the largest curvature at the start."""
 _PASSES = 8
-"""Of the search for the bounds that a step ends on. It seldom takes over three."""
+"""The most passes to find the bounds that a step ends on. It seldom takes over three."""
 
 Residuals = Callable[[Floats], tuple[Floats, Callable[[], Floats]]]
 """From a point to its residuals, and a function that gives their Jacobian."""

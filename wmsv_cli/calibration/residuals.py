@@ -96,7 +96,7 @@ class Residuals(Errors):
 
 
 def share_inside(assets: Iterable[Residuals]) -> float | None:
-    """Of all the quotes with a bid and an ask, the share whose model price lies between them."""
+    """The share of the quotes with a bid and an ask whose model price lies between them."""
     inside = list[bool]()
     for own in assets:
         if (bid := own.quotes.bid_vol) is not None and (ask := own.quotes.ask_vol) is not None:

@@ -53,7 +53,7 @@ FRESH = _FIRST, Round(3, 1.2, 200, 1e-3, 24, 24, 1e-4), _LAST
 ROUGH = _FIRST, _LAST._replace(descents=1, least_gain=1e-2, accuracy=1e-4)
 """For a fit that is only compared with."""
 REFIT = (_LAST._replace(worth_moving=0.005),)
-"""That share is many times what a descent leaves behind, so unchanged quotes change nothing."""
+"""A refit must gain far more than a descent leaves behind, so unchanged quotes change nothing."""
 
 
 def marginals(model: Model) -> list[Model]:

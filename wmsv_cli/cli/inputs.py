@@ -129,7 +129,7 @@ def configs_from(
 
 
 def book_in(words: Sequence[str], column: Any = (), *outputs: str | None) -> Config | Book:
-    """That in some files, of which a word `NAME=FILE` gives one to the underlying NAME."""
+    """The book in some files, of which a word `NAME=FILE` gives one to the underlying NAME."""
     named: dict[str, list[str]] = {}
     for word in filter(is_named, words):
         name, _, file = (part.strip() for part in word.partition("="))

@@ -27,7 +27,7 @@ def _without(data: Mapping[str, Any], *sections: str) -> dict[str, Any]:
 
 
 class BookFiles:
-    """Those with a name make one underlying's config. The others have the trades and settings."""
+    """Files with a name make one underlying's config. The others have the trades and settings."""
 
     def __init__(
         self, named: Mapping[str, Sequence[Source]], shared: Sequence[Source], column: Any = ()

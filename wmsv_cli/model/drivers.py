@@ -23,10 +23,10 @@ class Driver:
     H: Floats
     Sigma: Floats
     R: Floats
-    """Of shape (assets, n, k), for an n × n matrix X. The first k columns of √X dW move the prices:
-    asset i gains the sum of their entries times those of R[i]."""
+    """The leverages, of shape (assets, n, k) for an n × n matrix X. The first k columns of √X dW
+    move the prices: asset i gains the sum of their entries times those of R[i]."""
     M: Floats
-    """Of shape (assets, assets, n, n), and symmetric in both pairs."""
+    """The loadings, of shape (assets, assets, n, n) and symmetric in both pairs."""
     places: Integers
     """The rows of X in the block-diagonal matrix that holds all of a model's drivers."""
 
@@ -65,7 +65,7 @@ class Driver:
 
     @cached_property
     def from_zero(self) -> "Driver":
-        """The same driver with x0 = 0, as a key for all that does not depend on the start."""
+        """A copy with x0 = 0, as a key for all that does not depend on the start."""
         return replace(self, x0=np.zeros_like(self.x0))
 
     @cached_property

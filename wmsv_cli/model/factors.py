@@ -66,7 +66,7 @@ class Factor(Record):
     rho: Annotated[NumberOrVector, one_or_each(-1, 1)]
     """The correlation of the price's noise with that of v, or of each asset's."""
     correlation: Annotated[Matrix, AfterValidator(correlation_matrix)] | None = None
-    """That of the assets' noises with each other. By default they are one and the same."""
+    """The correlation of the assets' noises. By default they are one and the same."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

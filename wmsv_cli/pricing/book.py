@@ -77,7 +77,7 @@ class Position(NamedTuple):
 
 
 def change(earlier: Position, later: Position) -> Reading:
-    """That in a trade's price between two runs on the same random numbers."""
+    """The change in a trade's price between two runs on the same random numbers."""
     if earlier.readings[PRICE] is later.readings[PRICE]:
         return Reading(0.0)
     return weighted_sum([(1.0, later.readings[PRICE]), (-1.0, earlier.readings[PRICE])])

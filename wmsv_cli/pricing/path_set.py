@@ -97,7 +97,7 @@ class PathSet:
         return Job(self.simulator, self._plans[replication], self._for_reruns)
 
     def blocks(self, paths: int | None, purpose: Purpose, replication: int) -> Iterator[BlockId]:
-        """Those of so many paths, or of the most that the settings could need."""
+        """The blocks of so many paths, or of the most that the settings could need."""
         settings, sampler = self._settings, self.simulator.sampler
         most = paths or (MAX_PATHS if settings.target_error else settings.paths)
         return sampler.blocks(sampler.paths_used(most), purpose, replication)

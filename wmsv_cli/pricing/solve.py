@@ -55,7 +55,7 @@ def _usual_price(option: Option) -> float:
 
 @dataclass
 class _Search:
-    """That for one trade of a seeded config."""
+    """The search for one trade of a seeded config."""
 
     config: Config
     option: Option

@@ -109,7 +109,7 @@ def _outcomes(
 
 
 def positions_of(book: Book, work: Work, progress: Progress) -> list[Position]:
-    """Those of a seeded book's trades, in its order."""
+    """The positions of a seeded book's trades, in its order."""
     if not book.options:
         raise InputError("option: is missing; add an `option` section or an `options` list")
     parts, began, settings = book.parts(), time.perf_counter(), book.simulation

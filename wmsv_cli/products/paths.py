@@ -147,7 +147,7 @@ class LevelPaths(Paths):
 
 
 class JointPaths(Paths):
-    """Those of several assets. Most trades read one basket, so the prices are made on demand."""
+    """Several assets' paths. Most trades read one basket, so the prices are made on demand."""
 
     _read: Callable[[Observable], Paths]
 

@@ -17,7 +17,7 @@ class Labels(dict[str, str]):
     """A dict that cannot change, so that the records which hold it can be hashed."""
 
     unread: tuple[str, ...] = ()
-    """Those that were columns of a blotter which nothing read. It is no part of their value."""
+    """The tags from a blotter's columns that nothing read. It is no part of their value."""
 
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))

@@ -86,7 +86,7 @@ class _Column:
     headings: tuple[str, ...]
     """One from each row above the closes."""
     cells: tuple[str, ...]
-    """Those in the sheet's head that are not missing."""
+    """Its cells in the sheet's head that are not missing."""
 
     @property
     def heading(self) -> str:
@@ -156,7 +156,7 @@ class Layout:
         raise InputError(f"{self._sheet.name}: {problem}")
 
     def _date_columns(self) -> list[_Column]:
-        """Those that are written or headed as dates, or else those with serial numbers."""
+        """The columns written or headed as dates, or else those with serial numbers."""
         dated = [column for column in self._columns if column.holds_dates]
         is_sure = r"(?!.*\b(vol|close|price)).*(dat|time|day).*"
         if sure := [c for c in dated if c.has_written_dates or c.is_headed(is_sure)]:

@@ -178,7 +178,7 @@ class Worksheet:
 
     @cached_property
     def _own_columns(self) -> list[int]:
-        """Those that hold something. Any other only widens the merged cells on its left."""
+        """The columns that hold something. Any other only widens the merged cells on its left."""
         rows = islice(_filled_rows(self._book, self._part, Findings()), _SHOWING_COLUMNS)
         return sorted({column for _, cells in rows for column in cells})
 

@@ -24,7 +24,7 @@ from wmsv_cli.tables.sheet import Sheet, read_sheets, source_name
 
 _MAX_BYTES = 20_000_000
 _DECIMALS = range(2, 8)
-"""Those to which a matrix may have been rounded. Nobody rounds a correlation to one."""
+"""The decimals to which a matrix may have been rounded. Nobody rounds a correlation to one."""
 _MOST_ERRORS = 3
 """How many standard errors an estimate may be moved, to agree with those of the other pairs."""
 _ROUNDS = 2_000
@@ -36,7 +36,7 @@ class Correlations(NamedTuple):
     matrix: Floats
     source: str = "as given"
     std_error: Floats | None = None
-    """Of each entry, if they were estimated from closes."""
+    """Each entry's error, if they were estimated from closes."""
 
 
 def _valid_within(entries: Floats, slack: Floats | float) -> Floats | None:

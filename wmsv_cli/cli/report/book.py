@@ -26,7 +26,7 @@ Figures: TypeAlias = Mapping[str, Estimate]
 ERRORS = "A +- row holds standard errors."
 _BLANK = " "
 _DIGITS = 6
-"""Of a column's largest figure. The others end at the same place, unless they are far smaller."""
+"""The digits of a column's largest figure. The others end at that place, unless far smaller."""
 _MOST_DECIMALS = 10
 _SHORTEST_NAMES = 12
 _MOST_FLOWS = 24

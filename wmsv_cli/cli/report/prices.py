@@ -136,7 +136,7 @@ def _run_tables(results: Sequence[Result], notes: Cells) -> list[Table]:
 
 
 def beyond_tables(results: Sequence[Result]) -> list[Table]:
-    """That of a book's errors that are not in its intervals, if it has any."""
+    """A table of a book's errors that are not in its intervals, if it has any."""
     rows = [(r.option, *cells) for r in book.rows_of(results) for cells in _beyond_rows(r)]
     full = Table(("option", *_BEYOND), [*rows]).trimmed(*_BEYOND)
     return (

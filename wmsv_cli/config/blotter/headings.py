@@ -184,7 +184,7 @@ def _words(heading: str) -> list[str]:
 
 @functools.lru_cache(maxsize=4096)
 def _rows_matching(heading: str) -> frozenset[int]:
-    """Of `_HEADINGS`. What stands in brackets must be a plain unit, or say the same again."""
+    """The rows of `_HEADINGS`. Text in brackets must be a plain unit, or say the same again."""
     name, unit = _split(heading)
 
     def matching(text: str) -> set[int]:
@@ -257,7 +257,7 @@ def columns_of(
 
 
 def cells_under(column: Column, rows: Sequence[Sequence[str]]) -> list[str]:
-    """Those that are not empty."""
+    """A column's cells that are not empty."""
     cells = (row[column.position] for row in rows if column.position < len(row))
     return [cell for cell in cells if cell and (cell.startswith("#") or not is_missing(cell))]
 

@@ -118,7 +118,7 @@ class Book(Record):
         return self.with_each(lambda config: config.with_settings(**settings))
 
     def seeded(self) -> Self:
-        """The same book with one seed: the first that a config has, or else a fresh one."""
+        """A copy with one seed: the first that a config has, or else a fresh one."""
         configs = list(self.underlyings.values())
         first = next((each for each in configs if each.simulation.seed is not None), configs[0])
         return self.with_settings(seed=first.seeded().simulation.seed)

@@ -160,7 +160,7 @@ class Result(Tabular):
     cash_delta: Estimate | None = None
     """Delta times 1% of spot, summed over the assets."""
     scheme_bias_std_error: float | None = None
-    """That of `scheme_bias`, where it is measured on the paths, as it is under a local twin."""
+    """The error of `scheme_bias`, where it is measured on the paths, as under a local twin."""
 
     def _summary(self) -> str:
         value = self.error or _with_error(self.price, self.std_error)
@@ -251,7 +251,7 @@ class Results(Tabular, tuple[Result, ...]):
         return _for_reading(columns_of([*map(record, self), *totals]))
 
     def named_totals(self) -> list[tuple[str, Total]]:
-        """Those that follow the trades in a table: by tag, by currency, and of all."""
+        """The totals that follow the trades in a table: by tag, by currency, and of all."""
         groups = (None if self.subtotals == self.underlyings else self.subtotals), self.totals
         named = [(f"total {name}", t) for group in groups for name, t in (group or {}).items()]
         return [*named, ("total", self.total)] if self.total else named

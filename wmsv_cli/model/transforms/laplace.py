@@ -85,7 +85,7 @@ class Process:
 
     @property
     def drawn_jumps(self) -> tuple[JumpKind, ...]:
-        """Those that the paths have. A local twin's are in its surface."""
+        """The jumps that the paths have. A local twin's are in its surface."""
         return () if self.is_local else self.jumps
 
     def without_jumps(self) -> Self:
@@ -111,7 +111,7 @@ class Process:
 
     @cached_property
     def alone(self) -> Self:
-        """The same law of Z, without the assets that it ignores. So their shifts leave it equal."""
+        """The law of Z, without the assets that it ignores. So their shifts leave it equal."""
         if (wanted := self.weights != 0).all():
             return self
         pairs = np.outer(wanted, wanted)[..., None, None]
@@ -140,7 +140,7 @@ class Process:
 
     @cached_property
     def laws(self) -> list[DriverLaw]:
-        """Those of the drivers that move Z. For `transforms` alone."""
+        """The laws of the drivers that move Z. For `transforms` alone."""
         return self._laws_for(self.weights)
 
     @property
@@ -275,7 +275,7 @@ class Process:
 
     @cached_property
     def from_zero(self) -> Self:
-        """The same process with x0 = 0, which has the same exponents."""
+        """A copy with x0 = 0, which has the same exponents."""
         return replace(self, drivers=tuple(driver.from_zero for driver in self.drivers))
 
     @np.errstate(all="ignore")
@@ -318,7 +318,7 @@ class Process:
     def exponents_of_returns(
         self, s: Complexes, times: Floats, near_zero: bool = False
     ) -> tuple[Complexes, Complexes]:
-        """The same for the return between each of `times` and the next, with a row of `s` each.
+        """φ and ψ for the return between each of `times` and the next, with a row of `s` each.
 
         The second array is log E[exp(s × that return)] today.
         """

@@ -23,7 +23,7 @@ class Integrals(NamedTuple):
     of_start: Floats
     """The B for which a start x adds tr[Bx] to ∫tr[WX] dt."""
     of_inflow: Floats
-    """The same for an inflow."""
+    """The weights of an inflow."""
 
 
 @np.errstate(all="ignore")

@@ -37,7 +37,7 @@ def noises_of(driver: Driver) -> list[Noise]:
 
 
 def _noise_flow(s: Floats, ur: Complexes, spans: Floats, delta: float) -> Flow:
-    """That of a noise that adds r·dM to the log-price, for the vectors u × r as columns."""
+    """The flow of a noise that adds r·dM to the log-price, for the vectors u × r as columns."""
     x = spans * np.einsum("i,in->n", s, ur)
     scale = spans / (1 + x)
     # δ is huge when Heston's σ is near 0, so log(1 + x) − x must not cancel.
@@ -73,7 +73,7 @@ class SplitSteps:
         return Flow(psi, np.moveaxis(self.Psi[kinds], 0, -1) + zero, zero, zero[0, 0])
 
     def _noises(self, kinds: Integers, z: Complexes) -> list[Flow]:
-        """Those that move the prices, and between them the others as one."""
+        """The flows of the noises that move the prices, and between them the others as one."""
         driver, dt = self.driver, self.lengths[kinds]
         priced, loads = driver.R.shape[2], -np.einsum("iac,in->can", driver.R, z)
         flows = [

@@ -58,7 +58,7 @@ def _market_on(day: datetime.date, today: Market, earlier: Market) -> Market:
 
 
 def _payments(config: Config) -> Payments:
-    """Those of its one trade on a few paths, which agree on the dates and on today's amount."""
+    """Its one trade's payments on a few paths, which agree on the dates and on today's amount."""
     (option,), market = config.options, config.market
     if (settled := option.settlement(market)) is not None:
         return settled

@@ -39,7 +39,7 @@ class DiscretisedEngine(Engine):
 
     @abstractmethod
     def weights(self, index: int) -> Weights:
-        """Those of one driver's sums, for each of `lengths`. Raises UnsupportedError if need be."""
+        """The weights of a driver's sums, for each of `lengths`. It may raise UnsupportedError."""
 
     @abstractmethod
     def take_steps(
@@ -64,7 +64,7 @@ class DiscretisedEngine(Engine):
         return sum(self._sums) + self.process.assets
 
     def schedule(self, block: Block, keep: Collection[int]) -> tuple[Schedule, Floats]:
-        """That of the block's dates, and room for the moves that are kept, which it then holds."""
+        """The block's schedule, and room for the moves that are kept, which it then holds."""
         dates, paths = len(block.log_price), block.log_price.shape[-1]
         kept = [date for date in keep if date < dates] if self.process.assets == 1 else []
         slots, moves = np.full(dates, -1), np.empty((len(kept), MOVE_ROWS, paths))

@@ -27,7 +27,7 @@ _unit_variance = functools.lru_cache(maxsize=1024)(Process.variance_from_start)
 
 
 class Deviations:
-    """Those of the diffusion of a process's Z."""
+    """The standard deviations of the diffusion of a process's Z."""
 
     def __init__(self, process: Process, market: Market) -> None:
         self._process, self._market = process, market

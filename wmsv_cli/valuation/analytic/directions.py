@@ -90,7 +90,7 @@ class Directions:
         return tuple(np.eye(len(self._assets))[asset].tolist())
 
     def spot_moves(self, option: Option) -> list[SpotMove]:
-        """Those of the assets that an option reads. Its Greeks in the others are 0."""
+        """The moves of the assets that an option reads. Its Greeks in the others are 0."""
         market = self._market
         if not self._assets:
             return [SpotMove(Axis(SPOT), "", market.spot)]

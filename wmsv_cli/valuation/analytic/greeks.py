@@ -32,7 +32,7 @@ from wmsv_cli.valuation.differences import Stencil, halved, points_within
 _STEP = 4e-3
 """As a share of a direction's scale. The differences are of third or fourth order."""
 _ROUGH_STEP = 0.01
-"""The same for a price of two assets, which is slow and is good to 1e-8 of its size. Its
+"""The step for a price of two assets, which is slow and is good to 1e-8 of its size. Its
 differences are of second order, and have about four digits."""
 _LEAST_STEP = 2e-7
 _SETTLED, _DOUBT = 1e-6, 1e-11

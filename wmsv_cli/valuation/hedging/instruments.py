@@ -38,7 +38,7 @@ class Instruments(ABC):
         """Of shape (scenarios, instruments)."""
 
     def sold_by(self, payout: Payout) -> "Instruments":
-        """The same, but sold when the trade ends as it is seen on another payout's dates."""
+        """A copy that is sold when the trade ends as it is seen on another payout's dates."""
         return self
 
     def held(self, amounts: Floats) -> "tuple[Instruments, Floats]":

@@ -96,7 +96,7 @@ def _names_strikes(names: Column, columns: dict[str, Column]) -> bool:
 
 
 def _adjusted_roots(table: Table, roots: Column, expiry: Array | None) -> set[str]:
-    """Those with a digit, as XYZ1, that the file shows to be second listings and not weeklies.
+    """The roots with a digit, as XYZ1, that the file shows to be second listings, not weeklies.
 
     One is named after the underlying, or repeats an expiry of its stem, or has none of its own.
     """
