@@ -28,8 +28,8 @@ _CAUTION = {True: 1.5, False: 15.0}
 """Factors on a stake: where the edge is the payoff's own, and where it only stands for it. A step
 of a Greek multiplies a remote value by a few, and an average's tail is heavier than its edge's."""
 _OF_LOCAL_TABLES = 5e-6
-"""What a local twin's tables may leave in a price, as a share of a large payoff. Europeans and
-barriers that were summed over the tables of nine models were within twice this."""
+"""What a local twin's tables may leave in a price, as a share of a large payoff. Summed over the
+tables of 71 random models, many extreme, Europeans were within twice this in all but one."""
 _TRIAL_PATHS, _TRIAL_MOVES = 64, (-0.75, -0.5, 0.0, 1.0)
 """Moves of spot that take most options well into the money."""
 

@@ -1,7 +1,8 @@
 """Paths of a model's local-volatility twin."""
 
 import functools
-from collections.abc import Collection
+from bisect import bisect_left, bisect_right
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -117,46 +118,53 @@ class LocalEngine(Engine):
         x = np.empty((dates, assets, assets, paths)) if with_x else None
         return LocalBlock(z, x, engine=self, places=places, motions=motions)
 
-    def _take_steps(
-        self, rng: Source, first: int, end: int, state: Floats, motions: Floats
-    ) -> None:
-        """Between two counts of the steps from the start. `motions` may have no rows."""
-        (assets, paths), roots = state.shape, self._roots[first:end]
-        normals = standard_normals(rng, (end - first) * assets, paths).reshape(-1, assets, paths)
-        if assets > 1:
-            normals = np.einsum("ij,sjp->isp", self._mixing, normals, order="C")
-        normals = normals.reshape(assets, -1, paths)
-        if len(motions):
-            motions += np.einsum("s,isp->ip", roots, normals)
+    def _stretches(self, rng: Source, date: int, paths: int) -> Iterator[tuple[int, int, Floats]]:
+        """From a date's first step on: stretches that cross no date, with each asset's normals."""
+        assets, firsts = self.process.assets, self._firsts.tolist()
+        chunk = 2 * max(_NORMALS_AT_ONCE // (2 * assets * paths), 1)
+        for first in range(firsts[date], firsts[-1], chunk):
+            end = min(first + chunk, firsts[-1])
+            normals = standard_normals(rng, (end - first) * assets, paths).reshape(
+                -1, assets, paths
+            )
+            if assets > 1:
+                normals = np.einsum("ij,sjp->isp", self._mixing, normals, order="C")
+            normals = normals.reshape(assets, -1, paths)
+            cuts = firsts[bisect_right(firsts, first) : bisect_left(firsts, end)]
+            for start, stop in pairwise([first, *cuts, end]):
+                yield start, stop, normals[:, start - first : stop - first]
+
+    def _take_steps(self, first: int, end: int, normals: Floats, state: Floats) -> None:
         if self._stride == 2:
-            shares = roots.reshape(-1, 2) / np.hypot(roots[::2], roots[1::2])[:, None]
-            pairs = normals.reshape(assets, -1, 2, paths)
+            roots = self._roots[first:end].reshape(-1, 2)
+            pairs = normals.reshape(len(state), len(roots), 2, -1)
+            shares = roots / np.hypot(*roots.T)[:, None]
             normals = np.einsum("sk,iskp->isp", shares, pairs, order="C")
         steps = slice(first // self._stride, end // self._stride)
         for walk, own, places in zip(self.walks, normals, state[:, None], strict=True):
             local_steps(walk.maps[steps], walk.noises[steps], own, places)
 
+    def _record(self, date: int, state: Floats, motions: Floats, block: LocalBlock) -> None:
+        z, volatilities = block.log_price[date].reshape(state.shape), np.empty_like(state)
+        for asset, (walk, places) in enumerate(zip(self.walks, state[:, None], strict=True)):
+            read_table(walk.logs, date, places, z[asset, None])
+            if block.x is not None:
+                read_table(walk.volatilities, date, places, volatilities[asset, None])
+        if block.x is not None:
+            block.places[date], block.motions[date] = state, motions
+            np.multiply(volatilities[:, None], volatilities, out=block.x[date])
+            block.x[date] *= self.correlations[..., None]
+
     def _walk_from(self, date: int, rng: Source, state: Floats, block: LocalBlock) -> None:
-        chunk, x = 2 * max(_NORMALS_AT_ONCE // (2 * state.size), 1), block.x
-        z = block.log_price.reshape(-1, *state.shape)
-        motions, volatilities = np.zeros((2, 0 if x is None else len(state), state.shape[1]))
-        if date:
-            motions += block.motions[date - 1]
-        for now, (first, end) in enumerate(
-            pairwise(self._firsts[date : len(z) + 1].tolist()), date
-        ):
-            for step in range(first, end, chunk):
-                self._take_steps(rng, step, min(step + chunk, end), state, motions)
-            for asset, walk in enumerate(self.walks):
-                read_table(walk.logs, now, state[asset, None], z[now, asset, None])
-                if x is not None:
-                    read_table(
-                        walk.volatilities, now, state[asset, None], volatilities[asset, None]
-                    )
-            if x is not None:
-                block.places[now], block.motions[now] = state, motions
-                np.multiply(volatilities[:, None], volatilities, out=x[now])
-                x[now] *= self.correlations[..., None]
+        motions = block.motions[date - 1].copy() if date else np.zeros_like(state)
+        for first, end, normals in self._stretches(rng, date, state.shape[1]):
+            self._take_steps(first, end, normals, state)
+            if block.x is not None:
+                motions += np.einsum("s,isp->ip", self._roots[first:end], normals)
+            if end == self._firsts[date + 1]:
+                self._record(date, state, motions, block)
+                if (date := date + 1) == len(block.log_price):
+                    return
 
     def walk(self, rng: Source, state: Floats, block: Block, keep: Collection[int]) -> None:
         assert isinstance(block, LocalBlock)
