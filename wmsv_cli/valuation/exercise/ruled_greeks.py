@@ -94,6 +94,7 @@ class RuledGreeks:
         is_one_price = reader.sight.kind == "geometric" and payout.option.hints.moves_with_spot(
             base.market
         )
+        is_one_price = is_one_price and reader.laws[0].knows(reader.times[-1:])
         if is_one_price and (kinks := list(_kinks(payout, payout.cases(draw)[0]))):
             edges, bends = zip(*kinks, strict=True)
             legs: Instruments = Claims(edges, Nearby(reader.views(base)[0]))
