@@ -55,8 +55,17 @@ def quantlib(_):
             contract = peers.quantlib_knock_out(option)
             contract.setPricingEngine(ql.FdBlackScholesBarrierEngine(*grid))
         (own,) = wmsv.price(config, paths=200_000, seed=1, variance_reduction=True)
-        rows.append((own.option, f"{own.price:.4f} ± {own.std_error:.4f}", f"{contract.NPV():.4f}"))
-    print_table("Heston's twin", ("option", "wmsv", "QuantLib's finite differences"), rows)
+        rows.append(
+            (
+                own.option,
+                f"{own.price:.4f} ± {own.std_error:.4f}",
+                f"{own.grid_gap:.4f}",
+                f"{contract.NPV():.4f}",
+            )
+        )
+    print_table(
+        "Heston's twin", ("option", "wmsv", "grid_gap", "QuantLib's finite differences"), rows
+    )
 
 
 def vanillas(_):

@@ -16,7 +16,7 @@ _FEWEST, _MOST = 4, 10_000
 _WHEN_UNKNOWN = 256
 """The least that will do where the bias cannot be computed."""
 MOST_LOCAL_STEPS, _LOCAL_STEPS = 4000, 24
-"""Those of a local twin. With the second, single assets' barriers were within 2e-5 of spot."""
+"""A local twin's most and first steps. With the latter, barriers were within 2e-5 of spot."""
 
 
 def fewest_steps(

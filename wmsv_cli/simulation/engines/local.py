@@ -41,7 +41,7 @@ def _step_times(dates: Floats, clock: Clock, steps: int) -> tuple[Floats, Intege
 
 @dataclass(kw_only=True)
 class LocalBlock(Block):
-    """Its X is the assets' local covariance. With that it keeps where and how each path moved."""
+    """A twin's block, whose X is the local covariance. With X it keeps how each path moved."""
 
     engine: "LocalEngine"
     places: Floats

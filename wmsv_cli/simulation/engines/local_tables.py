@@ -18,7 +18,7 @@ from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.marginals import TAIL, Quantiles, quantiles, straightened
 
 _NODES, _MORE_NODES = 1024, 4096
-"""Of each table. Straight lines between them move a European price by about 1e-6 of the forward.
+"""The nodes of a table, whose straight lines move a European price by about 1e-6 of the forward.
 A day's step after many years may need the second."""
 _MARGIN = 6.0
 """How far a grid reaches beyond the places, in a step's deviations."""
@@ -67,7 +67,7 @@ class Spread(NamedTuple):
         return np.asarray(sums, dtype=float)
 
     def means(self, values: Floats, noise: float) -> Floats:
-        """Those of values on the grid, after a normal step of `noise` nodes from each place."""
+        """The means of values on the grid, after a normal step of `noise` nodes from a place."""
         blurred = smoothed(values, noise**2 - 1 / 4).take(self.nodes, axis=-1)
         return np.asarray((blurred * self.shares).sum(axis=-2))
 

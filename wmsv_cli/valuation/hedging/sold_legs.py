@@ -59,7 +59,7 @@ class SmoothLegs(Instruments):
     ends: tuple[float, ...]
     windows: tuple[Window, ...]
     coefficients: Complexes
-    """Of shape (ends, legs, terms), for log(S / forward) in today's market."""
+    """The series, of shape (ends, legs, terms), for log(S / forward) in today's market."""
     log_forwards: Floats
 
     @classmethod
@@ -111,7 +111,7 @@ class SmoothLegs(Instruments):
 
 @dataclass(frozen=True, eq=False)
 class SoldLegs(SmoothLegs):
-    """The same, but sold as the trade ends. A sale at a stopping time leaves the mean as it is."""
+    """Legs that are sold as the trade ends. A sale at a stopping time leaves the mean as it is."""
 
     payout: Payout
     life: Life
@@ -164,7 +164,7 @@ class SoldLegs(SmoothLegs):
     def _on_the_walk(
         self, draw: Draw, scenario: Scenario, dates: Integers, paths: Integers
     ) -> Floats:
-        """The same under a local twin, whose own tables carry the legs back."""
+        """What each leg is worth at each sale under a local twin, by its own tables."""
         assert draw.local is not None
         asset, rows = int(scenario.process.weights.argmax()), draw.locate(self.sale_times)
         table = _walked_back(self, draw.local.engine.walks[asset], scenario, tuple(rows.tolist()))

@@ -30,7 +30,7 @@ STEP_BIAS = HalfTheSteps()
 
 @dataclass(frozen=True)
 class StepBias(Measure):
-    """It is that of the price as it is estimated, hedge included."""
+    """The bias of the price as it is estimated, hedge included."""
 
     residual: Residual
 
