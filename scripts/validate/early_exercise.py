@@ -11,18 +11,12 @@ import numpy as np
 import wmsv_cli as wmsv
 from scripts.validate import induction
 from scripts.validate.several_assets import log_uniform
+from tests.cases import INDEX_FIT
 from wmsv_cli.model.transforms.laplace import Process
 
 SPOTS_OF_A_TRADE = 10
 FITS = (
-    wmsv.Wishart(
-        x0=[[0.0042, 0.0031], [0.0031, 0.0063]],
-        delta=1.065,
-        H=[[-2.0, 0.835], [2.735, -1.71]],
-        Sigma=[[0.053, -0.299], [0.021, -0.031]],
-        R=[[-0.242, 0.969], [0.969, 0.242]],
-        jumps={"intensity": 0.009, "mean": -1.22, "stdev": 0.97},
-    ),
+    INDEX_FIT,
     wmsv.Heston(
         v0=0.006,
         kappa=0.47,

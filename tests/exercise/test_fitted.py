@@ -6,6 +6,7 @@ import pytest
 import wmsv_cli as wmsv
 from scripts.validate.early_exercise import FITS, with_one_early_date
 from tests.cases import assert_agrees, pair
+from tests.products.test_desk_terms import SPX_FIT
 
 LARGEST_SHARES = {"price": 0.002, "delta": 0.03, "rho": 0.02}
 PUT = {"type": "bermudan", "right": "put", "strike": 107, "dates": [20 / 365, 1]}
@@ -33,19 +34,11 @@ def test_the_price_and_every_greek(model, terms):
 
 def test_delta_with_spot_near_the_boundary():
     """The value is from two simulations to the early date, with waiting valued by transform."""
-    model = FITS[0].replace(
-        delta=1.065462,
-        x0=[[0.004238, 0.003138], [0.003138, 0.006254]],
-        H=[[-1.999523, 0.835265], [2.734531, -1.709541]],
-        Sigma=[[0.052844, -0.298518], [0.02115, -0.030794]],
-        R=[[-0.242098, 0.969137], [0.969221, 0.242082]],
-        jumps={"intensity": 0.008934, "mean": -1.221844, "stdev": 0.973186},
-    )
     market = {"spot": 100, "valuation_date": "2026-01-09"}
     market |= {"rate": {"2026-03-10": 0.07, "2026-07-08": 0.06, "2027-02-13": 0.055}}
     market |= {"dividends": [{"time": "2026-06-08", "amount": 3.0}]}
     put = wmsv.Bermudan(right="put", strike=108, maturity="2027-01-09", dates=["2026-06-08"])
-    config = wmsv.Config(model=model, market=market, options=put)
+    config = wmsv.Config(model=SPX_FIT, market=market, options=put)
     delta = wmsv.price(config, seed=5, paths=200_000, risk="delta")[0].greeks["delta"]
     assert delta.value == pytest.approx(-0.681, abs=0.002)
     assert delta.std_error < 0.002

@@ -155,16 +155,19 @@ def test_the_return_that_ends_at_zero_is_adjusted_for_its_dividends(amount, expe
     assert result.price == pytest.approx(expected)
 
 
+SPX_FIT = wmsv.Wishart(
+    delta=1.065462,
+    x0=[[0.004238, 0.003138], [0.003138, 0.006254]],
+    H=[[-1.999523, 0.835265], [2.734531, -1.709541]],
+    Sigma=[[0.052844, -0.298518], [0.02115, -0.030794]],
+    R=[[-0.242098, 0.969137], [0.969221, 0.242082]],
+    jumps={"intensity": 0.008934, "mean": -1.221844, "stdev": 0.973186},
+)
+
+
 def test_a_rare_path_to_zero_refuses_no_trade():
     """A fit to real quotes, whose jumps now and then leave less than a dividend."""
-    model = wmsv.Wishart(
-        delta=1.065462,
-        x0=[[0.004238, 0.003138], [0.003138, 0.006254]],
-        H=[[-1.999523, 0.835265], [2.734531, -1.709541]],
-        Sigma=[[0.052844, -0.298518], [0.02115, -0.030794]],
-        R=[[-0.242098, 0.969137], [0.969221, 0.242082]],
-        jumps={"intensity": 0.008934, "mean": -1.221844, "stdev": 0.973186},
-    )
+    model = SPX_FIT
     market = {"spot": 4697.24, "rate": 0.05}
     swap = wmsv.VarianceSwap(vol_strike=0.2, dates=4, maturity=1)
     (without,) = priced(model, swap, market=market, method="fourier")
