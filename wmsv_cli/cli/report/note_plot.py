@@ -57,6 +57,10 @@ def _draw_levels(axes: Any, note: Note) -> None:
     axes.set(xlim=(min(0.0, *times), None), ylim=(0, 1.1 * axes.get_ylim()[1]))
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 0.08))
+    else:
+        axes.clear()
+        axes.set_axis_off()
+        axes.text(0.5, 0.5, "No coupon, call or protection level", ha="center")
 
 
 def plot_notes(notes: Sequence[tuple[Note, Result]], path: str | None) -> Any:
