@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import wmsv_cli as wmsv
-from scripts.validate.early_exercise import FITS, with_one_early_date
+from scripts.validate.early_exercise import FITS, held_to_maturity, with_one_early_date
 from tests.cases import assert_agrees, pair
 from tests.products.test_desk_terms import SPX_FIT
 
@@ -30,6 +30,17 @@ def test_the_price_and_every_greek(model, terms):
         assert_agrees(
             value, np.hypot(error, doubt), right, LARGEST_SHARES.get(name, 0.15) * abs(right)
         )
+
+
+def test_a_call_that_gains_next_to_nothing_is_still_not_made_where_it_loses():
+    """Most gains lie near 0, and a fit that weighed them alone once called at low prices."""
+    terms = NOTE | {"dates": [0.2915, 1.2415], "maturity": 1.2415, "coupon": 0.041}
+    terms |= {"coupon_level": 0.8, "protection_level": 0.636}
+    config = wmsv.Config(model=FITS[1], market={"spot": 110, "rate": 0.036}, options=terms)
+    held = wmsv.price(config.replace(options=held_to_maturity(terms)), method="fourier").total.price
+    for seed in (862759915, 1, 2):
+        (found,) = wmsv.price(config, seed=seed, paths=9351)
+        assert_agrees(found.price, found.std_error, held, 6e-4, 1e-4)
 
 
 def test_delta_with_spot_near_the_boundary():

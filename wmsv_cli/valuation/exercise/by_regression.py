@@ -33,7 +33,7 @@ from wmsv_cli.valuation.readings import Reading
 
 _CAUTION = 1.5
 """The standard error that stands for each unit of a rule's estimated loss."""
-_STALENESS = 0.5
+_STALENESS = 0.7
 """That of a Greek, as a share of it, for each unit of the chance that a choice is in doubt."""
 _ON_THE_BOUNDARY = 0.12
 """The same for each unit of the chance of exercise on an American's first date, where the grid

@@ -20,7 +20,10 @@ _RIDGES = 10.0 ** np.array([-7, -5, -4, -3, -2, -1, 1])
 _BANDS = 0.3, 0.25
 """For each fit in turn, the share of the paths that lie near enough to the boundary to count."""
 _FEWEST_PATHS = 200
-_GAIN_PATHS = 3_000, 15_000
+_LEAST_ERROR = 2.0
+_LEAST_BAND = 0.1
+"""In the scatter of the paths. Where most gains are near 0, the others must still count."""
+_GAIN_PATHS = 5_000, 15_000
 """The most in the first two fits of a gain. The correction takes all that are near."""
 
 
@@ -78,10 +81,21 @@ def _thinned(weights: Floats, most: int) -> Floats:
     return weights * (np.arange(len(weights)) % stride == 0) if stride > 1 else weights
 
 
+def _corrected(terms: Array, misses: Floats, weights: Floats, is_odd: Booleans) -> Array:
+    """The terms' weights in a fit to what an earlier one missed, and a sample of their error."""
+    sums = _sums(terms, misses, weights, is_odd)
+    ridge = _best_ridge(sums)
+    first, second = (_solved(*each, ridge) for each in sums)
+    return np.array([_of_both(sums, ridge), (first - second) / 2], SINGLE)
+
+
 def fitted_gain(
     terms: Array, gains: Floats, weights: Floats, is_odd: Booleans
 ) -> tuple[Gain, Array]:
-    """The gain from ending a trade; and a sample of the error in its weights near the boundary."""
+    """The gain from ending a trade, and about its error on each path.
+
+    Each fit corrects the last. So where one has no weight, its ridge leaves the last as it was.
+    """
     few = _thinned(weights, _GAIN_PATHS[0])
     on = np.flatnonzero(few)
 
@@ -89,17 +103,19 @@ def fitted_gain(
         sizes = np.abs(expected[on])
         return float(np.quantile(sizes, share, weights=few[on], method="inverted_cdf")) + 1e-30
 
-    ridge = 1e-6 if len(on) >= _FEWEST_PATHS else 1e-2
-    expected = _of_both(_sums(terms, gains, few, is_odd), ridge).astype(SINGLE) @ terms
-    distances = np.minimum(np.abs(expected), 1e3 * (width := width_of(expected, _BANDS[0]))) / width
-    sums = _sums(terms, gains, _thinned(weights, _GAIN_PATHS[1]) / (1 + distances**2), is_odd)
-    overall = _of_both(sums, _best_ridge(sums)).astype(SINGLE)
+    overall, _ = _corrected(terms, gains, few, is_odd)
     expected = (overall @ terms).astype(float)
     scatter = math.sqrt(np.average((gains - expected) ** 2, weights=weights))
+    width = max(width_of(expected, _BANDS[0]), _LEAST_BAND * scatter)
+    nearness = _thinned(weights, _GAIN_PATHS[1]) / (
+        1 + np.minimum(np.abs(expected) / width, 30) ** 2
+    )
+    change, error = _corrected(terms, gains - expected, nearness, is_odd)
+    expected = ((overall := overall + change) @ terms).astype(float)
     width = min(width_of(expected, _BANDS[1]), 3 * scatter + 1e-30)  # there may be no boundary
     nearness = np.maximum(1 - (expected / width) ** 2, 0) ** 2
-    sums = _sums(terms, gains - expected, weights * nearness, is_odd)
-    ridge = _best_ridge(sums)
-    first, second = (_solved(*each, ridge) for each in sums)
-    both = np.array([overall, _of_both(sums, ridge)], SINGLE)
-    return Gain(both, width), ((first - second) / 2).astype(SINGLE)
+    correction, own = _corrected(terms, gains - expected, weights * nearness, is_odd)
+    errors = np.hypot(error @ terms, own @ terms * (nearness > 0))
+    # Both halves may miss a rare loss, so no error is taken to be below that of a mean.
+    least = _LEAST_ERROR * scatter * np.linalg.norm(weights) / weights.sum()
+    return Gain(np.array([overall, correction]), width), np.maximum(errors, least)

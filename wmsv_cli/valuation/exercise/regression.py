@@ -135,11 +135,10 @@ def _fitted_on(reader: Reader, course: Course, weights: Floats, progress: Progre
             if is_open.any():
                 own = own * is_open if is_open.sum() >= _PATHS_A_TERM * len(terms) else own
                 gains = side * (course.proceeds[date, on] - values[on])
-                gain, error = fitted_gain(terms, gains, own, on % 2 == 1)
+                gain, errors = fitted_gain(terms, gains, own, on % 2 == 1)
                 step, expected = step._replace(gain=gain), gain(terms)
                 ends[date, on], sizes = is_open & (expected > 0), np.abs(expected)
-                is_doubtful = is_open & (np.minimum(np.abs(error @ terms), gain.width) > sizes)
-                losses[date, on] = sizes * is_doubtful
+                losses[date, on] = sizes * (is_open & (errors > sizes))
                 values = np.where(ends[date], course.proceeds[date], values)
         values += course.flows[date]
         steps.append(step)

@@ -116,7 +116,7 @@ class RuledGreeks:
         return sensitivities
 
     def _measures(self, hedge: Hedge, in_rate: float) -> Iterator[Measure]:
-        """What is lost on a date changes with spot over about the deviation until then."""
+        """What is lost on a date changes with spot over about half the deviation until then."""
         residual, directions, doubts = self.residual, self.directions, self.doubts
         option, rule, base = residual.payout.option, self._payout.rule, self.simulator.scenario
         replica = Replica.of(option, hedge, base, self.simulator.scenario_under)
@@ -129,7 +129,7 @@ class RuledGreeks:
         deviations = np.maximum(deviations[:-1], deviations[1])
         errors["rho"] = doubts @ (times[1:] / deviations) + in_rate
         for move in directions.spot_moves(option):
-            gains = move.load / (move.spot * deviations)
+            gains = 2 * move.load / (move.spot * deviations)
             errors |= {
                 f"delta{move.ending}": doubts @ gains,
                 f"gamma{move.ending}": doubts @ gains**2,
