@@ -30,7 +30,7 @@ _SETTLED = 5e-4
 
 
 def _weights(points: Sequence[float]) -> dict[float, float]:
-    """Those of a first derivative, less the middle one of a central difference."""
+    """The weights of a first derivative, less the middle one of a central difference."""
     weights = dict(zip(points, weights_for(points, 1).tolist(), strict=True))
     return {point: weights[point] for point in points[points[1] == -points[2] :]}
 

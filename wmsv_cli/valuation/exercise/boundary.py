@@ -21,7 +21,7 @@ _BAND = 0.015
 """How far the boundary may be off, in deviations of the log-price."""
 _MOST_DATES = 8
 _SHARES = np.array([1, 1 / 2, 1 / 256])
-"""Of the step. The last gives the derivative."""
+"""The shares of the step. The last gives the derivative."""
 _CAUTION = 10.0
 """The lattice fails well before a difference does, as its variances are coarse near 0."""
 

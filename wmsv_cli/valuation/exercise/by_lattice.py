@@ -65,7 +65,7 @@ def _european(
 
 
 class _Greeks:
-    """Those of one option. Each has a part that paths give, and one that the lattice gives."""
+    """The Greeks of one option. Each has a part that paths give, and one that the lattice gives."""
 
     def __init__(
         self,

@@ -34,10 +34,10 @@ from wmsv_cli.valuation.readings import Reading
 _CAUTION = 1.5
 """The standard error that stands for each unit of a rule's estimated loss."""
 _STALENESS = 0.7
-"""That of a Greek, as a share of it, for each unit of the chance that a choice is in doubt."""
+"""A Greek's standard error, as a share of it, for each unit of the chance of a doubtful choice."""
 _ON_THE_BOUNDARY = 0.12
-"""The same for each unit of the chance of exercise on an American's first date, where the grid
-shows. It was chosen against the lattice, on puts within 2% of their boundary."""
+"""A further share, for each unit of the chance of exercise on an American's first date, where the
+grid shows. It was chosen against the lattice, on puts within 2% of their boundary."""
 _OF_THE_ADDITION = 0.25
 """The standard error of what exercise between the dates adds, as a share of it."""
 _TRIAL_PATHS = 2048

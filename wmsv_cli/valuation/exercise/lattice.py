@@ -132,9 +132,9 @@ class Lattice:
     spot: float
     log_prices: Stretch
     roots: Stretch
-    """Of the levels."""
+    """The square roots of the levels."""
     deviation: float
-    """That of the log-price's diffusion until maturity."""
+    """The deviation of the log-price's diffusion until maturity."""
 
     @classmethod
     def of(cls, option: EarlyExercise, scenario: Scenario, fineness: int) -> Self:

@@ -32,7 +32,7 @@ class Chance(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """Of following the rule on each path. One that is never exercised ends on the last date."""
+    """The end of each path under the rule. One that is never exercised ends on the last date."""
 
     dates: Integers
     amounts: Floats

@@ -55,7 +55,7 @@ class Reader:
     payout: Payout
     sight: Sight
     underlyings: tuple[Observable, ...]
-    """Those of the sight's waves. There is none in a market of one asset."""
+    """The prices that the sight's waves are for. There is none in a market of one asset."""
     laws: tuple[Process, ...]
     """Their laws today, by which the rule sums up X under any shift."""
 
@@ -133,7 +133,7 @@ class Gain(NamedTuple):
     """What the chooser gains by ending the trade."""
 
     weights: Array
-    """Those of the terms in a fit to all the paths, and in its correction near the boundary."""
+    """The terms' weights in a fit to all the paths, and in its correction near the boundary."""
     width: float
     """How far from 0 the first may be for the second to count."""
 
@@ -148,7 +148,7 @@ class Step(NamedTuple):
     bounds: Array
     frame: Frame
     holdings: Array
-    """Of shape (shocks, terms)."""
+    """The terms' weights in the holding of each shock, of shape (shocks, terms)."""
     gain: Gain | None
     """None if nobody may end it."""
 
@@ -158,7 +158,7 @@ class Step(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """Of following a rule. A path that it never ends has the last date."""
+    """The end of each path under a rule. A path that it never ends has the last date."""
 
     dates: Integers
     hedged: Floats
@@ -178,7 +178,7 @@ class Rule:
         return [date for date, step in enumerate(self.steps) if step and step.gain is not None]
 
     def from_tomorrow(self) -> "Rule":
-        """The same rule, but for any choice today."""
+        """This rule without its choice today."""
         first, *later = self.steps
         return Rule(self.reader, (first and first._replace(gain=None), *later))
 

@@ -18,12 +18,12 @@ _DAMPING = 0.5
 
 
 class Shocks(NamedTuple):
-    """Of a block of paths."""
+    """The shocks of a block of paths."""
 
     levels: Floats
     """At the start of each step, of shape (steps, paths)."""
     moves: Floats
-    """Of shape (steps, 5, paths), in the order of the kernel's derivatives."""
+    """The shocks, of shape (steps, 5, paths), in the order of the kernel's derivatives."""
 
     @classmethod
     def of(

@@ -83,9 +83,9 @@ class Sight:
     """How one trade's paths become states."""
 
     kind: str
-    """That of its basket, which is `geometric` for one price."""
+    """The kind of its basket, which is `geometric` for one price."""
     signs: Floats
-    """Of the members' weights."""
+    """The signs of the members' weights."""
     waves: tuple[Waves, ...]
     """For each member, and for several also for the nearest geometric basket."""
     levels: tuple[float, ...]
