@@ -38,8 +38,7 @@ def priced(config, **settings):
 )
 def test_price_and_delta(case):
     result = priced(config_for(case), risk="delta", variance_reduction=True)
-    largest = 1e-3 if case["option"]["dates"] == 1 else 2e-4
-    assert_priced(result, case["value"], largest, case["tolerance"])
+    assert_priced(result, case["value"], 2e-4, case["tolerance"])
     assert_agrees(*pair(result.greeks["delta"]), case["delta"], 6e-5, 1e-5)
 
 
