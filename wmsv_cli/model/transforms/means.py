@@ -23,7 +23,7 @@ class Integrals(NamedTuple):
     of_start: Floats
     """The B for which a start x adds tr[Bx] to ∫tr[WX] dt."""
     of_inflow: Floats
-    """The weights of an inflow."""
+    """The B for which an inflow of x a year adds tr[Bx]."""
 
 
 @np.errstate(all="ignore")
