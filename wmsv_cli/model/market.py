@@ -80,10 +80,17 @@ Curve = Annotated[
 ]
 
 
+_FAR = 16384.0
+"""Years beyond any date."""
+
+
 @lru_cache(maxsize=256)
-def _pillars(rates: tuple[tuple[float, float], ...]) -> tuple[Floats, Floats, float, float]:
-    pillars, zero = np.array([point for point in rates if point[0] >= 0] or rates[-1:]).T
-    return pillars, pillars * zero, zero[0], zero[-1]
+def _pillars(rates: tuple[tuple[float, float], ...]) -> tuple[Floats, Floats]:
+    """Times and their accruals, with the first and the last zero rates held far beyond."""
+    points = [point for point in rates if point[0] >= 0] or [(0.0, rates[-1][1])]
+    first, last = points[0][1], points[-1][1]
+    times, zero = np.array([(-_FAR, first), (0.0, first), *points, (_FAR, last)]).T
+    return times, times * zero
 
 
 def accrued(rates: Rates, times: ArrayLike) -> Floats:
@@ -91,14 +98,9 @@ def accrued(rates: Rates, times: ArrayLike) -> Floats:
 
     Points before today are left out, unless there is no other.
     """
-    t = np.asarray(times, dtype=float)
     if not isinstance(rates, tuple):
-        return np.asarray(rates * t)
-    pillars, amounts, first, last = _pillars(rates)
-    inside = np.interp(t, pillars, amounts)
-    return np.asarray(
-        np.where(t < pillars[0], first * t, np.where(t > pillars[-1], last * t, inside))
-    )
+        return np.asarray(rates * np.asarray(times, dtype=float))
+    return np.asarray(np.interp(np.asarray(times, dtype=float), *_pillars(rates)))
 
 
 def combined(terms: Sequence[tuple[float, Rates]]) -> Rates:

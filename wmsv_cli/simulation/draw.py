@@ -12,7 +12,6 @@ from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.times import locate
-from wmsv_cli.model.transforms.laplace import traces
 from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.paths import JointPaths, Paths
 from wmsv_cli.simulation.baskets import basket_paths
@@ -182,7 +181,7 @@ class Draw:
         if with_x and (stored := self.diffusion.x) is not None:
             x = self.remembered("x", key, lambda: _rows(stored, dates))
             x = np.moveaxis(x[..., : self.count], -1, 0)
-        origin = (_LocalOrigin if self.local else _Origin)(self, scenario, dates)
+        origin = _Origin(self, scenario, dates)
         return Paths(times, scenario.market.spot, after.T, before.T, x, origin)
 
 
@@ -195,40 +194,37 @@ class _Origin:
     def _remembered(self, slot: str, compute: Callable[[], Floats]) -> Floats:
         return self.draw.remembered(slot, self.dates.tobytes(), compute)[:, : self.draw.count].T
 
-    def _steps(self) -> tuple[Floats, Floats]:
-        """Each one's length on the model's clock, and its extra variance, as columns."""
-        process, times = self.scenario.process, self.draw.times[self.dates]
-        totals = [
-            process.clock.years(times),
-            process.clock.extra_variance(times) * process.extra_weight,
-        ]
-        years, extras = np.diff(totals, prepend=0.0)
-        return years[:, None], extras[:, None]
+    def _from_x(self) -> tuple[Floats, Floats]:
+        """Each step's variance by the trapezoidal rule, and its slope in the log-price."""
+        process, draw, times = self.scenario.process, self.draw, self.draw.times[self.dates]
+        assert draw.diffusion.x is not None
+        totals = process.clock.years(times), process.clock.extra_variance(times)
+        years, extras = np.diff(totals, prepend=0.0)[..., None]
+        extras, x = extras * process.extra_weight, _rows(draw.diffusion.x, self.dates)
+        weights = np.reshape([process.variance_weights, process.leverage], (2, -1))
+        ends, slopes = (weights @ x.reshape(len(x), -1, x.shape[-1])).swapaxes(0, 1)
+        sums = ends.copy()
+        sums[0, : draw.count] += weights[0] @ draw.x0.reshape(len(weights[0]), -1)
+        sums[1:] += ends[:-1]
+        sums *= years / 2
+        sums += extras
+        ends += extras / years
+        slopes = slopes / np.maximum(ends, 1e-200, out=ends)
+        np.clip(slopes, -process.most_leverage, process.most_leverage, out=slopes)
+        slopes *= years
+        return sums, slopes
+
+    def _steps(self, row: int) -> Floats:
+        draw, weights = self.draw, self.scenario.process.weights
+        local = draw.local and partial(draw.local.step_variances, weights, self.dates)
+        both = draw.remembered("step_variances", self.dates.tobytes(), local or self._from_x)
+        return both[row][:, : draw.count].T
 
     def step_variances(self) -> Floats:
-        def compute() -> Floats:
-            x, draw = self.draw.diffusion.x, self.draw
-            assert x is not None
-            ends = self.scenario.process.variances(_rows(x, self.dates))
-            sums = ends.copy()
-            sums[0, : draw.count] += self.scenario.process.variances(draw.x0[None])[0]
-            sums[1:] += ends[:-1]
-            years, extras = self._steps()
-            return np.asarray(sums * (years / 2) + extras)
-
-        return self._remembered("step_variances", compute)
+        return self._steps(0)
 
     def step_leverages(self) -> Floats:
-        def compute() -> Floats:
-            assert self.draw.diffusion.x is not None
-            x, coupling = _rows(self.draw.diffusion.x, self.dates), self.scenario.process.leverage
-            slopes = traces(coupling, x)
-            years, extras = self._steps()
-            slopes /= np.maximum(self.scenario.process.variances(x) + extras / years, 1e-200)
-            bound = self.scenario.process.most_leverage
-            return np.asarray(np.clip(slopes, -bound, bound, out=slopes) * years)
-
-        return self._remembered("step_leverages", compute)
+        return self._steps(1)
 
     def step_jumps(self) -> Floats | None:
         compute = partial(self.draw.jumps_by, self.dates)
@@ -240,17 +236,3 @@ class _Origin:
             return _rows(self.draw.spare_uniforms().random(shape), self.dates)
 
         return self._remembered("uniforms", compute)
-
-
-class _LocalOrigin(_Origin):
-    def _both(self, row: int) -> Floats:
-        assert self.draw.local is not None
-        compute = partial(self.draw.local.step_variances, self.scenario.process.weights, self.dates)
-        both = self.draw.remembered("step_variances", self.dates.tobytes(), compute)
-        return both[row][:, : self.draw.count].T
-
-    def step_variances(self) -> Floats:
-        return self._both(0)
-
-    def step_leverages(self) -> Floats:
-        return self._both(1)

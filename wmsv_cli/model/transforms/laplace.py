@@ -164,10 +164,6 @@ class Process:
         """The matrix M for which the diffusion's variance is tr[MX]."""
         return self.on_diagonal([driver.variance_of(self.weights) for driver in self.drivers])
 
-    def variances(self, x: Floats) -> Floats:
-        """tr[MX] for X of shape (dates, d, d, paths)."""
-        return traces(self.variance_weights, x)
-
     def covariances(self, x: Floats) -> Floats:
         """The covariance of a `wasc` model's assets, for X along the last two axes."""
         if self.is_local:
@@ -191,7 +187,7 @@ class Process:
         each = (driver.dynamics(self.weights) for driver in self.drivers)
         return 2 * self.on_diagonal([own.R @ own.Sigma for own in each]) @ self.variance_weights
 
-    @property
+    @cached_property
     def most_leverage(self) -> float:
         """A bound on tr[LX] over the variance. Only an X with a negative eigenvalue passes it."""
         return self.vol_of_vol if self.assets > 1 else float(np.linalg.norm(self.leverage, 2))
@@ -402,14 +398,6 @@ class Process:
         """The returns' correlations up to `time`: the mean covariation over the mean variations."""
         deviations = np.sqrt(np.diag(covariance := self.total_covariance(time)))
         return np.asarray(covariance / np.outer(deviations, deviations))
-
-
-def traces(weights: Floats, x: Floats) -> Floats:
-    """tr[WX] for X of shape (dates, d, d, paths). It reads only the entries that have a weight."""
-    total = np.zeros((len(x), x.shape[-1]))
-    for row, column in np.argwhere(np.triu(both := weights + weights.T)):
-        total += x[:, row, column] * (both[row, column] / (1 + (row == column)))
-    return total
 
 
 @functools.lru_cache(maxsize=256)
