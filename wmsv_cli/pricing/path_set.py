@@ -19,11 +19,12 @@ from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.analytic.prices import has_transform
 from wmsv_cli.valuation.analytic.scheme_bias import Bias, SchemeBias
+from wmsv_cli.valuation.measures.grid_gap import GRID_GAP, GridGap
 from wmsv_cli.valuation.measures.plan import Plan
 from wmsv_cli.valuation.measures.step_bias import StepBias
 from wmsv_cli.valuation.sizes import large_payoff
 
-FORECAST_PATHS = 2048
+FORECAST_PATHS, _FORECAST_STRIDE = 2048, 8
 
 
 def working_seconds() -> float:
@@ -39,8 +40,13 @@ class PathSet:
     Its positions are for a notional of 1. It can be pickled, with its plans.
     """
 
-    def __init__(self, config: Config, planner: Planner, stream: int) -> None:
+    def __init__(self, config: Config, planner: Planner, stream: int, halvings: int = 0) -> None:
+        """`halvings` are those of the steps of the default grids for continuous watching."""
+        if halvings:
+            finer = tuple(option.on_finer_grid(halvings) for option in config.options)
+            config = config.model_copy(update={"options": finer})
         self.config, self.options, self._planner = config, config.options, planner
+        self.halvings = halvings
         options, self._settings = config.options, config.simulation
         dates = {time for option in options for time in option.schedule(config.market)}
         read, *others = {option.hints.only_reads(config.market) for option in options}
@@ -62,12 +68,15 @@ class PathSet:
         if steps == self.simulator.config.simulation.steps:
             self.config = config
             return self
-        other = PathSet(config, self._planner, self.simulator.stream)
+        other = PathSet(config, self._planner, self.simulator.stream, self.halvings)
         if not any(has_transform(option, self.simulator.scenario) for option in self.options):
             other._plans = self._plans
         if "bias" in vars(self):
             other.bias = self.bias
         return other
+
+    def on_finer_grids(self, halvings: int) -> "PathSet":
+        return PathSet(self.config, self._planner, self.simulator.stream, halvings)
 
     @property
     def least_errors(self) -> list[float]:
@@ -150,16 +159,28 @@ class PathSet:
         biased = [p._replace(result=with_scheme_bias(p.result, b, plan)) for p, b, plan in triples]
         return biased or positions
 
+    def _trial(self, plans: Sequence[Plan], paths: int) -> Tally:
+        job = replace(self.job(0), plans=tuple(plans))
+        return reduce(Tally.plus, map(job, self.blocks(paths, Purpose.FORECAST, 0)))
+
     def forecast(self) -> list[Position]:
         """A short run on other paths, which shows how large the errors will be.
 
         It leaves out the scenarios, and the Greeks that need reruns, which would take the longest.
         """
         if self._forecast is None:
-            job = self.job(0)
-            plans = [p._replace(others=tuple(m for m in p.others if m.is_quick)) for p in job.plans]
-            tallies = map(
-                replace(job, plans=tuple(plans)), self.blocks(FORECAST_PATHS, Purpose.FORECAST, 0)
-            )
-            self._forecast = self._positions(plans, reduce(Tally.plus, tallies), partial=False)
+            plans = self.job(0).plans
+            quick = [p._replace(others=tuple(m for m in p.others if m.is_quick)) for p in plans]
+            self._forecast = self._positions(quick, self._trial(quick, FORECAST_PATHS), False)
         return self._forecast
+
+    def forecast_gaps(self, paths: int) -> list[float]:
+        """Each option's `grid_gap` on so many other paths, or 0 if it has no grid to choose."""
+        market, plans = self.config.market, []
+        for plan in self.job(0).plans:
+            is_free = not (plan.option.exercisable or getattr(plan.option, "grid", None))
+            gaps = GridGap.of(plan.price.residual, market, _FORECAST_STRIDE) if is_free else ()
+            plans.append(plan._replace(others=tuple(gaps)))
+        chosen = [plan for plan in plans if plan.others]
+        seen = iter(self._trial(chosen, paths).options if chosen else ())
+        return [abs(next(seen)[GRID_GAP].reading(0).value) if p.others else 0.0 for p in plans]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from wmsv_cli.config.request.config import Config
 from wmsv_cli.config.request.results import Interrupted, Progress, Result, Results
@@ -13,9 +13,9 @@ from wmsv_cli.pricing.grouping import Group, Grouping
 from wmsv_cli.pricing.path_set import PathSet, working_seconds
 from wmsv_cli.pricing.planning import Planner
 from wmsv_cli.pricing.progress import parts_of
-from wmsv_cli.pricing.sizing import shared_out, work_of
+from wmsv_cli.pricing.sizing import shared_out, total_error, work_of
 from wmsv_cli.pricing.tallying import Tallies
-from wmsv_cli.pricing.tasks import Attempt, Prepare, Wanted, settled
+from wmsv_cli.pricing.tasks import Attempt, Prepare, Size, Wanted, settled
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.workers.cluster import on_workers
 
@@ -26,13 +26,6 @@ _SETS_AT_ONCE = 16
 """So many sets of paths have their plans at a time, which bounds the memory."""
 _FORECAST_SHARE = 0.3
 """About the share of a run's time that its hedges, rules and forecasts take."""
-
-
-class Size(NamedTuple):
-    """What a set of paths was given."""
-
-    paths: int | None = None
-    steps: int | None = None
 
 
 class Run:
@@ -59,13 +52,15 @@ class Run:
         self._planner = Planner(config, spot_shifts, is_rerun=sizes is not None)
         self._grouping = Grouping(config, self._planner)
         self._done, self._sets = dict[int, Position](), dict[Group, PathSet]()
-        groups = self._grouping.groups(only)
+        groups, self._total_error = self._grouping.groups(only), 0.0
         shares_out = config.simulation.chooses_paths and sizes is None
         if shares_out:
             progress, self._progress = parts_of(progress, [_FORECAST_SHARE, 1 - _FORECAST_SHARE])
         self._prepare(groups, shares_out, progress)
         if shares_out and self._sets:
-            counts = shared_out([(paths, paths.forecast()) for paths in self._sets.values()])
+            forecasts = [(paths, paths.forecast()) for paths in self._sets.values()]
+            counts = shared_out(forecasts)
+            self._total_error = total_error(forecasts, counts)
             for group, count in zip(self._sets, counts, strict=True):
                 self.sizes |= dict.fromkeys(group.indices, Size(count))
         self._setup_seconds = working_seconds() - began
@@ -97,7 +92,7 @@ class Run:
         while groups:
             room, others = _SETS_AT_ONCE - len(self._sets), list[Group]()
             groups = sorted(groups, key=self._grouping.planning_work, reverse=True)
-            wanted = [Wanted(g, self._size(g).steps, n < room) for n, g in enumerate(groups)]
+            wanted = [Wanted(g, self._size(g), n < room) for n, g in enumerate(groups)]
             for count, (group, found) in enumerate(
                 zip(groups, self._each(task, wanted), strict=True)
             ):
@@ -125,7 +120,10 @@ class Run:
         done: dict[int, Position],
     ) -> list[Group]:
         """Add the groups' positions to `done`, after Ctrl-C too. Returns those that stand in."""
-        items = [(self._sets[group], self._size(group).paths, replication) for group in groups]
+        items = [
+            (self._sets[group], self._size(group).paths, self._total_error, replication)
+            for group in groups
+        ]
         others, ready = list[Group](), list[Group]()
         for group, found in zip(groups, self._each(settled, items), strict=True):
             if isinstance(found, UnsupportedError):
@@ -134,7 +132,7 @@ class Run:
             self._sets[group], settings = found, found.config.simulation
             if settings.traits.knows_bias:
                 self.sizes |= dict.fromkeys(
-                    group.indices, Size(self._size(group).paths, settings.steps)
+                    group.indices, Size(self._size(group).paths, settings.steps, found.halvings)
                 )
             ready.append(group)
         sets, parts = (

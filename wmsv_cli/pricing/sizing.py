@@ -1,4 +1,4 @@
-"""The size of a run, from a forecast of its errors: the paths of each set, and `split`'s steps."""
+"""The size of a run, from a forecast of its errors: each set's paths, grid and time steps."""
 
 import math
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wmsv_cli.arrays import Floats
+from wmsv_cli.config.request.results import Total
 from wmsv_cli.model.limits import MAX_PATHS
 from wmsv_cli.model.transforms.inversion import ACCURACY
 from wmsv_cli.pricing.book import Position, total_of
@@ -25,6 +26,7 @@ _LEAST_WORK = 3e6
 _FEWEST_PATHS, _MOST_MORE = 4096, 8
 _LOCAL_BIAS_SHARE, _WORTH_NEW_TABLES, _MOST_GROWTH = 0.25, 1.4, 16
 """The first is in standard errors, and of a bound that is mostly the forecast's noise."""
+_MOST_FINER, _MOST_GRID_DATES, _MOST_GAP_PATHS = 8, 2048, 32_768
 
 
 def work_of(paths: PathSet) -> float:
@@ -32,6 +34,11 @@ def work_of(paths: PathSet) -> float:
     dates, steps = len(paths.simulator.times), paths.simulator.outline.time_steps
     each = (_OPTION + option.exercisable * _EXERCISE_DATE * dates for option in paths.options)
     return float((steps or _EXACT_STEP * dates) + sum(each))
+
+
+def _total(paths: PathSet, positions: Sequence[Position]) -> Total:
+    held = zip(positions, paths.options, strict=True)
+    return total_of([position.times(option.notional) for position, option in held])
 
 
 def shared_out(forecasts: Sequence[tuple[PathSet, Sequence[Position]]]) -> list[int]:
@@ -42,8 +49,7 @@ def shared_out(forecasts: Sequence[tuple[PathSet, Sequence[Position]]]) -> list[
     """
     variances = []
     for paths, positions in forecasts:
-        held = zip(positions, paths.options, strict=True)
-        total = total_of([position.times(option.notional) for position, option in held])
+        total = _total(paths, positions)
         errors = total.sampling_error, *(g.sampling_error for g in (total.greeks or {}).values())
         variances.append(np.square(np.array(errors, dtype=float)))
     shares = (variances / np.maximum(np.sum(variances, axis=0), 1e-300)).sum(axis=1) + 1e-12
@@ -85,6 +91,28 @@ def _with_enough_local_steps(
         return paths.with_steps(paths.simulator.config.simulation.steps)
     steps = min(growth, _MOST_GROWTH) * (paths.simulator.outline.time_steps or 1)
     return paths.with_steps(min(math.ceil(steps), MOST_LOCAL_STEPS))
+
+
+def total_error(
+    forecasts: Sequence[tuple[PathSet, Sequence[Position]]], counts: list[int]
+) -> float:
+    """The sampling error that the total's price will have with so many paths in each set."""
+    noises = np.array([_total(*forecast).sampling_error for forecast in forecasts], dtype=float)
+    return math.sqrt(np.sum(noises**2 * FORECAST_PATHS / counts))
+
+
+def with_fine_grids(paths: PathSet, count: int | None, in_total: float) -> PathSet:
+    """With each `grid_gap` under about two standard errors: its price's, or the one `in_total`.
+
+    A quarter of the paths that would give that error measure the gap to less than it.
+    """
+    forecast, sizes = paths.forecast(), np.abs([option.notional for option in paths.options])
+    errors = np.maximum(_errors(paths, forecast, count), in_total / (sizes + 1e-100)) + 1e-100
+    size = FORECAST_PATHS * np.max([p.readings[PRICE].noise for p in forecast] / errors) ** 2
+    gaps = paths.forecast_gaps(int(min(max(size / 4, FORECAST_PATHS), _MOST_GAP_PATHS)))
+    excess = np.max(gaps / errors)
+    growth = min(excess, _MOST_FINER, _MOST_GRID_DATES / len(paths.simulator.times))
+    return paths.on_finer_grids(int(math.log2(growth))) if growth >= 2 else paths
 
 
 def with_enough_steps(paths: PathSet, forecast: Sequence[Position], count: int | None) -> PathSet:

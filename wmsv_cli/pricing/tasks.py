@@ -13,7 +13,7 @@ from wmsv_cli.pricing.grouping import Group
 from wmsv_cli.pricing.job import Job, Tally
 from wmsv_cli.pricing.path_set import PathSet
 from wmsv_cli.pricing.planning import Planner
-from wmsv_cli.pricing.sizing import with_enough_steps
+from wmsv_cli.pricing.sizing import with_enough_steps, with_fine_grids
 from wmsv_cli.pricing.summary import without_scheme_bias
 from wmsv_cli.simulation.blocks import BlockId
 
@@ -34,12 +34,20 @@ class Attempt(Generic[Item, Value]):
             return error
 
 
+class Size(NamedTuple):
+    """What a set of paths was given."""
+
+    paths: int | None = None
+    steps: int | None = None
+    halvings: int = 0
+
+
 class Wanted(NamedTuple):
     """A group to prepare."""
 
     group: Group
-    steps: int | None
-    """The steps that another run of the same trades chose."""
+    size: Size
+    """What another run of the same trades chose."""
     keeps_plans: bool
 
 
@@ -53,7 +61,7 @@ class Prepare:
     forecasts: bool
 
     def __call__(self, wanted: Wanted) -> list[Position] | PathSet:
-        config, settings, (group, steps, keeps_plans) = self.config, self.config.simulation, wanted
+        config, settings, (group, size, keeps_plans) = self.config, self.config.simulation, wanted
         options = [config.options[index] for index in group.indices]
         if not METHODS[group.method].draws_paths:
             method = group.method if settings.traits.chooses else settings.method
@@ -62,8 +70,9 @@ class Prepare:
                 return positions
             return [p._replace(result=without_scheme_bias(p.result)) for p in positions]
         config = config.model_copy(update={"options": tuple(options)})
-        config = config.with_settings(method=group.method, **{"steps": steps} if steps else {})
-        paths = PathSet(config, self.planner, group.stream)
+        steps = {"steps": size.steps} if size.steps else {}
+        config = config.with_settings(method=group.method, **steps)
+        paths = PathSet(config, self.planner, group.stream, size.halvings)
         if self.forecasts:
             paths.forecast()
         if not keeps_plans:
@@ -71,10 +80,14 @@ class Prepare:
         return paths
 
 
-def settled(item: tuple[PathSet, int | None, int]) -> PathSet:
-    """A set with the steps that suit so many paths, and with its plans for a replication."""
-    paths, count, replication = item
+def settled(item: tuple[PathSet, int | None, float, int]) -> PathSet:
+    """A set with the grids and steps that suit so many paths, and a replication's plans.
+
+    The number between them is the total's error, if the paths were chosen for that.
+    """
+    paths, count, in_total, replication = item
     if paths.config.simulation.chooses_steps:
+        paths = with_fine_grids(paths, count, in_total)
         paths = with_enough_steps(paths, paths.forecast(), count)
     paths.job(replication)
     paths.biases()

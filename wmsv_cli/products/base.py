@@ -88,6 +88,7 @@ class Option(Record):
     """Whether its payments make sense on a spread, which can fall below 0."""
 
     _history: History | None = None
+    _halvings: int = 0
 
     @field_validator("basket")
     @classmethod
@@ -125,7 +126,7 @@ class Option(Record):
 
     def shares_history(self, other: "AnOption") -> "AnOption":
         """`other`, a new option on some of the same dates, with this one's history."""
-        other._history = self._history
+        other._history, other._halvings = self._history, self._halvings
         return other
 
     def history(self, spot: float) -> History:
@@ -215,9 +216,15 @@ class Option(Record):
             return None
         return self.paid(Paths.today(market))
 
-    def coarser_schedule(self, market: Market) -> tuple[float, ...]:
-        """If a grid stands in for continuous watching, the schedule with half of that grid."""
+    def coarser_schedule(self, market: Market, stride: int = 2) -> tuple[float, ...]:
+        """If a grid stands in for continuous watching, the schedule with fewer of its dates."""
         return ()
+
+    def on_finer_grid(self, halvings: int) -> Self:
+        """A copy whose default grid for continuous watching has its steps halved so many times."""
+        option = self.model_copy()
+        option._halvings = halvings
+        return option
 
     def remarks(self, market: Market) -> tuple[str, ...]:
         """What a reader of the price should know about the trade's state."""

@@ -133,8 +133,11 @@ class OnBasket(Option):
     def settlement(self, market: Market) -> Payments | None:
         return self.trade.settlement(self.view(market))
 
-    def coarser_schedule(self, market: Market) -> tuple[float, ...]:
-        return self.trade.coarser_schedule(self.view(market))
+    def coarser_schedule(self, market: Market, stride: int = 2) -> tuple[float, ...]:
+        return self.trade.coarser_schedule(self.view(market), stride)
+
+    def on_finer_grid(self, halvings: int) -> Self:
+        return self.of(self.trade.on_finer_grid(halvings), self.observable, self.subject)
 
     def remarks(self, market: Market) -> tuple[str, ...]:
         return self.trade.remarks(self.view(market))

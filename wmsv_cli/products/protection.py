@@ -160,7 +160,7 @@ class Protected(Option):
     @property
     def _watch(self) -> Watch:
         dates = self._after_start(self.protection_dates) if self.protection_dates else ()
-        return Watch(dates, self.maturity, self.grid, self.is_over)
+        return Watch(dates, self.maturity, self.grid, self.is_over, self._halvings)
 
     def remembers_today(self) -> bool:
         return True
@@ -225,10 +225,10 @@ class Protected(Option):
         own = self._own_times()
         return self._watch.times(market, own) if self._is_watched() else own
 
-    def coarser_schedule(self, market: Market) -> tuple[float, ...]:
+    def coarser_schedule(self, market: Market, stride: int = 2) -> tuple[float, ...]:
         if not self._is_bridged():
             return ()
-        return self._watch.halved(self.schedule(market), market, self._own_times())
+        return self._watch.thinned(self.schedule(market), market, stride, self._own_times())
 
     def _gain(self) -> BrokenLine:
         """What it repays, by its performance, while it is protected."""

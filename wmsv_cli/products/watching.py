@@ -35,11 +35,11 @@ Grid = Annotated[Whole, between(2, MAX_DATES, whole)]
 """The number of equal steps that stand in for continuous time."""
 
 
-def default_grid(start: float, end: float) -> Floats:
+def default_grid(start: float, end: float, halvings: int = 0) -> Floats:
     """Multiples of a power of two days, so that a book's grids share their dates and steps."""
     first, last = start * DAYS_A_YEAR, end * DAYS_A_YEAR
     step = min(_USUAL_DAYS, 2.0 ** math.floor(math.log2((last - first) / _LEAST_STEPS)))
-    step = max(step, 2.0 ** math.ceil(math.log2((last - first) / _MOST_STEPS)))
+    step = max(step, 2.0 ** math.ceil(math.log2((last - first) / _MOST_STEPS))) / 2**halvings
     return np.arange(round(first / step) + 1, round(last / step)) * step / DAYS_A_YEAR
 
 
@@ -51,6 +51,8 @@ class Watch(NamedTuple):
     grid: int | None = None
     is_over: bool = False
     """Whether the trade has made its last payment, and so needs no fixing."""
+    halvings: int = 0
+    """How many times the default grid's steps are halved."""
 
     @property
     def is_bridged(self) -> bool:
@@ -89,7 +91,7 @@ class Watch(NamedTuple):
         if self.grid:
             grid = start + np.array(times_of(self.grid, end - start)[:-1])
         else:
-            grid = default_grid(start, end)
+            grid = default_grid(start, end, self.halvings)
         fixed = (*self._dividends(market), *others)
         step = grid[1] - grid[0] if len(grid) > 1 else grid[0] - start
         for time in fixed:  # the exact engine may refuse a very short step
@@ -188,14 +190,14 @@ class Watch(NamedTuple):
             return paths.times[places[-1] + 1 - len(rows) : places[-1] + 1], rows
         return paths.times[places], rows
 
-    def halved(
-        self, times: Sequence[float], market: Market, others: Sequence[float] = ()
+    def thinned(
+        self, times: Sequence[float], market: Market, stride: int, others: Sequence[float] = ()
     ) -> tuple[float, ...]:
-        """A trade's `times` without every other date of the grid, or none if it has no grid."""
+        """A trade's `times` with one in `stride` of the grid's dates, or none without a grid."""
         if not self.is_bridged:
             return ()
         fixed = (*self._dividends(market), *self.coming_dates(), *others)
-        kept = np.union1d(np.arange(len(times) - 1, -1, -2), locate(np.array(times), fixed))
+        kept = np.union1d(np.arange(len(times) - 1, -1, -stride), locate(np.array(times), fixed))
         return tuple(times[int(place)] for place in kept)
 
 
@@ -213,7 +215,7 @@ class Watched(Option):
 
     @property
     def watch(self) -> Watch:
-        return Watch(self.dates, self.maturity, self.grid, self.is_over)
+        return Watch(self.dates, self.maturity, self.grid, self.is_over, self._halvings)
 
     def is_bridged(self) -> bool:
         return self.watch.is_bridged
@@ -234,5 +236,5 @@ class Watched(Option):
     def schedule(self, market: Market) -> tuple[float, ...]:
         return self.with_maturity(*self.watch.times(market))
 
-    def coarser_schedule(self, market: Market) -> tuple[float, ...]:
-        return self.watch.halved(self.schedule(market), market)
+    def coarser_schedule(self, market: Market, stride: int = 2) -> tuple[float, ...]:
+        return self.watch.thinned(self.schedule(market), market, stride)

@@ -12,7 +12,7 @@ from wmsv_cli.valuation.measures.base import Measure, Observations
 from wmsv_cli.valuation.measures.residual import Residual
 from wmsv_cli.valuation.payout import Payout
 
-_KEY = "grid"
+GRID_GAP = "grid"
 _SAFETY = 2.0
 """Doubling the step changes the price by at least its error, if that is of first order or more."""
 
@@ -27,14 +27,16 @@ class GridGap(Measure):
 
     fine: Residual
     coarse: Residual
+    stride: int
+    """The coarse grid keeps one date in so many. A long stride shows a gap on fewer paths."""
 
     is_quick = False
 
     @classmethod
-    def of(cls, residual: Residual, market: Market) -> list[Measure]:
+    def of(cls, residual: Residual, market: Market, stride: int = 2) -> list[Measure]:
         """The measure, if the option has a grid."""
         own = residual.payout
-        if not (times := own.option.coarser_schedule(market)):
+        if not (times := own.option.coarser_schedule(market, stride)):
             return []
 
         def on(payout: Payout) -> Residual:
@@ -42,11 +44,12 @@ class GridGap(Measure):
             return replace(residual, payout=payout, hedge=replace(residual.hedge, holdings=held))
 
         fine, coarse = (Payout(own.option, t, by_cases=own.by_cases) for t in (own.times, times))
-        return [cls(residual if own == fine else on(fine), on(coarse))]
+        return [cls(residual if own == fine else on(fine), on(coarse), stride)]
 
     def rows(self, draw: Draw) -> dict[Hashable, Floats]:
-        return {_KEY: _SAFETY * (self.fine.unmoved(draw)[0] - self.coarse.values(draw))[:, None]}
+        change = self.fine.unmoved(draw)[0] - self.coarse.values(draw)
+        return {GRID_GAP: _SAFETY / (self.stride - 1) * change[:, None]}
 
     def completed(self, result: Result, observations: Observations, simulator: Simulator) -> Result:
-        gap = observations[_KEY].reading(0)
+        gap = observations[GRID_GAP].reading(0)
         return replace(result, grid_gap=abs(gap.value) + gap.error)
