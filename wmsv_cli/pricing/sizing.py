@@ -102,7 +102,7 @@ def total_error(
 
 
 def with_fine_grids(paths: PathSet, count: int | None, in_total: float) -> PathSet:
-    """With each `grid_gap` under about two standard errors: its price's, or the one `in_total`.
+    """With each `grid_gap` under two standard errors: its price's, or the one `in_total`.
 
     A quarter of the paths that would give that error measure the gap to less than it.
     """

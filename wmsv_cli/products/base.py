@@ -216,7 +216,7 @@ class Option(Record):
             return None
         return self.paid(Paths.today(market))
 
-    def coarser_schedule(self, market: Market, stride: int = 2) -> tuple[float, ...]:
+    def coarser_schedule(self, market: Market, stride: int) -> tuple[float, ...]:
         """If a grid stands in for continuous watching, the schedule with fewer of its dates."""
         return ()
 

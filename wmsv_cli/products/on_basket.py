@@ -133,7 +133,7 @@ class OnBasket(Option):
     def settlement(self, market: Market) -> Payments | None:
         return self.trade.settlement(self.view(market))
 
-    def coarser_schedule(self, market: Market, stride: int = 2) -> tuple[float, ...]:
+    def coarser_schedule(self, market: Market, stride: int) -> tuple[float, ...]:
         return self.trade.coarser_schedule(self.view(market), stride)
 
     def on_finer_grid(self, halvings: int) -> Self:

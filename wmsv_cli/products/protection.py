@@ -225,7 +225,7 @@ class Protected(Option):
         own = self._own_times()
         return self._watch.times(market, own) if self._is_watched() else own
 
-    def coarser_schedule(self, market: Market, stride: int = 2) -> tuple[float, ...]:
+    def coarser_schedule(self, market: Market, stride: int) -> tuple[float, ...]:
         if not self._is_bridged():
             return ()
         return self._watch.thinned(self.schedule(market), market, stride, self._own_times())

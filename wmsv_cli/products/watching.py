@@ -236,5 +236,5 @@ class Watched(Option):
     def schedule(self, market: Market) -> tuple[float, ...]:
         return self.with_maturity(*self.watch.times(market))
 
-    def coarser_schedule(self, market: Market, stride: int = 2) -> tuple[float, ...]:
+    def coarser_schedule(self, market: Market, stride: int) -> tuple[float, ...]:
         return self.watch.thinned(self.schedule(market), market, stride)

@@ -13,13 +13,13 @@ from wmsv_cli.valuation.measures.residual import Residual
 from wmsv_cli.valuation.payout import Payout
 
 GRID_GAP = "grid"
-_SAFETY = 2.0
-"""Doubling the step changes the price by at least its error, if that is of first order or more."""
+_SAFETY = 1.5
+"""The error falls as the step does, and this allows for a fall that is a little slower."""
 
 
 @dataclass(frozen=True)
 class GridGap(Measure):
-    """The change in the value when every other date of the grid is left out.
+    """The change in the value when most dates of the grid are left out, scaled to one step.
 
     The hedge is sold as the trade ends on each grid. Its mean is the same on both, and so it takes
     most of the noise out of their difference.
@@ -27,14 +27,12 @@ class GridGap(Measure):
 
     fine: Residual
     coarse: Residual
-    stride: int
-    """The coarse grid keeps one date in so many. A long stride shows a gap on fewer paths."""
 
     is_quick = False
 
     @classmethod
-    def of(cls, residual: Residual, market: Market, stride: int = 2) -> list[Measure]:
-        """The measure, if the option has a grid."""
+    def of(cls, residual: Residual, market: Market, stride: int = 4) -> list[Measure]:
+        """The measure, if the option has a grid. A longer stride has less noise."""
         own = residual.payout
         if not (times := own.option.coarser_schedule(market, stride)):
             return []
@@ -44,11 +42,12 @@ class GridGap(Measure):
             return replace(residual, payout=payout, hedge=replace(residual.hedge, holdings=held))
 
         fine, coarse = (Payout(own.option, t, by_cases=own.by_cases) for t in (own.times, times))
-        return [cls(residual if own == fine else on(fine), on(coarse), stride)]
+        return [cls(residual if own == fine else on(fine), on(coarse))]
 
     def rows(self, draw: Draw) -> dict[Hashable, Floats]:
         change = self.fine.unmoved(draw)[0] - self.coarse.values(draw)
-        return {GRID_GAP: _SAFETY / (self.stride - 1) * change[:, None]}
+        growth = len(self.fine.payout.times) / len(self.coarse.payout.times) - 1
+        return {GRID_GAP: _SAFETY / max(growth, 1.0) * change[:, None]}
 
     def completed(self, result: Result, observations: Observations, simulator: Simulator) -> Result:
         gap = observations[GRID_GAP].reading(0)
