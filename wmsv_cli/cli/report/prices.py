@@ -7,7 +7,7 @@ from dataclasses import replace
 from wmsv_cli.cli.report import book, text
 from wmsv_cli.cli.report.document import Report, Table
 from wmsv_cli.cli.report.formats import PAGE_WIDTH
-from wmsv_cli.cli.report.notes import notes_on, some_of, unread_columns
+from wmsv_cli.cli.report.notes import notes_on, unread_columns
 from wmsv_cli.config.request.results import Result, record, totals_record
 
 Cells = tuple[str, ...]
@@ -63,10 +63,9 @@ def _bias_cell(result: Result) -> str:
 
 
 def _bias_notes(results: Iterable[Result]) -> Cells:
-    sources = some_of(
-        list(dict.fromkeys(str(r.scheme_bias_of) for r in results if _is_borrowed(r)))
-    )
-    return (f"~ that of the nearest European option: {'; '.join(sources)}",) if sources else ()
+    sources = list(dict.fromkeys(str(r.scheme_bias_of) for r in results if _is_borrowed(r)))
+    named = "; ".join(sources) if len(sources) <= 2 else "`scheme_bias_of` in JSON names each"
+    return (f"~ that of the nearest European option: {named}",) if sources else ()
 
 
 def _beyond_rows(result: Result) -> list[Cells]:
