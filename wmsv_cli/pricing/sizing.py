@@ -50,7 +50,7 @@ def shared_out(forecasts: Sequence[tuple[PathSet, Sequence[Position]]]) -> list[
     variances = []
     for paths, positions in forecasts:
         total = _total(paths, positions)
-        errors = total.sampling_error, *(g.sampling_error for g in (total.greeks or {}).values())
+        errors = total.std_error, *(g.std_error for g in (total.greeks or {}).values())
         variances.append(np.square(np.array(errors, dtype=float)))
     shares = (variances / np.maximum(np.sum(variances, axis=0), 1e-300)).sum(axis=1) + 1e-12
     work = np.array([work_of(paths) for paths, _ in forecasts])
