@@ -15,6 +15,7 @@ MARGINALS = [PUT | {"asset": "B"}, PUT | GEOMETRIC]
 JOINT = [*MARGINALS, PUT | SPREAD, COVARIANCE | {"maturity": 1}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "largest_error"),
     [
@@ -29,6 +30,7 @@ def test_reference_prices_without_a_transform(name, largest_error):
     assert_priced(result, ENTRIES[name]["value"], largest_error, ENTRIES[name]["tolerance"])
 
 
+@pytest.mark.slow
 def test_split_has_the_bias_that_it_reports():
     config = TIMED.replace(options=JOINT)
     results = wmsv.price(config, method="split", steps=2, paths=2**18, sampler="sobol", seed=1)
@@ -37,6 +39,7 @@ def test_split_has_the_bias_that_it_reports():
         assert_priced(result, result.reference + result.scheme_bias, 0.004 * result.reference)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("config", "options", "settings"),
     [

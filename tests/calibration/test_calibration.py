@@ -116,6 +116,7 @@ def test_heston_is_recommended_only_where_it_fits_better(jumps):
     assert fit.heston_rmse is None if jumps else fit.heston_rmse < fit.rmse / 100
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_best_fit_so_far_and_stops_the_threads():
     def interrupt(task, done, total):
         raise KeyboardInterrupt

@@ -126,6 +126,7 @@ def test_python_warns_of_dividends_that_a_curve_holds_already(caplog, curve, war
     assert caplog.text.count(TWICE) == 2 * warned
 
 
+@pytest.mark.slow
 def test_the_commands_warn_of_a_second_file_and_follow_their_own_remedy(cli):
     cli("init", "chain")
     fitting = "calibrate", "chain.csv", "--model", "heston", "--starts", "1", "--out"

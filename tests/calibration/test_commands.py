@@ -44,6 +44,7 @@ def dated_quotes():
     )
 
 
+@pytest.mark.slow
 def test_from_quotes_to_a_price_with_fixed_keys_and_a_binding_bound(cli):
     write_quotes(quotes_of(HESTON.replace(rho=-1)))
     common = "calibrate", "--start", wmsv.example_path("heston"), *CURVES, "--fix"
@@ -83,6 +84,7 @@ def test_the_fitted_file_is_dated_and_reprices_the_fitted_volatilities(tmp_path)
     assert max(map(len, text.splitlines())) <= 80
 
 
+@pytest.mark.slow
 def test_the_plot_has_every_maturity_the_spreads_and_a_title(tmp_path):
     surface = wmsv.smile(wmsv.Config(model=HESTON, market=MARKET), quotes=dated_quotes())
     assert surface.rmse == pytest.approx(0.02 / np.sqrt(51))

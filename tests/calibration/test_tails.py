@@ -135,6 +135,7 @@ def test_the_warnings_name_the_expiry_the_figures_and_the_remedy(caplog):
     assert "--fix mean=" in loose
 
 
+@pytest.mark.slow
 def test_the_commands_show_the_log_contract_beside_the_strip(cli):
     cli("init", "chain")
     Path("chain.csv").rename(name := "a$_{b$.csv")

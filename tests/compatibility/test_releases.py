@@ -89,6 +89,7 @@ def assert_same_meaning(old, new, key=None):
             assert new == pytest.approx(old, rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", interface.COMMANDS)
 def test_json_fields_keep_their_meaning(line, run):
     new, outputs = interface.output_of(line, run), [stored(r, "outputs") for r in RELEASES]
@@ -114,6 +115,7 @@ STORED_RESULTS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "name"), STORED_RESULTS)
 def test_stored_fits_books_and_blotters_keep_their_prices(release, name, run, monkeypatch):
     monkeypatch.chdir(release)
@@ -121,6 +123,7 @@ def test_stored_fits_books_and_blotters_keep_their_prices(release, name, run, mo
     assert_same_meaning(stored(release, name), json.loads(new))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("release", "name"), [each for each in STORED_RESULTS if "inputs" in stored(*each.values)]
 )

@@ -196,6 +196,7 @@ def test_past_a_limit_is_refused_in_little_memory(text, tmp_path):
     assert peak < 20e6
 
 
+@pytest.mark.slow
 def test_a_huge_file_is_refused_unread_and_a_long_list_early(tmp_path):
     with (tmp_path / "c.yaml").open("wb") as file:
         file.truncate(MAX_BYTES + 1)

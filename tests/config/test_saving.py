@@ -27,6 +27,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("saved")
 
 
+@pytest.mark.slow
 @given(st.text(AWKWARD | st.characters(exclude_categories=["Cs"]), max_size=200))
 @example("null")
 @example("")
@@ -53,6 +54,7 @@ def test_the_file_reads_well_here_and_in_another_program(folder):
     assert (data["market"]["rate"], data["simulation"]["greeks"]) == ({0.25: 0.03}, True)
 
 
+@pytest.mark.slow
 def test_a_config_of_many_listed_dates(folder):
     times = np.sort(np.random.default_rng(1).random(5000))
     options = [wmsv.Asian(right="put", strike=1, maturity=1, dates=times[i:]) for i in range(25)]

@@ -40,6 +40,7 @@ def two_assets(rng):
     return wmsv.Config(model=model, market={"assets": assets}, options=put)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize(
     ("case", "methods"),

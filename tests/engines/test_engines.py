@@ -33,6 +33,7 @@ def assert_entry(name, **settings):
     assert_priced(result, entry["value"], largest, entry["tolerance"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EUROPEANS)
 def test_exact_matches_the_reference_prices(name):
     assert_entry(name, paths=300_000)
@@ -90,6 +91,7 @@ CORNERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CORNERS)
 def test_joint_law_in_the_corners_over_three_steps(name):
     model, step = CORNERS[name]
@@ -125,6 +127,7 @@ def test_exact_refuses_with_a_cause_and_euler_takes_it(model, maturity, cause):
     assert result.price == pytest.approx(result.reference, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [HESTON, PAPER, THREE])
 def test_euler_is_the_printed_scheme(model):
     put = wmsv.European(right="put", strike=1, maturity=1)
@@ -153,6 +156,7 @@ def test_qe_is_a_martingale_even_with_long_steps():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "h", "N", "by_quadrature"),
     [

@@ -23,6 +23,7 @@ def two_assets(option, spots=(100, 100), yields=(0.1, 0.1), correlation=0, rate=
     return config_for({"model": model, "market": market, "option": option})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CALLABLE, ids=lambda case: case["id"])
 def test_a_callable_note_and_its_delta(case):
     result = priced(config_for(case), risk="delta")

@@ -133,6 +133,7 @@ def down_and_out(barrier, dates, spot=100.0, rate=0.03, variance=0.04, wait=0.0)
     return (back(np.log([spot]), 1 / dates + wait) @ values).item()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("barrier", [98, 85])
 def test_a_weekly_barrier_near_and_far(barrier):
     def price(**changes):
@@ -214,6 +215,7 @@ def test_only_what_is_asked_for_is_simulated(monkeypatch):
         wmsv.price(config, risk="delta,gama")
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_strikes():
     peaks = []
     for count in (2, 2, 30):

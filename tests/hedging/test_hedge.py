@@ -47,6 +47,7 @@ def test_a_hedged_price_is_the_plain_one_with_less_variance(model, option, cut):
     assert abs(hedged.price - plain.price) < 4 * np.hypot(plain.std_error, hedged.std_error)
 
 
+@pytest.mark.slow
 def test_an_autocallables_greeks_are_the_differences_of_plain_prices():
     def plain(spot=100, v0=0.0175):
         model, note = NAG_CONFIG.model.replace(v0=v0), NOTE.replace(initial=100)

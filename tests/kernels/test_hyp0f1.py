@@ -87,6 +87,7 @@ def test_two_by_d_at_every_size(d, b, values):
     assert_same(ours, hyp0f1_of_pair(b, *(s * s / 4 for s in values)), 1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("b", "values", "orders"),
     [

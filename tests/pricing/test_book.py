@@ -47,6 +47,7 @@ def test_a_hedged_total_has_almost_no_error():
     assert results.total.std_error < 0.01 * results[0].std_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variance_reduction", [False, True])
 def test_the_totals_errors_are_its_scatter_over_seeds(variance_reduction):
     options = CALL, CALL.replace(strike=105, notional=-1), CALL.replace(maturity=0.5, notional=-0.2)
@@ -68,6 +69,7 @@ def test_a_target_error_is_for_the_position():
     assert 1 < result.std_error <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "neighbour",
     [CALL.replace(maturity="1d"), wmsv.Bermudan(right="put", strike=100, maturity=1, dates=8)],
@@ -83,6 +85,7 @@ def test_a_neighbour_does_not_widen_an_error(neighbour, variance_reduction):
         assert greek.std_error < 1.25 * alone.greeks[name].std_error, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variance_reduction", [False, True])
 def test_a_neighbour_that_shrinks_the_blocks_does_not_widen_vega(variance_reduction):
     """Few paths carry this vega's variance, so its error is compared as a mean over seeds."""

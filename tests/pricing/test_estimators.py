@@ -24,6 +24,7 @@ def test_merged_moments_are_those_of_the_whole():
     assert wilson_interval(0.95, 1000) == pytest.approx((0.9347, 0.9619), abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
@@ -49,6 +50,7 @@ def test_a_fresh_seed_is_reported_and_reproduces():
     assert wmsv.price(config, paths=1000, seed=first.seed)[0].price == first.price
 
 
+@pytest.mark.slow
 def test_memory_is_flat_in_the_number_of_paths():
     config, peaks = config_of("paper-heston-T-1"), []
     wmsv.price(config, paths=100)
@@ -60,6 +62,7 @@ def test_memory_is_flat_in_the_number_of_paths():
     assert peaks[1] < 1.3 * peaks[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("config", "settings"),
     [
@@ -82,6 +85,7 @@ def test_intervals_cover_at_95_percent(config, settings):
     assert result.study.rmse == pytest.approx(result.std_error, rel=0.2)
 
 
+@pytest.mark.slow
 def test_without_a_transform_the_reference_is_a_long_exact_run():
     config = config_of("paper-heston-T-1", options=ASIAN.replace(strike=100, dates=3))
     exact, euler = wmsv.compare(

@@ -18,6 +18,7 @@ def on(model, *options, **market):
     return wmsv.Config(model=model, market={"spot": 100, "rate": 0.03} | market, options=options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
 def test_the_error_covers_the_truth_and_says_something(case):
     sections = {key: case[key] for key in ("model", "market", "option")}

@@ -69,6 +69,7 @@ def test_a_step_down_autocallable(memory):
     assert_priced(priced(option), lattice.today(values[0]), 4e-4, 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("low", "high", "terms"),
     [
@@ -100,6 +101,7 @@ def test_a_window_barrier_that_opens_with_a_dividend():
     assert_priced(result, value, 0.007 * value, result.grid_gap)
 
 
+@pytest.mark.slow
 def test_an_autocallable_whose_protection_is_watched_continuously():
     """The note once it has lost its protection, and what the protection adds until then."""
     wide, watched = Lattice(), Lattice(75, 400, 300)

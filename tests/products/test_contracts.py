@@ -28,6 +28,7 @@ def priced(model, *options, market=None, **settings):
     return wmsv.price(config, seed=1, **settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", CONTRACTS, ids=lambda entry: entry["id"])
 def test_outside_values(entry):
     (result,) = priced(entry["model"], entry["option"], market=entry["market"], paths=200_000)

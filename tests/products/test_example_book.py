@@ -11,6 +11,7 @@ market: {spot: 100, rate: 4%, valuation_date: 2026-01-05}
 """
 
 
+@pytest.mark.slow
 def test_the_book_prices_from_another_files_model_in_80_columns(cli):
     Path("desk").mkdir()
     Path("fitted.yaml").write_text(MARKET)

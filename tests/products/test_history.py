@@ -48,6 +48,7 @@ def one(option, settings=None, **market):
     return wmsv.price(book([option], **market), seed=1, paths=20_000, **settings or {})[0]
 
 
+@pytest.mark.slow
 def test_the_value_today_is_the_discounted_mean_of_the_next_fixings_values():
     step, points = (DAYS[3] - TODAY).days / 365, 60
     normals = stats.norm.ppf((np.arange(points) + 0.5) / points)

@@ -23,6 +23,7 @@ def seasoned_results():
     return wmsv.price(term_sheets.CONFIG, paths=50_000, seed=1, **settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", range(len(term_sheets.TRADES)))
 def test_seasoned_trades_with_jumps_curves_and_dividends(index):
     result = seasoned_results()[index]

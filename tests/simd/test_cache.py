@@ -34,6 +34,7 @@ def quick_price(process):
     return json.loads(out)["results"][0]["price"], err
 
 
+@pytest.mark.slow
 def test_it_survives_races_and_damage_and_is_never_stale(root, tmp_path):
     copy = tmp_path / "wmsv_cli"
     shutil.copytree(ROOT / "wmsv_cli", copy, ignore=shutil.ignore_patterns("__pycache__"))

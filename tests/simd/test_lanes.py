@@ -101,6 +101,7 @@ def test_normals_are_normal_and_uncorrelated():
     assert abs(np.corrcoef(normals**2)[0, 1]) < 4 / np.sqrt(500_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("degrees", "centre"), [(0.1, 1.0), (2.0, 0.1), (3.0, 190.0), (0.5, 210.0), (1e4, 1e4)]
 )

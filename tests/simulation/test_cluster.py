@@ -36,6 +36,7 @@ def numbers(results):
     return [(r.price, r.std_error, r.paths, r.greeks) for r in results]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["random", "sobol"])
 def test_the_cluster_gives_the_local_result_bit_for_bit(client, sampler):
     options = [
@@ -48,6 +49,7 @@ def test_the_cluster_gives_the_local_result_bit_for_bit(client, sampler):
     assert numbers(wmsv.price(config, client=client)) == numbers(wmsv.price(config))
 
 
+@pytest.mark.slow
 def test_several_assets_on_the_cluster_give_the_local_result(client):
     terms = {"coupon": 0.02, "protection_level": 0.7, "dates": 2, "maturity": 1}
     config = TWO.replace(options=wmsv.Autocallable(basket={"kind": "worst_of"}, **terms))
@@ -62,6 +64,7 @@ def test_split_on_the_cluster_gives_the_local_result(client):
     assert numbers(wmsv.price(config, client=client)) == numbers(wmsv.price(config))
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_nothing_and_tasks_are_bounded(client):
     config = config_of("paper-heston-T-1").with_settings(seed=3, paths=8_000_000)
     victims, in_flight = list(client.run(os.getpid).values())[:1], []
@@ -169,6 +172,7 @@ def claim(dask_worker, **packages):
     dask_worker.handlers["versions"] = versions
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", ["numba", "numpy"])
 def test_a_worker_with_another_numba_or_numpy_gets_a_warning(client, cli, package):
     words = "price", wmsv.example_path("heston"), "--paths", "100", "--scheduler"
@@ -214,6 +218,7 @@ def test_a_worker_with_another_version_is_refused(client):
         client.run(claim, wmsv.__version__)
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_a_clear_error(cli):
     with socket.socket() as ours:  # bound and not listening, so that nothing else has the port
         ours.bind(("127.0.0.1", 0))

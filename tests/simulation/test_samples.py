@@ -4,12 +4,14 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import wmsv_cli as wmsv
 
 WISHART = wmsv.example_path("wishart")
 
 
+@pytest.mark.slow
 def test_sample_writes_what_the_api_returns(cli):
     assert cli("sample", "--out", "samples.npz")[0] == 0
     assert np.load("samples.npz")["x"].shape == (100_000, 1, 1, 1)

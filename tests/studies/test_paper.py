@@ -3,11 +3,13 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from tests.cases import assert_agrees
 from tests.processes import results
 
 
+@pytest.mark.slow
 def test_reproduce_shows_every_row_beside_the_papers(cli):
     rows = results(cli("reproduce", "all", "--scale", "1%", "--format", "json"))
     assert [sum(row["table"] == f"table{n}" for row in rows) for n in (1, 2, 3, 4)] == [
@@ -33,6 +35,7 @@ def test_reproduce_shows_every_row_beside_the_papers(cli):
     assert "0.07 above" in cli("reproduce", "table4", "--scale", "0.001", "--format", "markdown")[1]
 
 
+@pytest.mark.slow
 def test_the_papers_euler_figures_are_the_variants_and_not_the_printed_schemes(cli):
     rows = results(cli("reproduce", "table2", "--scale", "0.3", "--seed", "1", "--format", "json"))
     assert [("variant" in row) for row in rows] == [row["method"] == "euler" for row in rows]

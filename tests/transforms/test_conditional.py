@@ -27,6 +27,7 @@ def one_step(model, tau, paths=16, **settings):
     return engine.simulate(generator(), paths, with_x=True, keep=[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "tau"),
     [
@@ -123,6 +124,7 @@ def test_quantiles_meet_the_tolerance(model, tau, tolerance):
     assert sweep.cdf_error(sweep.Case(model, tau, ""), generator(), tolerance) < tolerance
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.integers(0, 2**32))
 def test_random_models_meet_the_tolerance_and_the_transform_price(seed):
