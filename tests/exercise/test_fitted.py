@@ -43,6 +43,7 @@ def test_a_call_that_gains_next_to_nothing_is_still_not_made_where_it_loses():
         assert_agrees(found.price, found.std_error, held, 6e-4, 1e-4)
 
 
+@pytest.mark.slow
 def test_delta_with_spot_near_the_boundary():
     """The value is from two simulations to the early date, with waiting valued by transform."""
     market = {"spot": 100, "valuation_date": "2026-01-09"}
