@@ -40,7 +40,7 @@ def default_grid(start: float, end: float, halvings: int = 0) -> Floats:
     first, last = start * DAYS_A_YEAR, end * DAYS_A_YEAR
     step = min(_USUAL_DAYS, 2.0 ** math.floor(math.log2((last - first) / _LEAST_STEPS)))
     step = max(step, 2.0 ** math.ceil(math.log2((last - first) / _MOST_STEPS))) / 2**halvings
-    return np.arange(round(first / step) + 1, round(last / step)) * step / DAYS_A_YEAR
+    return np.asarray(np.arange(round(first / step) + 1, round(last / step)) * step / DAYS_A_YEAR)
 
 
 class Watch(NamedTuple):
