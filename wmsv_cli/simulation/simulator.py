@@ -139,6 +139,7 @@ class Simulator:
         count, entries = len(self.times), self.process.factors**2
         least = _least_block(config.simulation)
         paths = max(_BLOCK_STEPS // count, least) * 4 // max(entries, 4)
+        paths = max(paths, _LEAST_SCHEME_BLOCK * settings.traits.has_time_steps)
         paths = min(paths, _BLOCK_NUMBERS // (count * (2 * len(config.market.each) + entries)))
         self.stream, self.most_paths = stream, most_paths or paths
         self.sampler = _sampler_for(config.simulation, stream, self.most_paths)
