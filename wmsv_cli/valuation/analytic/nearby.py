@@ -86,6 +86,8 @@ class Nearby:
 
     def __init__(self, base: Scenario) -> None:
         self.base, self._process = base, base.process
+        self._known: dict[tuple[Edge, Process, bytes], Floats] = {}
+        """A shift of another asset asks for the same values again."""
 
     def _panels(self, process: Process, on: PowerProduct) -> Panels:
         return _panels(self._process.alone, process.alone, on._replace(log_factor=0.0))
@@ -106,7 +108,7 @@ class Nearby:
         """Of shape (scenarios, edges)."""
         rows, columns = defaultdict[Process, list[int]](list), defaultdict[Edge, list[int]](list)
         for row, scenario in enumerate(scenarios):
-            rows[scenario.process].append(row)
+            rows[scenario.process.alone].append(row)
         for column, edge in enumerate(edges):
             columns[edge._replace(level=1.0)].append(column)
         levels, values = np.array([e.level for e in edges]), np.empty((len(scenarios), len(edges)))
@@ -114,7 +116,9 @@ class Nearby:
             for process, some in rows.items():
                 forwards = np.array([scenarios[row].net_log_level(kind.on) for row in some])
                 k = np.log(levels[alike]) - forwards[:, None]
-                found = self.at_log_strikes(kind, k.ravel(), process).reshape(k.shape)
+                if (key := (kind, process, k.tobytes())) not in self._known:
+                    self._known[key] = self.at_log_strikes(kind, k.ravel(), process)
+                found = self._known[key].reshape(k.shape)
                 values[np.ix_(some, alike)] = found if kind.is_jump else found * levels[alike]
         return values
 
