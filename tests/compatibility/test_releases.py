@@ -153,3 +153,9 @@ def test_samples_open_whole_and_keep_their_layout(release, tmp_path):
                 assert (new[name].shape, new[name].dtype) == (old[name].shape, old[name].dtype)
                 assert np.isfinite(old[name]).all()
             assert_same_meaning(meta, json.loads(str(new["meta"])))
+
+
+def test_a_trade_on_a_basket_keeps_its_own_methods():
+    put = wmsv.European(right="put", strike=90, maturity=1, basket={"kind": "worst_of"})
+    (booked,) = wmsv.load_config(wmsv.example_path("basket")).replace(options=put).options
+    assert (booked.sign, booked.intrinsic(80.0)) == (-1, 10)

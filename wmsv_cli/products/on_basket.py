@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator, Iterator
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import model_serializer
@@ -48,6 +48,14 @@ class OnBasket(Option):
         option = cls.model_construct(trade=trade, observable=observable, subject=subject)
         vars(option).update(trade)  # the values of all its keys
         return trade.shares_history(option)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """The trade's own public methods, such as `intrinsic`, for users' programs."""
+            if name.startswith("_") or "trade" not in vars(self):
+                return super().__getattr__(name)
+            return getattr(self.trade, name)
 
     def __iter__(self) -> Generator[tuple[str, Any], None, None]:
         yield from self.trade
