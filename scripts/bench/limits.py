@@ -78,8 +78,9 @@ assert wmsv.load_config("saved.yaml") == config
 
 
 def largest_config():
+    """The limit on a file's size allows about so many options with the most dates."""
     np.save("times.npy", MOST_DATES)
-    return ["-c", SAVE_AND_LOAD.format(count=limits.MAX_OPTIONS)]
+    return ["-c", SAVE_AND_LOAD.format(count=1000)]
 
 
 def largest_quote_file():
@@ -97,7 +98,7 @@ def largest_quote_file():
 
 CASES = {
     "200-strikes-greeks": Case(500, lambda: strikes(200, "--greeks")),
-    "most-options-greeks": Case(1000, lambda: strikes(limits.MAX_OPTIONS, "--greeks")),
+    "most-options-greeks": Case(1000, lambda: strikes(limits.MAX_OPTIONS, "--greeks --paths 1e4")),
     "most-options-fourier-greeks": Case(
         500, lambda: strikes(limits.MAX_OPTIONS, "--greeks --method fourier")
     ),
