@@ -20,7 +20,7 @@ _FEW_DATES = 16
 _MOST_WORK_APART = 4
 """The dates of the sets that are made for Sobol points, as a multiple of the shared ones."""
 _MOST_EXACT_DATES = 4
-"""An exact step costs about 25 of `split`'s, which seldom needs a hundred in all."""
+"""An exact step costs 8 to 25 of `split`'s, which seldom needs a hundred in all."""
 _MANY_DATES, _MOST_ADDED_DATES = 24, 1.25
 """Under `auto`, options with many dates share paths if that adds no more than this to the dates
 of the longest. One with few would gain nothing, and would take the others' short steps."""

@@ -17,12 +17,12 @@ from wmsv_cli.valuation.measures.step_bias import STEP_BIAS
 
 _SOBOL_RATE = 0.75
 """The fastest that the error of Sobol points falls with their number, over many time steps."""
-_EXACT_STEP, _EXERCISE_DATE, _OPTION = 25, 3, 10
+_EXACT_VARIANCE, _EXACT_MATRIX, _EXERCISE_DATE, _OPTION = 8, 25, 3, 10
 """About what each costs on a path, in steps of `split`. Timings would not let a seed reproduce."""
 _USUAL_PATHS, _PATHS_WITH_GREEKS = 100_000, 9_000
 """A book gets the work of so many paths for each of its sets."""
 _LEAST_WORK = 3e6
-"""With Greeks, about four CPU seconds. A small book gets that, or the usual paths if fewer."""
+"""With Greeks, one to four CPU seconds. A small book gets that, or the usual paths if fewer."""
 _FEWEST_PATHS, _MOST_MORE = 4096, 8
 _LOCAL_BIAS_SHARE, _WORTH_NEW_TABLES, _MOST_GROWTH = 0.25, 1.4, 16
 """The first is in standard errors, and of a bound that is mostly the forecast's noise."""
@@ -33,7 +33,9 @@ def work_of(paths: PathSet) -> float:
     """That of one path."""
     dates, steps = len(paths.simulator.times), paths.simulator.outline.time_steps
     each = (_OPTION + option.exercisable * _EXERCISE_DATE * dates for option in paths.options)
-    return float((steps or _EXACT_STEP * dates) + sum(each))
+    has_matrix = any(driver.n > 1 for driver in paths.simulator.process.drivers)
+    exact = _EXACT_MATRIX if has_matrix else _EXACT_VARIANCE
+    return float((steps or exact * dates) + sum(each))
 
 
 def _total(paths: PathSet, positions: Sequence[Position]) -> Total:
