@@ -133,26 +133,50 @@ def _is_rows(array: Any) -> bool:
     return bool(array.ndim == 2 and array.layout == "C" and array.dtype == types.float64)
 
 
+_STORED = {
+    types.float64: ir.DoubleType(),
+    types.float32: ir.FloatType(),
+    types.bool_: ir.IntType(8),
+}
+
+
+def _vector_at(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+    array = signature.args[0]
+    rows = cgutils.unpack_tuple(builder, values[1]) if array.ndim > 2 else [values[1]]
+    first = _address(context, builder, array, values[0], *rows, values[2])
+    return builder.bitcast(first, ir.VectorType(_STORED[array.dtype], WIDTH).as_pointer())
+
+
+def _row_of(array: Any) -> Any:
+    return types.intp if array.ndim == 2 else types.UniTuple(types.intp, array.ndim - 1)
+
+
 @_intrinsic
 def load(typing: Any, array: Any, row: Any, start: Any) -> Any:
-    """array[row, start : start + WIDTH]."""
+    """array[row, start : start + WIDTH], of any of the `_STORED` types. `row` may be a tuple."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
-        first = _address(context, builder, array, *values)
-        return builder.load(builder.bitcast(first, DOUBLES.as_pointer()), align=8)
+        first = _vector_at(context, builder, signature, values)
+        stored = builder.load(first, align=context.get_abi_sizeof(_STORED[array.dtype]))
+        if array.dtype == types.float64:
+            return stored
+        return (builder.uitofp if array.dtype == types.bool_ else builder.fpext)(stored, DOUBLES)
 
-    return (REAL(array, types.intp, types.intp), lower) if _is_rows(array) else None
+    return (REAL(array, _row_of(array), types.intp), lower) if array.layout == "C" else None
 
 
 @_intrinsic
 def store(typing: Any, array: Any, row: Any, start: Any, value: Any) -> Any:
-    """array[row, start : start + WIDTH] = value."""
+    """array[row, start : start + WIDTH] = value, in double or single precision."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
-        first = _address(context, builder, array, *values[:3])
-        builder.store(values[3], builder.bitcast(first, DOUBLES.as_pointer()), align=8)
+        first, lanes = _vector_at(context, builder, signature, values), values[3]
+        if array.dtype == types.float32:
+            lanes = builder.fptrunc(lanes, ir.VectorType(ir.FloatType(), WIDTH))
+        builder.store(lanes, first, align=array.dtype.bitwidth // 8)
 
-    return (types.none(array, types.intp, types.intp, REAL), lower) if _is_rows(array) else None
+    signature = types.none(array, _row_of(array), types.intp, REAL)
+    return (signature, lower) if array.layout == "C" else None
 
 
 @_intrinsic
