@@ -75,7 +75,7 @@ class AtAnyTime(RuledPayout):
         forwards = np.transpose([view.log_forward(times) for view in views]) + self.convexities
         logs = np.array([each[ends, paths] for each in choices.logs])
         now, later = (
-            reader.sight.level(logs + drift) for drift in (0, np.diff(forwards, axis=0)[ends].T)
+            reader.level(logs + drift) for drift in (0, np.diff(forwards, axis=0)[ends].T)
         )
         discounts, proceeds = (
             discounts_on(self.option, times, scenario),
@@ -168,7 +168,7 @@ def plan_by_regression(
     plain = _on_fewer_dates(plain, market) if crowd >= CROWDED else plain
     fit = fitted(plain, simulator, crowd, replication, progress)
     payout = _ruled(plain, fit.rule, simulator.scenario)
-    waiting = replace(payout, rule=fit.rule.from_tomorrow())
+    waiting = replace(payout, rule=replace(fit.rule, first_choice=1))
     blocks = simulator.sampler.blocks(_TRIAL_PATHS, Purpose.HEDGE, replication)
     trial = simulator.draw(next(blocks), payout.needs(simulator.times))
     calm = payout.cases(trial)[0]

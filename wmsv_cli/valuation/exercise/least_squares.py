@@ -5,18 +5,19 @@ and then corrected by a fit to those paths alone.
 """
 
 import math
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from wmsv_cli.arrays import Array, Booleans, Floats
 from wmsv_cli.valuation.exercise.returns import SINGLE
-from wmsv_cli.valuation.exercise.rule import Gain
 
 _HEDGE_PATHS = 12_000
 """The noise of 150 holdings then adds about 1% to the residual's variance."""
 _HEDGE_RIDGE = 1e-5
 _RIDGES = 10.0 ** np.array([-7, -5, -4, -3, -2, -1, 1])
+_LEAST_TERM = 1e-4
+"""The terms are of order 1. One that is far below this on all the paths gets no weight."""
 _BANDS = 0.3, 0.25
 """For each fit in turn, the share of the paths that lie near enough to the boundary to count."""
 _FEWEST_PATHS = 200
@@ -27,11 +28,24 @@ _GAIN_PATHS = 5_000, 15_000
 """The most in the first two fits of a gain. The correction takes all that are near."""
 
 
-def _solved(products: Floats, moments: Floats, ridge: float) -> Floats:
-    """Least squares, with a ridge on all but the constant."""
-    sizes = np.sqrt(np.diag(products)) + 1e-150
-    scaled = products / np.outer(sizes, sizes) + np.diag([1e-13] + [ridge] * (len(sizes) - 1))
-    return np.asarray(np.linalg.solve(scaled, moments / sizes) / sizes)
+class Gain(NamedTuple):
+    """What the chooser gains by ending the trade, as one date of `Steps` holds it."""
+
+    weights: Array
+    width: float
+
+    def __call__(self, terms: Array) -> Array:
+        overall, correction = self.weights.astype(SINGLE) @ terms
+        return np.asarray(overall + correction * (np.abs(overall) < self.width))
+
+
+def _solved(products: Floats, moments: Floats, ridge: Floats | float) -> Floats:
+    """Least squares, with a ridge on all but the constant. Leading axes list several problems."""
+    squares = np.diagonal(products, axis1=-2, axis2=-1)
+    sizes = np.sqrt(squares + _LEAST_TERM**2 * squares[..., :1]) + 1e-150
+    ridges = np.diag(np.sign(np.arange(sizes.shape[-1]))) * ridge + 1e-13 * np.eye(sizes.shape[-1])
+    scaled = products / (sizes[..., None] * sizes[..., None, :]) + ridges
+    return np.asarray(np.linalg.solve(scaled, (moments / sizes)[..., None])[..., 0] / sizes)
 
 
 def fitted_hedge(terms: Array, count: int, shocks: Array, values: Floats, weights: Floats) -> Array:
@@ -48,31 +62,14 @@ def fitted_hedge(terms: Array, count: int, shocks: Array, values: Floats, weight
     return solution[len(terms) :].reshape(len(shocks), count).astype(SINGLE)
 
 
-Sums: TypeAlias = list[tuple[Floats, Floats]]
-"""The normal equations of each half of the paths."""
-
-
-def _sums(terms: Array, target: Floats, weights: Floats, is_odd: Booleans) -> Sums:
-    sums = []
-    for half in (is_odd, ~is_odd):
+def _sums(terms: Array, target: Floats, weights: Floats, is_odd: Booleans) -> tuple[Floats, Floats]:
+    """The normal equations of each half of the paths."""
+    products, moments = np.empty((2, len(terms), len(terms))), np.empty((2, len(terms)))
+    for place, half in enumerate((is_odd, ~is_odd)):
         on = np.flatnonzero(half & (weights > 0))
         rows = terms.take(on, axis=1) * (roots := np.sqrt(weights[on]))
-        sums.append((rows @ rows.T, rows @ (target[on] * roots)))
-    return sums
-
-
-def _of_both(sums: Sums, ridge: float) -> Floats:
-    return _solved(sums[0][0] + sums[1][0], sums[0][1] + sums[1][1], ridge / 2)
-
-
-def _best_ridge(sums: Sums) -> float:
-    """The one with which each half's fit does best on the other half."""
-
-    def misfit(ridge: float) -> float:
-        fits = zip((_solved(*each, ridge) for each in sums), sums[::-1], strict=True)
-        return float(sum(c @ products @ c - 2 * c @ moments for c, (products, moments) in fits))
-
-    return float(min(_RIDGES, key=misfit))
+        products[place], moments[place] = rows @ rows.T, rows @ (target[on] * roots)
+    return products, moments
 
 
 def _thinned(weights: Floats, most: int) -> Floats:
@@ -83,10 +80,14 @@ def _thinned(weights: Floats, most: int) -> Floats:
 
 def _corrected(terms: Array, misses: Floats, weights: Floats, is_odd: Booleans) -> Array:
     """The terms' weights in a fit to what an earlier one missed, and a sample of their error."""
-    sums = _sums(terms, misses, weights, is_odd)
-    ridge = _best_ridge(sums)
-    first, second = (_solved(*each, ridge) for each in sums)
-    return np.array([_of_both(sums, ridge), (first - second) / 2], SINGLE)
+    products, moments = _sums(terms, misses, weights, is_odd)
+    fits = _solved(products, moments, _RIDGES[:, None, None, None])
+    # The best ridge is the one with which each half's fit does best on the other half.
+    others = fits[:, ::-1]
+    misfits = others * ((products @ others[..., None])[..., 0] - 2 * moments)
+    best = misfits.sum(axis=(1, 2)).argmin()
+    both = _solved(products.sum(axis=0), moments.sum(axis=0), _RIDGES[best] / 2)
+    return np.array([both, (fits[best, 0] - fits[best, 1]) / 2], SINGLE)
 
 
 def fitted_gain(

@@ -148,7 +148,8 @@ def nested_gap(
     own = reader.simulator_like(simulator, int(paths))
     outer = own.draw(BlockId(replication, Purpose.EXERCISE, _FIRST_BLOCK, count), Needs(x=True))
     course = reader.course(outer, outer.scenario, reader.choices(outer, outer.scenario))
-    is_open, expected = course.is_open[:-1], np.zeros((len(rule.steps), count))
+    is_open = course.is_open[:-1]
+    expected = np.zeros(is_open.shape)
     for date in rule.open_dates:
         if len(nodes := np.flatnonzero(is_open[date])):
             expected[date, nodes] = rule.gain(course, date, nodes)

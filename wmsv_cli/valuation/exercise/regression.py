@@ -12,15 +12,25 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.config.request.results import Progress
+from wmsv_cli.kernels.rule_inputs import (
+    BEST,
+    ONE_PRICE,
+    SHOCKS,
+    SUM,
+    SUMMARIES,
+    WORST,
+    Course,
+    Sight,
+)
 from wmsv_cli.model.basket import Observable
 from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.on_basket import OnBasket
 from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.exercise.least_squares import fitted_gain, fitted_hedge
-from wmsv_cli.valuation.exercise.returns import SHOCKS, SINGLE, SUMMARIES, Waves
-from wmsv_cli.valuation.exercise.rule import Course, Reader, Rule, Step
-from wmsv_cli.valuation.exercise.states import Frame, Sight
+from wmsv_cli.valuation.exercise.returns import SINGLE, Waves
+from wmsv_cli.valuation.exercise.rule import Reader, Rule
+from wmsv_cli.valuation.exercise.states import blank_steps, described, set_frame
 from wmsv_cli.valuation.payout import Payout, Tail, tail_of
 from wmsv_cli.workers.executors import on_threads
 
@@ -35,6 +45,9 @@ _DISPERSION = 0.15
 fitted where the Greeks move spot to."""
 _PATHS_A_TERM = 20
 """With fewer in the money, the gain is fitted on the paths out of the money too."""
+_KINDS = {"sum": SUM, "worst_of": WORST, "best_of": BEST}
+_SOFTNESS = 0.55
+"""The width, in deviations, over which the lead passes from one member of a basket to the next."""
 _STRETCH = 64
 """So many neighbouring paths share their start."""
 
@@ -55,11 +68,11 @@ def _reader_for(payout: Payout, simulator: Simulator) -> Reader:
     option, base = payout.option, simulator.scenario
     draw = simulator.specimen(payout.needs(simulator.times))
     choices = option.choices(payout.paths(draw, base), base.market)
-    times, kind, signs, underlyings = choices.times, "geometric", np.ones(1), list[Observable]()
+    times, kind, signs, underlyings = choices.times, ONE_PRICE, np.ones(1), list[Observable]()
     if isinstance(option, OnBasket):
         basket, underlyings = option.observable, [option.hints.underlyings(base.market)[0]]
         if not basket.powers:
-            kind, signs = basket.kind, np.sign(basket.weights)[basket.members]
+            kind, signs = _KINDS[basket.kind], np.sign(basket.weights)[basket.members]
             underlyings[:0] = (Observable.asset(i, len(basket.weights)) for i in basket.members)
     views = [base.marginal(each) for each in underlyings] or [base]
     longest = int(np.argmax(np.diff(times)))
@@ -74,25 +87,27 @@ def _reader_for(payout: Payout, simulator: Simulator) -> Reader:
     forwards = np.transpose([view.net_log_forward(times) for view in views[: len(signs)]])
     size = sum(math.exp(logs[0, 0]) for logs in choices.logs)
     waves = tuple(map(waves_of, views))
-    sight = Sight(kind, signs, waves, choices.levels, forwards[-1] - forwards, size)
-    return Reader(payout, sight, tuple(underlyings), tuple(view.process for view in views))
+    marks = np.divide(choices.levels, size) if kind == SUM else np.log(choices.levels)
+    variances = np.mean([each.variances for each in waves[: len(signs)]], axis=0)
+    widths = _SOFTNESS * np.column_stack([variances, np.cumsum(variances[::-1])[::-1]]) ** 0.5
+    drifts = np.ascontiguousarray(forwards[-1] - forwards)
+    sight = Sight(kind, signs.astype(float), marks, drifts, widths, size, len(choices.memory))
+    return Reader(payout, sight, waves, tuple(underlyings), tuple(view.process for view in views))
 
 
 def _pilot(
     reader: Reader, simulator: Simulator, paths: float, replication: int
 ) -> tuple[Course, Floats]:
     """The course of all the pilot paths, and their weights. Neighbours are independent."""
-    payout, sight, settings = reader.payout, reader.sight, simulator.config.simulation
+    payout, waves, settings = reader.payout, reader.waves, simulator.config.simulation
     numbers = (
-        len(sight.waves[0].times)
-        * (len(sight.waves) * (SUMMARIES + SHOCKS + 1) + 6)
-        * (1 + payout.by_cases)
+        len(waves[0].times) * (len(waves) * (SUMMARIES + SHOCKS + 1) + 6) * (1 + payout.by_cases)
     )
     wanted = min(np.clip(_PILOT_SHARE * paths, *_PILOT_PATHS), _MOST_NUMBERS / numbers)
     own = reader.simulator_like(simulator, int(wanted))
     size = min(own.sampler.block_paths, int(wanted) // _BLOCKS)
     size = max(size // _STRETCH, 1) * _STRETCH
-    spread = _DISPERSION * min(1 / sight.waves[-1].long, 1.0)
+    spread = _DISPERSION * min(1 / waves[-1].long, 1.0)
 
     def read(which: BlockId) -> list[tuple[Course, float]]:
         draw, shift = own.draw(which, payout.needs(own.times)), _SPOT_SHIFTS[which.number % _BLOCKS]
@@ -118,36 +133,33 @@ def _pilot(
 
 def _fitted_on(reader: Reader, course: Course, weights: Floats, progress: Progress) -> Fitted:
     last, side = len(course.flows) - 1, reader.payout.option.chooser
-    values, steps = course.flows[last].copy(), list[Step | None]()
+    values, sight = course.flows[last].copy(), reader.sight
+    steps = blank_steps(sight, last, len(reader.waves))
     ends, losses = np.zeros((last, len(weights)), bool), np.zeros((last, len(weights)), SINGLE)
     for date in reversed(range(last)):
         progress("finding the exercise rule", last - date, last)
-        step, on = None, np.flatnonzero(course.goes_on[date])
-        if len(on):
-            paths, own = course.at(date, on), weights[on]
-            state = reader.sight.state(date, paths.within(bounds := paths.bounds()))
-            frame = Frame.of(state, own)
-            terms, count = frame.terms(state)
-            holdings = fitted_hedge(terms, count, state.shocks, values[on], own)
-            step = Step(bounds, frame, holdings, None)
-            values[on] -= step.hedge(terms, state.shocks)
+        if len(on := np.flatnonzero(course.goes_on[date])):
+            set_frame(sight, steps, course, date, on, weights)
+            (terms, held, _), own = described(sight, steps, course, date, on), weights[on]
+            holdings = fitted_hedge(terms, sight.first_terms, held, values[on], own)
+            steps.holdings[date, :, : holdings.shape[1]] = holdings
+            values[on] -= (holdings @ terms[: holdings.shape[1]] * held).sum(axis=0)
             is_open = course.is_open[date, on]
             if is_open.any():
                 own = own * is_open if is_open.sum() >= _PATHS_A_TERM * len(terms) else own
                 gains = side * (course.proceeds[date, on] - values[on])
                 gain, errors = fitted_gain(terms, gains, own, on % 2 == 1)
-                step, expected = step._replace(gain=gain), gain(terms)
+                (steps.gains[date], steps.widths[date]), expected = gain, gain(terms)
                 ends[date, on], sizes = is_open & (expected > 0), np.abs(expected)
                 losses[date, on] = sizes * (is_open & (errors > sizes))
                 values = np.where(ends[date], course.proceeds[date], values)
         values += course.flows[date]
-        steps.append(step)
     reached = np.tile(weights, (last, 1))
     reached[2:] *= ~np.logical_or.accumulate(ends[1:-1], axis=0)
     # An error changes the choice only if it has the wrong sign.
     lost, doubtful = ((reached * rows).sum(axis=1) / 2 for rows in (losses, losses > 0))
     noise = float(np.median(np.std(values.reshape(-1, _STRETCH), axis=1)))
-    return Fitted(Rule(reader, tuple(steps[::-1])), lost, doubtful, noise)
+    return Fitted(Rule(reader, steps), lost, doubtful, noise)
 
 
 def fitted(

@@ -11,14 +11,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from wmsv_cli.arrays import Array, Floats, Integers
+from wmsv_cli.kernels.rule_inputs import CENTRE, GROWTH, LONG, SHORT, SINE
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.simulation.draw import Draw
 
 SINGLE = np.float32
 """Sines are several times quicker in single precision, whose rounding is far below any error."""
-GROWTH, SINE, COSINE, FAST_SINE, FAST_COSINE, LONG_SINE, LONG_COSINE = range(7)
-"""The shocks. The long ones are the changes in the mean of a wave that runs to maturity."""
-SUMMARIES, SHOCKS = 3, 7
 _FREQUENCIES = 0.9, 2.0, 1e-4
 """In deviations of a step. The last is so low that it gives the mean return."""
 _LEAST_VARIANCE = 1e-10
@@ -77,14 +75,13 @@ class Waves(NamedTuple):
     def write(self, draw: Draw, law: Process, first: int, summaries: Array, shocks: Array) -> None:
         """Fill in arrays of shape (rows, steps from the `first`, paths).
 
-        The summaries are about the deviation until maturity, the centre then, and the step's own
-        deviation, all under `law`. The shocks are under the draw's own law.
+        The summaries are under `law`, and the shocks under the draw's own.
         """
         seen = self._logs(draw, law, first)
         variances = np.array(self.variances[first:], SINGLE)[:, None]
-        for row, square in ((0, self.long**2), (2, _FREQUENCIES[0] ** 2 / variances)):
+        for row, square in ((LONG, self.long**2), (SHORT, _FREQUENCIES[0] ** 2 / variances)):
             np.sqrt(np.maximum(seen[row, :-1] * (-2 / square), _LEAST_VARIANCE), out=summaries[row])
-        np.divide(seen[1, :-1], self.long, out=summaries[1])
+        np.divide(seen[1, :-1], self.long, out=summaries[CENTRE])
         process = draw.scenario.process
         logs = seen if process == law else self._logs(draw, process, first)
         changes = self._returns(draw, process)[first:].astype(SINGLE)

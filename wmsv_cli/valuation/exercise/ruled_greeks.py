@@ -8,6 +8,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.kernels.rule_inputs import ONE_PRICE
 from wmsv_cli.model.parameters import Sensitivities
 from wmsv_cli.model.transforms.scenario import PowerProduct
 from wmsv_cli.products.edges import Edge
@@ -91,7 +92,7 @@ class RuledGreeks:
         offer = basket_offer(payout, base) if base.market.assets else offer_for(payout, base)
         hedge = replace(offer, beside_edges=(), dynamic=()).fitted([draw])
         copy = hedge.replica.portfolio
-        is_one_price = reader.sight.kind == "geometric" and payout.option.hints.moves_with_spot(
+        is_one_price = reader.sight.kind == ONE_PRICE and payout.option.hints.moves_with_spot(
             base.market
         )
         is_one_price = is_one_price and reader.laws[0].knows(reader.times[-1:])
