@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from wmsv_cli.config.request.config import Config
-from wmsv_cli.config.request.results import no_progress
 from wmsv_cli.errors import InputError, UnsupportedError
 from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.scenario import Scenario
@@ -16,6 +15,7 @@ from wmsv_cli.simulation.simulator import Needs, Simulator
 from wmsv_cli.valuation.analytic.directions import Directions
 from wmsv_cli.valuation.analytic.nearby import ACCURACY, near_edges
 from wmsv_cli.valuation.analytic.prices import check_meaning
+from wmsv_cli.valuation.exercise.brief import Brief
 from wmsv_cli.valuation.exercise.planning import may_pay_early, plan_exercise, plan_holding
 from wmsv_cli.valuation.greeks.bumps import ModelGreeks
 from wmsv_cli.valuation.greeks.market import market_greeks
@@ -164,11 +164,11 @@ class Planner:
         """For options that share paths. What has to be fitted is fitted on other paths."""
         offers = [self._offer(residual, simulator) for residual in residuals]
         pilot = self._pilot([offer for offer in offers if offer], simulator, replication)
+        brief = Brief(simulator, self._directions, self._paths(), replication, self._crowd)
         for residual, offer in zip(residuals, offers, strict=True):
             payout = residual.payout
             if may_pay_early(payout, self._market):
-                how = simulator, self._directions, self._paths(), replication, no_progress
-                yield plan_exercise(residual, *how, self._crowd)
+                yield plan_exercise(residual, brief)
                 continue
             plan = self._hedged(residual, offer.fitted(pilot) if offer else None, simulator)
             others = GridGap.of(plan.price.residual, self._market)

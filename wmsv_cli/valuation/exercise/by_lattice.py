@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from wmsv_cli.config.request.results import Progress
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.transforms.projection import is_exact
@@ -21,6 +20,7 @@ from wmsv_cli.products.european import as_european
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.analytic.directions import Directions
 from wmsv_cli.valuation.exercise.between import Between
+from wmsv_cli.valuation.exercise.brief import Brief
 from wmsv_cli.valuation.exercise.dual import value_of_foresight
 from wmsv_cli.valuation.exercise.measures import Allowing, AtOnce, Bound
 from wmsv_cli.valuation.exercise.moves import Moves, widened
@@ -122,21 +122,14 @@ def _at_once(price: Bound, added: Reading, beyond: dict[Hashable, Reading]) -> A
     return AtOnce(**vars(price), greeks=greeks)
 
 
-def plan_by_lattice(
-    between: Between,
-    residual: Residual,
-    simulator: Simulator,
-    directions: Directions,
-    paths: float,
-    replication: int,
-    progress: Progress,
-) -> Plan:
+def plan_by_lattice(between: Between, residual: Residual, brief: Brief) -> Plan:
+    simulator, directions, paths, replication, _ = brief
     payout, option = residual.payout, between.option
     market, settings = simulator.config.market, simulator.config.simulation
     policy = Policy.solved(option, between.lattice, between.scenario, np.array(payout.times))
     grid_gap, gap, added = between.grid_gap(), None, between.price()
     if settings.upper_bound:
-        gap = value_of_foresight(policy, payout.by_cases, simulator, replication, progress)
+        gap = value_of_foresight(policy, payout.by_cases, simulator, replication)
         gap = replace(gap, value=gap.value + grid_gap)
     room = (settings.target_error or math.inf) / (2 * abs(option.notional) or 1)
     out_of_reach = added.allowance > room  # more paths would not lower it

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wmsv_cli.arrays import Floats, Integers
-from wmsv_cli.config.request.results import Progress
 from wmsv_cli.model.market import Market
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.model.times import merged
@@ -16,8 +15,8 @@ from wmsv_cli.products.early_exercise import American, EarlyExercise
 from wmsv_cli.products.payments import Choices
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.analytic.directions import Directions
+from wmsv_cli.valuation.exercise.brief import Brief
 from wmsv_cli.valuation.exercise.measures import AtOnce, Bound, Instead
 from wmsv_cli.valuation.exercise.nested import nested_gap
 from wmsv_cli.valuation.exercise.regression import fitted
@@ -44,8 +43,8 @@ _TRIAL_PATHS = 2048
 _NUDGE = 1e-6
 _SOME = 0.05
 """The share of the paths whose ending bends a price enough to shorten the Greeks' steps."""
-CROWDED, _STRIDE = 16, 4
-"""In a crowd of so many, each American keeps its first so many dates, and then one in so many."""
+_STRIDE = 4
+"""In a crowd, each American keeps its first so many dates, and then one in so many."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,19 +153,12 @@ def _today(
     return deltas, is_near
 
 
-def plan_by_regression(
-    residual: Residual,
-    simulator: Simulator,
-    directions: Directions,
-    paths: float,
-    replication: int,
-    progress: Progress,
-    crowd: int,
-) -> Plan:
+def plan_by_regression(residual: Residual, brief: Brief) -> Plan:
+    simulator, directions, paths, replication, _ = brief
     option, market = residual.payout.option, simulator.config.market
     settings, plain = simulator.config.simulation, residual.payout
-    plain = _on_fewer_dates(plain, market) if crowd >= CROWDED else plain
-    fit = fitted(plain, simulator, crowd, replication, progress)
+    plain = _on_fewer_dates(plain, market) if brief.is_crowded else plain
+    fit = fitted(plain, brief)
     payout = _ruled(plain, fit.rule, simulator.scenario)
     waiting = replace(payout, rule=replace(fit.rule, first_choice=1))
     blocks = simulator.sampler.blocks(_TRIAL_PATHS, Purpose.HEDGE, replication)
@@ -181,7 +173,7 @@ def plan_by_regression(
     if isinstance(payout, AtAnyTime):
         grid_gap = float(between.sum()) * (2 * share or 1) * is_near
     if settings.upper_bound:
-        gap = nested_gap(fit.rule, simulator, min(paths, settings.paths), replication, progress)
+        gap = nested_gap(fit.rule, simulator, min(paths, settings.paths), replication)
         # A few outer paths may show none of the rare choices on which the rule loses.
         gap = replace(gap, value=max(gap.value, float(fit.losses.sum())) + (grid_gap or 0.0))
     # The hedge shrinks what a kind of path that was not seen could change.
@@ -202,7 +194,7 @@ def plan_by_regression(
         choices, (dates, _) = waiting.followed(calm, None)
         staleness += bool(share) * _ON_THE_BOUNDARY * float(np.mean(dates == 1))
         reach = float(choices.times[int(np.quantile(dates, _SOME))])
-        greeks = RuledGreeks(residual, simulator, directions, paths, doubts, staleness, reach)
+        greeks = RuledGreeks(residual, brief, doubts, staleness, reach)
         others, notes = greeks.measures(trial, 2 * share * in_rate)
     if at_once:
         known = {name: Reading(deltas.get(name, 0.0)) for name in directions.names()}

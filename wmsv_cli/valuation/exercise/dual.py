@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.config.request.results import Progress
 from wmsv_cli.model.times import merged
 from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.draw import Draw
@@ -35,9 +34,7 @@ def _foresight(policy: Policy, draw: Draw) -> Floats:
     return np.asarray(best - policy.followed(chances, draw.count).hedged)
 
 
-def _measured(
-    policy: Policy, by_cases: bool, own: Simulator, replication: int, progress: Progress
-) -> Reading:
+def _measured(policy: Policy, by_cases: bool, own: Simulator, replication: int) -> Reading:
     payout = Payout(policy.option, tuple(policy.times.tolist()), by_cases=by_cases)
     settings = own.config.simulation
 
@@ -50,14 +47,13 @@ def _measured(
     blocks, total = own.sampler.blocks(paths, Purpose.EXERCISE, replication), None
     for observed in on_threads(observe, blocks, settings.workers):
         total = observed if total is None else total + observed
-        progress("checking the exercise rule", total.whole.count, paths)
     assert total is not None
     rounding = 2.0**-52 * policy.option.strike
     return total.reading(0, total.spread(0, [0.0] * (1 + by_cases), rounding).large)
 
 
 def value_of_foresight(
-    policy: Policy, by_cases: bool, simulator: Simulator, replication: int, progress: Progress
+    policy: Policy, by_cases: bool, simulator: Simulator, replication: int
 ) -> Reading:
     """The most that any rule on the option's dates could add to the policy's."""
     config = simulator.config.with_settings(method="split", steps=_HEDGES, sampler="random")
@@ -66,4 +62,4 @@ def value_of_foresight(
     times = np.array(merged(*policy.times, *hedges))
     closer = Policy.solved(policy.option, policy.lattice, simulator.scenario, times)
     own = Simulator(config, times.tolist(), simulator.stream)
-    return _measured(closer, by_cases, own, replication, progress)
+    return _measured(closer, by_cases, own, replication)

@@ -12,7 +12,6 @@ from functools import partial
 import numpy as np
 
 from wmsv_cli.arrays import Booleans, Floats, Integers
-from wmsv_cli.config.request.results import Progress
 from wmsv_cli.model.term_structure import Clock
 from wmsv_cli.simulation.blocks import BlockId, Part, Purpose
 from wmsv_cli.simulation.draw import Draw
@@ -108,7 +107,7 @@ class _Tree:
         course = reader.course(draw, draw.scenario, reader.choices(draw, draw.scenario), date)
         return self.rule.followed(course, waiting_at=date).hedged
 
-    def moments(self, counts: Integers, first_block: int, progress: Progress) -> Floats:
+    def moments(self, counts: Integers, first_block: int) -> Floats:
         """The mean and mean square of the value of waiting, on so many paths from each node."""
         size, tasks = self.simulator.sampler.block_paths, []
         for date, row in enumerate(counts):
@@ -118,10 +117,9 @@ class _Tree:
             ]
         sums, workers = np.zeros((2, *counts.shape)), self.simulator.config.simulation.workers
         done = on_threads(self._waiting, enumerate(tasks, first_block), workers)
-        for number, ((date, parents), values) in enumerate(zip(tasks, done, strict=True)):
+        for (date, parents), values in zip(tasks, done, strict=True):
             for power in (1, 2):
                 sums[power - 1, date] += np.bincount(parents, values**power, counts.shape[1])
-            progress("bounding the exercise rule", number, len(tasks))
         return sums / np.maximum(counts, 1)
 
 
@@ -139,9 +137,7 @@ def _shared_out(variances: Floats, expected: Floats, is_open: Booleans, paths: f
     return np.asarray(np.ceil(counts), dtype=int)
 
 
-def nested_gap(
-    rule: Rule, simulator: Simulator, paths: float, replication: int, progress: Progress
-) -> Reading:
+def nested_gap(rule: Rule, simulator: Simulator, paths: float, replication: int) -> Reading:
     """The most that any other rule on the same dates could gain the chooser."""
     reader, inner = rule.reader, float(np.clip(_INNER_SHARE * paths, *_INNER_PATHS))
     count = int(np.clip(inner / _INNER_FOR_A_NODE / (len(rule.open_dates) + 2), *_OUTER_PATHS))
@@ -154,10 +150,10 @@ def nested_gap(
         if len(nodes := np.flatnonzero(is_open[date])):
             expected[date, nodes] = rule.gain(course, date, nodes)
     tree = _Tree(rule, own, outer, replication)
-    means, squares = tree.moments(_FEWEST * is_open, 2 * _FIRST_BLOCK, progress)
+    means, squares = tree.moments(_FEWEST * is_open, 2 * _FIRST_BLOCK)
     variances = np.maximum(squares - means**2, 0) * (_FEWEST / (_FEWEST - 1))
     counts = _shared_out(variances, expected, is_open, inner)
-    waiting, _ = tree.moments(counts, 3 * _FIRST_BLOCK, progress)
+    waiting, _ = tree.moments(counts, 3 * _FIRST_BLOCK)
     gains = reader.payout.option.chooser * (course.proceeds[:-1] - waiting) * is_open
     taken = gains * (expected > 0)
     given_up = np.cumsum(taken, axis=0)

@@ -1,13 +1,11 @@
 """Which rule prices a trade that may be ended early, if it needs one."""
 
-from wmsv_cli.config.request.results import Progress
 from wmsv_cli.config.request.settings import Simulation
 from wmsv_cli.model.market import Market
 from wmsv_cli.products.early_exercise import EarlyExercise
-from wmsv_cli.simulation.simulator import Simulator
-from wmsv_cli.valuation.analytic.directions import Directions
+from wmsv_cli.valuation.exercise.brief import Brief
 from wmsv_cli.valuation.exercise.by_lattice import plan_by_lattice, solution_for
-from wmsv_cli.valuation.exercise.by_regression import CROWDED, plan_by_regression
+from wmsv_cli.valuation.exercise.by_regression import plan_by_regression
 from wmsv_cli.valuation.exercise.measures import Bound
 from wmsv_cli.valuation.measures.plan import Plan
 from wmsv_cli.valuation.measures.residual import Residual
@@ -33,19 +31,8 @@ def plan_holding(plan: Plan, settings: Simulation) -> Plan:
     return plan._replace(price=price)
 
 
-def plan_exercise(
-    residual: Residual,
-    simulator: Simulator,
-    directions: Directions,
-    paths: float,
-    replication: int,
-    progress: Progress,
-    crowd: int = 1,
-) -> Plan:
-    """For a trade that `may_pay_early`, and that shares one run's usual paths with a `crowd`."""
-    progress("finding the exercise rule", 0, 1)
-    how = simulator, directions, paths, replication, progress
-    is_crowded = crowd >= CROWDED  # and then a lattice each takes too long
-    if not is_crowded and (between := solution_for(residual.payout.option, simulator)):
-        return plan_by_lattice(between, residual, *how)
-    return plan_by_regression(residual, *how, crowd)
+def plan_exercise(residual: Residual, brief: Brief) -> Plan:
+    """For a trade that `may_pay_early`. In a crowd, a lattice each would take too long."""
+    if not brief.is_crowded and (between := solution_for(residual.payout.option, brief.simulator)):
+        return plan_by_lattice(between, residual, brief)
+    return plan_by_regression(residual, brief)

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.config.request.results import Progress
 from wmsv_cli.kernels.rule_inputs import (
     BEST,
     ONE_PRICE,
@@ -27,6 +26,7 @@ from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.on_basket import OnBasket
 from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.simulator import Simulator
+from wmsv_cli.valuation.exercise.brief import Brief
 from wmsv_cli.valuation.exercise.least_squares import fitted_gain, fitted_hedge
 from wmsv_cli.valuation.exercise.returns import SINGLE, Waves
 from wmsv_cli.valuation.exercise.rule import Reader, Rule
@@ -131,13 +131,12 @@ def _pilot(
     return whole, weights
 
 
-def _fitted_on(reader: Reader, course: Course, weights: Floats, progress: Progress) -> Fitted:
+def _fitted_on(reader: Reader, course: Course, weights: Floats) -> Fitted:
     last, side = len(course.flows) - 1, reader.payout.option.chooser
     values, sight = course.flows[last].copy(), reader.sight
     steps = blank_steps(sight, last, len(reader.waves))
     ends, losses = np.zeros((last, len(weights)), bool), np.zeros((last, len(weights)), SINGLE)
     for date in reversed(range(last)):
-        progress("finding the exercise rule", last - date, last)
         if len(on := np.flatnonzero(course.goes_on[date])):
             set_frame(sight, steps, course, date, on, weights)
             (terms, held, _), own = described(sight, steps, course, date, on), weights[on]
@@ -162,14 +161,13 @@ def _fitted_on(reader: Reader, course: Course, weights: Floats, progress: Progre
     return Fitted(Rule(reader, steps), lost, doubtful, noise)
 
 
-def fitted(
-    payout: Payout, simulator: Simulator, crowd: int, replication: int, progress: Progress
-) -> Fitted:
+def fitted(payout: Payout, brief: Brief) -> Fitted:
     """A rule whose pilot is in proportion to the run. A first fit sizes a run to a target."""
+    simulator, _, _, replication, crowd = brief
     reader, settings = _reader_for(payout, simulator), simulator.config.simulation
 
     def for_a_run_of(paths: float) -> Fitted:
-        return _fitted_on(reader, *_pilot(reader, simulator, paths, replication), progress)
+        return _fitted_on(reader, *_pilot(reader, simulator, paths, replication))
 
     if settings.target_error is None:
         return for_a_run_of(settings.paths / crowd)

@@ -13,9 +13,8 @@ from wmsv_cli.model.parameters import Sensitivities
 from wmsv_cli.model.transforms.scenario import PowerProduct
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.simulation.draw import Draw
-from wmsv_cli.simulation.simulator import Simulator
-from wmsv_cli.valuation.analytic.directions import Directions
 from wmsv_cli.valuation.analytic.nearby import Nearby, near_edges
+from wmsv_cli.valuation.exercise.brief import Brief
 from wmsv_cli.valuation.exercise.measures import Allowing
 from wmsv_cli.valuation.exercise.rule import RuledPayout
 from wmsv_cli.valuation.greeks.bumps import ModelGreeks
@@ -70,9 +69,7 @@ class RuledGreeks:
     """Makes their measures."""
 
     residual: Residual
-    simulator: Simulator
-    directions: Directions
-    paths: float
+    brief: Brief
     doubts: Floats
     """For each date, a standard error in the price for what is lost on it."""
     staleness: float
@@ -87,7 +84,7 @@ class RuledGreeks:
 
     def _hedge(self, draw: Draw) -> Hedge:
         """Nothing is held. The replica tells how long the steps may be, and what they miss."""
-        payout, base = replace(self._payout, is_hedged=False), self.simulator.scenario
+        payout, base = replace(self._payout, is_hedged=False), self.brief.simulator.scenario
         reader = payout.rule.reader
         offer = basket_offer(payout, base) if base.market.assets else offer_for(payout, base)
         hedge = replace(offer, beside_edges=(), dynamic=()).fitted([draw])
@@ -107,7 +104,7 @@ class RuledGreeks:
     def _sensitivities(self) -> Sensitivities:
         """Time put in before today leaves the rule as good as it was, so its step can be long."""
         option = self.residual.payout.option
-        sensitivities = self.directions.of(option)
+        sensitivities = self.brief.directions.of(option)
         if "theta" in sensitivities and option.hints.is_continuous():
             ((time, weight),), scale = (
                 sensitivities["theta"].items(),
@@ -118,10 +115,14 @@ class RuledGreeks:
 
     def _measures(self, hedge: Hedge, in_rate: float) -> Iterator[Measure]:
         """What is lost on a date changes with spot over about half the deviation until then."""
-        residual, directions, doubts = self.residual, self.directions, self.doubts
-        option, rule, base = residual.payout.option, self._payout.rule, self.simulator.scenario
-        replica = Replica.of(option, hedge, base, self.simulator.scenario_under)
-        model = ModelGreeks.of(residual, replica, self._sensitivities(), self.paths)
+        residual, directions, doubts = self.residual, self.brief.directions, self.doubts
+        option, rule, base = (
+            residual.payout.option,
+            self._payout.rule,
+            self.brief.simulator.scenario,
+        )
+        replica = Replica.of(option, hedge, base, self.brief.simulator.scenario_under)
+        model = ModelGreeks.of(residual, replica, self._sensitivities(), self.brief.paths)
         errors: dict[Hashable, float] = {
             name: doubts.sum() * sum(abs(weight) / bump.scale for bump, weight in terms.items())
             for name, terms in model.terms.items()
@@ -141,7 +142,7 @@ class RuledGreeks:
         choice = PowerProduct.price_at(math.sqrt(self.reach * times[-1]))
         edges = near_edges(option.hints.edges(base.market) or (), view)
         edges.append(Edge(choice, math.exp(view.net_log_level(choice))))
-        for measure in market_greeks(residual, replica, edges, base, directions, self.paths):
+        for measure in market_greeks(residual, replica, edges, base, directions, self.brief.paths):
             yield Allowing(measure, beyond, self.staleness * ("rho" in measure.differences))
 
     def measures(self, draw: Draw, in_rate: float) -> tuple[list[Measure], tuple[str, ...]]:
