@@ -1,0 +1,109 @@
+"""The paths on which a rule is fitted, and how the rule reads them."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from wmsv_cli.arrays import Floats
+from wmsv_cli.kernels.rule_inputs import (
+    BEST,
+    ONE_PRICE,
+    SHOCKS,
+    SUM,
+    SUMMARIES,
+    WORST,
+    Course,
+    Sight,
+)
+from wmsv_cli.model.basket import Observable
+from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
+from wmsv_cli.products.on_basket import OnBasket
+from wmsv_cli.simulation.blocks import BlockId, Purpose
+from wmsv_cli.simulation.simulator import Simulator
+from wmsv_cli.valuation.exercise.returns import Waves
+from wmsv_cli.valuation.exercise.rule import Reader
+from wmsv_cli.valuation.payout import Payout, Tail, tail_of
+from wmsv_cli.workers.executors import on_threads
+
+PILOT_SHARE, PILOT_PATHS = 0.4, (8_192, 131_072)
+"""The share is of the run's own paths."""
+_MOST_NUMBERS = 2**26
+"""In the pilot, which so takes under 300 MB."""
+_BLOCKS = 16
+_SPOT_SHIFTS = np.array([0, 1, -1, 0.5, -0.5, 0, 1.5, -1.5, 0.25, -0.25, 0, 0.75, -0.75, 2, -2, 0])
+_DISPERSION = 0.15
+"""Each block starts from its shift times this, in deviations until maturity. So the rule is also
+fitted where the Greeks move spot to."""
+_KINDS = {"sum": SUM, "worst_of": WORST, "best_of": BEST}
+_SOFTNESS = 0.55
+"""The width, in deviations, over which the lead passes from one member of a basket to the next."""
+STRETCH = 64
+"""So many neighbouring paths share their start."""
+
+
+def reader_for(payout: Payout, simulator: Simulator) -> Reader:
+    option, base = payout.option, simulator.scenario
+    draw = simulator.specimen(payout.needs(simulator.times))
+    choices = option.choices(payout.paths(draw, base), base.market)
+    times, kind, signs, underlyings = choices.times, ONE_PRICE, np.ones(1), list[Observable]()
+    if isinstance(option, OnBasket):
+        basket, underlyings = option.observable, [option.hints.underlyings(base.market)[0]]
+        if not basket.powers:
+            kind, signs = _KINDS[basket.kind], np.sign(basket.weights)[basket.members]
+            underlyings[:0] = (Observable.asset(i, len(basket.weights)) for i in basket.members)
+    views = [base.marginal(each) for each in underlyings] or [base]
+    longest = int(np.argmax(np.diff(times)))
+    growth = PowerProduct(tuple(times[longest : longest + 2].tolist()), (-1.0, 1.0))
+
+    def waves_of(view: Scenario) -> Waves:
+        by_growth = view.process.is_martingale and (
+            option.hints.grows_with() is not None or tail_of(growth, view) is Tail.LIGHT
+        )
+        return Waves.of(view.process, tuple(times.tolist()), by_growth)
+
+    forwards = np.transpose([view.net_log_forward(times) for view in views[: len(signs)]])
+    size = sum(math.exp(logs[0, 0]) for logs in choices.logs)
+    waves = tuple(map(waves_of, views))
+    marks = np.divide(choices.levels, size) if kind == SUM else np.log(choices.levels)
+    variances = np.mean([each.variances for each in waves[: len(signs)]], axis=0)
+    widths = _SOFTNESS * np.column_stack([variances, np.cumsum(variances[::-1])[::-1]]) ** 0.5
+    drifts = np.ascontiguousarray(forwards[-1] - forwards)
+    sight = Sight(kind, signs.astype(float), marks, drifts, widths, size, len(choices.memory))
+    return Reader(payout, sight, waves, tuple(underlyings), tuple(view.process for view in views))
+
+
+def pilot(
+    reader: Reader, simulator: Simulator, paths: float, replication: int
+) -> tuple[Course, Floats]:
+    """The course of all the pilot paths, and their weights. Neighbours are independent."""
+    payout, waves, settings = reader.payout, reader.waves, simulator.config.simulation
+    numbers = (
+        len(waves[0].times) * (len(waves) * (SUMMARIES + SHOCKS + 1) + 6) * (1 + payout.by_cases)
+    )
+    wanted = min(np.clip(PILOT_SHARE * paths, *PILOT_PATHS), _MOST_NUMBERS / numbers)
+    own = reader.simulator_like(simulator, int(wanted))
+    size = min(own.sampler.block_paths, int(wanted) // _BLOCKS)
+    size = max(size // STRETCH, 1) * STRETCH
+    spread = _DISPERSION * min(1 / waves[-1].long, 1.0)
+
+    def read(which: BlockId) -> list[tuple[Course, float]]:
+        draw, shift = own.draw(which, payout.needs(own.times)), _SPOT_SHIFTS[which.number % _BLOCKS]
+        scenario = replace(draw.scenario, market=own.config.market.shifted(log_spot=spread * shift))
+        return [
+            (reader.course(case, scenario, reader.choices(case, scenario)), case.weight)
+            for case in payout.cases(draw)
+        ]
+
+    count = max(round(wanted / size), _BLOCKS)
+    blocks = [BlockId(replication, Purpose.EXERCISE, number, size) for number in range(count)]
+    parts = (part for each in on_threads(read, blocks, settings.workers) for part in each)
+    weights, whole = np.empty(size * count * (1 + payout.by_cases)), None
+    for first, (course, weight) in zip(range(0, len(weights), size), parts, strict=True):
+        whole = whole or Course._make(
+            np.empty((*a.shape[:-1], len(weights)), a.dtype) for a in course
+        )
+        for rows, part in zip((*whole, weights), (*course, weight / (size * count)), strict=True):
+            rows[..., first : first + size] = part
+    assert whole is not None
+    return whole, weights
