@@ -1,5 +1,6 @@
 """Options that the holder may exercise before maturity."""
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import Annotated, ClassVar, Literal
@@ -8,7 +9,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.days import shown
-from wmsv_cli.model.market import Market, accrued
+from wmsv_cli.model.market import Market, Rates, accrued
 from wmsv_cli.model.times import before, locate, merged
 from wmsv_cli.model.values import Keyword
 from wmsv_cli.products.base import StruckOption
@@ -23,14 +24,19 @@ _GRID_A_YEAR = 64
 _MAX_GRID = 512
 
 
-def _forward_rates(market: Market, maturity: float) -> Floats:
-    """The rates, and the yields, over each stretch in which both are flat."""
-    curves = market.rate, market.dividend_yield
+@functools.lru_cache(maxsize=1024)
+def _outearns(got: Rates, given: Rates, maturity: float, spread: float) -> bool:
+    """Whether one forward rate is ever above 0 or the other, over a stretch where both are flat."""
     pillars = [
-        t for curve in curves if isinstance(curve, tuple) for t, _ in curve if 0 < t < maturity
+        t
+        for curve in (got, given)
+        if isinstance(curve, tuple)
+        for t, _ in curve
+        if 0 < t < maturity
     ]
     times = merged(0.0, *pillars, maturity)
-    return np.array([np.diff(accrued(curve, times)) / np.diff(times) for curve in curves])
+    first, second = (np.diff(accrued(c, times)) / np.diff(times) + spread for c in (got, given))
+    return bool((first > np.minimum(second, 0) + 1e-14).any())
 
 
 class EarlyExercise(StruckOption):
@@ -67,9 +73,8 @@ class EarlyExercise(StruckOption):
         history = self.history(market.spot)
         if history.assets and [power for power in history.powers or () if power] != [1]:
             return True  # a basket's level has a drift of its own
-        rates, yields = _forward_rates(market, self.maturity) + self.funding_spread
-        got, given = (yields, rates) if self.right == "call" else (rates, yields)
-        return bool((got > np.minimum(given, 0) + 1e-14).any())
+        got, given = (market.dividend_yield, market.rate)[:: self.sign]
+        return _outearns(got, given, self.maturity, self.funding_spread)
 
     def useful_dates(self, market: Market) -> tuple[float, ...]:
         """The schedule, less the dates on which it is certainly no worse to wait."""
