@@ -12,9 +12,12 @@ from wmsv_cli.model.times import locate
 from wmsv_cli.pricing.planning import Planner
 from wmsv_cli.simulation.simulator import check_dates, timeline
 from wmsv_cli.valuation.analytic.prices import has_transform
+from wmsv_cli.valuation.exercise.brief import CROWDED
 
 _MOST_EXERCISE_DATES = 1024
 """In a set of paths. Each date of each option has a table, of up to 100 kB, while the set runs."""
+_MOST_RULES = 64
+"""In a crowd's set of paths, where none has tables. Neighbouring strikes then share a rule."""
 _FEW_DATES = 16
 """With more, Sobol points gain little whatever the other dates are."""
 _MOST_WORK_APART = 4
@@ -92,8 +95,14 @@ class Grouping:
     def _exercised(self, indices: Iterable[int]) -> Iterator[list[int]]:
         options = self._config.options
         early = (i for i in indices if options[i].exercisable and len(self._schedules[i]) > 1)
+
+        def kinship(index: int) -> tuple[str, float]:
+            return getattr(options[index], "right", ""), getattr(options[index], "strike", 0.0)
+
         for schedule, alike in self._by_schedule(early).items():
             most = max(_MOST_EXERCISE_DATES // len(schedule), 1)
+            if self._planner.crowd >= CROWDED:
+                most, alike = _MOST_RULES, sorted(alike, key=kinship)
             yield from (alike[first : first + most] for first in range(0, len(alike), most))
 
     def _under_one_method(self) -> Iterator[Group]:

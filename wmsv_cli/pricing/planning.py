@@ -16,7 +16,7 @@ from wmsv_cli.valuation.analytic.directions import Directions
 from wmsv_cli.valuation.analytic.nearby import ACCURACY, near_edges
 from wmsv_cli.valuation.analytic.prices import check_meaning
 from wmsv_cli.valuation.exercise.brief import Brief
-from wmsv_cli.valuation.exercise.planning import may_pay_early, plan_exercise, plan_holding
+from wmsv_cli.valuation.exercise.planning import may_pay_early, plan_holding, plans_of_exercise
 from wmsv_cli.valuation.greeks.bumps import ModelGreeks
 from wmsv_cli.valuation.greeks.market import market_greeks
 from wmsv_cli.valuation.greeks.replica import NO_EXACT_LEGS, Replica
@@ -65,7 +65,7 @@ class Planner:
         self.greeks = self._directions.names()
         # With Greeks a book's sets get few paths each, and its scenarios take the same.
         has_few_paths = self.chooses_paths and (self.greeks or is_rerun)
-        self._crowd = len(config.options) if has_few_paths else 1
+        self.crowd = len(config.options) if has_few_paths else 1
 
     def tail(self, option: Option) -> Tail:
         views = option.hints.marginals(self.scenario)
@@ -164,11 +164,12 @@ class Planner:
         """For options that share paths. What has to be fitted is fitted on other paths."""
         offers = [self._offer(residual, simulator) for residual in residuals]
         pilot = self._pilot([offer for offer in offers if offer], simulator, replication)
-        brief = Brief(simulator, self._directions, self._paths(), replication, self._crowd)
-        for residual, offer in zip(residuals, offers, strict=True):
+        brief = Brief(simulator, self._directions, self._paths(), replication, self.crowd)
+        ruled = plans_of_exercise(residuals, brief)
+        for place, (residual, offer) in enumerate(zip(residuals, offers, strict=True)):
             payout = residual.payout
-            if may_pay_early(payout, self._market):
-                yield plan_exercise(residual, brief)
+            if place in ruled:
+                yield ruled[place]
                 continue
             plan = self._hedged(residual, offer.fitted(pilot) if offer else None, simulator)
             others = GridGap.of(plan.price.residual, self._market)

@@ -1,7 +1,7 @@
 """The plan of a trade whose rule is fitted by regression, with allowances for what it loses."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,11 +15,13 @@ from wmsv_cli.products.early_exercise import American, EarlyExercise
 from wmsv_cli.products.payments import Choices
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.simulation.draw import Draw
+from wmsv_cli.simulation.simulator import Needs
 from wmsv_cli.valuation.analytic.directions import Directions
 from wmsv_cli.valuation.exercise.brief import Brief
+from wmsv_cli.valuation.exercise.families import families_of
 from wmsv_cli.valuation.exercise.measures import AtOnce, Bound, Instead
 from wmsv_cli.valuation.exercise.nested import nested_gap
-from wmsv_cli.valuation.exercise.regression import fitted
+from wmsv_cli.valuation.exercise.regression import Fitted, fitted
 from wmsv_cli.valuation.exercise.rule import Rule, RuledPayout, discounts_on
 from wmsv_cli.valuation.exercise.ruled_greeks import RuledGreeks
 from wmsv_cli.valuation.measures.base import Measure
@@ -153,16 +155,13 @@ def _today(
     return deltas, is_near
 
 
-def plan_by_regression(residual: Residual, brief: Brief) -> Plan:
+def _plan(residual: Residual, fit: Fitted, trial: Draw, brief: Brief) -> Plan:
+    """`trial` is a block that is not among the run's."""
     simulator, directions, paths, replication, _ = brief
     option, market = residual.payout.option, simulator.config.market
-    settings, plain = simulator.config.simulation, residual.payout
-    plain = _on_fewer_dates(plain, market) if brief.is_crowded else plain
-    fit = fitted(plain, brief)
+    settings, plain = simulator.config.simulation, fit.rule.reader.payout
     payout = _ruled(plain, fit.rule, simulator.scenario)
     waiting = replace(payout, rule=replace(fit.rule, first_choice=1))
-    blocks = simulator.sampler.blocks(_TRIAL_PATHS, Purpose.HEDGE, replication)
-    trial = simulator.draw(next(blocks), payout.needs(simulator.times))
     calm = payout.cases(trial)[0]
     dates, values = payout.followed(calm, None)[1]
     at_once, (between, in_rate) = not dates.any(), _lost_between(waiting, calm)
@@ -205,3 +204,17 @@ def plan_by_regression(residual: Residual, brief: Brief) -> Plan:
     if not at_once:
         others += GridGap.of(residual, market)
     return Plan(price, tuple(others), notes=notes)
+
+
+def plans_by_regression(residuals: Mapping[int, Residual], brief: Brief) -> dict[int, Plan]:
+    """For some trades of one set of paths, by their positions."""
+    simulator, plans, payouts = brief.simulator, {}, {n: r.payout for n, r in residuals.items()}
+    if brief.is_crowded:
+        payouts = {n: _on_fewer_dates(p, simulator.config.market) for n, p in payouts.items()}
+    which = next(simulator.sampler.blocks(_TRIAL_PATHS, Purpose.HEDGE, brief.replication))
+    trial = simulator.draw(which, Needs.of_all(p.needs(simulator.times) for p in payouts.values()))
+    for family in families_of(payouts, brief):
+        fits = fitted([payouts[n] for n in family], list(family.values()), brief)
+        for place, fit in zip(family, fits, strict=True):
+            plans[place] = _plan(residuals[place], fit, trial, brief)
+    return plans

@@ -148,13 +148,13 @@ def nested_gap(rule: Rule, simulator: Simulator, paths: float, replication: int)
     expected = np.zeros(is_open.shape)
     for date in rule.open_dates:
         if len(nodes := np.flatnonzero(is_open[date])):
-            expected[date, nodes] = rule.gain(course, date, nodes)
+            expected[date, nodes] = reader.unit * rule.gain(course, date, nodes)
     tree = _Tree(rule, own, outer, replication)
     means, squares = tree.moments(_FEWEST * is_open, 2 * _FIRST_BLOCK)
     variances = np.maximum(squares - means**2, 0) * (_FEWEST / (_FEWEST - 1))
     counts = _shared_out(variances, expected, is_open, inner)
     waiting, _ = tree.moments(counts, 3 * _FIRST_BLOCK)
-    gains = reader.payout.option.chooser * (course.proceeds[:-1] - waiting) * is_open
+    gains = reader.payout.option.chooser * (reader.unit * course.proceeds[:-1] - waiting) * is_open
     taken = gains * (expected > 0)
     given_up = np.cumsum(taken, axis=0)
     best = np.maximum(np.where(is_open, gains - given_up, -np.inf).max(axis=0), -given_up[-1])

@@ -1,11 +1,13 @@
 """The paths on which a rule is fitted, and how the rule reads them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from wmsv_cli.arrays import Floats
+from wmsv_cli.arrays import Floats, Integers
 from wmsv_cli.kernels.rule_inputs import (
     BEST,
     ONE_PRICE,
@@ -30,6 +32,8 @@ PILOT_SHARE, PILOT_PATHS = 0.4, (8_192, 131_072)
 """The share is of the run's own paths."""
 _MOST_NUMBERS = 2**26
 """In the pilot, which so takes under 300 MB."""
+_GROWTH = 0.3
+"""A family's pilot grows as this power of its size."""
 _BLOCKS = 16
 _SPOT_SHIFTS = np.array([0, 1, -1, 0.5, -0.5, 0, 1.5, -1.5, 0.25, -0.25, 0, 0.75, -0.75, 2, -2, 0])
 _DISPERSION = 0.15
@@ -42,7 +46,11 @@ STRETCH = 64
 """So many neighbouring paths share their start."""
 
 
-def reader_for(payout: Payout, simulator: Simulator) -> Reader:
+def readers_for(
+    payouts: Sequence[Payout], units: Sequence[float], simulator: Simulator
+) -> list[Reader]:
+    """For a family, whose first member has a unit of 1."""
+    payout = payouts[0]
     option, base = payout.option, simulator.scenario
     draw = simulator.specimen(payout.needs(simulator.times))
     choices = option.choices(payout.paths(draw, base), base.market)
@@ -69,41 +77,55 @@ def reader_for(payout: Payout, simulator: Simulator) -> Reader:
     variances = np.mean([each.variances for each in waves[: len(signs)]], axis=0)
     widths = _SOFTNESS * np.column_stack([variances, np.cumsum(variances[::-1])[::-1]]) ** 0.5
     drifts = np.ascontiguousarray(forwards[-1] - forwards)
-    sight = Sight(kind, signs.astype(float), marks, drifts, widths, size, len(choices.memory))
-    return Reader(payout, sight, waves, tuple(underlyings), tuple(view.process for view in views))
+    sees_unit = max(units) > 1 and bool(base.market.dividend_times(times[-1]))
+    memories, laws = len(choices.memory) + sees_unit, tuple(view.process for view in views)
+    sight = Sight(kind, signs.astype(float), marks, drifts, widths, size, memories)
+    pairs = zip(payouts, units, strict=True)
+    return [Reader(each, sight, waves, tuple(underlyings), laws, unit) for each, unit in pairs]
 
 
-def pilot(
-    reader: Reader, simulator: Simulator, paths: float, replication: int
-) -> tuple[Course, Floats]:
-    """The course of all the pilot paths, and their weights. Neighbours are independent."""
-    payout, waves, settings = reader.payout, reader.waves, simulator.config.simulation
-    numbers = (
-        len(waves[0].times) * (len(waves) * (SUMMARIES + SHOCKS + 1) + 6) * (1 + payout.by_cases)
-    )
-    wanted = min(np.clip(PILOT_SHARE * paths, *PILOT_PATHS), _MOST_NUMBERS / numbers)
-    own = reader.simulator_like(simulator, int(wanted))
-    size = min(own.sampler.block_paths, int(wanted) // _BLOCKS)
-    size = max(size // STRETCH, 1) * STRETCH
+class Pilot(NamedTuple):
+    """The paths of a family. Neighbours are independent."""
+
+    course: Course
+    weights: Floats
+    """Each member's add up to 1."""
+    members: Integers
+    """The one that read each path."""
+
+
+def pilot(readers: Sequence[Reader], simulator: Simulator, paths: float, replication: int) -> Pilot:
+    """For a run of so many paths. The members take the blocks in turn."""
+    payout, waves, settings = readers[0].payout, readers[0].waves, simulator.config.simulation
+    cases, least = 1 + payout.by_cases, len(readers) * -(-_BLOCKS // len(readers))
+    numbers = len(waves[0].times) * (len(waves) * (SUMMARIES + SHOCKS + 1) + 6) * cases
+    wanted = np.clip(PILOT_SHARE * paths, *PILOT_PATHS) * len(readers) ** _GROWTH
+    wanted = int(min(wanted, _MOST_NUMBERS / numbers))
+    own = readers[0].simulator_like(simulator, wanted)
+    size = max(min(own.sampler.block_paths, wanted // least) // STRETCH, 1) * STRETCH
+    count = max(round(wanted / size / len(readers)) * len(readers), least)
     spread = _DISPERSION * min(1 / waves[-1].long, 1.0)
 
-    def read(which: BlockId) -> list[tuple[Course, float]]:
-        draw, shift = own.draw(which, payout.needs(own.times)), _SPOT_SHIFTS[which.number % _BLOCKS]
-        scenario = replace(draw.scenario, market=own.config.market.shifted(log_spot=spread * shift))
+    def read(number: int) -> list[tuple[Course, float, int]]:
+        which, member = BlockId(replication, Purpose.EXERCISE, number, size), number % len(readers)
+        draw, reader = own.draw(which, payout.needs(own.times)), readers[member]
+        market = own.config.market.shifted(log_spot=spread * _SPOT_SHIFTS[number % _BLOCKS])
+        scenario, share = replace(draw.scenario, market=market), len(readers) / (size * count)
         return [
-            (reader.course(case, scenario, reader.choices(case, scenario)), case.weight)
+            (
+                reader.course(case, scenario, reader.choices(case, scenario)),
+                case.weight * share,
+                member,
+            )
             for case in payout.cases(draw)
         ]
 
-    count = max(round(wanted / size), _BLOCKS)
-    blocks = [BlockId(replication, Purpose.EXERCISE, number, size) for number in range(count)]
-    parts = (part for each in on_threads(read, blocks, settings.workers) for part in each)
-    weights, whole = np.empty(size * count * (1 + payout.by_cases)), None
-    for first, (course, weight) in zip(range(0, len(weights), size), parts, strict=True):
-        whole = whole or Course._make(
-            np.empty((*a.shape[:-1], len(weights)), a.dtype) for a in course
-        )
-        for rows, part in zip((*whole, weights), (*course, weight / (size * count)), strict=True):
+    parts = (part for each in on_threads(read, range(count), settings.workers) for part in each)
+    total, whole = size * count * cases, None
+    weights, members = np.empty(total), np.empty(total, int)
+    for first, (course, *rest) in zip(range(0, total, size), parts, strict=True):
+        whole = whole or Course._make(np.empty((*a.shape[:-1], total), a.dtype) for a in course)
+        for rows, part in zip((*whole, weights, members), (*course, *rest), strict=True):
             rows[..., first : first + size] = part
     assert whole is not None
-    return whole, weights
+    return Pilot(whole, weights, members)

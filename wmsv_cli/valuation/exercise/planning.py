@@ -1,11 +1,13 @@
 """Which rule prices a trade that may be ended early, if it needs one."""
 
+from collections.abc import Sequence
+
 from wmsv_cli.config.request.settings import Simulation
 from wmsv_cli.model.market import Market
 from wmsv_cli.products.early_exercise import EarlyExercise
 from wmsv_cli.valuation.exercise.brief import Brief
 from wmsv_cli.valuation.exercise.by_lattice import plan_by_lattice, solution_for
-from wmsv_cli.valuation.exercise.by_regression import plan_by_regression
+from wmsv_cli.valuation.exercise.by_regression import plans_by_regression
 from wmsv_cli.valuation.exercise.measures import Bound
 from wmsv_cli.valuation.measures.plan import Plan
 from wmsv_cli.valuation.measures.residual import Residual
@@ -31,8 +33,14 @@ def plan_holding(plan: Plan, settings: Simulation) -> Plan:
     return plan._replace(price=price)
 
 
-def plan_exercise(residual: Residual, brief: Brief) -> Plan:
-    """For a trade that `may_pay_early`. In a crowd, a lattice each would take too long."""
-    if not brief.is_crowded and (between := solution_for(residual.payout.option, brief.simulator)):
-        return plan_by_lattice(between, residual, brief)
-    return plan_by_regression(residual, brief)
+def plans_of_exercise(residuals: Sequence[Residual], brief: Brief) -> dict[int, Plan]:
+    """For each that `may_pay_early`, by position. In a crowd, a lattice each takes too long."""
+    plans, others, simulator = dict[int, Plan](), dict[int, Residual](), brief.simulator
+    for place, residual in enumerate(residuals):
+        if not may_pay_early(residual.payout, simulator.config.market):
+            continue
+        if not brief.is_crowded and (between := solution_for(residual.payout.option, simulator)):
+            plans[place] = plan_by_lattice(between, residual, brief)
+        else:
+            others[place] = residual
+    return plans | (plans_by_regression(others, brief) if others else {})

@@ -4,17 +4,22 @@ On each date, what each path goes on to pay is regressed on the state and on hol
 step's shocks. Taking the hedge's gains out leaves far less noise for the earlier dates.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from wmsv_cli.arrays import Floats
-from wmsv_cli.kernels.rule_inputs import (
-    Course,
-)
 from wmsv_cli.valuation.exercise.brief import Brief
 from wmsv_cli.valuation.exercise.least_squares import fitted_gain, fitted_hedge
-from wmsv_cli.valuation.exercise.pilot import PILOT_PATHS, PILOT_SHARE, STRETCH, pilot, reader_for
+from wmsv_cli.valuation.exercise.pilot import (
+    PILOT_PATHS,
+    PILOT_SHARE,
+    STRETCH,
+    Pilot,
+    pilot,
+    readers_for,
+)
 from wmsv_cli.valuation.exercise.returns import SINGLE
 from wmsv_cli.valuation.exercise.rule import Reader, Rule
 from wmsv_cli.valuation.exercise.states import blank_steps, described, set_frame
@@ -36,7 +41,8 @@ class Fitted(NamedTuple):
     """About the deviation of one hedged path."""
 
 
-def _fitted_on(reader: Reader, course: Course, weights: Floats) -> Fitted:
+def _fitted_on(readers: Sequence[Reader], paths: Pilot) -> list[Fitted]:
+    (course, weights, members), reader = paths, readers[0]
     last, side = len(course.flows) - 1, reader.payout.option.chooser
     values, sight = course.flows[last].copy(), reader.sight
     steps = blank_steps(sight, last, len(reader.waves))
@@ -61,21 +67,26 @@ def _fitted_on(reader: Reader, course: Course, weights: Floats) -> Fitted:
     reached = np.tile(weights, (last, 1))
     reached[2:] *= ~np.logical_or.accumulate(ends[1:-1], axis=0)
     # An error changes the choice only if it has the wrong sign.
-    lost, doubtful = ((reached * rows).sum(axis=1) / 2 for rows in (losses, losses > 0))
+    shares = np.eye(len(readers))[members] / 2
+    lost, doubtful = (((reached * rows) @ shares).T for rows in (losses, losses > 0))
     noise = float(np.median(np.std(values.reshape(-1, STRETCH), axis=1)))
-    return Fitted(Rule(reader, steps), lost, doubtful, noise)
+    return [
+        Fitted(Rule(each, steps), each.unit * lost[n], doubtful[n], each.unit * noise)
+        for n, each in enumerate(readers)
+    ]
 
 
-def fitted(payout: Payout, brief: Brief) -> Fitted:
-    """A rule whose pilot is in proportion to the run. A first fit sizes a run to a target."""
+def fitted(payouts: Sequence[Payout], units: Sequence[float], brief: Brief) -> list[Fitted]:
+    """A family's rule, on a pilot in proportion to the run. A first fit sizes a run to a target."""
     simulator, _, _, replication, crowd = brief
-    reader, settings = reader_for(payout, simulator), simulator.config.simulation
+    readers, settings = readers_for(payouts, units, simulator), simulator.config.simulation
 
-    def for_a_run_of(paths: float) -> Fitted:
-        return _fitted_on(reader, *pilot(reader, simulator, paths, replication))
+    def for_a_run_of(paths: float) -> list[Fitted]:
+        return _fitted_on(readers, pilot(readers, simulator, paths, replication))
 
     if settings.target_error is None:
         return for_a_run_of(settings.paths / crowd)
     first = for_a_run_of(0)
-    paths = (first.noise * payout.option.notional / settings.target_error) ** 2
+    noise = max(abs(fit.noise * fit.rule.reader.payout.option.notional) for fit in first)
+    paths = (noise / settings.target_error) ** 2
     return for_a_run_of(paths) if PILOT_SHARE * paths > 2 * PILOT_PATHS[0] else first

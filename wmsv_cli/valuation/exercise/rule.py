@@ -1,5 +1,6 @@
 """A fitted rule for ending a trade early, with its hedge, and following both along paths."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -38,6 +39,8 @@ class Reader:
     """The prices that the waves are for. There is none in a market of one asset."""
     laws: tuple[Process, ...]
     """Their laws today, by which the rule sums up X under any shift."""
+    unit: float = 1.0
+    """Its course has each price and payment over this, so that a family can share one `sight`."""
 
     @property
     def times(self) -> Floats:
@@ -92,26 +95,25 @@ class Reader:
         for row, discount, amounts in zip(
             rows, paid.discounts(scenario), paid.amounts, strict=True
         ):
-            flows[row] += discount * amounts
+            flows[row] += discount / self.unit * amounts
         for row, endings in zip(rows, () if due.endings is None else due.endings, strict=False):
             goes_on[row:] &= endings <= 0
-        logs, memory = (
-            np.empty((len(times), len(each), draw.count), SINGLE)
-            for each in (choices.logs, choices.memory)
+        logs, level, memory = (
+            np.empty((len(times), *rows, draw.count), SINGLE)
+            for rows in ([len(choices.logs)], [], [self.sight.memories])
         )
         for row, each in enumerate(choices.logs):
-            np.maximum(each, _LEAST_LOG, out=logs[:, row])
-        for row, each in enumerate(choices.memory):
-            memory[:, row] = each
+            np.subtract(each, math.log(self.unit), out=logs[:, row])
+        for row in range(self.sight.memories):
+            memory[:, row] = choices.memory[row] if choices.memory else self.unit
+        discounts = discounts_on(option, times, scenario)[:, None] / self.unit
         return Course(
             flows,
-            np.multiply(
-                discounts_on(option, times, scenario)[:, None], choices.proceeds, order="C"
-            ),
+            np.multiply(discounts, choices.proceeds, order="C"),
             np.ascontiguousarray(choices.is_open),
             goes_on,
-            logs,
-            choices.level.astype(SINGLE, order="C"),
+            np.maximum(logs, _LEAST_LOG, out=logs),
+            np.multiply(choices.level, 1 / self.unit, out=level),
             memory,
             *self._summaries_and_shocks(draw, first),
         )
@@ -146,7 +148,10 @@ class Rule:
         ]
 
     def gain(self, course: Course, date: int, paths: Integers) -> Array:
-        """What it expects the chooser to gain by ending some paths on one of the `open_dates`."""
+        """What it expects the chooser to gain by ending some paths on one of the `open_dates`.
+
+        It is in the course's unit.
+        """
         terms = described(self.reader.sight, self.steps, course, date, paths).terms
         return Gain(self.steps.gains[date], self.steps.widths[date])(terms)
 
@@ -159,7 +164,7 @@ class Rule:
         outcome[0], outcome[1] = course.flows[0] * (waiting_at is None), len(self.steps.widths)
         dates = (0, self.first_choice) if waiting_at is None else (waiting_at, waiting_at + 1)
         follow(self.reader.sight, course, self.steps, *dates, outcome)
-        return Outcome(outcome[1, :count].astype(int), outcome[0, :count])
+        return Outcome(outcome[1, :count].astype(int), outcome[0, :count] * self.reader.unit)
 
 
 @dataclass(frozen=True, kw_only=True)

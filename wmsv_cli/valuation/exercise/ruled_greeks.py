@@ -59,7 +59,7 @@ def _kinks(payout: RuledPayout, draw: Draw) -> Iterator[tuple[Edge, float]]:
             bend = float(np.median(np.abs(slopes[is_near])) * np.mean(outcome.dates >= date))
             on = PowerProduct.price_at(float(reader.times[date]))
             yield from (
-                (Edge(on, at), payout.option.chooser * bend / len(_KINKS))
+                (Edge(on, at * reader.unit), payout.option.chooser * bend / len(_KINKS))
                 for at in boundary.tolist()
             )
 
