@@ -104,7 +104,8 @@ class Job:
         options: list[dict[Hashable, Observed]] = [{} for _ in self.plans]
 
         def record(index: int, key: Hashable, rows: Floats) -> None:
-            observed = options[index][key] = Observed.of(rows, batches, sampler.independent_paths)
+            observed = Observed.of(rows, batches, sampler.independent_paths, which.jump_stride)
+            options[index][key] = observed
             if not np.isfinite(observed.whole.m4).all():
                 raise UnsupportedError(
                     f"{self.plans[index].option.label}: its payoff is NaN or too large on some "

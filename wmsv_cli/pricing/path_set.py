@@ -1,9 +1,11 @@
 """Options that share paths: what is prepared once, and what is fitted on other paths."""
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,12 +21,22 @@ from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.analytic.prices import has_transform
 from wmsv_cli.valuation.analytic.scheme_bias import Bias, SchemeBias
+from wmsv_cli.valuation.measures.base import PRICE
 from wmsv_cli.valuation.measures.grid_gap import GRID_GAP, GridGap
 from wmsv_cli.valuation.measures.plan import Plan
 from wmsv_cli.valuation.measures.step_bias import StepBias
 from wmsv_cli.valuation.sizes import large_payoff
 
 FORECAST_PATHS, _FORECAST_STRIDE = 2048, 8
+
+
+class Size(NamedTuple):
+    """What a set of paths was given."""
+
+    paths: int | None = None
+    steps: int | None = None
+    halvings: int = 0
+    jump_stride: int = 1
 
 
 def working_seconds() -> float:
@@ -61,6 +73,8 @@ class PathSet:
         self._tails = list(map(planner.tail, options))
         self._plans: dict[int, tuple[Plan, ...]] = {}
         self._forecast: list[Position] | None = None
+        self.jumps_share = math.inf
+        """The forecast's variance from the case with a rare jump, over that from the other."""
 
     def with_steps(self, steps: int) -> "PathSet":
         """With its steps fixed. It keeps the plans, unless a hedge has the scheme's means."""
@@ -105,11 +119,12 @@ class PathSet:
             self._plans = {replication: tuple(plans)}
         return Job(self.simulator, self._plans[replication], self._for_reruns)
 
-    def blocks(self, paths: int | None, purpose: Purpose, replication: int) -> Iterator[BlockId]:
+    def blocks(self, size: Size, purpose: Purpose, replication: int) -> Iterator[BlockId]:
         """The blocks of so many paths, or of the most that the settings could need."""
         settings, sampler = self._settings, self.simulator.sampler
-        most = paths or (MAX_PATHS if settings.target_error else settings.paths)
-        return sampler.blocks(sampler.paths_used(most), purpose, replication)
+        most = size.paths or (MAX_PATHS if settings.target_error else settings.paths)
+        blocks = sampler.blocks(sampler.paths_used(most), purpose, replication)
+        return (which._replace(jump_stride=size.jump_stride) for which in blocks)
 
     def paths_wanted(self, tally: Tally, paths: int | None) -> int:
         """The run's length, which with a target error is a forecast from the paths so far."""
@@ -161,7 +176,15 @@ class PathSet:
 
     def _trial(self, plans: Sequence[Plan], paths: int) -> Tally:
         job = replace(self.job(0), plans=tuple(plans))
-        return reduce(Tally.plus, map(job, self.blocks(paths, Purpose.FORECAST, 0)))
+        return reduce(Tally.plus, map(job, self.blocks(Size(paths), Purpose.FORECAST, 0)))
+
+    def _jumps_share(self, tally: Tally) -> float:
+        settings, variances = self._settings, np.zeros(2)
+        if settings.sampler != "random" or any(r.payout.conditioned for r in self._residuals):
+            return math.inf  # Sobol points must stay whole, and a last step's law is a block's
+        for option, seen in zip(self.options, tally.options, strict=True):
+            variances += [option.notional**2 * part.m2[0] for part in seen[PRICE].parts] or 0.0
+        return variances[1] / variances[0] if variances[0] else math.inf
 
     def forecast(self) -> list[Position]:
         """A short run on other paths, which shows how large the errors will be.
@@ -171,7 +194,9 @@ class PathSet:
         if self._forecast is None:
             plans = self.job(0).plans
             quick = [p._replace(others=tuple(m for m in p.others if m.is_quick)) for p in plans]
-            self._forecast = self._positions(quick, self._trial(quick, FORECAST_PATHS), False)
+            tally = self._trial(quick, FORECAST_PATHS)
+            self._forecast = self._positions(quick, tally, False)
+            self.jumps_share = self._jumps_share(tally)
         return self._forecast
 
     def forecast_gaps(self, paths: int) -> list[float]:

@@ -10,12 +10,12 @@ from wmsv_cli.config.request.results import Interrupted, Progress, Result, Resul
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.pricing.book import Position, total_of
 from wmsv_cli.pricing.grouping import Group, Grouping
-from wmsv_cli.pricing.path_set import PathSet, working_seconds
+from wmsv_cli.pricing.path_set import PathSet, Size, working_seconds
 from wmsv_cli.pricing.planning import Planner
 from wmsv_cli.pricing.progress import parts_of
-from wmsv_cli.pricing.sizing import shared_out, total_error, work_of
+from wmsv_cli.pricing.sizing import jump_stride, shared_out, total_error, work_of
 from wmsv_cli.pricing.tallying import Tallies
-from wmsv_cli.pricing.tasks import Attempt, Prepare, Size, Wanted, settled
+from wmsv_cli.pricing.tasks import Attempt, Prepare, Wanted, settled
 from wmsv_cli.simulation.blocks import Purpose
 from wmsv_cli.workers.cluster import on_workers
 
@@ -61,8 +61,9 @@ class Run:
             forecasts = [(paths, paths.forecast()) for paths in self._sets.values()]
             counts = shared_out(forecasts)
             self._total_error = total_error(forecasts, counts)
-            for group, count in zip(self._sets, counts, strict=True):
-                self.sizes |= dict.fromkeys(group.indices, Size(count))
+            for (group, paths), count in zip(self._sets.items(), counts, strict=True):
+                size = Size(count, jump_stride=jump_stride(paths))
+                self.sizes |= dict.fromkeys(group.indices, size)
         self._setup_seconds = working_seconds() - began
 
     def _size(self, group: Group) -> Size:
@@ -131,15 +132,14 @@ class Run:
                 continue
             self._sets[group], settings = found, found.config.simulation
             if settings.traits.knows_bias:
-                self.sizes |= dict.fromkeys(
-                    group.indices, Size(self._size(group).paths, settings.steps, found.halvings)
-                )
+                size = self._size(group)._replace(steps=settings.steps, halvings=found.halvings)
+                self.sizes |= dict.fromkeys(group.indices, size)
             ready.append(group)
         sets, parts = (
             [self._sets[g] for g in ready],
             parts_of(progress, list(map(self._work, ready))),
         )
-        tallies = Tallies(sets, [self._size(group).paths for group in ready])
+        tallies = Tallies(sets, list(map(self._size, ready)))
         try:
             if sets:
                 tallies.run(

@@ -24,6 +24,8 @@ _USUAL_PATHS, _PATHS_WITH_GREEKS = 100_000, 9_000
 _LEAST_WORK = 3e6
 """With Greeks, one to four CPU seconds. A small book gets that, or the usual paths if fewer."""
 _FEWEST_PATHS, _MOST_MORE = 4096, 8
+_MOST_STRIDE = 4
+"""With 8, what is allowed for jumps that were not seen raised a book's error by a fifth."""
 _LOCAL_BIAS_SHARE, _WORTH_NEW_TABLES, _MOST_GROWTH = 0.25, 1.4, 16
 """The first is in standard errors, and of a bound that is mostly the forecast's noise."""
 _MOST_FINER, _MOST_GRID_DATES, _MOST_GAP_PATHS = 8, 2048, 32_768
@@ -61,6 +63,14 @@ def shared_out(forecasts: Sequence[tuple[PathSet, Sequence[Position]]]) -> list[
     best = np.sqrt(shares / work) * usual * work.sum() / np.sqrt(shares * work).sum()
     rounded = np.round(best / 1024).astype(int) * 1024
     return [int(count) for count in np.clip(rounded, _FEWEST_PATHS, int(_MOST_MORE * usual))]
+
+
+def jump_stride(paths: PathSet) -> int:
+    """On one path in how many to value the case with a rare jump, after a forecast.
+
+    If paths cost as much to draw as one case does to value, this is best for the work.
+    """
+    return int(min(max((2 * paths.jumps_share + 1e-9) ** -0.5, 1), _MOST_STRIDE))
 
 
 def _errors(paths: PathSet, forecast: Sequence[Position], count: int | None) -> Floats:

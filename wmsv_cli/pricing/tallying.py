@@ -6,7 +6,7 @@ from typing import Any
 
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.pricing.job import Tally
-from wmsv_cli.pricing.path_set import PathSet
+from wmsv_cli.pricing.path_set import PathSet, Size
 from wmsv_cli.pricing.tasks import Blocks
 from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.workers.cluster import on_workers
@@ -15,14 +15,14 @@ from wmsv_cli.workers.cluster import on_workers
 class Tallies:
     """Each set's statistics so far, which are there to be read after Ctrl-C too."""
 
-    def __init__(self, sets: Sequence[PathSet], counts: Sequence[int | None]) -> None:
-        self._sets, self._counts = sets, counts
+    def __init__(self, sets: Sequence[PathSet], sizes: Sequence[Size]) -> None:
+        self._sets, self._sizes = sets, sizes
         self.so_far, self.refusals = dict[int, Tally](), dict[int, UnsupportedError]()
         self.finished = set[int]()
 
     def _blocks(self, purpose: Purpose, replication: int) -> Iterator[tuple[int, BlockId]]:
-        for place, (paths, count) in enumerate(zip(self._sets, self._counts, strict=True)):
-            for which in paths.blocks(count, purpose, replication):
+        for place, (paths, size) in enumerate(zip(self._sets, self._sizes, strict=True)):
+            for which in paths.blocks(size, purpose, replication):
                 if place in self.finished:
                     break
                 yield place, which
@@ -47,7 +47,7 @@ class Tallies:
                 else:
                     total = self.so_far[place].plus(tally) if place in self.so_far else tally
                     self.so_far[place] = total
-                    wanted = self._sets[place].paths_wanted(total, self._counts[place])
+                    wanted = self._sets[place].paths_wanted(total, self._sizes[place].paths)
                     report(place, total.paths, wanted)
                     self.finished |= {place} if total.paths >= wanted else set()
                 if len(self.finished) == len(self._sets):

@@ -11,7 +11,7 @@ from wmsv_cli.pricing.book import Position
 from wmsv_cli.pricing.by_transform import without_paths
 from wmsv_cli.pricing.grouping import Group
 from wmsv_cli.pricing.job import Job, Tally
-from wmsv_cli.pricing.path_set import PathSet
+from wmsv_cli.pricing.path_set import PathSet, Size
 from wmsv_cli.pricing.planning import Planner
 from wmsv_cli.pricing.sizing import with_enough_steps, with_fine_grids
 from wmsv_cli.pricing.summary import without_scheme_bias
@@ -32,14 +32,6 @@ class Attempt(Generic[Item, Value]):
             return self.task(item)
         except UnsupportedError as error:
             return error
-
-
-class Size(NamedTuple):
-    """What a set of paths was given."""
-
-    paths: int | None = None
-    steps: int | None = None
-    halvings: int = 0
 
 
 class Wanted(NamedTuple):

@@ -25,6 +25,8 @@ class BlockId(NamedTuple):
     purpose: Purpose
     number: int
     paths: int
+    jump_stride: int = 1
+    """The case with a rare jump is valued on one path in so many."""
 
 
 class Part(IntEnum):
@@ -35,6 +37,7 @@ class Part(IntEnum):
     SPARE = 2
     SIDES = 3
     SCRAMBLES = 4
+    THINNING = 5
 
 
 class Batches(NamedTuple):

@@ -46,6 +46,8 @@ class Draw:
     events: Events | None = None
     weight: float = 1.0
     """The chance of the case that these paths are drawn given."""
+    jumping: slice = field(default_factory=lambda: slice(0, None, 1))
+    """The paths on which the case with a jump is valued. Each is as likely to be among them."""
     _memory: dict[str, tuple[Hashable, Any]] = field(default_factory=dict, init=False)
 
     def remembered(self, slot: str, key: Hashable, compute: Callable[[], T]) -> T:
@@ -138,15 +140,33 @@ class Draw:
         z = self.log_prices(product.times[first:])
         return np.asarray(np.einsum("d,dp->p", product.weights[first:], z))
 
+    def _thinned(self) -> "Draw":
+        from wmsv_cli.simulation.engines.base import Block, padded
+
+        kept, events, x = np.arange(self.count)[self.jumping], self.events, self.diffusion.x
+        assert events is not None
+        every = np.pad(kept, (0, padded(len(kept)) - len(kept)), "edge")
+        places, rest = np.divmod(events.paths - kept[0], self.jumping.step)
+        own = np.flatnonzero((rest == 0) & (events.paths < self.count))
+        z = self.diffusion.log_price.take(every, axis=-1)
+        return replace(
+            self,
+            count=len(kept),
+            diffusion=Block(z, None if x is None else x.take(every, axis=-1)),
+            x0=self.x0[..., kept] if self.x0.shape[-1] > 1 else self.x0,
+            events=Events(events.slots[own], places[own], events.sizes[:, own]),
+        )
+
     def cases(self, date: int) -> "tuple[Draw, Draw]":
-        """The same diffusion with no jump by `date`, and with at least one."""
+        """The same diffusion with no jump by `date`; and the `jumping` paths with at least one."""
         jumps = self.jumps
         assert jumps is not None
 
         def split() -> tuple[Draw, Draw]:
             chance = jumps.law.chance_by(date)
             without = replace(self, events=None, weight=1 - chance)
-            return without, replace(self, events=jumps.given_one_by(date), weight=chance)
+            hit = replace(self, events=jumps.given_one_by(date), weight=chance)
+            return without, hit._thinned() if self.jumping.step > 1 else hit
 
         return self.remembered("cases", date, split)
 

@@ -222,6 +222,8 @@ class Simulator:
             if nearby and nearby.jumps:
                 jumps = law.near(nearby.jumps, shape[0])
             jumps = jumps or law.draw(self._source(which, Part.JUMPS), *shape)
+        stride = which.jump_stride
+        first = self.sampler.uniforms(which, Part.THINNING).integers(stride) if stride > 1 else 0
         return Draw(
             self.times,
             which.paths,
@@ -231,6 +233,7 @@ class Simulator:
             partial(self.sampler.uniforms, which, Part.SPARE),
             jumps,
             jumps.events if jumps else None,
+            jumping=slice(int(first), None, stride),
         )
 
     def draw(self, which: BlockId, needs: Needs) -> Draw:

@@ -114,7 +114,14 @@ class Payout:
         """What each case adds to a function of the paths, along a new first axis."""
         if not self.by_cases:
             return function(draw)[None]
-        return np.array([case.weight * function(case) for case in self.cases(draw)])
+        calm, hit = (case.weight * function(case) for case in self.cases(draw))
+        if (stride := draw.jumping.step) == 1:
+            return np.array([calm, hit])
+        # Rows that have the mean of the few paths, and its variance and covariances too.
+        both, mean = np.empty((2, *calm.shape)), hit.mean(axis=-1, keepdims=True)
+        both[0], both[1] = calm, mean
+        both[1, ..., draw.jumping] += stride * (hit - mean)
+        return both
 
     def paths(self, draw: Draw, scenario: Scenario) -> Paths:
         return draw.paths(scenario, draw.locate(self._times), self.option.needs_x)

@@ -94,18 +94,25 @@ class Observed:
     whole: Moments
     parts: tuple[Moments, ...]
     independent_paths: bool
+    jump_stride: int = 1
 
     @classmethod
-    def of(cls, values: Floats, batches: Batches, independent_paths: bool) -> "Observed":
+    def of(
+        cls, values: Floats, batches: Batches, independent_paths: bool, jump_stride: int = 1
+    ) -> "Observed":
         """From an array of shape (cases, quantities, paths)."""
         if len(values) == 1:
             return cls(Moments.of(values[0], batches), (), independent_paths)
         parts = tuple(Moments.of(part) for part in values)
-        return cls(Moments.of(values.sum(axis=0), batches), parts, independent_paths)
+        return cls(Moments.of(values.sum(axis=0), batches), parts, independent_paths, jump_stride)
 
     def __add__(self, other: "Observed") -> "Observed":
         parts = tuple(a + b for a, b in zip(self.parts, other.parts, strict=True))
-        return Observed(self.whole + other.whole, parts, self.independent_paths)
+        return replace(self, whole=self.whole + other.whole, parts=parts)
+
+    def as_counted(self, sizes: Sequence[float]) -> tuple[float, ...]:
+        """What one path's event of such a size adds to a row, in each case of jumps."""
+        return sizes[0], *(size * self.jump_stride for size in sizes[1:])
 
     def unseen(self, size: float) -> float:
         """The error from an event of this size that was too rare to be seen."""

@@ -82,7 +82,7 @@ class MarketGreeks(Measure):
         events = self.residual.spread(observations).times(gain)
         if payout.option.hints.is_continuous():  # a path's value moves no more than its prices do
             event = sizes.scale * move * (2 if fine.order == 1 else 0.5)
-            each = [event * chance for chance in sizes.chances]
+            each = observed.as_counted([event * chance for chance in sizes.chances])
             large = sizes.within_stakes(each, observed.whole.count)
             events = Spread(sum(large), large).times(gain)
         reading = observed.reading(0, events.large, sizes.rounding * gain * fine.order)

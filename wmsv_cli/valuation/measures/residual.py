@@ -50,9 +50,9 @@ class Residual:
     def unseen(self, observations: Observations) -> tuple[float, ...]:
         """For each case of jumps, its chance times what a path might pay beyond all those seen."""
         observed, sizes = observations[PRICE], self.sizes
-        if not observed.hidden(-1, sizes.unseen, sizes.rounding):
-            return sizes.unseen  # enough paths inform each case, so no transform is needed
-        return sizes.within_stakes(sizes.unseen, observed.whole.count)
+        if not observed.hidden(-1, unseen := observed.as_counted(sizes.unseen), sizes.rounding):
+            return unseen  # enough paths inform each case, so no transform is needed
+        return sizes.within_stakes(unseen, observed.whole.count)
 
     def spread(self, observations: Observations) -> Spread:
         """How far the value of a path can jump when the path is disturbed."""
