@@ -34,7 +34,10 @@ LogAmplitude = Callable[[Floats], Complexes]
 
 @dataclass(frozen=True)
 class Panels:
-    """Intervals of frequency, with the log-amplitude at each one's nodes."""
+    """Intervals of frequency, with the log-amplitude at each one's nodes.
+
+    For `weights` and `integrals`, leading axes of `logs` and of the strikes may list several laws.
+    """
 
     centre: Floats
     half: Floats
@@ -48,12 +51,12 @@ class Panels:
     def turning(self) -> Floats:
         """Each panel's mean slope of the phase."""
         return np.asarray(
-            (self.logs[:, -1] - self.logs[:, 0]).imag / (2 * UNIT_NODES[-1] * self.half)
+            (self.logs[..., -1] - self.logs[..., 0]).imag / (2 * UNIT_NODES[-1] * self.half)
         )
 
     @property
     def _unturned(self) -> Complexes:
-        return np.asarray(np.exp(-1j * np.outer(self.turning * self.half, UNIT_NODES)))
+        return np.asarray(np.exp(-1j * (self.turning * self.half)[..., None] * UNIT_NODES))
 
     def gauge(self, k: Floats | None) -> "Gauge":
         """For the worst of some strikes, or if `k` is None of all."""
@@ -71,14 +74,14 @@ class Panels:
 
     def weights(self, k: Floats) -> Complexes:
         """Of shape (strikes, nodes). The integrals are Re(weights @ amplitude)."""
-        weights = _oscillating_weights((self.turning - k[:, None]) * self.half)
-        weights *= (self.half * np.exp(-1j * np.outer(k, self.centre)))[..., None]
-        return np.asarray((weights * self._unturned).reshape(len(k), -1))
+        weights = _oscillating_weights((self.turning[..., None, :] - k[..., None]) * self.half)
+        weights *= (self.half * np.exp(-1j * k[..., None] * self.centre))[..., None]
+        return np.asarray((weights * self._unturned[..., None, :, :]).reshape(*k.shape, -1))
 
     def integrals(self, k: Floats) -> Floats:
-        chunks = np.array_split(k, 1 + len(k) * len(self.half) // 20_000)
-        amplitude = np.exp(self.logs).ravel()
-        return np.concatenate([(self.weights(part) * amplitude).real.sum(1) for part in chunks])
+        chunks = np.array_split(k, min(1 + k.size * len(self.half) // 20_000, k.shape[-1]), -1)
+        amplitude = np.exp(self.logs).reshape(*k.shape[:-1], 1, -1)
+        return np.concatenate([(self.weights(c) * amplitude).real.sum(-1) for c in chunks], -1)
 
 
 class Gauge(NamedTuple):

@@ -151,8 +151,11 @@ class Scenario:
 
     def net_log_level(self, product: PowerProduct) -> float:
         """`log_level`, with each price at its `net_log_forward`."""
-        logs = self.net_log_forward(product.times)
-        return product.log_factor + float(np.dot(product.weights, logs))
+
+        def compute() -> float:
+            return float(np.dot(product.weights, self.net_log_forward(product.times)))
+
+        return product.log_factor + self._kept(("level", product[:2]), compute)
 
     def log_mgf(self, s: ArrayLike, product: PowerProduct) -> Complexes:
         """log E[(product / its level)ˢ]."""

@@ -93,33 +93,36 @@ class Nearby:
         return _panels(self._process.alone, process.alone, on._replace(log_factor=0.0))
 
     @np.errstate(all="ignore")
-    def at_log_strikes(self, edge: Edge, k: Floats, process: Process) -> Floats:
-        """For each logarithm of the level over the product's `net_log_level`."""
-        panels = self._panels(process, edge.on)
+    def at_log_strikes(self, edge: Edge, k: Floats, processes: Sequence[Process]) -> Floats:
+        """For a row for each process, of the logarithms of levels over the `net_log_level`."""
+        each = [self._panels(process, edge.on) for process in processes]
+        logs = np.array([panels.logs for panels in each])
         if not edge.is_jump:
-            rest = np.log(0.5 - 1j * panels.nodes).reshape(-1, ORDER)
-            panels = replace(panels, logs=panels.logs - rest)
-        values = np.exp(-k / 2) * panels.integrals(k)
+            logs -= np.log(0.5 - 1j * each[0].nodes).reshape(-1, ORDER)
+        values = np.exp(-k / 2) * replace(each[0], logs=logs).integrals(k)
         if not np.isfinite(values).all():
             raise UnsupportedError("the transform overflows")
         return np.asarray(values)
 
     def values(self, edges: Sequence[Edge], scenarios: Sequence[Scenario]) -> Floats:
         """Of shape (scenarios, edges)."""
-        rows, columns = defaultdict[Process, list[int]](list), defaultdict[Edge, list[int]](list)
-        for row, scenario in enumerate(scenarios):
-            rows[scenario.process.alone].append(row)
+        columns, processes = (
+            defaultdict[Edge, list[int]](list),
+            [s.process.alone for s in scenarios],
+        )
         for column, edge in enumerate(edges):
             columns[edge._replace(level=1.0)].append(column)
         levels, values = np.array([e.level for e in edges]), np.empty((len(scenarios), len(edges)))
         for kind, alike in columns.items():
-            for process, some in rows.items():
-                forwards = np.array([scenarios[row].net_log_level(kind.on) for row in some])
-                k = np.log(levels[alike]) - forwards[:, None]
-                if (key := (kind, process, k.tobytes())) not in self._known:
-                    self._known[key] = self.at_log_strikes(kind, k.ravel(), process)
-                found = self._known[key].reshape(k.shape)
-                values[np.ix_(some, alike)] = found if kind.is_jump else found * levels[alike]
+            k = np.log(levels[alike]) - [[each.net_log_level(kind.on)] for each in scenarios]
+            keys = [
+                (kind, process, row.tobytes()) for process, row in zip(processes, k, strict=True)
+            ]
+            if new := {key: row for row, key in enumerate(keys) if key not in self._known}:
+                found = self.at_log_strikes(kind, k[list(new.values())], [key[1] for key in new])
+                self._known.update(zip(new, found, strict=True))
+            found = np.array([self._known[key] for key in keys])
+            values[:, alike] = found if kind.is_jump else found * levels[alike]
         return values
 
     def around_the_peak(self, time: float) -> Floats:

@@ -49,7 +49,7 @@ def _roughness(nearby: Nearby, time: float, level: float, band: float, step: flo
     steps = step * _SHARES
     moves = np.log1p([*steps, *-steps, 0.0])[:, None] + offsets
     k = np.log(level) - nearby.base.net_log_level(on) - moves.ravel()
-    values = level * nearby.at_log_strikes(Edge(on, level), k, nearby.base.process)
+    values = level * nearby.at_log_strikes(Edge(on, level), k[None], [nearby.base.process])
     values = values.reshape(moves.shape)
     up, down = np.split(values[:-1] - values[-1], 2)
     differences = [(up - down) / (2 * steps[:, None]), (up + down) / steps[:, None] ** 2]
