@@ -1,8 +1,9 @@
 """A model's term structure: the pieces as users state them, and the clock that they define."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
@@ -99,26 +100,39 @@ class Clock:
             for row in rows
         )
 
-    def _integral(self, rates: Floats, times: ArrayLike) -> Floats:
+    @cached_property
+    def _lines(self) -> dict[int | str, Floats]:
+        """For each total that was asked for: each piece's start, the total then, and its rate."""
+        return {}
+
+    def _integral(
+        self, total: int | str, rates: Callable[[], ArrayLike], times: ArrayLike
+    ) -> Floats:
+        if total not in self._lines:
+            starts, own = np.array([0.0, *self.breaks]), np.multiply(self.speeds, rates())
+            so_far = np.append(0.0, np.cumsum(own[:-1] * np.diff(starts)))
+            self._lines[total] = np.array([starts, so_far, own])
+        lines = self._lines[total]
         if not self.breaks:
-            return np.asarray(np.multiply(rates[0], times))
-        starts = np.array([0.0, *self.breaks])
-        so_far = np.append(0.0, np.cumsum(rates[:-1] * np.diff(starts)))
-        piece = starts[1:].searchsorted(times)
-        return np.asarray(so_far[piece] + rates[piece] * np.subtract(times, starts[piece]))
+            return np.asarray(np.multiply(lines[2, 0], times))
+        start, so_far, rate = lines.take(lines[0, 1:].searchsorted(times), axis=1)
+        return np.asarray(so_far + rate * np.subtract(times, start))
 
     def years(self, times: ArrayLike) -> Floats:
         """The model's time at each calendar time."""
-        return self._integral(np.array(self.speeds), times)
+        return self._integral("years", lambda: 1.0, times)
 
     def extra_variance(self, times: ArrayLike) -> Floats:
         """All that has been added to the log-price by each time."""
-        return self._integral(np.multiply(self.speeds, self.extra_variances), times)
+        return self._integral("variance", lambda: self.extra_variances, times)
 
     def jump_years(self, times: ArrayLike, kind: int = 0) -> Floats:
         """The expected number of jumps of one kind by each time, for an intensity of 1."""
-        scales = [each[kind] if isinstance(each, tuple) else each for each in self.jump_scales]
-        return self._integral(np.multiply(self.speeds, scales), times)
+
+        def scales() -> list[float]:
+            return [each[kind] if isinstance(each, tuple) else each for each in self.jump_scales]
+
+        return self._integral(kind, scales, times)
 
     @property
     def adds_variance(self) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wmsv_cli.arrays import Complexes, Floats
+from wmsv_cli.arrays import Booleans, Complexes, Floats
 from wmsv_cli.errors import UnsupportedError
 from wmsv_cli.model.transforms.quadrature import LogAmplitude, cover
 
@@ -59,9 +59,9 @@ def _damped(log_mgf: LogMgf, k: Floats, integrations: int, tolerance: float) -> 
 
 
 def sensitivities(
-    log_mgf: LogMgf, k: Floats, digital: bool, width: float, factors: LogMgf
+    log_mgf: LogMgf, k: Floats, is_call: Booleans, digital: bool, width: float, factors: LogMgf
 ) -> Floats:
-    """The changes in E[min(e^Z, e^k)], or in P(Z > k), of shape (changes, strikes).
+    """The changes in calls and puts on e^Z, or in digital ones, of shape (changes, strikes).
 
     `factors(s)` has a row for each: the change in E[exp(sZ)] over E[exp(sZ)] itself. It may grow
     like s², so the nodes are those that the density or its slope needs. `width` is the order of
@@ -77,12 +77,17 @@ def sensitivities(
     tolerance = max(1e-9, 1e-13 / width) / (min(width, 1.0) if digital else 1.0)
     panels = cover(log_amplitude, k, gap, tolerance)
     s = damping + 1j * panels.nodes
-    amplitudes = factors(s) * np.exp(panels.logs).ravel() / (s * s if digital else s * (1 - s))
+    rows = factors(s if digital else np.append(s, 1))
+    amplitudes = (
+        rows[:, : len(s)] * np.exp(panels.logs).ravel() / (s * s if digital else s * (1 - s))
+    )
     chunks = np.array_split(k, 1 + len(k) * len(s) // 400_000)
     integrals = np.hstack(
         [np.einsum("gn,kn->gk", amplitudes, panels.weights(c)).real for c in chunks]
     )
-    return np.asarray(integrals * np.exp((-gap if digital else gap) * k))
+    if digital:
+        return np.asarray(np.where(is_call, 1, -1) * np.exp(-gap * k) * integrals)
+    return np.asarray(is_call * rows[:, -1:].real - np.exp(gap * k) * integrals)
 
 
 def survival(log_mgf: LogMgf, k: Floats) -> Floats:

@@ -40,6 +40,8 @@ _SETTLED, _DOUBT = 1e-6, 1e-11
 _MOST_HALVINGS = 40
 _IN_SPOT = (1, "delta"), (2, "gamma")
 
+_shifted = functools.lru_cache(maxsize=256)(Scenario.shifted)
+
 
 def _fine(direction: Direction, step: float) -> Stencil:
     """With points between those of a second-order difference."""
@@ -80,9 +82,7 @@ class TransformGreeks:
         self._directions = Directions(model, market, groups, buckets)
 
     def _under(self, axis: Axis, step: float) -> Scenario:
-        return (
-            Scenario.shifted(self._market, self._model, Shift(axis, step)) if step else self._base
-        )
+        return _shifted(self._market, self._model, Shift(axis, step)) if step else self._base
 
     def _in_model(
         self, option: Option, slope: Callable[[Direction], Array]
@@ -189,14 +189,12 @@ class TransformGreeks:
         changes = sensitivities(
             lambda s: base.log_mgf(s, on) - s * convexity,
             np.log(strikes) - log_mean,
+            signs > 0,
             claims[0].digital,
             self._directions.seen_by(options[0]).deviation(on.times[-1]),
             factors,
         )
-        if claims[0].digital:
-            changes = signs * changes
-        else:
-            changes = np.exp(log_mean) * ((signs > 0) * factors(np.ones(1, complex)).real - changes)
+        changes *= 1.0 if claims[0].digital else np.exp(log_mean)
         terms = [
             (o.paid_at(o.maturity), rate + o.funding_spread, o.discount(base)) for o in options
         ]
