@@ -159,7 +159,7 @@ class Record(BaseModel, metaclass=_Meta):
     @classmethod
     def field_for(cls, key: str) -> str | None:
         """The field that a typed key stands for."""
-        return cls._spellings().get(str(word(key)))
+        return cls._spellings().get(key) or cls._spellings().get(str(word(key)))
 
     @classmethod
     @functools.cache

@@ -90,7 +90,10 @@ def years(value: object) -> float:
 
 def word(value: object) -> object:
     """A keyword in lower case, with underscores between its parts."""
-    return re.sub(r"[\s-]+", "_", tidy(value)) if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    text = tidy(value)
+    return text if text.isidentifier() else re.sub(r"[\s-]+", "_", text)
 
 
 def flag(value: object) -> bool:

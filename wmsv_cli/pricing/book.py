@@ -38,6 +38,8 @@ class Position(NamedTuple):
 
     def with_readings(self, readings: Readings) -> "Position":
         """With more readings, which leave its price as it is."""
+        if not readings:
+            return self
         readings = self.readings | readings
         fields = fields_of(readings, None if self.result.std_error is None else Z_95)
         added = {key: fields[key] for key in ("greeks", "cash_delta", "scenarios", "explain")}

@@ -1,6 +1,7 @@
 """Pricing a config by one method."""
 
 import logging
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,7 +20,7 @@ from wmsv_cli.pricing.by_transform import without_paths
 from wmsv_cli.pricing.hint import with_hint
 from wmsv_cli.pricing.run import Run, results_of
 from wmsv_cli.pricing.underlyings import positions_of, results_with_totals
-from wmsv_cli.valuation.analytic.prices import implied_volatility, references
+from wmsv_cli.valuation.analytic.prices import implied_volatilities, references
 from wmsv_cli.workers.blas import on_one_blas_thread
 
 _log = logging.getLogger(__name__)
@@ -78,21 +79,23 @@ def with_references(
     results: Sequence[Result], config: Config, prices: Sequence[float | str | None]
 ) -> Results:
     """Add the references, as `references_of` gives them, the implied volatilities and the tags."""
-    completed = []
-    for result, option, reference in zip(results, config.options, prices, strict=False):
-        result = replace(result, tags=option.tags, mark=option.mark)
+    completed, options = [], config.options[: len(results)]
+    units = [
+        r.price / o.notional if r.price is not None and o.notional else math.nan
+        for r, o in zip(results, options, strict=True)
+    ]
+    volatilities = implied_volatilities(options, config.market, units)
+    for result, option, reference, vol in zip(results, options, prices, volatilities, strict=False):
+        notes, added = result.notes, dict[str, Any](tags=option.tags, mark=option.mark)
         if isinstance(reference, str):
-            result = replace(result, notes=(*result.notes, f"no reference: {reference}"))
+            notes += (f"no reference: {reference}",)
         elif reference is not None:
             low, high = result.ci_low, result.ci_high
             covered = None if low is None or high is None else low <= reference <= high
-            result = replace(result, reference=reference, covered=covered)
+            added |= {"reference": reference, "covered": covered}
         if config.fit and result.price is not None:
-            beyond = config.fit.notes(option, config.market)
-            result = replace(result, notes=(*result.notes, *beyond))
-        if result.price is not None and option.notional:
-            volatility = implied_volatility(option, config.market, result.price / option.notional)
-            result = replace(result, implied_vol=volatility)
+            notes += tuple(config.fit.notes(option, config.market))
+        result = replace(result, notes=notes, implied_vol=vol, **added)
         completed.append(result)
     return Results.of(completed, config, getattr(results, "total", None))
 

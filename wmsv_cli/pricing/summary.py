@@ -1,6 +1,7 @@
 """From an option's statistics to its result, with every reason to distrust the interval."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from enum import Enum
@@ -55,16 +56,16 @@ def quantile_for(observed: Observed) -> float:
 def fields_of(readings: Readings, quantile: float | None) -> dict[str, Any]:
     """Those that a result and a total share. Without a `quantile` nothing has an error."""
 
-    def estimate(reading: Reading) -> Estimate:
-        return reading.estimate() if quantile else Estimate(reading.value + 0.0, None)
-
-    estimates = {key: estimate(reading) for key, reading in readings.items()}
-    price = estimates.pop(PRICE)
+    groups = defaultdict[type, dict[Any, Estimate]](dict)
+    for key, reading in readings.items():
+        estimate = reading.estimate() if quantile else Estimate(reading.value + 0.0, None)
+        groups[type(key)][key] = estimate
+    price = groups[str].pop(PRICE)
     half = quantile and quantile * readings[PRICE].error
 
     def listed(kind: type, record: Callable[..., Any]) -> tuple[Any, ...] | None:
-        found = ((key, each) for key, each in estimates.items() if isinstance(key, kind))
-        return tuple(record(*key, each.value, each.std_error) for key, each in found) or None  # type: ignore[misc]
+        found = groups[kind].items()
+        return tuple(record(*key, each.value, each.std_error) for key, each in found) or None
 
     return {
         "price": price.value,
@@ -72,11 +73,11 @@ def fields_of(readings: Readings, quantile: float | None) -> dict[str, Any]:
         "sampling_error": price.sampling_error,
         "ci_low": None if half is None else price.value - half,
         "ci_high": None if half is None else price.value + half,
-        "greeks": {key: each for key, each in estimates.items() if isinstance(key, str)} or None,
-        "cash_delta": estimates.get(InMoney.DELTA),
+        "greeks": groups[str] or None,
+        "cash_delta": groups[InMoney].get(InMoney.DELTA),
         "vega_buckets": listed(Bucket, VegaBucket),
         "scenarios": listed(Shifts, ScenarioChange),
-        "explain": {k.name: each for k, each in estimates.items() if isinstance(k, Cause)} or None,
+        "explain": {key.name: each for key, each in groups[Cause].items()} or None,
     }
 
 

@@ -328,7 +328,7 @@ def booked(option: Option, market: Market, model: Model) -> Option:
     trade = option.trade if isinstance(option, OnBasket) else option
     if not market.assets:
         for key in ("asset", "basket", "assets"):
-            if dict(trade).get(key):
+            if vars(trade).get(key):
                 raise problem_at((key,), "needs `market.assets` and a model of type wasc")
         return trade.booked(History.of(market, model))
     if trade.reads_all_assets and trade.asset is None and trade.basket is None:

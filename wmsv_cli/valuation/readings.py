@@ -37,7 +37,8 @@ class Reading:
         return Estimate(self.value + 0.0, self.error, self.noise)
 
     def times(self, factor: float) -> "Reading":
-        return weighted_sum([(factor, self)])
+        size, value = abs(factor), factor * self.value + 0.0
+        return Reading(value, size * self.noise, factor * self.scatter, size * self.allowance)
 
     def allowing(self, *errors: float) -> "Reading":
         """With room for further, independent errors."""
@@ -55,13 +56,17 @@ class Reading:
         return max(abs(self.value) - deviations * self.error, 0.0)
 
 
+def _norm(scatter: Floats | float) -> float:
+    return abs(scatter) if isinstance(scatter, float) else math.sqrt(scatter @ scatter)
+
+
 def weighted_sum(terms: Iterable[tuple[float, Reading]]) -> Reading:
     """Of readings from the same paths. Allowances are taken to move together as the noises do."""
     value = shown = by_batches = apart = 0.0
     scatter: Floats | float = 0.0
     together: Floats | float = 0.0
     for weight, reading in terms:
-        size = float(np.linalg.norm(reading.scatter))
+        size = _norm(reading.scatter)
         value += weight * reading.value
         scatter = scatter + weight * reading.scatter
         shown += (weight * reading.noise) ** 2
@@ -71,8 +76,8 @@ def weighted_sum(terms: Iterable[tuple[float, Reading]]) -> Reading:
         else:
             apart += abs(weight) * reading.allowance
     # The batches give the correlations, and each reading's own, better known error the size.
-    share = float(np.sum(np.square(scatter))) / by_batches if by_batches else 1.0
-    allowance = math.hypot(float(np.linalg.norm(together)), apart)
+    share = _norm(scatter) ** 2 / by_batches if by_batches else 1.0
+    allowance = math.hypot(_norm(together), apart)
     return Reading(value, math.sqrt(shown * share), scatter, allowance)
 
 

@@ -1,5 +1,6 @@
 """A blotter's cells, as a spreadsheet saves them, in the forms that a config file has."""
 
+import functools
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -59,6 +60,7 @@ def is_blank(cell: str, column: Column) -> bool:
     return is_missing(cell) and (column.key[0] in _OF_MONEY or not cell.startswith("#"))
 
 
+@functools.lru_cache(maxsize=4096)
 def _entries(cell: str) -> list[str] | None:
     """The entries of a cell that is a list."""
     if is_bracketed := cell.startswith("[") and cell.endswith("]"):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, is_dataclass
 from typing import Any, Self, TypeAlias
 
 from wmsv_cli.config.request.book import Book
@@ -285,9 +285,21 @@ def against_mark(price: float | None, error: float | None, mark: float | None) -
     return {"mark": mark, "mark_difference": difference, "mark_std_errors": errors}
 
 
+def _plain(value: Any) -> Any:
+    """As `dataclasses.asdict`, which is several times slower since it copies each number."""
+    if value is None or isinstance(value, float | int | str):
+        return value
+    if isinstance(value, tuple):
+        return tuple(map(_plain, value))
+    entries = vars(value) if is_dataclass(value) else value
+    return (
+        {k: _plain(each) for k, each in entries.items()} if isinstance(entries, Mapping) else value
+    )
+
+
 def record(result: Result) -> dict[str, Any]:
     """The fields of JSON, CSV and frames. Those that must be asked for appear only if they were."""
-    fields = asdict(result) | {"tags": dict(result.tags) or None}
+    fields = _plain(result) | {"tags": dict(result.tags) or None}
     study = fields.pop("study") or {}
     kept = {
         key: v for key, v in fields.items() if v is not None or key not in (*_ASKED_FOR, *_OF_RISK)
@@ -300,7 +312,7 @@ def total_record(results: Sequence[Result], total: Total) -> dict[str, Any]:
     marks = [result.mark for result in results if result.mark is not None]
     is_whole = marks and len(marks) == len(results) and not total.incomplete
     mark = math.fsum(marks) if is_whole else None
-    fields = {key: v for key, v in asdict(total).items() if v is not None or key not in _OF_RISK}
+    fields = {key: v for key, v in _plain(total).items() if v is not None or key not in _OF_RISK}
     return fields | against_mark(total.price, total.std_error, mark)
 
 
@@ -312,7 +324,7 @@ def totals_record(results: Sequence[Result]) -> dict[str, Any]:
     for key in ("totals", "subtotals", "underlyings", "models"):
         if (group := getattr(results, key)) is not None:
             fields[key] = {name: total_record((), each) for name, each in group.items()}
-    return fields | ({"ranges": list(map(asdict, results.ranges))} if results.ranges else {})
+    return fields | ({"ranges": list(map(_plain, results.ranges))} if results.ranges else {})
 
 
 class Interrupted(KeyboardInterrupt):

@@ -1,5 +1,6 @@
 """Transform prices: the `fourier` method, and the reference beside every simulated price."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -130,22 +131,29 @@ def references(options: Sequence[Option], scenario: Scenario) -> list[float | st
     return [prices.pop(0) if has_transform(o, scenario) else None for o in options]
 
 
-def implied_volatility(option: Option, market: Market, price: float) -> float | None:
-    """Black's volatility for a European option's price, where that price implies one."""
-    from wmsv_cli.model.transforms.black import SMALLEST_TIME_VALUE, implied_deviation
-
+def _blacks_terms(option: Option, market: Market) -> tuple[float, ...]:
+    """The sign, strike, years, forward and discount of a European option, or else NaN."""
     if isinstance(option, OnBasket) and option.observable.is_asset:
-        return implied_volatility(option.trade, option.view(market), price)
-    if not isinstance(option, European) or not option.hints.has_transform(market):
-        return None
-    if option.settlement(market) is not None:
-        return None
-    forward = np.exp(market.log_forward([option.maturity]))
-    paid = option.paid_at(option.maturity)
-    discount = market.discount(paid) * np.exp(-option.funding_spread * paid)
-    time_value = (price / discount - option.intrinsic(forward)) / forward
-    k = np.log(option.strike / forward)
-    if not time_value[0] >= SMALLEST_TIME_VALUE * max(1, np.exp(k[0])):
-        return None
-    volatility = float(implied_deviation(k, time_value)[0] / np.sqrt(option.maturity))
-    return volatility if np.isfinite(volatility) else None
+        return _blacks_terms(option.trade, option.view(market))
+    is_european = isinstance(option, European) and option.hints.has_transform(market)
+    if not is_european or option.settlement(market) is not None:
+        return (math.nan,) * 5
+    assert isinstance(option, European)
+    forward, paid = math.exp(market.log_forward(option.maturity)), option.paid_at(option.maturity)
+    discount = float(market.discount(paid)) * math.exp(-option.funding_spread * paid)
+    return option.sign, option.strike, option.maturity, forward, discount
+
+
+def implied_volatilities(
+    options: Sequence[Option], market: Market, prices: Sequence[float]
+) -> list[float | None]:
+    """Black's volatility for each European option's price, where that price implies one."""
+    from wmsv_cli.model.transforms.black import implied_deviation, least_time_value
+
+    terms = np.reshape([_blacks_terms(option, market) for option in options], (-1, 5))
+    sign, strike, years, forward, discount = terms.T
+    values = (prices / discount - np.maximum(sign * (forward - strike), 0)) / forward
+    k = np.log(strike / forward)
+    values[~(values >= least_time_value(k))] = np.nan
+    volatilities = (implied_deviation(k, values) / np.sqrt(years)).tolist()
+    return [each if math.isfinite(each) else None for each in volatilities]
