@@ -17,10 +17,12 @@ from wmsv_cli.valuation.measures.step_bias import STEP_BIAS
 
 _SOBOL_RATE = 0.75
 """The fastest that the error of Sobol points falls with their number, over many time steps."""
-_EXACT_VARIANCE, _EXACT_MATRIX, _EXERCISE_DATE, _OPTION = 8, 25, 3, 10
+_EXACT_VARIANCE, _EXACT_MATRIX, _EXERCISE_DATE, _OPTION = 8, 25, 1, 10
 """About what each costs on a path, in steps of `split`. Timings would not let a seed reproduce."""
 _USUAL_PATHS, _PATHS_WITH_GREEKS = 100_000, 9_000
 """A book gets the work of so many paths for each of its sets."""
+_FUNDED_OPTIONS = 8
+"""With Greeks, a set's further options bring no more work, so that a long list stays quick."""
 _LEAST_WORK = 3e6
 """With Greeks, one to four CPU seconds. A small book gets that, or the usual paths if fewer."""
 _FEWEST_PATHS, _MOST_MORE = 4096, 8
@@ -31,13 +33,13 @@ _LOCAL_BIAS_SHARE, _WORTH_NEW_TABLES, _MOST_GROWTH = 0.25, 1.4, 16
 _MOST_FINER, _MOST_GRID_DATES, _MOST_GAP_PATHS = 8, 2048, 32_768
 
 
-def work_of(paths: PathSet) -> float:
-    """That of one path."""
+def work_of(paths: PathSet, most_options: int | None = None) -> float:
+    """That of one path, with no more than so many of its options."""
     dates, steps = len(paths.simulator.times), paths.simulator.outline.time_steps
-    each = (_OPTION + option.exercisable * _EXERCISE_DATE * dates for option in paths.options)
+    each = [_OPTION + option.exercisable * _EXERCISE_DATE * dates for option in paths.options]
     has_matrix = any(driver.n > 1 for driver in paths.simulator.process.drivers)
     exact = _EXACT_MATRIX if has_matrix else _EXACT_VARIANCE
-    return float((steps or exact * dates) + sum(each))
+    return float((steps or exact * dates) + sum(each[:most_options]))
 
 
 def _total(paths: PathSet, positions: Sequence[Position]) -> Total:
@@ -58,7 +60,8 @@ def shared_out(forecasts: Sequence[tuple[PathSet, Sequence[Position]]]) -> list[
         variances.append(np.square(np.array(errors, dtype=float)))
     shares = (variances / np.maximum(np.sum(variances, axis=0), 1e-300)).sum(axis=1) + 1e-12
     work = np.array([work_of(paths) for paths, _ in forecasts])
-    with_greeks = min(max(_PATHS_WITH_GREEKS, _LEAST_WORK / work.sum()), _USUAL_PATHS)
+    funded = sum(work_of(paths, _FUNDED_OPTIONS) for paths, _ in forecasts)
+    with_greeks = min(max(_PATHS_WITH_GREEKS * funded, _LEAST_WORK) / work.sum(), _USUAL_PATHS)
     usual = with_greeks if len(variances[0]) > 1 else _USUAL_PATHS
     best = np.sqrt(shares / work) * usual * work.sum() / np.sqrt(shares * work).sum()
     rounded = np.round(best / 1024).astype(int) * 1024
