@@ -42,6 +42,8 @@ fitted where the Greeks move spot to."""
 _KINDS = {"sum": SUM, "worst_of": WORST, "best_of": BEST}
 _SOFTNESS = 0.55
 """The width, in deviations, over which the lead passes from one member of a basket to the next."""
+_JUMP_STRIDE = 4
+"""A rare jump has a chance below a fifth, so its case is still seen more often than by chance."""
 STRETCH = 64
 """So many neighbouring paths share their start."""
 
@@ -97,35 +99,38 @@ class Pilot(NamedTuple):
 def pilot(readers: Sequence[Reader], simulator: Simulator, paths: float, replication: int) -> Pilot:
     """For a run of so many paths. The members take the blocks in turn."""
     payout, waves, settings = readers[0].payout, readers[0].waves, simulator.config.simulation
-    cases, least = 1 + payout.by_cases, len(readers) * -(-_BLOCKS // len(readers))
+    least = len(readers) * -(-_BLOCKS // len(readers))
+    cases = 1 + payout.by_cases / _JUMP_STRIDE
     numbers = len(waves[0].times) * (len(waves) * (SUMMARIES + SHOCKS + 1) + 6) * cases
     wanted = np.clip(PILOT_SHARE * paths, *PILOT_PATHS) * len(readers) ** _GROWTH
     wanted = int(min(wanted, _MOST_NUMBERS / numbers))
     own = readers[0].simulator_like(simulator, wanted)
-    size = max(min(own.sampler.block_paths, wanted // least) // STRETCH, 1) * STRETCH
+    unit = STRETCH * _JUMP_STRIDE**payout.by_cases
+    size = max(round(min(own.sampler.block_paths, wanted / least) / unit), 1) * unit
     count = max(round(wanted / size / len(readers)) * len(readers), least)
     spread = _DISPERSION * min(1 / waves[-1].long, 1.0)
 
     def read(number: int) -> list[tuple[Course, float, int]]:
-        which, member = BlockId(replication, Purpose.EXERCISE, number, size), number % len(readers)
-        draw, reader = own.draw(which, payout.needs(own.times)), readers[member]
+        which = BlockId(replication, Purpose.EXERCISE, number, size, _JUMP_STRIDE)
+        draw, member = own.draw(which, payout.needs(own.times)), number % len(readers)
         market = own.config.market.shifted(log_spot=spread * _SPOT_SHIFTS[number % _BLOCKS])
-        scenario, share = replace(draw.scenario, market=market), len(readers) / (size * count)
+        scenario, reader = replace(draw.scenario, market=market), readers[member]
         return [
             (
                 reader.course(case, scenario, reader.choices(case, scenario)),
-                case.weight * share,
+                case.weight * len(readers) / (case.count * count),
                 member,
             )
             for case in payout.cases(draw)
         ]
 
     parts = (part for each in on_threads(read, range(count), settings.workers) for part in each)
-    total, whole = size * count * cases, None
+    total, whole, end = int(size * count * cases), None, 0
     weights, members = np.empty(total), np.empty(total, int)
-    for first, (course, *rest) in zip(range(0, total, size), parts, strict=True):
+    for course, *rest in parts:
         whole = whole or Course._make(np.empty((*a.shape[:-1], total), a.dtype) for a in course)
+        first, end = end, end + course.level.shape[1]
         for rows, part in zip((*whole, weights, members), (*course, *rest), strict=True):
-            rows[..., first : first + size] = part
+            rows[..., first:end] = part
     assert whole is not None
     return Pilot(whole, weights, members)
