@@ -84,7 +84,8 @@ class Job:
             if simulator is not self.simulator:
                 indices = (index for measures in reruns.values() for index in measures)
                 unmoved = simulator.draw(which, self._needs(simulator, indices))
-            for rerun, measures in reruns.items():
+            # Neighbouring blocks run at the same time, and should not build the same tables.
+            for rerun, measures in list(reruns.items())[:: (-1) ** which.number]:
                 try:
                     moved = rerun.simulate(
                         simulator, which, self._needs(simulator, measures), unmoved
