@@ -26,7 +26,7 @@ from wmsv_cli.valuation.hedging.portfolio import Portfolio
 from wmsv_cli.valuation.measures.base import Measure
 from wmsv_cli.valuation.measures.cash_flows import CashFlows
 from wmsv_cli.valuation.measures.grid_gap import GridGap
-from wmsv_cli.valuation.measures.other_spots import in_other_spots
+from wmsv_cli.valuation.measures.other_spots import at_other_spot, shares_on_same_dates
 from wmsv_cli.valuation.measures.plan import Plan
 from wmsv_cli.valuation.measures.price import Price
 from wmsv_cli.valuation.measures.residual import Residual
@@ -164,7 +164,9 @@ class Planner:
         """For options that share paths. What has to be fitted is fitted on other paths."""
         offers = [self._offer(residual, simulator) for residual in residuals]
         pilot = self._pilot([offer for offer in offers if offer], simulator, replication)
-        brief = Brief(simulator, self._directions, self._paths(), replication, self.crowd)
+        brief = Brief(
+            simulator, self._directions, self._paths(), replication, self.crowd, self._spot_shifts
+        )
         ruled = plans_of_exercise(residuals, brief)
         for place, (residual, offer) in enumerate(zip(residuals, offers, strict=True)):
             payout = residual.payout
@@ -174,6 +176,7 @@ class Planner:
             plan = self._hedged(residual, offer.fitted(pilot) if offer else None, simulator)
             others = GridGap.of(plan.price.residual, self._market)
             others += [CashFlows(payout)] if self._settings.cash_flows else []
-            others += in_other_spots(plan.price, simulator, self._spot_shifts)
+            for share in shares_on_same_dates(payout, simulator, self._spot_shifts):
+                others += at_other_spot(plan.price, simulator, share)
             plan = plan._replace(others=(*plan.others, *others))
             yield plan_holding(plan, self._settings) if payout.option.exercisable else plan

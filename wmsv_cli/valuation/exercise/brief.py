@@ -19,6 +19,8 @@ class Brief(NamedTuple):
     replication: int
     crowd: int
     """How many trades share the usual paths of one run."""
+    spot_shifts: tuple[float, ...]
+    """The shares of spot at which prices are wanted too."""
 
     @property
     def is_crowded(self) -> bool:

@@ -123,7 +123,7 @@ def _at_once(price: Bound, added: Reading, beyond: dict[Hashable, Reading]) -> A
 
 
 def plan_by_lattice(between: Between, residual: Residual, brief: Brief) -> Plan:
-    simulator, directions, paths, replication, _ = brief
+    simulator, directions, paths, replication, *_ = brief
     payout, option = residual.payout, between.option
     market, settings = simulator.config.market, simulator.config.simulation
     policy = Policy.solved(option, between.lattice, between.scenario, np.array(payout.times))

@@ -1,6 +1,8 @@
 """The plan of a trade whose rule is fitted by regression, with allowances for what it loses."""
 
+import functools
 import math
+from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
@@ -15,7 +17,7 @@ from wmsv_cli.simulation.simulator import Needs
 from wmsv_cli.valuation.analytic.directions import Directions
 from wmsv_cli.valuation.exercise.any_time import AtAnyTime, lost_between, on_fewer_dates, ruled
 from wmsv_cli.valuation.exercise.brief import Brief
-from wmsv_cli.valuation.exercise.families import families_of
+from wmsv_cli.valuation.exercise.families import Member, families_of
 from wmsv_cli.valuation.exercise.measures import AtOnce, Bound, Instead
 from wmsv_cli.valuation.exercise.nested import nested_gap
 from wmsv_cli.valuation.exercise.regression import Fitted, fitted
@@ -24,6 +26,7 @@ from wmsv_cli.valuation.exercise.ruled_greeks import RuledGreeks
 from wmsv_cli.valuation.measures.base import Measure
 from wmsv_cli.valuation.measures.cash_flows import CashFlows
 from wmsv_cli.valuation.measures.grid_gap import GridGap
+from wmsv_cli.valuation.measures.other_spots import at_other_spot, shares_on_same_dates, spot_shift
 from wmsv_cli.valuation.measures.plan import Plan
 from wmsv_cli.valuation.measures.residual import Residual
 from wmsv_cli.valuation.payout import Payout
@@ -73,66 +76,99 @@ def _today(
     return deltas, is_near
 
 
-def _plan(residual: Residual, fit: Fitted, trial: Draw, brief: Brief) -> Plan:
-    """`trial` is a block that is not among the run's."""
-    simulator, directions, paths, replication, _ = brief
-    option, market = residual.payout.option, simulator.config.market
-    settings, plain = simulator.config.simulation, fit.rule.reader.payout
-    payout = ruled(plain, fit.rule, simulator.scenario)
-    waiting = replace(payout, rule=replace(fit.rule, first_choice=1))
-    calm = payout.cases(trial)[0]
-    dates, values = payout.followed(calm, None)[1]
-    at_once, (between, in_rate) = not dates.any(), lost_between(waiting, calm)
-    deltas, is_near = _today(payout, calm, directions) if at_once else ({}, True)
-    share = _OF_THE_ADDITION * (isinstance(payout, AtAnyTime) and payout.is_refined)
-    doubts, grid_gap, gap = (_CAUTION * fit.losses + share * between) * is_near, None, None
-    doubts[0] += bool(share) * is_near * between[1:2].sum()  # today may be on the boundary
-    if isinstance(payout, AtAnyTime):
-        grid_gap = float(between.sum()) * (2 * share or 1) * is_near
-    if settings.upper_bound:
-        gap = nested_gap(fit.rule, simulator, min(paths, settings.paths), replication)
-        # A few outer paths may show none of the rare choices on which the rule loses.
-        gap = replace(gap, value=max(gap.value, float(fit.losses.sum())) + (grid_gap or 0.0))
-    # The hedge shrinks what a kind of path that was not seen could change.
-    unseen = tuple(size / len(payout.times) for size in residual.sizes.unseen)
-    residual = replace(residual, payout=waiting, sizes=replace(residual.sizes, unseen=unseen))
-    room = (settings.target_error or math.inf) / (2 * abs(option.notional) or 1)
-    price = Bound(
-        residual,
-        account=_account(payout, market, at_once),
-        allowance=float(doubts.sum()),
-        grid_gap=grid_gap,
-        to_upper_bound=gap,
-        target_out_of_reach=bool(doubts.sum() > room),
-    )
-    others, notes = list[Measure](), tuple[str, ...]()
-    if directions.names() and is_near:
-        staleness = _STALENESS * float(np.linalg.norm(fit.doubtful))
-        choices, (dates, _) = waiting.followed(calm, None)
-        staleness += bool(share) * _ON_THE_BOUNDARY * float(np.mean(dates == 1))
+class _Trial:
+    """What a fitted rule does on a block that is not among the run's, in that block's market."""
+
+    def __init__(self, residual: Residual, fit: Fitted, draw: Draw, brief: Brief) -> None:
+        self._fit, self._draw, self._brief = fit, draw, brief
+        self._payout = payout = ruled(fit.rule.reader.payout, fit.rule, draw.scenario)
+        self._waiting = waiting = replace(payout, rule=replace(fit.rule, first_choice=1))
+        self._calm = calm = payout.cases(draw)[0]
+        self._at_once = not payout.followed(calm, None)[1].dates.any()
+        self._deltas, self._is_near = (
+            _today(payout, calm, brief.directions) if self._at_once else ({}, True)
+        )
+        self._share = _OF_THE_ADDITION * (isinstance(payout, AtAnyTime) and payout.is_refined)
+        self._between, self._in_rate = lost_between(waiting, calm)
+        self._doubts = (_CAUTION * fit.losses + self._share * self._between) * self._is_near
+        if self._share and self._is_near:  # today may be on the boundary
+            self._doubts[0] += self._between[1:2].sum()
+        # The hedge shrinks what a kind of path that was not seen could change.
+        unseen = tuple(size / len(payout.times) for size in residual.sizes.unseen)
+        self._residual = replace(
+            residual, payout=waiting, sizes=replace(residual.sizes, unseen=unseen)
+        )
+
+    def _known(self) -> dict[Hashable, Reading]:
+        """The Greeks of ending the trade today."""
+        names = self._brief.directions.names()
+        return {name: Reading(self._deltas.get(name, 0.0)) for name in names}
+
+    def price(self) -> Bound:
+        payout, scenario, allowance = self._payout, self._draw.scenario, float(self._doubts.sum())
+        target = self._brief.simulator.config.simulation.target_error or math.inf
+        grid_gap = float(self._between.sum()) * (2 * self._share or 1) * self._is_near
+        price = Bound(
+            self._residual,
+            account=_account(payout, scenario.market, self._at_once),
+            allowance=allowance,
+            floor=0.0 if payout.option.chooser > 0 else -math.inf,
+            grid_gap=grid_gap if isinstance(payout, AtAnyTime) else None,
+            target_out_of_reach=allowance > target / (2 * abs(payout.option.notional) or 1),
+        )
+        if not self._at_once:
+            return price
+        paid = float(payout.followed(self._calm, None)[1].hedged[0])
+        today = replace(price, residual=replace(self._residual, payout=payout), floor=paid)
+        return AtOnce(**vars(today), greeks=self._known())
+
+    def _greeks(self) -> tuple[list[Measure], tuple[str, ...]]:
+        choices, (dates, _) = self._waiting.followed(self._calm, None)
+        staleness = _STALENESS * float(np.linalg.norm(self._fit.doubtful))
+        staleness += bool(self._share) * _ON_THE_BOUNDARY * float(np.mean(dates == 1))
         reach = float(choices.times[int(np.quantile(dates, _SOME))])
-        greeks = RuledGreeks(residual, brief, doubts, staleness, reach)
-        others, notes = greeks.measures(trial, 2 * share * in_rate)
-    if at_once:
-        known = {name: Reading(deltas.get(name, 0.0)) for name in directions.names()}
-        today = replace(price, residual=replace(residual, payout=payout), floor=float(values[0]))
-        price, others = AtOnce(**vars(today), greeks=known), [Instead(m, known) for m in others]
-    if settings.cash_flows:
-        others.append(CashFlows(price.residual.payout, scaled_to_price=option.chooser > 0))
-    if not at_once:
-        others += GridGap.of(residual, market)
-    return Plan(price, tuple(others), notes=notes)
+        greeks = RuledGreeks(self._residual, self._brief, self._doubts, staleness, reach)
+        measures, notes = greeks.measures(self._draw, 2 * self._share * self._in_rate)
+        return [Instead(m, self._known()) if self._at_once else m for m in measures], notes
+
+    def plan(self) -> Plan:
+        simulator, directions, paths, replication, *_ = self._brief
+        settings, price, fit = simulator.config.simulation, self.price(), self._fit
+        if settings.upper_bound:
+            gap = nested_gap(fit.rule, simulator, min(paths, settings.paths), replication)
+            # A few outer paths may show none of the rare choices on which the rule loses.
+            size = max(gap.value, float(fit.losses.sum())) + (price.grid_gap or 0.0)
+            price = replace(price, to_upper_bound=replace(gap, value=size))
+        others, notes = self._greeks() if directions.names() and self._is_near else ([], ())
+        if settings.cash_flows:
+            is_held = self._payout.option.chooser > 0
+            others.append(CashFlows(price.residual.payout, scaled_to_price=is_held))
+        if not self._at_once:
+            others += GridGap.of(self._residual, simulator.config.market)
+        return Plan(price, tuple(others), notes=notes)
 
 
 def plans_by_regression(residuals: Mapping[int, Residual], brief: Brief) -> dict[int, Plan]:
     """For some trades of one set of paths, by their positions."""
-    simulator, plans, payouts = brief.simulator, {}, {n: r.payout for n, r in residuals.items()}
-    if brief.is_crowded:
-        payouts = {n: on_fewer_dates(p, simulator.config.market) for n, p in payouts.items()}
+    simulator, members = brief.simulator, list[Member]()
+    market, needs = simulator.config.market, (r.needs(simulator.times) for r in residuals.values())
+    for place, payout in ((place, each.payout) for place, each in residuals.items()):
+        own = on_fewer_dates(payout, market) if brief.is_crowded else payout
+        shares = 0.0, *shares_on_same_dates(payout, simulator, brief.spot_shifts)
+        members += (Member(place, own, share) for share in shares)
     which = next(simulator.sampler.blocks(_TRIAL_PATHS, Purpose.HEDGE, brief.replication))
-    trial = simulator.draw(which, Needs.of_all(p.needs(simulator.times) for p in payouts.values()))
-    for family in families_of(payouts, brief):
-        fits = fitted([payouts[n] for n in family], list(family.values()), brief)
-        for place, fit in zip(family, fits, strict=True):
-            plans[place] = _plan(residuals[place], fit, trial, brief)
-    return plans
+    draw = simulator.draw(which, Needs.of_all(needs))
+
+    @functools.cache
+    def at(share: float) -> Draw:
+        return replace(draw, scenario=draw.scenario.under(spot_shift(market, share)))
+
+    plans, elsewhere = dict[int, Plan](), defaultdict[int, list[Measure]](list)
+    for family in families_of(members, brief):
+        for (place, _, share, _), fit in zip(family, fitted(family, brief), strict=True):
+            trial = _Trial(residuals[place], fit, at(share) if share else draw, brief)
+            if share:
+                elsewhere[place] += at_other_spot(trial.price(), simulator, share)
+            else:
+                plans[place] = trial.plan()
+    return {n: plan._replace(others=(*plan.others, *elsewhere[n])) for n, plan in plans.items()}

@@ -23,9 +23,11 @@ from wmsv_cli.model.transforms.scenario import PowerProduct, Scenario
 from wmsv_cli.products.on_basket import OnBasket
 from wmsv_cli.simulation.blocks import BlockId, Purpose
 from wmsv_cli.simulation.simulator import Simulator
+from wmsv_cli.valuation.exercise.brief import Brief
+from wmsv_cli.valuation.exercise.families import Member
 from wmsv_cli.valuation.exercise.returns import Waves
 from wmsv_cli.valuation.exercise.rule import Reader
-from wmsv_cli.valuation.payout import Payout, Tail, tail_of
+from wmsv_cli.valuation.payout import Tail, tail_of
 from wmsv_cli.workers.executors import on_threads
 
 PILOT_SHARE, PILOT_PATHS = 0.4, (8_192, 131_072)
@@ -48,11 +50,8 @@ STRETCH = 64
 """So many neighbouring paths share their start."""
 
 
-def readers_for(
-    payouts: Sequence[Payout], units: Sequence[float], simulator: Simulator
-) -> list[Reader]:
-    """For a family, whose first member has a unit of 1."""
-    payout = payouts[0]
+def readers_for(family: Sequence[Member], simulator: Simulator) -> list[Reader]:
+    payout = family[0].payout
     option, base = payout.option, simulator.scenario
     draw = simulator.specimen(payout.needs(simulator.times))
     choices = option.choices(payout.paths(draw, base), base.market)
@@ -79,11 +78,10 @@ def readers_for(
     variances = np.mean([each.variances for each in waves[: len(signs)]], axis=0)
     widths = _SOFTNESS * np.column_stack([variances, np.cumsum(variances[::-1])[::-1]]) ** 0.5
     drifts = np.ascontiguousarray(forwards[-1] - forwards)
-    sees_unit = max(units) > 1 and bool(base.market.dividend_times(times[-1]))
+    sees_unit = any(m.unit != 1 for m in family) and bool(base.market.dividend_times(times[-1]))
     memories, laws = len(choices.memory) + sees_unit, tuple(view.process for view in views)
     sight = Sight(kind, signs.astype(float), marks, drifts, widths, size, memories)
-    pairs = zip(payouts, units, strict=True)
-    return [Reader(each, sight, waves, tuple(underlyings), laws, unit) for each, unit in pairs]
+    return [Reader(m.payout, sight, waves, tuple(underlyings), laws, m.unit) for m in family]
 
 
 class Pilot(NamedTuple):
@@ -96,8 +94,9 @@ class Pilot(NamedTuple):
     """The one that read each path."""
 
 
-def pilot(readers: Sequence[Reader], simulator: Simulator, paths: float, replication: int) -> Pilot:
-    """For a run of so many paths. The members take the blocks in turn."""
+def pilot(readers: Sequence[Reader], shares: Sequence[float], brief: Brief, paths: float) -> Pilot:
+    """For a run of so many paths. The members take the blocks in turn, each at its own spot."""
+    simulator, replication = brief.simulator, brief.replication
     payout, waves, settings = readers[0].payout, readers[0].waves, simulator.config.simulation
     least = len(readers) * -(-_BLOCKS // len(readers))
     cases = 1 + payout.by_cases / _JUMP_STRIDE
@@ -113,7 +112,8 @@ def pilot(readers: Sequence[Reader], simulator: Simulator, paths: float, replica
     def read(number: int) -> list[tuple[Course, float, int]]:
         which = BlockId(replication, Purpose.EXERCISE, number, size, _JUMP_STRIDE)
         draw, member = own.draw(which, payout.needs(own.times)), number % len(readers)
-        market = own.config.market.shifted(log_spot=spread * _SPOT_SHIFTS[number % _BLOCKS])
+        start = math.log1p(shares[member]) + spread * _SPOT_SHIFTS[number % _BLOCKS]
+        market = own.config.market.shifted(log_spot=start)
         scenario, reader = replace(draw.scenario, market=market), readers[member]
         return [
             (

@@ -11,6 +11,7 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.valuation.exercise.brief import Brief
+from wmsv_cli.valuation.exercise.families import Member
 from wmsv_cli.valuation.exercise.least_squares import fitted_gain, fitted_hedge
 from wmsv_cli.valuation.exercise.pilot import (
     PILOT_PATHS,
@@ -23,7 +24,6 @@ from wmsv_cli.valuation.exercise.pilot import (
 from wmsv_cli.valuation.exercise.returns import SINGLE
 from wmsv_cli.valuation.exercise.rule import Reader, Rule
 from wmsv_cli.valuation.exercise.states import blank_steps, described, set_frame
-from wmsv_cli.valuation.payout import Payout
 
 _PATHS_A_TERM = 20
 """With fewer in the money, the gain is fitted on the paths out of the money too."""
@@ -76,16 +76,15 @@ def _fitted_on(readers: Sequence[Reader], paths: Pilot) -> list[Fitted]:
     ]
 
 
-def fitted(payouts: Sequence[Payout], units: Sequence[float], brief: Brief) -> list[Fitted]:
+def fitted(family: Sequence[Member], brief: Brief) -> list[Fitted]:
     """A family's rule, on a pilot in proportion to the run. A first fit sizes a run to a target."""
-    simulator, _, _, replication, crowd = brief
-    readers, settings = readers_for(payouts, units, simulator), simulator.config.simulation
+    readers, settings = readers_for(family, brief.simulator), brief.simulator.config.simulation
 
     def for_a_run_of(paths: float) -> list[Fitted]:
-        return _fitted_on(readers, pilot(readers, simulator, paths, replication))
+        return _fitted_on(readers, pilot(readers, [m.share for m in family], brief, paths))
 
     if settings.target_error is None:
-        return for_a_run_of(settings.paths / crowd)
+        return for_a_run_of(settings.paths / brief.crowd)
     first = for_a_run_of(0)
     noise = max(abs(fit.noise * fit.rule.reader.payout.option.notional) for fit in first)
     paths = (noise / settings.target_error) ** 2

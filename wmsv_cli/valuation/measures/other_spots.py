@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.errors import UnsupportedError
+from wmsv_cli.model.market import Market
 from wmsv_cli.model.parameters import SPOT, Axis
 from wmsv_cli.model.shifts import Shift
 from wmsv_cli.simulation.draw import Draw
 from wmsv_cli.simulation.simulator import Simulator
 from wmsv_cli.valuation.measures.base import PRICE, Measure, Observations, Readings
 from wmsv_cli.valuation.measures.price import Price
+from wmsv_cli.valuation.payout import Payout
 
 
 class AtSpot(NamedTuple):
@@ -36,20 +38,30 @@ class _Repriced(Measure):
         return {key: self.price.reading({PRICE: observations[key]})}
 
 
-def in_other_spots(
-    price: Price, simulator: Simulator, shares: Sequence[float]
-) -> Iterator[Measure]:
-    """For each share at which the trade is still alive, and reads the same dates."""
-    residual, market = price.residual, simulator.scenario.market
-    option, axis = residual.payout.option, Axis(SPOT, (1.0,) * len(market.each))
-    for shift in (Shift(axis, share) for share in shares if share and not option.exercisable):
-        moved = (scenario := simulator.scenario_under(shift)).market
-        if option.settlement(moved) is not None or option.schedule(moved) != residual.payout.times:
-            continue
-        try:
-            worth = float(residual.hedge.prices([scenario]).sum())
-        except UnsupportedError:
-            continue
-        sized = replace(residual, sizes=replace(residual.sizes, scenario=scenario))
-        known = replace(price.hedge_price, value=worth)
-        yield _Repriced(replace(price, residual=sized, hedge_price=known), shift)
+def spot_shift(market: Market, share: float) -> Shift:
+    return Shift(Axis(SPOT, (1.0,) * len(market.each)), share)
+
+
+def shares_on_same_dates(
+    payout: Payout, simulator: Simulator, shares: Sequence[float]
+) -> Iterator[float]:
+    """The shifts of spot after which the trade is still alive, and reads the same dates."""
+    for share in filter(None, shares):
+        moved = simulator.scenario_under(spot_shift(simulator.scenario.market, share)).market
+        if (
+            payout.option.settlement(moved) is None
+            and payout.option.schedule(moved) == payout.times
+        ):
+            yield share
+
+
+def at_other_spot(price: Price, simulator: Simulator, share: float) -> list[Measure]:
+    """The measure, if the transform can value the hedge there."""
+    residual, shift = price.residual, spot_shift(simulator.scenario.market, share)
+    try:
+        worth = float(residual.hedge.prices([scenario := simulator.scenario_under(shift)]).sum())
+    except UnsupportedError:
+        return []
+    sized = replace(residual, sizes=replace(residual.sizes, scenario=scenario))
+    known = replace(price.hedge_price, value=worth)
+    return [_Repriced(replace(price, residual=sized, hedge_price=known), shift)]
