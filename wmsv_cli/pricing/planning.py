@@ -44,6 +44,8 @@ from wmsv_cli.workers.executors import on_threads
 
 _PATHS_TO_A_TARGET = 10**7
 """Stands in for a run's length where that is not known beforehand."""
+_FEW_PATHS = 20_000
+"""With no more, many trades with early exercise are a crowd, whoever chose the paths."""
 _PILOT_PATHS, _MOST_PILOT_NUMBERS = 8_000, 2**23
 """With 50 instruments, the noise of their fit adds under 1% to the residual's variance."""
 _CHEAP_PILOT_DATES = 2**19
@@ -65,7 +67,9 @@ class Planner:
         self.greeks = self._directions.names()
         # With Greeks a book's sets get few paths each, and its scenarios take the same.
         has_few_paths = self.chooses_paths and (self.greeks or is_rerun)
-        self.crowd = len(config.options) if has_few_paths else 1
+        is_short = self._paths() <= _FEW_PATHS
+        exercised = sum(option.exercisable for option in config.options) if is_short else 0
+        self.crowd = len(config.options) if has_few_paths else max(exercised, 1)
 
     def tail(self, option: Option) -> Tail:
         views = option.hints.marginals(self.scenario)
