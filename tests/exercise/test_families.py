@@ -53,6 +53,13 @@ def test_distant_strikes_and_other_terms_get_rules_of_their_own(families):
     assert 0 <= results[8].price < 1e-6
 
 
+def test_no_price_is_below_what_exercise_today_pays():
+    options = listed("put", range(50, 150, 4))
+    config = wmsv.Config(model=HESTON, market={"spot": 100, "rate": 0.005}, options=options)
+    for option, result in zip(options, wmsv.price(config, seed=1, paths=16), strict=True):
+        assert result.price >= max(option.strike - 100, 0) - 1e-12
+
+
 def test_options_on_one_of_several_assets_share_a_rule_too(families):
     """The second is Longstaff and Schwartz's first put."""
     puts = {"type": "american", "right": "put", "maturity": 1, "strike": [34, 40, 42, 37] * 2}

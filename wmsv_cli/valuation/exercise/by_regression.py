@@ -21,7 +21,7 @@ from wmsv_cli.valuation.exercise.families import Member, families_of
 from wmsv_cli.valuation.exercise.measures import AtOnce, Bound, Instead
 from wmsv_cli.valuation.exercise.nested import nested_gap
 from wmsv_cli.valuation.exercise.regression import Fitted, fitted
-from wmsv_cli.valuation.exercise.rule import RuledPayout
+from wmsv_cli.valuation.exercise.rule import RuledPayout, discounts_on
 from wmsv_cli.valuation.exercise.ruled_greeks import RuledGreeks
 from wmsv_cli.valuation.measures.base import Measure
 from wmsv_cli.valuation.measures.cash_flows import CashFlows
@@ -104,6 +104,14 @@ class _Trial:
         names = self._brief.directions.names()
         return {name: Reading(self._deltas.get(name, 0.0)) for name in names}
 
+    def _floor(self) -> float:
+        """What the holder can have today. A rule's value, with its noise, may fall below it."""
+        option, (choices, _) = self._payout.option, self._payout.followed(self._calm, None)
+        if option.chooser < 0:
+            return -math.inf
+        (discount,) = discounts_on(option, choices.times[:1], self._draw.scenario)
+        return float(discount * choices.proceeds[0, 0]) if choices.is_open[0, 0] else 0.0
+
     def price(self) -> Bound:
         payout, scenario, allowance = self._payout, self._draw.scenario, float(self._doubts.sum())
         target = self._brief.simulator.config.simulation.target_error or math.inf
@@ -112,7 +120,7 @@ class _Trial:
             self._residual,
             account=_account(payout, scenario.market, self._at_once),
             allowance=allowance,
-            floor=0.0 if payout.option.chooser > 0 else -math.inf,
+            floor=self._floor(),
             grid_gap=grid_gap if isinstance(payout, AtAnyTime) else None,
             target_out_of_reach=allowance > target / (2 * abs(payout.option.notional) or 1),
         )
