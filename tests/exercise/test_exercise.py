@@ -236,3 +236,18 @@ def test_rho_at_a_rate_just_above_the_one_from_which_exercise_pays():
     config = on(CERTAIN.replace(v0=0.25, theta=0.25), AMERICAN, spot=60, rate=1e-5)
     rho = priced(config, risk="rho", paths=200_000).greeks["rho"]
     assert_agrees(rho.value, rho.std_error, -77.684, 0.06)
+
+
+@pytest.mark.parametrize("method", ["auto", "fourier"])
+def test_a_call_that_is_best_held_is_priced_by_transform(method):
+    market = {"spot": 100, "rate": 0.04, "dividends": [{"time": 0.6, "amount": 2}]}
+    terms = {"right": "call", "strike": 95, "maturity": 0.5, "notional": -2}
+    options = [wmsv.American(**terms), wmsv.Bermudan(dates=3, **terms), wmsv.European(**terms)]
+    config = wmsv.Config(model=PAPER, market=market, options=options)
+    *held, european = wmsv.price(config, method=method, greeks=True, upper_bound=True)
+    for result in held:
+        assert (result.method, result.greeks) == ("fourier", european.greeks)
+        assert result.price == result.upper.value == european.price
+        assert "is held until then" in result.notes[0]
+    later = config.replace(options=options[0].replace(maturity=0.7))
+    assert wmsv.price(later, method="auto", paths=2000)[0].method == "exact"

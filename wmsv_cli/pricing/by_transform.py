@@ -12,6 +12,7 @@ from wmsv_cli.products.base import Option
 from wmsv_cli.valuation.analytic.greeks import TransformGreeks
 from wmsv_cli.valuation.analytic.least_variance import with_leans_added
 from wmsv_cli.valuation.analytic.prices import chance_of_paying, transform_prices
+from wmsv_cli.valuation.exercise.planning import as_held, result_of_holding
 from wmsv_cli.valuation.measures.base import PRICE
 from wmsv_cli.valuation.measures.cash_flows import cash_flow
 from wmsv_cli.valuation.moments import Z_95
@@ -29,25 +30,30 @@ def _cash_flows(option: Option, price: float, scenario: Scenario) -> tuple[CashF
 
 
 def without_paths(
-    config: Config, options: Sequence[Option], method: str, has_errors: bool
+    config: Config, options: Sequence[Option], method: str, has_errors: bool, is_rerun: bool = False
 ) -> list[Position]:
     """For a notional of 1. Each standard error is 0 beside simulated results, and else None."""
     settings, market = config.simulation, config.market
-    scenario, positions = Scenario(market, Process.of(config.model)).in_numpy(), []
-    prices = transform_prices(options, scenario).tolist()
+    scenario, positions = Scenario(market, Process.of(config.model)), []
+    if not (is_rerun or settings.greek_groups):  # which are worth the time that numba takes to load
+        scenario = scenario.in_numpy()
+    held = [as_held(option, scenario) for option in options]
+    prices = transform_prices(held, scenario).tolist()
     greeks = [dict[Hashable, float]()] * len(options)
     if settings.greek_groups and options:
         groups, buckets = settings.greek_groups, settings.buckets or ()
-        greeks = TransformGreeks(config.model, market, groups, buckets).of(options)
-    for option, price, values in zip(options, prices, greeks, strict=True):
+        greeks = TransformGreeks(config.model, market, groups, buckets).of(held)
+    for option, same, price, values in zip(options, held, prices, greeks, strict=True):
         readings = {key: Reading(value) for key, value in {PRICE: price, **values}.items()}
         readings = with_leans_added(readings)
         result = Result(
             option.label,
             method,
             notes=tuple(map(Remark, option.remarks(market))),
-            cash_flows=_cash_flows(option, price, scenario) if settings.cash_flows else None,
+            cash_flows=_cash_flows(same, price, scenario) if settings.cash_flows else None,
             **fields_of(readings, Z_95 if has_errors else None),
         )
+        if same is not option:
+            result = result_of_holding(result, option, settings)
         positions.append(Position(result, readings))
     return positions

@@ -13,6 +13,7 @@ from wmsv_cli.pricing.planning import Planner
 from wmsv_cli.simulation.simulator import check_dates, timeline
 from wmsv_cli.valuation.analytic.prices import has_transform
 from wmsv_cli.valuation.exercise.brief import CROWDED
+from wmsv_cli.valuation.exercise.planning import as_held
 
 _MOST_EXERCISE_DATES = 1024
 """In a set of paths. Each date of each option has a table, of up to 100 kB, while the set runs."""
@@ -121,7 +122,9 @@ class Grouping:
 
     def _each_its_best(self) -> Iterator[Group]:
         options, scenario = self._config.options, self._planner.scenario
-        left = [i for i in self._schedules if not has_transform(options[i], scenario)]
+        left = [
+            i for i in self._schedules if not has_transform(as_held(options[i], scenario), scenario)
+        ]
         early = list(self._exercised(left))
         plain = self._by_schedule(set(left) - {index for some in early for index in some})
         sets: list[tuple[int, set[float], list[int]]] = []
