@@ -107,9 +107,10 @@ class PathSet:
         return SchemeBias(self.options, self.scales, replace(self.simulator.scenario, scheme=None))
 
     def biases(self) -> list[Bias]:
-        """Each option's, or none if the method does not know them."""
-        scenario = self.simulator.scenario
-        return self.bias.each(scenario.as_simulated.process) if scenario.scheme else []
+        """Each option's, or none if the method does not know them or only a change is wanted."""
+        if not (scenario := self.simulator.scenario).scheme or self._planner.is_rerun:
+            return []
+        return self.bias.each(scenario.as_simulated.process)
 
     def job(self, replication: int) -> Job:
         if replication not in self._plans:

@@ -64,7 +64,7 @@ class Planner:
             config.model, market, settings.greek_groups, settings.buckets or ()
         )
         self._spot_shifts, self.chooses_paths = tuple(spot_shifts), settings.chooses_paths
-        self.greeks = self._directions.names()
+        self.greeks, self.is_rerun = self._directions.names(), is_rerun
         # With Greeks a book's sets get few paths each, and its scenarios take the same.
         has_few_paths = self.chooses_paths and (self.greeks or is_rerun)
         is_short = self._paths() <= _FEW_PATHS
@@ -139,7 +139,9 @@ class Planner:
 
     def _offer(self, residual: Residual, simulator: Simulator) -> Offer | None:
         payout, settings = residual.payout, self._settings
-        if not (settings.variance_reduction or self.greeks) or may_pay_early(payout, self._market):
+        if not (settings.variance_reduction or self.greeks) or may_pay_early(
+            payout.option, self._market
+        ):
             return None
         if self._market.assets:
             return basket_offer(payout, simulator.scenario)

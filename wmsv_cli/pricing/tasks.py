@@ -57,7 +57,8 @@ class Prepare:
         options = [config.options[index] for index in group.indices]
         if not METHODS[group.method].draws_paths:
             method = group.method if settings.traits.chooses else settings.method
-            positions = without_paths(config, options, method, not settings.traits.is_transform)
+            has_errors, is_rerun = not settings.traits.is_transform, self.planner.is_rerun
+            positions = without_paths(config, options, method, has_errors, is_rerun)
             if not settings.traits.knows_bias:
                 return positions
             return [p._replace(result=without_scheme_bias(p.result)) for p in positions]
