@@ -86,16 +86,23 @@ class Job:
                 unmoved = simulator.draw(which, self._needs(simulator, indices))
             # Neighbouring blocks run at the same time, and should not build the same tables.
             for rerun, measures in list(reruns.items())[:: (-1) ** which.number]:
-                try:
-                    moved = rerun.simulate(
-                        simulator, which, self._needs(simulator, measures), unmoved
-                    )
-                except UnsupportedError as error:
-                    raise UnsupportedError(
-                        f"risk: a step in {rerun.axis.key} fails: {error}"
-                    ) from None
-                for index, measure in measures.items():
-                    yield index, rerun, measure.rerun_rows(rerun, unmoved, moved)
+                yield from self._rerun(rerun, measures, simulator, which, unmoved)
+
+    def _rerun(
+        self,
+        rerun: Rerun,
+        measures: Mapping[int, Measure],
+        simulator: Simulator,
+        which: BlockId,
+        unmoved: Draw,
+    ) -> Iterator[tuple[int, Rerun, Floats]]:
+        """Its paths are freed before the next are drawn."""
+        try:
+            moved = rerun.simulate(simulator, which, self._needs(simulator, measures), unmoved)
+        except UnsupportedError as error:
+            raise UnsupportedError(f"risk: a step in {rerun.axis.key} fails: {error}") from None
+        for index, measure in measures.items():
+            yield index, rerun, measure.rerun_rows(rerun, unmoved, moved)
 
     @np.errstate(over="ignore", invalid="ignore")
     def __call__(self, which: BlockId) -> Tally:
