@@ -15,7 +15,7 @@ FIRST_JUMP_ROWS, STEP_ROWS = 3, 2
 """The uniforms that a path takes: once, and then at each date for each kind of jump."""
 _SMALLEST = 2.0**-54
 _ROOM = 2.0
-"""No step of a Greek in the clock raises the chance of a jump by more."""
+"""No step of a Greek in the clock raises the chance of a jump by more, after the first date."""
 
 
 class Events(NamedTuple):
@@ -88,6 +88,7 @@ class JumpLaw:
         for_steps = uniforms(rng, STEP_ROWS * slots, paths)
         for_count, for_size = for_steps[::2], for_steps[1::2]
         caps = _ROOM * self._chances[:slots]
+        caps[: self.kinds] = 1.0
         when, which = np.divmod(np.flatnonzero(for_count < caps[:, None]), paths)
         return self._from(
             _Candidates(caps, when, which, for_count[when, which], for_size[when, which]),
