@@ -62,7 +62,8 @@ class DriverLaw:
     ) -> Flow:
         """The flows of exp(sZ) between times, from which every transform here follows.
 
-        The arguments broadcast together. `near_zero` keeps the relative accuracy of a tiny `s`.
+        The arguments broadcast together. `near_zero` keeps the relative accuracy of a tiny `s`,
+        by doubling where one factor has a closed form. Once numba is loaded that is also quicker.
         """
         s, starts, ends = np.broadcast_arrays(np.atleast_1d(s).astype(complex), starts, ends)
         return self._flows(s, starts, ends, near_zero)
@@ -126,7 +127,7 @@ class DriverLaw:
         for first in range(0, len(times), chunk):
             arguments = np.outer(loads[first : first + chunk], s).ravel()
             starts, ends = (e[first : first + chunk].repeat(count) for e in (edges[1:], edges[:-1]))
-            flows = self.flows(arguments, starts, ends)
+            flows = self.flows(arguments, starts, ends, self.is_compiled)
             theta, phi, _ = self.carried_through(
                 flows, np.arange(len(ends) // count), np.zeros(count), theta
             )
@@ -151,7 +152,8 @@ class DriverLaw:
         chunk = max(1, _KEPT_AT_ONCE // theta.size)
         for first in range(0, len(spans), chunk):
             lengths, kinds = np.unique(spans[first : first + chunk], return_inverse=True)
-            flows = self._over(np.tile(s.ravel(), len(lengths)), lengths.repeat(s.size))
+            arguments = np.tile(s.ravel(), len(lengths))
+            flows = self._over(arguments, lengths.repeat(s.size), self.is_compiled)
             theta, _, part = self.carried_through(flows, kinds, waits - first, theta, keeps=True)
             part[:, 0] += kept[first - 1, 0] if first else 0.0
             kept[first : first + chunk] = part
