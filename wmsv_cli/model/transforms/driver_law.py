@@ -14,7 +14,7 @@ from wmsv_cli.model.times import locate
 from wmsv_cli.model.transforms import riccati
 from wmsv_cli.model.transforms.riccati import Flow
 
-_ENTRIES_AT_ONCE, _KEPT_AT_ONCE = 20_000, 2**19
+_ENTRIES_AT_ONCE, _KEPT_AT_ONCE = 20_000, 2**16
 _upper = functools.cache(np.triu_indices)
 
 
