@@ -126,21 +126,23 @@ def _worst_of(count):
     }
 
 
-def _vanillas(count):
+def _vanillas(count, expiries):
+    """Their expiries are evenly spread over two years."""
     strikes = 100 * np.exp(0.1 * np.random.default_rng(1).standard_normal(count))
     options = [
-        wmsv.European(right=("put", "call")[n % 2], strike=strike, maturity=0.02 * 1.1 ** (n % 50))
-        for n, strike in enumerate(strikes.round(1))
+        wmsv.European(
+            right="pc"[n // expiries % 2], strike=k, maturity=2 * (1 + n % expiries) / expiries
+        )
+        for n, k in enumerate(strikes.round(1))
     ]
     return sections_of(wmsv.Config(model=INDEX_FIT, market=MARKET, options=options))
 
 
 def sizes(old, commit):
     cases = {f"A worst-of note on {n} assets": (_worst_of(n), ()) for n in (3, 10)}
-    cases["1,000 vanillas of 50 expiries, with buckets"] = (
-        _vanillas(1000),
-        ("--buckets", "1m,3m,6m,1y,2y,3y"),
-    )
+    for count in (10, 100):
+        title = f"1,000 vanillas of {count} expiries, with buckets"
+        cases[title] = _vanillas(1000, count), ("--buckets", "1m,3m,6m,1y,2y,3y")
     with tempfile.TemporaryDirectory() as folder:
         for title, (sections, flags) in cases.items():
             (path := Path(folder, "config.json")).write_text(json.dumps(sections))

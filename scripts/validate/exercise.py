@@ -20,10 +20,12 @@ import QuantLib as ql
 import wmsv_cli as wmsv
 from scripts.bench.peers import DAYS, quantlib_date, quantlib_payoff, quantlib_process
 from scripts.tables import print_table
+from tests.cases import INDEX_FIT
 from wmsv_cli.valuation.exercise import planning
 
 ROOT = Path(__file__).resolve().parents[2]
 NAMES = ("price", "delta", "gamma", "rho", "vega_v0", "theta")
+RISK = ("delta", "gamma", "vega", "theta")
 SPOTS, VOLATILITIES = (88, 100, 112), (0.1, 0.35)
 CARRIES = (("put", 0.05, 0.0), ("put", -0.01, -0.05), ("call", -0.03, 0.0), ("call", 0.03, 0.07))
 """The right, the rate and the yield. The second has two exercise boundaries."""
@@ -232,25 +234,55 @@ def against_lattice(paths):
     print_table(f"An American put under Heston, {paths:,} paths", columns, rows)
 
 
-def listed_book(_):
-    """Print the time that the risk of 200 Americans on one stock takes, on all the cores."""
-    model = wmsv.Heston(v0=0.06, kappa=2, theta=0.07, sigma=0.6, rho=-0.5)
-    dividends = [{"time": 0.15 + quarter / 4, "amount": 0.3} for quarter in range(8)]
+def _figures(result):
+    greeks = (result.greeks[name] for name in RISK)
+    return [(result.price, result.std_error), *((g.value, g.std_error) for g in greeks)]
+
+
+def listed_book(paths):
+    """Print the time of 200 Americans' risk, and how every third compares with its price alone."""
+    heston = wmsv.Heston(v0=0.06, kappa=2, theta=0.07, sigma=0.6, rho=-0.5)
+    dividends = [{"time": 0.15 + quarter / 4, "amount": 0.5} for quarter in range(8)]
+    market = {"spot": 100, "rate": 0.045, "dividends": dividends}
     options = [
         wmsv.American(right="cp"[n % 2], strike=100 + 2.5 * n * years**0.5, maturity=years)
         for years in (0.02, 0.08, 0.17, 0.25, 0.5, 0.75, 1, 2)
         for n in range(-12, 13)
     ]
-    config = wmsv.Config(model=model, market={"spot": 100, "rate": 0.045, "dividends": dividends})
-    wmsv.risk(config.replace(options=options[-2:]), paths=2)  # loads the kernels
-    began = time.perf_counter(), time.process_time()
-    total = wmsv.risk(config.replace(options=options), seed=1).total
-    seconds = (
-        f"{now - then:.0f}"
-        for now, then in zip((time.perf_counter(), time.process_time()), began, strict=True)
+    jumps = {"intensity": 0.3, "mean": -0.08, "stdev": 0.1}
+    books = {
+        "Heston": (heston, market),
+        "with jumps": (heston.replace(jumps=jumps), market),
+        "Wishart with jumps, and a yield": (INDEX_FIT, market | {"dividend_yield": 0.005}),
+    }
+    rows, first = [], None
+    for name, (model, terms) in books.items():
+        config = wmsv.Config(model=model, market=terms, options=options)
+        wmsv.risk(config.replace(options=options[-16:]), paths=16)  # loads the kernels
+        began = np.array([time.perf_counter(), time.process_time()])
+        results = wmsv.risk(config, seed=1)
+        seconds = [time.perf_counter(), time.process_time()] - began
+        rows.append((name, *(f"{n:.0f}" for n in seconds), f"{results.total.std_error:.2f}"))
+        first = first or config
+    print_table("200 Americans on eight expiries", ("", "seconds", "CPU s", "total's error"), rows)
+    _against_each_alone(first, paths // 10)
+
+
+def _against_each_alone(config, paths, seeds=4):
+    """Alone, a put has the lattice's rule."""
+    each = (config.replace(options=option) for option in config.options[::3])
+    alone = np.array(
+        [_figures(wmsv.risk(one, seed=n, paths=paths)[0]) for n, one in enumerate(each)]
     )
-    row = f"{total.price:.2f}", f"{total.std_error:.2f}", *seconds
-    print_table("200 Americans on eight expiries", ("value", "std err", "seconds", "CPU s"), [row])
+    runs = (wmsv.risk(config, seed=seed)[::3] for seed in range(1, seeds + 1))
+    found = np.array([list(map(_figures, results)) for results in runs])
+    scores = (found - alone)[..., 0] / (np.hypot(found[..., 1], alone[..., 1]) + 1e-9)
+    rows = [
+        (name, f"{np.median(errors):.2g}", f"{np.mean(abs(z) < 1.96):.0%}", f"{abs(z).max():.1f}")
+        for name, errors, z in zip(("price", *RISK), found[..., 1].T, scores.T, strict=True)
+    ]
+    columns = ("", "median error", "z below 1.96", "largest z")
+    print_table(f"The Heston book on {seeds} seeds, against each option alone", columns, rows)
 
 
 TABLES = {
