@@ -44,7 +44,8 @@ class Residual:
 
     def unmoved(self, draw: Draw) -> tuple[Floats, Floats]:
         """`both`, under no shift. Where that is much work, each block keeps them."""
-        slot = f"residual {id(self)}" if self.hedge.needs_x else "residual"
+        is_costly = self.hedge.needs_x or self.payout.option.exercisable
+        slot = f"residual {id(self)}" if is_costly else "residual"
         return draw.remembered(slot, id(self), lambda: self.both(draw, None))
 
     def unseen(self, observations: Observations) -> tuple[float, ...]:
