@@ -16,6 +16,8 @@ from wmsv_cli.valuation.payout import Payout
 
 _STRIDE = 4
 """In a crowd, each American keeps its first so many dates, and then one in so many."""
+_SHORT_LIVES = 1 / 4, 1 / 16
+"""In years. Below each the stride doubles, since a grid's loss falls as the square of the noise."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +65,8 @@ def on_fewer_dates(payout: Payout, market: Market) -> Payout:
         return payout
     paid = market.dividend_times(trade.maturity)
     grid = [time for time in payout.times if time not in paid or time == trade.maturity]
-    return replace(payout, times=merged(*grid[:_STRIDE], *grid[::-_STRIDE], *paid))
+    stride = _STRIDE << sum(trade.maturity <= life for life in _SHORT_LIVES)
+    return replace(payout, times=merged(*grid[:_STRIDE], *grid[::-stride], *paid))
 
 
 def ruled(payout: Payout, rule: Rule, base: Scenario) -> RuledPayout:
