@@ -28,6 +28,8 @@ from wmsv_cli.valuation.measures.step_bias import StepBias
 from wmsv_cli.valuation.sizes import large_payoff
 
 FORECAST_PATHS, _FORECAST_STRIDE = 2048, 8
+LEADING_OPTIONS = 8
+"""With Greeks, so many of a set's options decide its paths, so that a long list stays quick."""
 
 
 class Size(NamedTuple):
@@ -191,10 +193,21 @@ class PathSet:
         """A short run on other paths, which shows how large the errors will be.
 
         It leaves out the scenarios, and the Greeks that need reruns, which would take the longest.
+        Of a long list, only the largest positions have Greeks.
         """
         if self._forecast is None:
-            plans = self.job(0).plans
-            quick = [p._replace(others=tuple(m for m in p.others if m.is_quick)) for p in plans]
+            plans, sizes = self.job(0).plans, [-abs(option.notional) for option in self.options]
+            largest = set(np.argsort(sizes, kind="stable")[:LEADING_OPTIONS].tolist())
+            quick = [
+                p._replace(
+                    others=tuple(
+                        m
+                        for m in p.others
+                        if m.is_quick and (n in largest or isinstance(m, StepBias))
+                    )
+                )
+                for n, p in enumerate(plans)
+            ]
             tally = self._trial(quick, FORECAST_PATHS)
             self._forecast = self._positions(quick, tally, False)
             self.jumps_share = self._jumps_share(tally)

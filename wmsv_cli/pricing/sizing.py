@@ -10,7 +10,7 @@ from wmsv_cli.config.request.results import Total
 from wmsv_cli.model.limits import MAX_PATHS
 from wmsv_cli.model.transforms.inversion import ACCURACY
 from wmsv_cli.pricing.book import Position, total_of
-from wmsv_cli.pricing.path_set import FORECAST_PATHS, PathSet
+from wmsv_cli.pricing.path_set import FORECAST_PATHS, LEADING_OPTIONS, PathSet
 from wmsv_cli.simulation.step_choice import BIAS_SHARE, MOST_LOCAL_STEPS, fewest_steps
 from wmsv_cli.valuation.measures.base import PRICE
 from wmsv_cli.valuation.measures.step_bias import STEP_BIAS
@@ -21,8 +21,6 @@ _EXACT_VARIANCE, _EXACT_MATRIX, _EXERCISE_DATE, _OPTION = 8, 25, 1, 10
 """About what each costs on a path, in steps of `split`. Timings would not let a seed reproduce."""
 _USUAL_PATHS, _PATHS_WITH_GREEKS = 100_000, 9_000
 """A book gets the work of so many paths for each of its sets."""
-_FUNDED_OPTIONS = 8
-"""With Greeks, a set's further options bring no more work, so that a long list stays quick."""
 _LEAST_WORK = 3e6
 """With Greeks, one to four CPU seconds. A small book gets that, or the usual paths if fewer."""
 _FEWEST_PATHS, _MOST_MORE = 4096, 8
@@ -50,7 +48,7 @@ def _total(paths: PathSet, positions: Sequence[Position]) -> Total:
 def shared_out(forecasts: Sequence[tuple[PathSet, Sequence[Position]]]) -> list[int]:
     """The paths for each set that make the total's errors least for the work.
 
-    The price and each Greek of the forecast count alike.
+    The price counts as much as two of the forecast's Greeks.
     A set's paths go as its deviation over its work's root.
     """
     variances = []
@@ -58,9 +56,10 @@ def shared_out(forecasts: Sequence[tuple[PathSet, Sequence[Position]]]) -> list[
         total = _total(paths, positions)
         errors = total.std_error, *(g.std_error for g in (total.greeks or {}).values())
         variances.append(np.square(np.array(errors, dtype=float)))
-    shares = (variances / np.maximum(np.sum(variances, axis=0), 1e-300)).sum(axis=1) + 1e-12
+    parts = variances / np.maximum(np.sum(variances, axis=0), 1e-300)
+    shares = parts.sum(axis=1) + parts[:, 0] + 1e-12
     work = np.array([work_of(paths) for paths, _ in forecasts])
-    funded = sum(work_of(paths, _FUNDED_OPTIONS) for paths, _ in forecasts)
+    funded = sum(work_of(paths, LEADING_OPTIONS) for paths, _ in forecasts)
     with_greeks = min(max(_PATHS_WITH_GREEKS * funded, _LEAST_WORK) / work.sum(), _USUAL_PATHS)
     usual = with_greeks if len(variances[0]) > 1 else _USUAL_PATHS
     best = np.sqrt(shares / work) * usual * work.sum() / np.sqrt(shares * work).sum()
