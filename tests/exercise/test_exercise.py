@@ -251,3 +251,36 @@ def test_a_call_that_is_best_held_is_priced_by_transform(method):
         assert "is held until then" in result.notes[0]
     later = config.replace(options=options[0].replace(maturity=0.7))
     assert wmsv.price(later, method="auto", paths=2000)[0].method == "exact"
+
+
+@pytest.mark.parametrize(
+    ("right", "rate", "dividend_yield", "paid"),
+    [
+        ("put", 0.05, 0, 0.9),
+        ("put", -0.01, -0.05, 0),
+        ("call", 0.04, 0.03, 2),
+        ("call", -0.03, 0, 0),
+    ],
+)
+def test_exercise_is_ruled_out_only_where_a_certain_price_does_better_later(
+    right, rate, dividend_yield, paid
+):
+    """Without volatility, it is best today just where it beats each later date."""
+    market = {"rate": rate, "dividend_yield": dividend_yield}
+    market["dividends"] = [{"time": 0.25, "amount": paid}]
+    option, times = wmsv.American(right=right, strike=100, maturity=1), np.arange(9) / 8
+    low, high = option._worthwhile(times, wmsv.Market(spot=100, **market))
+    spots = 100 * np.exp(option.sign * np.geomspace(0.01, 3, 200))[:, None]
+    for date, time in enumerate(times[:-1]):
+        later, carry = times[date + 1 :], rate - dividend_yield
+        is_gone = (
+            (time <= 0.25) & (later > 0.25) if right == "call" else (time < 0.25) & (later >= 0.25)
+        )
+        prices = spots * np.exp(carry * (later - time)) - is_gone * paid * np.exp(
+            carry * (later - 0.25)
+        )
+        waiting = np.exp(-rate * (later - time)) * option.sign * (prices - 100)
+        is_best = (option.sign * (spots - 100) > waiting).all(axis=1)
+        is_open = (low[date] < spots[:, 0]) & (spots[:, 0] < high[date])
+        assert not (is_best & ~is_open).any()
+        assert np.count_nonzero(is_open & ~is_best) <= 2

@@ -22,6 +22,7 @@ from wmsv_cli.products.payments import Choices, Payments
 
 _GRID_A_YEAR = 64
 _MAX_GRID = 512
+_ROUNDING = 1e-12
 
 
 @functools.lru_cache(maxsize=1024)
@@ -68,11 +69,15 @@ class EarlyExercise(StruckOption):
             return self.exercise_prices(paths)[:, -1]
         return super().underlying(paths)
 
+    def _has_own_drift(self, market: Market) -> bool:
+        """A basket's level does, beyond the forward of its market."""
+        history = self.history(market.spot)
+        return bool(history.assets) and [power for power in history.powers or () if power] != [1]
+
     def carry_can_pay(self, market: Market) -> bool:
         """Whether what exercise gets ever outearns what it gives, at some price in the money."""
-        history = self.history(market.spot)
-        if history.assets and [power for power in history.powers or () if power] != [1]:
-            return True  # a basket's level has a drift of its own
+        if self._has_own_drift(market):
+            return True
         got, given = (market.dividend_yield, market.rate)[:: self.sign]
         return _outearns(got, given, self.maturity, self.funding_spread)
 
@@ -85,20 +90,45 @@ class EarlyExercise(StruckOption):
         last_chances = (max((t for t in dates if not before(time, t)), default=0) for time in paid)
         return merged(*filter(None, last_chances), dates[-1])
 
+    def _worthwhile(self, times: Floats, market: Market) -> tuple[Floats, Floats]:
+        """For each time but the last, the prices outside which it is certainly no worse to wait.
+
+        The holder could bind themselves to exercise on a later date: here the next one, the next
+        with a dividend, or the last. That is worth a straight line in the price.
+        """
+        low, high = np.outer([-np.inf, np.inf], np.ones(len(times) - 1))
+        if self._has_own_drift(market):
+            return low, high
+        when, amounts = np.reshape(market.dividends_due(), (-1, 2)).T
+        dates, last, now = locate(times, when), len(times) - 1, np.arange(len(times) - 1)
+        growth = np.exp(market.log_forward(np.append(times, when)))
+        gone = dates.searchsorted(np.arange(last + 1), "left" if self.sign > 0 else "right")
+        paid = np.append(0.0, np.cumsum(amounts / growth[last + 1 :]))[gone]
+        next_paid = np.append(dates, last)[dates.searchsorted(now, "right")]
+        later = np.array([now + 1, np.minimum(next_paid, last), 0 * now + last])
+        discounts = market.discount(times) * np.exp(-self.funding_spread * times)
+        ratios = discounts[later] / discounts[now]
+        slopes = self.sign * (1 - ratios * growth[later] / growth[now])
+        owed = ratios * (self.strike + growth[later] * (paid[later] - paid[now]))
+        least = self.sign * (self.strike - owed) + _ROUNDING * abs(self.strike)
+        with np.errstate(divide="ignore"):
+            edges = least / (slopes + 0.0)
+        return np.where(slopes >= 0, edges, low).max(0), np.where(slopes < 0, edges, high).min(0)
+
     def choices(self, paths: Paths, market: Market) -> Choices:
         times, today = np.append(0.0, paths.times), np.full(len(paths.log_price), paths.spot)
         level, settled = (
             np.vstack([today, each.T]) for each in (paths.price, self.exercise_prices(paths))
         )
-        proceeds, may_pay = self.sign * (settled - self.strike), np.zeros((len(times), 1), bool)
-        may_pay[locate(times, self.useful_dates(market)[:-1])] = True
-        may_pay[0] = self.may_pay_today(market)
+        proceeds, (low, high) = self.sign * (settled - self.strike), self._worthwhile(times, market)
+        is_open = proceeds > 0
+        is_open[:-1] &= (settled[:-1] > low[:, None]) & (settled[:-1] < high[:, None])
+        is_open[0] &= self.may_pay_today(market)
+        is_open[-1] = False
         with np.errstate(divide="ignore", invalid="ignore"):  # a sum has its members' logarithms
             logs = np.vstack([np.log(today), paths.log_price.T])
         held = Payments.at(self.maturity, np.maximum(proceeds[-1], 0.0))
-        return Choices(
-            times, held, proceeds, may_pay & (proceeds > 0), level, (logs,), (self.strike,)
-        )
+        return Choices(times, held, proceeds, is_open, level, (logs,), (self.strike,))
 
     def may_pay_today(self, market: Market) -> bool:
         """Whether exercise today is allowed, and could be better than waiting."""

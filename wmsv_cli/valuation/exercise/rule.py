@@ -196,7 +196,7 @@ class RuledPayout(Payout):
         """In the draw's own scenario."""
         choices, (dates, _) = self.followed(draw, None)
         due, last = choices.payments, len(choices.times) - 1
-        times = np.union1d(due.times, choices.times[self.rule.open_dates])
+        times = np.union1d(due.times, choices.times[0 not in self.rule.open_dates :])
         amounts, endings = np.zeros((2, len(times), draw.count))
         rows, lasted = locate(times, due.times), locate(choices.times, due.times)[:, None] <= dates
         amounts[rows] = due.amounts * lasted
