@@ -49,15 +49,19 @@ def _solved(products: Floats, moments: Floats, ridge: Floats | float) -> Floats:
 
 
 def fitted_hedge(terms: Array, count: int, shocks: Array, values: Floats, weights: Floats) -> Array:
-    """The holdings of each shock, as weights of the first `count` terms."""
+    """The holdings of each shock, as weights of the first `count` terms.
+
+    A path adds to the variance of a mean as the square of its weight. So a rare jump, which no
+    holding could hedge, brings next to no noise into the fit.
+    """
     if len(values) < _FEWEST_PATHS:
         return np.zeros((len(shocks), 1), SINGLE)
     count = min(count, max(len(values) // (20 * len(shocks)), 1))
     some = slice(None, None, -(-len(values) // _HEDGE_PATHS) | 1)
-    roots = np.sqrt(weights[some] / weights.max()).astype(SINGLE)
+    roots = (weights[some] / weights.max()).astype(SINGLE)
     terms, shocks = terms[:, some] * roots, np.ascontiguousarray(shocks[:, some])
     columns = np.concatenate([terms, *(terms[:count] * shock for shock in shocks)])
-    target = ((values[some] - values.mean()) * roots).astype(SINGLE)
+    target = ((values[some] - np.average(values, weights=weights)) * roots).astype(SINGLE)
     solution = _solved((columns @ columns.T).astype(float), columns @ target, _HEDGE_RIDGE)
     return solution[len(terms) :].reshape(len(shocks), count).astype(SINGLE)
 
