@@ -5,7 +5,7 @@ import math
 import pytest
 
 import wmsv_cli as wmsv
-from tests.cases import assert_agrees, pair
+from tests.cases import INDEX_FIT, assert_agrees, pair
 from tests.exercise.test_regression import CALLABLE, two_assets
 from tests.products.test_notes import FLAT, HESTON, config_for
 from wmsv_cli.valuation.exercise import by_regression
@@ -92,3 +92,25 @@ def test_a_callable_notes_scenarios_give_its_delta(families):
     assert families == [1, 2]
     error = math.hypot(up.std_error, down.std_error) / move
     assert_agrees((up.value - down.value) / move, error, case["delta"], 7e-5)
+
+
+def test_a_yield_far_below_the_rate_leaves_no_doubt_about_a_call_deep_in_the_money():
+    """Exercise could pay only above eight times the strike."""
+    market = {"spot": 100, "rate": 0.04, "dividend_yield": 0.005}
+    calls = [call.replace(maturity=0.03) for call in listed("call", range(82, 98))]
+    config = wmsv.Config(model=INDEX_FIT, market=market, options=calls)
+    held = config.replace(options=[wmsv.European(right="call", strike=90, maturity=0.03)])
+    found, (right,) = wmsv.risk(config, seed=1, cash_flows=True)[8], wmsv.risk(held)
+    assert_agrees(*pair(found.greeks["delta"]), right.greeks["delta"].value, 0.003)
+    assert sum(flow.probability for flow in found.cash_flows[:-1]) < 1e-5
+
+
+@pytest.mark.parametrize("seed", [4, 5])
+def test_at_the_edge_of_a_family_exercise_today_is_not_taken_for_certain(seed):
+    """The boundary is just below spot, and the lattice gives a gamma of 0.019."""
+    jumps = {"intensity": 0.3, "mean": -0.08, "stdev": 0.1}
+    model = wmsv.Heston(v0=0.06, kappa=2, theta=0.07, sigma=0.7, rho=-0.6, jumps=jumps)
+    puts = [put.replace(maturity=0.03) for put in listed("put", range(76, 140, 4))]
+    config = wmsv.Config(model=model, market={"spot": 100, "rate": 0.04}, options=puts)
+    result = wmsv.risk(config, seed=seed, risk="delta,gamma")[8]
+    assert_agrees(*pair(result.greeks["gamma"]), 0.019, 0.05)

@@ -43,6 +43,8 @@ _OF_THE_ADDITION = 0.25
 """The standard error of what exercise between the dates adds, as a share of it."""
 _TRIAL_PATHS = 2048
 _NUDGE = 1e-6
+_A_FEW = 0.002
+"""An American is near its boundary if this share of the paths would wait on its first date."""
 _SOME = 0.05
 """The share of the paths whose ending bends a price enough to shorten the Greeks' steps."""
 
@@ -89,6 +91,8 @@ class _Trial:
             _today(payout, calm, brief.directions) if self._at_once else ({}, True)
         )
         self._share = _OF_THE_ADDITION * (isinstance(payout, AtAnyTime) and payout.is_refined)
+        if self._share:  # today's rule has few pilot paths beyond the boundary, and tomorrow's more
+            self._is_near |= bool(np.mean(waiting.followed(calm, None)[1].dates > 1) > _A_FEW)
         self._between, self._in_rate = lost_between(waiting, calm)
         self._doubts = (_CAUTION * fit.losses + self._share * self._between) * self._is_near
         if self._share and self._is_near:  # today may be on the boundary

@@ -37,10 +37,10 @@ _MOST_NUMBERS = 2**26
 _GROWTH = 0.3
 """A family's pilot grows as this power of its size."""
 _BLOCKS = 16
-_SPOT_SHIFTS = np.array([0, 1, -1, 0.5, -0.5, 0, 1.5, -1.5, 0.25, -0.25, 0, 0.75, -0.75, 2, -2, 0])
+_SPOT_SHIFTS = np.array([2, -2, 0, 1, -1, 0, 0.5, -0.5, 0, 1.5, -1.5, 0.25, -0.25, 0.75, -0.75, 0])
 _DISPERSION = 0.15
 """Each block starts from its shift times this, in deviations until maturity. So the rule is also
-fitted where the Greeks move spot to."""
+fitted where the Greeks move spot to. Each member of a family has at least the first two."""
 _KINDS = {"sum": SUM, "worst_of": WORST, "best_of": BEST}
 _SOFTNESS = 0.55
 """The width, in deviations, over which the lead passes from one member of a basket to the next."""
@@ -98,7 +98,7 @@ def pilot(readers: Sequence[Reader], shares: Sequence[float], brief: Brief, path
     """For a run of so many paths. The members take the blocks in turn, each at its own spot."""
     simulator, replication = brief.simulator, brief.replication
     payout, waves, settings = readers[0].payout, readers[0].waves, simulator.config.simulation
-    least = len(readers) * -(-_BLOCKS // len(readers))
+    least = len(readers) * max(-(-_BLOCKS // len(readers)), 2)
     cases = 1 + payout.by_cases / _JUMP_STRIDE
     numbers = len(waves[0].times) * (len(waves) * (SUMMARIES + SHOCKS + 1) + 6) * cases
     wanted = np.clip(PILOT_SHARE * paths, *PILOT_PATHS) * len(readers) ** _GROWTH
@@ -112,7 +112,7 @@ def pilot(readers: Sequence[Reader], shares: Sequence[float], brief: Brief, path
     def read(number: int) -> list[tuple[Course, float, int]]:
         which = BlockId(replication, Purpose.EXERCISE, number, size, _JUMP_STRIDE)
         draw, member = own.draw(which, payout.needs(own.times)), number % len(readers)
-        start = math.log1p(shares[member]) + spread * _SPOT_SHIFTS[number % _BLOCKS]
+        start = math.log1p(shares[member]) + spread * _SPOT_SHIFTS[number // len(readers) % _BLOCKS]
         market = own.config.market.shifted(log_spot=start)
         scenario, reader = replace(draw.scenario, market=market), readers[member]
         return [
