@@ -5,7 +5,7 @@ import pytest
 
 import wmsv_cli as wmsv
 from tests.cases import NAG_CONFIG, NAG_RISK, PAPER
-from wmsv_cli.model.transforms import riccati
+from wmsv_cli.model.transforms.driver_law import DriverLaw
 
 MODEL = PAPER.replace(jumps={"intensity": 0.5, "mean": -0.1, "stdev": 0.1})
 OPTIONS = [
@@ -90,8 +90,8 @@ def test_theta_brings_every_date_nearer():
 
 
 def test_strikes_share_their_transforms(monkeypatch):
-    calls, solve = [], riccati.flows_of
-    monkeypatch.setattr(riccati, "flows_of", lambda *given: calls.append(1) or solve(*given))
+    calls, solve = [], DriverLaw.flows
+    monkeypatch.setattr(DriverLaw, "flows", lambda *given: calls.append(1) or solve(*given))
     counts = []
     for strikes in (2, 100):
         calls.clear()

@@ -15,9 +15,6 @@ _SHARPNESS = 1.2
 _STILL = 0.02
 """A deviation that varies by less than this share of itself moves no boundary that matters."""
 _FRAME_PATHS = 2048
-_CHANCE, _LEAST_CHANCE = 2, 0.1
-"""That variable's place, and its least unit. Far from the money, a smaller one would give a few
-paths terms of their own."""
 
 
 class Described(NamedTuple):
@@ -82,7 +79,6 @@ def set_frame(
     rows, weights = described(sight, steps, course, date, some).variables, weights[some]
     centres = rows @ weights / weights.sum()
     spreads = np.sqrt((rows - centres[:, None]) ** 2 @ weights / weights.sum())
-    spreads[_CHANCE] = max(spreads[_CHANCE], _LEAST_CHANCE)
     is_constant = spreads <= 1e-5 * np.abs(centres) + 1e-6
     scales = np.where(is_constant, 0.0, 1 / np.maximum(spreads, 1e-300))
     level = (rows[0] - centres[0]) * scales[0]
