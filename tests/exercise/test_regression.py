@@ -203,3 +203,14 @@ def test_a_large_book_of_americans_has_a_coarser_grid_and_errors_that_allow_for_
     assert_priced(near, 4.486674, 0.008)
     assert_agrees(*pair(near.greeks["delta"]), -0.6968, 0.008)
     assert (deep.price, deep.greeks["delta"].value) == pytest.approx((24, -1))
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_member_that_seldom_matters_adds_no_noise(seed):
+    call = {"type": "american", "right": "call", "strike": 100, "maturity": 1}
+    best, alone = (
+        priced(two_assets(call | on, (190, 90), (0.01, 0.01)), seed=seed, paths=8000)
+        for on in ({"basket": {"kind": "best_of"}}, {"asset": "A"})
+    )
+    assert best.std_error < 0.015
+    assert 0 < best.price - alone.price < 0.1

@@ -15,8 +15,11 @@ from wmsv_cli.valuation.exercise.returns import SINGLE
 _HEDGE_PATHS = 12_000
 """The noise of 150 holdings then adds about 1% to the residual's variance."""
 _HEDGE_RIDGE = 1e-5
+_FEW = 30
+"""A holding that only so many paths move gets a ridge of 1. Without one, a member of a basket that
+seldom matters made errors a hundred times as large."""
 _RIDGES = 10.0 ** np.array([-7, -5, -4, -3, -2, -1, 1])
-_LEAST_TERM = 1e-4
+_LEAST_TERM = 1e-2
 """The terms are of order 1. One that is far below this on all the paths gets no weight."""
 _BANDS = 0.3, 0.25
 """For each fit in turn, the share of the paths that lie near enough to the boundary to count."""
@@ -48,6 +51,13 @@ def _solved(products: Floats, moments: Floats, ridge: Floats | float) -> Floats:
     return np.asarray(np.linalg.solve(scaled, (moments / sizes)[..., None])[..., 0] / sizes)
 
 
+def _ridges_for(rows: Array) -> Floats:
+    """For each row, from the effective number of paths on which it is not nearly 0."""
+    squares = np.square(rows / (np.abs(rows).max(axis=1, keepdims=True) + 1e-30))
+    paths = (squares.sum(axis=1) ** 2 + 1e-9) / (np.einsum("tp,tp->t", squares, squares) + 1e-9)
+    return np.asarray((_FEW / paths.astype(float)) ** 3)
+
+
 def fitted_hedge(terms: Array, count: int, shocks: Array, values: Floats, weights: Floats) -> Array:
     """The holdings of each shock, as weights of the first `count` terms.
 
@@ -62,7 +72,9 @@ def fitted_hedge(terms: Array, count: int, shocks: Array, values: Floats, weight
     terms, shocks = terms[:, some] * roots, np.ascontiguousarray(shocks[:, some])
     columns = np.concatenate([terms, *(terms[:count] * shock for shock in shocks)])
     target = ((values[some] - np.average(values, weights=weights)) * roots).astype(SINGLE)
-    solution = _solved((columns @ columns.T).astype(float), columns @ target, _HEDGE_RIDGE)
+    rare = _ridges_for(shocks * roots), _ridges_for(terms[:count])
+    ridges = _HEDGE_RIDGE + np.append(np.zeros(len(terms)), np.maximum.outer(*rare))
+    solution = _solved((columns @ columns.T).astype(float), columns @ target, ridges)
     return solution[len(terms) :].reshape(len(shocks), count).astype(SINGLE)
 
 

@@ -61,7 +61,8 @@ def _fitted_on(readers: Sequence[Reader], paths: Pilot) -> list[Fitted]:
                 gain, errors = fitted_gain(terms, gains, own, on % 2 == 1)
                 (steps.gains[date], steps.widths[date]), expected = gain, gain(terms)
                 ends[date, on], sizes = is_open & (expected > 0), np.abs(expected)
-                losses[date, on] = sizes * (is_open & (errors > sizes))
+                # On a rare path a fit may be wild, and what the path shows is nearer the truth.
+                losses[date, on] = np.minimum(sizes, np.abs(gains)) * (is_open & (errors > sizes))
                 values = np.where(ends[date], course.proceeds[date], values)
         values += course.flows[date]
     reached = np.tile(weights, (last, 1))
