@@ -120,6 +120,12 @@ def test_disabling_the_compiler_gets_a_message_that_names_the_variable():
     assert (status, err.startswith("error: NUMBA_DISABLE_JIT is set")) == (1, True)
 
 
+def test_the_method_that_the_message_offers_then_gives_greeks_too():
+    words = "price", ROOT / "configs/wishart.yaml", "--method", "fourier", "--greeks"
+    status, out, _ = finish(start(*words, environment={"NUMBA_DISABLE_JIT": "1"}))
+    assert (status, "delta" in out) == (0, True)
+
+
 def doubling():
     return jit.kernel(lambda x: 2 * x)
 

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -46,7 +47,7 @@ class Process:
     """None where all the assets matter. Z is then the mean of the Yᵢ."""
     is_local: bool = field(default=False, kw_only=True)
     """Whether the paths follow its local-volatility twin, which shares only what it `knows`."""
-    is_compiled: bool = True
+    is_compiled: bool = os.environ.get("NUMBA_DISABLE_JIT", "") in ("", "0")
     """If not it does without numba, which takes longer to load than a few prices take."""
 
     @staticmethod
