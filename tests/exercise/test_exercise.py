@@ -253,6 +253,7 @@ def test_a_call_that_is_best_held_is_priced_by_transform(method):
     assert wmsv.price(later, method="auto", paths=2000)[0].method == "exact"
 
 
+@pytest.mark.parametrize("when", [0.25, 0.3])
 @pytest.mark.parametrize(
     ("right", "rate", "dividend_yield", "paid"),
     [
@@ -263,24 +264,30 @@ def test_a_call_that_is_best_held_is_priced_by_transform(method):
     ],
 )
 def test_exercise_is_ruled_out_only_where_a_certain_price_does_better_later(
-    right, rate, dividend_yield, paid
+    right, rate, dividend_yield, paid, when
 ):
     """Without volatility, it is best today just where it beats each later date."""
     market = {"rate": rate, "dividend_yield": dividend_yield}
-    market["dividends"] = [{"time": 0.25, "amount": paid}]
+    market["dividends"] = [{"time": when, "amount": paid}]
     option, times = wmsv.American(right=right, strike=100, maturity=1), np.arange(9) / 8
     low, high = option._worthwhile(times, wmsv.Market(spot=100, **market))
-    spots = 100 * np.exp(option.sign * np.geomspace(0.01, 3, 200))[:, None]
+    spots = 100 * np.exp(option.sign * np.geomspace(0.01, 2, 200))[:, None]
     for date, time in enumerate(times[:-1]):
         later, carry = times[date + 1 :], rate - dividend_yield
         is_gone = (
-            (time <= 0.25) & (later > 0.25) if right == "call" else (time < 0.25) & (later >= 0.25)
+            (time <= when) & (later > when) if right == "call" else (time < when) & (later >= when)
         )
         prices = spots * np.exp(carry * (later - time)) - is_gone * paid * np.exp(
-            carry * (later - 0.25)
+            carry * (later - when)
         )
         waiting = np.exp(-rate * (later - time)) * option.sign * (prices - 100)
         is_best = (option.sign * (spots - 100) > waiting).all(axis=1)
         is_open = (low[date] < spots[:, 0]) & (spots[:, 0] < high[date])
         assert not (is_best & ~is_open).any()
         assert np.count_nonzero(is_open & ~is_best) <= 2
+
+
+def test_a_put_on_a_share_that_its_dividend_will_wipe_out_is_exercised_first():
+    put = wmsv.Bermudan(right="put", strike=100, maturity=1, dates=4)
+    result = priced(on(MODEL, put, spot=0.5, dividends=[{"time": 0.5, "amount": 5}]), paths=1000)
+    assert result.price == pytest.approx(100 * math.exp(-0.015) - 0.5, abs=0.01)

@@ -10,7 +10,7 @@ import numpy as np
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.days import shown
 from wmsv_cli.model.market import Market, Rates, accrued
-from wmsv_cli.model.times import before, locate, merged
+from wmsv_cli.model.times import SAME_TIME, before, locate, merged
 from wmsv_cli.model.values import Keyword
 from wmsv_cli.products.base import StruckOption
 from wmsv_cli.products.dates import Dates, describe, past_times, rule_of, times_of
@@ -22,7 +22,7 @@ from wmsv_cli.products.payments import Choices, Payments
 
 _GRID_A_YEAR = 64
 _MAX_GRID = 512
-_ROUNDING = 1e-12
+_ROUNDING, _NEAR_DIVIDENDS = 1e-12, 5
 
 
 @functools.lru_cache(maxsize=1024)
@@ -102,7 +102,7 @@ class EarlyExercise(StruckOption):
         when, amounts = np.reshape(market.dividends_due(), (-1, 2)).T
         dates, last, now = locate(times, when), len(times) - 1, np.arange(len(times) - 1)
         growth = np.exp(market.log_forward(np.append(times, when)))
-        gone = dates.searchsorted(np.arange(last + 1), "left" if self.sign > 0 else "right")
+        gone = when.searchsorted(times - self.sign * SAME_TIME)
         paid = np.append(0.0, np.cumsum(amounts / growth[last + 1 :]))[gone]
         next_paid = np.append(dates, last)[dates.searchsorted(now, "right")]
         later = np.array([now + 1, np.minimum(next_paid, last), 0 * now + last])
@@ -113,7 +113,16 @@ class EarlyExercise(StruckOption):
         least = self.sign * (self.strike - owed) + _ROUNDING * abs(self.strike)
         with np.errstate(divide="ignore"):
             edges = least / (slopes + 0.0)
-        return np.where(slopes >= 0, edges, low).max(0), np.where(slopes < 0, edges, high).min(0)
+        low, high = (
+            np.where(slopes >= 0, edges, low).max(0),
+            np.where(slopes < 0, edges, high).min(0),
+        )
+        if self.sign > 0:
+            return low, high
+        # A dividend cannot take more than the price, so near it a put gains less by waiting.
+        near = _NEAR_DIVIDENDS * growth[now] * (paid[last] - paid[now])
+        high = np.where(low < np.minimum(high, self.strike), high, 0.0)
+        return np.where(near > 0, -np.inf, low), np.maximum(high, near)
 
     def choices(self, paths: Paths, market: Market) -> Choices:
         times, today = np.append(0.0, paths.times), np.full(len(paths.log_price), paths.spot)
