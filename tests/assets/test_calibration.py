@@ -136,7 +136,7 @@ def test_closes_give_the_correlation_of_their_common_days(tmp_path):
     [
         ("", "correlation: is missing"),
         ("--correlation 60", "between -1 and 1"),
-        ("--correlation -0.6", "is not a correlation matrix"),
+        ("--correlation -0.6", "no assets can have all these correlations"),
         ("--correlation small.csv", "has 2 rows of numbers, for 3 assets"),
         ("--correlation nowhere.csv", "is no file"),
         ("--correlation 0.5 --spot D=5", "--spot: D is no asset of this fit"),

@@ -23,6 +23,7 @@ from wmsv_cli.model.values import (
     is_list,
     numbers_between,
     one_or_each,
+    semidefinite,
 )
 
 _Loadings = Annotated[Vector, BeforeValidator(numbers_between(-MAX_PARAMETER, MAX_PARAMETER))]
@@ -35,14 +36,7 @@ def correlation_matrix(rows: Rows) -> Rows:
         raise ValueError("must have 1 all along its diagonal, as a correlation matrix has")
     if np.abs(matrix).max() > 1 + ROUNDING:
         raise ValueError("must have entries between -1 and 1; write 0.6 or 60%")
-    if np.abs(matrix - matrix.T).max() > ROUNDING:
-        raise ValueError("must be symmetric; make the entries across the diagonal equal")
-    if (lowest := np.linalg.eigvalsh(matrix)[0]) < -ROUNDING:
-        raise ValueError(
-            f"is not a correlation matrix: it has the eigenvalue {lowest:.3g}, so no assets can "
-            "have all these correlations at once; move them towards 0"
-        )
-    return rows
+    return semidefinite(rows, "no assets can have all these correlations, so move them towards 0")
 
 
 def same_length(record: Record, key: str, like: str) -> None:

@@ -114,6 +114,21 @@ def _matlab_row(text: str) -> list[str]:
     return re.split(r"[\s,]+", text.strip(" ,"))
 
 
+def semidefinite(
+    rows: Rows, remedy: str = "raise the diagonal or shrink the other entries"
+) -> Rows:
+    """The rows, or ValueError if they are not those of a covariance matrix."""
+    array = np.array(rows)
+    slack = ROUNDING * np.abs(array).max()
+    if np.abs(array - array.T).max() > slack:
+        raise ValueError("must be symmetric; make the entries across the diagonal equal")
+    if (lowest := np.linalg.eigvalsh(array)[0]) < -slack:
+        raise ValueError(
+            f"must be positive semidefinite, but has the eigenvalue {lowest:.3g}; {remedy}"
+        )
+    return rows
+
+
 def matrix(value: Any) -> Rows:
     """A square matrix, from rows, from MATLAB text `[a b; c d]`, or from one number."""
     if is_list(value) and len(value) and not any(is_list(entry) for entry in value):

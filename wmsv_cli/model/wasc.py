@@ -21,13 +21,13 @@ from wmsv_cli.model.values import (
     Vector,
     between,
     numbers_between,
+    semidefinite,
 )
 from wmsv_cli.model.volatility import Factors, Model, listed
 from wmsv_cli.model.wishart import (
     Wishart,
     check_degrees,
     matrix_parameters,
-    semidefinite,
     start_entries,
 )
 

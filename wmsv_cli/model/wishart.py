@@ -11,25 +11,20 @@ from wmsv_cli.arrays import Floats
 from wmsv_cli.model.dynamics import ZERO_SIGMA, Dynamics
 from wmsv_cli.model.parameters import Axis, Direction, Sensitivities, room_around
 from wmsv_cli.model.term_structure import TermStructure
-from wmsv_cli.model.values import ROUNDING, Flag, Keyword, Matrix, Number, Rows, between
+from wmsv_cli.model.values import (
+    ROUNDING,
+    Flag,
+    Keyword,
+    Matrix,
+    Number,
+    Rows,
+    between,
+    semidefinite,
+)
 from wmsv_cli.model.volatility import Factors, Model, OneAssetJumps
 
 _AMPLE = 0.05
 """Room for this share of the scale, on one side, is enough for a difference."""
-
-
-def semidefinite(rows: Rows) -> Rows:
-    """The rows, or ValueError if they are not those of a covariance matrix."""
-    x0 = np.array(rows)
-    slack = ROUNDING * np.abs(x0).max()
-    if np.abs(x0 - x0.T).max() > slack:
-        raise ValueError("must be symmetric; make the entries across the diagonal equal")
-    if (lowest := np.linalg.eigvalsh(x0)[0]) < -slack:
-        raise ValueError(
-            f"must be positive semidefinite, but has the eigenvalue {lowest:.3g}; "
-            "raise the diagonal or shrink the other entries"
-        )
-    return rows
 
 
 def check_degrees(delta: float, d: int) -> None:
