@@ -76,7 +76,7 @@ def test_the_terms_are_those_of_the_state(shape):
     *z, price = (variables - variables.mean(axis=1)[:, None]) / variables.std(axis=1)[:, None]
     knots, sharpness = steps.knots[date][..., None]
     smooth, z = chance((z[0] - knots) * sharpness) - 0.5, np.clip(z, -4, 4)
-    rows = [np.ones(PATHS), price, smooth, z[1:], z[0], chances[1:], chances**2]
+    rows = [np.ones(PATHS), price, smooth, price * chances[0], z[1:], z[0], chances[1:], chances**2]
     rows += [z[row] * z[row:] for row in range(len(z))]
     rows += [z[0] ** 2 * z[:2], shares[1:], z[0] * shares[1:]]
     rows += [(m - m.mean()) * part for m in course.memory[date] for part in (smooth, chances)]

@@ -64,7 +64,7 @@ class Sight(NamedTuple):
     @property
     def first_terms(self) -> int:
         """How many terms make a holding."""
-        return 1 + KNOTS + self.variables
+        return 2 + KNOTS + self.variables
 
     @property
     def terms(self) -> int:

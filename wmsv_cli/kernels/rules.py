@@ -9,7 +9,7 @@ from wmsv_cli.kernels.simd.memory import Scratch, load, reals, store
 from wmsv_cli.kernels.simd.vector_ir import WIDTH
 
 _MOST_TERMS = 160
-"""Ten members, three levels and two memories make 130."""
+"""Ten members, three levels and two memories make 131."""
 _FARTHEST = 4.0
 """In standard deviations. Beyond it a variable is held, so that no polynomial runs away."""
 
@@ -38,7 +38,8 @@ def _describe(
     for row in range(size):
         z[row] = minimum(maximum(z[row], -_FARTHEST), _FARTHEST)
     chances, members = len(HORIZONS) * len(sight.marks), len(sight.signs)
-    count = _append(terms, 2 + KNOTS, one, z, 1, size)
+    count = _append(terms, 2 + KNOTS, z[size], state.chances, 0, 1)  # as a delta is, in money
+    count = _append(terms, count, one, z, 1, size)
     count = _append(terms, count, one, z, 0, 1)
     count = _append(terms, count, one, state.chances, 1, chances)
     for row in range(chances):
