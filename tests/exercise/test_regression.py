@@ -7,6 +7,7 @@ import pytest
 
 import wmsv_cli as wmsv
 from scripts.validate import induction
+from scripts.validate.early_exercise import exercise_case
 from tests.cases import assert_agrees, assert_priced, pair
 from tests.products.test_notes import CASES, FLAT, HESTON, TODAY, config_for, note, priced
 from wmsv_cli.valuation.exercise import regression
@@ -214,3 +215,14 @@ def test_a_member_that_seldom_matters_adds_no_noise(seed):
     )
     assert best.std_error < 0.015
     assert 0 < best.price - alone.price < 0.1
+
+
+@pytest.mark.slow
+def test_rho_where_a_call_and_waiting_are_worth_the_same_over_a_wide_range():
+    """The truth is from the transform on the one early date."""
+    config, truths = exercise_case(1, 361)
+    found = np.array(
+        [pair(wmsv.price(config, seed=n, risk="rho")[0].greeks["rho"]) for n in range(20)]
+    )
+    assert found[:, 1].mean() < 0.08
+    assert np.mean(((found[:, 0] - truths["rho"][0]) / found[:, 1]) ** 2) < 2**2

@@ -140,7 +140,12 @@ class _Trial:
         staleness += bool(self._share) * _ON_THE_BOUNDARY * float(np.mean(dates == 1))
         reach = float(choices.times[int(np.quantile(dates, _SOME))])
         greeks = RuledGreeks(self._residual, self._brief, self._doubts, staleness, reach)
-        measures, notes = greeks.measures(self._draw, 2 * self._share * self._in_rate)
+        # A choice in doubt moves a whole payment by a step, however little it changes the value.
+        moved = self._residual.sizes.scale * np.linalg.norm(
+            self._fit.doubtful * np.diff(choices.times)
+        )
+        in_rate = math.hypot(2 * self._share * self._in_rate, moved)
+        measures, notes = greeks.measures(self._draw, in_rate)
         return [Instead(m, self._known()) if self._at_once else m for m in measures], notes
 
     def plan(self) -> Plan:
