@@ -93,14 +93,16 @@ def _errors(output):
     return total["std_error"], *each
 
 
-def risk(old, commit, title, words):
+def risk(old, commit, title, words, rounds):
     """Each version first runs on a few paths, so that it has compiled its kernels."""
-    call, rows = ("-m", "wmsv_cli", "risk", *words, "--seed", "1", "--format", "json"), {}
-    for folder in (old, ROOT):
+    call = "-m", "wmsv_cli", "risk", *words, "--seed", "1", "--format", "json"
+    folders, runs = {commit: old, "now": ROOT}, {commit: [], "now": []}
+    for folder in folders.values():
         output_of(folder, *call, "--paths", "64")
-    for label, folder in {commit: old, "now": ROOT}.items():
-        output, *costs = output_of(folder, *call)
-        rows[label] = np.array([*costs, *_errors(output)])
+    for label in [*folders] * rounds:
+        output, *costs = output_of(folders[label], *call)
+        runs[label].append([*costs, *_errors(output)])
+    rows = {label: np.median(each, axis=0) for label, each in runs.items()}
     rows["ratio"] = rows["now"] / np.where(rows[commit], rows[commit], np.nan)
     shown = [
         (label, *(significant(x) if x > 0 else "-" for x in row)) for label, row in rows.items()
@@ -138,7 +140,7 @@ def _vanillas(count, expiries):
     return sections_of(wmsv.Config(model=INDEX_FIT, market=MARKET, options=options))
 
 
-def sizes(old, commit):
+def sizes(old, commit, rounds):
     cases = {f"A worst-of note on {n} assets": (_worst_of(n), ()) for n in (3, 10)}
     for count in (10, 100):
         title = f"1,000 vanillas of {count} expiries, with buckets"
@@ -146,22 +148,25 @@ def sizes(old, commit):
     with tempfile.TemporaryDirectory() as folder:
         for title, (sections, flags) in cases.items():
             (path := Path(folder, "config.json")).write_text(json.dumps(sections))
-            risk(old, commit, title, [str(path), *flags])
+            risk(old, commit, title, [str(path), *flags], rounds)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("section", choices=("trades", "sizes", "book"))
     parser.add_argument("--against", metavar="COMMIT", default=RELEASE)
+    parser.add_argument("--rounds", type=int, default=3, help="runs in turn, for their median")
     arguments, words = parser.parse_known_args()
     if (arguments.section == "book") != bool(words):
         parser.error("book needs config files, and the others take none")
     with exported(arguments.against) as old:
         if words:
             words = [os.path.abspath(word) if os.path.exists(word) else word for word in words]
-            risk(old, arguments.against, "A book's total", words)
+            risk(old, arguments.against, "A book's total", words, arguments.rounds)
+        elif arguments.section == "sizes":
+            sizes(old, arguments.against, arguments.rounds)
         else:
-            {"trades": trades, "sizes": sizes}[arguments.section](old, arguments.against)
+            trades(old, arguments.against)
 
 
 if __name__ == "__main__":
