@@ -14,6 +14,7 @@ from wmsv_cli.model.transforms.laplace import Process
 from wmsv_cli.model.transforms.projection import Blocks, Transition
 from wmsv_cli.model.transforms.riccati import solve
 from wmsv_cli.pricing import grouping, run
+from wmsv_cli.products.carry import worthwhile
 
 CASES = json.loads((Path(__file__).parent / "exercise_cases.json").read_text())
 BY_ID = {case["id"]: case for case in CASES}
@@ -270,7 +271,7 @@ def test_exercise_is_ruled_out_only_where_a_certain_price_does_better_later(
     market = {"rate": rate, "dividend_yield": dividend_yield}
     market["dividends"] = [{"time": when, "amount": paid}]
     option, times = wmsv.American(right=right, strike=100, maturity=1), np.arange(9) / 8
-    low, high = option._worthwhile(times, wmsv.Market(spot=100, **market))
+    low, high = worthwhile(option.sign, 100, 0, tuple(times), wmsv.Market(spot=100, **market))
     spots = 100 * np.exp(option.sign * np.geomspace(0.01, 2, 200))[:, None]
     for date, time in enumerate(times[:-1]):
         later, carry = times[date + 1 :], rate - dividend_yield

@@ -1,6 +1,5 @@
 """Options that the holder may exercise before maturity."""
 
-import functools
 import math
 from collections.abc import Iterator
 from typing import Annotated, ClassVar, Literal
@@ -9,10 +8,11 @@ import numpy as np
 
 from wmsv_cli.arrays import Floats
 from wmsv_cli.model.days import shown
-from wmsv_cli.model.market import Market, Rates, accrued
-from wmsv_cli.model.times import SAME_TIME, before, locate, merged
+from wmsv_cli.model.market import Market
+from wmsv_cli.model.times import before, merged
 from wmsv_cli.model.values import Keyword
 from wmsv_cli.products.base import StruckOption
+from wmsv_cli.products.carry import outearns, worthwhile
 from wmsv_cli.products.dates import Dates, describe, past_times, rule_of, times_of
 from wmsv_cli.products.edges import Edge
 from wmsv_cli.products.european import as_european
@@ -22,22 +22,6 @@ from wmsv_cli.products.payments import Choices, Payments
 
 _GRID_A_YEAR = 64
 _MAX_GRID = 512
-_ROUNDING, _NEAR_DIVIDENDS = 1e-12, 5
-
-
-@functools.lru_cache(maxsize=1024)
-def _outearns(got: Rates, given: Rates, maturity: float, spread: float) -> bool:
-    """Whether one forward rate is ever above 0 or the other, over a stretch where both are flat."""
-    pillars = [
-        t
-        for curve in (got, given)
-        if isinstance(curve, tuple)
-        for t, _ in curve
-        if 0 < t < maturity
-    ]
-    times = merged(0.0, *pillars, maturity)
-    first, second = (np.diff(accrued(c, times)) / np.diff(times) + spread for c in (got, given))
-    return bool((first > np.minimum(second, 0) + 1e-14).any())
 
 
 class EarlyExercise(StruckOption):
@@ -79,7 +63,7 @@ class EarlyExercise(StruckOption):
         if self._has_own_drift(market):
             return True
         got, given = (market.dividend_yield, market.rate)[:: self.sign]
-        return _outearns(got, given, self.maturity, self.funding_spread)
+        return outearns(got, given, self.maturity, self.funding_spread)
 
     def useful_dates(self, market: Market) -> tuple[float, ...]:
         """The schedule, less the dates on which it is certainly no worse to wait."""
@@ -90,48 +74,17 @@ class EarlyExercise(StruckOption):
         last_chances = (max((t for t in dates if not before(time, t)), default=0) for time in paid)
         return merged(*filter(None, last_chances), dates[-1])
 
-    def _worthwhile(self, times: Floats, market: Market) -> tuple[Floats, Floats]:
-        """For each time but the last, the prices outside which it is certainly no worse to wait.
-
-        The holder could bind themselves to exercise on a later date: here the next one, the next
-        with a dividend, or the last. That is worth a straight line in the price.
-        """
-        low, high = np.outer([-np.inf, np.inf], np.ones(len(times) - 1))
-        if self._has_own_drift(market):
-            return low, high
-        when, amounts = np.reshape(market.dividends_due(), (-1, 2)).T
-        dates, last, now = locate(times, when), len(times) - 1, np.arange(len(times) - 1)
-        growth = np.exp(market.log_forward(np.append(times, when)))
-        gone = when.searchsorted(times - self.sign * SAME_TIME)
-        paid = np.append(0.0, np.cumsum(amounts / growth[last + 1 :]))[gone]
-        next_paid = np.append(dates, last)[dates.searchsorted(now, "right")]
-        later = np.array([now + 1, np.minimum(next_paid, last), 0 * now + last])
-        discounts = market.discount(times) * np.exp(-self.funding_spread * times)
-        ratios = discounts[later] / discounts[now]
-        slopes = self.sign * (1 - ratios * growth[later] / growth[now])
-        owed = ratios * (self.strike + growth[later] * (paid[later] - paid[now]))
-        least = self.sign * (self.strike - owed) + _ROUNDING * abs(self.strike)
-        with np.errstate(divide="ignore"):
-            edges = least / (slopes + 0.0)
-        low, high = (
-            np.where(slopes >= 0, edges, low).max(0),
-            np.where(slopes < 0, edges, high).min(0),
-        )
-        if self.sign > 0:
-            return low, high
-        # A dividend cannot take more than the price, so near it a put gains less by waiting.
-        near = _NEAR_DIVIDENDS * growth[now] * (paid[last] - paid[now])
-        high = np.where(low < np.minimum(high, self.strike), high, 0.0)
-        return np.where(near > 0, -np.inf, low), np.maximum(high, near)
-
     def choices(self, paths: Paths, market: Market) -> Choices:
         times, today = np.append(0.0, paths.times), np.full(len(paths.log_price), paths.spot)
         level, settled = (
             np.vstack([today, each.T]) for each in (paths.price, self.exercise_prices(paths))
         )
-        proceeds, (low, high) = self.sign * (settled - self.strike), self._worthwhile(times, market)
+        proceeds = self.sign * (settled - self.strike)
         is_open = proceeds > 0
-        is_open[:-1] &= (settled[:-1] > low[:, None]) & (settled[:-1] < high[:, None])
+        if not self._has_own_drift(market):
+            terms = self.sign, self.strike, self.funding_spread, tuple(times.tolist())
+            low, high = worthwhile(*terms, market)
+            is_open[:-1] &= (settled[:-1] > low[:, None]) & (settled[:-1] < high[:, None])
         is_open[0] &= self.may_pay_today(market)
         is_open[-1] = False
         with np.errstate(divide="ignore", invalid="ignore"):  # a sum has its members' logarithms
