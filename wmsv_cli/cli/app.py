@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import ctypes
 import errno
 import gc
 import io
@@ -17,6 +18,8 @@ from wmsv_cli.errors import InputError, WmsvError
 from wmsv_cli.version import __version__
 
 _INTERRUPTED = 130
+
+_M_ARENA_MAX = -8
 
 
 class _Group(click.Group):
@@ -100,6 +103,13 @@ def _explain(error: Exception) -> NoReturn:
     _fail(f"unexpected {type(error).__name__}: {error}\nplease report it, with WMSV_DEBUG=1 set", 1)
 
 
+def _share_one_heap() -> None:
+    """Under glibc each thread would fault in new pages, beside those that others have freed."""
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError, OSError):  # another C library
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
 def main() -> None:
     """Run the command line. Set WMSV_DEBUG to see the traceback of an unexpected error."""
     for stream in (sys.stdout, sys.stderr):
@@ -112,6 +122,7 @@ def main() -> None:
     # Searching the imports for cycles was a seventh of a warm start. Blocks of paths form none.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)  # nor is a last search of any use
+    _share_one_heap()
     try:
         wmsv(prog_name="wmsv")
     except Exception as error:
