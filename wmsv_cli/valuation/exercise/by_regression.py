@@ -140,11 +140,12 @@ class _Trial:
         staleness += bool(self._share) * _ON_THE_BOUNDARY * float(np.mean(dates == 1))
         reach = float(choices.times[int(np.quantile(dates, _SOME))])
         greeks = RuledGreeks(self._residual, self._brief, self._doubts, staleness, reach)
-        # A choice in doubt moves a whole payment by a step, however little it changes the value.
-        moved = self._residual.sizes.scale * np.linalg.norm(
-            self._fit.doubtful * np.diff(choices.times)
-        )
-        in_rate = math.hypot(2 * self._share * self._in_rate, moved)
+        in_rate = 2 * self._share * self._in_rate
+        if self._payout.option.chooser < 0:
+            # Where a note is nearly a bond the gain is flat, so the calls in doubt all err the same
+            # way. Each moves the principal by a step, however little it changes the value.
+            moved = float(np.linalg.norm(self._fit.doubtful * np.diff(choices.times)))
+            in_rate = self._residual.sizes.scale * moved
         measures, notes = greeks.measures(self._draw, in_rate)
         return [Instead(m, self._known()) if self._at_once else m for m in measures], notes
 
