@@ -32,7 +32,7 @@ _MOST_FINER, _MOST_GRID_DATES, _MOST_GAP_PATHS = 8, 2048, 32_768
 
 
 def work_of(paths: PathSet, most_options: int | None = None) -> float:
-    """That of one path, with no more than so many of its options."""
+    """The work for one path of a set, with no more than so many of its options."""
     dates, steps = len(paths.simulator.times), paths.simulator.outline.time_steps
     each = [_OPTION + option.exercisable * _EXERCISE_DATE * dates for option in paths.options]
     has_matrix = any(driver.n > 1 for driver in paths.simulator.process.drivers)

@@ -158,7 +158,7 @@ class Draw:
         )
 
     def cases(self, date: int) -> "tuple[Draw, Draw]":
-        """The same diffusion with no jump by `date`; and the `jumping` paths with at least one."""
+        """The paths with no jump by `date`, and the `jumping` ones with at least one."""
         jumps = self.jumps
         assert jumps is not None
 

@@ -9,7 +9,7 @@ from wmsv_cli.kernels.rule_inputs import KNOTS, LONG, SHORT, SUMMARIES, Course, 
 from wmsv_cli.valuation.exercise.returns import SINGLE
 
 _QUANTILES = 0.02, 0.1, 0.27, 0.5, 0.73, 0.92
-"""Those of the level at which its smooth steps lie."""
+"""The quantiles of the level at which its smooth steps lie."""
 _SHARPNESS = 1.2
 """The normal deviations that a smooth step covers from one knot to the next."""
 _STILL = 0.02
@@ -37,7 +37,7 @@ def padded(course: Course) -> Course:
 
 
 def blank_steps(sight: Sight, dates: int, underlyings: int) -> Steps:
-    """Those of a rule that holds nothing and ends nothing."""
+    """The steps of a rule that holds nothing and ends nothing."""
     return Steps(
         np.ones((dates, 2, SUMMARIES, underlyings)),
         np.zeros((dates, 2, sight.variables + 1)),
